@@ -1,0 +1,81 @@
+"""A finite distribution over whole times."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Final
+
+from cope_gym import values
+from cope_gym.errors import CopeError, quote
+from cope_gym.limits import MAX_POINTS, MAX_TIME, check_count
+
+NEVER: Final = "never"
+Time = int | str
+
+
+def parse_time(value: object, *, completion: bool) -> Time:
+    """A completion time (at least 1, or `never`), or a deadline (any whole number)."""
+    if not completion:
+        return values.whole(value, "a time", -MAX_TIME)
+    if isinstance(value, str) and value.strip().lower() == NEVER:
+        return NEVER
+    return values.whole(value, "a time", 1)
+
+
+class Distribution(Mapping[Time, float]):
+    """An immutable map from time to positive probability, sorted, with `never` last."""
+
+    __slots__ = ("_points",)
+
+    def __init__(self, points: Iterable[tuple[Any, Any]], *, completion: bool) -> None:
+        found: dict[Time, float] = {}
+        for key, value in points:
+            time = parse_time(key, completion=completion)
+            if time in found:
+                raise CopeError(f"duplicate time {quote(key)}")
+            found[time] = values.real(value, f"the probability of {time}", 0.0, 1.001)
+            check_count(len(found), MAX_POINTS, "points")
+        total = math.fsum(found.values())
+        if abs(total - 1) <= 1e-12:
+            total = 1.0  # Dividing again would change a saved instance's last digits.
+        elif abs(total - 1) > _rounding_allowance(list(found.values())):
+            raise CopeError(f"probabilities sum to {total:.6g}, not 1")
+        order = sorted(found, key=lambda time: math.inf if time == NEVER else time)
+        self._points = {time: found[time] / total for time in order if found[time] > 0}
+
+    @classmethod
+    def of(cls, value: object, *, completion: bool) -> "Distribution":
+        """From a mapping of time to probability, or from one certain time."""
+        if isinstance(value, list | tuple):
+            raise CopeError('must be one time, or times with probabilities such as {"8": 1.0}')
+        points = value.items() if isinstance(value, Mapping) else [(value, 1.0)]
+        return cls(points, completion=completion)
+
+    @property
+    def times(self) -> list[int]:
+        """The finite times, ascending."""
+        return [time for time in self._points if isinstance(time, int)]
+
+    def __getitem__(self, time: Time) -> float:
+        return self._points[time]
+
+    def __iter__(self) -> Iterator[Time]:
+        return iter(self._points)
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def __hash__(self) -> int:
+        return hash(tuple(self._points.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._points)
+
+
+def _rounding_allowance(probabilities: list[float]) -> float:
+    """How far from 1 a sum may be: 0.33 three times is rounding, 0.5 and 0.49 is a slip."""
+    allowance = 0.001
+    for digits in (2, 3, 4):
+        if all(round(p, digits) == p for p in probabilities):
+            allowance = max(allowance, min(0.02, (len(probabilities) - 1) * 0.5 * 10**-digits))
+            break
+    return allowance + 1e-9

@@ -1,0 +1,137 @@
+"""`CoPE-v0`."""
+
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from cope_gym.envs.batch import Batch
+from cope_gym.envs.layout import make_spaces
+from cope_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
+from cope_gym.instance import Instance
+from cope_gym.kernel.batch import START, advance_one
+from cope_gym.state import State, check_action
+
+_OBSERVATION, _MASK = np.dtype(np.float32), np.dtype(np.int8)
+
+
+class CopeEnv(gymnasium.Env[np.ndarray, Any]):
+    """Choose which partial plan to think about, and when to start acting on one.
+
+    ## Action space
+    `Discrete(P + B)`. Action `i < P` computes process `i`; `P + k` executes base-level action
+    `k`. `info["action_mask"]` and `action_masks()` give the legal ones. An illegal action idles
+    for one unit and sets `info["illegal_action"]`.
+
+    ## Observation space
+    A float32 vector in [0, 1]: `HEADER_FIELDS`, then `PROCESS_FIELDS` for each process.
+    `split_observation` gives them by name.
+
+    ## Reward, start and end
+    Each reset draws an instance, and each process's hidden completion time and deadline. The
+    episode terminates with reward 1 when a plan is ready by its deadline, and with 0 when no
+    process has a chance left. It is never truncated.
+
+    ## Arguments
+    - `family`: a name (default "puzzle15"), a function `seed -> Instance`, or a list of those.
+      Other keywords are the family's options.
+    - `instance` or `instances`: instead of a family, an `Instance`, file, folder or list.
+    - `decisions`: "unit", or "checkpoint" to compute up to the next checkpoint and queue actions.
+    - `reward`: "sampled", or "expected" to be paid each checkpoint's probability of success.
+    - `strict`: raise `IllegalActionError` on an illegal action.
+    - `split`: draw instances from the "train" (default), "validation" or "test" seeds.
+    - `render_mode`: "ansi", "rgb_array" or "human".
+
+    `reset` takes the options `instance_seed`, and `completion_times` with `deadlines`.
+
+    >>> env = gymnasium.make("CoPE-v0", family="airport", decisions="checkpoint")
+    >>> _ = env.reset(options={"completion_times": [8, 4], "deadlines": [30, 29]})
+    >>> env.step(1)[1:3]
+    (1.0, True)
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
+        self._batch = Batch(1, **options)
+        self.observation_space, self.action_space = make_spaces(self._batch.mode)
+        self.render_mode = render_mode
+        self._viewer = None if render_mode is None else Viewer(self._batch, render_mode)
+        self._seeded_from: np.random.Generator | None = None
+        self._running = False
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        self._require_reset()
+        return self._batch.instance(0)
+
+    @property
+    def state(self) -> State:
+        """A snapshot of the public state, which is what agents take."""
+        self._require_reset()
+        return self._batch.state(0)
+
+    def action_masks(self) -> np.ndarray:
+        """The legal actions as booleans, under the name that MaskablePPO calls."""
+        self._require_reset()
+        return self._batch.masks()[0].view(np.bool_)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        batch = self._batch
+        if self.np_random is not self._seeded_from:
+            self._seeded_from = self.np_random
+            batch.seed(0, self.np_random)
+        draw = batch.deal(batch.slots, options)
+        if self._viewer:
+            self._viewer.start(0, draw)
+        observation, _, _, _, info = self._advance(START)
+        self._running = True
+        if draw is not None:
+            batch.replay(0, draw)
+        if self.render_mode == "human":
+            self.render()
+        return observation, info
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if not self._running:
+            self._require_reset()
+        batch = self._batch
+        action = check_action(action, batch.action_count)
+        if batch.strict and not batch.masks()[0, action]:
+            raise batch.refuse(0, action)
+        result = self._advance(action)
+        if self._viewer:
+            self._viewer.note(0, action)
+            if self.render_mode == "human":
+                self.render()
+        return result
+
+    def _advance(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        batch = self._batch
+        observation = np.zeros(batch.observation_size, _OBSERVATION)
+        mask = np.zeros(batch.action_count, _MASK)
+        reward, done, success, illegal = advance_one.call(
+            batch.shelf, batch.episodes, batch.mode, action, observation, mask
+        )
+        info = {"action_mask": mask, "is_success": success, "illegal_action": illegal}
+        return observation, reward, done, False, info
+
+    def render(self) -> Any:
+        if self._viewer is None:
+            gymnasium.logger.warn("render() draws nothing unless gym.make is given a render_mode")
+            return None
+        self._require_reset()
+        return self._viewer.render(0)
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()
+
+    def _require_reset(self) -> None:
+        if not self._running:
+            raise ResetNeeded("call reset() first")

@@ -1,0 +1,58 @@
+"""Rendering for a batch. Steps only note the action; a frame replays what it has not seen."""
+
+from typing import Any
+
+from cope_gym.envs.batch import Batch
+from cope_gym.errors import unknown
+from cope_gym.instance import Draw
+from cope_gym.pictures.story import Story
+from cope_gym.pictures.text import status_text
+
+RENDER_MODES = ["ansi", "rgb_array", "human"]
+RENDER_FPS = 8
+
+
+class Viewer:
+    def __init__(self, batch: Batch, mode: str) -> None:
+        if mode not in RENDER_MODES:
+            raise unknown("render_mode", mode, RENDER_MODES)
+        self._batch, self._mode = batch, mode
+        self._origins: dict[int, tuple[int, Draw | None]] = {}
+        self._unseen: dict[int, list[int]] = {}
+        self._stories: dict[int, Story] = {}
+        self._window: Any = None
+
+    def start(self, slot: int, draw: Draw | None) -> None:
+        """Call after the instance is dealt and before the luck is drawn."""
+        self._origins[slot], self._unseen[slot] = (self._batch.stream(slot), draw), []
+        self._stories.pop(slot, None)
+
+    def note(self, slot: int, action: int) -> None:
+        self._unseen[slot].append(action)
+
+    def render(self, slot: int) -> Any:
+        if slot not in self._stories:
+            self._stories[slot] = Story(self._batch.episode(slot, *self._origins[slot]))
+        story = self._stories[slot]
+        for action in self._unseen[slot]:
+            story.step(action)
+        self._unseen[slot] = []
+        if self._mode == "ansi":
+            return status_text(story)
+        # Matplotlib takes long to import, and SB3 asks for rgb_array without ever rendering.
+        from cope_gym.pictures import frames
+
+        frame = frames.frame(story, rows=self._batch.mode.processes)
+        if self._mode == "rgb_array":
+            return frame
+        self._window = self._window or frames.Window()
+        self._window.show(frame, 1 / RENDER_FPS)
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            self._window.close()
+            self._window = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_window": None}

@@ -1,0 +1,46 @@
+"""One episode on one instance, without Gymnasium: a state and its hidden draws."""
+
+import numpy as np
+
+from cope_gym.instance import Draw
+from cope_gym.kernel import single
+from cope_gym.kernel.luck import EPISODE, LUCK
+from cope_gym.packing import pack_draw
+from cope_gym.state import State, check_action
+
+
+class Episode:
+    """Starts afresh from `start`'s instance. `stream` fixes the luck, unless `draw` is given."""
+
+    def __init__(
+        self, start: State, stream: int, draw: Draw | None = None, expected: bool = False
+    ) -> None:
+        self.state = start.copy()
+        self._luck = np.zeros(len(start.instance.processes), LUCK)
+        self._status = np.zeros(1, EPISODE)[0]
+        self._status["stream"], self._status["expected"] = stream, expected
+        single.begin_episode.call(start.problem, self.state.position, self._luck, self._status)
+        if draw is not None:
+            self._luck = pack_draw(start.instance, draw)
+
+    def step(self, action: int, repeats: int = 1) -> float:
+        """Play an action, and return the reward. `state` becomes a new object."""
+        state = self.state = self.state.copy()
+        action = check_action(action, state.mode.processes + state.mode.actions)
+        return single.play.call(
+            state.problem, state.position, self._luck, self._status, state.mode, action, repeats
+        )
+
+    @property
+    def success(self) -> bool:
+        return bool(self._status["success"])
+
+    @property
+    def illegal(self) -> bool:
+        """Whether the last action was illegal."""
+        return bool(self._status["illegal"])
+
+    @property
+    def late(self) -> bool:
+        """Whether the last action made its process terminate too late."""
+        return bool(self._status["late"])

@@ -1,0 +1,47 @@
+"""Errors for the user's mistakes, and the helpers that word them."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class CopeError(ValueError):
+    """Bad input: the message names the place and the cause."""
+
+
+class IllegalActionError(CopeError):
+    """An action that the mask forbids was played with `strict=True`."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any `CopeError` raised inside."""
+    try:
+        yield
+    except CopeError as error:
+        error.args = (f"{place}: {error}",)
+        raise
+
+
+def quote(value: object) -> str:
+    """A repr that is short enough for a message."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge number"
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> CopeError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    choices = list(known)
+    message = f"unknown {kind} {quote(name)}"
+    near = difflib.get_close_matches(str(name)[:100].lower(), choices[:1000], n=1)
+    if near:
+        message += f" (did you mean {quote(near[0])}?)"
+    listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
+    return CopeError(f"{message}; choose from: {listed}" if choices else f"{message}; none exist")
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that a name cannot steer a terminal or break a row."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

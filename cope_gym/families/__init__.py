@@ -1,0 +1,1 @@
+"""Families: each maps a seed to an instance."""

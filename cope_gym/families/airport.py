@@ -1,0 +1,21 @@
+"""The paper's Example 2: reach the airport by train or by taxi."""
+
+from cope_gym import values
+from cope_gym.families.collection import Collection
+from cope_gym.instance import Action, Instance, Process
+
+
+def airport(limit: int = 30) -> Collection:
+    """One instance. `limit` is the time by which the traveller must be at the terminal."""
+    limit = values.whole(limit, "limit", 0)
+    actions = {
+        "ride train": Action(22, earliest_start=6, deadline=28),
+        "phone": Action(2),
+        "take taxi": Action(20),
+    }
+    # After the train there may be a 10-minute bus; paying the taxi takes 1 or 10 minutes.
+    train = Process(8, {limit: 0.8, limit - 10: 0.2}, ["ride train"], "train")
+    taxi = Process(
+        {4: 0.5, 8: 0.5}, {limit - 1: 0.5, limit - 10: 0.5}, ["phone", "take taxi"], "taxi"
+    )
+    return Collection([Instance([train, taxi], actions, "airport")], "airport")

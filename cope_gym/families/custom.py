@@ -1,0 +1,73 @@
+"""A user's own function from seed to instance, used as a family."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cope_gym import values
+from cope_gym.errors import CopeError, quote
+from cope_gym.families.base import SEEDS, Family, check_seed
+from cope_gym.instance import Instance
+from cope_gym.kernel.shelf import Shelf, Sizes, grown
+from cope_gym.limits import MAX_ACTIONS, MAX_PROCESSES
+from cope_gym.packing import pack
+
+_PROBES = 100
+
+
+class CustomFamily(Family):
+    """Calls `function(seed, **options)` at each reset.
+
+    Maxima that are not given are taken from the first 100 training seeds.
+    """
+
+    def __init__(
+        self,
+        function: Callable[..., Instance],
+        max_processes: int | None = None,
+        max_actions: int | None = None,
+        **options: Any,
+    ) -> None:
+        self.name = getattr(function, "__name__", "custom")
+        self._function, self._options = function, options
+        try:
+            inspect.signature(function).bind(0, **options)
+        except TypeError as error:
+            raise CopeError(f"cannot be called with a seed and these options: {error}") from None
+        if max_processes is None or max_actions is None:
+            probes = [self._generate(seed) for seed in SEEDS["train"][:_PROBES]]
+            if max_processes is None:
+                max_processes = max(len(probe.processes) for probe in probes)
+            if max_actions is None:
+                max_actions = max(len(probe.actions) for probe in probes)
+        self.max_processes = values.whole(max_processes, "max_processes", 1, MAX_PROCESSES)
+        self.max_actions = values.whole(max_actions, "max_actions", 0, MAX_ACTIONS)
+        self.room = Sizes(self.max_processes, 1, 1, 1)
+
+    def _generate(self, seed: int) -> Instance:
+        instance = self._function(seed, **self._options)
+        if not isinstance(instance, Instance):
+            raise CopeError(f"family {self.name} returned {quote(instance)}, not an Instance")
+        return instance
+
+    def __call__(self, seed: int) -> Instance:
+        instance = self._generate(check_seed(seed))
+        processes, actions = len(instance.processes), len(instance.actions)
+        if processes > self.max_processes or actions > self.max_actions:
+            raise CopeError(
+                f"family {self.name}, seed {seed}: {processes} processes and {actions} actions "
+                f"do not fit {self.max_processes} and {self.max_actions}; "
+                "pass larger max_processes and max_actions"
+            )
+        return instance
+
+    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
+        for slot, seed in zip(slots.tolist(), seeds.tolist(), strict=True):
+            problem = pack(self(seed))
+            shelf = grown(shelf, Sizes._make(map(len, problem)))
+            for target, table in zip(shelf, problem, strict=False):
+                target[slot, : len(table)] = table
+            shelf.counts[slot] = len(problem.processes)
+        return shelf

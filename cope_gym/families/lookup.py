@@ -1,0 +1,72 @@
+"""From what a user passes (a name, a function, files, a list) to a `Family`."""
+
+from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from cope_gym import specs
+from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.families.airport import airport
+from cope_gym.families.base import Family
+from cope_gym.families.collection import Collection
+from cope_gym.families.custom import CustomFamily
+from cope_gym.families.mixture import Mixture
+from cope_gym.families.puzzle15 import Puzzle15
+from cope_gym.families.routes import Routes
+from cope_gym.files import load, load_folder
+from cope_gym.instance import Instance
+
+BUILT_IN: dict[str, Callable[..., Family]] = {
+    "airport": airport,
+    "puzzle15": Puzzle15,
+    "routes": Routes,
+}
+
+
+def make_family(family: Any, **options: Any) -> Family:
+    """A family from a name, a function `seed -> Instance`, or a list of those (a mixture).
+
+    A name may carry options, and may be a user's `module:function`.
+
+    >>> make_family("routes:num_processes=3")(7).name
+    'routes-7'
+    """
+    if isinstance(family, list | tuple):
+        if not family:
+            raise CopeError("the list of families is empty")
+        if all(isinstance(part, Instance) for part in family):
+            return make_family(Collection(family), **options)
+        parts = [make_family(part, **options) for part in family]
+        return parts[0] if len(parts) == 1 else Mixture(parts)
+    if isinstance(family, Family):
+        if options:
+            raise CopeError(f"unknown option {quote(next(iter(options)))} for {family.name}")
+        return family
+    if callable(family):
+        with located(f"family {getattr(family, '__name__', 'custom')}"):
+            return CustomFamily(family, **options)
+    if not isinstance(family, str):
+        raise CopeError(f"a family is a name, a function or a list of those, not {quote(family)}")
+    name, typed = specs.parse(family)
+    if name in BUILT_IN:
+        with located(f"family {name}"):
+            return specs.build(BUILT_IN[name], typed | options)
+    if ":" in name and name.partition(":")[0] not in BUILT_IN:
+        return make_family(specs.import_object(name), **(typed | options))
+    raise unknown("family", name, BUILT_IN)
+
+
+def collect(instances: Any) -> Collection:
+    """A family from an instance, a file, a folder, or a list of those."""
+    return Collection(_members(instances))
+
+
+def _members(source: Any) -> list[Instance]:
+    if isinstance(source, Instance):
+        return [source]
+    if isinstance(source, str | PathLike):
+        return list(load_folder(source).values()) if Path(source).is_dir() else [load(source)]
+    if isinstance(source, Iterable) and not isinstance(source, dict | bytes):
+        return [member for part in source for member in _members(part)]
+    raise CopeError(f"expected an Instance, a path or a list of those, not {quote(source)}")

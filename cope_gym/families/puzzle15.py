@@ -1,0 +1,188 @@
+"""The paper's benchmark: the open list of an A* search on the 15-puzzle."""
+
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym import values
+from cope_gym.distribution import NEVER, Distribution, Time
+from cope_gym.errors import unknown
+from cope_gym.families import puzzle_statistics
+from cope_gym.families.base import CompiledFamily
+from cope_gym.families.puzzle_search import (
+    MOVES,
+    OPEN_LIST_FULL,
+    Search,
+    a_star,
+    new_search,
+    pop,
+    walk,
+)
+from cope_gym.instance import Action
+from cope_gym.kernel import rng
+from cope_gym.kernel.jit import direct, inner
+from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, problem_in
+from cope_gym.kernel.tables import INFINITY, Problem, derive_prefix, set_step
+from cope_gym.packing import PointPool
+
+_WALK = 30  # So no solution, and no expanded node's g + h, exceeds 30.
+_LEAST_ROOT_H = 17
+_H_VALUES = _WALK + 3
+_MAX_PROCESSES = 1_000  # Few boards keep A* busy for longer.
+
+# Where a node's distributions lie in the pools. No checkpoints means no statistics.
+_PROFILE = np.dtype(
+    [(name, "i8") for name in ("checkpoints", "checkpoints_end", "deadlines", "deadlines_end")]
+)
+
+
+class _Recipe(NamedTuple):
+    processes: int
+    duration: int
+    profiles: np.ndarray  # [h of the root, h of the node] _PROFILE
+    checkpoints: np.ndarray
+    deadlines: np.ndarray
+
+
+class Puzzle15(CompiledFamily):
+    """Each open node is a process, and its path is the prefix.
+
+    The goal must be reached by `deadline_factor` times the h of the root or, with
+    `deadline_from="node"`, of the node. Completion times are grouped into `buckets` ranges;
+    `None` keeps every value.
+    """
+
+    name = "puzzle15"
+
+    def __init__(
+        self,
+        num_processes: int = 20,
+        action_duration: int = 3,
+        deadline_factor: float = 4,
+        buckets: int | None = 10,
+        deadline_from: str = "root",
+    ) -> None:
+        count = values.whole(num_processes, "num_processes", 1, _MAX_PROCESSES)
+        duration = values.whole(action_duration, "action_duration", 1)
+        factor = values.real(deadline_factor, "deadline_factor", 0, 100_000)
+        if buckets is not None:
+            buckets = values.whole(buckets, "buckets", 1)
+        if deadline_from not in ("root", "node"):
+            raise unknown("deadline_from", deadline_from, ("root", "node"))
+        self._recipe = _Recipe(count, duration, *_tables(factor, buckets, deadline_from))
+        self._search = new_search(32 * count + 64)
+        self._placed = np.zeros(_H_VALUES, np.int64)
+        self.max_processes, self.max_actions = count, len(MOVES)
+        profiles, kinds = self._recipe.profiles, min(count, _H_VALUES)
+        self.room = Sizes(
+            count,
+            count * (_WALK + 2),
+            kinds * int((profiles["checkpoints_end"] - profiles["checkpoints"]).max()),
+            kinds * int((profiles["deadlines_end"] - profiles["deadlines"]).max()),
+        )
+
+    def action_name(self, action: int) -> str:
+        return MOVES[action]
+
+    def fixed_actions(self) -> dict[str, Action]:
+        return dict.fromkeys(MOVES, Action(self._recipe.duration))
+
+    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
+        _fill.call(shelf, slots, seeds, self._recipe, self._search, self._placed)
+        return shelf
+
+
+def _shares(counts: dict[Time, int], *, completion: bool) -> Distribution:
+    total = sum(counts.values())
+    return Distribution(((t, n / total) for t, n in counts.items()), completion=completion)
+
+
+@lru_cache(maxsize=1024)
+def _distributions(h: int, goal_by: int, buckets: int | None) -> tuple[Distribution, Distribution]:
+    statistics = puzzle_statistics.shipped()[h]
+    lengths = statistics["lengths"]
+    latest, least = goal_by - min(lengths), max(min(statistics["expansions"]), 1)
+    span = latest - least + 1
+    times: Counter[Time] = Counter()
+    for expansions, count in statistics["expansions"].items():
+        time = max(expansions, 1)
+        if time > latest:
+            times[NEVER] += count
+        elif buckets is None:
+            times[time] += count
+        else:
+            bucket = (time - least) * buckets // span
+            times[least + ((bucket + 1) * span - 1) // buckets] += count
+    deadlines: dict[Time, int] = {goal_by - length: count for length, count in lengths.items()}
+    return _shares(times, completion=True), _shares(deadlines, completion=False)
+
+
+@lru_cache(maxsize=16)
+def _tables(
+    factor: float, buckets: int | None, deadline_from: str
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    profiles = np.zeros((_H_VALUES, _H_VALUES), _PROFILE)
+    checkpoints, deadlines = PointPool(), PointPool()
+    for root_h in range(_LEAST_ROOT_H + 1, _WALK + 1, 2):  # An even walk has an even h.
+        for h in range(_H_VALUES):
+            if h + h % 2 in puzzle_statistics.shipped():
+                goal_by = int(factor * (root_h if deadline_from == "root" else h))
+                m, d = _distributions(h + h % 2, goal_by, buckets)
+                first_m, first_d = checkpoints.add(m), deadlines.add(d)
+                ends = first_m + len(m.times) + 1, first_d + len(d) + 1
+                profiles[root_h, h] = first_m, ends[0], first_d, ends[1]
+    return profiles, checkpoints.array(), deadlines.array()
+
+
+@inner
+def _write(problem: Problem, recipe: _Recipe, search: Search, placed: np.ndarray) -> bool:
+    """Turn the best open nodes into processes. False if one of them has no statistics."""
+    for h in range(len(placed)):
+        placed[h] = -1  # The first process with this h, whose distributions later ones share.
+    steps = checkpoints = deadlines = 0
+    for index in range(len(problem.processes)):
+        node, process = search.nodes[pop(search)], problem.processes[index]
+        profile = recipe.profiles[search.nodes[0].h, node.h]
+        if profile.checkpoints_end == 0:
+            return False
+        if placed[node.h] >= 0:
+            problem.processes[index] = problem.processes[placed[node.h]]
+        else:
+            placed[node.h] = index
+            process.first_checkpoint, process.first_deadline = checkpoints, deadlines
+            process.latest = recipe.deadlines[profile.deadlines_end - 2].time
+            first, end = profile.checkpoints, profile.checkpoints_end
+            copy_records(recipe.checkpoints, first, end, problem.checkpoints, checkpoints)
+            checkpoints += end - first
+            first, end = profile.deadlines, profile.deadlines_end
+            copy_records(recipe.deadlines, first, end, problem.deadlines, deadlines)
+            deadlines += end - first
+        process.first_step, process.length = steps, node.g
+        for depth in range(process.length - 1, -1, -1):
+            set_step(problem.steps[steps + depth], node.move, recipe.duration, 0, INFINITY)
+            node = search.nodes[node.parent]
+        derive_prefix(process, problem.steps)
+        steps += process.length + 1
+    return True
+
+
+@direct
+def _fill(
+    shelf: Shelf,
+    slots: np.ndarray,
+    seeds: np.ndarray,
+    recipe: _Recipe,
+    search: Search,
+    placed: np.ndarray,
+) -> None:
+    for index in range(len(slots)):
+        shelf.counts[slots[index]] = recipe.processes
+        problem = problem_in(shelf, slots[index])
+        rng.seed_stream(search.tally[0], seeds[index])
+        while True:
+            walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.tally[0])
+            full = a_star(search, recipe.processes) == OPEN_LIST_FULL
+            if full and _write(problem, recipe, search, placed):
+                break

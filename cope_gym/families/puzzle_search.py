@@ -1,0 +1,153 @@
+"""The 15-puzzle: random walks, and A* with Manhattan distance.
+
+A board is one 64-bit word, four bits to a cell. The goal has tile `k` in cell `k`, blank first.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel import rng
+from cope_gym.kernel.jit import Record, inline, inner
+
+MOVES = ("up", "down", "left", "right")  # of the blank
+_GOAL = np.uint64(0xFEDCBA9876543210)
+_CELLS = np.arange(16)
+_DISTANCE = abs(_CELLS[:, None] // 4 - _CELLS // 4) + abs(_CELLS[:, None] % 4 - _CELLS % 4)
+_NEIGHBOUR = np.array(
+    [
+        [c - 4, c + 4 if c < 12 else -1, c - 1 if c % 4 else -1, c + 1 if c % 4 < 3 else -1]
+        for c in range(16)
+    ]
+)
+# A cell has 2, 3 or 4 neighbours, so one twelve-sided die picks fairly among them.
+_RANDOM_NEIGHBOUR = np.array([np.resize(row[row >= 0], 16) for row in _NEIGHBOUR], np.uint8)
+
+_NODE = np.dtype(
+    [("board", "u8"), ("parent", "i4"), ("blank", "u1"), ("move", "u1"), ("g", "u1"), ("h", "u1")],
+    align=True,
+)
+_CLOSED = np.dtype([("board", "u8"), ("search", "i8")], align=True)
+_TALLY = np.dtype(
+    [("stream", "u8"), ("search", "i8"), ("nodes", "i8"), ("open", "i8"), ("expansions", "i8")],
+    align=True,
+)
+
+OPEN_LIST_FULL, OUT_OF_ROOM = -1, -2
+
+
+class Search(NamedTuple):
+    nodes: np.ndarray
+    heap: np.ndarray  # the open list: f, h and node number packed so that they sort
+    closed: np.ndarray  # a hash set; entries of earlier searches count as empty
+    tally: np.ndarray  # [1]
+
+
+def new_search(nodes: int) -> Search:
+    return Search(
+        np.zeros(nodes, _NODE),
+        np.zeros(nodes, np.int64),
+        np.zeros(1 << nodes.bit_length(), _CLOSED),
+        np.zeros(1, _TALLY),
+    )
+
+
+@inline
+def _slide(board: np.uint64, blank: int, cell: int) -> tuple[np.uint64, int]:
+    """Move the blank to `cell`. Returns the board and the change in h."""
+    tile = (board >> np.uint64(4 * cell)) & np.uint64(15)
+    board ^= (tile << np.uint64(4 * cell)) | (tile << np.uint64(4 * blank))
+    return board, _DISTANCE[tile, np.uint64(blank)] - _DISTANCE[tile, np.uint64(cell)]
+
+
+@inner
+def walk(root: Record, steps: int, least_h: int, stream: Record) -> None:
+    """Walk at random from the goal, steps back included, until a walk ends with h >= least_h."""
+    while True:
+        board, blank, h, dice = _GOAL, 0, 0, np.uint64(0)
+        for step in range(steps):
+            if step % 8 == 0:
+                dice = rng.next_word(stream)
+            dice = (dice & np.uint64(2**60 - 1)) * np.uint64(12)
+            cell = int(_RANDOM_NEIGHBOUR[np.uint64(blank), dice >> np.uint64(60)])
+            board, change = _slide(board, blank, cell)
+            blank, h = cell, h + change
+            if h + steps - 1 - step < least_h:
+                break
+        else:
+            root.board, root.blank, root.g, root.h = board, blank, 0, h
+            return
+
+
+@inline
+def _push(search: Search, node: int) -> None:
+    heap, tally, record = search.heap, search.tally[0], search.nodes[node]
+    key = (np.int64(record.g + record.h) << 48) | (np.int64(record.h) << 40) | node
+    at = tally.open
+    tally.open += 1
+    while at > 0 and heap[(at - 1) >> 1] > key:
+        heap[at] = heap[(at - 1) >> 1]
+        at = (at - 1) >> 1
+    heap[at] = key
+
+
+@inline
+def pop(search: Search) -> int:
+    """The open node with the lowest f; ties go to the lower h, then to the older node."""
+    heap, tally = search.heap, search.tally[0]
+    tally.open -= 1
+    best, key, size, at = heap[0], heap[tally.open], tally.open, 0
+    while 2 * at + 1 < size:
+        child = 2 * at + 1
+        child += heap[child + 1] < heap[child]  # heap[size] is `key`, which does no harm.
+        if key <= heap[child]:
+            break
+        heap[at] = heap[child]
+        at = child
+    heap[at] = key
+    return best & (2**40 - 1)
+
+
+@inline
+def _close(search: Search, board: np.uint64) -> bool:
+    """Add a board to the closed set. False if it was there."""
+    closed, current = search.closed, search.tally[0].search
+    at = np.int64(rng.scramble(board) >> np.uint64(1)) & (len(closed) - 1)
+    while closed[at].search == current:
+        if closed[at].board == board:
+            return False
+        at = (at + 1) & (len(closed) - 1)
+    closed[at].board, closed[at].search = board, current
+    return True
+
+
+@inner
+def a_star(search: Search, open_limit: int) -> int:
+    """Search from node 0. Returns the solution's length, OPEN_LIST_FULL or OUT_OF_ROOM.
+
+    Duplicates are dropped when popped, not when generated.
+    """
+    tally = search.tally[0]
+    tally.search += 1
+    tally.nodes, tally.open, tally.expansions = 1, 0, 0
+    _push(search, np.intp(0))
+    while tally.open < open_limit:
+        index = pop(search)
+        node = search.nodes[index]
+        if node.h == 0:
+            return int(node.g)
+        if not _close(search, node.board):
+            continue
+        if tally.nodes + len(MOVES) > len(search.nodes):
+            return OUT_OF_ROOM
+        tally.expansions += 1
+        for move in range(len(MOVES)):
+            cell = _NEIGHBOUR[node.blank, move]
+            if cell >= 0:
+                child = search.nodes[tally.nodes]
+                child.board, change = _slide(node.board, np.int64(node.blank), cell)
+                child.parent, child.blank, child.move = index, cell, move
+                child.g, child.h = node.g + 1, node.h + change
+                _push(search, tally.nodes)
+                tally.nodes += 1
+    return OPEN_LIST_FULL

@@ -1,0 +1,79 @@
+"""Loading and saving instance files, and finding them in a folder."""
+
+import re
+import warnings
+from os import PathLike
+from pathlib import Path
+
+from cope_gym.errors import CopeError, located
+from cope_gym.files import authors_format, json_format
+from cope_gym.files.atomic import write_atomically
+from cope_gym.files.reading import read_text, unicode_encoding
+from cope_gym.instance import Instance
+
+_SUFFIXES = (".json", ".txt")
+_SNIFFED_BYTES = 2**20
+_AUTHORS_LINE = re.compile(r"(?im)^[^\S\n]*+(base-level actions|p0)\s*+:")
+_INSTANCE_KEY = re.compile(r'"cope-instance/|"completion_time"\s*:|"processes"\s*:\s*\[\s*\{')
+
+
+def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
+    """Read an instance from JSON or the authors' text format; the content decides which.
+
+    The encoding is detected unless it is given.
+    """
+    file = Path(path)
+    with located(file):
+        text = read_text(file, encoding)
+        start = text.lstrip()[:1]
+        if not start:
+            raise CopeError("the file is empty")
+        is_json = start in "{[" or (
+            file.suffix.lower() == ".json" and not _AUTHORS_LINE.search(text[:_SNIFFED_BYTES])
+        )
+        stem = file.stem.encode(errors="replace").decode()
+        return (json_format if is_json else authors_format).parse(text, stem)
+
+
+def load_folder(path: str | PathLike[str]) -> dict[Path, Instance]:
+    """Read the `.json` and `.txt` instances directly inside a folder, in natural order.
+
+    Files that are no instances are passed over. A damaged instance is an error, since leaving
+    it out would change every mean.
+    """
+    folder = Path(path)
+    try:
+        files = sorted(folder.iterdir(), key=_natural_order)
+    except OSError as error:
+        raise CopeError(f"{folder}: cannot list the folder: {error.strerror}") from None
+    found = {}
+    for file in files:
+        if file.suffix.lower() not in _SUFFIXES or file.name.startswith((".", "~$")):
+            continue
+        if file.is_file() and _looks_like_instance(file):
+            found[file] = load(file)
+        else:
+            warnings.warn(f"{file}: skipped, as it is not an instance", stacklevel=2)
+    if not found:
+        raise CopeError(f"{folder}: the folder holds no instance files (.json or .txt)")
+    return found
+
+
+def _natural_order(file: Path) -> tuple[list[str], str]:
+    parts = re.split(r"([0-9]+)", file.name.lower())
+    return [part.zfill(20) if part.isdigit() else part for part in parts], file.name
+
+
+def _looks_like_instance(file: Path) -> bool:
+    try:
+        with file.open("rb") as stream:
+            head = stream.read(_SNIFFED_BYTES)
+    except OSError:
+        return True  # So that `load` says why it cannot be read.
+    text = head.decode(unicode_encoding(head), "replace").lstrip("\ufeff").replace("\r", "\n")
+    pattern = _INSTANCE_KEY if text.lstrip().startswith("{") else _AUTHORS_LINE
+    return pattern.search(text) is not None
+
+
+def save(instance: Instance, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    write_atomically(path, json_format.dump(instance), overwrite=overwrite)

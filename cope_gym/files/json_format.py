@@ -1,0 +1,131 @@
+"""The `cope-instance/1` format."""
+
+import json
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.files import strict_json
+from cope_gym.instance import Action, Draw, Instance, Process, describe_process
+from cope_gym.limits import MAX_ACTIONS, MAX_PROCESSES, check_count
+
+FORMAT = "cope-instance/1"
+SCHEMA_PATH = Path(__file__).parents[1] / "data" / "instance.schema.json"
+
+
+def parse(text: str, default_name: str) -> Instance:
+    document = strict_json.parse(text)
+    if isinstance(document, dict) and str(document.get("format", FORMAT)).strip() != FORMAT:
+        found = quote(document["format"])
+        raise CopeError(f"format {found} is not supported; this release reads {FORMAT!r}")
+    fields = _fields(document, "instance")
+    actions, processes = fields.get("actions", {}), fields["processes"]
+    check_count(len(actions), MAX_ACTIONS, "actions")
+    check_count(len(processes), MAX_PROCESSES, "processes")
+    return Instance(
+        [_process(index, process) for index, process in enumerate(processes)],
+        {name: _action(name, action) for name, action in actions.items()},
+        fields.get("name", default_name),
+        [_draw(index, draw) for index, draw in enumerate(fields.get("draws", []))],
+    )
+
+
+def _process(index: int, document: Any) -> Process:
+    name = document.get("name") if isinstance(document, dict) else None
+    with located(describe_process(index, name)):
+        return Process(**_fields(document, "process"))
+
+
+def _action(name: str, document: Any) -> Action:
+    with located(f"action {quote(name)}"):
+        return Action(**_fields(document, "action"))
+
+
+def _draw(index: int, document: Any) -> Draw:
+    with located(f"draw {index}"):
+        return Draw(**_fields(document, "draw"))
+
+
+def _fields(document: Any, kind: str) -> dict[str, Any]:
+    """An object's fields, held against the schema. A field that is null counts as left out."""
+    validator = _validator(kind)
+    if isinstance(document, strict_json.Object):
+        if document.duplicate is not None:
+            raise CopeError(f"duplicate key {quote(document.duplicate)}")
+        for key, value in document.items():
+            if key not in validator.schema["properties"]:
+                raise unknown("key", key, validator.schema["properties"])
+            if isinstance(value, strict_json.Object) and value.duplicate is not None:
+                raise CopeError(f"{key}: duplicate key {quote(value.duplicate)}")
+        document = {key: value for key, value in document.items() if value is not None}
+    for error in validator.iter_errors(document):
+        if error.validator == "required":
+            raise CopeError(error.message.replace("a required property", "missing"))
+        wanted = {"object": "an object {...}", "array": "a list [...]"}[error.validator_value]
+        subject = error.path[0] if error.path else f"the {kind}"
+        raise CopeError(f"{subject} must be {wanted}, not {quote(error.instance)}")
+    return document
+
+
+@cache
+def _validator(kind: str) -> Any:
+    """Checks one object's shape. The constructors check values: faster, and in better words."""
+    from jsonschema import Draft202012Validator
+
+    schema = json.loads(SCHEMA_PATH.read_bytes())
+    part = schema if kind == "instance" else schema["$defs"][kind]
+    properties = {
+        key: {"type": rule["type"]} if rule.get("type") in ("object", "array") else True
+        for key, rule in part["properties"].items()
+    }
+    return Draft202012Validator(
+        {"type": "object", "required": part["required"], "properties": properties}
+    )
+
+
+def dump(instance: Instance) -> str:
+    """One line for each action, process and draw, so that people can read and diff the file."""
+    actions = (
+        f"{_line(name)}: {_line(_action_fields(action))}"
+        for name, action in instance.actions.items()
+    )
+    processes = (
+        _line(
+            {
+                "name": process.name,
+                "prefix": process.prefix,
+                "completion_time": dict(process.completion_time),
+                "deadline": dict(process.deadline),
+            }
+        )
+        for process in instance.processes
+    )
+    parts = [
+        f'"format": {_line(FORMAT)}',
+        f'"name": {_line(instance.name)}',
+        f'"actions": {{{_block(actions)}}}',
+        f'"processes": [{_block(processes)}]',
+    ]
+    if instance.draws:
+        parts.append(f'"draws": [{_block(_line(draw.options()) for draw in instance.draws)}]')
+    return "{\n  " + ",\n  ".join(parts) + "\n}\n"
+
+
+def _action_fields(action: Action) -> Mapping[str, int]:
+    fields = {"duration": action.duration}
+    if action.earliest_start:
+        fields["earliest_start"] = action.earliest_start
+    if action.deadline is not None:
+        fields["deadline"] = action.deadline
+    return fields
+
+
+def _line(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _block(lines: Iterable[str]) -> str:
+    body = ",\n    ".join(lines)
+    return f"\n    {body}\n  " if body else ""

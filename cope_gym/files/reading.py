@@ -1,0 +1,88 @@
+"""From a path to text, however the file was saved."""
+
+import codecs
+import re
+import warnings
+from pathlib import Path
+
+from cope_gym.errors import CopeError, quote
+from cope_gym.limits import MAX_FILE_BYTES
+
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_CODE_PAGES = "cp1252 cp1251 cp1250 cp1253 cp1255 cp1256 cp932 gb18030 cp949 big5".split()  # noqa: SIM905
+_SAMPLE = 100_000
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(limit + 1)
+    except FileNotFoundError:
+        raise CopeError("no such file") from None
+    except (OSError, ValueError) as error:
+        raise CopeError(f"cannot read: {getattr(error, 'strerror', error)}") from None
+    if len(data) > limit:
+        raise CopeError(f"the file is larger than the limit of {limit // 2**20} MiB")
+    return data
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text, with line ends made `\\n` and marks removed."""
+    data = read_bytes(path)
+    if encoding is None:
+        encoding = unicode_encoding(data)
+        if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8) and not _is_utf8(data):
+            encoding = _code_page(data)
+            warnings.warn(
+                f"{path}: not UTF-8, so names were read as {encoding}; "
+                "if they look wrong, save the file as UTF-8",
+                stacklevel=4,
+            )
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise CopeError(f"unknown encoding {quote(encoding)}") from None
+    except UnicodeDecodeError as error:
+        raise CopeError(f"byte {error.start} is not valid {encoding}") from None
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a\0")
+
+
+def unicode_encoding(data: bytes) -> str:
+    """By the byte-order mark, or by the zeros around a first character that is ASCII."""
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    zeros = [byte == 0 for byte in data[:4].ljust(4, b" ")]
+    if zeros[0]:
+        return "utf-32-be" if zeros[1] else "utf-16-be"
+    if zeros[1]:
+        return "utf-32-le" if zeros[2] else "utf-16-le"
+    return "utf-8"
+
+
+def _is_utf8(data: bytes) -> bool:
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _code_page(data: bytes) -> str:
+    """A guess. It can only affect names, since keys and numbers are ASCII."""
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(w for w in re.split(rb'["\s]+', data[:_SAMPLE]) if not w.isascii())
+    # Detectors do badly on a few accents among Latin letters, the most common case.
+    if re.search(rb"[\x80-\xff]{3}", words) is not None:
+        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+        if best is not None:
+            return best.encoding
+    return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", data) else "cp1252"

@@ -1,0 +1,45 @@
+"""JSON parsing that refuses deep nesting, and remembers duplicate keys instead of dropping them."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from cope_gym.errors import CopeError
+from cope_gym.limits import MAX_NESTING, check_count
+
+_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_DEPTH_CHANGE = np.zeros(256, np.int8)
+_DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
+
+
+class Object(dict[str, Any]):
+    """A JSON object. `duplicate` is a key that it had twice, for the reader to place."""
+
+    duplicate: str | None = None
+
+
+def _object(pairs: list[tuple[str, Any]]) -> Object:
+    found = Object(pairs)
+    if len(found) < len(pairs):
+        found.duplicate = Counter(key for key, _ in pairs).most_common(1)[0][0]
+    return found
+
+
+def _integer(text: str) -> int | float:
+    return int(text) if len(text) < 30 else float(text)  # Python refuses very long integers.
+
+
+def parse(text: str) -> Any:
+    bare = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), np.uint8)
+    changes = _DEPTH_CHANGE[bare]
+    depth = changes[changes != 0].cumsum(dtype=np.int32).max(initial=0)
+    check_count(int(depth), MAX_NESTING, "levels of nesting")
+    try:
+        return json.loads(text, object_pairs_hook=_object, parse_int=_integer, strict=False)
+    except json.JSONDecodeError as error:
+        raise CopeError(
+            f"line {error.lineno}, column {error.colno}: not valid JSON: {error.msg}"
+        ) from None

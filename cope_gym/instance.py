@@ -1,0 +1,200 @@
+"""A CoPE instance (the paper's Definition 1): immutable, and validated when it is built."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+from cope_gym import values
+from cope_gym.distribution import NEVER, Distribution, Time, parse_time
+from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.limits import MAX_ACTIONS, MAX_PREFIX, MAX_PROCESSES, check_count
+
+
+def _assign(frozen: object, **fields: object) -> None:
+    for name, value in fields.items():
+        object.__setattr__(frozen, name, value)
+
+
+def _listed(value: Any, what: str) -> tuple[Any, ...]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise CopeError(f"{what} must be a list, not {quote(value)}")
+    return tuple(value)
+
+
+@dataclass(frozen=True)
+class Action:
+    """A base-level action. It starts at `earliest_start` or later, and ends by `deadline`."""
+
+    duration: int
+    earliest_start: int = 0
+    deadline: int | None = None
+
+    def __post_init__(self) -> None:
+        _assign(
+            self,
+            duration=values.whole(self.duration, "duration", 1),
+            earliest_start=values.whole(self.earliest_start, "earliest_start", 0),
+            deadline=None if self.deadline is None else values.whole(self.deadline, "deadline"),
+        )
+
+
+@dataclass(frozen=True, init=False)
+class Process:
+    """A partial plan: its profile M, its induced deadline D and its prefix H.
+
+    Each distribution is a mapping from time to probability, or one certain time.
+    """
+
+    completion_time: Distribution
+    deadline: Distribution
+    prefix: tuple[str, ...]
+    name: str
+
+    def __init__(
+        self,
+        completion_time: Mapping[Any, float] | Time,
+        deadline: Mapping[Any, float] | int,
+        prefix: Iterable[str] = (),
+        name: str = "",
+    ) -> None:
+        with located("completion_time"):
+            _assign(self, completion_time=Distribution.of(completion_time, completion=True))
+        with located("deadline"):
+            _assign(self, deadline=Distribution.of(deadline, completion=False))
+        steps = _listed(prefix, "prefix")
+        check_count(len(steps), MAX_PREFIX, "actions in prefix")
+        _assign(
+            self,
+            prefix=tuple(values.label(step, "an action in prefix") for step in steps),
+            name=values.label(name, "name"),
+        )
+
+
+@dataclass(frozen=True)
+class Draw:
+    """One episode's luck: each process's real completion time and deadline."""
+
+    completion_times: tuple[Time, ...]
+    deadlines: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        times = _listed(self.completion_times, "completion_times")
+        deadlines = _listed(self.deadlines, "deadlines")
+        with located("completion_times"):
+            times = tuple(NEVER if t is None else parse_time(t, completion=True) for t in times)
+        with located("deadlines"):
+            deadlines = tuple(parse_time(t, completion=False) for t in deadlines)
+        _assign(self, completion_times=times, deadlines=deadlines)
+
+    def options(self) -> dict[str, Any]:
+        """The `options` with which `env.reset` replays this luck."""
+        return {"completion_times": list(self.completion_times), "deadlines": list(self.deadlines)}
+
+
+class ActionTable(Mapping[str, Action]):
+    """Actions by name: read-only, and ordered, since the order fixes the action space."""
+
+    def __init__(self, actions: Mapping[str, Action]) -> None:
+        if not isinstance(actions, Mapping):
+            raise CopeError(f"actions must map names to actions, not {quote(actions)}")
+        check_count(len(actions), MAX_ACTIONS, "actions")
+        self._actions: dict[str, Action] = {}
+        for key, action in actions.items():
+            name = values.label(key, "an action's name")
+            if name in self._actions:
+                raise CopeError(f"duplicate action {quote(name)}")
+            if not isinstance(action, Action):
+                raise CopeError(f"action {quote(name)} must be an Action, not {quote(action)}")
+            self._actions[name] = action
+
+    def __getitem__(self, name: str) -> Action:
+        return self._actions[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._actions)
+
+    def __len__(self) -> int:
+        return len(self._actions)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._actions.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._actions)
+
+
+@dataclass(frozen=True, init=False)
+class Instance:
+    """Processes, the actions that their prefixes name, and any recorded draws.
+
+    >>> walk = Process(completion_time={3: 0.5, "never": 0.5}, deadline=6, prefix=["walk"])
+    >>> Instance([walk], {"walk": Action(duration=5)}).processes[0].name
+    'p0'
+    """
+
+    processes: tuple[Process, ...]
+    actions: ActionTable
+    name: str
+    draws: tuple[Draw, ...] = field(repr=False)
+
+    def __init__(
+        self,
+        processes: Iterable[Process],
+        actions: Mapping[str, Action] | None = None,
+        name: str = "instance",
+        draws: Iterable[Draw] = (),
+    ) -> None:
+        given = _listed(processes, "processes")
+        if not given:
+            raise CopeError("an instance needs at least one process")
+        check_count(len(given), MAX_PROCESSES, "processes")
+        _assign(self, actions=ActionTable(actions or {}), name=values.label(name, "name"))
+        _assign(self, processes=tuple(self._checked(i, p) for i, p in enumerate(given)))
+        _assign(self, draws=_listed(draws, "draws"))
+        for index, draw in enumerate(self.draws):
+            with located(f"draw {index}"):
+                self.check_draw(draw)
+
+    def _checked(self, index: int, process: Process) -> Process:
+        if not isinstance(process, Process):
+            raise CopeError(f"process {index} must be a Process, not {quote(process)}")
+        for step in process.prefix:
+            if step not in self.actions:
+                with located(f"{describe_process(index, process.name)}: prefix"):
+                    raise unknown("action", step, self.actions)
+        if process.name:
+            return process
+        return Process(process.completion_time, process.deadline, process.prefix, f"p{index}")
+
+    def check_draw(self, draw: Draw) -> None:
+        """Raise unless this instance could have drawn `draw`."""
+        if not isinstance(draw, Draw):
+            raise CopeError(f"must be a Draw, not {quote(draw)}")
+        for what, drawn in draw.options().items():
+            if len(drawn) != len(self.processes):
+                raise CopeError(
+                    f"{what} has {len(drawn)} entries for {len(self.processes)} processes"
+                )
+        for index, process in enumerate(self.processes):
+            time, deadline = draw.completion_times[index], draw.deadlines[index]
+            # Every time past the last deadline plays as `never` does.
+            too_late = isinstance(time, str) or time > process.deadline.times[-1]
+            place = describe_process(index, process.name)
+            if time not in process.completion_time and not too_late:
+                raise CopeError(f"{place}: completion time {time} has probability 0")
+            if deadline not in process.deadline:
+                raise CopeError(f"{place}: deadline {deadline} has probability 0")
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
+        """Write JSON atomically. A file with other content is kept unless `overwrite`."""
+        from cope_gym.files import save  # The one upward call: files are built on instances.
+
+        save(self, path, overwrite=overwrite)
+
+    def __deepcopy__(self, memo: object) -> "Instance":
+        return self
+
+
+def describe_process(index: int, name: object) -> str:
+    return f"process {index} ({quote(name)})" if name else f"process {index}"

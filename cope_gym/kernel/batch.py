@@ -1,0 +1,109 @@
+"""Starting and stepping the episodes on a shelf. A single environment is a batch of one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel import luck, rules
+from cope_gym.kernel.jit import direct, inner
+from cope_gym.kernel.observation import observe
+from cope_gym.kernel.rng import between
+from cope_gym.kernel.shelf import Shelf, problem_in
+from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
+
+START = -1  # In place of an action: start a new episode.
+LOOK = -2  # In place of an action: only observe.
+
+
+class Episodes(NamedTuple):
+    now: np.ndarray  # [slot] NOW
+    live: np.ndarray  # [slot, process] LIVE
+    luck: np.ndarray  # [slot, process] LUCK
+    status: np.ndarray  # [slot] EPISODE
+
+
+class Results(NamedTuple):
+    """What a step returns, one row per slot. Observations and masks come in zeroed."""
+
+    observations: np.ndarray
+    masks: np.ndarray
+    rewards: np.ndarray
+    done: np.ndarray
+    success: np.ndarray
+    illegal: np.ndarray
+
+
+@direct
+def draw_seeds(status: np.ndarray, slots: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
+    for index in range(len(slots)):
+        out[index] = between(status[slots[index]], low, high)
+
+
+@inner
+def _advance(
+    shelf: Shelf,
+    episodes: Episodes,
+    mode: Mode,
+    slot: int,
+    action: int,
+    observation: np.ndarray,
+    mask: np.ndarray,
+) -> tuple[float, bool, bool, bool]:
+    problem, status = problem_in(shelf, slot), episodes.status[slot]
+    position = Position(episodes.now[slot], episodes.live[slot])
+    reward = 0.0
+    if action >= 0:
+        reward = luck.play(problem, position, episodes.luck[slot], status, mode, action, 1)
+    elif action == START:
+        luck.begin(problem, position, episodes.luck[slot], status)
+    observe(problem, position, mode, status.weight, observation)
+    rules.fill_mask(problem, position, mode, mask)
+    return reward, action >= 0 and position.now.alive == 0, status.success, status.illegal
+
+
+@direct
+def advance_one(
+    shelf: Shelf,
+    episodes: Episodes,
+    mode: Mode,
+    action: int,
+    observation: np.ndarray,
+    mask: np.ndarray,
+) -> tuple[float, bool, bool, bool]:
+    """Returns (reward, done, success, illegal)."""
+    return _advance(shelf, episodes, mode, np.intp(0), action, observation, mask)
+
+
+@direct
+def advance_many(
+    shelf: Shelf,
+    episodes: Episodes,
+    mode: Mode,
+    slots: np.ndarray,
+    actions: np.ndarray,
+    out: Results,
+) -> None:
+    """Play `actions[slot]` in each of `slots`."""
+    for index in range(len(slots)):
+        slot = slots[index]
+        out.rewards[slot], out.done[slot], out.success[slot], out.illegal[slot] = _advance(
+            shelf, episodes, mode, slot, actions[slot], out.observations[slot], out.masks[slot]
+        )
+
+
+@direct
+def fill_masks(shelf: Shelf, episodes: Episodes, mode: Mode, masks: np.ndarray) -> None:
+    for slot in range(len(masks)):
+        position = Position(episodes.now[slot], episodes.live[slot])
+        rules.fill_mask(problem_in(shelf, slot), position, mode, masks[slot])
+
+
+@direct
+def snapshot(shelf: Shelf, episodes: Episodes, slot: int, packed: Problem, out: Position) -> None:
+    """Copy a slot's position, for the same instance packed with other offsets."""
+    copy_position(Position(episodes.now[slot], episodes.live[slot]), out)
+    for index in range(out.now.alive):
+        entry = out.live[index]
+        old, new = shelf.processes[slot, entry.process], packed.processes[entry.process]
+        entry.step += new.first_step - old.first_step
+        entry.checkpoint += new.first_checkpoint - old.first_checkpoint

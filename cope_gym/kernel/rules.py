@@ -1,0 +1,237 @@
+"""The rules of the CoPE MDP. Everything that plays, searches or scores goes through these.
+
+A step has a certain part (`attempt`) and, if it reaches a checkpoint, a chance part: `odds` gives
+the three outcomes, and `carry_on` or `succeed` follows one. `index` is a place in
+`position.live`, and `entry` is the record there.
+"""
+
+import numpy as np
+
+from cope_gym.kernel.jit import Record, inline
+from cope_gym.kernel.tables import INFINITY, NO_ACTION, Mode, Position, Problem, copy_position
+
+NOBODY = -1
+
+
+@inline
+def ready_at(step: Record, start: int) -> int:
+    """When the prefix from `step` on is over at the earliest, if it cannot begin before `start`."""
+    if start > step.window:
+        return INFINITY
+    return min(max(start + step.tail, step.earliest_end), INFINITY)
+
+
+@inline
+def end_of(step: Record, free_at: int) -> int:
+    """When the action of `step` ends if it starts as early as it can."""
+    return max(free_at, step.earliest_start) + step.duration
+
+
+@inline
+def first_met(deadlines: np.ndarray, point: int, ready: int) -> int:
+    """The first deadline from `point` on that a plan ready at `ready` meets."""
+    while deadlines[np.uint64(point)].time < ready:
+        point += 1
+    return point
+
+
+@inline
+def _go_to_step(problem: Problem, entry: Record, step: int) -> None:
+    entry.step = step
+    entry.action = problem.steps[step].action
+    entry.start_by = problem.steps[step].start_by
+
+
+@inline
+def _go_to_checkpoint(problem: Problem, entry: Record, checkpoint: int) -> None:
+    entry.checkpoint = checkpoint
+    entry.gap = problem.checkpoints[checkpoint].time - entry.spent
+
+
+@inline
+def _drop_hopeless(position: Position) -> None:
+    clock, free_at, kept = position.now.clock, position.now.free_at, 0
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        if clock + entry.gap <= entry.latest and free_at <= entry.start_by:
+            if kept != index:
+                position.live[np.uint64(kept)] = entry
+            kept += 1
+    position.now.alive = kept
+
+
+@inline
+def begin(problem: Problem, position: Position) -> None:
+    now = position.now
+    now.clock, now.free_at, now.started, now.alive = 0, 0, 0, len(problem.processes)
+    for index in range(now.alive):
+        process, entry = problem.processes[index], position.live[index]
+        entry.process, entry.spent, entry.latest = index, 0, process.latest
+        _go_to_step(problem, entry, process.first_step)
+        _go_to_checkpoint(problem, entry, process.first_checkpoint)
+    _drop_hopeless(position)
+
+
+@inline
+def find(position: Position, process: int) -> int:
+    for index in range(position.now.alive):
+        if position.live[index].process == process:
+            return index
+    return NOBODY
+
+
+@inline
+def can_compute(now: Record, entry: Record, units: int) -> bool:
+    return now.clock + units <= entry.start_by
+
+
+@inline
+def can_execute(problem: Problem, now: Record, entry: Record, blocks: bool) -> bool:
+    """Whether this process's next action can start now or, with `blocks`, be queued."""
+    if entry.action == NO_ACTION:
+        return False
+    return blocks or max(now.free_at, problem.steps[entry.step].earliest_start) <= now.clock
+
+
+@inline
+def legal_moves(problem: Problem, now: Record, entry: Record, blocks: bool) -> tuple[bool, bool]:
+    """Whether this process may be computed, and whether its next action may be executed."""
+    units = entry.gap if blocks else 1
+    return can_compute(now, entry, units), can_execute(problem, now, entry, blocks)
+
+
+@inline
+def fill_mask(problem: Problem, position: Position, mode: Mode, mask: np.ndarray) -> None:
+    """Mark the legal actions in a zeroed mask. With nobody alive, action 0 stands in."""
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        computable, executable = legal_moves(problem, position.now, entry, mode.blocks)
+        mask[np.uint64(entry.process)] = computable
+        if executable:
+            mask[np.uint64(mode.processes + entry.action)] = 1
+    if position.now.alive == 0:
+        mask[0] = 1
+
+
+@inline
+def execute(problem: Problem, position: Position, index: int) -> None:
+    """Start, or queue, the next action of the process at `index`."""
+    now, action = position.now, position.live[index].action
+    now.free_at = end_of(problem.steps[position.live[index].step], now.free_at)
+    now.started += 1
+    for other in range(now.alive):
+        entry = position.live[other]
+        if entry.action == action:
+            _go_to_step(problem, entry, entry.step + 1)
+        else:
+            entry.gap = INFINITY
+    _drop_hopeless(position)
+
+
+@inline
+def _pass_time(now: Record, units: int) -> None:
+    now.clock += units
+    now.free_at = max(now.free_at, now.clock)
+
+
+@inline
+def compute(position: Position, index: int, units: int) -> bool:
+    """Compute for at most the gap. True at a checkpoint, whose outcome is then still open."""
+    entry = position.live[index]
+    _pass_time(position.now, units)
+    entry.spent += units
+    entry.gap -= units
+    if entry.gap > 0:
+        _drop_hopeless(position)
+        return False
+    return True
+
+
+@inline
+def survival(problem: Problem, entry: Record) -> float:
+    """The probability of passing the next checkpoint without terminating."""
+    checkpoints = problem.checkpoints
+    return checkpoints[entry.checkpoint + 1].at_least / checkpoints[entry.checkpoint].at_least
+
+
+@inline
+def timeliness(problem: Problem, entry: Record, ready: int) -> float:
+    """The probability that a plan which is ready at `ready` meets this process's deadline."""
+    first = problem.processes[entry.process].first_deadline
+    return problem.deadlines[first_met(problem.deadlines, first, ready)].at_least
+
+
+@inline
+def odds(problem: Problem, position: Position, index: int) -> tuple[float, float, float]:
+    """At a checkpoint, the probabilities of (success, terminating late, not terminating)."""
+    entry = position.live[index]
+    unfinished = survival(problem, entry)
+    timely = timeliness(problem, entry, ready_at(problem.steps[entry.step], position.now.free_at))
+    return (1 - unfinished) * timely, (1 - unfinished) * (1 - timely), unfinished
+
+
+@inline
+def carry_on(problem: Problem, position: Position, index: int, late: bool) -> None:
+    """Leave a checkpoint without success: the process terminated late, or has not terminated."""
+    entry = position.live[index]
+    if late:
+        entry.gap = INFINITY
+    else:
+        _go_to_checkpoint(problem, entry, entry.checkpoint + 1)
+    _drop_hopeless(position)
+
+
+@inline
+def fork(
+    problem: Problem, position: Position, index: int, spare: Position
+) -> tuple[float, float, float]:
+    """Follow both failing branches of a checkpoint: late in `spare`, unfinished in `position`.
+
+    Returns the `odds`. If the process is out either way, the two count as unfinished.
+    """
+    success, late, unfinished = odds(problem, position, index)
+    if late > 0:
+        copy_position(position, spare)
+        carry_on(problem, spare, index, True)
+    carry_on(problem, position, index, False)
+    if late > 0 and spare.now.alive == position.now.alive:
+        return success, 0.0, late + unfinished
+    return success, late, unfinished
+
+
+@inline
+def succeed(position: Position) -> None:
+    position.now.alive = 0
+
+
+@inline
+def attempt(
+    problem: Problem, position: Position, mode: Mode, action: int, repeats: int
+) -> tuple[bool, int]:
+    """Play the certain part of an action. Returns (was it legal, who is at a checkpoint).
+
+    A unit of computation is repeated up to `repeats` times, while it stays legal and reaches no
+    checkpoint. An illegal action idles for one unit.
+    """
+    now = position.now
+    if now.alive == 0:
+        return action == 0, NOBODY
+    if action < mode.processes:
+        index = find(position, action)
+        if index != NOBODY:
+            entry = position.live[index]
+            units = max(1, min(repeats, entry.gap, entry.start_by - now.clock))
+            if mode.blocks:
+                units = entry.gap
+            if can_compute(now, entry, units):
+                return True, index if compute(position, index, units) else NOBODY
+    else:
+        for index in range(now.alive):
+            entry = position.live[index]
+            wanted = entry.action == action - mode.processes
+            if wanted and can_execute(problem, now, entry, mode.blocks):
+                execute(problem, position, index)
+                return True, NOBODY
+    _pass_time(now, 1)
+    _drop_hopeless(position)
+    return False, NOBODY

@@ -1,0 +1,61 @@
+"""Room for one instance per environment. Families write into it, and the rules read from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.jit import inline
+from cope_gym.kernel.tables import DTYPES, Problem
+
+
+class Sizes(NamedTuple):
+    """The length of each table of a `Problem`."""
+
+    processes: int
+    steps: int
+    checkpoints: int
+    deadlines: int
+
+
+class Shelf(NamedTuple):
+    """The tables of a `Problem`, each shaped [slot, capacity]."""
+
+    processes: np.ndarray
+    steps: np.ndarray
+    checkpoints: np.ndarray
+    deadlines: np.ndarray
+    counts: np.ndarray  # [slot], how many processes are in use
+
+
+def new_shelf(slots: int, sizes: Sizes) -> Shelf:
+    tables = (np.zeros((slots, n), dtype) for n, dtype in zip(sizes, DTYPES, strict=True))
+    return Shelf._make([*tables, np.zeros(slots, np.int64)])
+
+
+def grown(shelf: Shelf, sizes: Sizes) -> Shelf:
+    """`shelf` itself if `sizes` fit, or else a copy with more room."""
+    room = Sizes._make(table.shape[1] for table in shelf[:4])
+    if all(needed <= available for needed, available in zip(sizes, room, strict=True)):
+        return shelf
+    larger = new_shelf(len(shelf.counts), Sizes._make(map(max, sizes, room)))
+    for old, new in zip(shelf, larger, strict=True):
+        new[..., : old.shape[-1]] = old
+    return larger
+
+
+def view(shelf: Shelf, slot: int) -> Problem:
+    return Problem(
+        shelf.processes[slot][: shelf.counts[slot]],
+        shelf.steps[slot],
+        shelf.checkpoints[slot],
+        shelf.deadlines[slot],
+    )
+
+
+problem_in = inline(view)
+
+
+@inline
+def copy_records(source: np.ndarray, first: int, end: int, target: np.ndarray, at: int) -> None:
+    for offset in range(end - first):
+        target[np.uint64(at + offset)] = source[np.uint64(first + offset)]

@@ -1,0 +1,102 @@
+"""From an `Instance` to the kernels' tables, and back."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cope_gym.distribution import NEVER, Distribution, Time
+from cope_gym.instance import Action, Draw, Instance, Process
+from cope_gym.kernel import tables
+from cope_gym.kernel.luck import LUCK
+from cope_gym.kernel.tables import INFINITY, NO_ACTION, Problem
+
+
+class PointPool:
+    """Distributions laid end to end, each distinct one once. Equal offsets mean equal ones."""
+
+    def __init__(self) -> None:
+        self._offsets: dict[Distribution, int] = {}
+        self._rows: list[tuple[int, float, float]] = []
+
+    def add(self, distribution: Distribution) -> int:
+        offset = self._offsets.setdefault(distribution, len(self._rows))
+        if offset == len(self._rows):
+            self._rows += [(time, distribution[time], 0.0) for time in distribution.times]
+            self._rows.append((INFINITY, distribution.get(NEVER, 0.0), 0.0))
+        return offset
+
+    def array(self) -> np.ndarray:
+        points = np.array(self._rows, tables.POINT)
+        tables.derive_points(points)
+        return points
+
+
+def pack(instance: Instance) -> Problem:
+    """The instance's tables, built once and kept on it. Nothing may write to them."""
+    if "_problem" not in vars(instance):
+        vars(instance)["_problem"] = _pack(instance)
+    return vars(instance)["_problem"]
+
+
+def _pack(instance: Instance) -> Problem:
+    derived = (0, 0, 0, 0)
+    rows = {
+        name: (k, a.duration, a.earliest_start, INFINITY if a.deadline is None else a.deadline)
+        for k, (name, a) in enumerate(instance.actions.items())
+    }
+    checkpoints, deadlines = PointPool(), PointPool()
+    processes = []
+    steps: list[tuple[int, ...]] = []
+    for process in instance.processes:
+        offsets = checkpoints.add(process.completion_time), deadlines.add(process.deadline)
+        processes.append((len(steps), *offsets, len(process.prefix), process.deadline.times[-1]))
+        steps += [rows[name] + derived for name in process.prefix]
+        steps.append((NO_ACTION, 0, 0, INFINITY, *derived))
+    problem = Problem(
+        np.array(processes, tables.PROCESS),
+        np.array(steps, tables.STEP),
+        checkpoints.array(),
+        deadlines.array(),
+    )
+    tables.derive_prefixes(problem)
+    return problem
+
+
+def unpack(
+    problem: Problem, name: str, action_name: Callable[[int], str], known: dict[str, Action]
+) -> Instance:
+    """The instance in generated tables. `known` are actions that exist even if unused."""
+    used: dict[int, Action] = {}
+    processes = []
+    for first_step, first_checkpoint, first_deadline, length, *_ in problem.processes.tolist():
+        steps = problem.steps[first_step : first_step + length].tolist()
+        for action, duration, earliest_start, deadline, *_ in steps:
+            if action not in used:
+                limit = None if deadline == INFINITY else deadline
+                used[action] = Action(duration, earliest_start, limit)
+        processes.append(
+            Process(
+                _points(problem.checkpoints, first_checkpoint),
+                _points(problem.deadlines, first_deadline),
+                [action_name(step[0]) for step in steps],
+                f"p{len(processes)}",
+            )
+        )
+    return Instance(processes, known | {action_name(k): used[k] for k in sorted(used)}, name)
+
+
+def _points(points: np.ndarray, index: int) -> dict[Any, float]:
+    found: dict[Time, float] = {}
+    while True:
+        time, probability, _ = points.item(index)
+        if time == INFINITY:
+            return found | {NEVER: probability} if probability else found
+        found[time] = probability
+        index += 1
+
+
+def pack_draw(instance: Instance, draw: Draw) -> np.ndarray:
+    instance.check_draw(draw)
+    times = [INFINITY if time == NEVER else time for time in draw.completion_times]
+    return np.array(list(zip(times, draw.deadlines, strict=True)), LUCK)

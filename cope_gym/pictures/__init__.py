@@ -1,0 +1,1 @@
+"""Episodes told as text and drawn as timelines."""

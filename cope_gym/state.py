@@ -1,0 +1,152 @@
+"""The public state of an episode, for agents and for anyone who wants to look ahead."""
+
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cope_gym.errors import CopeError, quote, unknown
+from cope_gym.instance import Instance
+from cope_gym.kernel import single
+from cope_gym.kernel.observation import observation_size
+from cope_gym.kernel.tables import Mode, Position, new_position
+from cope_gym.packing import pack
+
+DECISIONS = ("unit", "checkpoint")
+
+
+def make_mode(processes: int, actions: int, decisions: str) -> Mode:
+    if decisions not in DECISIONS:
+        raise unknown("decisions", decisions, DECISIONS)
+    return Mode(int(processes), int(actions), decisions == "checkpoint")
+
+
+def check_action(action: Any, count: int) -> int:
+    """Kernels do not check bounds, so nothing outside the action space may reach them."""
+    try:
+        index = operator.index(action)
+    except TypeError:
+        hint = " (an agent returns None when it gives up)" if action is None else ""
+        raise CopeError(f"an action must be an integer, not {quote(action)}{hint}") from None
+    if not 0 <= index < count:
+        raise CopeError(f"action {index} is outside the action space, 0 to {count - 1}")
+    return index
+
+
+class Outcomes(NamedTuple):
+    """What an action can lead to: success, or one of `others` as (probability, state).
+
+    With two others, the first is the process going on, and the second is its terminating late.
+    """
+
+    legal: bool
+    success: float
+    others: list[tuple[float, "State"]]
+
+
+class State:
+    """What an agent may know: the instance, the clock, and who has had how much computation.
+
+    `State(instance)` is the first state. `shape` is the (P, B) of a padded action space.
+    """
+
+    __slots__ = ("instance", "mode", "position", "problem", "weight")
+
+    def __init__(
+        self, instance: Instance, decisions: str = "unit", shape: tuple[int, int] | None = None
+    ) -> None:
+        if not isinstance(instance, Instance):
+            raise CopeError(f"expected an Instance, not {quote(instance)}; see cope_gym.load")
+        own = len(instance.processes), len(instance.actions)
+        if shape is not None and (shape[0] < own[0] or shape[1] < own[1]):
+            raise CopeError(f"shape {shape} is smaller than the instance's {own}")
+        self.instance = instance
+        self.mode = make_mode(*(shape or own), decisions)
+        self.problem = pack(instance)
+        self.position = new_position(own[0])
+        self.weight = 1.0
+        single.begin.call(self.problem, self.position)
+
+    @property
+    def clock(self) -> int:
+        """T."""
+        return int(self.position.now["clock"])
+
+    @property
+    def wait(self) -> int:
+        """W: the time until the running (and any queued) actions have ended."""
+        return int(self.position.now["free_at"]) - self.clock
+
+    @property
+    def started(self) -> int:
+        """L: how many actions have been started."""
+        return int(self.position.now["started"])
+
+    @property
+    def spent(self) -> dict[int, int]:
+        """T_i for each process that is alive."""
+        return {entry[0]: entry[1] for entry in self._live().tolist()}
+
+    @property
+    def alive(self) -> list[int]:
+        return self._live()["process"].tolist()
+
+    @property
+    def done(self) -> bool:
+        return not self.position.now["alive"]
+
+    @property
+    def decisions(self) -> str:
+        return DECISIONS[self.mode.blocks]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(P, B): action `i < P` computes process `i`, and `P + k` executes action `k`."""
+        return self.mode.processes, self.mode.actions
+
+    def action_mask(self) -> np.ndarray:
+        mask = np.zeros(self.mode.processes + self.mode.actions, np.int8)
+        single.fill_mask.call(self.problem, self.position, self.mode, mask)
+        return mask
+
+    def legal_actions(self) -> list[int]:
+        return self.action_mask().nonzero()[0].tolist()
+
+    def observation(self) -> np.ndarray:
+        out = np.zeros(observation_size(self.mode.processes), np.float32)
+        single.observe.call(self.problem, self.position, self.mode, self.weight, out)
+        return out
+
+    def outcomes(self, action: int, repeats: int = 1) -> Outcomes:
+        """Look ahead without changing this state.
+
+        A unit of computation is repeated up to `repeats` times, but not past a checkpoint.
+        """
+        action = check_action(action, self.mode.processes + self.mode.actions)
+        going, out = self.copy(), self.copy()
+        legal, success, late, unfinished = single.branch.call(
+            self.problem, going.position, self.mode, action, repeats, out.position
+        )
+        others = [(p, state) for p, state in ((unfinished, going), (late, out)) if p > 0]
+        return Outcomes(legal, success, others)
+
+    def copy(self, decisions: str | None = None) -> "State":
+        """An independent state, in the other mode of decisions if one is named."""
+        twin = State.__new__(State)
+        twin.instance, twin.problem, twin.weight = self.instance, self.problem, self.weight
+        twin.mode = self.mode if decisions is None else make_mode(*self.shape, decisions)
+        twin.position = Position(self.position.now.copy(), self.position.live.copy())
+        return twin
+
+    def key(self) -> tuple[int, int, int, tuple[tuple[int, int], ...]]:
+        """A hashable value that is equal for equal states of one instance."""
+        return self.clock, self.wait, self.started, tuple(self.spent.items())
+
+    def _live(self) -> np.ndarray:
+        return self.position.live[: self.position.now["alive"]]
+
+    def __repr__(self) -> str:
+        return (
+            f"State(clock={self.clock}, wait={self.wait}, started={self.started}, "
+            f"spent={self.spent})"
+        )
