@@ -88,6 +88,11 @@ class State:
         return {entry[0]: entry[1] for entry in self._live().tolist()}
 
     @property
+    def gaps(self) -> dict[int, int]:
+        """For each process that is alive, the computation left to its next checkpoint."""
+        return dict(zip(self.alive, self._live()["gap"].tolist(), strict=True))
+
+    @property
     def alive(self) -> list[int]:
         return self._live()["process"].tolist()
 

@@ -26,6 +26,7 @@ _NODE = np.dtype(
     ],
     align=True,
 )
+_TALLY = np.dtype([("stream", "u8"), ("tree_size", "i8")], align=True)
 
 
 class Routes(CompiledFamily):
@@ -41,7 +42,7 @@ class Routes(CompiledFamily):
         self.room = Sizes(count, count * (_DEPTH + 1), count * _POINTS, count * _POINTS)
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        tree, streams = np.empty(self.max_actions + 1, _NODE), np.empty(1, rng.STREAM)
+        tree, streams = np.empty(self.max_actions + 1, _NODE), np.empty(1, _TALLY)
         _fill.call(shelf, slots, seeds, self.max_processes, self.timetabled, tree, streams)
         return shelf
 
@@ -78,7 +79,7 @@ def _distribution(points: np.ndarray, low: int, high: int, never: float, stream:
 
 @inner
 def _generate(problem: Problem, timetabled: float, tree: np.ndarray, stream: Record) -> None:
-    tree[0].child_count, tree[0].reached, nodes = 0, 0, 1
+    tree[0].child_count, tree[0].reached, stream.tree_size = 0, 0, 1
     for index in range(len(problem.processes)):
         process = problem.processes[index]
         process.first_step = index * (_DEPTH + 1)
@@ -91,9 +92,9 @@ def _generate(problem: Problem, timetabled: float, tree: np.ndarray, stream: Rec
             if count == _FAN_OUT or (count > 0 and rng.uniform(stream) < 0.55):
                 at = parent.children[rng.between(stream, 0, count - 1)]
             else:
-                at = parent.children[count] = nodes
+                at = parent.children[count] = stream.tree_size
                 parent.child_count += 1
-                nodes += 1
+                stream.tree_size += 1
                 _grow(tree[at], parent, timetabled, stream)
             node, step = tree[at], problem.steps[process.first_step + depth]
             set_step(step, at - 1, node.duration, node.earliest_start, node.deadline)

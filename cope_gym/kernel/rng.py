@@ -7,8 +7,6 @@ import numpy as np
 
 from cope_gym.kernel.jit import Record, inline
 
-STREAM = np.dtype([("stream", "u8")], align=True)
-
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
 

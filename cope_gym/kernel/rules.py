@@ -148,10 +148,14 @@ def compute(position: Position, index: int, units: int) -> bool:
 
 
 @inline
+def survival_at(checkpoints: np.ndarray, point: int) -> float:
+    """The probability of passing a checkpoint without terminating, once it is reached."""
+    return checkpoints[np.uint64(point + 1)].at_least / checkpoints[np.uint64(point)].at_least
+
+
+@inline
 def survival(problem: Problem, entry: Record) -> float:
-    """The probability of passing the next checkpoint without terminating."""
-    checkpoints = problem.checkpoints
-    return checkpoints[entry.checkpoint + 1].at_least / checkpoints[entry.checkpoint].at_least
+    return survival_at(problem.checkpoints, entry.checkpoint)
 
 
 @inline

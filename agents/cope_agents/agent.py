@@ -1,0 +1,48 @@
+"""What an agent is."""
+
+import copy
+from abc import ABC, abstractmethod
+from typing import Self
+
+from cope_gym import Instance, State
+
+
+class Agent(ABC):
+    """Chooses actions from the public state. Only `act` must be written.
+
+    Set `deterministic` if the choices depend on nothing but the episode so far; the agent is
+    then scored exactly. `decisions` is the mode in which it is scored.
+    """
+
+    deterministic = False
+    decisions = "unit"
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:  # noqa: B027
+        """Called before each episode."""
+
+    @abstractmethod
+    def act(self, state: State) -> int | None:
+        """The next action, or None to give up."""
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        """The next action, and for how many units `act` would repeat it short of a checkpoint."""
+        return self.act(state), 1
+
+    def fork(self) -> Self:
+        """A copy that goes on from here, for the other branch of a checkpoint."""
+        return copy.deepcopy(self)
+
+
+class StretchAgent(Agent):
+    """An agent that thinks in stretches, and replaces what it remembers instead of changing it."""
+
+    deterministic = True
+
+    @abstractmethod
+    def stretch(self, state: State) -> tuple[int | None, int]: ...
+
+    def act(self, state: State) -> int | None:
+        return self.stretch(state)[0]
+
+    def fork(self) -> Self:
+        return copy.copy(self)

@@ -1,0 +1,1 @@
+"""The paper's heuristics: a scheduler says who computes when, and a scheme says when to act."""

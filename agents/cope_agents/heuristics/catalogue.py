@@ -1,0 +1,107 @@
+"""The schedulers and schemes by name, with their options."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cope_agents.heuristics import schedulers, schemes
+from cope_agents.heuristics.agent import Heuristic
+from cope_agents.heuristics.schedulers import Rule
+from cope_agents.heuristics.schemes import AIMS, Scheme
+from cope_gym import specs, values
+from cope_gym.errors import unknown
+
+
+def round_robin() -> Rule:
+    """RR (Section 7): one unit each, in turn."""
+    return Rule(schedulers.RR)
+
+
+def most_promising_plan() -> Rule:
+    """MPP (Section 7): the process most likely to be timely, until it has no chance left."""
+    return Rule(schedulers.MPP)
+
+
+def basic_greedy(alpha: float = 0.0, t_u: int | None = None) -> Rule:
+    """BGS (Eq. 3 and 4). The winner runs for `t_u` units, or else its most effective time."""
+    units = 0 if t_u is None else values.whole(t_u, "t_u", 1)
+    return Rule(schedulers.BGS, alpha=values.real(alpha, "alpha"), t_u=units)
+
+
+def delay_damage_aware(gamma: float = 0.5, t_u: int = 1) -> Rule:
+    """DDA (Eq. 5), with ties broken by the BGS rate. The winner runs for `t_u` units."""
+    units = values.whole(t_u, "t_u", 1)
+    return Rule(schedulers.DDA, gamma=values.real(gamma, "gamma"), t_u=units)
+
+
+def dynamic_programming() -> Rule:
+    """DP (Eq. 6), in order of expected effective deadline."""
+    return Rule(schedulers.DP)
+
+
+def _aim(deadline: str) -> int:
+    if deadline not in AIMS:
+        raise unknown("deadline", deadline, AIMS)
+    return AIMS.index(deadline)
+
+
+def bare() -> Scheme:
+    """S(AE)² (Section 2): no action starts before a plan is complete."""
+    return Scheme(schemes.BARE)
+
+
+def demand_execution(deadline: str = "earliest") -> Scheme:
+    """Algorithm 2: choose on optimistic curves, and act for the winner at the last moment."""
+    return Scheme(schemes.DEMAND, _aim(deadline))
+
+
+def max_let(deadline: str = "earliest") -> Scheme:
+    """Algorithm 1: the best of the timetables that put one prefix at its latest starts."""
+    return Scheme(schemes.BOUNDED, _aim(deadline))
+
+
+def k_bounded(k: int = 2, deadline: str = "earliest", max_timetables: int = 100_000) -> Scheme:
+    """K-bounded (Section 6): Max-LET over all placements of the first `k` actions."""
+    limit = values.whole(max_timetables, "max_timetables", 1)
+    return Scheme(schemes.BOUNDED, _aim(deadline), values.whole(k, "k", 0), limit)
+
+
+def refined_max_let(deadline: str = "earliest") -> Scheme:
+    """Algorithm 3: grow the timetable greedily, one action at a time."""
+    return Scheme(schemes.REFINED, _aim(deadline))
+
+
+_SCHEDULERS: dict[str, Callable[..., Rule]] = {
+    "rr": round_robin,
+    "mpp": most_promising_plan,
+    "bgs": basic_greedy,
+    "dda": delay_damage_aware,
+    "dp": dynamic_programming,
+}
+_SCHEMES: dict[str, tuple[Callable[..., Scheme], tuple[str, ...]]] = {
+    "": (bare, tuple(_SCHEDULERS)),
+    "de-": (demand_execution, ("rr", "mpp", "bgs", "dda")),
+    "max-let-": (max_let, ("bgs", "dda", "dp")),
+    "k-bounded-": (k_bounded, ("bgs", "dda", "dp")),
+    "refined-max-let-": (refined_max_let, ("bgs", "dda", "dp")),
+}
+
+
+def _compose(scheme: Callable[..., Scheme], rule: Callable[..., Rule]) -> Callable[..., Heuristic]:
+    def make(**options: Any) -> Heuristic:
+        own, known = specs.option_names(scheme), specs.option_names(rule)
+        for key in options:
+            if key not in own + known:
+                raise unknown("option", key, own + known)
+        return Heuristic(
+            scheme(**{key: options[key] for key in own if key in options}),
+            rule(**{key: options[key] for key in known if key in options}),
+        )
+
+    return make
+
+
+HEURISTICS = {
+    prefix + name: _compose(scheme, _SCHEDULERS[name])
+    for prefix, (scheme, names) in _SCHEMES.items()
+    for name in names
+}

@@ -1,0 +1,125 @@
+"""The S(AE)² problem that a scheduler sees: for each process, a profile and a curve.
+
+The curve q(t) is the probability of being timely on terminating at time t. It is stored as a
+distribution of effective deadlines (Eq. 7), whose `at_least` is q.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel import rules
+from cope_gym.kernel.jit import Record, inline, inner
+from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
+
+JOB = np.dtype(
+    [(name, "i8") for name in ("process", "spent", "checkpoint", "curve", "last")]
+    + [(name, "f8") for name in ("mean_deadline", "pending", "gain")],
+    align=True,
+)
+SLOT = np.dtype([("action", "i8"), ("start", "i8"), ("end", "i8")], align=True)
+
+_LEAST_FAILURE = 1e-12  # Keeps the LPF of a certain success finite.
+
+
+class Board(NamedTuple):
+    jobs: np.ndarray  # JOB, one for each process that is alive
+    checkpoints: np.ndarray
+    curves: np.ndarray
+
+
+@inline
+def _effective_deadline(
+    problem: Problem, entry: Record, free_at: int, timetable: np.ndarray, deadline: int
+) -> int:
+    """The last time at which the process can terminate and meet `deadline`, or -1."""
+    last = -1
+    for level in range(len(timetable) + 1):
+        step = problem.steps[entry.step + level]
+        start = latest_start(step, deadline)
+        if start < free_at:
+            break
+        if level == len(timetable):
+            return start
+        slot = timetable[level]
+        last, free_at = min(start, slot.start), slot.end
+        if slot.action != step.action:
+            break
+    return last
+
+
+@inner
+def set_jobs(
+    problem: Problem, position: Position, timetable: np.ndarray, optimistic: bool, board: Board
+) -> None:
+    """Reduce the state to S(AE)², given the actions that will be executed.
+
+    `optimistic` ignores the timetable, and lets each process start its own prefix now.
+    """
+    now, point = position.now, 0
+    for index in range(now.alive):
+        entry, job = position.live[index], board.jobs[index]
+        job.process, job.spent, job.checkpoint = entry.process, entry.spent, entry.checkpoint
+        job.curve, job.last, job.gain = point, -1, 0.0
+        job.pending = problem.checkpoints[entry.checkpoint].at_least
+        ready = rules.ready_at(problem.steps[entry.step], now.free_at)
+        first = np.int64(problem.processes[entry.process].first_deadline)
+        source = rules.first_met(problem.deadlines, first, max(ready, now.clock + entry.gap))
+        mass = moment = 0.0
+        while problem.deadlines[source].time < INFINITY:
+            deadline = problem.deadlines[source]
+            due = deadline.time
+            if not optimistic:
+                due = _effective_deadline(problem, entry, now.free_at, timetable, due)
+            if due >= now.clock + entry.gap:
+                board.curves[point].time, board.curves[point].at_least = due, deadline.at_least
+                mass, moment = mass + deadline.probability, moment + deadline.probability * due
+                job.last, point = due, point + 1
+            source += 1
+        board.curves[point].time, board.curves[point].at_least = INFINITY, 0.0
+        job.mean_deadline = moment / mass if mass > 0 else 0.0
+        point += 1
+
+
+@inline
+def next_yield(board: Board, job: Record, point: int, met: int, start: int) -> tuple[int, int, float]:
+    """One term of Eq. 1: (units to checkpoint `point`, place on the curve, probability).
+
+    The units are 0 if the checkpoint lies past the curve's end.
+    """
+    checkpoint = board.checkpoints[point]
+    units = checkpoint.time - job.spent
+    if start + units > job.last:
+        return 0, met, 0.0
+    met = rules.first_met(board.curves, met, start + units)
+    given = board.checkpoints[job.checkpoint].at_least
+    return units, met, checkpoint.probability / given * board.curves[met].at_least
+
+
+@inner
+def prospect(board: Board, job: Record, start: int) -> tuple[float, int, float, int]:
+    """From `start` on: the best -LPF per unit and its units (Eq. 3); the whole chance and its."""
+    point, met = job.checkpoint, job.curve
+    rate, effective, chance, useful = 0.0, 0, 0.0, 0
+    while True:
+        units, met, more = next_yield(board, job, point, met, start)
+        if units == 0:
+            return rate, effective, chance, useful
+        chance, useful, point = chance + more, units, point + 1
+        failure = max(1 - chance, _LEAST_FAILURE)
+        if chance / failure > rate * units:  # Else the logarithm, which is less, cannot win.
+            own = (-math.log(failure) if chance > 1e-9 else chance) / units
+            if own > rate:
+                rate, effective = own, units
+
+
+@inner
+def spend(board: Board, job: Record, start: int, units: int) -> None:
+    """Compute a job along the branch on which it does not terminate, and add to its gain."""
+    while board.checkpoints[job.checkpoint].time <= job.spent + units:
+        checkpoint = board.checkpoints[job.checkpoint]
+        met = rules.first_met(board.curves, job.curve, start + checkpoint.time - job.spent)
+        job.gain += checkpoint.probability / job.pending * board.curves[met].at_least
+        job.checkpoint += 1
+    job.spent += units

@@ -1,0 +1,1 @@
+"""The exact solver: memoised branch and bound over blocks of computation."""

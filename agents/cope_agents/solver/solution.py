@@ -1,0 +1,113 @@
+"""`solve`, and what it returns."""
+
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+from cope_agents.blocks import BlockAgent
+from cope_agents.scoring.exact import score_exactly
+from cope_agents.solver.engine import Engine
+from cope_gym import CopeError, Instance, State, values
+
+TIME_LIMIT = 30.0  # seconds
+MEMORY_LIMIT = 600.0  # MiB
+_BRANCHES = 5_000
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best policy found. It succeeds with probability `value`; none exceeds `upper_bound`.
+
+    `stopped` is None if the two are equal, or else the limit that was hit: "time" or "memory".
+    """
+
+    instance: Instance = field(repr=False)
+    value: float
+    upper_bound: float
+    stopped: str | None
+    seconds: float
+    states: int
+    _engine: Engine = field(repr=False)
+
+    @property
+    def policy(self) -> BlockAgent:
+        """The policy as an agent, for either mode of decisions."""
+        return _Policy(self)
+
+    def state_value(self, state: State) -> float:
+        """The probability of success from `state` under optimal play."""
+        self._check(state)
+        lower, upper, stopped = self._engine.bounds(state)
+        if stopped:
+            raise CopeError(
+                f"the {stopped} limit was reached with this state's value between {lower:.4f} "
+                f"and {upper:.4f}; pass a larger {stopped}_limit to solve()"
+            )
+        return lower
+
+    def action_values(self, state: State) -> dict[int, float]:
+        """For each legal action, the probability of success if play is optimal after it."""
+        self._check(state)
+        found = self._engine.action_values(state)
+        if found is None:
+            raise CopeError("a limit was reached; pass solve() a larger time_limit or memory_limit")
+        return {action: value for action, value in enumerate(found.tolist()) if value >= 0}
+
+    def block_action(self, state: State) -> int | None:
+        """The policy's action with `decisions="checkpoint"`."""
+        self._check(state)
+        if not self.stopped:
+            self._engine.bounds(state)  # At once, unless other play has led off the policy's path.
+        return self._engine.action(state)
+
+    def _check(self, state: State) -> None:
+        if state.instance is not self.instance and (
+            state.instance != self.instance
+            or list(state.instance.actions) != list(self.instance.actions)
+        ):
+            raise CopeError("the state belongs to another instance than the one solved")
+
+
+class _Policy(BlockAgent):
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+
+    def choose(self, state: State) -> int | None:
+        return self._solution.block_action(state)
+
+
+def check_limits(time_limit: float, memory_limit: float) -> tuple[float, float]:
+    return values.real(time_limit, "time_limit", 0), values.real(memory_limit, "memory_limit", 1)
+
+
+def solve(
+    instance: Instance,
+    *,
+    concurrency: bool = True,
+    time_limit: float = TIME_LIMIT,
+    memory_limit: float = MEMORY_LIMIT,
+) -> Solution:
+    """Solve the MDP of the paper's Section 4, within `time_limit` seconds and `memory_limit` MiB.
+
+    Without `concurrency`, no action starts before a plan is complete.
+
+    >>> from cope_gym import make_family
+    >>> round(solve(make_family("airport")(0)).value, 9)
+    0.85
+    """
+    start = State(instance, "checkpoint")
+    limits = check_limits(time_limit, memory_limit)
+    engine = Engine(start.problem, values.flag(concurrency, "concurrency"), *limits)
+    engine.compile(start)
+    began = perf_counter()
+    lower, upper, stopped = engine.bounds(start)
+    solution = Solution(instance, lower, upper, stopped, 0.0, engine.states, engine)
+    if stopped:
+        # The policy does better than the search has proved, as it is greedy where that gave up.
+        score = score_exactly(solution.policy, start, _BRANCHES)
+        lower = score.success if score else lower
+    return replace(
+        solution,
+        value=lower,
+        upper_bound=max(lower, upper) if stopped else lower,
+        seconds=perf_counter() - began,
+    )
