@@ -14,8 +14,8 @@ from cope_gym.instance import Draw, Instance
 from cope_gym.kernel import batch as kernels
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.kernel.observation import observation_size
-from cope_gym.kernel.shelf import new_shelf
-from cope_gym.kernel.tables import LIVE, NOW
+from cope_gym.kernel.shelf import new_shelf, view
+from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
 from cope_gym.packing import pack_draw
 from cope_gym.state import State, make_mode
 
@@ -122,6 +122,10 @@ class Batch:
         kernels.snapshot.call(self.shelf, self.episodes, slot, state.problem, state.position)
         state.weight = self.episodes.status["weight"].item(slot)
         return state
+
+    def tables(self, slot: int) -> tuple[Problem, Position]:
+        """Views that follow the running episode, for kernels that need no `Instance`."""
+        return view(self.shelf, slot), Position(self.episodes.now[slot], self.episodes.live[slot])
 
     def masks(self) -> np.ndarray:
         masks = np.zeros((self.size, self.action_count), np.int8)

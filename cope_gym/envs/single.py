@@ -54,10 +54,10 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
-        self._batch = Batch(1, **options)
-        self.observation_space, self.action_space = make_spaces(self._batch.mode)
+        self.batch = Batch(1, **options)  # Internal: shared with the project's own learners.
+        self.observation_space, self.action_space = make_spaces(self.batch.mode)
         self.render_mode = render_mode
-        self._viewer = None if render_mode is None else Viewer(self._batch, render_mode)
+        self._viewer = None if render_mode is None else Viewer(self.batch, render_mode)
         self._seeded_from: np.random.Generator | None = None
         self._running = False
 
@@ -65,24 +65,24 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     def instance(self) -> Instance:
         """The instance of the current episode."""
         self._require_reset()
-        return self._batch.instance(0)
+        return self.batch.instance(0)
 
     @property
     def state(self) -> State:
         """A snapshot of the public state, which is what agents take."""
         self._require_reset()
-        return self._batch.state(0)
+        return self.batch.state(0)
 
     def action_masks(self) -> np.ndarray:
         """The legal actions as booleans, under the name that MaskablePPO calls."""
         self._require_reset()
-        return self._batch.masks()[0].view(np.bool_)
+        return self.batch.masks()[0].view(np.bool_)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        batch = self._batch
+        batch = self.batch
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             batch.seed(0, self.np_random)
@@ -100,7 +100,7 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         if not self._running:
             self._require_reset()
-        batch = self._batch
+        batch = self.batch
         action = check_action(action, batch.action_count)
         if batch.strict and not batch.masks()[0, action]:
             raise batch.refuse(0, action)
@@ -112,7 +112,7 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
         return result
 
     def _advance(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        batch = self._batch
+        batch = self.batch
         observation = np.zeros(batch.observation_size, _OBSERVATION)
         mask = np.zeros(batch.action_count, _MASK)
         reward, done, success, illegal = advance_one.call(

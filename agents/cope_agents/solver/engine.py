@@ -10,7 +10,7 @@ from cope_agents.solver.bound import new_scratch
 from cope_agents.solver.moves import GIVE_UP, best_action
 from cope_agents.solver.table import ENTRY, rehash, step_kinds
 from cope_gym import State
-from cope_gym.kernel.tables import LIVE, NOW, Problem, new_position
+from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem, new_position
 
 _SLICE = 100_000  # Units of work between looks at the clock: a few milliseconds.
 _FIRST_TRY = 20  # Slices for an exact search, before it gives way to ever finer rough ones.
@@ -65,12 +65,12 @@ class Engine:
                     break
         return found
 
-    def action_values(self, state: State) -> np.ndarray | None:
+    def action_values(self, position: Position, mode: Mode, mask: np.ndarray) -> np.ndarray | None:
         """A value for each legal action, and -1 for the others. None if a limit is hit."""
-        deadline, count = perf_counter() + self._seconds, len(state.position.live)
-        spares, found = (new_position(count), new_position(count)), state.action_mask() - 1.0
+        deadline, count = perf_counter() + self._seconds, len(position.live)
+        spares, found = (new_position(count), new_position(count)), mask - 1.0
         while True:
-            arguments = self._search, state.position, state.mode, *spares, found
+            arguments = self._search, position, mode, *spares, found
             status = kernel.rate_actions.call(*arguments)
             if status == kernel.FINISHED:
                 return found

@@ -47,7 +47,7 @@ class Solution:
     def action_values(self, state: State) -> dict[int, float]:
         """For each legal action, the probability of success if play is optimal after it."""
         self._check(state)
-        found = self._engine.action_values(state)
+        found = self._engine.action_values(state.position, state.mode, state.action_mask())
         if found is None:
             raise CopeError("a limit was reached; pass solve() a larger time_limit or memory_limit")
         return {action: value for action, value in enumerate(found.tolist()) if value >= 0}

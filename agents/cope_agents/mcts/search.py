@@ -1,0 +1,136 @@
+"""UCT along the branch on which no process terminates.
+
+A rollout is a sequence of actions. It gives each process a chance s (Eq. 1), and is worth the sum
+of -LPF, or the probability 1 - prod(1 - s) that this sum stands for.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel import rng, rules
+from cope_gym.kernel.jit import Record, direct, inline, inner
+from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
+
+_LEAST_FAILURE = 1e-6  # Keeps a certain success from drowning out exploration for good.
+_NONE = -1
+
+NODE = np.dtype(
+    [(name, "i4") for name in ("action", "parent", "child", "sibling", "children", "visits")]
+    + [("total", "f8"), ("best", "f8")],
+    align=True,
+)
+SETTINGS = np.dtype([("stream", "u8"), ("exploration", "f8"), ("size", "i8")], align=True)
+
+
+class Tree(NamedTuple):
+    settings: Record  # SETTINGS
+    nodes: np.ndarray  # NODE; one more than there are rollouts
+    position: Position
+    actions: np.ndarray  # the legal ones
+    pending: np.ndarray  # [process], the probability of not having terminated
+    chance: np.ndarray  # [process], s
+
+
+@inline
+def _list_actions(problem: Problem, position: Position, mode: Mode, actions: np.ndarray) -> int:
+    count = 0
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        if rules.can_execute(problem, position.now, entry, mode.blocks):
+            at, actions[count] = 0, mode.processes + entry.action
+            while actions[at] != actions[count]:
+                at += 1
+            count += at == count
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        if rules.legal_moves(problem, position.now, entry, mode.blocks)[0]:
+            actions[count], count = entry.process, count + 1
+    return count
+
+
+@inline
+def _play(problem: Problem, tree: Tree, mode: Mode, action: int) -> None:
+    index = rules.attempt(problem, tree.position, mode, action, 1)[1]
+    if index != rules.NOBODY:
+        success, _, unfinished = rules.odds(problem, tree.position, index)
+        tree.chance[action] += tree.pending[action] * success
+        tree.pending[action] *= unfinished
+        rules.carry_on(problem, tree.position, index, False)
+
+
+@inline
+def _select(nodes: np.ndarray, parent: int, exploration: float) -> int:
+    bonus = exploration * math.sqrt(math.log(nodes[parent].visits))
+    child, chosen, best = nodes[parent].child, _NONE, -1.0
+    while child != _NONE:
+        node = nodes[child]
+        score = node.total / node.visits + bonus / math.sqrt(node.visits)
+        if score > best:
+            chosen, best = child, score
+        child = node.sibling
+    return chosen
+
+
+@inline
+def _expand(tree: Tree, parent: int, count: int) -> int:
+    """Add a child for a random one of the `count` listed actions that has none yet."""
+    child, actions = tree.nodes[parent].child, tree.actions
+    while child != _NONE:
+        at, count = 0, count - 1
+        while actions[at] != tree.nodes[child].action:
+            at += 1
+        actions[at], child = actions[count], tree.nodes[child].sibling
+    index, above = tree.settings.size, tree.nodes[parent]
+    node = tree.nodes[index]
+    node.action, node.parent = actions[rng.between(tree.settings, 0, count - 1)], parent
+    node.child, node.sibling, node.children, node.visits = _NONE, above.child, 0, 0
+    node.total = node.best = 0.0
+    above.child, above.children, tree.settings.size = index, above.children + 1, index + 1
+    return index
+
+
+@inner
+def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
+    nodes, at, inside = tree.nodes, 0, True
+    copy_position(root, tree.position)
+    for index in range(root.now.alive):
+        tree.pending[root.live[index].process], tree.chance[root.live[index].process] = 1.0, 0.0
+    while tree.position.now.alive > 0:
+        count = _list_actions(problem, tree.position, mode, tree.actions)
+        if not inside:
+            action = tree.actions[rng.between(tree.settings, 0, count - 1)]
+        else:
+            inside = nodes[at].children == count
+            at = _select(nodes, at, tree.settings.exploration) if inside else _expand(tree, at, count)
+            action = nodes[at].action
+        _play(problem, tree, mode, action)
+    failure = 1.0
+    for index in range(root.now.alive):
+        failure *= 1 - tree.chance[root.live[index].process]
+    value = max(1 - failure if mode.blocks else -math.log(max(failure, _LEAST_FAILURE)), 0.0)
+    while at != _NONE:
+        node = nodes[at]
+        node.visits, node.total = node.visits + 1, node.total + value
+        node.best, at = max(node.best, value), node.parent
+
+
+@direct
+def search(problem: Problem, root: Position, mode: Mode, tree: Tree) -> int:
+    """The action with the best mean or, over blocks, with the best rollout."""
+    if _list_actions(problem, root, mode, tree.actions) == 1:
+        return tree.actions[0]
+    top, tree.settings.size = tree.nodes[0], 1
+    top.parent, top.child, top.children, top.visits = _NONE, _NONE, 0, 0
+    for _ in range(len(tree.nodes) - 1):
+        _rollout(problem, root, mode, tree)
+    child, action, best = top.child, 0, -1.0
+    while child != _NONE:
+        node = tree.nodes[child]
+        mean = node.total / node.visits
+        score = node.best + 1e-6 * mean if mode.blocks else mean
+        if score > best:
+            action, best = node.action, score
+        child = node.sibling
+    return action

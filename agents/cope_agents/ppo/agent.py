@@ -1,0 +1,43 @@
+"""The agent `ppo`."""
+
+from functools import cache
+from os import PathLike
+
+import numpy as np
+
+from cope_agents.blocks import BlockAgent
+from cope_agents.ppo.network import COMPUTE, EXECUTE, forward
+from cope_agents.ppo.tokens import tokenize
+from cope_agents.ppo.weights import SHIPPED, Weights, load_weights
+from cope_gym import State
+
+
+class LearnedAgent(BlockAgent):
+    """Plays a policy network's most likely legal action, and sees only the observation."""
+
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        if self._weights.decisions == "unit":
+            return self.choose(state), 1
+        return super().stretch(state)
+
+    def choose(self, state: State) -> int:
+        legal = state.legal_actions()
+        if len(legal) == 1:
+            return legal[0]
+        tokens = tokenize(state.observation()[None], sum(state.shape))
+        outputs = forward(self._weights.arrays, self._weights.architecture.rounds, tokens)
+        allowed = tokens.moves >= 0
+        return int(tokens.moves[allowed][np.argmax(outputs[:, COMPUTE : EXECUTE + 1][allowed])])
+
+
+@cache
+def _shipped() -> Weights:
+    return load_weights(SHIPPED)
+
+
+def ppo(path: str | PathLike[str] | None = None) -> LearnedAgent:
+    """The shipped policy, or the one in `path`: a policy file, or a folder from `cope train`."""
+    return LearnedAgent(_shipped() if path is None else load_weights(path))

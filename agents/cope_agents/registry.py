@@ -1,0 +1,68 @@
+"""Agents by name."""
+
+from collections.abc import Callable
+from typing import Any
+
+from cope_agents.agent import Agent
+from cope_agents.heuristics.catalogue import HEURISTICS
+from cope_agents.mcts.agent import MCTS
+from cope_agents.ppo.agent import ppo
+from cope_agents.random_agent import RandomAgent
+from cope_agents.solver.agent import Optimal
+from cope_gym import CopeError, Instance, State, specs
+from cope_gym.errors import located, quote, unknown
+
+_BUILT_IN: dict[str, Callable[..., Agent]] = {
+    "random": RandomAgent,
+    **HEURISTICS,
+    "mcts": MCTS,
+    "optimal": Optimal,
+    "ppo": ppo,
+}
+AGENTS = tuple(_BUILT_IN)
+
+
+class _Guest(Agent):
+    """A user's object that has `act`, but is no `Agent`."""
+
+    def __init__(self, guest: Any) -> None:
+        if isinstance(guest, type) or not callable(getattr(guest, "act", None)):
+            raise CopeError(f"{quote(guest)} is no agent: it must be an object with act(state)")
+        self._guest = guest
+        self.deterministic = getattr(guest, "deterministic", False)
+        self.decisions = getattr(guest, "decisions", "unit")
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        if hasattr(self._guest, "reset"):
+            self._guest.reset(instance, seed)
+
+    def act(self, state: State) -> int | None:
+        return self._guest.act(state)
+
+
+def as_agent(agent: Any) -> Agent:
+    """From a name, an `Agent`, or any object with `act`."""
+    if isinstance(agent, str):
+        return make(agent)
+    return agent if isinstance(agent, Agent) else _Guest(agent)
+
+
+def make(name: str, **options: Any) -> Agent:
+    """One of `AGENTS`, or a user's `module:Class`. Options may follow the name.
+
+    >>> make("k-bounded-dp:k=3").deterministic, make("mcts", rollouts=500).deterministic
+    (True, False)
+    """
+    base, typed = specs.parse(name)
+    head, colon, rest = base.partition(":")
+    with located(f"agent {quote(name)}"):
+        if head.lower() in _BUILT_IN and not colon:
+            return specs.build(_BUILT_IN[head.lower()], typed | options)
+        if head in _BUILT_IN:
+            raise CopeError(f"an option is written as key=value, not {quote(rest)}")
+        if colon:
+            factory = specs.import_object(base)
+            if not callable(factory):
+                raise CopeError(f"{quote(rest)} must be a class, or a function that makes an agent")
+            return as_agent(specs.build(factory, typed | options))
+    raise unknown("agent", base, _BUILT_IN)
