@@ -192,6 +192,9 @@ class Instance:
 
         save(self, path, overwrite=overwrite)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # No tables.
+
     def __deepcopy__(self, memo: object) -> "Instance":
         return self
 

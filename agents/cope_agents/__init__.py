@@ -1,0 +1,39 @@
+"""Agents for CoPE: the paper's algorithms, the exact solver and PPO, and ways to score them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cope_agents.agent import Agent
+    from cope_agents.evaluation import evaluate
+    from cope_agents.registry import AGENTS, make
+    from cope_agents.scoring.score import Score
+    from cope_agents.solver.solution import Solution, solve
+    from cope_agents.study.run import compare
+    from cope_agents.training.run import train as train
+
+# Each is imported on first use, so that `cope --help` need not wait for Numba or torch.
+_HOMES = {
+    "AGENTS": "registry",
+    "Agent": "agent",
+    "Score": "scoring.score",
+    "Solution": "solver.solution",
+    "compare": "study.run",
+    "evaluate": "evaluation",
+    "make": "registry",
+    "solve": "solver.solution",
+    "train": "training.run",
+}
+
+# Without `train`, since `import *` must work without the rl extra.
+__all__ = ["AGENTS", "Agent", "Score", "Solution", "compare", "evaluate", "make", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -13,6 +13,12 @@ def refuse_existing(path: Path) -> None:
         raise CopeError(f"{path}: already exists; choose another name, or ask to overwrite it")
 
 
+def refuse_other(path: Path, data: bytes) -> None:
+    """Raise if writing `data` would replace something else."""
+    if not (os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == data):
+        refuse_existing(path)
+
+
 def write_atomically(
     path: str | PathLike[str], content: str | bytes, *, overwrite: bool = False
 ) -> None:
@@ -21,8 +27,8 @@ def write_atomically(
     data = content.encode() if isinstance(content, str) else content
     scratch = target.parent / f".{secrets.token_hex(8)}.tmp"
     try:
-        if not overwrite and not (target.is_file() and target.read_bytes() == data):
-            refuse_existing(target)
+        if not overwrite:
+            refuse_other(target, data)
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with scratch.open("wb") as stream:

@@ -1,5 +1,6 @@
 """The agent `ppo`."""
 
+import hashlib
 from functools import cache
 from os import PathLike
 
@@ -17,6 +18,11 @@ class LearnedAgent(BlockAgent):
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
+
+    def digest(self) -> str:
+        """Tells one policy from another."""
+        data = b"".join(array.tobytes() for array in self._weights.arrays.values())
+        return hashlib.sha256(data).hexdigest()[:16]
 
     def stretch(self, state: State) -> tuple[int | None, int]:
         if self._weights.decisions == "unit":

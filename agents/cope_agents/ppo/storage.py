@@ -33,7 +33,7 @@ def read_arrays(path: Path, format_name: str) -> tuple[dict[str, Any], dict[str,
         with zipfile.ZipFile(data) as archive:
             names, size = archive.namelist(), sum(item.file_size for item in archive.infolist())
         if "policy.pth" in names:
-            raise CopeError("an SB3 zip is a pickle, and is not read; export it with save_policy")
+            raise CopeError("an SB3 zip is a pickle, and is not read; use CopePolicy.export")
         if size > MAX_BYTES:
             raise CopeError(f"the contents are larger than the limit of {MAX_BYTES // 2**20} MiB")
         if _DESCRIPTION + ".npy" not in names:

@@ -2,15 +2,21 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from cope_agents.ppo.storage import read_arrays, write_arrays
 from cope_agents.ppo.tokens import Tokens, tokenize
 from cope_agents.solver.engine import Engine
 from cope_gym import Family
 from cope_gym.envs.single import CopeEnv
+from cope_gym.errors import located
 
+LESSON_SIZE = 512
+_PER_FILE = 50
+_FORMAT = "cope-lessons/1"
 _TEMPERATURES = (0.003, 0.01, 0.03)  # Of the teacher's own play, so that it meets mistakes too.
 _LEAST_WEIGHT = 0.02
 _SHARE_OF_EASY = 0.15  # Of the many states with one process left.
@@ -43,9 +49,28 @@ def _examples(family: Family, decisions: str, seed: int) -> Iterator[tuple[np.nd
             observation, _, done, _, info = env.step(action)
 
 
-def lessons(family: Family, decisions: str, size: int, seed: int) -> Iterator[Lesson]:
-    """Endless batches of `size` states, from training seeds."""
-    examples = _examples(family, decisions, seed)
-    while True:
-        observations, values = map(np.array, zip(*islice(examples, size), strict=True))
-        yield Lesson(tokenize(observations, values.shape[1]), values.astype(np.float32))
+def _new_lessons(family: Family, decisions: str, seed: int, count: int) -> list[Lesson]:
+    examples, lessons = _examples(family, decisions, seed), []
+    for _ in range(count):
+        observations, values = map(np.array, zip(*islice(examples, LESSON_SIZE), strict=True))
+        lessons.append(Lesson(tokenize(observations, values.shape[1]), values.astype(np.float32)))
+    return lessons
+
+
+def lessons(family: Family, decisions: str, seed: int, count: int, folder: Path) -> Iterator[Lesson]:
+    """`count` lessons from training seeds. `folder` keeps them, in case the run is interrupted."""
+    for first in range(0, count, _PER_FILE):
+        file, size = folder / f"{first}.npz", min(_PER_FILE, count - first)
+        if not file.exists():
+            made = _new_lessons(family, decisions, (seed << 32) + first, size)
+            arrays = {
+                f"{k}.{part}": array
+                for k, lesson in enumerate(made)
+                for part, array in enumerate([*lesson.tokens, lesson.values])
+            }
+            write_arrays(file, {"format": _FORMAT}, arrays, overwrite=False)
+        with located(file):
+            arrays = read_arrays(file, _FORMAT)[1]
+        for k in range(size):
+            *tokens, values = (arrays[f"{k}.{part}"] for part in range(len(Tokens._fields) + 1))
+            yield Lesson(Tokens(*tokens), values)

@@ -37,7 +37,7 @@ def varied(seed: int) -> Instance:
 
 # A family that is listed more often is drawn more often.
 MIXTURE = [
-    *["routes"] * 16,
+    *["routes"] * 20,
     *[f"routes:num_processes={count}" for count in (5, 6, 10, 12)],
     *["routes:timetabled=0.3"] * 2,
     "routes:num_processes=4:timetabled=0.7",
@@ -46,5 +46,5 @@ MIXTURE = [
     "puzzle15:num_processes=10",
     "puzzle15:num_processes=12:action_duration=1",
     "puzzle15:num_processes=20",
-    "puzzle15:num_processes=28:action_duration=2",
+    "puzzle15:num_processes=16:action_duration=2",
 ]

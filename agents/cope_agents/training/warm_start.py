@@ -8,13 +8,14 @@ import torch
 from cope_agents.ppo.network import COMPUTE_REGRET, EXECUTE_REGRET
 from cope_agents.training.lessons import Lesson
 from cope_agents.training.module import Network
+from cope_agents.training.muon import Muon
 
 _TEMPERATURE = 0.004  # Actions this close in value count as about equally good.
-_WARM_UP = 0.02
+_RATE, _WARM_UP = 0.007, 0.02
 
 
-def loss_of(network: Network, lesson: Lesson) -> tuple[torch.Tensor, float]:
-    """The loss, and the mean regret of the network's first choice."""
+def _loss(network: Network, lesson: Lesson) -> torch.Tensor:
+    """Choose well, and also predict each action's regret and the state's value."""
     tokens, values = lesson.tokens, torch.from_numpy(lesson.values)
     logits, chance, outputs = network(tokens, values.shape[1])
     best = values.max(dim=1).values
@@ -30,25 +31,19 @@ def loss_of(network: Network, lesson: Lesson) -> tuple[torch.Tensor, float]:
     errors = (outputs[:, COMPUTE_REGRET : EXECUTE_REGRET + 1] - wanted).square()
     side = errors[torch.from_numpy(tokens.moves >= 0)].sum() / max(len(owner), 1)
 
-    loss = (weight * choice).mean() + 10 * side + 10 * (chance - best).square().mean()
-    lost = regret.gather(1, logits.argmax(dim=1, keepdim=True))[:, 0]
-    return loss, float((weight * lost).mean())
+    return (weight * choice).mean() + 10 * side + 10 * (chance - best).square().mean()
 
 
 def imitate(
-    network: Network, lessons: Sequence[Lesson], epochs: int, seed: int, rate: float = 0.003
-) -> Iterator[float]:
-    """Take one gradient step for each lesson in each epoch, and yield its mean regret."""
-    optimizer = torch.optim.AdamW(
-        network.parameters(), rate, betas=(0.9, 0.98), weight_decay=0.02, fused=True
-    )
-    random, steps = np.random.default_rng(seed), epochs * len(lessons)
-    order = np.concatenate([random.permutation(len(lessons)) for _ in range(epochs)])
-    for step, index in enumerate(order):
-        optimizer.param_groups[0]["lr"] = rate * min((step + 1) / steps / _WARM_UP, 1 - step / steps)
-        loss, regret = loss_of(network, lessons[index])
+    network: Network, optimizer: Muon, lessons: Sequence[Lesson], epoch: int, epochs: int
+) -> Iterator[int]:
+    """One of `epochs` passes over the lessons. Yields the number of gradient steps so far."""
+    order, steps = np.random.default_rng(epoch).permutation(len(lessons)), epochs * len(lessons)
+    for step, index in enumerate(order, epoch * len(lessons)):
+        share = min((step + 1) / steps / _WARM_UP, 1 - step / steps)
+        optimizer.param_groups[0]["lr"] = _RATE * share
         optimizer.zero_grad()
-        loss.backward()
+        _loss(network, lessons[index]).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimizer.step()
-        yield regret
+        yield step + 1

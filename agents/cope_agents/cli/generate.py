@@ -1,0 +1,37 @@
+"""`cope generate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cope_agents.cli.options import Json, Overwrite, Split
+
+
+def generate(
+    family: Annotated[str, Argument(metavar="FAMILY")],
+    out: Annotated[Path, Option(help="The folder to write to.")],
+    count: Annotated[int, Option(help="How many instances.")] = 10,
+    split: Split = "test",
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a family's instances as JSON files."""
+    from cope_agents.cli import terminal
+    from cope_agents.sources import find_cases
+    from cope_gym import make_family
+    from cope_gym.files.atomic import refuse_other
+    from cope_gym.files.json_format import dump
+
+    with terminal.command() as output:
+        cases = find_cases(make_family(family), count, split)
+        files = {out / f"{case.name}.json": case.instance for case in cases}
+        for file, instance in files.items():  # All of them first, so that none is half done.
+            if not overwrite:
+                refuse_other(file, dump(instance).encode())
+        for file, instance in files.items():
+            instance.save(file, overwrite=overwrite)
+        if json:
+            output.json({"files": [str(file) for file in files]})
+        else:
+            output.line(f"Wrote {len(files)} {split} instance{'s' * (len(files) > 1)} to {out}")

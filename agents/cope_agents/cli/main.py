@@ -1,0 +1,40 @@
+"""The entry point."""
+
+from importlib.metadata import version as installed_version
+from typing import Annotated
+
+import typer
+
+from cope_agents.cli.compare import compare
+from cope_agents.cli.generate import generate
+from cope_agents.cli.rollout import rollout
+from cope_agents.cli.solve import solve
+from cope_agents.cli.train import train
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (compare, rollout, solve, train, generate):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _cope(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Concurrent planning and execution: compare, watch, solve and train agents.
+
+    A SOURCE is an instance file, a folder of them, or a family: airport, puzzle15, routes, or your
+    own module:function. Options follow a name, as in routes:num_processes=16 or mcts:rollouts=500.
+    """
+    if version:
+        print(installed_version("cope-gym"))
+        raise typer.Exit
+
+
+def main() -> None:
+    app(prog_name="cope")

@@ -1,0 +1,14 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+Split = Annotated[str, typer.Option(help="A family's seeds: test, validation or train.")]
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """Leave out what the user did not type, so that the Python function's defaults hold."""
+    return {name: value for name, value in options.items() if value is not None}

@@ -1,0 +1,68 @@
+"""`cope rollout`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from cope_agents.cli.options import Json, Overwrite
+
+_FRAMES = 60  # About as many as an animation has.
+
+
+def rollout(
+    source: Annotated[str, Argument(metavar="SOURCE")],
+    agent: Annotated[str, Option(help="An agent's name, or your own module:Class.")] = "ppo",
+    seed: Annotated[int, Option(min=0, help="Picks the luck, and one of many instances.")] = 0,
+    draw: Annotated[int | None, Option(min=0, help="Replay this recorded draw.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the episode: .png, .svg, .pdf or .gif.")] = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Play one episode, and tell it step by step."""
+    from cope_agents.cli import terminal
+    from cope_agents.playing import play
+    from cope_agents.registry import make
+    from cope_agents.sources import find_cases
+    from cope_agents.study.jobs import explain
+    from cope_gym import SEEDS, CopeError
+    from cope_gym.pictures.text import narrate
+
+    with terminal.command() as output:
+        animated = False
+        if plot:
+            from cope_gym.pictures import figures, frames, timeline
+
+            formats = (*figures.STILL_FORMATS, "gif")
+            animated = figures.picture_format(plot, formats, overwrite) == "gif"
+        cases = find_cases(source, 1, first=seed % len(SEEDS["test"]))
+        case = cases[seed % len(cases)]
+        if draw is not None and draw >= len(case.instance.draws):
+            raise CopeError(f"{case.name} has {len(case.instance.draws)} recorded draws")
+        luck = None if draw is None else case.instance.draws[draw]
+        horizon = max(1, *(process.deadline.times[-1] for process in case.instance.processes))
+        pace, pixels, drawn_at = horizon // _FRAMES + 1, [], -horizon
+        try:
+            for story in play(make(agent), case, seed, luck, pace if animated else horizon):
+                if animated and (story.over or story.state.clock >= drawn_at + pace):
+                    pixels.append(frames.frame(story))
+                    drawn_at = story.state.clock
+        except CopeError:
+            raise
+        except Exception as error:
+            raise CopeError(f"{agent} failed on {case.name}: {explain(error)}") from None
+        if json:
+            output.json({"agent": agent, "instance": case.name, "seed": seed} | _facts(story))
+        else:
+            for line in [f"{agent} on {case.name}, seed {seed}", *narrate(story)]:
+                output.line(line)
+        if plot and animated:
+            frames.save_gif(pixels, plot, overwrite)
+        elif plot:
+            figures.save_figure(timeline.draw_timeline(story), plot, overwrite)
+
+
+def _facts(story: Any) -> dict[str, Any]:
+    spans = [asdict(span) for span in story.spans]
+    return {"success": story.success, "time": story.state.clock, "spans": spans}

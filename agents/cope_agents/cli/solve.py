@@ -1,0 +1,59 @@
+"""`cope solve`."""
+
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from cope_agents.cli.options import Json, Split
+
+
+def solve(
+    sources: Annotated[list[str], Argument(metavar="SOURCE...")],
+    concurrency: Annotated[bool, Option(help="Let actions start before a plan is ready.")] = True,
+    time_limit: Annotated[float, Option(help="Seconds for each instance.")] = 30.0,
+    memory_limit: Annotated[float, Option(help="MiB for each instance.")] = 600.0,
+    count: Annotated[int, Option(help="Instances from each family.")] = 1,
+    split: Split = "test",
+    steps: Annotated[
+        int | None,
+        Option(min=0, help="Steps of each policy to print. Default: 40, or 0 for many instances."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Find the optimum, and print the optimal policy."""
+    from cope_agents.cli import terminal
+    from cope_agents.solver import solution as solver
+    from cope_agents.solver.text import describe_policy
+    from cope_agents.sources import find_cases
+
+    with terminal.command() as output:
+        cases, results = find_cases(sources, count, split), []
+        steps = 40 * (len(cases) == 1) if steps is None else steps
+        for case in cases:
+            found = solver.solve(
+                case.instance,
+                concurrency=concurrency,
+                time_limit=time_limit,
+                memory_limit=memory_limit,
+            )
+            keys = "value", "upper_bound", "seconds", "stopped", "states"
+            result = {"instance": case.name} | {key: getattr(found, key) for key in keys}
+            results.append(result | {"policy": describe_policy(found, steps) if steps else []})
+            del found  # Its table may be large.
+            if not json:
+                for line in [_verdict(result), *results[-1]["policy"]]:
+                    output.line(line)
+        if json:
+            output.json({"results": results})
+
+
+def _verdict(result: dict[str, Any]) -> str:
+    from cope_agents.cli.tables import duration
+
+    effort = f"({result['states']:,} states, {duration(result['seconds'])})"
+    if result["stopped"] is None:
+        return f"{result['instance']}: optimum {result['value']:.6g} {effort}"
+    return (
+        f"{result['instance']}: stopped at the {result['stopped']} limit {effort}. The best policy "
+        f"found gives {result['value']:.6g}, and none gives more than {result['upper_bound']:.6g}."
+    )

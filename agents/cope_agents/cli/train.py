@@ -1,0 +1,54 @@
+"""`cope train`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cope_agents.cli.options import Json, given
+
+
+def train(
+    out: Annotated[Path, Option(help="The run's folder. The same command resumes it.")],
+    sources: Annotated[
+        list[str] | None, Argument(metavar="[SOURCE]...", help="Default: puzzle15. Several mix.")
+    ] = None,
+    steps: Annotated[int | None, Option(help="Of PPO. Default: 3,000,000.")] = None,
+    seed: Annotated[int | None, Option(help="Default: 0.")] = None,
+    decisions: Annotated[str | None, Option(help="checkpoint (default) or unit.")] = None,
+    reward: Annotated[str | None, Option(help="expected (default) or sampled.")] = None,
+    envs: Annotated[int | None, Option(help="Environments side by side. Default: 256.")] = None,
+    learning_rate: Annotated[float | None, Option(help="At the start. Default: 0.002.")] = None,
+    width: Annotated[int | None, Option(help="Of the network. Default: 48.")] = None,
+    warm_start: Annotated[
+        int | None, Option(help="First imitate the exact solver on this many states.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Train a PPO policy."""
+    from cope_agents.cli import terminal
+
+    with terminal.command(resumable=True) as output:
+        from cope_agents.ppo.weights import load_weights
+        from cope_agents.training import run
+
+        settings = given(
+            steps=steps,
+            seed=seed,
+            decisions=decisions,
+            reward=reward,
+            envs=envs,
+            learning_rate=learning_rate,
+            width=width,
+            warm_start=warm_start,
+        )
+        with terminal.progress() as progress:
+            policy = run.train(sources or "puzzle15", out, report=progress, **settings)
+        record = load_weights(policy).training
+        if json:
+            output.json({"policy": str(policy), **record})
+            return
+        levels = {"ppo": record["curve"][-1]["success"], **record["baselines"]}
+        scores = ", ".join(f"{name} {level:.4f}" for name, level in levels.items())
+        output.line(f"After {record['steps']:,} steps, on validation instances: {scores}")
+        output.line(f"Wrote {policy} and {out / 'curve.png'}. The agent is ppo:path={out}")

@@ -1,0 +1,6 @@
+"""The pieces for your own Stable-Baselines3 code. They need the `rl` extra."""
+
+from cope_agents.training.policy import CopePolicy
+from cope_agents.training.vec_env import CopeVecEnv
+
+__all__ = ["CopePolicy", "CopeVecEnv"]

@@ -1,0 +1,1 @@
+"""Studies: many agents on many instances, kept in a folder and spread over workers."""

@@ -1,0 +1,84 @@
+"""A study's folder, in the `cope-study/1` format.
+
+`journal.jsonl` is the record: a header, then a line for each finished job. `results.json` and
+`results.csv` are made from it.
+"""
+
+import csv
+import io
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from cope_agents.folders import check_same
+from cope_agents.study.jobs import Options, Row
+from cope_gym.errors import CopeError, located, quote
+from cope_gym.files.atomic import refuse_existing, write_atomically
+from cope_gym.files.reading import read_bytes
+
+FORMAT = "cope-study/1"
+_OUTPUTS = "results.json", "results.csv"
+_MAX_BYTES = 2**31
+
+
+class Store:
+    def __init__(self, folder: Path, options: Options) -> None:
+        self._folder, self._journal = folder, folder / "journal.jsonl"
+        if not self._journal.exists():
+            for name in _OUTPUTS:
+                refuse_existing(folder / name)
+            header = {"format": FORMAT, "options": options._asdict()}
+            write_atomically(self._journal, json.dumps(header) + "\n")
+        with located(self._journal):
+            header, *self.rows = self._read()
+        check_same(folder, header.get("options", {}), options._asdict())
+
+    def _read(self) -> list[Row]:
+        whole, newline, torn = read_bytes(self._journal, _MAX_BYTES).rpartition(b"\n")
+        rows = [_parse(line, n) for n, line in enumerate(whole.split(b"\n"), 1) if line.strip()]
+        found = rows[0].get("format") if rows else None
+        if found != FORMAT:
+            raise CopeError(f"the format is {quote(found)}, but this release reads {FORMAT!r}")
+        if torn:  # A line that was being written when the run died. Its job is done again.
+            os.truncate(self._journal, len(whole + newline))
+        return rows
+
+    def add(self, row: Row) -> None:
+        try:
+            with self._journal.open("ab") as stream:
+                stream.write(json.dumps(row).encode() + b"\n")
+        except OSError as error:
+            raise CopeError(f"{self._journal}: cannot write: {error.strerror}") from None
+
+    def publish(self, report: dict[str, Any]) -> None:
+        text = json.dumps(report, indent=1)
+        write_atomically(self._folder / _OUTPUTS[0], text + "\n", overwrite=True)
+        write_atomically(self._folder / _OUTPUTS[1], _csv(report), overwrite=True)
+
+
+def _parse(line: bytes, number: int) -> Row:
+    try:
+        row = json.loads(line)
+    except (ValueError, RecursionError):
+        row = None
+    needed = {"agent", "instance", "source", "fingerprint"} if number > 1 else set()
+    if not isinstance(row, dict) or not needed <= row.keys():
+        raise CopeError(f"line {number} is damaged; delete it, and its job is done again")
+    return row
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a name such as =1+1 as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + cell if risky else cell
+
+
+def _csv(report: dict[str, Any]) -> str:
+    shared = {key: report["options"][key] for key in ("seed", "time_limit")}
+    rows = [row | shared for row in report["results"]]
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows({key: _as_text(cell) for key, cell in row.items()} for row in rows)
+    return buffer.getvalue()

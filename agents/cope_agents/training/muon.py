@@ -1,0 +1,42 @@
+"""Muon (Jordan et al., 2024) for the hidden matrices, and Adam for the rest.
+
+torch's own Muon computes in bfloat16, which most CPUs emulate too slowly to use.
+"""
+
+from typing import Any
+
+import torch
+
+from cope_agents.training.module import Network
+
+_MOMENTUM, _DECAY = 0.95, 0.02
+_QUINTIC = 3.4445, -4.7750, 2.0315  # Jordan et al.'s coefficients
+
+
+def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
+    matrix = matrix / (matrix.norm() + 1e-12)
+    for _ in range(5):
+        gram = matrix @ matrix.T
+        factor = torch.addmm(gram, gram, gram, beta=_QUINTIC[1], alpha=_QUINTIC[2])
+        matrix = torch.addmm(matrix, factor, matrix, beta=_QUINTIC[0])
+    return matrix
+
+
+class Muon(torch.optim.Adam):
+    def __init__(self, network: Network) -> None:
+        self._hidden = [w for w in network.parameters() if w.dim() == 2 and min(w.shape) > 5]
+        super().__init__(network.parameters(), betas=(0.9, 0.98), fused=True)
+
+    @torch.no_grad()
+    def step(self, closure: Any = None) -> None:
+        rate = self.param_groups[0]["lr"]
+        for weight in self._hidden:
+            assert weight.grad is not None
+            velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
+            velocity.lerp_(weight.grad, 1 - _MOMENTUM)
+            direction = _orthogonalised(weight.grad.lerp(velocity, _MOMENTUM))
+            weight.mul_(1 - rate * _DECAY).sub_(direction, alpha=rate * max(weight.shape) ** 0.5 / 5)
+            weight.grad = None  # So that Adam passes it over.
+        super().step()
