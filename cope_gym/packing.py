@@ -50,7 +50,7 @@ def _pack(instance: Instance) -> Problem:
     steps: list[tuple[int, ...]] = []
     for process in instance.processes:
         offsets = checkpoints.add(process.completion_time), deadlines.add(process.deadline)
-        processes.append((len(steps), *offsets, len(process.prefix), process.deadline.times[-1]))
+        processes.append((len(steps), *offsets, len(process.prefix), 0, 0, 0))
         steps += [rows[name] + derived for name in process.prefix]
         steps.append((NO_ACTION, 0, 0, INFINITY, *derived))
     problem = Problem(
@@ -59,7 +59,7 @@ def _pack(instance: Instance) -> Problem:
         checkpoints.array(),
         deadlines.array(),
     )
-    tables.derive_prefixes(problem)
+    tables.derive_processes(problem)
     return problem
 
 
@@ -68,7 +68,7 @@ def unpack(
 ) -> Instance:
     """The instance in generated tables. `known` are actions that exist even if unused."""
     used: dict[int, Action] = {}
-    processes = []
+    processes: list[Process] = []
     for first_step, first_checkpoint, first_deadline, length, *_ in problem.processes.tolist():
         steps = problem.steps[first_step : first_step + length].tolist()
         for action, duration, earliest_start, deadline, *_ in steps:

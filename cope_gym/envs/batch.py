@@ -14,7 +14,7 @@ from cope_gym.instance import Draw, Instance
 from cope_gym.kernel import batch as kernels
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.kernel.observation import observation_size
-from cope_gym.kernel.shelf import new_shelf, view
+from cope_gym.kernel.shelf import view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
 from cope_gym.packing import pack_draw
 from cope_gym.state import State, make_mode
@@ -55,7 +55,7 @@ class Batch:
         self.mode = make_mode(self.family.max_processes, self.family.max_actions, decisions)
         self.action_count = self.mode.processes + self.mode.actions
         self.observation_size = observation_size(self.mode.processes)
-        self.shelf = new_shelf(size, self.family.room)
+        self.shelf = self.family.new_shelf(size)
         per_process = size, self.mode.processes
         self.episodes = kernels.Episodes(
             np.zeros(size, NOW),

@@ -4,11 +4,11 @@ import numpy as np
 from gymnasium import spaces
 
 from cope_gym.errors import CopeError
-from cope_gym.kernel.observation import HEADER_SIZE, ROW_SIZE, Header, Row, observation_size
+from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE, observation_size
 from cope_gym.kernel.tables import Mode
 
-HEADER_FIELDS: tuple[str, ...] = Header._fields
-PROCESS_FIELDS: tuple[str, ...] = Row._fields
+HEADER_FIELDS: tuple[str, ...] = tuple(HEADER.names or ())
+PROCESS_FIELDS: tuple[str, ...] = tuple(ROW.names or ())
 
 
 def count_processes(size: int) -> int:

@@ -46,6 +46,10 @@ class Family(ABC):
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         """Write the instance of each seed into its slot. Returns the shelf, grown if need be."""
 
+    def new_shelf(self, slots: int) -> Shelf:
+        """A shelf for this family alone."""
+        return new_shelf(slots, self.room)
+
     def instances(self, count: int, split: str = "test") -> list[Instance]:
         """The first `count` instances of a split: "test", "validation" or "train"."""
         seeds = seeds_of(split)
@@ -64,5 +68,5 @@ class CompiledFamily(Family):
 
     def __call__(self, seed: int) -> Instance:
         seed = check_seed(seed)
-        shelf = self.fill(new_shelf(1, self.room), np.zeros(1, np.int64), np.full(1, seed))
+        shelf = self.fill(self.new_shelf(1), np.zeros(1, np.int64), np.full(1, seed))
         return unpack(view(shelf, 0), f"{self.name}-{seed}", self.action_name, self.fixed_actions())

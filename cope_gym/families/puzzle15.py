@@ -23,8 +23,8 @@ from cope_gym.families.puzzle_search import (
 from cope_gym.instance import Action
 from cope_gym.kernel import rng
 from cope_gym.kernel.jit import direct, inner
-from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, problem_in
-from cope_gym.kernel.tables import INFINITY, Problem, derive_prefix, set_step
+from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, new_shelf, problem_in
+from cope_gym.kernel.tables import INFINITY, Problem, derive_deadlines, derive_prefix, set_step
 from cope_gym.packing import PointPool
 
 _WALK = 30  # So no solution, and no expanded node's g + h, exceeds 30.
@@ -89,6 +89,15 @@ class Puzzle15(CompiledFamily):
     def fixed_actions(self) -> dict[str, Action]:
         return dict.fromkeys(MOVES, Action(self._recipe.duration))
 
+    def new_shelf(self, slots: int) -> Shelf:
+        """Every slot reads the recipe's own distributions, which then stay in the CPU's cache."""
+        shelf, recipe = (
+            new_shelf(slots, self.room._replace(checkpoints=0, deadlines=0)),
+            self._recipe,
+        )
+        pools = recipe.checkpoints[None], recipe.deadlines[None]
+        return shelf._replace(checkpoints=pools[0], deadlines=pools[1], shared=True)
+
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         _fill.call(shelf, slots, seeds, self._recipe, self._search, self._placed)
         return shelf
@@ -137,7 +146,9 @@ def _tables(
 
 
 @inner
-def _write(problem: Problem, recipe: _Recipe, search: Search, placed: np.ndarray) -> bool:
+def _write(
+    problem: Problem, recipe: _Recipe, search: Search, placed: np.ndarray, shared: bool
+) -> bool:
     """Turn the best open nodes into processes. False if one of them has no statistics."""
     for h in range(len(placed)):
         placed[h] = -1  # The first process with this h, whose distributions later ones share.
@@ -151,14 +162,16 @@ def _write(problem: Problem, recipe: _Recipe, search: Search, placed: np.ndarray
             problem.processes[index] = problem.processes[placed[node.h]]
         else:
             placed[node.h] = index
-            process.first_checkpoint, process.first_deadline = checkpoints, deadlines
-            process.latest = recipe.deadlines[profile.deadlines_end - 2].time
-            first, end = profile.checkpoints, profile.checkpoints_end
-            copy_records(recipe.checkpoints, first, end, problem.checkpoints, checkpoints)
-            checkpoints += end - first
-            first, end = profile.deadlines, profile.deadlines_end
-            copy_records(recipe.deadlines, first, end, problem.deadlines, deadlines)
-            deadlines += end - first
+            process.first_checkpoint = profile.checkpoints if shared else checkpoints
+            process.first_deadline = profile.deadlines if shared else deadlines
+            if not shared:
+                first, end = profile.checkpoints, profile.checkpoints_end
+                copy_records(recipe.checkpoints, first, end, problem.checkpoints, checkpoints)
+                checkpoints += end - first
+                first, end = profile.deadlines, profile.deadlines_end
+                copy_records(recipe.deadlines, first, end, problem.deadlines, deadlines)
+                deadlines += end - first
+            derive_deadlines(process, problem.deadlines)
         process.first_step, process.length = steps, node.g
         for depth in range(process.length - 1, -1, -1):
             set_step(problem.steps[steps + depth], node.move, recipe.duration, 0, INFINITY)
@@ -184,5 +197,5 @@ def _fill(
         while True:
             walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.tally[0])
             full = a_star(search, recipe.processes) == OPEN_LIST_FULL
-            if full and _write(problem, recipe, search, placed):
+            if full and _write(problem, recipe, search, placed, shelf.shared):
                 break

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rng
-from cope_gym.kernel.jit import Record, inline, inner
+from cope_gym.kernel.jit import Record, inline, inner, wide
 
 MOVES = ("up", "down", "left", "right")  # of the blank
 _GOAL = np.uint64(0xFEDCBA9876543210)
@@ -82,7 +82,7 @@ def walk(root: Record, steps: int, least_h: int, stream: Record) -> None:
 @inline
 def _push(search: Search, node: int) -> None:
     heap, tally, record = search.heap, search.tally[0], search.nodes[node]
-    key = (np.int64(record.g + record.h) << 48) | (np.int64(record.h) << 40) | node
+    key = (wide(record.g + record.h) << 48) | (wide(record.h) << 40) | node
     at = tally.open
     tally.open += 1
     while at > 0 and heap[(at - 1) >> 1] > key:
@@ -112,7 +112,7 @@ def pop(search: Search) -> int:
 def _close(search: Search, board: np.uint64) -> bool:
     """Add a board to the closed set. False if it was there."""
     closed, current = search.closed, search.tally[0].search
-    at = np.int64(rng.scramble(board) >> np.uint64(1)) & (len(closed) - 1)
+    at = wide(rng.scramble(board) >> np.uint64(1)) & (len(closed) - 1)
     while closed[at].search == current:
         if closed[at].board == board:
             return False
@@ -130,7 +130,7 @@ def a_star(search: Search, open_limit: int) -> int:
     tally = search.tally[0]
     tally.search += 1
     tally.nodes, tally.open, tally.expansions = 1, 0, 0
-    _push(search, np.intp(0))
+    _push(search, wide(0))
     while tally.open < open_limit:
         index = pop(search)
         node = search.nodes[index]
@@ -145,7 +145,7 @@ def a_star(search: Search, open_limit: int) -> int:
             cell = _NEIGHBOUR[node.blank, move]
             if cell >= 0:
                 child = search.nodes[tally.nodes]
-                child.board, change = _slide(node.board, np.int64(node.blank), cell)
+                child.board, change = _slide(node.board, wide(node.blank), cell)
                 child.parent, child.blank, child.move = index, cell, move
                 child.g, child.h = node.g + 1, node.h + change
                 _push(search, tally.nodes)

@@ -7,7 +7,14 @@ from cope_gym.families.base import CompiledFamily
 from cope_gym.kernel import rng
 from cope_gym.kernel.jit import Record, direct, inner
 from cope_gym.kernel.shelf import Shelf, Sizes, problem_in
-from cope_gym.kernel.tables import INFINITY, Problem, derive_points, derive_prefix, set_step
+from cope_gym.kernel.tables import (
+    INFINITY,
+    Problem,
+    derive_deadlines,
+    derive_points,
+    derive_prefix,
+    set_step,
+)
 from cope_gym.limits import MAX_PROCESSES
 
 _DEPTH = 4
@@ -60,8 +67,8 @@ def _grow(node: Record, parent: Record, timetabled: float, stream: Record) -> No
 
 
 @inner
-def _distribution(points: np.ndarray, low: int, high: int, never: float, stream: Record) -> int:
-    """Write two to four distinct times from `low` to `high`, and return the last."""
+def _distribution(points: np.ndarray, low: int, high: int, never: float, stream: Record) -> None:
+    """Write two to four distinct times from `low` to `high`."""
     count = rng.between(stream, 2, _POINTS - 1)
     chosen, total = 0, 0.0
     for time in range(low, high + 1):  # Selection sampling, which comes out sorted.
@@ -74,7 +81,6 @@ def _distribution(points: np.ndarray, low: int, high: int, never: float, stream:
         points[index].probability *= (1 - never) / total
     points[count].time, points[count].probability = INFINITY, never
     derive_points(points[: count + 1])
-    return points[count - 1].time
 
 
 @inner
@@ -102,7 +108,8 @@ def _generate(problem: Problem, timetabled: float, tree: np.ndarray, stream: Rec
         never = 0.3 + 0.5 * rng.uniform(stream)
         _distribution(problem.checkpoints[index * _POINTS :], 2, 24, never, stream)
         deadlines = problem.deadlines[index * _POINTS :]
-        process.latest = _distribution(deadlines, total - 4, total + 21, 0.0, stream)
+        _distribution(deadlines, total - 4, total + 21, 0.0, stream)
+        derive_deadlines(process, problem.deadlines)
         derive_prefix(process, problem.steps)
 
 

@@ -63,7 +63,7 @@ def parse(text: str, name: str) -> Instance:
     )
 
 
-def _put(table: dict[str, Any], key: str, value: Any, what: str) -> None:
+def _put(table: dict[Any, Any], key: Any, value: Any, what: str) -> None:
     if key in table:
         raise CopeError(f"duplicate {what}")
     table[key] = value

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import luck, rules
-from cope_gym.kernel.jit import direct, inner
+from cope_gym.kernel.jit import direct, inner, wide
 from cope_gym.kernel.observation import observe
 from cope_gym.kernel.rng import between
 from cope_gym.kernel.shelf import Shelf, problem_in
@@ -71,7 +71,7 @@ def advance_one(
     mask: np.ndarray,
 ) -> tuple[float, bool, bool, bool]:
     """Returns (reward, done, success, illegal)."""
-    return _advance(shelf, episodes, mode, np.intp(0), action, observation, mask)
+    return _advance(shelf, episodes, mode, wide(0), action, observation, mask)
 
 
 @direct

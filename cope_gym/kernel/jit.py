@@ -9,12 +9,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 import platformdirs
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # A row of a structured array. Numba reads its fields as attributes, which mypy cannot follow.
 Record = Any
+
+# Makes any integer a plain int64. Numba would compile a callee again for each literal or width.
+wide = cast(Callable[[Any], int], np.int64)
 
 # Kernels never allocate: callers own every array. That lets us drop Numba's reference
 # counting, whose atomic operations would otherwise cost more than the rules do.

@@ -1,62 +1,33 @@
-"""The observation: a `Header`, then a `Row` for each process. Every value lies in [0, 1].
+"""The observation: a header, then a row for each process. Every value lies in [0, 1].
 
 Times count from now, as a share of the horizon (the time left to the last deadline of anyone
 alive), so the unit of time does not matter. A process that is out has a row of zeros.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from cope_gym.kernel import rules
 from cope_gym.kernel.jit import Record, inline
+from cope_gym.kernel.outlook import NO_OUTLOOK, Outlook, look_ahead, same_outlook
 from cope_gym.kernel.tables import Mode, Position, Problem
 
 VERSION = 1
 
 
-class Header(NamedTuple):
-    weight: float
-    elapsed: float
-    wait: float
-    unit: float
+HEADER = np.dtype([(name, "f4") for name in ("weight", "elapsed", "wait", "unit")])
 
-
-class Row(NamedTuple):
-    """`none`, `one` and `all` say how many more of the prefix's actions are committed now."""
-
-    alive: float
-    can_compute: float
-    can_execute: float
-    next_action: float
-    second_action: float
-    third_action: float
-    gap: float
-    hazard: float
-    timely_none: float
-    timely_one: float
-    timely_all: float
-    chance_none: float
-    chance_one: float
-    chance_all: float
-    best_length: float
-    best_chance: float
-    second_length: float
-    second_chance: float
-    last_length: float
-    prefix_length: float
-    next_end: float
-    prefix_end: float
-    prefix_duration: float
-    start_by: float
-    first_deadline: float
-    first_deadline_probability: float
-    second_deadline: float
-    last_deadline: float
-
-
-HEADER_SIZE = len(Header._fields)
-ROW_SIZE = len(Row._fields)
+# `none`, `one` and `all` say how many more of the prefix's actions are committed now.
+_ROW_FIELDS = """
+    alive can_compute can_execute next_action second_action third_action
+    gap hazard timely_none timely_one timely_all chance_none chance_one chance_all
+    best_length best_chance
+    second_length second_probability third_length third_probability last_length later_probability
+    prefix_length next_end second_end prefix_end prefix_duration start_by
+    first_deadline first_deadline_probability second_deadline second_deadline_probability
+    third_deadline third_deadline_probability last_deadline
+"""
+ROW = np.dtype([(name, "f4") for name in _ROW_FIELDS.split()])
+HEADER_SIZE, ROW_SIZE = len(HEADER), len(ROW)
 
 
 def observation_size(processes: int) -> int:
@@ -64,74 +35,56 @@ def observation_size(processes: int) -> int:
 
 
 @inline
-def _row(problem: Problem, now: Record, entry: Record, mode: Mode, scale: float) -> Row:
-    steps, checkpoints, deadlines = problem.steps, problem.checkpoints, problem.deadlines
-    process, clock, free_at = problem.processes[entry.process], now.clock, now.free_at
-    left = process.length - now.started
-    step = steps[entry.step]
-    second, third = steps[entry.step + min(left, 1)], steps[entry.step + min(left, 2)]
-    next_end, prefix_end = rules.end_of(step, free_at), rules.ready_at(step, free_at)
-
-    # The first deadline still met under each commitment only moves on, checkpoint by checkpoint.
-    finish = clock + entry.gap
-    met_all = rules.first_met(deadlines, process.first_deadline, max(finish, prefix_end))
-    met_one = rules.first_met(deadlines, met_all, rules.ready_at(second, max(finish, next_end)))
-    met_none = rules.first_met(deadlines, met_one, rules.ready_at(step, max(finish, free_at)))
-    first = met_all
-    timely_none, timely_one = deadlines[met_none].at_least, deadlines[met_one].at_least
-    chance_none = chance_one = chance_all = best_chance = second_chance = 0.0
-    best_length, second_length, length = 1, 0, 0
-    point = entry.checkpoint + 0
-    while finish <= entry.latest:
-        met_all = rules.first_met(deadlines, met_all, finish)
-        met_one = rules.first_met(deadlines, met_one, rules.ready_at(second, finish))
-        met_none = rules.first_met(deadlines, met_none, rules.ready_at(step, finish))
-        mass = checkpoints[np.uint64(point)].probability
-        chance_all += mass * deadlines[np.uint64(met_all)].at_least
-        chance_one += mass * deadlines[np.uint64(met_one)].at_least
-        chance_none += mass * deadlines[np.uint64(met_none)].at_least
-        length = finish - clock
-        if chance_all * best_length > best_chance * length:
-            best_chance, best_length = chance_all, length
-        if point == entry.checkpoint + 1:
-            second_chance, second_length = chance_all, length
-        point += 1
-        finish = clock + checkpoints[np.uint64(point)].time - entry.spent
-
-    given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
-    computable, executable = rules.legal_moves(problem, now, entry, mode.blocks)
-    can_compute, can_execute = computable * 1.0, executable * 1.0
-    per_action = 1 / max(mode.actions, 1)
-    return Row(
-        alive=1.0,
-        can_compute=can_compute,
-        can_execute=can_execute,
-        next_action=(step.action + 1) * per_action,
-        second_action=(second.action + 1) * per_action,
-        third_action=(third.action + 1) * per_action,
-        gap=entry.gap * scale,
-        hazard=1 - rules.survival(problem, entry),
-        timely_none=timely_none,
-        timely_one=timely_one,
-        timely_all=deadlines[first].at_least,
-        chance_none=chance_none * given,
-        chance_one=chance_one * given,
-        chance_all=chance_all * given,
-        best_length=best_length * scale,
-        best_chance=best_chance * given,
-        second_length=second_length * scale,
-        second_chance=second_chance * given,
-        last_length=length * scale,
-        prefix_length=left / (left + 4),
-        next_end=(next_end - clock) * scale,
-        prefix_end=(prefix_end - clock) * scale,
-        prefix_duration=step.tail * scale,
-        start_by=(entry.start_by - clock) * scale,
-        first_deadline=(deadlines[first].time - clock) * scale,
-        first_deadline_probability=deadlines[first].probability,
-        second_deadline=(min(deadlines[first + 1].time, entry.latest) - clock) * scale,
-        last_deadline=(entry.latest - clock) * scale,
+def _fill_row(
+    problem: Problem, now: Record, entry: Record, mode: Mode, scale: float, outlook: Outlook, row: Record
+) -> None:
+    steps, deadlines, clock = problem.steps, problem.deadlines, now.clock
+    left = problem.processes[entry.process].length - now.started
+    step, first = steps[entry.step], np.uint64(outlook.first_deadline)
+    second, third = (
+        steps[np.uint64(entry.step + min(left, 1))],
+        steps[np.uint64(entry.step + min(left, 2))],
     )
+    next_end, prefix_end = rules.end_of(step, now.free_at), rules.ready_at(step, now.free_at)
+    computable, executable = rules.legal_moves(problem, now, entry, mode.blocks)
+    per_action = 1 / max(mode.actions, 1)
+    row.alive = 1.0
+    row.can_compute = computable
+    row.can_execute = executable
+    row.next_action = (step.action + 1) * per_action
+    row.second_action = (second.action + 1) * per_action
+    row.third_action = (third.action + 1) * per_action
+    row.gap = entry.gap * scale
+    row.hazard = outlook.hazard
+    row.timely_none = outlook.timely_none
+    row.timely_one = outlook.timely_one
+    row.timely_all = deadlines[first].at_least
+    row.chance_none = outlook.chance_none
+    row.chance_one = outlook.chance_one
+    row.chance_all = outlook.chance_all
+    row.best_length = outlook.best_length * scale
+    row.best_chance = outlook.best_chance
+    row.second_length = outlook.second_length * scale
+    row.second_probability = outlook.second_probability
+    row.third_length = outlook.third_length * scale
+    row.third_probability = outlook.third_probability
+    row.later_probability = outlook.later_probability
+    row.last_length = outlook.last_length * scale
+    row.prefix_length = left / (left + 4)
+    row.next_end = (next_end - clock) * scale
+    row.second_end = (rules.end_of(second, next_end) - clock) * scale
+    row.prefix_end = (prefix_end - clock) * scale
+    row.prefix_duration = step.tail * scale
+    row.start_by = (entry.start_by - clock) * scale
+    row.first_deadline = (deadlines[first].time - clock) * scale
+    row.first_deadline_probability = deadlines[first].probability
+    later = first + np.uint64(1)  # At most the closing point, whose probability is 0.
+    row.second_deadline = (min(deadlines[later].time, entry.latest) - clock) * scale
+    row.second_deadline_probability = deadlines[later].probability
+    later += np.uint64(deadlines[later].time <= entry.latest)
+    row.third_deadline = (min(deadlines[later].time, entry.latest) - clock) * scale
+    row.third_deadline_probability = deadlines[later].probability
+    row.last_deadline = (entry.latest - clock) * scale
 
 
 @inline
@@ -144,17 +97,14 @@ def observe(
     for index in range(now.alive):
         horizon = max(horizon, position.live[index].latest - now.clock)
     scale = 1 / horizon
-    header = Header(
-        weight=weight,
-        elapsed=now.clock / (now.clock + horizon),
-        wait=min((now.free_at - now.clock) * scale, 1.0),
-        unit=scale,
-    )
-    for column in range(HEADER_SIZE):
-        out[column] = header[column]
+    header, rows = out[:HEADER_SIZE].view(HEADER)[0], out[HEADER_SIZE:].view(ROW)
+    header.weight = weight
+    header.elapsed = now.clock / (now.clock + horizon)
+    header.wait = min((now.free_at - now.clock) * scale, 1.0)
+    header.unit = scale
+    outlook = NO_OUTLOOK
     for index in range(now.alive):
         entry = position.live[index]
-        row = _row(problem, now, entry, mode, scale)
-        first = np.uint64(HEADER_SIZE + entry.process * ROW_SIZE)
-        for column in range(ROW_SIZE):
-            out[first + np.uint64(column)] = row[column]
+        if index == 0 or not same_outlook(problem, entry, position.live[index - 1]):
+            outlook = look_ahead(problem, now, entry)
+        _fill_row(problem, now, entry, mode, scale, outlook, rows[np.uint64(entry.process)])

@@ -5,7 +5,7 @@ A stream is any record with a `stream` field.
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline
+from cope_gym.kernel.jit import Record, inline, wide
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 
@@ -31,7 +31,7 @@ def next_word(source: Record) -> np.uint64:
 @inline
 def uniform(source: Record) -> float:
     """In [0, 1)."""
-    return float(np.int64(next_word(source) >> np.uint64(11))) * 2.0**-53
+    return float(wide(next_word(source) >> np.uint64(11))) * 2.0**-53
 
 
 @inline

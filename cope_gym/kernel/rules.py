@@ -7,7 +7,7 @@ the three outcomes, and `carry_on` or `succeed` follows one. `index` is a place 
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline
+from cope_gym.kernel.jit import Record, inline, wide
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Mode, Position, Problem, copy_position
 
 NOBODY = -1
@@ -33,6 +33,13 @@ def first_met(deadlines: np.ndarray, point: int, ready: int) -> int:
     while deadlines[np.uint64(point)].time < ready:
         point += 1
     return point
+
+
+@inline
+def first_met_near(deadlines: np.ndarray, process: Record, point: int, ready: int) -> int:
+    """As `first_met`, but jumps straight there if the deadlines are evenly spaced."""
+    guess = process.last_deadline - (max(process.latest - ready, -1) >> wide(process.stride))
+    return first_met(deadlines, max(point, guess), ready)
 
 
 @inline

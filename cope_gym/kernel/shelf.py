@@ -25,11 +25,12 @@ class Shelf(NamedTuple):
     checkpoints: np.ndarray
     deadlines: np.ndarray
     counts: np.ndarray  # [slot], how many processes are in use
+    shared: bool  # whether `checkpoints` and `deadlines` have one row, which serves every slot
 
 
 def new_shelf(slots: int, sizes: Sizes) -> Shelf:
     tables = (np.zeros((slots, n), dtype) for n, dtype in zip(sizes, DTYPES, strict=True))
-    return Shelf._make([*tables, np.zeros(slots, np.int64)])
+    return Shelf._make([*tables, np.zeros(slots, np.int64), False])
 
 
 def grown(shelf: Shelf, sizes: Sizes) -> Shelf:
@@ -38,7 +39,7 @@ def grown(shelf: Shelf, sizes: Sizes) -> Shelf:
     if all(needed <= available for needed, available in zip(sizes, room, strict=True)):
         return shelf
     larger = new_shelf(len(shelf.counts), Sizes._make(map(max, sizes, room)))
-    for old, new in zip(shelf, larger, strict=True):
+    for old, new in zip(shelf[:5], larger[:5], strict=True):
         new[..., : old.shape[-1]] = old
     return larger
 
@@ -47,8 +48,8 @@ def view(shelf: Shelf, slot: int) -> Problem:
     return Problem(
         shelf.processes[slot][: shelf.counts[slot]],
         shelf.steps[slot],
-        shelf.checkpoints[slot],
-        shelf.deadlines[slot],
+        shelf.checkpoints[0 if shelf.shared else slot],
+        shelf.deadlines[0 if shelf.shared else slot],
     )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline, kernel
+from cope_gym.kernel.jit import Record, inline, kernel, wide
 
 INFINITY = 2**30  # Later than any time allowed in an instance, and still an int32.
 NO_ACTION = -1
@@ -17,6 +17,8 @@ PROCESS = np.dtype(
         ("first_deadline", "u4"),
         ("length", "i4"),  # of the prefix
         ("latest", "i4"),  # the last deadline, max D
+        ("last_deadline", "u4"),
+        ("stride", "u4"),  # no two deadlines are closer than 2**stride
     ],
     align=True,
 )
@@ -121,6 +123,17 @@ def set_step(step: Record, action: int, duration: int, earliest_start: int, dead
 
 
 @inline
+def derive_deadlines(process: Record, deadlines: np.ndarray) -> None:
+    """Fill in the fields that follow from `first_deadline`."""
+    last, stride = wide(process.first_deadline), 30
+    while deadlines[last + 1].time != INFINITY:
+        while deadlines[last + 1].time - deadlines[last].time < 1 << stride:
+            stride -= 1
+        last += 1
+    process.latest, process.last_deadline, process.stride = deadlines[last].time, last, stride
+
+
+@inline
 def derive_prefix(process: Record, steps: np.ndarray) -> None:
     """Close a prefix whose actions are written, and fill in its derived fields."""
     last = process.first_step + process.length
@@ -155,6 +168,7 @@ def derive_points(points: np.ndarray) -> None:
 
 
 @kernel
-def derive_prefixes(problem: Problem) -> None:
+def derive_processes(problem: Problem) -> None:
     for index in range(len(problem.processes)):
+        derive_deadlines(problem.processes[index], problem.deadlines)
         derive_prefix(problem.processes[index], problem.steps)

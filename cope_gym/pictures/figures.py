@@ -18,8 +18,8 @@ STILL_FORMATS = ("png", "svg", "pdf")
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS", "WenQuanYi Zen Hei")
 
 
-def new_figure(width: float, height: float, layout: str | None = "constrained") -> Figure:
-    figure = Figure((width, height), dpi=100, layout=layout)
+def new_figure(width: float, height: float, fitted: bool = True) -> Figure:
+    figure = Figure((width, height), dpi=100, layout="constrained" if fitted else None)
     FigureCanvasAgg(figure)
     return figure
 

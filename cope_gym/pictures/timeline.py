@@ -26,7 +26,7 @@ def draw_timeline(story: Story, rows: int | None = None) -> Figure:
     rows = min(rows or len(story.instance.processes), MAX_ROWS) + 1
     pitch = min(max(4.2 / rows, 0.155), 0.6)
     height = round((_TOP + _BOTTOM + rows * pitch) / 0.16) * 0.16  # Video codecs like 16 pixels.
-    figure = new_figure(_WIDTH, height + 1e-6, layout=None)
+    figure = new_figure(_WIDTH, height + 1e-6, fitted=False)
     inner = 1 - (_LEFT + _RIGHT) / _WIDTH, 1 - (_TOP + _BOTTOM) / height
     axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / height, *inner))
 
@@ -73,7 +73,9 @@ def _bars(axes: Axes, bars: list[tuple[float, float, float]], height: float, col
 
 def _draw_processes(axes: Axes, story: Story, rows: dict[int, int]) -> None:
     clock, exits = story.state.clock, story.exits
-    _bars(axes, [(r, 0, exits[p].time if p in exits else clock) for p, r in rows.items()], 0.8, _ALIVE)
+    _bars(
+        axes, [(r, 0, exits[p].time if p in exits else clock) for p, r in rows.items()], 0.8, _ALIVE
+    )
     work = [span for span in story.spans if span.kind == "compute" and span.subject in rows]
     _bars(axes, [(rows[span.subject], span.start, span.end) for span in work], 0.5, _COMPUTE)
 
@@ -82,7 +84,9 @@ def _draw_processes(axes: Axes, story: Story, rows: dict[int, int]) -> None:
         deadline = story.instance.processes[process].deadline
         tallest = max(deadline.values())
         # A deadline that is past from the start stands at time 0.
-        stems += [(max(t, 0), row + 0.4, 0.08 + 0.72 * deadline[t] / tallest) for t in deadline.times]
+        stems += [
+            (max(t, 0), row + 0.4, 0.08 + 0.72 * deadline[t] / tallest) for t in deadline.times
+        ]
     times, feet, heights = zip(*stems, strict=True)
     tops = [foot - height for foot, height in zip(feet, heights, strict=True)]
     axes.vlines(times, tops, feet, color=_DEADLINE, linewidth=3, zorder=3)

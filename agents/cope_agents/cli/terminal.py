@@ -67,7 +67,9 @@ def progress() -> Iterator[Callable[[str, int, int], None]]:
     """A bar on a terminal, or else a line now and then."""
     console, last = Console(stderr=True), monotonic()
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
         task, stage = bar.add_task("starting", total=None), ""
 
         def report(what: str, done: int, total: int) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, inline, inner
+from cope_gym.kernel.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
 
 JOB = np.dtype(
@@ -64,7 +64,7 @@ def set_jobs(
         job.curve, job.last, job.gain = point, -1, 0.0
         job.pending = problem.checkpoints[entry.checkpoint].at_least
         ready = rules.ready_at(problem.steps[entry.step], now.free_at)
-        first = np.int64(problem.processes[entry.process].first_deadline)
+        first = wide(problem.processes[entry.process].first_deadline)
         source = rules.first_met(problem.deadlines, first, max(ready, now.clock + entry.gap))
         mass = moment = 0.0
         while problem.deadlines[source].time < INFINITY:
@@ -83,7 +83,9 @@ def set_jobs(
 
 
 @inline
-def next_yield(board: Board, job: Record, point: int, met: int, start: int) -> tuple[int, int, float]:
+def next_yield(
+    board: Board, job: Record, point: int, met: int, start: int
+) -> tuple[int, int, float]:
     """One term of Eq. 1: (units to checkpoint `point`, place on the curve, probability).
 
     The units are 0 if the checkpoint lies past the curve's end.

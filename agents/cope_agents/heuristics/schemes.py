@@ -7,7 +7,7 @@ import numpy as np
 from cope_agents.heuristics.jobs import Board, set_jobs
 from cope_agents.heuristics.schedulers import Desk, Rule, schedule
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, direct, inline, inner
+from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.shelf import copy_records
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem, latest_start
 
@@ -42,12 +42,12 @@ def _try(
     rule: Rule,
     work: Workspace,
     slots: int,
-    rounds: int,
-    optimistic: bool,
+    kind: int,
 ) -> float:
-    """Schedule under the first `slots` actions of the timetable, and keep the plan if it is best."""
+    """Schedule under the first `slots` actions of the timetable; keep the plan if it is best."""
     board = Board(work.board.jobs[: position.now.alive], work.board.checkpoints, work.board.curves)
-    set_jobs(problem, position, work.timetable[:slots], optimistic, board)
+    set_jobs(problem, position, work.timetable[:slots], kind == DEMAND, board)
+    rounds = 1 if kind in (BARE, DEMAND) else INFINITY  # These two choose as they go.
     turns, success = schedule(board, work.desk, rule, position.now.clock, rounds, work.turns)
     if turns > 0 and (work.best.turns == 0 or success > work.best.success * (1 + 1e-12)):
         work.best.success, work.best.turns, work.best.slots = success, turns, slots
@@ -72,7 +72,7 @@ def _place(slot: Record, step: Record, start: int) -> None:
 @inner
 def _aim(problem: Problem, entry: Record, ready: int, aim: int) -> int:
     """The deadline to plan for, among those no earlier than `ready`; INFINITY if there is none."""
-    point = np.int64(problem.processes[entry.process].first_deadline)
+    point = wide(problem.processes[entry.process].first_deadline)
     earliest = problem.deadlines[rules.first_met(problem.deadlines, point, ready)].time
     wanted = float(entry.latest) if aim == _LATEST else 0.0
     while aim == _EXPECTED and problem.deadlines[point].time < INFINITY:
@@ -109,7 +109,7 @@ def _earlier_start(problem: Problem, position: Position, timetable: np.ndarray, 
             for before in range(level):
                 soonest = rules.end_of(problem.steps[entry.step + before], soonest)
             step = problem.steps[entry.step + level]
-            point = np.int64(problem.processes[entry.process].first_deadline)
+            point = wide(problem.processes[entry.process].first_deadline)
             while problem.deadlines[point].time < INFINITY:
                 start = latest_start(step, problem.deadlines[point].time)
                 if soonest <= start < timetable[level].start:
@@ -144,7 +144,7 @@ def _bounded(
         slots, deadline = _lay_out(problem, position.now, entry, scheme.aim, work.timetable)
         free = work.timetable[: min(scheme.k, slots)]
         for _ in range(max(scheme.max_timetables // position.now.alive, 1) if slots else 0):
-            _try(problem, position, rule, work, slots, np.int64(INFINITY), np.bool_(False))
+            _try(problem, position, rule, work, slots, scheme.kind)
             if not _next_placement(problem, position, entry, deadline, free):
                 break
 
@@ -165,8 +165,7 @@ def _refined(
             if step.action != NO_ACTION and ready <= entry.latest:
                 start = latest_start(step, _aim(problem, entry, ready, scheme.aim))
                 _place(work.timetable[level], step, start)
-                endless = np.int64(INFINITY)
-                success = _try(problem, position, rule, work, level + 1, endless, np.bool_(False))
+                success = _try(problem, position, rule, work, level + 1, scheme.kind)
                 if success > best:
                     best, best_step, best_start = success, entry.step + level, start
         if best < 0:
@@ -182,8 +181,7 @@ def plan(
     """Write the plan into `work.best_turns` and `work.best_timetable`; return their lengths."""
     best = work.best
     best.turns = best.slots = 0
-    rounds = 1 if scheme.kind in (BARE, DEMAND) else INFINITY
-    _try(problem, position, rule, work, np.int64(0), rounds, scheme.kind == DEMAND)
+    _try(problem, position, rule, work, wide(0), scheme.kind)
     if scheme.kind == DEMAND and best.turns > 0:
         entry = position.live[rules.find(position, work.best_turns[0].process)]
         best.slots = _lay_out(problem, position.now, entry, scheme.aim, work.best_timetable)[0]

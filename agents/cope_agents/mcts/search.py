@@ -103,7 +103,11 @@ def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
             action = tree.actions[rng.between(tree.settings, 0, count - 1)]
         else:
             inside = nodes[at].children == count
-            at = _select(nodes, at, tree.settings.exploration) if inside else _expand(tree, at, count)
+            at = (
+                _select(nodes, at, tree.settings.exploration)
+                if inside
+                else _expand(tree, at, count)
+            )
             action = nodes[at].action
         _play(problem, tree, mode, action)
     failure = 1.0

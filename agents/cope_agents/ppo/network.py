@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cope_agents.ppo.features import FEATURES
 from cope_agents.ppo.messages import LEVELS, POOLS, pooled
-from cope_agents.ppo.tokens import FEATURES, Tokens
+from cope_agents.ppo.tokens import Tokens
 
 # The outputs for each token. The last two only give the warm start more to learn from.
 COMPUTE, EXECUTE, VALUE, COMPUTE_REGRET, EXECUTE_REGRET = range(5)

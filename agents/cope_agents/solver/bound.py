@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import inner
+from cope_gym.kernel.jit import inner, wide
 from cope_gym.kernel.tables import Position, Problem
 
 _CELLS = 128  # Longer horizons are rounded to this many cells, always in the agent's favour.
@@ -50,8 +50,8 @@ def upper_bound(problem: Problem, position: Position, scratch: Scratch) -> float
         for time in range(last + 1):
             before[time] = after[time]
         ready = rules.ready_at(problem.steps[entry.step], now.free_at)
-        met = np.int64(problem.processes[entry.process].first_deadline)
-        point, failure, length = np.int64(entry.checkpoint), 1.0, np.int64(entry.gap)
+        met = wide(problem.processes[entry.process].first_deadline)
+        point, failure, length = wide(entry.checkpoint), 1.0, wide(entry.gap)
         while length <= room:
             met = rules.first_met(problem.deadlines, met, max(ready, now.clock + length))
             hazard = 1 - rules.survival_at(problem.checkpoints, point)

@@ -1,7 +1,7 @@
 """Running the search under limits on time and memory."""
 
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,9 @@ class Bounds(NamedTuple):
 class Engine:
     """One instance's table of states, which every later question adds to."""
 
-    def __init__(self, problem: Problem, concurrent: bool, seconds: float, megabytes: float):
+    def __init__(
+        self, problem: Problem, concurrent: bool, seconds: float, megabytes: float
+    ) -> None:
         count, depth = len(problem.processes), 16
         self._seconds, self._bytes = seconds, megabytes * 2**20
         tally = np.zeros(1, kernel.TALLY)[0]
@@ -109,7 +111,9 @@ class Engine:
         if status == kernel.STACK_FULL:
             if 2 * stack_bytes > free:
                 return False
-            doubled = {name: np.concatenate([s, s], dtype=s.dtype) for name, s in stacks.items()}
+            doubled: Any = {
+                name: np.concatenate([s, s], dtype=s.dtype) for name, s in stacks.items()
+            }
             self._search = search._replace(**doubled)
             return True
         if 2 * search.table.nbytes > free:

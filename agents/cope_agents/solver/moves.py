@@ -20,7 +20,9 @@ def _greedy(problem: Problem, position: Position, processes: int, concurrent: bo
         waiting = rules.timeliness(problem, entry, rules.ready_at(step, max(finish, now.free_at)))
         acting = waiting
         if concurrent and entry.action != NO_ACTION:
-            acting = rules.timeliness(problem, entry, max(finish, rules.ready_at(step, now.free_at)))
+            acting = rules.timeliness(
+                problem, entry, max(finish, rules.ready_at(step, now.free_at))
+            )
         rate = (1 - rules.survival(problem, entry)) * acting / entry.gap
         if rate > best:
             best, action = rate, processes + entry.action if acting > waiting else entry.process

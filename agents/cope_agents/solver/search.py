@@ -13,7 +13,7 @@ import numpy as np
 from cope_agents.solver.bound import Scratch, upper_bound
 from cope_agents.solver.table import locate, move_code
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, direct, inline, inner
+from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem, copy_position
 
 FINISHED, PAUSED, TABLE_FULL, STACK_FULL = range(4)
@@ -196,7 +196,7 @@ def _run(search: Search, root: Position, slack: float, work: int) -> tuple[int, 
                 frame.phase, frame.move, frame.closed = _RANK, 0, 0.0
     if status == TABLE_FULL and search.table[locate(search.table, search.kinds, root)[0]].key == 0:
         return status, 0.0, 1.0
-    known = search.table[_enter(search, np.int64(0))]
+    known = search.table[_enter(search, wide(0))]
     return status, known.lower, known.upper
 
 
@@ -225,7 +225,7 @@ def rate_actions(
             if branch == 1:
                 copy_position(out, going)
             search.tally.depth = -1
-            status, lower, _ = _run(search, going, 0.0, np.int64(_RATING_WORK))
+            status, lower, _ = _run(search, going, 0.0, wide(_RATING_WORK))
             if status != FINISHED:
                 return status
             value += lower * (late if branch == 1 else unfinished)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline, inner, kernel
+from cope_gym.kernel.jit import Record, inline, inner, kernel, wide
 from cope_gym.kernel.rng import scramble
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
@@ -20,7 +20,7 @@ def step_kinds(problem: Problem) -> np.ndarray:
     kinds = np.zeros(len(problem.steps), np.uint64)
     actions = problem.steps["action"].tolist()
     known: dict[tuple[int, ...], int] = {}
-    for first, checkpoints, deadlines, length, _ in problem.processes.tolist():
+    for first, checkpoints, deadlines, length, *_ in problem.processes.tolist():
         kind = known.setdefault((NO_ACTION, checkpoints, deadlines), len(known) + 1)
         for step in range(first + length, first - 1, -1):
             kinds[step] = kind = known.setdefault((actions[step], kind), len(known) + 1)
@@ -41,7 +41,7 @@ def move_code(kinds: np.ndarray, entry: Record, executes: bool) -> np.uint64:
 @inline
 def _probe(table: np.ndarray, key: np.uint64, check: np.uint64) -> int:
     last = len(table) - 1
-    at = np.int64(key >> np.uint64(1)) & last
+    at = wide(key >> np.uint64(1)) & last
     while table[at].key != 0 and (table[at].key != key or table[at].check != check):
         at = (at + 1) & last
     return at

@@ -26,7 +26,9 @@ def draw_study(report: dict[str, Any]) -> Figure:
     agents = list(dict.fromkeys(line["agent"] for line in lines))
     shown = sources[:_MAX_SOURCES]
     figure = new_figure(11, max(2.8, 1.1 + 0.25 * len(agents)) * len(shown))
-    for source, (left, right) in zip(shown, figure.subplots(len(shown), 2, squeeze=False), strict=True):
+    for source, (left, right) in zip(
+        shown, figure.subplots(len(shown), 2, squeeze=False), strict=True
+    ):
         own = [line for line in lines if line["source"] == source]
         _draw_source(left, right, own, agents)
     if shown != sources:

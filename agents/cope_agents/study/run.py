@@ -133,7 +133,9 @@ def _check_unchanged(
         else:
             row["source"] = now["source"]  # The same folder may have been typed another way.
             continue
-        raise CopeError(f"{folder}: the {changed} differs from the one there; choose another folder")
+        raise CopeError(
+            f"{folder}: the {changed} differs from the one there; choose another folder"
+        )
 
 
 def _compile_for(players: dict[str, Any], options: Options) -> None:

@@ -28,8 +28,8 @@ class Store:
         if not self._journal.exists():
             for name in _OUTPUTS:
                 refuse_existing(folder / name)
-            header = {"format": FORMAT, "options": options._asdict()}
-            write_atomically(self._journal, json.dumps(header) + "\n")
+            first = {"format": FORMAT, "options": options._asdict()}
+            write_atomically(self._journal, json.dumps(first) + "\n")
         with located(self._journal):
             header, *self.rows = self._read()
         check_same(folder, header.get("options", {}), options._asdict())

@@ -18,8 +18,8 @@ LESSON_SIZE = 512
 _PER_FILE = 50
 _FORMAT = "cope-lessons/1"
 _TEMPERATURES = (0.003, 0.01, 0.03)  # Of the teacher's own play, so that it meets mistakes too.
-_LEAST_WEIGHT = 0.02
-_SHARE_OF_EASY = 0.15  # Of the many states with one process left.
+_LEAST_WEIGHT = 0.05
+_KEPT = {1: 0.1, 2: 0.5}  # Of the many easy states with so few processes alive.
 _LIMITS = 5.0, 200.0  # Seconds and MiB for one state; an instance beyond them is left out.
 
 
@@ -42,7 +42,7 @@ def _examples(family: Family, decisions: str, seed: int) -> Iterator[tuple[np.nd
             found = engine.action_values(position, env.batch.mode, info["action_mask"])
             if found is None:
                 break
-            if position.now["alive"] > 1 or random.random() < _SHARE_OF_EASY:
+            if random.random() < _KEPT.get(position.now["alive"], 1) * observation[0] ** 0.5:
                 yield observation, found
             noisy = np.where(found < 0, -np.inf, found / temperature)
             action = np.argmax(noisy + random.gumbel(size=len(found)))
@@ -57,7 +57,9 @@ def _new_lessons(family: Family, decisions: str, seed: int, count: int) -> list[
     return lessons
 
 
-def lessons(family: Family, decisions: str, seed: int, count: int, folder: Path) -> Iterator[Lesson]:
+def lessons(
+    family: Family, decisions: str, seed: int, count: int, folder: Path
+) -> Iterator[Lesson]:
     """`count` lessons from training seeds. `folder` keeps them, in case the run is interrupted."""
     for first in range(0, count, _PER_FILE):
         file, size = folder / f"{first}.npz", min(_PER_FILE, count - first)

@@ -37,7 +37,7 @@ def varied(seed: int) -> Instance:
 
 # A family that is listed more often is drawn more often.
 MIXTURE = [
-    *["routes"] * 20,
+    *["routes"] * 26,
     *[f"routes:num_processes={count}" for count in (5, 6, 10, 12)],
     *["routes:timetabled=0.3"] * 2,
     "routes:num_processes=4:timetabled=0.7",

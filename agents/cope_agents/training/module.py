@@ -30,7 +30,8 @@ class _Pooled(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, d_out: Any) -> Any:
         d_ends, d_bias = np.zeros_like(ctx.arrays[0]), np.zeros_like(ctx.arrays[1])
-        messages.pool_gradient(*ctx.arrays, _array(d_out), d_ends, d_bias, d_bias[0].copy())
+        arguments = [*ctx.arrays, _array(d_out), d_ends, d_bias, d_bias[0].copy()]
+        messages.pool_gradient(*arguments)
         return *(torch.from_numpy(d).to(d_out.device) for d in (d_ends, d_bias)), None, None
 
 

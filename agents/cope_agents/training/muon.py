@@ -30,13 +30,15 @@ class Muon(torch.optim.Adam):
         super().__init__(network.parameters(), betas=(0.9, 0.98), fused=True)
 
     @torch.no_grad()
-    def step(self, closure: Any = None) -> None:
+    def step(self, closure: Any = None) -> Any:
         rate = self.param_groups[0]["lr"]
         for weight in self._hidden:
             assert weight.grad is not None
             velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
             velocity.lerp_(weight.grad, 1 - _MOMENTUM)
             direction = _orthogonalised(weight.grad.lerp(velocity, _MOMENTUM))
-            weight.mul_(1 - rate * _DECAY).sub_(direction, alpha=rate * max(weight.shape) ** 0.5 / 5)
+            weight.mul_(1 - rate * _DECAY).sub_(
+                direction, alpha=rate * max(weight.shape) ** 0.5 / 5
+            )
             weight.grad = None  # So that Adam passes it over.
         super().step()

@@ -21,6 +21,7 @@ from cope_agents.sources import training_family
 from cope_agents.training.checkpoint import Checkpoint, Record
 from cope_agents.training.curve import draw_curve
 from cope_agents.training.lessons import LESSON_SIZE, lessons
+from cope_agents.training.module import Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.policy import CopePolicy
 from cope_agents.training.settings import Settings
@@ -69,7 +70,7 @@ class _Run:
             policy_kwargs=sizes,
             **settings.ppo_options(),
         )
-        self._network = self._model.policy.network
+        self._network: Network = self._model.policy.network
         self._validation = Validation(family)
         self._saved: Checkpoint | None = None
         self._clock = perf_counter()

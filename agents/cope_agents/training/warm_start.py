@@ -20,7 +20,7 @@ def _loss(network: Network, lesson: Lesson) -> torch.Tensor:
     logits, chance, outputs = network(tokens, values.shape[1])
     best = values.max(dim=1).values
     regret = best[:, None] - values
-    weight = torch.from_numpy(tokens.weights)
+    weight = torch.from_numpy(tokens.weights).sqrt()  # The other root thinned out the lessons.
 
     target = torch.softmax(-regret / _TEMPERATURE, dim=1)
     log_policy = torch.log_softmax(logits, dim=1)
