@@ -36,7 +36,13 @@ def observation_size(processes: int) -> int:
 
 @inline
 def _fill_row(
-    problem: Problem, now: Record, entry: Record, mode: Mode, scale: float, outlook: Outlook, row: Record
+    problem: Problem,
+    now: Record,
+    entry: Record,
+    mode: Mode,
+    scale: float,
+    outlook: Outlook,
+    row: Record,
 ) -> None:
     steps, deadlines, clock = problem.steps, problem.deadlines, now.clock
     left = problem.processes[entry.process].length - now.started

@@ -12,7 +12,6 @@ from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW
 PATH = 3  # How many of a prefix's next actions the observation shows.
 
 
-
 class Tokens(NamedTuple):
     """A batch of observations. Those of observation `k` are `offsets[k]:offsets[k + 1]`."""
 

@@ -1,0 +1,35 @@
+"""Use an installed cope-gym as a newcomer would: outside the checkout, and without torch."""
+
+import json
+import subprocess
+from importlib.util import find_spec
+from pathlib import Path
+
+import gymnasium as gym
+
+
+def cope(arguments: str, status: int = 0) -> subprocess.CompletedProcess[str]:
+    result = subprocess.run(["cope", *arguments.split()], capture_output=True, text=True)
+    assert result.returncode == status, result.stderr
+    return result
+
+
+def main() -> None:
+    assert find_spec("torch") is None
+    cope("generate routes --count 3 --out mine")
+    study = cope("compare airport mine --jobs 2 --out study --plot study.png --json").stdout
+    scores = {(row["agent"], row["instance"]): row for row in json.loads(study)["results"]}
+    assert abs(scores["ppo", "airport"]["success"] - 0.85) < 1e-9
+    assert "optimum 0.85" in cope("solve airport").stdout
+    cope("rollout puzzle15 --plot episode.svg")
+    assert all(Path(name).exists() for name in ("study.png", "episode.svg", "study/results.csv"))
+    assert "cope-gym[rl]" in cope("train --out run", status=1).stderr
+    assert "cope-gym[cluster]" in cope("compare airport --scheduler 127.0.0.1:1", status=1).stderr
+    env = gym.make("cope_gym:CoPE-v0", render_mode="rgb_array")
+    env.reset(seed=0)
+    assert getattr(env.render(), "ndim", 0) == 3
+    print("The installed package works.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""What each choice in training is worth: short equal budgets on `routes`, over three seeds.
+
+Run it again to resume.
+"""
+
+import argparse
+import json
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import fmean
+from time import perf_counter
+from typing import Any
+
+import torch
+from sb3_contrib import MaskablePPO
+
+import cope_agents
+from cope_agents.blocks import BlockAgent
+from cope_agents.sb3 import CopeVecEnv
+from cope_agents.training.settings import Settings
+from cope_gym import State
+from cope_gym.files.atomic import write_atomically
+
+SEEDS = range(3)
+VARIANTS: dict[str, dict[str, Any]] = {
+    "defaults": {},
+    "warm start, then PPO": {"warm_start": 40_000, "learning_rate": 2e-4},
+    "unit decisions": {"decisions": "unit"},
+    "sampled reward": {"reward": "sampled"},
+    "stock MlpPolicy": {},
+}
+
+
+class StockAgent(BlockAgent):
+    def __init__(self, steps: int, seed: int) -> None:
+        settings = Settings(steps=steps, seed=seed)
+        envs = CopeVecEnv(settings.envs, family="routes", decisions="checkpoint", reward="expected")
+        self._model = MaskablePPO(
+            "MlpPolicy",
+            envs,
+            lambda left: settings.rate_after(round(steps * (1 - left))),
+            **settings.ppo_options(),
+        ).learn(steps)
+
+    def choose(self, state: State) -> int:
+        mask = state.action_mask()
+        return int(self._model.predict(state.observation(), None, None, True, mask)[0])
+
+
+def measure(variant: str, seed: int, steps: int, out: Path) -> dict[str, float]:
+    folder = out / f"{variant.replace(',', '').replace(' ', '-')}-{steps}-{seed}"
+    if not (folder / "score.json").exists():
+        torch.set_num_threads(1)
+        began = perf_counter()
+        agent: Any
+        if variant == "stock MlpPolicy":
+            agent = StockAgent(steps, seed)
+        else:
+            policy = cope_agents.train("routes", folder, steps=steps, seed=seed, **VARIANTS[variant])
+            agent = cope_agents.make("ppo", path=policy)
+        seconds = perf_counter() - began
+        (line,) = cope_agents.compare("routes", {variant: agent}, count=200)["summary"]
+        score = {"share": line["success"] / line["upper_bound"], "seconds": seconds}
+        write_atomically(folder / "score.json", json.dumps(score))
+    return json.loads((folder / "score.json").read_text())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("runs/ablations"))
+    parser.add_argument("--steps", type=int, default=400_000)
+    parser.add_argument("--jobs", type=int, default=2)
+    arguments = parser.parse_args()
+
+    print("| training | share of the optimum | lowest to highest | seconds |\n|---|---|---|---|")
+    with ProcessPoolExecutor(arguments.jobs, get_context("spawn")) as pool:
+        runs = {
+            variant: [pool.submit(measure, variant, s, arguments.steps, arguments.out) for s in SEEDS]
+            for variant in VARIANTS
+        }
+        for variant, futures in runs.items():
+            shares, seconds = ([f.result()[key] for f in futures] for key in ("share", "seconds"))
+            spread = f"{min(shares):.1%} to {max(shares):.1%}"
+            print(f"| {variant} | {fmean(shares):.1%} | {spread} | {fmean(seconds):.0f} |")
+
+
+if __name__ == "__main__":
+    main()

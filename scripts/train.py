@@ -1,0 +1,28 @@
+"""Train a policy in plain Stable-Baselines3 code, and score it exactly. Needs the rl extra."""
+
+import argparse
+
+from sb3_contrib import MaskablePPO
+
+import cope_agents
+from cope_agents.sb3 import CopePolicy, CopeVecEnv
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=300_000)
+    steps = parser.parse_args().steps
+
+    envs = CopeVecEnv(128, family="routes", decisions="checkpoint", reward="expected")
+    model = MaskablePPO(
+        CopePolicy, envs, 2e-3, n_steps=32, batch_size=1024, n_epochs=3, gamma=1.0, seed=0
+    ).learn(steps)
+
+    assert isinstance(model.policy, CopePolicy)
+    agents = {"mine": model.policy.as_agent("checkpoint"), "de-bgs": "de-bgs"}
+    for line in cope_agents.compare("routes", agents)["summary"]:
+        print(f"{line['agent']:8} success {line['success']:.3f}, gap {line['gap']:.3f}")
+
+
+if __name__ == "__main__":
+    main()

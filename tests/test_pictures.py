@@ -1,0 +1,50 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.wrappers import RecordVideo
+from PIL import Image
+
+from helpers import random_instance
+
+
+def test_frames_have_one_size_and_show_progress():
+    env = gym.make(
+        "CoPE-v0", instances=[random_instance(s) for s in range(6)], render_mode="rgb_array"
+    )
+    frames = []
+    for seed in range(3):
+        _, info = env.reset(options={"instance_seed": seed})
+        frames.append(env.render())
+        env.step(info["action_mask"].argmax())
+        frames.append(env.render())
+    assert {(frame.shape[2], frame.dtype) for frame in frames} == {(3, np.dtype(np.uint8))}
+    assert len({frame.shape for frame in frames}) == 1
+    assert not np.array_equal(frames[0], frames[1])
+
+
+def test_ansi_tells_the_state():
+    env = gym.make("CoPE-v0", family="airport", decisions="checkpoint", render_mode="ansi")
+    env.reset(options={"completion_times": [8, 4], "deadlines": [30, 19]})
+    env.step(1), env.step(2)
+    assert "ride train (busy for 24 more)" in env.render() and "finished too late" in env.render()
+    env.step(0)
+    assert env.render().startswith("airport: success at time 12")
+
+
+def test_record_video(tmp_path):
+    env = gym.make("CoPE-v0", family="airport", decisions="checkpoint", render_mode="rgb_array")
+    env = RecordVideo(env, str(tmp_path / "videos"), lambda _: True)
+    env.reset(seed=0)
+    env.step(2), env.step(0)
+    env.close()
+    (video,) = (tmp_path / "videos").glob("*.mp4")
+    assert video.stat().st_size > 5000
+
+
+@pytest.mark.parametrize(("suffix", "animated"), [("PNG", False), ("gif", True)])
+def test_rollout_plots(cope, tmp_path, suffix, animated):
+    arguments = "rollout", "airport", "--agent=optimal", f"--plot=episode.{suffix}"
+    cope(*arguments)
+    with Image.open(tmp_path / f"episode.{suffix}") as picture:
+        assert (picture.format, picture.is_animated) == (suffix.upper(), animated)
+    assert "already exists" in cope(*arguments, status=1).stderr
