@@ -12,7 +12,7 @@ import cope_agents
 from cope_agents.cli.terminal import progress
 from cope_agents.training.mixture import MIXTURE
 
-WARM_START = {"warm_start": 2_304_000, "warm_epochs": 6, "width": 72, "channels": 24, "rounds": 4}
+WARM_START = {"warm_start": 2_304_000, "warm_epochs": 10, "width": 72, "channels": 24, "rounds": 4}
 PPO = {"envs": 512, "learning_rate": 2e-5, "entropy": 0.0}
 
 

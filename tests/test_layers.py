@@ -7,10 +7,10 @@ import pytest
 from helpers import ROOT
 
 LAYERS = {
-    "cope_gym": "errors limits values specs distribution instance files kernel packing state episode "
-    "families pictures envs",
-    "cope_agents": "compiling folders sources agent random_agent blocks scoring heuristics mcts solver ppo "
-    "registry evaluation playing study training sb3 cli __main__",
+    "cope_gym": """errors limits values specs distribution instance files kernel packing state
+        episode families pictures envs""",
+    "cope_agents": """compiling folders sources agent random_agent blocks scoring heuristics mcts
+        solver ppo registry evaluation playing study training sb3 cli __main__""",
 }
 
 

@@ -9,11 +9,11 @@ import torch
 from sb3_contrib import MaskablePPO
 
 from cope_agents import evaluate, make, solve
-from cope_agents.ppo.network import forward
+from cope_agents.ppo.inference import forward, stack_layers
 from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.weights import SHIPPED, load_weights
 from cope_agents.sb3 import CopePolicy, CopeVecEnv
-from cope_agents.training.module import TORCH
+from cope_agents.training.module import Pooled
 from cope_gym import CopeError, Instance, Process, make_family
 from helpers import random_legal
 
@@ -27,7 +27,7 @@ def batch():
     return envs, observations, tokenize(observations, int(envs.single_action_space.n))
 
 
-def test_the_numpy_pass_equals_the_torch_pass(batch):
+def test_the_compiled_pass_equals_the_torch_pass(batch):
     envs, observations, tokens = batch
     spaces, weights = (
         (envs.single_observation_space, envs.single_action_space),
@@ -35,7 +35,7 @@ def test_the_numpy_pass_equals_the_torch_pass(batch):
     )
     policy, agent = CopePolicy(*spaces, lambda _: 0.0, start_from="shipped"), make("ppo")
     logits, _, outputs = policy.network(tokens, int(spaces[1].n))
-    ours = forward(weights.arrays, weights.architecture.rounds, tokens)
+    ours = forward(stack_layers(weights.arrays, weights.architecture), tokens)
     assert np.allclose(ours, outputs.detach(), atol=2e-3)
     for index, row in enumerate(logits.detach()):
         assert row[agent.act(envs.state(index))] >= row.max() - 1e-3
@@ -54,7 +54,7 @@ def test_the_fused_messages_equal_plain_tensor_operations(batch):
     messages = torch.relu(ends[:, None, 0] + ends[:, 1] + bias[level])
     parts = [messages * torch.tensor(talks & near)[..., None] for near in (level == 0, level > 0)]
     plain = torch.stack([pool(part, 1) for part in parts for pool in (torch.sum, torch.amax)], 1)
-    fused = TORCH.pooled(ends, bias, tokens.paths, tokens.offsets)
+    fused = Pooled.apply(ends, bias, tokens.paths, tokens.offsets)
     assert torch.allclose(fused, plain, atol=1e-4)
     gradients = (torch.autograd.grad((out * mix).sum(), [ends, bias]) for out in (fused, plain))
     assert all(torch.allclose(a, b, atol=1e-2) for a, b in zip(*gradients, strict=True))

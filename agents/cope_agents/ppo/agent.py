@@ -7,7 +7,8 @@ from os import PathLike
 import numpy as np
 
 from cope_agents.blocks import BlockAgent
-from cope_agents.ppo.network import COMPUTE, EXECUTE, forward
+from cope_agents.ppo.inference import forward, stack_layers
+from cope_agents.ppo.network import COMPUTE, EXECUTE
 from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.weights import SHIPPED, Weights, load_weights
 from cope_gym import State
@@ -17,7 +18,7 @@ class LearnedAgent(BlockAgent):
     """Plays a policy network's most likely legal action, and sees only the observation."""
 
     def __init__(self, weights: Weights) -> None:
-        self._weights = weights
+        self._weights, self._layers = weights, stack_layers(weights.arrays, weights.architecture)
 
     def digest(self) -> str:
         """Tells one policy from another."""
@@ -34,7 +35,7 @@ class LearnedAgent(BlockAgent):
         if len(legal) == 1:
             return legal[0]
         tokens = tokenize(state.observation()[None], sum(state.shape))
-        outputs = forward(self._weights.arrays, self._weights.architecture.rounds, tokens)
+        outputs = forward(self._layers, tokens)
         allowed = tokens.moves >= 0
         return int(tokens.moves[allowed][np.argmax(outputs[:, COMPUTE : EXECUTE + 1][allowed])])
 

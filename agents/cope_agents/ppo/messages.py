@@ -72,11 +72,3 @@ def pool_gradient(
                         d_own[c] += d_message[c]
                         d_other[c] += d_message[c]
                         d_shift[c] += d_message[c]
-
-
-def pooled(
-    ends: np.ndarray, bias: np.ndarray, paths: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    out = np.zeros((len(ends), POOLS, ends.shape[2]), np.float32)
-    pool(ends, bias, paths, offsets, out)
-    return out

@@ -1,6 +1,6 @@
 """Observations as the network reads them: one token for each process that is alive."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ PATH = 3  # How many of a prefix's next actions the observation shows.
 class Tokens(NamedTuple):
     """A batch of observations. Those of observation `k` are `offsets[k]:offsets[k + 1]`."""
 
-    features: Any  # [token, FEATURES]
+    features: np.ndarray  # [token, FEATURES]
     paths: np.ndarray  # [token, PATH]; only ever compared, so that names do not matter
     moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if illegal
     offsets: np.ndarray

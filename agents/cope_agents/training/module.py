@@ -7,7 +7,7 @@ import torch
 from torch import nn
 
 from cope_agents.ppo import messages
-from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE, Architecture, Backend, forward
+from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE, Architecture
 from cope_agents.ppo.tokens import Tokens
 
 _LOGIT_LIMIT = 60.0
@@ -18,14 +18,18 @@ def _array(tensor: torch.Tensor) -> np.ndarray:
     return tensor.detach().cpu().contiguous().numpy()
 
 
-class _Pooled(torch.autograd.Function):
+class Pooled(torch.autograd.Function):
+    """`messages.pool`, with its gradient."""
+
     @staticmethod
     def forward(
         ctx: Any, ends: torch.Tensor, bias: torch.Tensor, paths: np.ndarray, offsets: np.ndarray
     ) -> torch.Tensor:
         inputs = _array(ends), _array(bias), paths, offsets
-        ctx.arrays = *inputs, messages.pooled(*inputs)
-        return torch.from_numpy(ctx.arrays[-1]).to(ends.device)
+        out = np.zeros((len(ends), messages.POOLS, ends.shape[2]), np.float32)
+        messages.pool(*inputs, out)
+        ctx.arrays = *inputs, out
+        return torch.from_numpy(out).to(ends.device)
 
     @staticmethod
     def backward(ctx: Any, d_out: Any) -> Any:
@@ -33,9 +37,6 @@ class _Pooled(torch.autograd.Function):
         arguments = [*ctx.arrays, _array(d_out), d_ends, d_bias, d_bias[0].copy()]
         messages.pool_gradient(*arguments)
         return *(torch.from_numpy(d).to(d_out.device) for d in (d_ends, d_bias)), None, None
-
-
-TORCH = Backend(torch.addmm, torch.relu, torch.log1p, _Pooled.apply)
 
 
 class Network(nn.Module):
@@ -59,18 +60,31 @@ class Network(nn.Module):
         for name, tensor in self.weights.items():
             tensor.data.copy_(torch.from_numpy(arrays[name]))
 
+    def _token_outputs(self, features: torch.Tensor, tokens: Tokens) -> torch.Tensor:
+        weights = self.weights
+
+        def layer(name: str, inputs: torch.Tensor) -> torch.Tensor:
+            return torch.addmm(weights[f"{name}_bias"], inputs, weights[name])
+
+        hidden = layer("embed", layer("in", features).relu())
+        for k in range(self.architecture.rounds):
+            ends = (hidden @ weights[f"send{k}"]).view(len(hidden), 2, self.architecture.channels)
+            heard = Pooled.apply(ends, weights[f"level{k}"], tokens.paths, tokens.offsets)
+            heard = heard.flatten(1).log1p()  # Keeps the sums over large crowds in range.
+            mixed = torch.addmm(layer(f"mix{k}", hidden), heard, weights[f"hear{k}"])
+            hidden = hidden + layer(f"update{k}", mixed.relu())
+        return layer("out", hidden)
+
     def forward(
         self, tokens: Tokens, action_count: int
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         """Logits [batch, action], the probability of success [batch], and each token's outputs."""
-        weights = self.weights
-        device = weights["out"].device
+        device = self.layers["w_out"].device
 
         def tensor(array: np.ndarray) -> torch.Tensor:
             return torch.from_numpy(array).to(device)
 
-        placed = tokens._replace(features=tensor(tokens.features))
-        outputs = forward(weights, self.architecture.rounds, placed, TORCH)
+        outputs = self._token_outputs(tensor(tokens.features), tokens)
         counts = np.diff(tokens.offsets)
         owner = np.repeat(np.arange(len(counts)), counts)
         allowed = np.flatnonzero(tokens.moves >= 0)
