@@ -9,7 +9,6 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import fmean
-from time import perf_counter
 from typing import Any
 
 import torch
@@ -48,20 +47,21 @@ class StockAgent(BlockAgent):
         return int(self._model.predict(state.observation(), None, None, True, mask)[0])
 
 
-def measure(variant: str, seed: int, steps: int, out: Path) -> dict[str, float]:
+def measure(variant: str, seed: int, steps: int, out: Path) -> float:
+    """The share of the optimum on 200 test instances."""
     folder = out / f"{variant.replace(',', '').replace(' ', '-')}-{steps}-{seed}"
     if not (folder / "score.json").exists():
         torch.set_num_threads(1)
-        began = perf_counter()
         agent: Any
         if variant == "stock MlpPolicy":
             agent = StockAgent(steps, seed)
         else:
-            policy = cope_agents.train("routes", folder, steps=steps, seed=seed, **VARIANTS[variant])
+            policy = cope_agents.train(
+                "routes", folder, steps=steps, seed=seed, **VARIANTS[variant]
+            )
             agent = cope_agents.make("ppo", path=policy)
-        seconds = perf_counter() - began
         (line,) = cope_agents.compare("routes", {variant: agent}, count=200)["summary"]
-        score = {"share": line["success"] / line["upper_bound"], "seconds": seconds}
+        score = line["success"] / line["upper_bound"]
         write_atomically(folder / "score.json", json.dumps(score))
     return json.loads((folder / "score.json").read_text())
 
@@ -69,20 +69,22 @@ def measure(variant: str, seed: int, steps: int, out: Path) -> dict[str, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/ablations"))
-    parser.add_argument("--steps", type=int, default=400_000)
+    parser.add_argument("--steps", type=int, default=200_000)
     parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
 
-    print("| training | share of the optimum | lowest to highest | seconds |\n|---|---|---|---|")
+    print("| training | share of the optimum | lowest to highest |\n|---|---|---|")
     with ProcessPoolExecutor(arguments.jobs, get_context("spawn")) as pool:
         runs = {
-            variant: [pool.submit(measure, variant, s, arguments.steps, arguments.out) for s in SEEDS]
+            variant: [
+                pool.submit(measure, variant, s, arguments.steps, arguments.out) for s in SEEDS
+            ]
             for variant in VARIANTS
         }
         for variant, futures in runs.items():
-            shares, seconds = ([f.result()[key] for f in futures] for key in ("share", "seconds"))
+            shares = [future.result() for future in futures]
             spread = f"{min(shares):.1%} to {max(shares):.1%}"
-            print(f"| {variant} | {fmean(shares):.1%} | {spread} | {fmean(seconds):.0f} |")
+            print(f"| {variant} | {fmean(shares):.1%} | {spread} |")
 
 
 if __name__ == "__main__":

@@ -46,7 +46,9 @@ def replay(env: Any, actions: list[Any]) -> Timer:
 
 
 def cartpole() -> Timer:
-    return replay(gym.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=20_000).tolist())
+    return replay(
+        gym.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=20_000).tolist()
+    )
 
 
 def random_legal(masks: np.ndarray, random: np.random.Generator) -> Any:
@@ -90,15 +92,21 @@ def steps() -> None:
     for agent in ("random", "de-bgs"):
         for name, timer in (("one environment", single(agent)), ("1,024 native", vector(agent))):
             rate, base, ratio = beside(timer, cartpole())
-            show(f"{name}, `{agent}`", f"{rate:,.0f} steps/s, {ratio:.1f}×", f"CartPole {base:,.0f}")
+            show(
+                f"{name}, `{agent}`", f"{rate:,.0f} steps/s, {ratio:.1f}×", f"CartPole {base:,.0f}"
+            )
 
 
 def stretched(instance: Instance, factor: int) -> Instance:
     def times(points: Any) -> dict[Any, float]:
         return {time if time == "never" else time * factor: p for time, p in points.items()}
 
-    processes = [Process(times(p.completion_time), times(p.deadline), p.prefix) for p in instance.processes]
-    return Instance(processes, {k: Action(a.duration * factor) for k, a in instance.actions.items()})
+    processes = [
+        Process(times(p.completion_time), times(p.deadline), p.prefix) for p in instance.processes
+    ]
+    return Instance(
+        processes, {k: Action(a.duration * factor) for k, a in instance.actions.items()}
+    )
 
 
 def resident_bytes() -> int:
@@ -141,13 +149,23 @@ def wall(command: list[str], rounds: int = 5, **settings: str) -> float:
 
 
 def startup() -> None:
-    first_step, base = [sys.executable, "-c", FIRST_STEP], [sys.executable, "-c", "import gymnasium"]
-    show("import, make and step", f"{wall(first_step):.2f} s", f"import Gymnasium {wall(base):.2f} s")
+    first_step, base = (
+        [sys.executable, "-c", FIRST_STEP],
+        [sys.executable, "-c", "import gymnasium"],
+    )
+    show(
+        "import, make and step", f"{wall(first_step):.2f} s", f"import Gymnasium {wall(base):.2f} s"
+    )
     show("`cope --help`", f"{wall([*COPE, '--help']):.2f} s")
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-        show("import, make and step, first run", f"{wall(first_step, 1, NUMBA_CACHE_DIR=one):.1f} s")
+        show(
+            "import, make and step, first run", f"{wall(first_step, 1, NUMBA_CACHE_DIR=one):.1f} s"
+        )
         for when in ("first run", "warm"):
-            show(f"`cope compare`, {when}", f"{wall([*COPE, 'compare'], 1, NUMBA_CACHE_DIR=other):.1f} s")
+            show(
+                f"`cope compare`, {when}",
+                f"{wall([*COPE, 'compare'], 1, NUMBA_CACHE_DIR=other):.1f} s",
+            )
 
 
 def solver() -> None:
@@ -186,7 +204,9 @@ def main() -> None:
     parts = {part.__name__: part for part in (solver, steps, scaling, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="*", choices=list(parts), default=list(parts))
-    parser.add_argument("--authors", type=Path, help="a folder with the authors' instances and times")
+    parser.add_argument(
+        "--authors", type=Path, help="a folder with the authors' instances and times"
+    )
     arguments = parser.parse_args()
 
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})

@@ -45,8 +45,10 @@ def draw_tradeoff(axes: Axes, rows: Rows, size: int) -> None:
         seconds, success = (column(rows, key, agent, size, 3) for key in ("seconds", "success"))
         middle = fmean(seconds)
         spread = [[middle - min(seconds)], [max(seconds) - middle]]
-        style = agent_style(index) | {"elinewidth": 0.5, "linestyle": "", "markersize": 7}
-        axes.errorbar(middle, fmean(success), xerr=spread, label=agent, **style)
+        style = agent_style(index)
+        axes.errorbar(
+            middle, fmean(success), xerr=spread, label=agent, elinewidth=0.5, ls="", ms=7, **style
+        )
     axes.set(xscale="log", ylabel="mean probability of success, duration 3")
     axes.set_xlabel("seconds per episode (lines span the ten instances)")
     axes.grid(alpha=0.25)
@@ -80,7 +82,9 @@ def main() -> None:
     print("|---" * (len(cells) + 2) + "|")
     for agent in AGENTS:
         means = (f"{fmean(column(rows, 'success', agent, *cell)):.3f} |" for cell in cells)
-        print(f"| `{agent}` |", *means, f"{1000 * fmean(column(rows, 'seconds', agent, 20, 3)):.1f} |")
+        print(
+            f"| `{agent}` |", *means, f"{1000 * fmean(column(rows, 'seconds', agent, 20, 3)):.1f} |"
+        )
 
 
 if __name__ == "__main__":

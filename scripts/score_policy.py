@@ -23,7 +23,9 @@ def main() -> None:
     parser.add_argument("--agent", default="ppo")
     arguments = parser.parse_args()
 
-    print(f"| instances | optimum | `{'` | `'.join([arguments.agent, *SHOWN])}` | ms |\n{'|---' * 7}|")
+    print(
+        f"| instances | optimum | `{'` | `'.join([arguments.agent, *SHOWN])}` | ms |\n{'|---' * 7}|"
+    )
     for source, count in (SOURCES | dict.fromkeys(arguments.more, 1)).items():
         lines = cope_agents.compare(source, [arguments.agent, *SHOWN], count=count)["summary"]
         own = lines[0]

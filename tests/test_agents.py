@@ -110,10 +110,12 @@ def test_demand_execution_acts_at_the_last_moment():
 
 
 def test_every_agent_faces_the_same_draws(airport):
-    same = [
-        evaluate(name, airport, exact=False, seed=4) for name in ("optimal", "k-bounded-dp:k=3")
-    ]
-    assert same[0].success == same[1].success != evaluate("optimal", airport, exact=False).success
+    no_choice = Instance([Process({1: 0.5, "never": 0.5}, 1)])
+    scores = {
+        tuple(evaluate(name, no_choice, exact=False, seed=seed).success for seed in range(5))
+        for name in ("random", "mcts", "optimal")
+    }
+    assert len(scores) == 1 and len(set(scores.pop())) > 1
     assert evaluate("mcts", airport).success == evaluate("mcts", airport).success
 
 

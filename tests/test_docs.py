@@ -32,7 +32,11 @@ def test_examples_run_and_links_lead_somewhere(page, cope):
 
 
 def test_the_manual_lists_the_observation_in_order():
-    text = (ROOT / "docs" / "environment.md").read_text(encoding="utf-8").partition("## Observation")[2]
+    text = (
+        (ROOT / "docs" / "environment.md")
+        .read_text(encoding="utf-8")
+        .partition("## Observation")[2]
+    )
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", text)))
     assert listed == [*cope_gym.HEADER_FIELDS, *cope_gym.PROCESS_FIELDS]
 
@@ -46,8 +50,10 @@ def test_docstring_examples():
         assert doctest.testmod(importlib.import_module(name)).failed == 0
 
 
-@pytest.mark.parametrize(("command", "printed"), [("rollout.py", "routes-"), ("train.py --steps 1", "mine")])
+@pytest.mark.parametrize(
+    ("command", "printed"), [("rollout.py", "routes-"), ("train.py --steps 1", "mine")]
+)
 def test_example_scripts(command, printed, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", command.split())
-    runpy.run_path(ROOT / "scripts" / sys.argv[0], run_name="__main__")
+    runpy.run_path(str(ROOT / "scripts" / sys.argv[0]), run_name="__main__")
     assert printed in capsys.readouterr().out

@@ -24,7 +24,7 @@ def test_frames_have_one_size_and_show_progress():
 
 def test_ansi_tells_the_state():
     env = gym.make("CoPE-v0", family="airport", decisions="checkpoint", render_mode="ansi")
-    env.reset(options={"completion_times": [8, 4], "deadlines": [30, 19]})
+    env.reset(options={"completion_times": [8, 4], "deadlines": [30, 20]})
     env.step(1), env.step(2)
     assert "ride train (busy for 24 more)" in env.render() and "finished too late" in env.render()
     env.step(0)

@@ -38,7 +38,9 @@ def test_stored_instances_are_what_their_seeds_give(name):
 
 def test_a_stored_policy_scores_what_it_did():
     curve = Checkpoint.load(RELEASED / "run" / "checkpoint.npz").record.curve
-    study = cope_agents.compare("routes", f"ppo:path={RELEASED / 'run'}", count=100, split="validation")
+    study = cope_agents.compare(
+        "routes", f"ppo:path={RELEASED / 'run'}", count=100, split="validation"
+    )
     assert study["summary"][0]["success"] == pytest.approx(curve[-1]["success"], abs=1e-3)
 
 

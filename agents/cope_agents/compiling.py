@@ -1,12 +1,12 @@
 """Telling when Numba is at work, so that it can be announced and left out of timings."""
 
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from time import perf_counter
+from typing import Any
 
 from numba.core import event
-
-T = TypeVar("T")
 
 
 class _Listener(event.Listener):
@@ -27,10 +27,26 @@ def on_compile(notify: Callable[[], None]) -> Iterator[None]:
         yield
 
 
-def warm(job: Callable[[], T]) -> T:
-    """Run `job`, and again if a kernel had to be compiled or loaded during it."""
-    interruptions: list[bool] = []
-    listener = _Listener(lambda: interruptions.append(True))
-    with event.install_listener("numba:compiler_lock", listener):
-        result = job()
-    return job() if interruptions else result
+class _Pauses(event.Listener, threading.local):
+    """Adds up the time that this thread spends compiling kernels, or loading them."""
+
+    depth, since, total = 0, 0.0, 0.0
+
+    def on_start(self, _: Any) -> None:
+        self.depth += 1
+        if self.depth == 1:
+            self.since = perf_counter()
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.total += perf_counter() - self.since
+
+
+_PAUSES = _Pauses()
+event.register("numba:compiler_lock", _PAUSES)
+
+
+def stopwatch() -> float:
+    """Seconds on a clock that stands still while Numba works."""
+    return perf_counter() - _PAUSES.total

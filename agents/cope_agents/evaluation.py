@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from cope_agents.compiling import warm
 from cope_agents.registry import as_agent
 from cope_agents.scoring.exact import score_exactly
 from cope_agents.scoring.sampling import score_by_sampling
@@ -39,9 +38,9 @@ def evaluate(
     if exact and not player.deterministic:
         raise CopeError("only an agent with deterministic = True can be scored exactly")
     if player.deterministic and exact is not False:
-        score = warm(lambda: score_exactly(player, start, MAX_BRANCHES))
+        score = score_exactly(player, start, MAX_BRANCHES)
         if score is not None:
             return score
         if exact:
             raise CopeError(f"the agent's episodes branch more than {MAX_BRANCHES:,} times")
-    return warm(lambda: score_by_sampling(player, start, episodes, seed))
+    return score_by_sampling(player, start, episodes, seed)

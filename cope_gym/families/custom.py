@@ -67,7 +67,7 @@ class CustomFamily(Family):
         for slot, seed in zip(slots.tolist(), seeds.tolist(), strict=True):
             problem = pack(self(seed))
             shelf = grown(shelf, Sizes._make(map(len, problem)))
-            for target, table in zip(shelf, problem, strict=False):
+            for target, table in zip(shelf[:4], problem, strict=True):
                 target[slot, : len(table)] = table
             shelf.counts[slot] = len(problem.processes)
         return shelf

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 import platformdirs
+from numba.core.compiler_lock import global_compiler_lock
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -62,7 +63,8 @@ class Direct:
         self.call: Callable[..., Any] = self._first_call
 
     def _first_call(self, *arguments: Any) -> Any:
-        self.call = self._compiled.compile(tuple(numba.typeof(a) for a in arguments))
+        with global_compiler_lock:  # Timings leave out whatever happens under this lock.
+            self.call = self._compiled.compile(tuple(numba.typeof(a) for a in arguments))
         return self.call(*arguments)
 
 

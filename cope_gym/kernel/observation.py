@@ -27,7 +27,7 @@ _ROW_FIELDS = """
     third_deadline third_deadline_probability last_deadline
 """
 ROW = np.dtype([(name, "f4") for name in _ROW_FIELDS.split()])
-HEADER_SIZE, ROW_SIZE = len(HEADER), len(ROW)
+HEADER_SIZE, ROW_SIZE = HEADER.itemsize // 4, ROW.itemsize // 4
 
 
 def observation_size(processes: int) -> int:

@@ -72,7 +72,7 @@ _add_product = inner(_add_product, fastmath={"contract"})
 
 
 @inner
-def _add_bias(bias: np.ndarray, out: np.ndarray, floor: float) -> None:
+def _add_bias(bias: np.ndarray, out: np.ndarray, floor: np.float32) -> None:
     for token in range(len(out)):
         for c in range(len(bias)):
             value = out[token, c] + bias[c]
@@ -87,7 +87,9 @@ def _clear(matrix: np.ndarray) -> None:
 
 
 @direct
-def _forward(layers: Layers, tokens: Tokens, work: _Activations, ends: np.ndarray, pools: np.ndarray) -> None:
+def _forward(
+    layers: Layers, tokens: Tokens, work: _Activations, ends: np.ndarray, pools: np.ndarray
+) -> None:
     """`ends` and `pools` are the shapes in which `pool` sees `work.ends` and `work.heard`."""
     linear = np.float32(-np.inf)
     _add_product(tokens.features, layers.first, work.wide)

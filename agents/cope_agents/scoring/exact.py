@@ -1,30 +1,29 @@
 """A deterministic agent's episodes branch only at checkpoints, so they can all be summed."""
 
-from time import perf_counter
-
 from cope_agents.agent import Agent
+from cope_agents.compiling import stopwatch
 from cope_agents.scoring.score import Score
 from cope_gym import State
 
 
 def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None:
     """None if the tree of episodes has more than `max_branches` branches."""
-    began = perf_counter()
+    began = stopwatch()
     agent.reset(start.instance, 0)
-    seconds = perf_counter() - began
+    seconds = stopwatch() - began
     success = illegal = 0.0
     pending = [(1.0, start, agent)]
     while pending:
         weight, state, player = pending.pop()
         if state.done:
             continue
-        began = perf_counter()
+        began = stopwatch()
         action, repeats = player.stretch(state)
         if action is None:
-            seconds += weight * (perf_counter() - began)
+            seconds += weight * (stopwatch() - began)
             continue
         legal, won, others = state.outcomes(action, repeats)
-        seconds += weight * (perf_counter() - began)
+        seconds += weight * (stopwatch() - began)
         success += weight * won
         illegal += weight * (not legal)
         for branch, (probability, after) in enumerate(others):

@@ -2,11 +2,11 @@
 
 import hashlib
 import math
-from time import perf_counter
 
 import numpy as np
 
 from cope_agents.agent import Agent
+from cope_agents.compiling import stopwatch
 from cope_agents.scoring.score import Score
 from cope_gym import Instance, State
 from cope_gym.episode import Episode
@@ -35,7 +35,7 @@ def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
 def score_by_sampling(agent: Agent, start: State, episodes: int, seed: int) -> Score:
     seeds = episode_seeds(start.instance, seed, episodes)
     wins = illegal = 0
-    began = perf_counter()
+    began = stopwatch()
     for stream, own_seed in seeds:
         episode = Episode(start, stream)
         agent.reset(start.instance, own_seed)
@@ -46,6 +46,6 @@ def score_by_sampling(agent: Agent, start: State, episodes: int, seed: int) -> S
             episode.step(action, repeats)
             illegal += episode.illegal
         wins += episode.success
-    seconds, mean = (perf_counter() - began) / episodes, wins / episodes
+    seconds, mean = (stopwatch() - began) / episodes, wins / episodes
     stderr = math.sqrt(mean * (1 - mean) / (episodes - 1))
     return Score(mean, False, stderr, seconds, illegal / episodes, episodes)

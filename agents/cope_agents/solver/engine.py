@@ -1,10 +1,10 @@
 """Running the search under limits on time and memory."""
 
-from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cope_agents.compiling import stopwatch
 from cope_agents.solver import search as kernel
 from cope_agents.solver.bound import new_scratch
 from cope_agents.solver.moves import GIVE_UP, best_action
@@ -51,14 +51,8 @@ class Engine:
     def states(self) -> int:
         return int(self._search.tally["states"])
 
-    def compile(self, state: State) -> None:
-        """So that the clock is not running while Numba is."""
-        self._search.tally["depth"] = -1
-        kernel.run.call(self._search, state.position, 0.0, 0)
-        rehash(self._search.table[:0], self._search.table)
-
     def bounds(self, state: State) -> Bounds:
-        deadline = perf_counter() + self._seconds
+        deadline = stopwatch() + self._seconds
         found = self._narrow(state, 0.0, deadline, _FIRST_TRY)
         if found.stopped:
             for slack in _SLACKS:
@@ -69,14 +63,14 @@ class Engine:
 
     def action_values(self, position: Position, mode: Mode, mask: np.ndarray) -> np.ndarray | None:
         """A value for each legal action, and -1 for the others. None if a limit is hit."""
-        deadline, count = perf_counter() + self._seconds, len(position.live)
+        deadline, count = stopwatch() + self._seconds, len(position.live)
         spares, found = (new_position(count), new_position(count)), mask - 1.0
         while True:
             arguments = self._search, position, mode, *spares, found
             status = kernel.rate_actions.call(*arguments)
             if status == kernel.FINISHED:
                 return found
-            if perf_counter() > deadline or (status != kernel.PAUSED and not self._grow(status)):
+            if stopwatch() > deadline or (status != kernel.PAUSED and not self._grow(status)):
                 return None
 
     def action(self, state: State) -> int | None:
@@ -98,7 +92,7 @@ class Engine:
             if status == kernel.FINISHED:
                 return Bounds(lower, upper, None)
             slices -= status == kernel.PAUSED
-            if slices == 0 or perf_counter() > deadline:
+            if slices == 0 or stopwatch() > deadline:
                 return Bounds(lower, upper, "time")
             if status != kernel.PAUSED and not self._grow(status):
                 return Bounds(lower, upper, "memory")

@@ -1,9 +1,9 @@
 """`solve`, and what it returns."""
 
 from dataclasses import dataclass, field, replace
-from time import perf_counter
 
 from cope_agents.blocks import BlockAgent
+from cope_agents.compiling import stopwatch
 from cope_agents.scoring.exact import score_exactly
 from cope_agents.solver.engine import Engine
 from cope_gym import CopeError, Instance, State, values
@@ -96,9 +96,8 @@ def solve(
     """
     start = State(instance, "checkpoint")
     limits = check_limits(time_limit, memory_limit)
+    began = stopwatch()
     engine = Engine(start.problem, values.flag(concurrency, "concurrency"), *limits)
-    engine.compile(start)
-    began = perf_counter()
     lower, upper, stopped = engine.bounds(start)
     solution = Solution(instance, lower, upper, stopped, 0.0, engine.states, engine)
     if stopped:
@@ -109,5 +108,5 @@ def solve(
         solution,
         value=lower,
         upper_bound=max(lower, upper) if stopped else lower,
-        seconds=perf_counter() - began,
+        seconds=stopwatch() - began,
     )

@@ -1,5 +1,6 @@
 """A study as a picture: a row for each source."""
 
+import math
 from typing import Any
 
 from matplotlib import colormaps
@@ -51,7 +52,10 @@ def _draw_source(left: Axes, right: Axes, lines: list[Row], agents: list[str]) -
     left.set(ylim=(len(lines) - 0.5, -0.5), xlabel="probability of success, with a 95% interval")
     count = f"{first['instances']} instance" + "s" * (first["instances"] > 1)
     left.set_title(f"{plain(first['source'], 40)}, {count}", loc="left")
-    right.set(xscale="log", xlabel="seconds per episode", ylabel="probability of success")
+    decades = [math.log10(max(line["seconds"], 1e-7)) for line in lines]
+    span = 10 ** math.floor(min(decades) - 0.05), 10 ** math.ceil(max(decades) + 0.05)
+    right.set(xscale="log", xlim=span, xlabel="seconds per episode", ylabel="success")
+    right.xaxis.set_minor_formatter("")
     right.legend(loc="best")
     for axes in (left, right):
         axes.grid(alpha=0.25)

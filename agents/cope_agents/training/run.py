@@ -7,7 +7,7 @@ from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -70,7 +70,7 @@ class _Run:
             policy_kwargs=sizes,
             **settings.ppo_options(),
         )
-        self._network: Network = self._model.policy.network
+        self._network = cast(Network, self._model.policy.network)
         self._validation = Validation(family)
         self._saved: Checkpoint | None = None
         self._clock = perf_counter()
