@@ -113,7 +113,7 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
 
     def _advance(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         batch = self.batch
-        observation = np.zeros(batch.observation_size, _OBSERVATION)
+        observation = np.empty(batch.observation_size, _OBSERVATION)
         mask = np.zeros(batch.action_count, _MASK)
         reward, done, success, illegal = advance_one.call(
             batch.shelf, batch.episodes, batch.mode, action, observation, mask

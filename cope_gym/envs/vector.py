@@ -120,7 +120,7 @@ class CopeVectorEnv(VectorEnv):
             "_final_info": done.copy(),
         }
         self._deal(ended)
-        results.observations[ended], results.masks[ended] = 0, 0
+        results.masks[ended] = 0
         batch, starts = self._batch, np.full(self.num_envs, START)
         advance_many.call(batch.shelf, batch.episodes, batch.mode, ended, starts, results)
         return final
@@ -155,7 +155,7 @@ class CopeVectorEnv(VectorEnv):
     def _advance(self, actions: np.ndarray) -> Results:
         batch = self._batch
         results = Results(
-            np.zeros((batch.size, batch.observation_size), np.float32),
+            np.empty((batch.size, batch.observation_size), np.float32),
             np.zeros((batch.size, batch.action_count), np.int8),
             np.empty(batch.size),
             *(np.empty(batch.size, np.bool_) for _ in range(3)),

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import luck, rules
-from cope_gym.kernel.jit import direct, inner, wide
+from cope_gym.kernel.jit import direct, inline, inner, wide
 from cope_gym.kernel.observation import observe
+from cope_gym.kernel.prefetch import prefetch
 from cope_gym.kernel.rng import between
 from cope_gym.kernel.shelf import Shelf, problem_in
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
@@ -23,7 +24,7 @@ class Episodes(NamedTuple):
 
 
 class Results(NamedTuple):
-    """What a step returns, one row per slot. Observations and masks come in zeroed."""
+    """What a step returns, one row per slot. Masks come in zeroed."""
 
     observations: np.ndarray
     masks: np.ndarray
@@ -56,6 +57,8 @@ def _advance(
         reward = luck.play(problem, position, episodes.luck[slot], status, mode, action, 1)
     elif action == START:
         luck.begin(problem, position, episodes.luck[slot], status)
+    for column in range(len(observation)):  # Here, so that the rows are written while in cache.
+        observation[column] = 0
     observe(problem, position, mode, status.weight, observation)
     rules.fill_mask(problem, position, mode, mask)
     return reward, action >= 0 and position.now.alive == 0, status.success, status.illegal
@@ -74,6 +77,18 @@ def advance_one(
     return _advance(shelf, episodes, mode, wide(0), action, observation, mask)
 
 
+@inline
+def _fetch_ahead(shelf: Shelf, episodes: Episodes, soon: int, later: int) -> None:
+    """A thousand episodes overflow the CPU's cache, so fetch the next while this one plays."""
+    for index in range(0, episodes.now[later].alive, 2):
+        prefetch(episodes.live[later], index)
+    for index in range(episodes.now[soon].alive):
+        entry = episodes.live[soon, index]
+        prefetch(shelf.processes[soon], entry.process)
+        prefetch(shelf.steps[soon], entry.step)
+        prefetch(shelf.steps[soon], entry.step + 2)
+
+
 @direct
 def advance_many(
     shelf: Shelf,
@@ -86,6 +101,8 @@ def advance_many(
     """Play `actions[slot]` in each of `slots`."""
     for index in range(len(slots)):
         slot = slots[index]
+        if index + 2 < len(slots):
+            _fetch_ahead(shelf, episodes, slots[index + 1], slots[index + 2])
         out.rewards[slot], out.done[slot], out.success[slot], out.illegal[slot] = _advance(
             shelf, episodes, mode, slot, actions[slot], out.observations[slot], out.masks[slot]
         )

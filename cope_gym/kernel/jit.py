@@ -81,7 +81,7 @@ def _cache_folder(package: Path, users_folder: str) -> Path | None:
     digest = hashlib.sha256()
     for source in sorted({*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}):
         text = source.read_bytes()
-        if b"cope_gym.kernel" in text or source.samefile(__file__):
+        if b"cope_gym.kernel" in text or source.parent == Path(__file__).parent:
             digest.update(text)
     folder = Path(users_folder or platformdirs.user_cache_dir("cope-gym"))
     folder /= digest.hexdigest()[:16]
