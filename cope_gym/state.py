@@ -33,6 +33,11 @@ def check_action(action: Any, count: int) -> int:
     return index
 
 
+def _copied(records: Any) -> np.ndarray:
+    """NumPy's own copy goes field by field, which is several times slower."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
 class Outcomes(NamedTuple):
     """What an action can lead to: success, or one of `others` as (probability, state).
 
@@ -85,7 +90,8 @@ class State:
     @property
     def spent(self) -> dict[int, int]:
         """T_i for each process that is alive."""
-        return {entry[0]: entry[1] for entry in self._live().tolist()}
+        live = self._live()
+        return dict(zip(live["process"].tolist(), live["spent"].tolist(), strict=True))
 
     @property
     def gaps(self) -> dict[int, int]:
@@ -140,7 +146,7 @@ class State:
         twin = State.__new__(State)
         twin.instance, twin.problem, twin.weight = self.instance, self.problem, self.weight
         twin.mode = self.mode if decisions is None else make_mode(*self.shape, decisions)
-        twin.position = Position(self.position.now.copy(), self.position.live.copy())
+        twin.position = Position(_copied(self.position.now)[0], _copied(self.position.live))
         return twin
 
     def key(self) -> tuple[int, int, int, tuple[tuple[int, int], ...]]:

@@ -64,6 +64,11 @@ def test_a_warm_start_learns_and_survives_an_interruption(tmp_path, airport):
     assert evaluate(make("ppo", path=policy), airport).success == pytest.approx(0.85)
 
 
+def test_a_run_can_start_from_a_policy(tmp_path):
+    policy = cope_agents.train("airport", tmp_path, start_from="shipped", steps=0, envs=1)
+    assert make("ppo", path=policy).digest() == make("ppo").digest()
+
+
 def test_someone_elses_policy_and_a_damaged_checkpoint_are_left_alone(tmp_path):
     for name, message in (("policy.npz", "already exists"), ("checkpoint.npz", "damaged")):
         (tmp_path / name).write_text("mine")

@@ -59,12 +59,16 @@ def _cases(source: Any, count: int, split: str, first: int) -> list[Case]:
         return [Case(file.stem, str(source), found) for file, found in _files(source).items()]
     family = make_family(source)
     label = source if isinstance(source, str) else family.name
+    typed = specs.parse(label)[1]
+    note = f" ({', '.join(f'{key}={value}' for key, value in typed.items())})" if typed else ""
     if isinstance(family, Collection):
-        return [Case(member.name, label, member) for member in family.members]
+        return [Case(member.name + note, label, member) for member in family.members]
     shape, seeds = (family.max_processes, family.max_actions), seeds_of(split)
     first = values.whole(first, "the instance's number", 0, len(seeds) - 1)
     chosen = seeds[first:][: values.whole(count, "count", 1, 1_000_000)]
-    return [Case(f"{family.name}-{seed}", label, family(seed), seed, shape) for seed in chosen]
+    return [
+        Case(f"{family.name}-{seed}{note}", label, family(seed), seed, shape) for seed in chosen
+    ]
 
 
 def find_cases(sources: Any, count: int, split: str = "test", first: int = 0) -> list[Case]:

@@ -23,6 +23,7 @@ def train(
     warm_start: Annotated[
         int | None, Option(help="First imitate the exact solver on this many states.")
     ] = None,
+    start_from: Annotated[str | None, Option(help="A policy to go on from, or shipped.")] = None,
     json: Json = False,
 ) -> None:
     """Train a PPO policy."""
@@ -41,6 +42,7 @@ def train(
             learning_rate=learning_rate,
             width=width,
             warm_start=warm_start,
+            start_from=start_from,
         )
         with terminal.progress() as progress:
             policy = run.train(sources or "puzzle15", out, report=progress, **settings)

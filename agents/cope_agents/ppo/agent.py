@@ -1,6 +1,5 @@
 """The agent `ppo`."""
 
-import hashlib
 from functools import cache
 from os import PathLike
 
@@ -21,9 +20,7 @@ class LearnedAgent(BlockAgent):
         self._weights, self._layers = weights, stack_layers(weights.arrays, weights.architecture)
 
     def digest(self) -> str:
-        """Tells one policy from another."""
-        data = b"".join(array.tobytes() for array in self._weights.arrays.values())
-        return hashlib.sha256(data).hexdigest()[:16]
+        return self._weights.digest()
 
     def stretch(self, state: State) -> tuple[int | None, int]:
         if self._weights.decisions == "unit":

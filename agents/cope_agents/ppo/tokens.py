@@ -7,7 +7,7 @@ import numpy as np
 from cope_agents.ppo.features import FEATURES, write_features
 from cope_gym.envs.layout import count_processes
 from cope_gym.kernel.jit import direct
-from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW
+from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE
 
 PATH = 3  # How many of a prefix's next actions the observation shows.
 
@@ -23,29 +23,29 @@ class Tokens(NamedTuple):
 
 
 @direct
-def _pack(headers: np.ndarray, rows: np.ndarray, actions: int, out: Tokens) -> None:
-    token, processes = 0, rows.shape[1]
-    for index in range(len(rows)):
+def _pack(observations: np.ndarray, processes: int, actions: int, out: Tokens) -> None:
+    token = 0
+    for index in range(len(observations)):
+        header = observations[index][:HEADER_SIZE].view(HEADER)[0]
+        rows = observations[index][HEADER_SIZE:].view(ROW)
         for process in range(processes):
-            row = rows[index, process]
+            row = rows[process]
             if row.alive > 0:
-                write_features(headers[index], row, out.features[token])
+                write_features(header, row, out.features[token])
                 path = row.next_action, row.second_action, row.third_action
                 for level in range(PATH):
                     out.paths[token, level] = round(path[level] * actions) - 1
                 out.moves[token, 0] = process if row.can_compute > 0 else -1
                 out.moves[token, 1] = processes + out.paths[token, 0] if row.can_execute > 0 else -1
                 token += 1
-        out.offsets[index + 1], out.weights[index] = token, headers[index].weight
+        out.offsets[index + 1], out.weights[index] = token, header.weight
 
 
 def tokenize(observations: np.ndarray, action_count: int) -> Tokens:
     """`observations` is [batch, size], and `action_count` the size of the action space."""
-    batch, size = observations.shape
-    processes, split = count_processes(size), HEADER_SIZE
-    headers = np.array(observations[:, :split], np.float32, order="C").view(HEADER)[:, 0]
-    rows = np.array(observations[:, split:], np.float32, order="C").view(ROW)
-    count = np.count_nonzero(rows["alive"] > 0)
+    observations = np.ascontiguousarray(observations, np.float32)
+    batch, processes = len(observations), count_processes(observations.shape[1])
+    count = np.count_nonzero(observations[:, HEADER_SIZE::ROW_SIZE] > 0)  # `alive` comes first.
     tokens = Tokens(
         np.empty((count, FEATURES), np.float32),
         np.empty((count, PATH), np.int64),
@@ -53,5 +53,5 @@ def tokenize(observations: np.ndarray, action_count: int) -> Tokens:
         np.zeros(batch + 1, np.int64),
         np.empty(batch, np.float32),
     )
-    _pack.call(headers.copy(), rows, action_count - processes, tokens)
+    _pack.call(observations, processes, action_count - processes, tokens)
     return tokens

@@ -1,5 +1,6 @@
 """The `cope-policy/1` file."""
 
+import hashlib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -25,6 +26,11 @@ class Weights(NamedTuple):
     decisions: str  # the mode that it was trained in
     training: Mapping[str, Any]  # a record of how, for people to read
 
+    def digest(self) -> str:
+        """Tells one policy from another."""
+        data = b"".join(self.arrays[name].tobytes() for name in sorted(self.arrays))
+        return hashlib.sha256(data).hexdigest()[:16]
+
     def save(self, path: Path, overwrite: bool = False) -> None:
         description = {
             "format": FORMAT,
@@ -38,8 +44,8 @@ class Weights(NamedTuple):
 
 
 def load_weights(path: str | PathLike[str]) -> Weights:
-    """From a policy file, or from the folder of a training run."""
-    file = Path(path).expanduser()
+    """From a policy file, the folder of a training run, or "shipped"."""
+    file = SHIPPED if path == "shipped" else Path(path).expanduser()
     file = file / FILE_NAME if file.is_dir() else file
     with located(file):
         description, arrays = read_arrays(file, FORMAT)

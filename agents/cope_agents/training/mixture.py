@@ -48,3 +48,6 @@ MIXTURE = [
     "puzzle15:num_processes=20",
     "puzzle15:num_processes=16:action_duration=2",
 ]
+
+# The last stage adds crowds, which take too long to solve for the whole of the training.
+WITH_CROWDS = [*MIXTURE, *["routes"] * 10, *(f"puzzle15:num_processes={n}" for n in (20, 26, 32))]

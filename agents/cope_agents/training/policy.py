@@ -14,7 +14,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from cope_agents.ppo.agent import LearnedAgent
 from cope_agents.ppo.network import Architecture
 from cope_agents.ppo.tokens import tokenize
-from cope_agents.ppo.weights import SHIPPED, Weights, load_weights
+from cope_agents.ppo.weights import Weights, load_weights
 from cope_agents.training.module import Network
 from cope_gym import CopeError
 from cope_gym.state import make_mode
@@ -42,9 +42,7 @@ class CopePolicy(MaskableActorCriticPolicy):
     ) -> None:
         if not isinstance(action_space, spaces.Discrete):
             raise CopeError("CopePolicy needs the discrete action space of CoPE-v0")
-        start = None
-        if start_from is not None:
-            start = load_weights(SHIPPED if start_from == "shipped" else start_from)
+        start = None if start_from is None else load_weights(start_from)
         self.architecture = start.architecture if start else Architecture(width, channels, rounds)
         self._action_count = int(action_space.n)
         super().__init__(observation_space, action_space, lr_schedule, **options)

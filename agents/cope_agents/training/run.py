@@ -15,7 +15,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.logger import configure
 
 from cope_agents.folders import check_same, claimed
-from cope_agents.ppo.weights import FILE_NAME
+from cope_agents.ppo.weights import FILE_NAME, Weights, load_weights
 from cope_agents.scoring.sampling import fingerprint
 from cope_agents.sources import training_family
 from cope_agents.training.checkpoint import Checkpoint, Record
@@ -38,14 +38,22 @@ _ROLLOUTS = 16  # Between checkpoints, at most.
 
 
 def train(
-    source: Any, out: str | PathLike[str], *, report: Report | None = None, **settings: Any
+    source: Any,
+    out: str | PathLike[str],
+    *,
+    start_from: str | PathLike[str] | None = None,
+    report: Report | None = None,
+    **settings: Any,
 ) -> Path:
     """Train PPO on a family, file, folder, instance, or a list of those. Returns the policy file.
 
-    The keywords are the fields of `Settings`. The same call again resumes an interrupted run.
+    `start_from` is a policy to go on from, or "shipped". Other keywords are fields of `Settings`.
+    The same call again resumes an interrupted run.
     """
     folder, family = Path(out), training_family(source)
-    run = _Run(family, specs.build(Settings, settings), folder, report or (lambda *_: None))
+    start = None if start_from is None else load_weights(start_from)
+    chosen = specs.build(Settings, settings | (start.architecture._asdict() if start else {}))
+    run = _Run(family, chosen, start, folder, report or (lambda *_: None))
     with claimed(folder):
         run.open()
         run.warm_up()
@@ -54,11 +62,19 @@ def train(
 
 
 class _Run:
-    def __init__(self, family: Family, settings: Settings, folder: Path, report: Report) -> None:
+    def __init__(
+        self,
+        family: Family,
+        settings: Settings,
+        start: Weights | None,
+        folder: Path,
+        report: Report,
+    ) -> None:
         self._family, self._settings, self._folder, self._report = family, settings, folder, report
         sample = "".join(fingerprint(instance) for instance in family.instances(64, "train"))
         digest = hashlib.sha256(sample.encode()).hexdigest()[:16]
-        self._record = Record({"source": family.name, "instances": digest} | asdict(settings))
+        origin = {"source": family.name, "instances": digest, "start": start and start.digest()}
+        self._record = Record(origin | asdict(settings))
         self._env = CopeVecEnv(
             settings.envs, family=family, decisions=settings.decisions, reward=settings.reward
         )
@@ -71,6 +87,8 @@ class _Run:
             **settings.ppo_options(),
         )
         self._network = cast(Network, self._model.policy.network)
+        if start:
+            self._network.set_arrays(start.arrays)
         self._validation = Validation(family)
         self._saved: Checkpoint | None = None
         self._clock = perf_counter()
@@ -113,7 +131,7 @@ class _Run:
         optimizer = Muon(self._network)
         self._restore(optimizer)
         while record.epochs < epochs:
-            for step in imitate(self._network, optimizer, book, record.epochs, epochs):
+            for step in imitate(self._network, optimizer, book, record.epochs, settings):
                 self._report("warm start", step, epochs * count)
             record.epochs += 1
             self._keep(optimizer if record.epochs < epochs else None)

@@ -33,12 +33,15 @@ class Settings:
     rounds: int = _NETWORK.rounds
     warm_start: int = 0  # states labelled by the exact solver, learned before PPO begins
     warm_epochs: int = 4
+    warm_rate: float = 0.007
+    warm_tolerance: float = 0.004  # actions this close in value count as about equally good
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():
             object.__setattr__(self, name, values.whole(getattr(self, name), name, low, high))
-        for name in ("learning_rate", "entropy"):
-            object.__setattr__(self, name, values.real(getattr(self, name), name, 0, 1))
+        least = {"learning_rate": 0, "entropy": 0, "warm_rate": 0, "warm_tolerance": 1e-6}
+        for name, low_real in least.items():
+            object.__setattr__(self, name, values.real(getattr(self, name), name, low_real, 1))
 
     def ppo_options(self) -> dict[str, Any]:
         """The arguments for `MaskablePPO`, but for the learning rate."""

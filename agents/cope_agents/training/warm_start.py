@@ -9,12 +9,12 @@ from cope_agents.ppo.network import COMPUTE_REGRET, EXECUTE_REGRET
 from cope_agents.training.lessons import Lesson
 from cope_agents.training.module import Network
 from cope_agents.training.muon import Muon
+from cope_agents.training.settings import Settings
 
-_TEMPERATURE = 0.004  # Actions this close in value count as about equally good.
-_RATE, _WARM_UP = 0.007, 0.02
+_WARM_UP = 0.02  # The share of the steps over which the learning rate rises.
 
 
-def _loss(network: Network, lesson: Lesson) -> torch.Tensor:
+def _loss(network: Network, lesson: Lesson, tolerance: float) -> torch.Tensor:
     """Choose well, and also predict each action's regret and the state's value."""
     tokens, values = lesson.tokens, torch.from_numpy(lesson.values)
     logits, chance, outputs = network(tokens, values.shape[1])
@@ -22,7 +22,7 @@ def _loss(network: Network, lesson: Lesson) -> torch.Tensor:
     regret = best[:, None] - values
     weight = torch.from_numpy(tokens.weights).sqrt()  # The other root thinned out the lessons.
 
-    target = torch.softmax(-regret / _TEMPERATURE, dim=1)
+    target = torch.softmax(-regret / tolerance, dim=1)
     log_policy = torch.log_softmax(logits, dim=1)
     choice = (log_policy.exp() * regret * 30 - target * log_policy).sum(dim=1)
 
@@ -35,15 +35,16 @@ def _loss(network: Network, lesson: Lesson) -> torch.Tensor:
 
 
 def imitate(
-    network: Network, optimizer: Muon, lessons: Sequence[Lesson], epoch: int, epochs: int
+    network: Network, optimizer: Muon, lessons: Sequence[Lesson], epoch: int, settings: Settings
 ) -> Iterator[int]:
-    """One of `epochs` passes over the lessons. Yields the number of gradient steps so far."""
-    order, steps = np.random.default_rng(epoch).permutation(len(lessons)), epochs * len(lessons)
+    """One pass over the lessons. Yields the number of gradient steps so far."""
+    order = np.random.default_rng(epoch).permutation(len(lessons))
+    steps = settings.warm_epochs * len(lessons)
     for step, index in enumerate(order, epoch * len(lessons)):
         share = min((step + 1) / steps / _WARM_UP, 1 - step / steps)
-        optimizer.param_groups[0]["lr"] = _RATE * share
+        optimizer.param_groups[0]["lr"] = settings.warm_rate * share
         optimizer.zero_grad()
-        _loss(network, lessons[index]).backward()
+        _loss(network, lessons[index], settings.warm_tolerance).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimizer.step()
         yield step + 1
