@@ -68,6 +68,7 @@ def test_generate_writes_the_familys_instances_and_keeps_other_files(cope, tmp_p
         ("compare airport --agents bgs,nobody", "unknown agent 'nobody'"),
         ("compare airport --agents ppo:path=gone", "gone: no such file"),
         ("compare airport --plot a.bmp", "must end in .png"),
+        ("compare airport --scheduler 127.0.0.1", "is like tcp://HOST:PORT"),
         ("compare routes --count 0", "count must be at least 1"),
         ("solve routes:size=3", "unknown option 'size'"),
         ("solve airport --time-limit nan", "time_limit must be a finite number"),

@@ -1,9 +1,11 @@
 """Running jobs on a Dask cluster."""
 
+import re
 from collections.abc import Generator
 
 from cope_agents.study.jobs import Job, Row, explain, run_job
 from cope_gym import CopeError
+from cope_gym.errors import quote
 
 _CONNECT_SECONDS = 10
 
@@ -17,6 +19,9 @@ def run_on_cluster(jobs: list[Job], address: str) -> Generator[Row]:
             "a scheduler needs the cluster extra. Install cope-gym[cluster]: "
             "in the project's folder, pip install '.[cluster]'"
         ) from None
+    # Dask hangs for a long time on an address that it cannot parse.
+    if not re.fullmatch(r"((tcp|tls|ws|wss|ucx)://)?[^\s/]+:[0-9]{1,5}", address):
+        raise CopeError(f"a scheduler's address is like tcp://HOST:PORT, not {quote(address)}")
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
