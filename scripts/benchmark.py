@@ -19,7 +19,7 @@ import cope_agents
 import cope_gym
 from cope_gym import Action, Instance, Process
 
-ROUNDS = 7
+ROUNDS = 21
 COPE = [sys.executable, "-m", "cope_agents"]
 FIRST_STEP = "import gymnasium; e = gymnasium.make('cope_gym:CoPE-v0'); e.reset(); e.step(0)"
 Timer = Callable[[], float]  # Runs once, and returns steps per second.
@@ -82,18 +82,24 @@ def vector(agent: str, width: int = 1024, steps: int = 250) -> Timer:
     return replay(gym.make_vec("CoPE-v0", width), list(np.array(columns).T.copy()))
 
 
-def beside(timer: Timer, baseline: Timer) -> tuple[float, float, float]:
-    """Medians of alternating runs: the rate, the baseline's, and their ratio."""
+def beside(timer: Timer, baseline: Timer) -> tuple[float, float, np.ndarray]:
+    """From alternating runs: the two rates, and the quartiles of their ratio."""
     pairs = np.array([(timer(), baseline()) for _ in range(ROUNDS)])
-    return median(pairs[:, 0]), median(pairs[:, 1]), median(pairs[:, 0] / pairs[:, 1])
+    return (
+        median(pairs[:, 0]),
+        median(pairs[:, 1]),
+        np.percentile(pairs[:, 0] / pairs[:, 1], [25, 50, 75]),
+    )
 
 
 def steps() -> None:
     for agent in ("random", "de-bgs"):
         for name, timer in (("one environment", single(agent)), ("1,024 native", vector(agent))):
-            rate, base, ratio = beside(timer, cartpole())
+            rate, base, (low, ratio, high) = beside(timer, cartpole())
             show(
-                f"{name}, `{agent}`", f"{rate:,.0f} steps/s, {ratio:.1f}×", f"CartPole {base:,.0f}"
+                f"{name}, `{agent}`",
+                f"{rate:,.0f} steps/s, {ratio:.1f}× ({low:.1f} to {high:.1f})",
+                f"CartPole {base:,.0f}",
             )
 
 
@@ -127,7 +133,7 @@ def scaling() -> None:
     small = family(20, 1)
     base = single("de-bgs", 10_000, **small)
     for name, large in (("200 processes", family(200, 1)), ("times × 10", family(20, 10))):
-        ratio = beside(single("de-bgs", 10_000, **large), base)[2]
+        ratio = beside(single("de-bgs", 10_000, **large), base)[2][1]
         memory = slot_bytes(**large) / slot_bytes(**small)
         show(f"a step with {name}", f"time {1 / ratio:.1f}×, memory {memory:.1f}×", "20 processes")
     envs, random, marks = gym.make_vec("CoPE-v0", 1000), np.random.default_rng(0), []
