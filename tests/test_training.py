@@ -5,8 +5,9 @@ import pytest
 
 import cope_agents
 from cope_agents import evaluate, make
+from cope_agents.training import lessons
 from cope_agents.training.checkpoint import Checkpoint
-from cope_gym import CopeError
+from cope_gym import CopeError, make_family
 from helpers import COPE, DATA, run_python, wait_until
 
 QUICK = {"envs": 32, "width": 16}
@@ -64,13 +65,21 @@ def test_a_warm_start_learns_and_survives_an_interruption(tmp_path, airport):
     assert evaluate(make("ppo", path=policy), airport).success == pytest.approx(0.85)
 
 
+def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatch):
+    monkeypatch.setattr(lessons, "_LIMITS", (0, 0))
+    hard = make_family("puzzle15:buckets=none")
+    with pytest.raises(CopeError, match="too hard"):
+        next(lessons.lessons(hard, "checkpoint", 0, 1, tmp_path))
+
+
 def test_a_run_can_start_from_a_policy(tmp_path):
     policy = cope_agents.train("airport", tmp_path, start_from="shipped", steps=0, envs=1)
     assert make("ppo", path=policy).digest() == make("ppo").digest()
 
 
 def test_someone_elses_policy_and_a_damaged_checkpoint_are_left_alone(tmp_path):
-    for name, message in (("policy.npz", "already exists"), ("checkpoint.npz", "damaged")):
+    messages = {"lessons": "already", "policy.npz": "already", "checkpoint.npz": "damaged"}
+    for name, message in messages.items():
         (tmp_path / name).write_text("mine")
         with pytest.raises(CopeError, match=f"{name}: .*{message}"):
             cope_agents.train("airport", tmp_path, **QUICK)

@@ -10,7 +10,7 @@ import numpy as np
 from cope_agents.ppo.storage import read_arrays, write_arrays
 from cope_agents.ppo.tokens import Tokens, tokenize
 from cope_agents.solver.engine import Engine
-from cope_gym import Family
+from cope_gym import CopeError, Family
 from cope_gym.envs.single import CopeEnv
 from cope_gym.errors import located
 
@@ -20,6 +20,7 @@ _FORMAT = "cope-lessons/1"
 _TEMPERATURES = (0.003, 0.01, 0.03)  # Of the teacher's own play, so that it meets mistakes too.
 _LEAST_WEIGHT = 0.05
 _KEPT = {1: 0.1, 2: 0.5}  # Of the many easy states with so few processes alive.
+_PATIENCE = 10  # Unsolved instances in a row.
 _LIMITS = 5.0, 200.0  # Seconds and MiB for one state; an instance beyond them is left out.
 
 
@@ -31,8 +32,8 @@ class Lesson(NamedTuple):
 def _examples(family: Family, decisions: str, seed: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     env = CopeEnv(family=family, decisions=decisions, reward="expected")
     env.reset(seed=seed)
-    random = env.np_random
-    while True:
+    random, unsolved = env.np_random, 0
+    while unsolved < _PATIENCE:
         observation, info = env.reset()
         problem, position = env.batch.tables(0)
         engine = Engine(problem, True, *_LIMITS)
@@ -40,6 +41,7 @@ def _examples(family: Family, decisions: str, seed: int) -> Iterator[tuple[np.nd
         done = False
         while not done and observation[0] > _LEAST_WEIGHT:
             found = engine.action_values(position, env.batch.mode, info["action_mask"])
+            unsolved = unsolved + 1 if found is None else 0
             if found is None:
                 break
             if random.random() < _KEPT.get(position.now["alive"], 1) * observation[0] ** 0.5:
@@ -47,6 +49,7 @@ def _examples(family: Family, decisions: str, seed: int) -> Iterator[tuple[np.nd
             noisy = np.where(found < 0, -np.inf, found / temperature)
             action = np.argmax(noisy + random.gumbel(size=len(found)))
             observation, _, done, _, info = env.step(action)
+    raise CopeError(f"{family.name} is too hard to solve for a warm start; train without one")
 
 
 def _new_lessons(family: Family, decisions: str, seed: int, count: int) -> list[Lesson]:

@@ -33,7 +33,7 @@ from cope_gym.files.atomic import refuse_existing
 
 Report = Callable[[str, int, int], None]  # (what, done, total)
 
-_CHECKPOINT, _CURVE = "checkpoint.npz", "curve.png"
+_CHECKPOINT, _CURVE, _LESSONS = "checkpoint.npz", "curve.png", "lessons"
 _ROLLOUTS = 16  # Between checkpoints, at most.
 
 
@@ -95,8 +95,8 @@ class _Run:
 
     def open(self) -> None:
         if not (self._folder / _CHECKPOINT).exists():
-            refuse_existing(self._folder / FILE_NAME)
-            refuse_existing(self._folder / _CURVE)
+            for name in (FILE_NAME, _CURVE, _LESSONS):
+                refuse_existing(self._folder / name)
             self._report("scoring the baselines", 0, 1)
             self._record.baselines = self._validation.baselines()
             self._keep(None)
@@ -120,7 +120,7 @@ class _Run:
         self._saved.restore(self._network, optimizer)
 
     def warm_up(self) -> None:
-        settings, record, cache = self._settings, self._record, self._folder / "lessons"
+        settings, record, cache = self._settings, self._record, self._folder / _LESSONS
         count, epochs = -(-settings.warm_start // LESSON_SIZE), settings.warm_epochs
         if not count or record.epochs == epochs:
             return

@@ -40,8 +40,8 @@ class Settings:
         for name, (low, high) in _RANGES.items():
             object.__setattr__(self, name, values.whole(getattr(self, name), name, low, high))
         least = {"learning_rate": 0, "entropy": 0, "warm_rate": 0, "warm_tolerance": 1e-6}
-        for name, low_real in least.items():
-            object.__setattr__(self, name, values.real(getattr(self, name), name, low_real, 1))
+        for name, lowest in least.items():
+            object.__setattr__(self, name, values.real(getattr(self, name), name, lowest, 1))
 
     def ppo_options(self) -> dict[str, Any]:
         """The arguments for `MaskablePPO`, but for the learning rate."""
