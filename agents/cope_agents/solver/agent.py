@@ -6,7 +6,7 @@ from cope_gym import Instance, State
 
 
 class Optimal(BlockAgent):
-    """Solves the MDP (Section 4) on meeting an instance, and plays the best policy found.
+    """Solves the MDP (Section 3.1) on meeting an instance, and plays the best policy found.
 
     `time_limit` is in seconds, and `memory_limit` in MiB.
     """

@@ -86,7 +86,7 @@ def solve(
     time_limit: float = TIME_LIMIT,
     memory_limit: float = MEMORY_LIMIT,
 ) -> Solution:
-    """Solve the MDP of the paper's Section 4, within `time_limit` seconds and `memory_limit` MiB.
+    """Solve the MDP of the paper's Section 3.1, within `time_limit` seconds and `memory_limit` MiB.
 
     Without `concurrency`, no action starts before a plan is complete.
 
