@@ -15,10 +15,14 @@ from cope_gym.packing import pack
 DECISIONS = ("unit", "checkpoint")
 
 
-def make_mode(processes: int, actions: int, decisions: str) -> Mode:
+def check_decisions(decisions: str) -> str:
     if decisions not in DECISIONS:
         raise unknown("decisions", decisions, DECISIONS)
-    return Mode(int(processes), int(actions), decisions == "checkpoint")
+    return decisions
+
+
+def make_mode(processes: int, actions: int, decisions: str) -> Mode:
+    return Mode(int(processes), int(actions), check_decisions(decisions) == "checkpoint")
 
 
 def check_action(action: Any, count: int) -> int:

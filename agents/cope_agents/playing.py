@@ -10,9 +10,7 @@ from cope_gym.episode import Episode
 from cope_gym.pictures.story import Story
 
 
-def play(
-    agent: Agent, case: Case, seed: int, draw: Draw | None = None, pace: int = 2**30
-) -> Iterator[Story]:
+def play(agent: Agent, case: Case, seed: int, draw: Draw | None, pace: int) -> Iterator[Story]:
     """Yields the story at the start and after each step, of at most `pace` units."""
     ((stream, own_seed),) = episode_seeds(case.instance, seed, 1)
     story = Story(Episode(State(case.instance, agent.decisions, case.shape), stream, draw))

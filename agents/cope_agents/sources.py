@@ -6,11 +6,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cope_gym import CopeError, Family, Instance, load, load_folder, make_family, specs, values
+from cope_gym import CopeError, Family, Instance, make_family, specs, values
 from cope_gym.errors import unknown
 from cope_gym.families.base import seeds_of
 from cope_gym.families.collection import Collection
 from cope_gym.families.lookup import BUILT_IN
+from cope_gym.files.instances import load_all
 
 
 class Case(NamedTuple):
@@ -40,8 +41,7 @@ def _is_path(source: Any) -> bool:
 
 
 def _files(source: str | PathLike[str]) -> dict[Path, Instance]:
-    path = Path(source).expanduser()
-    return load_folder(path) if path.is_dir() else {path: load(path)}
+    return load_all(Path(source).expanduser())
 
 
 def _listed(sources: Any) -> list[Any]:

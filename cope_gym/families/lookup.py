@@ -14,7 +14,7 @@ from cope_gym.families.custom import CustomFamily
 from cope_gym.families.mixture import Mixture
 from cope_gym.families.puzzle15 import Puzzle15
 from cope_gym.families.routes import Routes
-from cope_gym.files import load, load_folder
+from cope_gym.files.instances import load_all
 from cope_gym.instance import Instance
 
 BUILT_IN: dict[str, Callable[..., Family]] = {
@@ -66,7 +66,7 @@ def _members(source: Any) -> list[Instance]:
     if isinstance(source, Instance):
         return [source]
     if isinstance(source, str | PathLike):
-        return list(load_folder(source).values()) if Path(source).is_dir() else [load(source)]
+        return list(load_all(Path(source)).values())
     if isinstance(source, Iterable) and not isinstance(source, dict | bytes):
         return [member for part in source for member in _members(part)]
     raise CopeError(f"expected an Instance, a path or a list of those, not {quote(source)}")

@@ -59,6 +59,11 @@ def load_folder(path: str | PathLike[str]) -> dict[Path, Instance]:
     return found
 
 
+def load_all(path: Path) -> dict[Path, Instance]:
+    """The instances of a folder, or the one of a file."""
+    return load_folder(path) if path.is_dir() else {path: load(path)}
+
+
 def _natural_order(file: Path) -> tuple[list[str], str]:
     parts = re.split(r"([0-9]+)", file.name.lower())
     return [part.zfill(20) if part.isdigit() else part for part in parts], file.name

@@ -20,17 +20,17 @@ def generate(
     from cope_agents.cli import terminal
     from cope_agents.sources import find_cases
     from cope_gym import make_family
-    from cope_gym.files.atomic import refuse_other
+    from cope_gym.files.atomic import refuse_other, write_atomically
     from cope_gym.files.json_format import dump
 
     with terminal.command() as output:
         cases = find_cases(make_family(family), count, split)
-        files = {out / f"{case.name}.json": case.instance for case in cases}
-        for file, instance in files.items():  # All of them first, so that none is half done.
-            if not overwrite:
-                refuse_other(file, dump(instance).encode())
-        for file, instance in files.items():
-            instance.save(file, overwrite=overwrite)
+        files = {out / f"{case.name}.json": dump(case.instance).encode() for case in cases}
+        if not overwrite:
+            for file, data in files.items():  # All of them first, so that none is half done.
+                refuse_other(file, data)
+        for file, data in files.items():
+            write_atomically(file, data, overwrite=overwrite)
         if json:
             output.json({"files": [str(file) for file in files]})
         else:

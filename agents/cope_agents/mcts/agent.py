@@ -8,7 +8,13 @@ import numpy as np
 from cope_agents.blocks import BlockAgent
 from cope_agents.mcts.search import NODE, SETTINGS, Tree, search
 from cope_gym import Instance, State, values
+from cope_gym.kernel.jit import Record
 from cope_gym.kernel.tables import new_position
+
+
+def _new_tree(settings: Record, nodes: np.ndarray, count: int) -> Tree:
+    spares = np.zeros(2 * count + 1, np.int64), np.zeros(count), np.zeros(count)
+    return Tree(settings, nodes, new_position(count), *spares)
 
 
 class MCTS(BlockAgent):
@@ -22,16 +28,12 @@ class MCTS(BlockAgent):
 
     def __init__(self, rollouts: int = 100, blocks: bool = False, c: float | None = None) -> None:
         self._blocks = values.flag(blocks, "blocks")
-        self._nodes = np.zeros(values.whole(rollouts, "rollouts", 1, 10_000_000) + 1, NODE)
-        self._settings = np.zeros(1, SETTINGS)[0]
+        nodes = np.zeros(values.whole(rollouts, "rollouts", 1, 10_000_000) + 1, NODE)
+        settings = np.zeros(1, SETTINGS)[0]
         default = 0.7 if blocks else math.sqrt(2)
-        self._settings["exploration"] = default if c is None else values.real(c, "c")
-        self._settings["stream"] = random.SystemRandom().getrandbits(64)
-        self._tree = self._new_tree(1)
-
-    def _new_tree(self, count: int) -> Tree:
-        spares = np.zeros(2 * count + 1, np.int64), np.zeros(count), np.zeros(count)
-        return Tree(self._settings, self._nodes, new_position(count), *spares)
+        settings["exploration"] = default if c is None else values.real(c, "c")
+        settings["stream"] = random.SystemRandom().getrandbits(64)
+        self._tree = _new_tree(settings, nodes, 1)
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         super().reset(instance, seed)
@@ -44,7 +46,7 @@ class MCTS(BlockAgent):
         return self.choose(state), 1
 
     def choose(self, state: State) -> int:
-        if len(self._tree.chance) < len(state.instance.processes):
-            self._settings = self._tree.settings
-            self._tree = self._new_tree(len(state.instance.processes))
+        count = len(state.instance.processes)
+        if len(self._tree.chance) < count:
+            self._tree = _new_tree(self._tree.settings, self._tree.nodes, count)
         return search.call(state.problem, state.position, state.mode, self._tree)

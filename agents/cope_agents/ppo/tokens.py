@@ -21,6 +21,10 @@ class Tokens(NamedTuple):
     offsets: np.ndarray
     weights: np.ndarray  # [observation]
 
+    def owners(self) -> np.ndarray:
+        """For each token, its observation."""
+        return np.repeat(np.arange(len(self.weights)), np.diff(self.offsets))
+
 
 @direct
 def _pack(observations: np.ndarray, processes: int, actions: int, out: Tokens) -> None:

@@ -86,7 +86,7 @@ class Network(nn.Module):
 
         outputs = self._token_outputs(tensor(tokens.features), tokens)
         counts = np.diff(tokens.offsets)
-        owner = np.repeat(np.arange(len(counts)), counts)
+        owner = tokens.owners()
         allowed = np.flatnonzero(tokens.moves >= 0)
         cells = (owner[:, None] * action_count + tokens.moves).ravel()[allowed]
         scores = outputs[:, COMPUTE : EXECUTE + 1].reshape(-1).index_select(0, tensor(allowed))

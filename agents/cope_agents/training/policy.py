@@ -17,7 +17,7 @@ from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.weights import Weights, load_weights
 from cope_agents.training.module import Network
 from cope_gym import CopeError
-from cope_gym.state import make_mode
+from cope_gym.state import check_decisions
 
 _DEFAULT = Architecture()
 
@@ -85,8 +85,9 @@ class CopePolicy(MaskableActorCriticPolicy):
         return self._judge(obs, None)[1]
 
     def weights(self, decisions: str, **training: Any) -> Weights:
-        make_mode(1, 0, decisions)
-        return Weights(self.architecture, self.network.arrays(), decisions, training)
+        return Weights(
+            self.architecture, self.network.arrays(), check_decisions(decisions), training
+        )
 
     def as_agent(self, decisions: str) -> LearnedAgent:
         """A snapshot that `evaluate` can score. `decisions` is the mode it was trained in."""

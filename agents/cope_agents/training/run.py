@@ -144,7 +144,9 @@ class _Run:
         rollout = model.n_steps * settings.envs
         rollouts = min(max(settings.steps // rollout // 20, 1), _ROLLOUTS)
         try:
-            if not record.curve and (record.epochs or not settings.steps):
+            if record.curve:  # The run may have died between its checkpoint and its policy.
+                self._publish()
+            elif record.epochs or not settings.steps:
                 self._score()
             self._report("PPO", record.steps, settings.steps)
             while record.steps < settings.steps:
@@ -158,7 +160,6 @@ class _Run:
                     record.steps += rollout
                     self._report("PPO", min(record.steps, settings.steps), settings.steps)
                 self._score()
-            self._publish()
         finally:
             model.logger.close()
 

@@ -20,7 +20,8 @@ class Validation:
         return fmean(evaluate(agent, instance).success for instance in self._instances)
 
     def baselines(self) -> dict[str, float]:
-        solutions = [solve(instance, time_limit=1) for instance in self._instances]
-        top = "upper bound" if any(solution.stopped for solution in solutions) else "optimum"
-        found = {top: fmean(solution.upper_bound for solution in solutions)}
+        # One at a time, since each solution holds its table of states.
+        solutions = (solve(instance, time_limit=1) for instance in self._instances)
+        bounds, stops = zip(*((s.upper_bound, s.stopped) for s in solutions), strict=True)
+        found = {"upper bound" if any(stops) else "optimum": fmean(bounds)}
         return found | {name.partition(":")[0]: self.success(name) for name in _HEURISTICS}

@@ -26,7 +26,7 @@ def _loss(network: Network, lesson: Lesson, tolerance: float) -> torch.Tensor:
     log_policy = torch.log_softmax(logits, dim=1)
     choice = (log_policy.exp() * regret * 30 - target * log_policy).sum(dim=1)
 
-    owner = np.repeat(np.arange(len(values)), np.diff(tokens.offsets))
+    owner = tokens.owners()
     wanted = torch.from_numpy(regret.numpy()[owner[:, None], tokens.moves]).sqrt()
     errors = (outputs[:, COMPUTE_REGRET : EXECUTE_REGRET + 1] - wanted).square()
     side = errors[torch.from_numpy(tokens.moves >= 0)].sum() / max(len(owner), 1)
