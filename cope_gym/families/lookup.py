@@ -11,6 +11,7 @@ from cope_gym.families.airport import airport
 from cope_gym.families.base import Family
 from cope_gym.families.collection import Collection
 from cope_gym.families.custom import CustomFamily
+from cope_gym.families.deadends import Deadends
 from cope_gym.families.mixture import Mixture
 from cope_gym.families.puzzle15 import Puzzle15
 from cope_gym.families.routes import Routes
@@ -19,6 +20,7 @@ from cope_gym.instance import Instance
 
 BUILT_IN: dict[str, Callable[..., Family]] = {
     "airport": airport,
+    "deadends": Deadends,
     "puzzle15": Puzzle15,
     "routes": Routes,
 }

@@ -1,0 +1,23 @@
+"""Plans that mostly turn out useless, so that what to do next depends on what has failed."""
+
+from cope_gym.families.prefix_tree import PrefixTree, Recipe
+
+_RECIPE = Recipe(
+    length=(5, 9),
+    children=2,
+    reuse=0.6,
+    duration=(2, 8),
+    checkpoint_count=(2, 4),
+    checkpoint=(2, 20),
+    never=(0.0, 0.1),
+    deadline_count=(4, 8),
+    slack=(-4, 45),
+    useless=(0.8, 0.15),
+)
+
+
+class Deadends(PrefixTree):
+    name = "deadends"
+
+    def __init__(self, num_processes: int = 10) -> None:
+        super().__init__(num_processes, _RECIPE)
