@@ -6,7 +6,7 @@ from typing import Any
 from cope_agents.agent import Agent
 from cope_agents.heuristics.catalogue import HEURISTICS
 from cope_agents.mcts.agent import MCTS
-from cope_agents.ppo.agent import ppo
+from cope_agents.ppo.agent import POLICIES
 from cope_agents.random_agent import RandomAgent
 from cope_agents.solver.agent import Optimal
 from cope_gym import CopeError, Instance, State, specs
@@ -17,7 +17,7 @@ _BUILT_IN: dict[str, Callable[..., Agent]] = {
     **HEURISTICS,
     "mcts": MCTS,
     "optimal": Optimal,
-    "ppo": ppo,
+    **POLICIES,
 }
 AGENTS = tuple(_BUILT_IN)
 

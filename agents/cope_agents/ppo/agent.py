@@ -1,5 +1,6 @@
 """The agent `ppo`."""
 
+from collections.abc import Callable
 from functools import cache
 from os import PathLike
 
@@ -10,7 +11,7 @@ from cope_agents.ppo.inference import forward, stack_layers
 from cope_agents.ppo.network import COMPUTE, EXECUTE
 from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.weights import SHIPPED, Weights, load_weights
-from cope_gym import State
+from cope_gym import State, values
 
 
 class LearnedAgent(BlockAgent):
@@ -42,6 +43,10 @@ def _shipped() -> Weights:
     return load_weights(SHIPPED)
 
 
-def ppo(path: str | PathLike[str] | None = None) -> LearnedAgent:
+def ppo(path: str | PathLike[str] | None = None, version: int = 1) -> LearnedAgent:
     """The shipped policy, or the one in `path`: a policy file, or a folder from `cope train`."""
+    values.whole(version, "version", 1, 1)
     return LearnedAgent(_shipped() if path is None else load_weights(path))
+
+
+POLICIES: dict[str, Callable[..., LearnedAgent]] = {"ppo": ppo}
