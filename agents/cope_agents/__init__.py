@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cope_agents.agent import Agent
     from cope_agents.evaluation import evaluate
+    from cope_agents.executive.executive import Executive
+    from cope_agents.fitting.fit import fit
     from cope_agents.registry import AGENTS, make
     from cope_agents.scoring.score import Score
     from cope_agents.solver.solution import Solution, solve
@@ -16,17 +18,30 @@ if TYPE_CHECKING:
 _HOMES = {
     "AGENTS": "registry",
     "Agent": "agent",
+    "Executive": "executive.executive",
     "Score": "scoring.score",
     "Solution": "solver.solution",
     "compare": "study.run",
     "evaluate": "evaluation",
+    "fit": "fitting.fit",
     "make": "registry",
     "solve": "solver.solution",
     "train": "training.run",
 }
 
 # Without `train`, since `import *` must work without the rl extra.
-__all__ = ["AGENTS", "Agent", "Score", "Solution", "compare", "evaluate", "make", "solve"]
+__all__ = [
+    "AGENTS",
+    "Agent",
+    "Executive",
+    "Score",
+    "Solution",
+    "compare",
+    "evaluate",
+    "fit",
+    "make",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> Any:

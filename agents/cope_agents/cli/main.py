@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from cope_agents.cli.compare import compare
+from cope_agents.cli.fit import fit
 from cope_agents.cli.generate import generate
 from cope_agents.cli.rollout import rollout
 from cope_agents.cli.solve import solve
@@ -18,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, rollout, solve, train, generate):
+for command in (compare, rollout, solve, train, generate, fit):
     app.command()(command)
 
 
@@ -28,8 +29,9 @@ def _cope(
 ) -> None:
     """Concurrent planning and execution: compare, watch, solve and train agents.
 
-    A SOURCE is an instance file, a folder of them, or a family: airport, puzzle15, routes, or your
-    own module:function. Options follow a name, as in routes:num_processes=16 or mcts:rollouts=500.
+    A SOURCE is an instance file, a folder of them, or a family: airport, puzzle15, routes,
+    deadends, search15, or your own module:function. Options follow a name, as in
+    routes:num_processes=16 or mcts:rollouts=500.
     """
     if version:
         print(installed_version("cope-gym"))

@@ -1,0 +1,6 @@
+"""`cope fit`."""
+
+
+def fit() -> None:
+    """Fit an instance from a table of a planner's runs."""
+    raise NotImplementedError
