@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Self
 
 from cope_gym import Instance, State
+from cope_gym.episode import Episode
 
 
 class Agent(ABC):
@@ -46,3 +47,21 @@ class StretchAgent(Agent):
 
     def fork(self) -> Self:
         return copy.copy(self)
+
+
+class CompiledAgent(Agent):
+    """A built-in agent that decides at every unit, where calls from Python cost more than it does.
+
+    Scorers let it play in a kernel, in which its choices still see only the public state.
+    """
+
+    @abstractmethod
+    def play_out(self, episode: Episode) -> None:
+        """After `reset`, play a new episode until it is over or given up. No action is illegal."""
+
+    def sum_episodes(self, start: State, max_branches: int) -> tuple[float, float] | None:
+        """If deterministic: the probability of success, and one episode's share of the work.
+
+        None if the tree of episodes has more than `max_branches` branches.
+        """
+        return None

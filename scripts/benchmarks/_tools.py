@@ -1,0 +1,119 @@
+"""What the topics share: the table, and measuring beside another commit."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from statistics import median
+from typing import Any, NamedTuple
+
+import platformdirs
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+@dataclass
+class Settings:
+    commit: str = "22b186c"
+    authors: Path | None = None
+
+
+settings = Settings()  # The runner fills it in from the command line.
+
+
+class UnavailableError(Exception):
+    """A part needs something that is not here. The runner says so, and goes on."""
+
+
+def show(what: str, figure: str, baseline: str = "") -> None:
+    print(f"| {what} | {figure} | {baseline} |", flush=True)
+
+
+def memory_mib(field: str = "VmHWM") -> float:
+    """This process's peak memory or, with "VmRSS", its present one."""
+    lines = Path("/proc/self/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
+
+
+def _git(*arguments: str) -> bytes:
+    return subprocess.run(["git", "-C", ROOT, *arguments], check=True, capture_output=True).stdout
+
+
+@cache
+def earlier_tree() -> Path:
+    """The other commit's files. They stay in the cache folder, so they are compiled only once."""
+    try:
+        name = _git("rev-parse", "--verify", f"{settings.commit}^{{commit}}").decode().strip()
+        archive = _git("archive", name)
+    except (OSError, subprocess.CalledProcessError):
+        raise UnavailableError(
+            f"git finds no commit {settings.commit} in {ROOT}; use a clone with the whole "
+            "history (git fetch --unshallow), or name another commit with --against"
+        ) from None
+    tree = Path(platformdirs.user_cache_dir("cope-gym", ensure_exists=True)) / f"commit-{name}"
+    if not tree.exists():
+        with tempfile.TemporaryDirectory(dir=tree.parent) as folder:
+            with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+                files.extractall(Path(folder, "tree"), filter="data")
+            Path(folder, "tree").rename(tree)
+    return tree
+
+
+def apart(function: Callable[..., Any], *arguments: Any, tree: Path = ROOT) -> Any:
+    """Call a topic's function in a fresh process, on the packages in `tree`.
+
+    Arguments and result travel as JSON. Programs that it starts use the same packages.
+    """
+    paths = os.pathsep.join(map(str, (tree, tree / "agents", ROOT / "scripts")))
+    call = json.dumps([function.__module__, function.__name__, arguments])
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", __name__, call]
+        subprocess.run(command, check=True, cwd=folder, env=os.environ | {"PYTHONPATH": paths})
+        return json.loads(Path(folder, "result.json").read_text())
+
+
+class Runs(NamedTuple):
+    """What a function returned in each round, on this code and on the other commit."""
+
+    now: list[Any]
+    then: list[Any]
+
+    def pick(self, key: Any) -> "Runs":
+        """One entry of each result, where those are lists or dicts."""
+        return Runs([run[key] for run in self.now], [run[key] for run in self.then])
+
+    @property
+    def ratio(self) -> float:
+        """The median over the rounds of now / then."""
+        return median(now / then for now, then in zip(self.now, self.then, strict=True))
+
+
+def against(function: Callable[..., Any], *arguments: Any, rounds: int = 3) -> Runs:
+    """Call `function` as `apart` does, on this code and on the other commit in turn.
+
+    Its module must import under both, so import newer names inside the functions that use them.
+    """
+    earlier, runs = earlier_tree(), Runs([], [])
+    for _ in range(rounds):
+        runs.now.append(apart(function, *arguments))
+        runs.then.append(apart(function, *arguments, tree=earlier))
+    return runs
+
+
+def show_times(what: str, seconds: Runs) -> None:
+    now, then = (f"{1000 * median(side):,.3f} ms" for side in seconds)
+    show(what, f"{now}, {1 / seconds.ratio:,.1f}× as fast", f"{settings.commit}: {then}")
+
+
+if __name__ == "__main__":
+    module, name, given = json.loads(sys.argv[1])
+    result = Path("result.json").resolve()
+    result.write_text(json.dumps(getattr(import_module(module), name)(*given)))

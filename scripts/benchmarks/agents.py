@@ -1,0 +1,80 @@
+"""What an episode of each hand-built agent costs."""
+
+from statistics import fmean
+from time import perf_counter
+
+import gymnasium as gym
+
+import cope_agents
+import cope_gym
+from benchmarks._tools import UnavailableError, settings, show
+from cope_gym import Instance
+
+# Seconds for an episode of the code of Elboher et al. on their 30 instances, both at
+# github.com/amihayelboher/CoPE (61fba3e), and CartPole's steps a second on the same machine.
+AUTHORS_CARTPOLE = 177_000
+AUTHORS_SECONDS = {
+    "random": 0.00014,
+    "rr": 0.000552,
+    "de-rr": 0.000591,
+    "mpp": 0.000544,
+    "de-mpp": 0.000418,
+    "bgs": 0.023,
+    "de-bgs": 0.0206,
+    "dp": 0.176,
+    "max-let-bgs": 0.317,
+    "max-let-dp": 2.16,
+    "k-bounded-bgs": 1.23,
+    "dda": 0.533,
+    "de-dda": 0.519,
+    "mcts:rollouts=10": 0.299,
+    "max-let-dda": 4.1,
+    "refined-max-let-bgs": 0.455,
+    "mcts:rollouts=100": 1.02,
+    "mcts:rollouts=500": 4.53,
+}
+
+
+def cartpole_rate(steps: int = 20_000) -> float:
+    env = gym.make("CartPole-v1")
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [int(env.action_space.sample()) for _ in range(steps)]
+    began = perf_counter()
+    for action in actions:
+        if env.step(action)[2]:
+            env.reset()
+    return steps / (perf_counter() - began)
+
+
+def episode_seconds(name: str, instances: list[Instance], episodes: int) -> float:
+    agent = cope_agents.make(name)
+    scores = (cope_agents.evaluate(agent, i, episodes=episodes, exact=False) for i in instances)
+    return fmean(score.seconds for score in scores)
+
+
+def authors_instances() -> list[Instance]:
+    """Theirs carry no licence, so without `--authors` ours of the same recipe stand in."""
+    if settings.authors is None:
+        families = (cope_gym.make_family("puzzle15", action_duration=d) for d in (1, 2, 3))
+        return [instance for family in families for instance in family.instances(10)]
+    files = sorted(settings.authors.glob("input9?_20_?.txt"))
+    if not files:
+        raise UnavailableError(f"{settings.authors} holds no file such as input90_20_1.txt")
+    return [cope_gym.load(file) for file in files]
+
+
+def authors() -> None:
+    instances = authors_instances()
+    where = f"{len(instances)} " + ("of the authors'" if settings.authors else "of `puzzle15`")
+    slowest = max(cope_agents.solve(instance).seconds for instance in instances)
+    show(f"solving {where}", f"most {slowest:.3f} s")
+    for name, seconds in AUTHORS_SECONDS.items():
+        before = cartpole_rate()
+        ours = episode_seconds(name, instances, 100)
+        theirs = seconds * AUTHORS_CARTPOLE / fmean([before, cartpole_rate()])
+        figure = f"{ours * 1000:.3f} ms, {theirs / ours:,.1f}× as fast"
+        show(f"`{name}` on {where}", figure, f"authors' code {theirs * 1000:,.1f} ms")
+
+
+PARTS = (authors,)
