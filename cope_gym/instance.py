@@ -128,6 +128,8 @@ class ActionTable(Mapping[str, Action]):
 class Instance:
     """Processes, the actions that their prefixes name, and any recorded draws.
 
+    The distributions are the model. A draw is what happened, and need not agree with them.
+
     >>> walk = Process(completion_time={3: 0.5, "never": 0.5}, deadline=6, prefix=["walk"])
     >>> Instance([walk], {"walk": Action(duration=5)}).processes[0].name
     'p0'
@@ -154,7 +156,15 @@ class Instance:
         _assign(self, draws=_listed(draws, "draws"))
         for index, draw in enumerate(self.draws):
             with located(f"draw {index}"):
-                self.check_draw(draw)
+                self.check_entries(draw)
+
+    def without_draws(self) -> "Instance":
+        """The model alone, which is all that an agent may know. Always the same object."""
+        if not self.draws:
+            return self
+        if "_model" not in vars(self):
+            vars(self)["_model"] = Instance(self.processes, self.actions, self.name)
+        return vars(self)["_model"]
 
     def _checked(self, index: int, process: Process) -> Process:
         if not isinstance(process, Process):
@@ -167,8 +177,8 @@ class Instance:
             return process
         return Process(process.completion_time, process.deadline, process.prefix, f"p{index}")
 
-    def check_draw(self, draw: Draw) -> None:
-        """Raise unless this instance could have drawn `draw`."""
+    def check_entries(self, draw: Draw) -> None:
+        """Raise unless `draw` has an entry for each process."""
         if not isinstance(draw, Draw):
             raise CopeError(f"must be a Draw, not {quote(draw)}")
         for what, drawn in draw.options().items():
@@ -176,6 +186,10 @@ class Instance:
                 raise CopeError(
                     f"{what} has {len(drawn)} entries for {len(self.processes)} processes"
                 )
+
+    def check_draw(self, draw: Draw) -> None:
+        """Raise unless this instance could have drawn `draw`."""
+        self.check_entries(draw)
         for index, process in enumerate(self.processes):
             time, deadline = draw.completion_times[index], draw.deadlines[index]
             # Every time past the last deadline plays as `never` does.

@@ -34,6 +34,7 @@ class PointPool:
 
 def pack(instance: Instance) -> Problem:
     """The instance's tables, built once and kept on it. Nothing may write to them."""
+    instance = instance.without_draws()
     if "_problem" not in vars(instance):
         vars(instance)["_problem"] = _pack(instance)
     return vars(instance)["_problem"]
@@ -97,6 +98,11 @@ def _points(points: np.ndarray, index: int) -> dict[Any, float]:
 
 
 def pack_draw(instance: Instance, draw: Draw) -> np.ndarray:
-    instance.check_draw(draw)
+    instance.check_entries(draw)
     times = [INFINITY if time == NEVER else time for time in draw.completion_times]
     return np.array(list(zip(times, draw.deadlines, strict=True)), LUCK)
+
+
+def unpack_draw(luck: np.ndarray) -> Draw:
+    times = [NEVER if time == INFINITY else time for time in luck["completion_time"].tolist()]
+    return Draw(tuple(times), luck["deadline"].tolist())

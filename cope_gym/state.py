@@ -54,7 +54,7 @@ class Outcomes(NamedTuple):
 
 
 class State:
-    """What an agent may know: the instance, the clock, and who has had how much computation.
+    """What an agent may know: the model, the clock, and who has had how much computation.
 
     `State(instance)` is the first state. `shape` is the (P, B) of a padded action space.
     """
@@ -69,7 +69,7 @@ class State:
         own = len(instance.processes), len(instance.actions)
         if shape is not None and (shape[0] < own[0] or shape[1] < own[1]):
             raise CopeError(f"shape {shape} is smaller than the instance's {own}")
-        self.instance = instance
+        self.instance = instance.without_draws()
         self.mode = make_mode(*(shape or own), decisions)
         self.problem = pack(instance)
         self.position = new_position(own[0])

@@ -16,12 +16,13 @@ from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.kernel.observation import observation_size
 from cope_gym.kernel.shelf import view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
-from cope_gym.packing import pack_draw
+from cope_gym.packing import pack_draw, unpack_draw
 from cope_gym.state import State, make_mode
 
 REWARDS = ("sampled", "expected")
 _RESET_OPTIONS = ("completion_times", "deadlines", "instance_seed")
 _MAX_SLOTS = 1_000_000
+_MAX_PICK = 2**52
 
 
 def _choose_family(family: Any, instance: Any, instances: Any, options: dict[str, Any]) -> Family:
@@ -45,6 +46,7 @@ class Batch:
         reward: str = "sampled",
         strict: bool = False,
         split: str = "train",
+        draws: str | None = None,
         **family_options: Any,
     ) -> None:
         if reward not in REWARDS:
@@ -52,6 +54,12 @@ class Batch:
         self.size = size = values.whole(size, "num_envs", 1, _MAX_SLOTS)
         self.strict = values.flag(strict, "strict")
         self.family = _choose_family(family, instance, instances, family_options)
+        self.draws = self.family.choose_draws(draws)
+        if self.draws == "recorded" and reward == "expected":
+            raise CopeError(
+                'reward="expected" pays the probabilities of the model, so it cannot play '
+                'recorded draws; choose reward="sampled" or draws="model"'
+            )
         self.mode = make_mode(self.family.max_processes, self.family.max_actions, decisions)
         self.action_count = self.mode.processes + self.mode.actions
         self.observation_size = observation_size(self.mode.processes)
@@ -72,20 +80,34 @@ class Batch:
     def seed(self, slot: int, generator: np.random.Generator) -> None:
         self.episodes.status["stream"][slot] = generator.integers(2**64, dtype=np.uint64)
 
-    def deal(self, slots: np.ndarray, options: Mapping[str, Any] | None = None) -> Draw | None:
-        """Put a new instance in each slot. Returns the recorded draw that `options` holds.
+    def deal(self, slots: np.ndarray, options: Mapping[str, Any] | None = None) -> None:
+        """Put a new instance in each slot, and with it any draw that is not to be sampled.
 
         Bad options raise before any running episode is touched.
         """
+        status, luck = self.episodes.status, self.episodes.luck
         seeds = np.empty(len(slots), np.int64)
         split, draw = self._split, None
-        kernels.draw_seeds.call(self.episodes.status, slots, split.start, split.stop - 1, seeds)
+        kernels.draw_seeds.call(status, slots, split.start, split.stop - 1, seeds)
         if options:
             with located("reset options"):
                 draw = self._read_options(options, seeds)
-        self.shelf = self.family.fill(self.shelf, slots, seeds)
+        if self.draws == "recorded":
+            picks = np.empty(len(slots), np.int64)
+            kernels.draw_seeds.call(status, slots, 0, _MAX_PICK, picks)
+            self.shelf = self.family.fill_recorded(self.shelf, slots, seeds, picks, luck)
+        else:
+            self.shelf = self.family.fill(self.shelf, slots, seeds)
         self._seeds[slots] = seeds
-        return draw
+        status["recorded"][slots] = self.draws == "recorded" or draw is not None
+        if draw is not None:
+            luck[slots, : len(draw.deadlines)] = pack_draw(self.instance(int(slots[0])), draw)
+
+    def start(self, slots: np.ndarray) -> None:
+        """Deal new instances to these slots and begin their episodes, without observing them."""
+        slots = np.array(slots, np.int64)
+        self.deal(slots)
+        kernels.begin_many.call(self.shelf, self.episodes, slots)
 
     def _read_options(self, options: Mapping[str, Any], seeds: np.ndarray) -> Draw | None:
         for key in options:
@@ -99,13 +121,9 @@ class Batch:
             return None
         draw = Draw(options["completion_times"], options["deadlines"])
         for seed in set(seeds.tolist()):
-            self.family(seed).check_draw(draw)
+            instance = self.family(seed)
+            (instance.check_draw if self.draws == "model" else instance.check_entries)(draw)
         return draw
-
-    def replay(self, slot: int, draw: Draw) -> None:
-        """Replace the luck of an episode that has just started."""
-        luck = pack_draw(self.instance(slot), draw)
-        self.episodes.luck[slot, : len(luck)] = luck
 
     def _first_state(self, slot: int) -> State:
         seed = self._seeds.item(slot)
@@ -135,10 +153,12 @@ class Batch:
     def stream(self, slot: int) -> int:
         return self.episodes.status["stream"].item(slot)
 
-    def episode(self, slot: int, stream: int, draw: Draw | None) -> Episode:
-        """The slot's episode over again, given the stream and draw with which it started."""
-        expected = self.episodes.status["expected"].item(slot)
-        return Episode(self._first_state(slot), stream, draw, expected)
+    def episode(self, slot: int, stream: int) -> Episode:
+        """The slot's episode over again, given the stream with which it started."""
+        status, start = self.episodes.status[slot], self._first_state(slot)
+        luck = self.episodes.luck[slot, : len(start.instance.processes)]
+        draw = unpack_draw(luck) if status["recorded"] else None
+        return Episode(start, stream, draw, bool(status["expected"]))
 
     def refuse(self, slot: int, action: int) -> IllegalActionError:
         state = self.state(slot)

@@ -39,6 +39,8 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     - `instance` or `instances`: instead of a family, an `Instance`, file, folder or list.
     - `decisions`: "unit", or "checkpoint" to compute up to the next checkpoint and queue actions.
     - `reward`: "sampled", or "expected" to be paid each checkpoint's probability of success.
+    - `draws`: "model" to sample completion times and deadlines, or "recorded" to play one of the
+      instance's own draws. The default is "model", but "recorded" for search15.
     - `strict`: raise `IllegalActionError` on an illegal action.
     - `split`: draw instances from the "train" (default), "validation" or "test" seeds.
     - `render_mode`: "ansi", "rgb_array" or "human".
@@ -63,7 +65,7 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
 
     @property
     def instance(self) -> Instance:
-        """The instance of the current episode."""
+        """The instance of the current episode, without its recorded draws."""
         self._require_reset()
         return self.batch.instance(0)
 
@@ -86,13 +88,11 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
         if self.np_random is not self._seeded_from:
             self._seeded_from = self.np_random
             batch.seed(0, self.np_random)
-        draw = batch.deal(batch.slots, options)
+        batch.deal(batch.slots, options)
         if self._viewer:
-            self._viewer.start(0, draw)
+            self._viewer.start(0)
         observation, _, _, _, info = self._advance(START)
         self._running = True
-        if draw is not None:
-            batch.replay(0, draw)
         if self.render_mode == "human":
             self.render()
         return observation, info

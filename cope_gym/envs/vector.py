@@ -13,7 +13,6 @@ from cope_gym.envs.batch import Batch
 from cope_gym.envs.layout import make_spaces
 from cope_gym.envs.viewer import RENDER_FPS, Viewer
 from cope_gym.errors import CopeError, unknown
-from cope_gym.instance import Draw
 from cope_gym.kernel.batch import LOOK, START, Results, advance_many
 from cope_gym.state import State
 
@@ -66,11 +65,8 @@ class CopeVectorEnv(VectorEnv):
             self._require_reset()
         slots = np.flatnonzero(chosen)
         self._seed(slots, seed)
-        draw = self._deal(slots, options)
+        self._deal(slots, options)
         results = self._advance(np.where(chosen, START, LOOK))
-        if draw is not None:
-            for slot in slots.tolist():
-                self._batch.replay(slot, draw)
         self._done[slots], self._running = False, True
         return results.observations, _info(results, chosen)
 
@@ -145,12 +141,11 @@ class CopeVectorEnv(VectorEnv):
                 raise batch.refuse(int(slot), int(given[slot]))
         return given.astype(np.int64)
 
-    def _deal(self, slots: np.ndarray, options: dict[str, Any] | None = None) -> Draw | None:
-        draw = self._batch.deal(slots, options)
+    def _deal(self, slots: np.ndarray, options: dict[str, Any] | None = None) -> None:
+        self._batch.deal(slots, options)
         if self._viewer:
             for slot in slots.tolist():
-                self._viewer.start(slot, draw)
-        return draw
+                self._viewer.start(slot)
 
     def _advance(self, actions: np.ndarray) -> Results:
         batch = self._batch

@@ -4,7 +4,6 @@ from typing import Any
 
 from cope_gym.envs.batch import Batch
 from cope_gym.errors import unknown
-from cope_gym.instance import Draw
 from cope_gym.pictures.story import Story
 from cope_gym.pictures.text import status_text
 
@@ -17,14 +16,14 @@ class Viewer:
         if mode not in RENDER_MODES:
             raise unknown("render_mode", mode, RENDER_MODES)
         self._batch, self._mode = batch, mode
-        self._origins: dict[int, tuple[int, Draw | None]] = {}
+        self._streams: dict[int, int] = {}
         self._unseen: dict[int, list[int]] = {}
         self._stories: dict[int, Story] = {}
         self._window: Any = None
 
-    def start(self, slot: int, draw: Draw | None) -> None:
+    def start(self, slot: int) -> None:
         """Call after the instance is dealt and before the luck is drawn."""
-        self._origins[slot], self._unseen[slot] = (self._batch.stream(slot), draw), []
+        self._streams[slot], self._unseen[slot] = self._batch.stream(slot), []
         self._stories.pop(slot, None)
 
     def note(self, slot: int, action: int) -> None:
@@ -32,7 +31,7 @@ class Viewer:
 
     def render(self, slot: int) -> Any:
         if slot not in self._stories:
-            self._stories[slot] = Story(self._batch.episode(slot, *self._origins[slot]))
+            self._stories[slot] = Story(self._batch.episode(slot, self._streams[slot]))
         story = self._stories[slot]
         for action in self._unseen[slot]:
             story.step(action)

@@ -5,10 +5,11 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cope_gym import values
-from cope_gym.errors import unknown
+from cope_gym.errors import CopeError, quote, unknown
 from cope_gym.instance import Action, Instance
 from cope_gym.kernel.shelf import Shelf, Sizes, new_shelf, view
-from cope_gym.packing import unpack
+from cope_gym.kernel.tables import Problem
+from cope_gym.packing import pack_draw, unpack
 
 # Every seed fits an int32, so a user's family can hand it to any generator.
 SEEDS = {
@@ -16,6 +17,8 @@ SEEDS = {
     "validation": range(1_000_000, 2_000_000),
     "train": range(2_000_000, 2**31),
 }
+
+DRAWS = ("model", "recorded")
 
 
 def seeds_of(split: str) -> range:
@@ -26,6 +29,13 @@ def seeds_of(split: str) -> range:
 
 def check_seed(seed: object) -> int:
     return values.whole(seed, "an instance's seed", 0, SEEDS["train"][-1])
+
+
+def require_draws(instance: Instance) -> None:
+    if not instance.draws:
+        raise CopeError(
+            f'instance {quote(instance.name)} has no recorded draws; play it with draws="model"'
+        )
 
 
 class Family(ABC):
@@ -45,6 +55,40 @@ class Family(ABC):
     @abstractmethod
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         """Write the instance of each seed into its slot. Returns the shelf, grown if need be."""
+
+    @property
+    def default_draws(self) -> str:
+        """What episodes play unless told otherwise: "model" or "recorded"."""
+        return "model"
+
+    def choose_draws(self, draws: str | None) -> str:
+        """`draws`, or the default for `None`. Raises if there are no recorded draws to play."""
+        if draws is None:
+            draws = self.default_draws
+        if draws not in DRAWS:
+            raise unknown("draws", draws, DRAWS)
+        if draws == "recorded":
+            self.check_recorded()
+        return draws
+
+    def check_recorded(self) -> None:
+        require_draws(self(SEEDS["train"][0]))
+
+    def fill_recorded(
+        self,
+        shelf: Shelf,
+        slots: np.ndarray,
+        seeds: np.ndarray,
+        picks: np.ndarray,
+        luck: np.ndarray,
+    ) -> Shelf:
+        """As `fill`, and write into `luck[slot]` the draw `pick`, modulo the instance's count."""
+        for slot, seed, pick in zip(slots.tolist(), seeds.tolist(), picks.tolist(), strict=True):
+            instance = self(seed)
+            require_draws(instance)
+            drawn = pack_draw(instance, instance.draws[pick % len(instance.draws)])
+            luck[slot, : len(drawn)] = drawn
+        return self.fill(shelf, slots, seeds)
 
     def new_shelf(self, slots: int) -> Shelf:
         """A shelf for this family alone."""
@@ -66,7 +110,10 @@ class CompiledFamily(Family):
         """The actions that every instance has, whether or not a prefix uses them."""
         return {}
 
+    def generated(self, seed: int) -> Problem:
+        seeds = np.full(1, check_seed(seed), np.int64)
+        return view(self.fill(self.new_shelf(1), np.zeros(1, np.int64), seeds), 0)
+
     def __call__(self, seed: int) -> Instance:
-        seed = check_seed(seed)
-        shelf = self.fill(self.new_shelf(1), np.zeros(1, np.int64), np.full(1, seed))
-        return unpack(view(shelf, 0), f"{self.name}-{seed}", self.action_name, self.fixed_actions())
+        name = f"{self.name}-{check_seed(seed)}"
+        return unpack(self.generated(seed), name, self.action_name, self.fixed_actions())

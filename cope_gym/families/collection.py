@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cope_gym.errors import CopeError
-from cope_gym.families.base import Family, check_seed
+from cope_gym.families.base import Family, check_seed, require_draws
 from cope_gym.instance import Instance
 from cope_gym.kernel.jit import direct
 from cope_gym.kernel.shelf import Shelf, Sizes, copy_records
@@ -37,6 +37,10 @@ class Collection(Family):
 
     def instances(self, count: int, split: str = "test") -> list[Instance]:
         return list(self.members[:count])
+
+    def check_recorded(self) -> None:
+        for member in self.members:
+            require_draws(member)
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         _copy.call(self._pool, self._offsets, shelf, slots, seeds)

@@ -15,6 +15,7 @@ from cope_gym.families.deadends import Deadends
 from cope_gym.families.mixture import Mixture
 from cope_gym.families.puzzle15 import Puzzle15
 from cope_gym.families.routes import Routes
+from cope_gym.families.search15 import Search15
 from cope_gym.files.instances import load_all
 from cope_gym.instance import Instance
 
@@ -23,6 +24,7 @@ BUILT_IN: dict[str, Callable[..., Family]] = {
     "deadends": Deadends,
     "puzzle15": Puzzle15,
     "routes": Routes,
+    "search15": Search15,
 }
 
 

@@ -1,9 +1,10 @@
 """Several families as one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cope_gym.errors import CopeError
 from cope_gym.families.base import Family, check_seed
 from cope_gym.instance import Instance
 from cope_gym.kernel.shelf import Shelf, Sizes
@@ -19,6 +20,20 @@ class Mixture(Family):
         self.max_actions = max(part.max_actions for part in parts)
         self.room = Sizes._make(map(max, zip(*(part.room for part in parts), strict=True)))
 
+    @property
+    def default_draws(self) -> str:
+        defaults = {part.default_draws for part in self.parts}
+        if len(defaults) > 1:
+            raise CopeError(
+                f"{self.name} mixes families that play recorded draws with ones that do not; "
+                'choose draws="model" or draws="recorded" for all'
+            )
+        return defaults.pop()
+
+    def check_recorded(self) -> None:
+        for part in self.parts:
+            part.check_recorded()
+
     def _choose(self, seeds: np.ndarray) -> np.ndarray:
         # Not `seeds % len(parts)`: a list among the parts would then see only some members.
         return (seeds * 2654435769 % 2**32) * len(self.parts) >> 32
@@ -26,9 +41,24 @@ class Mixture(Family):
     def __call__(self, seed: int) -> Instance:
         return self.parts[self._choose(np.array(check_seed(seed), np.int64))](seed)
 
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
+    def _shares(self, seeds: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
+        """Each part that is chosen, and for which of the seeds."""
         chosen = self._choose(seeds)
-        for index in np.unique(chosen):
-            own = chosen == index
-            shelf = self.parts[index].fill(shelf, slots[own], seeds[own])
+        return ((self.parts[index], chosen == index) for index in np.unique(chosen))
+
+    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
+        for part, own in self._shares(seeds):
+            shelf = part.fill(shelf, slots[own], seeds[own])
+        return shelf
+
+    def fill_recorded(
+        self,
+        shelf: Shelf,
+        slots: np.ndarray,
+        seeds: np.ndarray,
+        picks: np.ndarray,
+        luck: np.ndarray,
+    ) -> Shelf:
+        for part, own in self._shares(seeds):
+            shelf = part.fill_recorded(shelf, slots[own], seeds[own], picks[own], luck)
         return shelf

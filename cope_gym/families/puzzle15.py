@@ -33,17 +33,22 @@ _H_VALUES = _WALK + 3
 _MAX_PROCESSES = 1_000  # Few boards keep A* busy for longer.
 
 # Where a node's distributions lie in the pools. No checkpoints means no statistics.
-_PROFILE = np.dtype(
-    [(name, "i8") for name in ("checkpoints", "checkpoints_end", "deadlines", "deadlines_end")]
-)
+_PROFILE_FIELDS = "checkpoints", "checkpoints_end", "deadlines", "deadlines_end", "goal_by"
+_PROFILE = np.dtype([(name, "i8") for name in _PROFILE_FIELDS])
 
 
-class _Recipe(NamedTuple):
+class PuzzleRecipe(NamedTuple):
     processes: int
     duration: int
     profiles: np.ndarray  # [h of the root, h of the node] _PROFILE
     checkpoints: np.ndarray
     deadlines: np.ndarray
+
+
+class Scratch(NamedTuple):
+    search: Search
+    placed: np.ndarray  # [h] the first process with it, whose distributions later ones share
+    nodes: np.ndarray  # [process] its place in `search.nodes`
 
 
 class Puzzle15(CompiledFamily):
@@ -71,9 +76,10 @@ class Puzzle15(CompiledFamily):
             buckets = values.whole(buckets, "buckets", 1)
         if deadline_from not in ("root", "node"):
             raise unknown("deadline_from", deadline_from, ("root", "node"))
-        self._recipe = _Recipe(count, duration, *_tables(factor, buckets, deadline_from))
-        self._search = new_search(32 * count + 64)
-        self._placed = np.zeros(_H_VALUES, np.int64)
+        self._recipe = PuzzleRecipe(count, duration, *_tables(factor, buckets, deadline_from))
+        self._scratch = Scratch(
+            new_search(32 * count + 64), np.zeros(_H_VALUES, np.int64), np.zeros(count, np.int64)
+        )
         self.max_processes, self.max_actions = count, len(MOVES)
         profiles, kinds = self._recipe.profiles, min(count, _H_VALUES)
         self.room = Sizes(
@@ -99,7 +105,7 @@ class Puzzle15(CompiledFamily):
         return shelf._replace(checkpoints=pools[0], deadlines=pools[1], shared=True)
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        _fill.call(shelf, slots, seeds, self._recipe, self._search, self._placed)
+        _fill.call(shelf, slots, seeds, self._recipe, self._scratch)
         return shelf
 
 
@@ -141,20 +147,20 @@ def _tables(
                 m, d = _distributions(h + h % 2, goal_by, buckets)
                 first_m, first_d = checkpoints.add(m), deadlines.add(d)
                 ends = first_m + len(m.times) + 1, first_d + len(d) + 1
-                profiles[root_h, h] = first_m, ends[0], first_d, ends[1]
+                profiles[root_h, h] = first_m, ends[0], first_d, ends[1], goal_by
     return profiles, checkpoints.array(), deadlines.array()
 
 
 @inner
-def _write(
-    problem: Problem, recipe: _Recipe, search: Search, placed: np.ndarray, shared: bool
-) -> bool:
+def _write(problem: Problem, recipe: PuzzleRecipe, scratch: Scratch, shared: bool) -> bool:
     """Turn the best open nodes into processes. False if one of them has no statistics."""
+    search, placed = scratch.search, scratch.placed
     for h in range(len(placed)):
-        placed[h] = -1  # The first process with this h, whose distributions later ones share.
+        placed[h] = -1
     steps = checkpoints = deadlines = 0
     for index in range(len(problem.processes)):
-        node, process = search.nodes[pop(search)], problem.processes[index]
+        scratch.nodes[index] = pop(search)
+        node, process = search.nodes[scratch.nodes[index]], problem.processes[index]
         profile = recipe.profiles[search.nodes[0].h, node.h]
         if profile.checkpoints_end == 0:
             return False
@@ -181,21 +187,22 @@ def _write(
     return True
 
 
+@inner
+def generate(shelf: Shelf, slot: int, seed: int, recipe: PuzzleRecipe, scratch: Scratch) -> None:
+    """Write one instance. Its search stays in `scratch`."""
+    shelf.counts[slot] = recipe.processes
+    problem, search = problem_in(shelf, slot), scratch.search
+    rng.seed_stream(search.tally[0], seed)
+    while True:
+        walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.tally[0])
+        full = a_star(search, recipe.processes, len(search.nodes)) == OPEN_LIST_FULL
+        if full and _write(problem, recipe, scratch, shelf.shared):
+            return
+
+
 @direct
 def _fill(
-    shelf: Shelf,
-    slots: np.ndarray,
-    seeds: np.ndarray,
-    recipe: _Recipe,
-    search: Search,
-    placed: np.ndarray,
+    shelf: Shelf, slots: np.ndarray, seeds: np.ndarray, recipe: PuzzleRecipe, scratch: Scratch
 ) -> None:
     for index in range(len(slots)):
-        shelf.counts[slots[index]] = recipe.processes
-        problem = problem_in(shelf, slots[index])
-        rng.seed_stream(search.tally[0], seeds[index])
-        while True:
-            walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.tally[0])
-            full = a_star(search, recipe.processes) == OPEN_LIST_FULL
-            if full and _write(problem, recipe, search, placed, shelf.shared):
-                break
+        generate(shelf, slots[index], seeds[index], recipe, scratch)

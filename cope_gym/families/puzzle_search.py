@@ -33,7 +33,7 @@ _TALLY = np.dtype(
     align=True,
 )
 
-OPEN_LIST_FULL, OUT_OF_ROOM = -1, -2
+OPEN_LIST_FULL, OUT_OF_ROOM, OUT_OF_TIME = -1, -2, -3
 
 
 class Search(NamedTuple):
@@ -122,8 +122,8 @@ def _close(search: Search, board: np.uint64) -> bool:
 
 
 @inner
-def a_star(search: Search, open_limit: int) -> int:
-    """Search from node 0. Returns the solution's length, OPEN_LIST_FULL or OUT_OF_ROOM.
+def a_star(search: Search, open_limit: int, expansion_limit: int) -> int:
+    """Search from node 0. Returns the solution's length, or the negative reason for stopping.
 
     Duplicates are dropped when popped, not when generated.
     """
@@ -138,6 +138,8 @@ def a_star(search: Search, open_limit: int) -> int:
             return int(node.g)
         if not _close(search, node.board):
             continue
+        if tally.expansions == expansion_limit:
+            return OUT_OF_TIME
         if tally.nodes + len(MOVES) > len(search.nodes):
             return OUT_OF_ROOM
         tally.expansions += 1

@@ -21,7 +21,7 @@ Histograms = dict[int, dict[str, dict[int, int]]]  # h -> "expansions" or "lengt
 def _solve(search: Search, seed: int) -> tuple[int, int, int]:
     rng.seed_stream(search.tally[0], seed)
     walk(search.nodes[0], _WALK, 0, search.tally[0])
-    length = a_star(search, len(search.nodes))
+    length = a_star(search, len(search.nodes), len(search.nodes))
     return int(search.nodes[0].h), search.tally[0].expansions, length
 
 

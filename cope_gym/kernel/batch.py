@@ -40,6 +40,14 @@ def draw_seeds(status: np.ndarray, slots: np.ndarray, low: int, high: int, out: 
         out[index] = between(status[slots[index]], low, high)
 
 
+@direct
+def begin_many(shelf: Shelf, episodes: Episodes, slots: np.ndarray) -> None:
+    for index in range(len(slots)):
+        slot = slots[index]
+        position = Position(episodes.now[slot], episodes.live[slot])
+        luck.begin(problem_in(shelf, slot), position, episodes.luck[slot], episodes.status[slot])
+
+
 @inner
 def _advance(
     shelf: Shelf,

@@ -14,6 +14,7 @@ EPISODE = np.dtype(
         ("stream", "u8"),
         ("weight", "f8"),  # the probability that reward="expected" has not yet paid out
         ("expected", "?"),
+        ("recorded", "?"),  # the draw was put there before the start, and is not sampled
         ("success", "?"),
         ("illegal", "?"),  # of the last step
         ("late", "?"),  # the last step ended with its process terminating too late
@@ -32,14 +33,16 @@ def _sample(points: np.ndarray, point: int, episode: Record) -> int:
 
 @inline
 def begin(problem: Problem, position: Position, luck: np.ndarray, episode: Record) -> None:
-    """Start an episode, and draw every process's completion time and deadline."""
+    """Start an episode, and sample each completion time and deadline unless they are recorded."""
     rules.begin(problem, position)
     episode.weight, episode.success, episode.illegal, episode.late = 1.0, False, False, False
     for index in range(len(problem.processes)):
         process = problem.processes[index]
-        drawn = luck[index]
-        drawn.completion_time = _sample(problem.checkpoints, process.first_checkpoint, episode)
-        drawn.deadline = _sample(problem.deadlines, process.first_deadline, episode)
+        # Sampled either way, so that replaying one draw does not change later episodes.
+        completion_time = _sample(problem.checkpoints, process.first_checkpoint, episode)
+        deadline = _sample(problem.deadlines, process.first_deadline, episode)
+        if not episode.recorded:
+            luck[index].completion_time, luck[index].deadline = completion_time, deadline
 
 
 @inline
@@ -59,7 +62,7 @@ def play(
         return 0.0
     entry = position.live[index]
     drawn = luck[entry.process]
-    terminated = drawn.completion_time == entry.spent
+    terminated = drawn.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
     ready = rules.ready_at(problem.steps[entry.step], position.now.free_at)
     won = terminated and ready <= drawn.deadline
     reward = 1.0 if won else 0.0
