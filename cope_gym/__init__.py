@@ -1,6 +1,6 @@
 """Concurrent planning and execution (CoPE): instances, rules, families and environments.
 
-Importing this package registers `CoPE-v0` with Gymnasium.
+Importing this package registers `CoPE-v0` with Gymnasium, and an id for each main family.
 """
 
 import gymnasium
@@ -35,11 +35,20 @@ __all__ = [
     "split_observation",
 ]
 
+_IDS: dict[str, dict[str, str]] = {
+    "CoPE-v0": {},
+    "CoPE-Routes-v0": {"family": "routes"},
+    "CoPE-Deadends-v0": {"family": "deadends"},
+    "CoPE-Search15-v0": {"family": "search15"},
+}
+
 # The environment checks its own calls, so the two wrappers that would do so only cost time.
-gymnasium.register(
-    "CoPE-v0",
-    entry_point="cope_gym.envs.single:CopeEnv",
-    vector_entry_point="cope_gym.envs.vector:CopeVectorEnv",
-    order_enforce=False,
-    disable_env_checker=True,
-)
+for _id, _arguments in _IDS.items():
+    gymnasium.register(
+        _id,
+        entry_point="cope_gym.envs.single:CopeEnv",
+        vector_entry_point="cope_gym.envs.vector:CopeVectorEnv",
+        order_enforce=False,
+        disable_env_checker=True,
+        kwargs=_arguments,
+    )

@@ -1,9 +1,12 @@
 """One episode on one instance, without Gymnasium: a state and its hidden draws."""
 
+from typing import Any
+
 import numpy as np
 
 from cope_gym.instance import Draw
 from cope_gym.kernel import single
+from cope_gym.kernel.jit import Direct
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.packing import pack_draw
 from cope_gym.state import State, check_action
@@ -25,10 +28,14 @@ class Episode:
 
     def step(self, action: int, repeats: int = 1) -> float:
         """Play an action, and return the reward. `state` becomes a new object."""
+        action = check_action(action, sum(self.state.shape))
+        return self.run(single.play, action, repeats)
+
+    def run(self, kernel: Direct, *arguments: Any) -> Any:
+        """Let a kernel play on. It is given what `luck.play` needs, then `arguments`."""
         state = self.state = self.state.copy()
-        action = check_action(action, state.mode.processes + state.mode.actions)
-        return single.play.call(
-            state.problem, state.position, self._luck, self._status, state.mode, action, repeats
+        return kernel.call(
+            state.problem, state.position, self._luck, self._status, state.mode, *arguments
         )
 
     @property

@@ -10,6 +10,7 @@ MAX_PREFIX = 1_000
 MAX_POINTS = 10_000
 MAX_NAME = 1_000
 MAX_TIME = 100_000_000
+MAX_OBSERVATION = 10_000_000
 
 
 def check_count(count: int, limit: int, what: str) -> None:

@@ -1,6 +1,6 @@
 """From an `Instance` to the kernels' tables, and back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from cope_gym.distribution import NEVER, Distribution, Time
 from cope_gym.instance import Action, Draw, Instance, Process
 from cope_gym.kernel import tables
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.luck import LUCK
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Problem
 
@@ -95,6 +96,16 @@ def _points(points: np.ndarray, index: int) -> dict[Any, float]:
             return found | {NEVER: probability} if probability else found
         found[time] = probability
         index += 1
+
+
+def padding_for(instances: Iterable[Instance]) -> Padding:
+    """The least with which the full observation shows each of them."""
+    counts = (
+        (len(process.prefix), len(process.completion_time.times), len(process.deadline))
+        for instance in instances
+        for process in instance.processes
+    )
+    return Padding._make(map(max, zip(*counts, strict=True)))
 
 
 def pack_draw(instance: Instance, draw: Draw) -> np.ndarray:

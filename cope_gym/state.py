@@ -1,18 +1,23 @@
 """The public state of an episode, for agents and for anyone who wants to look ahead."""
 
 import operator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cope_gym import values
 from cope_gym.errors import CopeError, quote, unknown
 from cope_gym.instance import Instance
 from cope_gym.kernel import single
+from cope_gym.kernel.full_observation import Padding, full_size
 from cope_gym.kernel.observation import observation_size
 from cope_gym.kernel.tables import Mode, Position, new_position
-from cope_gym.packing import pack
+from cope_gym.limits import MAX_OBSERVATION, MAX_POINTS, MAX_PREFIX, check_count
+from cope_gym.packing import pack, padding_for
 
 DECISIONS = ("unit", "checkpoint")
+OBSERVATIONS = ("summary", "full")
 
 
 def check_decisions(decisions: str) -> str:
@@ -23,6 +28,33 @@ def check_decisions(decisions: str) -> str:
 
 def make_mode(processes: int, actions: int, decisions: str) -> Mode:
     return Mode(int(processes), int(actions), check_decisions(decisions) == "checkpoint")
+
+
+def choose_padding(
+    observation: str, padding: Any, mode: Mode, default: Callable[[], Padding]
+) -> Padding | None:
+    """The padding of a full observation, or `None` for a summary."""
+    if observation not in OBSERVATIONS:
+        raise unknown("observation", observation, OBSERVATIONS)
+    if observation == "summary":
+        if padding is not None:
+            raise CopeError('padding is only for observation="full"')
+        return None
+    counts = values.several(default() if padding is None else padding, "padding", Padding._fields)
+    chosen = Padding(
+        values.whole(counts[0], "padding for the prefix", 0, MAX_PREFIX),
+        values.whole(counts[1], "padding for checkpoints", 0, MAX_POINTS),
+        values.whole(counts[2], "padding for deadlines", 1, MAX_POINTS),
+    )
+    check_count(full_size(mode, chosen), MAX_OBSERVATION, "values in the full observation")
+    return chosen
+
+
+def too_little_padding(instance: Instance, padding: Padding) -> CopeError:
+    return CopeError(
+        f"instance {quote(instance.name)} needs padding={tuple(padding_for([instance]))} "
+        f"(prefix, checkpoints, deadlines), but the full observation has {tuple(padding)}"
+    )
 
 
 def check_action(action: Any, count: int) -> int:
@@ -127,9 +159,17 @@ class State:
     def legal_actions(self) -> list[int]:
         return self.action_mask().nonzero()[0].tolist()
 
-    def observation(self) -> np.ndarray:
-        out = np.zeros(observation_size(self.mode.processes), np.float32)
-        single.observe.call(self.problem, self.position, self.mode, self.weight, out)
+    def observation(
+        self, observation: str = "summary", padding: tuple[int, int, int] | None = None
+    ) -> np.ndarray:
+        """What an environment with these arguments shows. `padding` defaults to the least."""
+        mode = self.mode
+        room = choose_padding(observation, padding, mode, lambda: padding_for([self.instance]))
+        size = observation_size(mode.processes) if room is None else full_size(mode, room)
+        out = np.zeros(size, np.float32)
+        single.observe.call(self.problem, self.position, mode, self.weight, out)
+        if room and not single.extend.call(self.problem, self.position, mode, room, out):
+            raise too_little_padding(self.instance, room)
         return out
 
     def outcomes(self, action: int, repeats: int = 1) -> Outcomes:

@@ -4,6 +4,8 @@ import math
 import numbers
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 from cope_gym.errors import CopeError, quote
 from cope_gym.limits import MAX_NAME, MAX_TIME, check_count
@@ -47,6 +49,14 @@ def real(value: object, what: str, low: float = 0.0, high: float = math.inf) -> 
         span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
         raise CopeError(f"{what} must be {span}, not {result:g}")
     return result
+
+
+def several(value: Any, what: str, parts: Sequence[str]) -> tuple[Any, ...]:
+    """One value for each of `parts`."""
+    listed = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    if not listed or getattr(value, "ndim", 1) != 1 or len(found := tuple(value)) != len(parts):
+        raise CopeError(f"{what} must be ({', '.join(parts)}), not {quote(value)}")
+    return found
 
 
 def flag(value: object, what: str) -> bool:

@@ -12,12 +12,13 @@ from cope_gym.families.base import Family, check_seed, seeds_of
 from cope_gym.families.lookup import collect, make_family
 from cope_gym.instance import Draw, Instance
 from cope_gym.kernel import batch as kernels
+from cope_gym.kernel.full_observation import full_size
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.kernel.observation import observation_size
 from cope_gym.kernel.shelf import view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
 from cope_gym.packing import pack_draw, unpack_draw
-from cope_gym.state import State, make_mode
+from cope_gym.state import State, choose_padding, make_mode, too_little_padding
 
 REWARDS = ("sampled", "expected")
 _RESET_OPTIONS = ("completion_times", "deadlines", "instance_seed")
@@ -47,6 +48,8 @@ class Batch:
         strict: bool = False,
         split: str = "train",
         draws: str | None = None,
+        observation: str = "summary",
+        padding: Any = None,
         **family_options: Any,
     ) -> None:
         if reward not in REWARDS:
@@ -62,7 +65,11 @@ class Batch:
             )
         self.mode = make_mode(self.family.max_processes, self.family.max_actions, decisions)
         self.action_count = self.mode.processes + self.mode.actions
+        self.observation = observation
+        self.padding = choose_padding(observation, padding, self.mode, self.family.padding)
         self.observation_size = observation_size(self.mode.processes)
+        if self.padding:
+            self.observation_size = full_size(self.mode, self.padding)
         self.shelf = self.family.new_shelf(size)
         per_process = size, self.mode.processes
         self.episodes = kernels.Episodes(
@@ -144,6 +151,15 @@ class Batch:
     def tables(self, slot: int) -> tuple[Problem, Position]:
         """Views that follow the running episode, for kernels that need no `Instance`."""
         return view(self.shelf, slot), Position(self.episodes.now[slot], self.episodes.live[slot])
+
+    def extend(self, slots: np.ndarray, observations: np.ndarray) -> None:
+        """Make the summaries of these slots full observations, if that is what was asked for."""
+        if self.padding:
+            slot = kernels.extend_many.call(
+                self.shelf, self.episodes, self.mode, self.padding, slots, observations
+            )
+            if slot >= 0:
+                raise too_little_padding(self.instance(slot), self.padding)
 
     def masks(self) -> np.ndarray:
         masks = np.zeros((self.size, self.action_count), np.int8)

@@ -1,32 +1,125 @@
 """The observation's layout by name, and the spaces."""
 
+from typing import NamedTuple
+
 import numpy as np
 from gymnasium import spaces
 
 from cope_gym.errors import CopeError
+from cope_gym.kernel import full_observation as full
+from cope_gym.kernel.decoding import decode_many
+from cope_gym.kernel.full_observation import FOOTER, FOOTER_SIZE, Padding, full_size, row_start
 from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE, observation_size
-from cope_gym.kernel.tables import Mode
+from cope_gym.kernel.shelf import Shelf, Sizes, new_shelf
+from cope_gym.kernel.tables import LIVE, NOW, Mode
 
 HEADER_FIELDS: tuple[str, ...] = tuple(HEADER.names or ())
 PROCESS_FIELDS: tuple[str, ...] = tuple(ROW.names or ())
+FOOTER_FIELDS: tuple[str, ...] = tuple(FOOTER.names or ())
+_FIXED = FOOTER_FIELDS.index("checkpoint_decisions")  # From here on, the footer never changes.
+
+
+class Decoded(NamedTuple):
+    """Slot `k` is `problem_in(shelf, k)` at `Position(now[k], live[k])`."""
+
+    shelf: Shelf
+    now: np.ndarray  # [N] NOW
+    live: np.ndarray  # [N, P] LIVE
+    weights: np.ndarray  # [N]
+    mode: Mode
+
+
+def is_summary(size: int) -> bool:
+    """Whether an observation with `size` values is a summary. No full one has such a size."""
+    return size > HEADER_SIZE and (size - HEADER_SIZE) % ROW_SIZE == 0
 
 
 def count_processes(size: int) -> int:
-    """The P of an observation with `size` values."""
-    processes, rest = divmod(size - HEADER_SIZE, ROW_SIZE)
-    if rest or processes < 1:
-        raise CopeError(f"{size} values are not an observation of CoPE-v0")
-    return processes
+    """The P of a summary with `size` values."""
+    if not is_summary(size):
+        raise CopeError(f"{size} values are not a summary observation of CoPE-v0")
+    return (size - HEADER_SIZE) // ROW_SIZE
+
+
+def read_layout(observations: np.ndarray) -> tuple[Mode, Padding]:
+    """What full observations [..., size] say of the environment that they all come from."""
+    size = observations.shape[-1] if observations.ndim else 0
+    if size > FOOTER_SIZE and observations.size:
+        fixed = observations[..., _FIXED - FOOTER_SIZE :].reshape(-1, FOOTER_SIZE - _FIXED)
+        if (fixed == fixed[0]).all() and (fixed[0] >= 0).all() and (fixed[0] <= 1).all():
+            processes, actions, *counts = (
+                int(share * full.SCALE) for share in fixed[0, 1:].tolist()
+            )
+            mode, padding = Mode(processes, actions, bool(fixed[0, 0])), Padding(*counts)
+            if processes and full_size(mode, padding) == size:
+                return mode, padding
+    raise CopeError(
+        f"{size} values are not an observation of CoPE-v0, or they were normalised or stacked"
+    )
 
 
 def split_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
-    """Every field by name. Header fields are shaped [...], and process fields [..., P]."""
+    """Every field by name. Header fields are shaped [...], and process fields [..., P].
+
+    A full observation adds lists shaped [..., P, padding], and action fields shaped [..., B].
+    """
+    if not hasattr(observation, "shape"):
+        observation = np.asarray(observation)
+    if observation.shape and is_summary(observation.shape[-1]):
+        return _split_summary(observation)
+    mode, padding = read_layout(observation)
+    first, end = (row_start(mode, padding, process) for process in (0, mode.processes))
+    lead = observation.shape[:-1]
+    rows = observation[..., first:end].reshape(*lead, mode.processes, -1)
+    actions = observation[..., end : end + mode.actions * full.ACTION_SIZE]
+    fields = _split_summary(observation[..., :first]) | {
+        "spent": rows[..., full.SPENT],
+        "never": rows[..., full.NEVER],
+        "missed": rows[..., full.MISSED],
+        "action_duration": actions[..., full.DURATION :: full.ACTION_SIZE],
+        "action_earliest_start": actions[..., full.EARLIEST_START :: full.ACTION_SIZE],
+        "action_deadline": actions[..., full.DEADLINE :: full.ACTION_SIZE],
+    }
+    at = full.SCALARS
+    for name, count in (
+        ("prefix", padding.prefix),
+        ("lengths", padding.checkpoints),
+        ("length_probabilities", padding.checkpoints),
+        ("deadlines", padding.deadlines),
+        ("deadline_probabilities", padding.deadlines),
+    ):
+        fields[name], at = rows[..., at : at + count], at + count
+    return fields | {
+        name: observation[..., k - FOOTER_SIZE] for k, name in enumerate(FOOTER_FIELDS)
+    }
+
+
+def _split_summary(observation: np.ndarray) -> dict[str, np.ndarray]:
     processes = count_processes(observation.shape[-1])
     rows = observation[..., HEADER_SIZE:].reshape(*observation.shape[:-1], processes, ROW_SIZE)
     header = {name: observation[..., k] for k, name in enumerate(HEADER_FIELDS)}
     return header | {name: rows[..., k] for k, name in enumerate(PROCESS_FIELDS)}
 
 
-def make_spaces(mode: Mode) -> tuple[spaces.Box, spaces.Discrete]:
-    box = spaces.Box(0.0, 1.0, (observation_size(mode.processes),), np.float32)
-    return box, spaces.Discrete(mode.processes + mode.actions)
+def decode(observations: np.ndarray) -> Decoded:
+    """Tables and positions for full observations [N, size], on which the rules play as before."""
+    observations = np.require(np.atleast_2d(observations), np.float32, ["C", "A", "W", "E"])
+    if is_summary(observations.shape[-1]):
+        raise CopeError('a summary does not hold the whole state; use observation="full"')
+    mode, padding = read_layout(observations)
+    if observations.ndim != 2 or not (observations.min() >= 0 and observations.max() <= 1):
+        raise CopeError("observations must be [N, size] values in [0, 1], and not normalised")
+    count, each = (
+        len(observations),
+        (1, padding.prefix + 1, padding.checkpoints + 1, padding.deadlines + 2),
+    )
+    shelf = new_shelf(count, Sizes._make(mode.processes * size for size in each))
+    now, live = np.zeros(count, NOW), np.zeros((count, mode.processes), LIVE)
+    decode_many.call(observations, mode, padding, shelf, now, live)
+    weights = observations[:, HEADER_FIELDS.index("weight")].astype(np.float64)
+    return Decoded(shelf, now, live, weights, mode)
+
+
+def make_spaces(mode: Mode, padding: Padding | None = None) -> tuple[spaces.Box, spaces.Discrete]:
+    size = observation_size(mode.processes) if padding is None else full_size(mode, padding)
+    return spaces.Box(0.0, 1.0, (size,), np.float32), spaces.Discrete(mode.processes + mode.actions)

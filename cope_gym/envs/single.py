@@ -26,7 +26,8 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
 
     ## Observation space
     A float32 vector in [0, 1]: `HEADER_FIELDS`, then `PROCESS_FIELDS` for each process.
-    `split_observation` gives them by name.
+    `split_observation` gives them by name. With `observation="full"`, that summary is followed
+    by every prefix and distribution, which makes it Markov.
 
     ## Reward, start and end
     Each reset draws an instance, and each process's hidden completion time and deadline. The
@@ -41,6 +42,9 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     - `reward`: "sampled", or "expected" to be paid each checkpoint's probability of success.
     - `draws`: "model" to sample completion times and deadlines, or "recorded" to play one of the
       instance's own draws. The default is "model", but "recorded" for search15.
+    - `observation`: "summary" or "full".
+    - `padding`: the (prefix, checkpoints, deadlines) per process that a full observation has room
+      for. The default is what the family needs.
     - `strict`: raise `IllegalActionError` on an illegal action.
     - `split`: draw instances from the "train" (default), "validation" or "test" seeds.
     - `render_mode`: "ansi", "rgb_array" or "human".
@@ -57,7 +61,8 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
         self.batch = Batch(1, **options)  # Internal: shared with the project's own learners.
-        self.observation_space, self.action_space = make_spaces(self.batch.mode)
+        self.observation_space, self.action_space = make_spaces(self.batch.mode, self.batch.padding)
+        self.padding = self.batch.padding
         self.render_mode = render_mode
         self._viewer = None if render_mode is None else Viewer(self.batch, render_mode)
         self._seeded_from: np.random.Generator | None = None
@@ -118,6 +123,8 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
         reward, done, success, illegal = advance_one.call(
             batch.shelf, batch.episodes, batch.mode, action, observation, mask
         )
+        if batch.padding:
+            batch.extend(batch.slots, observation[None])
         info = {"action_mask": mask, "is_success": success, "illegal_action": illegal}
         return observation, reward, done, False, info
 

@@ -44,7 +44,10 @@ class CopeVectorEnv(VectorEnv):
             "render_modes": _RENDER_MODES,
             "render_fps": RENDER_FPS,
         }
-        self.single_observation_space, self.single_action_space = make_spaces(batch.mode)
+        self.single_observation_space, self.single_action_space = make_spaces(
+            batch.mode, batch.padding
+        )
+        self.padding = batch.padding
         self.observation_space = batch_space(self.single_observation_space, batch.size)
         self.action_space = batch_space(self.single_action_space, batch.size)
         self._viewer = None if render_mode is None else Viewer(batch, render_mode)
@@ -119,6 +122,7 @@ class CopeVectorEnv(VectorEnv):
         results.masks[ended] = 0
         batch, starts = self._batch, np.full(self.num_envs, START)
         advance_many.call(batch.shelf, batch.episodes, batch.mode, ended, starts, results)
+        batch.extend(ended, results.observations)
         return final
 
     def _checked(self, actions: Any) -> np.ndarray:
@@ -156,6 +160,7 @@ class CopeVectorEnv(VectorEnv):
             *(np.empty(batch.size, np.bool_) for _ in range(3)),
         )
         advance_many.call(batch.shelf, batch.episodes, batch.mode, batch.slots, actions, results)
+        batch.extend(batch.slots, results.observations)
         return results
 
     def action_masks(self) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 from cope_gym import values
 from cope_gym.errors import CopeError, quote, unknown
 from cope_gym.instance import Action, Instance
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.shelf import Shelf, Sizes, new_shelf, view
 from cope_gym.kernel.tables import Problem
-from cope_gym.packing import pack_draw, unpack
+from cope_gym.packing import pack_draw, padding_for, unpack
 
 # Every seed fits an int32, so a user's family can hand it to any generator.
 SEEDS = {
@@ -18,6 +19,7 @@ SEEDS = {
     "train": range(2_000_000, 2**31),
 }
 
+PROBES = SEEDS["train"][:100]  # For sizes that a family does not state.
 DRAWS = ("model", "recorded")
 
 
@@ -72,7 +74,7 @@ class Family(ABC):
         return draws
 
     def check_recorded(self) -> None:
-        require_draws(self(SEEDS["train"][0]))
+        require_draws(self(PROBES[0]))
 
     def fill_recorded(
         self,
@@ -89,6 +91,10 @@ class Family(ABC):
             drawn = pack_draw(instance, instance.draws[pick % len(instance.draws)])
             luck[slot, : len(drawn)] = drawn
         return self.fill(shelf, slots, seeds)
+
+    def padding(self) -> Padding:
+        """What the full observation needs for any of the instances."""
+        return padding_for(map(self, PROBES))
 
     def new_shelf(self, slots: int) -> Shelf:
         """A shelf for this family alone."""

@@ -7,10 +7,11 @@ import numpy as np
 from cope_gym.errors import CopeError
 from cope_gym.families.base import Family, check_seed, require_draws
 from cope_gym.instance import Instance
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.jit import direct
 from cope_gym.kernel.shelf import Shelf, Sizes, copy_records
 from cope_gym.kernel.tables import DTYPES, Problem
-from cope_gym.packing import pack
+from cope_gym.packing import pack, padding_for
 
 
 class Collection(Family):
@@ -37,6 +38,9 @@ class Collection(Family):
 
     def instances(self, count: int, split: str = "test") -> list[Instance]:
         return list(self.members[:count])
+
+    def padding(self) -> Padding:
+        return padding_for(self.members)
 
     def check_recorded(self) -> None:
         for member in self.members:

@@ -8,13 +8,11 @@ import numpy as np
 
 from cope_gym import values
 from cope_gym.errors import CopeError, quote
-from cope_gym.families.base import SEEDS, Family, check_seed
+from cope_gym.families.base import PROBES, Family, check_seed
 from cope_gym.instance import Instance
 from cope_gym.kernel.shelf import Shelf, Sizes, grown
 from cope_gym.limits import MAX_ACTIONS, MAX_PROCESSES
 from cope_gym.packing import pack
-
-_PROBES = 100
 
 
 class CustomFamily(Family):
@@ -37,7 +35,7 @@ class CustomFamily(Family):
         except TypeError as error:
             raise CopeError(f"cannot be called with a seed and these options: {error}") from None
         if max_processes is None or max_actions is None:
-            probes = [self._generate(seed) for seed in SEEDS["train"][:_PROBES]]
+            probes = [self._generate(seed) for seed in PROBES]
             if max_processes is None:
                 max_processes = max(len(probe.processes) for probe in probes)
             if max_actions is None:

@@ -7,6 +7,7 @@ import numpy as np
 from cope_gym.errors import CopeError
 from cope_gym.families.base import Family, check_seed
 from cope_gym.instance import Instance
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.shelf import Shelf, Sizes
 
 
@@ -29,6 +30,9 @@ class Mixture(Family):
                 'choose draws="model" or draws="recorded" for all'
             )
         return defaults.pop()
+
+    def padding(self) -> Padding:
+        return Padding._make(map(max, *(part.padding() for part in self.parts)))
 
     def check_recorded(self) -> None:
         for part in self.parts:

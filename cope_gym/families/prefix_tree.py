@@ -7,6 +7,7 @@ import numpy as np
 from cope_gym import values
 from cope_gym.families.base import CompiledFamily
 from cope_gym.kernel import rng
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.jit import Record, direct, inline, inner
 from cope_gym.kernel.shelf import Shelf, Sizes, problem_in
 from cope_gym.kernel.tables import (
@@ -61,6 +62,9 @@ class PrefixTree(CompiledFamily):
         self._recipe, self.max_processes = recipe, count
         self.max_actions = sum(min(count, recipe.children**k) for k in range(1, depth + 1))
         self.room = Sizes(count, *(count * size for size in _room(recipe)))
+
+    def padding(self) -> Padding:
+        return Padding._make(size - 1 for size in _room(self._recipe))
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         tree, streams = np.empty(self.max_actions + 1, _NODE), np.empty(1, _TALLY)

@@ -22,6 +22,7 @@ from cope_gym.families.puzzle_search import (
 )
 from cope_gym.instance import Action
 from cope_gym.kernel import rng
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.jit import direct, inner
 from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, new_shelf, problem_in
 from cope_gym.kernel.tables import INFINITY, Problem, derive_deadlines, derive_prefix, set_step
@@ -81,12 +82,16 @@ class Puzzle15(CompiledFamily):
             new_search(32 * count + 64), np.zeros(_H_VALUES, np.int64), np.zeros(count, np.int64)
         )
         self.max_processes, self.max_actions = count, len(MOVES)
-        profiles, kinds = self._recipe.profiles, min(count, _H_VALUES)
-        self.room = Sizes(
-            count,
-            count * (_WALK + 2),
-            kinds * int((profiles["checkpoints_end"] - profiles["checkpoints"]).max()),
-            kinds * int((profiles["deadlines_end"] - profiles["deadlines"]).max()),
+        steps, checkpoints, deadlines = (size + 1 for size in self.padding())
+        kinds = min(count, _H_VALUES)
+        self.room = Sizes(count, count * steps, kinds * checkpoints, kinds * deadlines)
+
+    def padding(self) -> Padding:
+        profiles = self._recipe.profiles
+        return Padding(
+            _WALK + 1,
+            int((profiles["checkpoints_end"] - profiles["checkpoints"]).max()) - 1,
+            int((profiles["deadlines_end"] - profiles["deadlines"]).max()) - 1,
         )
 
     def action_name(self, action: int) -> str:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import luck, rules
+from cope_gym.kernel.full_observation import Padding, extend
 from cope_gym.kernel.jit import direct, inline, inner, wide
 from cope_gym.kernel.observation import observe
 from cope_gym.kernel.prefetch import prefetch
@@ -114,6 +115,24 @@ def advance_many(
         out.rewards[slot], out.done[slot], out.success[slot], out.illegal[slot] = _advance(
             shelf, episodes, mode, slot, actions[slot], out.observations[slot], out.masks[slot]
         )
+
+
+@direct
+def extend_many(
+    shelf: Shelf,
+    episodes: Episodes,
+    mode: Mode,
+    padding: Padding,
+    slots: np.ndarray,
+    observations: np.ndarray,
+) -> int:
+    """Make summaries full observations. Returns a slot for which `padding` is too small, or -1."""
+    for index in range(len(slots)):
+        slot = slots[index]
+        position = Position(episodes.now[slot], episodes.live[slot])
+        if not extend(problem_in(shelf, slot), position, mode, padding, observations[slot]):
+            return slot
+    return -1
 
 
 @direct

@@ -94,16 +94,22 @@ def _fill_row(
 
 
 @inline
+def horizon_of(position: Position) -> int:
+    horizon = 1
+    for index in range(position.now.alive):
+        horizon = max(horizon, position.live[index].latest - position.now.clock)
+    return horizon
+
+
+@inline
 def observe(
     problem: Problem, position: Position, mode: Mode, weight: float, out: np.ndarray
 ) -> None:
-    """Write the observation into a zeroed float32 vector."""
-    now = position.now
-    horizon = 1
-    for index in range(now.alive):
-        horizon = max(horizon, position.live[index].latest - now.clock)
+    """Write the observation at the start of a zeroed float32 vector."""
+    now, horizon = position.now, horizon_of(position)
     scale = 1 / horizon
-    header, rows = out[:HEADER_SIZE].view(HEADER)[0], out[HEADER_SIZE:].view(ROW)
+    header = out[:HEADER_SIZE].view(HEADER)[0]
+    rows = out[HEADER_SIZE : HEADER_SIZE + mode.processes * ROW_SIZE].view(ROW)
     header.weight = weight
     header.elapsed = now.clock / (now.clock + horizon)
     header.wait = min((now.free_at - now.clock) * scale, 1.0)

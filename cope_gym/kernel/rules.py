@@ -68,15 +68,27 @@ def _drop_hopeless(position: Position) -> None:
 
 
 @inline
-def begin(problem: Problem, position: Position) -> None:
+def resume(problem: Problem, position: Position) -> None:
+    """Complete a position from its times, `started`, and a `spent` for every process.
+
+    No process may have passed a checkpoint.
+    """
     now = position.now
-    now.clock, now.free_at, now.started, now.alive = 0, 0, 0, len(problem.processes)
+    now.alive = len(problem.processes)
     for index in range(now.alive):
         process, entry = problem.processes[index], position.live[index]
-        entry.process, entry.spent, entry.latest = index, 0, process.latest
-        _go_to_step(problem, entry, process.first_step)
+        entry.process, entry.latest = index, process.latest
+        _go_to_step(problem, entry, process.first_step + now.started)
         _go_to_checkpoint(problem, entry, process.first_checkpoint)
     _drop_hopeless(position)
+
+
+@inline
+def begin(problem: Problem, position: Position) -> None:
+    position.now.clock, position.now.free_at, position.now.started = 0, 0, 0
+    for index in range(len(problem.processes)):
+        position.live[index].spent = 0
+    resume(problem, position)
 
 
 @inline

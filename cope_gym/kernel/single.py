@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from cope_gym.kernel import luck, observation, rules
+from cope_gym.kernel import full_observation, luck, observation, rules
+from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.jit import Record, direct
 from cope_gym.kernel.tables import Mode, Position, Problem
 
@@ -22,6 +23,13 @@ def observe(
     problem: Problem, position: Position, mode: Mode, weight: float, out: np.ndarray
 ) -> None:
     observation.observe(problem, position, mode, weight, out)
+
+
+@direct
+def extend(
+    problem: Problem, position: Position, mode: Mode, padding: Padding, out: np.ndarray
+) -> bool:
+    return full_observation.extend(problem, position, mode, padding, out)
 
 
 @direct

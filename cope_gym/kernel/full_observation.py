@@ -1,0 +1,152 @@
+"""The full observation: the summary, then all else on which the rest of an episode depends.
+
+After the summary come a row for each process, a row for each action, and `FOOTER`. Times count
+from now, as a share of the horizon. What is past, out of reach or padding is 0.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.jit import inline, inner, wide
+from cope_gym.kernel.observation import HEADER_SIZE, ROW_SIZE, horizon_of
+from cope_gym.kernel.tables import Mode, Position, Problem
+
+_FOOTER_FIELDS = """
+    clock started checkpoint_decisions
+    max_processes max_actions max_prefix max_checkpoints max_deadlines
+"""
+FOOTER = np.dtype([(name, "f4") for name in _FOOTER_FIELDS.split()])
+FOOTER_SIZE = FOOTER.itemsize // 4
+SCALE = 2.0**27  # Divides the footer's whole numbers. A power of two keeps them exact.
+
+SPENT, NEVER, MISSED, SCALARS = 0, 1, 2, 3  # the start of a process's row
+DURATION, EARLIEST_START, DEADLINE, ACTION_SIZE = 0, 1, 2, 3  # an action's row
+_TINY = 1e-37  # What is possible must not be rounded to impossible.
+
+
+class Padding(NamedTuple):
+    """How many of each the full observation has room for, per process."""
+
+    prefix: int
+    checkpoints: int
+    deadlines: int
+
+
+class _Row(NamedTuple):
+    scalars: np.ndarray
+    prefix: np.ndarray
+    lengths: np.ndarray
+    length_probabilities: np.ndarray
+    deadlines: np.ndarray
+    deadline_probabilities: np.ndarray
+
+
+def row_start(mode: Mode, padding: Padding, process: int) -> int:
+    """Where a process's row begins. The actions' rows follow the last one."""
+    size = SCALARS + padding.prefix + 2 * (padding.checkpoints + padding.deadlines)
+    return HEADER_SIZE + mode.processes * ROW_SIZE + process * size
+
+
+row_start_in_kernel = inline(row_start)
+
+
+def full_size(mode: Mode, padding: Padding) -> int:
+    """Never the size of a summary: where it would be, one more 0 stands before the footer."""
+    size = row_start(mode, padding, mode.processes) + mode.actions * ACTION_SIZE + FOOTER_SIZE
+    return size + ((size - HEADER_SIZE) % ROW_SIZE == 0)
+
+
+@inline
+def row_of(observation: np.ndarray, mode: Mode, padding: Padding, process: int) -> _Row:
+    rest = observation[row_start_in_kernel(mode, padding, process) :]
+    lengths = SCALARS + padding.prefix
+    deadlines = lengths + 2 * padding.checkpoints
+    return _Row(
+        rest[:SCALARS],
+        rest[SCALARS:lengths],
+        rest[lengths : lengths + padding.checkpoints],
+        rest[lengths + padding.checkpoints : deadlines],
+        rest[deadlines : deadlines + padding.deadlines],
+        rest[deadlines + padding.deadlines : deadlines + 2 * padding.deadlines],
+    )
+
+
+@inline
+def _possible(probability: float) -> float:
+    return min(max(probability, _TINY), 1.0) if probability > 0 else 0.0
+
+
+@inline
+def _write_points(
+    points: np.ndarray,
+    origin: int,
+    last: int,
+    scale: float,
+    given: float,
+    times: np.ndarray,
+    probabilities: np.ndarray,
+) -> int:
+    """Write the points up to the time `last`. Returns their count, or -1 if they do not fit."""
+    count = 0
+    while points[count].time <= last:
+        if count == len(times):
+            return -1
+        times[count] = (points[count].time - origin) * scale
+        probabilities[count] = _possible(points[count].probability / given)
+        count += 1
+    return count
+
+
+@inner
+def extend(
+    problem: Problem, position: Position, mode: Mode, padding: Padding, out: np.ndarray
+) -> bool:
+    """Write what follows the summary into zeros. False if `padding` has too little room."""
+    now, footer = position.now, out[len(out) - FOOTER_SIZE :].view(FOOTER)[0]
+    footer.clock, footer.started = now.clock / SCALE, now.started / SCALE
+    footer.checkpoint_decisions = mode.blocks
+    footer.max_processes, footer.max_actions = mode.processes / SCALE, mode.actions / SCALE
+    footer.max_prefix = padding.prefix / SCALE
+    footer.max_checkpoints = padding.checkpoints / SCALE
+    footer.max_deadlines = padding.deadlines / SCALE
+    scale, actions = (
+        1 / horizon_of(position),
+        out[row_start_in_kernel(mode, padding, mode.processes) :],
+    )
+    for index in range(now.alive):
+        entry = position.live[index]
+        process = problem.processes[entry.process]
+        row = row_of(out, mode, padding, wide(entry.process))
+        row.scalars[SPENT] = entry.spent / max(now.clock, 1)
+        if process.length > padding.prefix:
+            return False
+        for depth in range(process.length - now.started):
+            step = problem.steps[entry.step + depth]
+            row.prefix[depth] = (step.action + 1) / mode.actions
+            action = actions[step.action * ACTION_SIZE :]
+            action[DURATION] = step.duration * scale
+            action[EARLIEST_START] = max(step.earliest_start - now.clock, 0) * scale
+            action[DEADLINE] = min((step.deadline - now.clock) * scale, 1.0)
+
+        points, spent = problem.checkpoints[entry.checkpoint :], wide(entry.spent)
+        given, reach = max(points[0].at_least, 1e-300), spent + entry.latest - now.clock
+        count = _write_points(
+            points, spent, reach, scale, given, row.lengths, row.length_probabilities
+        )
+        if count < 0:
+            return False
+        row.scalars[NEVER] = _possible(points[count].at_least / given)
+
+        first, missed = wide(process.first_deadline), 0.0
+        while problem.deadlines[first].time <= now.clock:
+            missed += problem.deadlines[first].probability
+            first += 1
+        row.scalars[MISSED] = _possible(missed)
+        points, latest = problem.deadlines[first:], wide(entry.latest)
+        count = _write_points(
+            points, now.clock, latest, scale, 1.0, row.deadlines, row.deadline_probabilities
+        )
+        if count < 0:
+            return False
+    return True
