@@ -1,0 +1,77 @@
+"""The rules, applied to what really happened and not to an episode of the model."""
+
+import numpy as np
+
+from cope_gym.kernel import rules
+from cope_gym.kernel.jit import Record, direct, inline, wide
+from cope_gym.kernel.tables import NO_ACTION, Position, Problem
+
+OUT = -1
+
+
+@direct
+def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool) -> None:
+    """Fill in who is alive at `position.now`, from each process's computation or `OUT`.
+
+    With `anytime`, a process may finish after its next unit, whatever the model says.
+    """
+    now = position.now
+    now.alive = 0
+    for index in range(len(spent)):
+        if spent[index] != OUT:
+            process, entry = problem.processes[index], position.live[now.alive]
+            entry.process, entry.spent, entry.latest = index, spent[index], process.latest
+            rules._go_to_step(problem, entry, process.first_step + now.started)
+            ahead = rules.first_met(
+                problem.checkpoints, wide(process.first_checkpoint), spent[index] + 1
+            )
+            rules._go_to_checkpoint(problem, entry, ahead)
+            if anytime:
+                entry.gap = 1
+            now.alive += 1
+    rules._drop_hopeless(position)
+
+
+@direct
+def ready(problem: Problem, process: int, started: int, free_at: int) -> int:
+    """When a process's prefix can be over. It must begin with the actions started."""
+    return rules.ready_at(problem.steps[problem.processes[process].first_step + started], free_at)
+
+
+@inline
+def _promise(problem: Problem, now: Record, entry: Record) -> float:
+    """The chance of success for each unit, if a checkpoint's is spread over the units before."""
+    left = problem.checkpoints[entry.checkpoint].time - entry.spent
+    if left > 2 * (entry.latest - now.clock):  # Mostly out of reach, or `never`.
+        return 0.0
+    soonest = rules.ready_at(problem.steps[entry.step], now.free_at)
+    return (1 - rules.survival(problem, entry)) * rules.timeliness(problem, entry, soonest) / left
+
+
+@direct
+def fall_back(problem: Problem, position: Position) -> tuple[int, int]:
+    """Whom to serve in an `anytime` position, and for how many units; 0 starts its next action.
+
+    The most promising process comes first, and those without promise share the time.
+    """
+    now = position.now
+    chosen, best, shared = position.live[0], -1.0, True
+    for index in range(now.alive):
+        entry = position.live[index]
+        promise = _promise(problem, now, entry)
+        shared = shared and entry.action == chosen.action
+        if promise > best or (promise == best and entry.spent < chosen.spent):
+            chosen, best = entry, promise
+    # An action that all need ends nobody's chances, so it starts as soon as it can.
+    due = shared or not rules.can_compute(now, chosen, 1)
+    if due and rules.can_execute(problem, now, chosen, False):
+        return chosen.process, 0
+    units = wide(chosen.start_by) - now.clock
+    if best > 0:
+        units = min(units, problem.checkpoints[chosen.checkpoint].time - chosen.spent)
+    elif now.alive > 1:
+        units = max(units // (2 * now.alive), 1)
+    if shared and chosen.action != NO_ACTION:
+        start = max(now.free_at, problem.steps[chosen.step].earliest_start)
+        units = min(units, start - now.clock)
+    return chosen.process, units

@@ -1,0 +1,176 @@
+"""Reading a table of runs, long or wide."""
+
+import warnings
+from array import array
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.fitting import cells
+from cope_agents.fitting.layout import Layout, Row, find_layout
+from cope_gym import values
+from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.files.reading import read_text
+from cope_gym.limits import MAX_PROCESSES, check_count
+
+MAX_TABLE_BYTES = 128 * 2**20
+_DECIMALS = {"point": {".": True, ",": False}, "comma": {".": False, ",": True}}
+_SUMMARIES = ("total", "sum", "mean", "average", "median")
+NO_RUN = -1
+
+
+class Runs(NamedTuple):
+    """One entry in each array for each time that a process was run."""
+
+    names: list[str]
+    process: np.ndarray  # a place in `names`
+    run: np.ndarray  # the same for entries on one problem, or NO_RUN
+    time: np.ndarray
+    finished: np.ndarray
+
+
+class _Entry(NamedTuple):
+    row: Row
+    process: str
+    run: str | int  # empty if the table does not say
+    column: int  # of the time
+
+
+def read_runs(path: Path, decimal: str | None = None, encoding: str | None = None) -> Runs:
+    """`decimal` is "point" or "comma". It and `encoding` are detected unless they are given."""
+    if decimal is not None and decimal not in _DECIMALS:
+        raise unknown("decimal mark", decimal, _DECIMALS)
+    with located(path):
+        text = read_text(path, encoding)
+        if not text or text.isspace():
+            raise CopeError("the file is empty")
+        if "\0" in text:
+            raise CopeError("this is no text file; save the table as CSV")
+        return _Reader(text, find_layout(text), _DECIMALS.get(decimal or "")).read()
+
+
+class _Reader:
+    def __init__(self, text: str, layout: Layout, marks: dict[str, bool] | None) -> None:
+        self._text, self._layout, self._marks = text, layout, marks
+        self._names: list[str] = []
+        self._by_key: dict[str, int] = {}
+        self._by_spelling: dict[str, int] = {}
+        self._columns = self._find_columns()
+        if not layout.is_long:
+            self._name_processes()
+
+    def read(self) -> Runs:
+        process, run, line, finished = (array(code) for code in "iiib")
+        time = array("d")
+        runs: dict[str | int, int] = {}
+        for entry in self._entries():
+            process.append(self._number(entry))
+            run.append(NO_RUN if entry.run == "" else runs.setdefault(entry.run, len(runs)))
+            line.append(entry.row.line)
+            spent, ended = self._outcome(entry)
+            time.append(spent)
+            finished.append(ended)
+        if not process:
+            raise CopeError(f"no runs follow the header on line {self._layout.header.line}")
+        found = Runs(
+            self._names, np.array(process), np.array(run), np.array(time), np.array(finished, bool)
+        )
+        self._refuse_repeats(found, line)
+        return self._without_unused(found)
+
+    def _find_columns(self) -> dict[str, int]:
+        """A long table's columns by their words. A wide one has only `run`, then processes."""
+        header, words = self._layout.header, self._layout.words
+        if self._layout.is_long:
+            known = [word for word in ("process", "time", "run", "finished") if word in words]
+            for word in known:
+                if words.count(word) > 1:
+                    again = words.index(word, words.index(word) + 1)
+                    raise CopeError(f"{self._place(header, again)}: this column comes twice")
+            return {word: words.index(word) for word in known}
+        return {"run": int(words[:2] == ["", "run"])}  # pandas and R put a row's number in front.
+
+    def _name_processes(self) -> None:
+        header = self._layout.header
+        for column, name in enumerate(header.cells):
+            if name and column > self._columns["run"]:
+                if cells.key(name) in self._by_key:
+                    raise CopeError(f"{self._place(header, column)}: this process comes twice")
+                self._number(_Entry(header, name, "", column))
+
+    def _entries(self) -> Iterator[_Entry]:
+        columns, names = self._columns, self._layout.header.cells
+        for row in self._layout.body(self._text):
+            run = _cell(row, columns.get("run"))
+            if "time" in columns:
+                if not cells.is_missing(_cell(row, columns["time"])):
+                    yield _Entry(row, _cell(row, columns["process"]), run, columns["time"])
+                elif _cell(row, columns.get("finished")):
+                    warnings.warn("rows without a time count as runs not made", stacklevel=2)
+            elif run.lower() in _SUMMARIES:
+                warnings.warn(f"line {row.line}: {quote(run)} is no run; skipped", stacklevel=2)
+            else:
+                for column in range(columns["run"] + 1, len(row.cells)):
+                    if not cells.is_missing(row.cells[column]):
+                        yield _Entry(row, names[column], row.line, column)
+
+    def _number(self, entry: _Entry) -> int:
+        if entry.process not in self._by_spelling:
+            column = self._columns.get("process", entry.column)
+            with located(self._place(entry.row, column)):
+                if not entry.process:
+                    raise CopeError("a time has no process named for it")
+                name = values.label(entry.process, "a process's name")
+                number = self._by_key.setdefault(cells.key(name), len(self._names))
+                if number == len(self._names):
+                    self._names.append(name)
+                    check_count(len(self._names), MAX_PROCESSES, "processes")
+            self._by_spelling[entry.process] = number
+        return self._by_spelling[entry.process]
+
+    def _outcome(self, entry: _Entry) -> tuple[float, bool]:
+        row, column = entry.row, entry.column
+        try:
+            time, finished = self._time(row.cells[column])
+            if finished and "finished" in self._columns:
+                column = self._columns["finished"]
+                finished = cells.truth(_cell(row, column))
+        except CopeError as error:
+            raise CopeError(f"{self._place(row, column)}: {error}") from None
+        return time, finished
+
+    def _time(self, cell: str) -> tuple[float, bool]:
+        if self._marks is None:
+            try:
+                return cells.read_time(cell, {})
+            except cells.DoubtfulMarkError:
+                times = (entry.row.cells[entry.column] for entry in self._entries())
+                self._marks = cells.meaning_of_marks(times, self._layout.delimiter)
+        return cells.read_time(cell, self._marks)
+
+    def _refuse_repeats(self, runs: Runs, lines: "array[int]") -> None:
+        pairs = runs.run.astype(np.int64) * len(runs.names) + runs.process
+        order = np.argsort(pairs, kind="stable")
+        repeats = np.flatnonzero((np.diff(pairs[order]) == 0) & (pairs[order][1:] >= 0))
+        if len(repeats):
+            first, again = order[repeats[0] : repeats[0] + 2]
+            raise CopeError(
+                f"{self._place(Row(lines[again], []), self._columns['run'])}: this run of "
+                f"{quote(runs.names[runs.process[again]])} is also on line {lines[first]}"
+            )
+
+    def _without_unused(self, runs: Runs) -> Runs:
+        used, process = np.unique(runs.process, return_inverse=True)
+        for index in sorted(set(range(len(runs.names))) - set(used.tolist())):
+            warnings.warn(f"{quote(runs.names[index])} has no runs; left out", stacklevel=2)
+        return runs._replace(names=[runs.names[index] for index in used], process=process)
+
+    def _place(self, row: Row, column: int) -> str:
+        name = self._layout.header.cells[column]
+        return f"line {row.line}, column {column + 1}" + f" ({quote(name)})" * bool(name)
+
+
+def _cell(row: Row, column: int | None) -> str:
+    return row.cells[column] if column is not None and column < len(row.cells) else ""

@@ -1,0 +1,271 @@
+"""The executive, judged by a world that keeps its own clock and uses the plain rules."""
+
+import itertools
+import math
+import random
+import warnings
+
+import pytest
+
+import cope_agents
+from cope_agents import Executive
+from cope_gym import Action, CopeError, Draw, Instance, Process
+from helpers import random_instance, scaled
+from plain_model import Model
+
+
+class World:
+    """What really happens. It asserts that each order is legal, and that the ending is right."""
+
+    def __init__(self, instance, agent, **options):
+        self.instance, self.model = instance, Model(instance)
+        self.executive = Executive(instance, agent, **options)
+        self.clock = self.free_at = 0
+        self.started, self.spent, self.plans = (), [0] * len(instance.processes), {}
+        self.broken = False
+
+    def ready(self, i):
+        if self.broken or self.instance.processes[i].prefix[: len(self.started)] != self.started:
+            return math.inf
+        return self.model.ready(i, self.clock, max(self.free_at - self.clock, 0), len(self.started))
+
+    def hopeful(self):
+        return [
+            i
+            for i, process in enumerate(self.instance.processes)
+            if i not in self.plans and max(self.ready(i), self.clock + 1) <= max(process.deadline)
+        ]
+
+    def start(self, name):
+        action, level = self.instance.actions[name], len(self.started)
+        assert self.clock >= max(self.free_at, action.earliest_start)
+        prefixes = [self.instance.processes[i].prefix for i in self.hopeful()]
+        assert any(prefix[level : level + 1] == (name,) for prefix in prefixes)
+        self.started, self.free_at = (*self.started, name), self.clock + action.duration
+
+    def work(self, i, units, time, deadline, slip=0):
+        units = min(units, time - self.spent[i])
+        self.spent[i] += units
+        self.clock += units + slip
+        if self.spent[i] == time:
+            self.plans[i] = deadline
+        self.executive.report(units, i in self.plans, self.plans.get(i), units + slip)
+
+    def delay(self, units):
+        self.free_at = max(self.free_at, self.clock) + units
+        self.broken |= self.free_at > (self.instance.actions[self.started[-1]].deadline or math.inf)
+        self.executive.delay(units)
+
+    def orders(self):
+        """Yields the orders to compute."""
+        for _ in range(1000):
+            order = self.executive.decide()
+            timely = [i for i, deadline in self.plans.items() if self.ready(i) <= deadline]
+            assert timely == [self.executive.winner] * (self.executive.winner is not None)
+            assert self.executive.clock == self.clock
+            if order is None:
+                assert timely or not self.hopeful()
+                for i in timely:
+                    whole = self.instance.processes[i].prefix
+                    assert self.started + self.executive.remaining == whole
+                return
+            assert not timely
+            if order.action is not None:
+                self.start(order.action)
+            else:
+                assert order.units >= 1 and order.process in self.hopeful()
+                yield order
+        pytest.fail("an endless loop")
+
+    def play(self, times, deadlines):
+        for order in self.orders():
+            self.work(order.process, order.units, times[order.process], deadlines[order.process])
+        return self.executive.winner is not None
+
+
+def achieved(instance, agent, early=0.0, **options):
+    """The probability of success over every draw. Work ends `early` by this share of a gap."""
+
+    def real(process, time):
+        before = max((t for t in process.completion_time.times if t < time), default=0)
+        return time - int(early * (time - before))
+
+    each = [
+        [
+            (math.inf if time == "never" else real(process, time), deadline, p * q)
+            for time, p in process.completion_time.items()
+            for deadline, q in process.deadline.items()
+        ]
+        for process in instance.processes
+    ]
+    total = 0.0
+    for draw in itertools.product(*each):
+        times, deadlines, shares = zip(*draw, strict=True)
+        total += math.prod(shares) * World(instance, agent, **options).play(times, deadlines)
+    return total
+
+
+def small_instances(count):
+    def draws(instance):
+        return math.prod(len(p.completion_time) * len(p.deadline) for p in instance.processes)
+
+    instances = (random_instance(seed) for seed in itertools.count())
+    return list(itertools.islice((i for i in instances if 4 <= draws(i) <= 72), count))
+
+
+class Scripted:
+    """A user's agent that answers at random: legally, illegally, with nonsense, or not at all."""
+
+    def __init__(self, decisions):
+        self.decisions, self.resets = decisions, 0
+
+    def reset(self, instance, seed):
+        self.source, self.resets = random.Random(seed), self.resets + 1
+
+    def act(self, state):
+        assert state.decisions == self.decisions and not state.done
+        any_action = self.source.randrange(sum(state.shape))
+        return self.source.choice([*state.legal_actions() * 4, any_action, None, -1, 10**6, "c0"])
+
+
+class Quitter:
+    def act(self, state):
+        return None
+
+
+def test_optimal_achieves_the_optimum_and_no_less_when_work_ends_between_checkpoints():
+    gains = 0
+    for instance in small_instances(40):
+        model, agent = Model(instance), cope_agents.make("optimal")
+        optimum = model.optimum(model.start)
+        assert achieved(instance, agent) == pytest.approx(optimum, abs=1e-12)
+        early = achieved(scaled(instance, 3), agent, early=0.7)
+        assert early >= optimum - 1e-12
+        gains += early > optimum + 1e-9
+    assert gains > 3
+
+
+def test_an_agent_for_checkpoints_plays_its_own_policy_in_padded_spaces():
+    class Exact:
+        decisions = "checkpoint"
+
+        def act(self, state):
+            assert (state.decisions, state.shape) == ("checkpoint", (6, 5))
+            return solution.policy.act(state)
+
+    for instance in small_instances(12):
+        solution = cope_agents.solve(instance)
+        assert achieved(instance, Exact(), shape=(6, 5)) == pytest.approx(solution.value)
+
+
+@pytest.mark.parametrize("agent", ["de-bgs", "max-let-dp", "ppo"])
+def test_an_agent_achieves_at_least_its_score(agent):
+    for instance in small_instances(8):
+        score = cope_agents.evaluate(agent, instance).success
+        assert achieved(instance, cope_agents.make(agent)) >= score - 1e-12
+
+
+@pytest.mark.filterwarnings("ignore:the agent chose")
+def test_any_agent_in_a_world_that_leaves_the_model():
+    names = [*cope_agents.AGENTS, "mcts:blocks=true"]
+    agents = [*map(cope_agents.make, names), Scripted("unit"), Scripted("checkpoint"), Quitter()]
+    wins = withdrawn = 0
+    for seed in range(1500):
+        source = random.Random(seed)
+        instance = scaled(random_instance(seed), source.choice([1, 1, 3]))
+        world = World(instance, agents[seed % len(agents)], seed=seed)
+        times = [source.choice([source.randint(1, 12), math.inf]) for _ in instance.processes]
+        while True:
+            for order in world.orders():
+                if world.started and source.random() < 0.1:
+                    world.delay(source.randint(1, 3))
+                units = source.choice([order.units, source.randint(0, order.units + 3)])
+                slip = source.choice([0, 0, 0, 1, 4])
+                world.work(order.process, units, times[order.process], source.randint(-2, 30), slip)
+                if world.started and source.random() < 0.1:
+                    world.delay(source.randint(1, 3))
+            if world.executive.winner is None or not world.started or source.random() < 0.3:
+                break
+            world.delay(source.randint(1, 8))
+            withdrawn += world.executive.winner is None
+        wins += world.executive.winner is not None
+    assert wins > 200 and withdrawn > 30
+
+
+def test_every_process_gets_time_when_the_model_has_no_hope():
+    instance = Instance([Process("never", 100), Process({2: 1.0}, 100), Process({500: 1.0}, 100)])
+    for lucky in range(3):
+        world = World(instance, "optimal")
+        assert world.play([10 if i == lucky else math.inf for i in range(3)], [100] * 3)
+        assert world.executive.winner == lucky
+
+
+@pytest.mark.parametrize("agent", ["optimal", "de-bgs", "max-let-dp", "ppo"])
+def test_a_plan_is_made_again_after_the_clock_slips(agent):
+    """The slow, sure process no longer fits, and the drive must start at once for the other."""
+    processes = [Process(18, 20), Process({6: 0.5, "never": 0.5}, 20, ["drive"])]
+    world = World(Instance(processes, {"drive": Action(12)}), agent)
+    orders = world.orders()
+    world.work(next(orders).process, 1, math.inf, 20, slip=7)
+    assert world.play([18, 6], [20, 20])
+    assert world.started == ("drive",)
+
+
+def test_agents_see_no_draws_and_users_agents_are_reset_once():
+    class Watching(Scripted):
+        def reset(self, instance, seed):
+            assert not instance.draws
+            super().reset(instance, seed)
+
+        def act(self, state):
+            assert not state.instance.draws
+            return 0
+
+    agent = Watching("unit")
+    world = World(Instance([Process(5, 30)], draws=[Draw([5], [30])]), agent)
+    for order in world.orders():
+        world.work(order.process, 2, 5, 30, slip=1)
+    assert (world.executive.winner, agent.resets) == (0, 1)
+
+
+def test_an_illegal_answer_is_replaced_with_a_warning(airport):
+    class Stubborn:
+        def act(self, state):
+            return 99
+
+    with pytest.warns(UserWarning, match="chose 99, which is not legal"):
+        assert Executive(airport, Stubborn()).decide().units > 0
+    with warnings.catch_warnings(action="error"):
+        assert Executive(airport, Quitter()).decide().units > 0
+
+
+def test_misuse_is_refused_and_changes_nothing(airport):
+    executive = Executive(airport, "optimal")
+    with pytest.raises(CopeError, match="no order to compute is open"):
+        executive.report(1)
+    with pytest.raises(CopeError, match="no action has been started"):
+        executive.delay(1)
+    order = executive.decide()
+    for call, message in [
+        (executive.decide, "call report"),
+        (lambda: executive.report(-1), "units must be at least 0"),
+        (lambda: executive.report(1.5), "units must be a whole number"),
+        (lambda: executive.report(3, elapsed=2), "at least 3"),
+        (lambda: executive.report(1, finished="no"), "true or false"),
+        (lambda: executive.report(1, finished=True), "uncertain deadline"),
+    ]:
+        with pytest.raises(CopeError, match=message):
+            call()
+    assert executive.clock == 0
+    executive.report(order.units)
+    with pytest.raises(CopeError, match="once after each"):
+        executive.report(order.units)
+
+
+def test_a_certain_deadline_may_be_left_out_and_a_still_clock_is_no_endless_loop():
+    executive = Executive(Instance([Process(5, 9, ["go"])], {"go": Action(3)}), "dp")
+    with pytest.raises(CopeError, match="clock stood still"):
+        while executive.decide():
+            executive.report(0)
+    executive.report(6, finished=True)
+    assert (executive.decide(), executive.winner, executive.remaining) == (None, 0, ("go",))
