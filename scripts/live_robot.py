@@ -1,0 +1,121 @@
+"""Log a real motion planner, fit the log, and drive fresh problems under an Executive.
+
+Needs the extra `ompl`. docs/real-planners.md describes the world.
+"""
+
+import argparse
+import csv
+import random
+import sys
+import tempfile
+from collections import Counter
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import cope_agents
+from cope_gym import Action, Instance, Process
+
+if find_spec("ompl") is None:
+    sys.exit("This example needs OMPL: pip install 'cope-gym[ompl]'")
+
+from robot.picture import draw_trip
+from robot.trip import travel
+from robot.world import ARRIVAL, ROUTES, STRETCHES, UNIT, problem
+
+BUCKETS = 12
+Run = list[tuple[int, int | None]]  # For each route, the checks made and the plan's deadline.
+
+
+def log_run(number: int) -> Run:
+    with problem(f"logged {number}") as passages:
+        plans = [passage.work(at_most=ARRIVAL)[1] for passage in passages]
+        return [(p.checks, plan and plan.deadline) for p, plan in zip(passages, plans, strict=True)]
+
+
+def fit_log(runs: list[Run], table: Path) -> Instance:
+    with table.open("w", newline="") as stream:
+        writer = csv.writer(stream)
+        writer.writerow(["run", "process", "time", "finished", "deadline"])
+        for number, run in enumerate(runs):
+            for route, (checks, deadline) in zip(ROUTES, run, strict=True):
+                writer.writerow([number, route.name, checks, deadline is not None, deadline])
+    # `fit` fills in the completion times. A longer path has an earlier deadline.
+    processes = []
+    for index, route in enumerate(ROUTES):
+        seen = Counter(run[index][1] for run in runs if run[index][1] is not None) or Counter([-1])
+        deadlines = {deadline: count / seen.total() for deadline, count in seen.items()}
+        processes.append(Process("never", deadlines, route.prefix, route.name))
+    routes = Instance(processes, {name: Action(time) for name, time in STRETCHES.items()})
+    # Nothing is held out, since the fresh problems check the model.
+    return cope_agents.fit(table, unit=UNIT, into=routes, buckets=BUCKETS, holdout=0).instance
+
+
+def planning_first(model: Instance) -> Instance:
+    """With no prefix to start early, a plan must leave time for the whole route."""
+    processes = []
+    for route, process in zip(ROUTES, model.processes, strict=True):
+        deadlines = {t - route.duration: process.deadline[t] for t in process.deadline.times}
+        processes.append(Process(process.completion_time, deadlines, name=route.name))
+    return Instance(processes)
+
+
+def arrivals(model: Instance, count: int, act_early: bool, picture: Path | None = None) -> int:
+    """How many fresh problems end in time. The first where acting early did it is drawn."""
+    agent, wins = cope_agents.make("optimal"), 0
+    for number in range(count):
+        with problem(f"fresh {number}") as passages:
+            trip = travel(cope_agents.Executive(model, agent), passages, act_early)
+            wins += trip.in_time
+            needed = trip.in_time and trip.clock + sum(d[2] for d in trip.driving) > ARRIVAL
+            if picture and (needed or number == count - 1):
+                draw_trip(trip, passages).savefig(picture, dpi=110)
+                picture = None
+    return wins
+
+
+def spread_of_prediction(runs: list[Run], resamples: int) -> tuple[float, float]:
+    """A 95% bootstrap interval: what other logs of this size would have predicted."""
+    source = random.Random(0)
+    with tempfile.TemporaryDirectory() as folder:
+        logs = (source.choices(runs, k=len(runs)) for _ in range(resamples))
+        found = [cope_agents.solve(fit_log(log, Path(folder, "runs.csv"))).value for log in logs]
+    low, high = np.quantile(found, [0.025, 0.975])
+    return low, high
+
+
+def show(what: str, figure: float, interval: tuple[float, float]) -> None:
+    print(f"{what:<26}{figure:.3f}  (95%: {interval[0]:.3f} to {interval[1]:.3f})", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("runs/robot"), help="a new folder")
+    parser.add_argument("--logged", type=int, default=400, help="problems to fit to")
+    parser.add_argument("--fresh", type=int, default=1000, help="problems to drive")
+    parser.add_argument("--resamples", type=int, default=200, help="for the prediction's interval")
+    arguments = parser.parse_args()
+    out, fresh = arguments.out, arguments.fresh
+    if min(arguments.logged, fresh, arguments.resamples) < 1:
+        parser.error("--logged, --fresh and --resamples must be at least 1")
+    if out.is_file() or (out / "robot.json").exists():
+        parser.error(f"{out} is in use; name another folder with --out")
+    out.mkdir(parents=True, exist_ok=True)
+
+    print(f"Logging {arguments.logged} problems, then driving {fresh} fresh ones.", flush=True)
+    runs = [log_run(number) for number in range(arguments.logged)]
+    model = fit_log(runs, out / "runs.csv")
+    predicted = cope_agents.solve(model).value
+    show("predicted", predicted, spread_of_prediction(runs, arguments.resamples))
+    wins = arrivals(model, fresh, act_early=True, picture=out / "trip.png")
+    show("achieved", wins / fresh, stats.binomtest(wins, fresh).proportion_ci())
+    wins = arrivals(planning_first(model), fresh, act_early=False)
+    show("achieved, planning first", wins / fresh, stats.binomtest(wins, fresh).proportion_ci())
+    model.save(out / "robot.json")
+    print(f"Wrote runs.csv, robot.json and trip.png to {out}")
+
+
+if __name__ == "__main__":
+    main()

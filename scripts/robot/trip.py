@@ -1,0 +1,48 @@
+"""One trip under an `Executive`. The robot keeps its own clock."""
+
+from dataclasses import dataclass, field
+
+from cope_agents import Executive
+from robot.world import ARRIVAL, ROUTES, STRETCHES, Passage, Plan
+
+
+@dataclass
+class Trip:
+    planning: list[tuple[int, int, int]] = field(default_factory=list)  # route, start, units
+    driving: list[tuple[str, int, int]] = field(default_factory=list)  # stretch, start, duration
+    plans: dict[int, Plan] = field(default_factory=dict)
+    route: int | None = None
+    clock: int = 0
+    free_at: int = 0
+
+    @property
+    def in_time(self) -> bool:
+        return self.route is not None and self.free_at <= ARRIVAL
+
+    def drive(self, stretch: str, duration: int) -> None:
+        start = max(self.clock, self.free_at)
+        self.driving.append((stretch, start, duration))
+        self.free_at = start + duration
+
+
+def travel(executive: Executive, passages: list[Passage], act_early: bool) -> Trip:
+    trip = Trip()
+    while (order := executive.decide()) is not None:
+        if order.action is not None:
+            trip.drive(order.action, STRETCHES[order.action])
+        elif (route := order.process) is not None:
+            units, plan = passages[route].work(at_most=order.units)
+            trip.planning.append((route, trip.clock, units))
+            trip.clock += units
+            if plan is None:
+                executive.report(units)
+            else:
+                trip.plans[route] = plan
+                ahead = 0 if act_early else ROUTES[route].duration
+                executive.report(units, finished=True, deadline=plan.deadline - ahead)
+    trip.route = executive.winner
+    if trip.route is not None:
+        for stretch in executive.remaining if act_early else ROUTES[trip.route].prefix:
+            trip.drive(stretch, STRETCHES[stretch])
+        trip.drive("passage", trip.plans[trip.route].duration)
+    return trip

@@ -1,0 +1,118 @@
+"""A robot with a load, a time to arrive by, and four routes that each end in a narrow passage."""
+
+import math
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from ompl import base, geometric, util
+
+UNIT = 500  # Collision checks in one unit of time. Unlike seconds, they repeat exactly.
+ARRIVAL = 45
+PACE = 6  # Units of time to drive the width of a passage.
+WALLS = ((0.25, 0.4), (0.6, 0.75))  # from x, to x
+ENTRANCE, EXIT = (0.05, 0.5), (0.95, 0.5)
+STRETCHES = {"yard": 8, "north lane": 8, "east lane": 14, "ramp": 12, "ring road": 30}  # durations
+
+
+class Route(NamedTuple):
+    name: str
+    prefix: tuple[str, ...]  # The stretches that are known, and can be driven at once.
+    widest_door: float
+
+    @property
+    def duration(self) -> int:
+        return sum(STRETCHES[stretch] for stretch in self.prefix)
+
+
+ROUTES = (
+    Route("tunnel", ("ramp",), 0.07),
+    Route("north gate", ("yard", "north lane"), 0.08),
+    Route("east gate", ("yard", "east lane"), 0.10),
+    Route("back gate", ("ring road",), 0.13),
+)
+
+
+class Plan(NamedTuple):
+    path: list[tuple[float, float]]
+    duration: int
+
+    @property
+    def deadline(self) -> int:
+        """When the robot must be at the passage."""
+        return ARRIVAL - self.duration
+
+
+class Passage:
+    """Two walls with a door in each, and an RRT-Connect search that can be paused and resumed."""
+
+    def __init__(self, route: Route, load: float, source: random.Random) -> None:
+        self.doors = []  # from y, to y: where the robot's centre can pass
+        for _ in WALLS:
+            middle, width = source.uniform(0.1, 0.9), source.uniform(0.4, 1) * route.widest_door
+            room = max(width - load, 0) / 2
+            self.doors.append((middle - room, middle + room))
+        self.checks = self._units = 0
+        self._seed = source.randrange(1, 2**31)
+        self._search: geometric.SimpleSetup | None = None
+
+    def work(self, at_most: int) -> tuple[int, Plan | None]:
+        """Search on. Returns the units used, and the plan once there is one."""
+        search = self._search = self._search or self._set_up()
+        before, limit = self._units, (self._units + at_most) * UNIT
+        search.solve(base.PlannerTerminationCondition(lambda: self.checks >= limit))
+        if not search.haveExactSolutionPath():
+            # An iteration runs to its end, and its few checks too many count towards the next unit.
+            self._units = self.checks // UNIT
+            return self._units - before, None
+        path = search.getSolutionPath()
+        points = [(state[0], state[1]) for state in path.getStates()]
+        return math.ceil(self.checks / UNIT) - before, Plan(points, math.ceil(PACE * path.length()))
+
+    def explored(self) -> list[tuple[float, float]]:
+        if self._search is None:
+            return []
+        data = base.PlannerData(self._search.getSpaceInformation())
+        self._search.getPlannerData(data)
+        states = (data.getVertex(index).getState() for index in range(data.numVertices()))
+        return [(state[0], state[1]) for state in states]
+
+    def close(self) -> None:
+        """OMPL holds on to `_is_free`, which is a cycle that Python cannot collect."""
+        self._search = None
+
+    def _set_up(self) -> geometric.SimpleSetup:
+        util.setLogLevel(util.LOG_NONE)
+        util.RNG.setSeed(self._seed)
+        space, bounds = base.RealVectorStateSpace(2), base.RealVectorBounds(2)
+        bounds.setLow(0)
+        bounds.setHigh(1)
+        space.setBounds(bounds)
+        search, start, goal = geometric.SimpleSetup(space), space.allocState(), space.allocState()
+        (start[0], start[1]), (goal[0], goal[1]) = ENTRANCE, EXIT
+        search.setStateValidityChecker(self._is_free)
+        search.setStartAndGoalStates(start, goal)
+        search.setPlanner(geometric.RRTConnect(search.getSpaceInformation()))
+        return search
+
+    def _is_free(self, state: base.State) -> bool:
+        self.checks += 1
+        x = state[0]
+        for (left, right), (low, high) in zip(WALLS, self.doors, strict=True):
+            if left < x < right:
+                return low < state[1] < high
+        return True
+
+
+@contextmanager
+def problem(name: str) -> Iterator[list[Passage]]:
+    """A passage for each route. A wide load makes all of them hard at once."""
+    source = random.Random(name)
+    load = source.uniform(0.03, 0.08)
+    passages = [Passage(route, load, source) for route in ROUTES]
+    try:
+        yield passages
+    finally:
+        for passage in passages:
+            passage.close()
