@@ -2,10 +2,30 @@
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Self
+from typing import Any, Self
+
+import numpy as np
 
 from cope_gym import Instance, State
 from cope_gym.episode import Episode
+
+
+def _writable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return np.require(value, requirements="CAW")
+    if isinstance(value, tuple) and hasattr(value, "_fields"):
+        return type(value)(*map(_writable, value))
+    return value
+
+
+class Restored:
+    """For objects whose arrays kernels write to. joblib and Ray unpickle arrays as read-only.
+
+    A record must be kept in an array of one, since alone it is unpickled without a home.
+    """
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: _writable(value) for name, value in state.items()})
 
 
 class Agent(ABC):

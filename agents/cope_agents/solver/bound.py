@@ -1,47 +1,109 @@
-"""An upper bound on a state's value: the paper's Eq. 6 on a relaxed problem.
-
-Each process acts as if it had its whole prefix committed and ran first, yet may be computed up to
-its last deadline, and stays on after terminating late. Then no outcome changes what is best
-next, and computing in order of last deadline is optimal.
-"""
+"""Two upper bounds on a state's value. In both, each process is timed as if it ran first."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import inner, wide
+from cope_gym.kernel.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import Position, Problem
 
 _CELLS = 128  # Longer horizons are rounded to this many cells, always in the agent's favour.
+_MOST_WORK = 20_000_000  # A bound that would cost more is 1, so that the search can pause.
 
 
 class Scratch(NamedTuple):
-    rank: np.ndarray  # [process], by last deadline
-    by_rank: np.ndarray  # [rank], a place in `live` or NOBODY
-    before: np.ndarray  # [cell], the least probability of failure within that time
-    after: np.ndarray
+    order: np.ndarray  # [rank], the processes by last deadline
+    places: np.ndarray  # [process], a place in `live` or NOBODY
+    factors: np.ndarray  # [1 + action], what executing it can do to the probability of failure
+    failures: np.ndarray  # [2 * cell], the least probability of failure within that time
 
 
 def new_scratch(problem: Problem) -> Scratch:
-    rank = problem.processes["latest"].argsort(kind="stable").argsort()
-    return Scratch(rank, np.full(len(rank), rules.NOBODY), np.ones(_CELLS + 1), np.ones(_CELLS + 1))
+    return Scratch(
+        problem.processes["latest"].argsort(kind="stable").astype(np.int64),
+        np.full(len(problem.processes), rules.NOBODY, np.int64),
+        np.ones(int(problem.steps["action"].max()) + 2),
+        np.ones(2 * _CELLS + 2),
+    )
+
+
+@inline
+def _first_met_back(deadlines: np.ndarray, first: int, point: int, ready: int) -> int:
+    while point > first and deadlines[np.uint64(point - 1)].time >= ready:
+        point -= 1
+    return point
+
+
+@inline
+def _alone(problem: Problem, now: Record, entry: Record) -> tuple[float, float, int]:
+    """The probability that a process fails unless more of its prefix is executed, the least
+    factor by which executing all of it lowers that at any checkpoint, and the work done."""
+    step, process = problem.steps[entry.step], problem.processes[entry.process]
+    start, end = now.clock - entry.spent, wide(entry.checkpoint)
+    while start + problem.checkpoints[np.uint64(end)].time <= entry.latest:
+        end += 1
+    first, ready = wide(process.first_deadline), rules.ready_at(step, now.free_at)
+    met_waiting = met_acting = wide(process.last_deadline) + 1
+    given = problem.checkpoints[entry.checkpoint].at_least
+    waiting = acting = problem.checkpoints[np.uint64(end)].at_least
+    factor = 1.0
+    for point in range(end - 1, entry.checkpoint - 1, -1):
+        checkpoint = problem.checkpoints[np.uint64(point)]
+        finish, mass = start + checkpoint.time, checkpoint.at_least
+        mass -= problem.checkpoints[np.uint64(point + 1)].at_least
+        late = rules.ready_at(step, max(finish, now.free_at))
+        met_waiting = _first_met_back(problem.deadlines, first, met_waiting, late)
+        met_acting = _first_met_back(problem.deadlines, first, met_acting, max(finish, ready))
+        waiting += mass * (1 - problem.deadlines[np.uint64(met_waiting)].at_least)
+        acting += mass * (1 - problem.deadlines[np.uint64(met_acting)].at_least)
+        if acting < factor * waiting:
+            factor = acting / waiting
+    return waiting / given, factor, end - entry.checkpoint + process.last_deadline - first
 
 
 @inner
-def upper_bound(problem: Problem, position: Position, scratch: Scratch) -> float:
-    now, before, after = position.now, scratch.before, scratch.after
-    horizon = 0
+def exclusion_bound(
+    problem: Problem, position: Position, concurrent: bool, factors: np.ndarray
+) -> tuple[float, int]:
+    """Processes do not compete for time, but only one of their next actions can be executed.
+
+    Returns the bound, and the work done.
+    """
+    failure, least, work = 1.0, 1.0, 0
+    for index in range(position.now.alive):
+        factors[position.live[index].action + 1] = 1.0
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        own, factor, more = _alone(problem, position.now, entry)
+        factors[entry.action + 1] *= factor
+        failure, least, work = failure * own, min(least, factors[entry.action + 1]), work + more
+        if work > _MOST_WORK:
+            return 1.0, work
+    return 1 - failure * (least if concurrent else 1.0), work
+
+
+@inner
+def schedule_bound(problem: Problem, position: Position, scratch: Scratch) -> tuple[float, int]:
+    """The paper's Eq. 6 on a relaxed problem. Returns the bound, and the work done.
+
+    Each process has its whole prefix committed, may be computed up to its last deadline, and stays
+    on after terminating late. Then no outcome changes what is best next, and computing in order of
+    last deadline is optimal.
+    """
+    now, before, after = position.now, scratch.failures, scratch.failures[_CELLS + 1 :]
+    horizon, work = 0, len(scratch.order)
     for index in range(now.alive):
-        scratch.by_rank[scratch.rank[position.live[index].process]] = index
+        scratch.places[position.live[index].process] = index
         horizon = max(horizon, position.live[index].latest - now.clock)
     cell = horizon // _CELLS + 1
     after[0], filled = 1.0, 0
-    for rank in range(len(scratch.by_rank)):
-        if scratch.by_rank[rank] == rules.NOBODY:
+    for rank in range(len(scratch.order)):
+        index = scratch.places[scratch.order[rank]]
+        scratch.places[scratch.order[rank]] = rules.NOBODY
+        if index == rules.NOBODY or work > _MOST_WORK:
             continue
-        entry = position.live[scratch.by_rank[rank]]
-        scratch.by_rank[rank] = rules.NOBODY
+        entry = position.live[index]
         room = entry.latest - now.clock
         last = room // cell
         for time in range(filled + 1, last + 1):
@@ -60,6 +122,6 @@ def upper_bound(problem: Problem, position: Position, scratch: Scratch) -> float
             for start in range(np.uint64(last + 1) - shift):
                 end = np.uint64(start) + shift
                 after[end] = min(after[end], before[np.uint64(start)] * failure)
-            point += 1
+            point, work = point + 1, work + last // 4 + 1
             length = problem.checkpoints[point].time - entry.spent
-    return 1 - after[filled]
+    return 1.0 if work > _MOST_WORK else 1 - after[filled], work

@@ -1,21 +1,23 @@
 """Running the search under limits on time and memory."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from cope_agents.agent import Restored
 from cope_agents.compiling import stopwatch
 from cope_agents.solver import search as kernel
 from cope_agents.solver.bound import new_scratch
-from cope_agents.solver.moves import GIVE_UP, best_action
-from cope_agents.solver.table import ENTRY, rehash, step_kinds
+from cope_agents.solver.moves import GIVE_UP, look_up, set_move
+from cope_agents.solver.table import MISSING, new_table, move_entries, step_kinds
 from cope_gym import State
-from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem, new_position
+from cope_gym.kernel.jit import Direct
+from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem
 
-_SLICE = 100_000  # Units of work between looks at the clock: a few milliseconds.
-_FIRST_TRY = 20  # Slices for an exact search, before it gives way to ever finer rough ones.
-_SLACKS = (0.2, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01, 0.0)
-_STACKS = ("frames", "now", "live", "promise")
+SLICE = 300_000  # Units of work between looks at the clock: a few milliseconds.
+_MOST_ENTRIES = 2**32
+_STACKS = ("frames", "now", "live", "moves")
 
 
 class Bounds(NamedTuple):
@@ -24,84 +26,100 @@ class Bounds(NamedTuple):
     stopped: str | None  # "time" or "memory"
 
 
-class Engine:
+class Engine(Restored):
     """One instance's table of states, which every later question adds to."""
 
     def __init__(
         self, problem: Problem, concurrent: bool, seconds: float, megabytes: float
     ) -> None:
         count, depth = len(problem.processes), 16
-        self._seconds, self._bytes = seconds, megabytes * 2**20
-        tally = np.zeros(1, kernel.TALLY)[0]
+        self.concurrent, self.seconds, self._bytes = concurrent, seconds, megabytes * 2**20
+        tally = np.zeros(1, kernel.TALLY)
         tally["concurrent"] = concurrent
         self._search = kernel.Search(
             problem,
-            step_kinds(problem),
+            new_table(step_kinds(problem), 2**11),
             new_scratch(problem),
             tally,
-            new_position(count),
-            np.zeros(2**11, ENTRY),
             np.zeros(depth, kernel.FRAME),
             np.zeros(depth, NOW),
             np.zeros((depth, count), LIVE),
-            np.zeros((depth, 2 * count)),
+            np.zeros((depth, 2 * count), kernel.MOVE),
         )
 
     @property
     def states(self) -> int:
-        return int(self._search.tally["states"])
+        return int(self._search.table.count[0])
+
+    def narrow(
+        self, state: State, deadline: float, work: float = math.inf, slack: float = 0.0
+    ) -> str | None:
+        """Search until the state's bounds are within `slack`. Returns the limit hit, if any."""
+        return self._drive(kernel.run, (state.position, slack), deadline, work)
 
     def bounds(self, state: State) -> Bounds:
-        deadline = stopwatch() + self._seconds
-        found = self._narrow(state, 0.0, deadline, _FIRST_TRY)
-        if found.stopped:
-            for slack in _SLACKS:
-                found = self._narrow(state, slack, deadline, 2**62)
-                if found.stopped:
-                    break
-        return found
+        """Exact, unless a limit is hit."""
+        stopped = self.narrow(state, stopwatch() + self.seconds)
+        return Bounds(*self.known(state), stopped)
 
     def action_values(self, position: Position, mode: Mode, mask: np.ndarray) -> np.ndarray | None:
         """A value for each legal action, and -1 for the others. None if a limit is hit."""
-        deadline, count = stopwatch() + self._seconds, len(position.live)
-        spares, found = (new_position(count), new_position(count)), mask - 1.0
-        while True:
-            arguments = self._search, position, mode, *spares, found
-            status = kernel.rate_actions.call(*arguments)
-            if status == kernel.FINISHED:
-                return found
-            if stopwatch() > deadline or (status != kernel.PAUSED and not self._grow(status)):
-                return None
+        found, deadline = np.where(mask, 0.0, -1.0), stopwatch() + self.seconds
+        stopped = self._drive(kernel.rate_actions, (position, mode, found), deadline, math.inf)
+        return None if stopped else found
+
+    def known(self, state: State) -> tuple[float, float]:
+        """The bounds that the table has now."""
+        at, entry, _ = self._look_up(state)
+        return float(entry["lower"]), 1.0 if at == MISSING else min(float(entry["upper"]), 1.0)
 
     def action(self, state: State) -> int | None:
-        search = self._search
-        action = best_action.call(
-            search.problem,
-            search.table,
-            search.kinds,
-            state.position,
-            state.shape[0],
-            bool(search.tally["concurrent"]),
-        )
+        action = self._look_up(state)[2]
         return None if action == GIVE_UP else action
 
-    def _narrow(self, state: State, slack: float, deadline: float, slices: int) -> Bounds:
-        self._search.tally["depth"] = -1
-        while True:
-            status, lower, upper = kernel.run.call(self._search, state.position, slack, _SLICE)
-            if status == kernel.FINISHED:
-                return Bounds(lower, upper, None)
-            slices -= status == kernel.PAUSED
-            if slices == 0 or stopwatch() > deadline:
-                return Bounds(lower, upper, "time")
-            if status != kernel.PAUSED and not self._grow(status):
-                return Bounds(lower, upper, "memory")
+    def has_move(self, state: State) -> bool:
+        return bool(self._look_up(state)[1]["move"])
+
+    def offer(self, state: State, action: int, value: float) -> None:
+        """Keep `action` unless a better one is known. With the table's moves, it gives `value`."""
+        at, entry, _ = self._look_up(state, add=True)
+        if value >= entry["lower"]:
+            entry["lower"] = value
+            set_move.call(self._search.table, state.position, at, action, state.shape[0])
+
+    def cap(self, state: State, upper: float) -> None:
+        entry = self._look_up(state, add=True)[1]
+        entry["upper"] = min(entry["upper"], upper)
+
+    def _look_up(self, state: State, add: bool = False) -> tuple[int, Any, int]:
+        if add and self.states + 1 >= len(self._search.table.entries):
+            self._grow_table()  # Past the limit only if the table is small: see `is_full`.
+        problem, table, processes = self._search.problem, self._search.table, state.shape[0]
+        at, action = look_up.call(problem, table, state.position, add, processes, self.concurrent)
+        return at, table.entries[at], action
+
+    def _drive(
+        self, step: Direct, arguments: tuple[Any, ...], deadline: float, work: float
+    ) -> str | None:
+        tally = self._search.tally[0]
+        tally["depth"], tally["task"], tally["work"] = kernel.IDLE, 0, min(work, SLICE)
+        while (status := step.call(self._search, *arguments)) != kernel.FINISHED:
+            if status != kernel.PAUSED:
+                if not self._grow(status):
+                    return "memory"
+                continue
+            work -= SLICE
+            if work <= 0 or stopwatch() > deadline:
+                return "time"
+            tally["work"] = min(work, SLICE)
+        return None
 
     def _grow(self, status: int) -> bool:
         search = self._search
         stacks = {name: getattr(search, name) for name in _STACKS}
         stack_bytes = sum(stack.nbytes for stack in stacks.values())
-        free = self._bytes - search.table.nbytes - stack_bytes  # Old and new exist side by side.
+        table_bytes = search.table.entries.nbytes + search.table.slots.nbytes
+        free = self._bytes - table_bytes - stack_bytes  # Old and new exist side by side.
         if status == kernel.STACK_FULL:
             if 2 * stack_bytes > free:
                 return False
@@ -110,9 +128,15 @@ class Engine:
             }
             self._search = search._replace(**doubled)
             return True
-        if 2 * search.table.nbytes > free:
+        if 2 * table_bytes > free or len(search.table.entries) == _MOST_ENTRIES:
             return False
-        table = np.zeros(2 * len(search.table), ENTRY)
-        rehash(search.table, table)
-        self._search = search._replace(table=table)
+        self._grow_table()
         return True
+
+    def _grow_table(self) -> None:
+        old, end = self._search.table, self.states + 1
+        new = new_table(old.kinds, 2 * len(old.entries))
+        new.count[0] = self.states
+        for first in range(1, end, SLICE):
+            move_entries.call(old, new, first, min(first + SLICE, end))
+        self._search = self._search._replace(table=new)

@@ -1,8 +1,8 @@
-"""Reading the policy off the table."""
+"""Reading the policy off the table, and writing other policies into it."""
 
 import numpy as np
 
-from cope_agents.solver.table import locate, move_code
+from cope_agents.solver.table import Table, locate, move_code
 from cope_gym.kernel import rules
 from cope_gym.kernel.jit import direct, inline
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
@@ -30,19 +30,25 @@ def _greedy(problem: Problem, position: Position, processes: int, concurrent: bo
 
 
 @direct
-def best_action(
-    problem: Problem,
-    table: np.ndarray,
-    kinds: np.ndarray,
-    position: Position,
-    processes: int,
-    concurrent: bool,
-) -> int:
-    move = table[locate(table, kinds, position)[0]].move
+def look_up(
+    problem: Problem, table: Table, position: Position, add: bool, processes: int, concurrent: bool
+) -> tuple[int, int]:
+    """The state's entry, and the action to play: the entry's, or else a greedy one."""
+    at = locate(table, position, add, np.bool_(False))[0]
+    move = table.entries[at].move
     for index in range(position.now.alive):
         entry = position.live[index]
-        if move == move_code(kinds, entry, False):
-            return entry.process
-        if move == move_code(kinds, entry, True):
-            return processes + entry.action
-    return _greedy(problem, position, processes, concurrent)
+        if move == move_code(table.kinds, entry, False):
+            return at, entry.process
+        if move == move_code(table.kinds, entry, True):
+            return at, processes + entry.action
+    return at, _greedy(problem, position, processes, concurrent)
+
+
+@direct
+def set_move(table: Table, position: Position, at: int, action: int, processes: int) -> None:
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        if action == (entry.process if action < processes else processes + entry.action):
+            table.entries[at].move = move_code(table.kinds, entry, action >= processes)
+            return

@@ -10,88 +10,68 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.solver.bound import Scratch, upper_bound
-from cope_agents.solver.table import locate, move_code
+from cope_agents.solver.bound import Scratch, exclusion_bound, schedule_bound
+from cope_agents.solver.table import UNBOUNDED, Table, is_full, locate, move_code
 from cope_gym.kernel import rules
 from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem, copy_position
 
 FINISHED, PAUSED, TABLE_FULL, STACK_FULL = range(4)
-_ENTER, _RANK, _PICK, _AFTER_UNFINISHED, _AFTER_LATE = range(5)
+IDLE = -1  # As the depth, when no search is under way.
+
+# A frame ranks its moves. Then it picks one, looks at its late branch, searches
+# the unfinished one and the late one, and closes the move. Frame 0 only hands over the root.
+_ROOT, _RANK, _PICK, _LOOK, _UNFINISHED, _LATE, _CLOSE = range(7)
 _ROUNDING = 1e-13
-_RATING_WORK = 100_000
+_MARGIN = 1e-10  # A twin's value is no policy for this state, so the search must still find one.
+_WIN, _PROBE = 4, 64  # See `_first_bound`.
 
 FRAME = np.dtype(
-    [(name, "i8") for name in ("phase", "move")]
-    + [(name, "f8") for name in ("floor", "slack", "closed", "late", "move_lower", "move_upper")],
+    [(name, "i8") for name in ("phase", "move", "entry", "late_entry")]
+    + [(name, "f8") for name in ("floor", "slack", "closed")],
     align=True,
 )
-TALLY = np.dtype([("depth", "i8"), ("states", "i8"), ("concurrent", "?")], align=True)
+# `promise` is an upper bound; negative if the move is not worth trying, or was tried.
+MOVE = np.dtype(
+    [(name, "f8") for name in ("promise", "success", "late", "unfinished")] + [("entry", "i8")],
+    align=True,
+)
+TALLY = np.dtype(
+    [(name, "i8") for name in ("depth", "work", "bounds", "lead", "task")] + [("concurrent", "?")],
+    align=True,
+)
 
 
 class Search(NamedTuple):
     problem: Problem
-    kinds: np.ndarray
+    table: Table
     scratch: Scratch
-    tally: Record  # TALLY
-    spare: Position
-    table: np.ndarray
+    tally: np.ndarray  # [1] TALLY; `work` is what may still be done before a pause
     frames: np.ndarray  # [depth] FRAME
     now: np.ndarray  # [depth] NOW
     live: np.ndarray  # [depth, process] LIVE
-    promise: np.ndarray  # [depth, move], an upper bound; negative if illegal or already tried
+    moves: np.ndarray  # [depth, move] MOVE
 
 
 @partial(inner, inline="always")  # Numba cannot return a tuple that holds a record.
-def _at(search: Search, depth: int) -> Position:
-    return Position(search.now[depth], search.live[depth])
-
-
-@inner
-def _enter(search: Search, depth: int) -> int:
-    """Where the table has the state at `depth`, which is added if it is new."""
-    position = _at(search, depth)
-    at, key = locate(search.table, search.kinds, position)
-    known = search.table[at]
-    if known.key == 0:
-        known.key, known.upper = key, upper_bound(search.problem, position, search.scratch)
-        search.tally.states += 1
-    return at
-
-
-@inner
-def _play(search: Search, depth: int, move: int) -> tuple[float, float, float]:
-    """Put the move's result at `depth + 1`, and its late branch in `spare`. Returns the odds."""
-    child = _at(search, depth + 1)
-    copy_position(_at(search, depth), child)
-    if move >= child.now.alive:
-        rules.execute(search.problem, child, move - child.now.alive)
-        return 0.0, 0.0, 1.0
-    rules.compute(child, move, child.live[move].gap)
-    return rules.fork(search.problem, child, move, search.spare)
+def _at(now: np.ndarray, live: np.ndarray, depth: int) -> Position:
+    return Position(now[depth], live[depth])
 
 
 @inline
-def _worth_trying(search: Search, position: Position, move: int) -> bool:
+def _worth_trying(position: Position, move: int, concurrent: bool) -> bool:
     alive, live = position.now.alive, position.live
-    index = move if move < alive else move - alive
-    first = 0  # The first process with the same next action.
-    while live[first].action != live[index].action:
-        first += 1
     if move >= alive:
-        return search.tally.concurrent and live[index].action != NO_ACTION and first == index
-    unanimous = search.tally.concurrent and live[0].action != NO_ACTION
-    for other in range(alive):
-        unanimous = unanimous and live[other].action == live[0].action
+        action, first = live[move - alive].action, 0
+        while live[first].action != action:
+            first += 1
+        return concurrent and action != NO_ACTION and first == move - alive
+    other = 0
+    while other < alive and live[other].action == live[move].action:
+        other += 1
     # An action that everyone needs costs nothing, so it comes first.
-    return not unanimous and rules.can_compute(position.now, live[index], live[index].gap)
-
-
-@inline
-def _descend(search: Search, floor: float, slack: float) -> None:
-    search.tally.depth += 1
-    frame = search.frames[search.tally.depth]
-    frame.phase, frame.floor, frame.slack = _ENTER, floor, slack
+    unanimous = concurrent and other == alive and live[move].action != NO_ACTION
+    return not unanimous and rules.can_compute(position.now, live[move], live[move].gap)
 
 
 @inline
@@ -101,133 +81,197 @@ def _needed(frame: Record, known: Record) -> float:
 
 
 @inline
-def _rank(search: Search, depth: int, frame: Record) -> None:
-    promise = -1.0
-    if _worth_trying(search, _at(search, depth), frame.move):
-        success, late, unfinished = _play(search, depth, frame.move)
-        # Losing a process never helps, so the unfinished branch bounds the late one too.
-        child = search.table[_enter(search, depth + 1)]
-        promise = success + (late + unfinished) * child.upper
-    search.promise[depth, frame.move] = promise
-    frame.move += 1
-    if frame.move == 2 * search.now[depth].alive:
-        frame.phase = _PICK
+def _branch_limits(frame: Record, move: Record, entries: np.ndarray) -> tuple[float, float]:
+    """The floor and slack of the branch that the frame is about to search."""
+    going, out = entries[move.entry], entries[frame.late_entry]
+    wanted = _needed(frame, entries[frame.entry]) - move.success
+    if frame.phase == _LATE:
+        slack = max(frame.slack - move.unfinished * (going.upper - going.lower), 0.0)
+        return (wanted - move.unfinished * going.upper) / move.late, slack / move.late
+    failure = max(move.late + move.unfinished, 1e-200)
+    floor = (wanted - move.late * out.upper) / max(move.unfinished, 1e-200)
+    return max(floor, wanted / failure), frame.slack / failure
 
 
 @inline
-def _pick(search: Search, depth: int, frame: Record, known: Record) -> None:
-    promise, best = search.promise[depth], 0
-    for move in range(2 * search.now[depth].alive):
-        if promise[move] > promise[best]:
-            best = move
-    known.upper = min(known.upper, max(frame.closed, promise[best]))
-    needed = _needed(frame, known)
-    if min(known.upper, promise[best]) <= needed + _ROUNDING:
-        search.tally.depth -= 1
+def _settled(known: Record, floor: float, slack: float) -> bool:
+    return known.upper <= max(floor, known.lower + slack) + _ROUNDING
+
+
+@inline
+def _pick(frame: Record, known: Record, moves: np.ndarray, position: Position, loose: bool) -> bool:
+    """Choose the next move to search. False if the frame is done.
+
+    Where promises are `loose`, executing comes first, since it leaves less to search, and then the
+    best chance per unit.
+    """
+    alive, needed = position.now.alive, _needed(frame, known) + _ROUNDING
+    best, best_score, most = 0, -1.0, frame.closed
+    for index in range(2 * alive):
+        score = moves[index].promise
+        most = max(most, score)
+        if score > needed:
+            if loose:
+                score = (
+                    moves[index].success / position.live[index].gap if index < alive else score + 1
+                )
+            if score > best_score:
+                best, best_score = index, score
+    known.upper, moves[best].promise = min(known.upper, most), -1.0
+    frame.move, frame.late_entry, frame.phase = best, moves[best].entry, _LOOK
+    return best_score >= 0 and known.upper > needed
+
+
+@inline
+def _close(frame: Record, move: Record, table: Table, position: Position) -> None:
+    known, going = table.entries[frame.entry], table.entries[move.entry]
+    out, alive = table.entries[frame.late_entry], position.now.alive
+    upper = move.success + move.unfinished * going.upper + move.late * out.upper
+    lower = move.success + move.unfinished * going.lower + move.late * out.lower
+    frame.closed = max(frame.closed, upper)
+    if lower > known.lower:
+        known.lower = lower
+        known.move = move_code(table.kinds, position.live[frame.move % alive], frame.move >= alive)
+
+
+@inline
+def _play(problem: Problem, child: Position, frame: Record, move: Record) -> None:
+    """Play the frame's move along the branch that its phase is about."""
+    index = frame.move
+    if index >= child.now.alive:
+        rules.execute(problem, child, index - child.now.alive)
+        move.success, move.late, move.unfinished = 0.0, 0.0, 1.0
         return
-    success, late, unfinished = _play(search, depth, best)
-    promise[best], frame.move, frame.phase = -1.0, best, _AFTER_UNFINISHED
-    failure = max(late + unfinished, 1e-200)
-    _descend(search, (needed - success) / failure, frame.slack / failure)
+    rules.compute(child, index, child.live[index].gap)
+    if frame.phase == _RANK:
+        move.success, move.late, move.unfinished = rules.odds(problem, child, index)
+    rules.carry_on(problem, child, index, frame.phase in (_LOOK, _LATE))
 
 
 @inline
-def _close_move(search: Search, depth: int, frame: Record, known: Record) -> None:
-    frame.closed, frame.phase = max(frame.closed, frame.move_upper), _PICK
-    if frame.move_lower > known.lower:
-        alive = search.now[depth].alive
-        entry = search.live[depth, frame.move % alive]
-        known.lower = frame.move_lower
-        known.move = move_code(search.kinds, entry, frame.move >= alive)
-
-
-@inline
-def _resume(search: Search, depth: int, frame: Record, known: Record) -> None:
-    child = search.table[_enter(search, depth + 1)]
-    if frame.phase == _AFTER_LATE:
-        frame.move_lower += frame.late * child.lower
-        frame.move_upper += frame.late * child.upper
-    else:
-        success, frame.late, unfinished = _play(search, depth, frame.move)
-        frame.move_lower = success + unfinished * child.lower
-        frame.move_upper = success + unfinished * child.upper
-        needed = _needed(frame, known)
-        if frame.late > 0 and frame.move_upper + frame.late * child.upper > needed:
-            copy_position(search.spare, _at(search, depth + 1))
-            frame.phase = _AFTER_LATE
-            slack = max(frame.slack - (frame.move_upper - frame.move_lower), 0.0)
-            _descend(search, (needed - frame.move_upper) / frame.late, slack / frame.late)
-            return
-        frame.move_upper += frame.late * child.upper
-    _close_move(search, depth, frame, known)
+def _first_bound(problem: Problem, scratch: Scratch, tally: Record, child: Position) -> float:
+    """Where one bound keeps being the lower, the other is tried only now and then."""
+    tally.bounds += 1
+    both = tally.bounds % _PROBE == 0 or abs(tally.lead) < _PROBE
+    by_exclusion = by_schedule = 1.0
+    if both or tally.lead < 0:
+        by_exclusion, work = exclusion_bound(problem, child, tally.concurrent, scratch.factors)
+        tally.work -= work // 8
+    if both or tally.lead > 0:
+        by_schedule, work = schedule_bound(problem, child, scratch)
+        tally.work -= work // 8
+    if both:
+        lead = tally.lead + (_WIN if by_schedule < 0.97 * by_exclusion else -1)
+        tally.lead = min(max(lead, -_PROBE), 2 * _PROBE)
+    return min(by_exclusion, by_schedule)
 
 
 @inner
-def _run(search: Search, root: Position, slack: float, work: int) -> tuple[int, float, float]:
-    """Go on for about `work` units, or start at `root` if the stack is empty.
-
-    Returns why it stopped, and the root's bounds.
-    """
-    tally, status = search.tally, FINISHED
-    if tally.depth < 0:
-        copy_position(root, _at(search, 0))
-        _descend(search, -1.0, slack)
-    while tally.depth >= 0 and status == FINISHED:
+def _run(search: Search, slack: float) -> int:
+    """Go on or, if idle, start from the position at depth 0. Frame 0 gets the root's entry."""
+    tally, entries = search.tally[0], search.table.entries
+    if tally.depth == IDLE:
+        tally.depth, search.frames[0].phase = 0, _ROOT
+    while tally.depth > 0 or search.frames[0].phase == _ROOT:
         depth = tally.depth
-        frame = search.frames[depth]
-        work -= search.now[depth].alive + 1
-        if work < 0:
-            status = PAUSED
-        elif 4 * tally.states > 3 * len(search.table):
-            status = TABLE_FULL
-        elif depth + 1 == len(search.frames):
-            status = STACK_FULL
-        elif frame.phase == _RANK:
-            _rank(search, depth, frame)
-        else:
-            known = search.table[_enter(search, depth)]
-            if frame.phase == _PICK:
-                _pick(search, depth, frame, known)
-            elif frame.phase != _ENTER:
-                _resume(search, depth, frame, known)
-            elif known.upper <= _needed(frame, known) + _ROUNDING:
+        if tally.work < 0:
+            return PAUSED
+        if is_full(search.table):
+            return TABLE_FULL
+        if depth + 1 == len(search.frames):
+            return STACK_FULL
+        frame, position = search.frames[depth], _at(search.now, search.live, depth)
+        phase, alive = frame.phase, position.now.alive
+        floor, room = -1.0, slack
+        tally.work -= alive + 1
+        if phase == _RANK:
+            while frame.move < 2 * alive and not _worth_trying(
+                position, frame.move, tally.concurrent
+            ):
+                search.moves[depth, frame.move].promise = -1.0
+                frame.move += 1
+            if frame.move == 2 * alive:
+                phase = _PICK
+        if phase == _PICK:
+            if not _pick(
+                frame, entries[frame.entry], search.moves[depth], position, tally.lead < 0
+            ):
                 tally.depth -= 1
-            else:
-                frame.phase, frame.move, frame.closed = _RANK, 0, 0.0
-    if status == TABLE_FULL and search.table[locate(search.table, search.kinds, root)[0]].key == 0:
-        return status, 0.0, 1.0
-    known = search.table[_enter(search, wide(0))]
-    return status, known.lower, known.upper
+                continue
+            phase = _LOOK
+        move = search.moves[depth, frame.move]
+        if phase == _CLOSE:
+            _close(frame, move, search.table, position)
+            frame.phase = _PICK
+            continue
+        if phase in (_LOOK, _LATE) and move.late == 0:
+            frame.phase += 1
+            continue
+        if phase in (_UNFINISHED, _LATE):
+            going, out = entries[move.entry], entries[frame.late_entry]
+            out.upper = min(out.upper, going.upper)  # Losing a process never helps.
+            floor, room = _branch_limits(frame, move, entries)
+            if _settled(out if phase == _LATE else going, floor, room):
+                frame.phase += 1
+                continue
+
+        child = _at(search.now, search.live, depth + 1)
+        copy_position(position, child)
+        if phase != _ROOT:
+            _play(search.problem, child, frame, move)
+        at, least, most = locate(search.table, child, np.bool_(True), phase != _RANK)
+        if entries[at].upper == UNBOUNDED:
+            entries[at].upper = _first_bound(search.problem, search.scratch, tally, child)
+        entries[at].upper = min(entries[at].upper, most)
+        if phase == _RANK:
+            move.promise = move.success + (move.late + move.unfinished) * entries[at].upper
+            move.entry, frame.move = at, frame.move + 1
+            continue
+        frame.phase += 1
+        if phase == _LOOK:
+            frame.late_entry = at
+            if at == move.entry:  # The process is out either way.
+                move.late, move.unfinished = 0.0, move.late + move.unfinished
+            continue
+        if phase == _ROOT:
+            frame.entry = at
+        if not _settled(entries[at], floor, room):
+            tally.depth, below = depth + 1, search.frames[depth + 1]
+            below.phase, below.move, below.entry = _RANK, 0, at
+            below.floor, below.slack, below.closed = max(floor, least - _MARGIN), room, 0.0
+    tally.depth = IDLE
+    return FINISHED
 
 
 @direct
-def run(search: Search, root: Position, slack: float, work: int) -> tuple[int, float, float]:
-    return _run(search, root, slack, work)
+def run(search: Search, root: Position, slack: float) -> int:
+    """Narrow the root's bounds to within `slack`. Returns why it stopped."""
+    copy_position(root, _at(search.now, search.live, 0))
+    return _run(search, slack)
 
 
 @direct
-def rate_actions(
-    search: Search, root: Position, mode: Mode, going: Position, out: Position, found: np.ndarray
-) -> int:
-    """Replace each entry of `found` that is not negative by that action's value.
+def rate_actions(search: Search, root: Position, mode: Mode, found: np.ndarray) -> int:
+    """Add each action's value to its entry of `found`, unless that is negative.
 
-    After any status but FINISHED, make room and call again.
+    Task `2 * action` is an action's unfinished branch, and the next is its late one.
     """
-    for action in range(len(found)):
+    tally, child = search.tally[0], _at(search.now, search.live, 0)
+    for task in range(tally.task, 2 * len(found)):
+        action, is_late = task // 2, task % 2 == 1
         if found[action] < 0:
             continue
-        copy_position(root, going)
-        _, index = rules.attempt(search.problem, going, mode, action, 1)
-        value, late, unfinished = 0.0, 0.0, 1.0
+        copy_position(root, child)
+        _, index = rules.attempt(search.problem, child, mode, action, wide(1))
+        success, late, unfinished = 0.0, 0.0, 1.0
         if index != rules.NOBODY:
-            value, late, unfinished = rules.fork(search.problem, going, index, out)
-        for branch in range(2 if late > 0 else 1):
-            if branch == 1:
-                copy_position(out, going)
-            search.tally.depth = -1
-            status, lower, _ = _run(search, going, 0.0, wide(_RATING_WORK))
+            success, late, unfinished = rules.odds(search.problem, child, index)
+            rules.carry_on(search.problem, child, index, is_late)
+        share, gain = (late, success) if is_late else (unfinished, 0.0)
+        if share > 0:
+            tally.task, status = task, _run(search, 0.0)
             if status != FINISHED:
                 return status
-            value += lower * (late if branch == 1 else unfinished)
-        found[action] = value
+            gain += share * search.table.entries[search.frames[0].entry].lower
+        found[action] += gain
     return FINISHED
