@@ -9,42 +9,51 @@ from typing import Any
 from numba.core import event
 
 
-class _Listener(event.Listener):
-    def __init__(self, notify: Callable[[], None]) -> None:
-        self._notify = notify
+class _Outermost(event.Listener, threading.local):
+    """Calls `notify(True)` and `notify(False)` around a thread's work, however deep that nests."""
+
+    def __init__(self, notify: Callable[[bool], None]) -> None:
+        self._notify, self._depth = notify, 0
 
     def on_start(self, _: Any) -> None:
-        self._notify()
+        self._depth += 1
+        if self._depth == 1:
+            self._notify(True)
 
     def on_end(self, _: Any) -> None:
-        pass
+        self._depth -= 1
+        if self._depth == 0:
+            self._notify(False)
 
 
 @contextmanager
-def on_compile(notify: Callable[[], None]) -> Iterator[None]:
-    """Call `notify` whenever a kernel is missing from the cache."""
-    with event.install_listener("numba:compile", _Listener(notify)):
+def on_compile(notify: Callable[[bool], None]) -> Iterator[None]:
+    """Tell `notify` of the start and the end of each kernel that is missing from the cache."""
+    with event.install_listener("numba:compile", _Outermost(notify)):
         yield
 
 
-class _Pauses(event.Listener, threading.local):
+@contextmanager
+def on_pause(notify: Callable[[bool], None]) -> Iterator[None]:
+    """Tell `notify` when the `stopwatch` stops, and when it goes on."""
+    with event.install_listener("numba:compiler_lock", _Outermost(notify)):
+        yield
+
+
+class _Pauses(threading.local):
     """Adds up the time that this thread spends compiling kernels, or loading them."""
 
-    depth, since, total = 0, 0.0, 0.0
+    since, total = 0.0, 0.0
 
-    def on_start(self, _: Any) -> None:
-        self.depth += 1
-        if self.depth == 1:
+    def note(self, paused: bool) -> None:
+        if paused:
             self.since = perf_counter()
-
-    def on_end(self, _: Any) -> None:
-        self.depth -= 1
-        if self.depth == 0:
+        else:
             self.total += perf_counter() - self.since
 
 
 _PAUSES = _Pauses()
-event.register("numba:compiler_lock", _PAUSES)
+event.register("numba:compiler_lock", _Outermost(_PAUSES.note))
 
 
 def stopwatch() -> float:

@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from cope_agents.agent import Agent
+from cope_agents.scoring.batches import first_state
+from cope_agents.scoring.calls import next_stretch
 from cope_agents.scoring.sampling import episode_seeds
 from cope_agents.sources import Case
-from cope_gym import Draw, State
+from cope_gym import Draw
 from cope_gym.episode import Episode
 from cope_gym.pictures.story import Story
 
@@ -13,11 +15,12 @@ from cope_gym.pictures.story import Story
 def play(agent: Agent, case: Case, seed: int, draw: Draw | None, pace: int) -> Iterator[Story]:
     """Yields the story at the start and after each step, of at most `pace` units."""
     ((stream, own_seed),) = episode_seeds(case.instance, seed, 1)
-    story = Story(Episode(State(case.instance, agent.decisions, case.shape), stream, draw))
-    agent.reset(case.instance, own_seed)
+    start = first_state(agent, case.instance, case.shape)
+    story = Story(Episode(start, stream, draw))
+    agent.reset(start.instance, own_seed)
     yield story
     while not story.over:
-        action, repeats = agent.stretch(story.state)
+        action, repeats = next_stretch(agent, story.state)
         if action is None:
             story.gave_up = True
         else:

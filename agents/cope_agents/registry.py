@@ -20,6 +20,7 @@ _BUILT_IN: dict[str, Callable[..., Agent]] = {
     **POLICIES,
 }
 AGENTS = tuple(_BUILT_IN)
+MADE_FROM = "_made_from"  # On a built-in agent, its name and options, which a study knows it by.
 
 
 class _Guest(Agent):
@@ -40,6 +41,11 @@ class _Guest(Agent):
         return self._guest.act(state)
 
 
+def unwrapped(agent: Any) -> Any:
+    """The object that the user wrote."""
+    return agent._guest if isinstance(agent, _Guest) else agent
+
+
 def as_agent(agent: Any) -> Agent:
     """From a name, an `Agent`, or any object with `act`."""
     if isinstance(agent, str):
@@ -53,11 +59,15 @@ def make(name: str, **options: Any) -> Agent:
     >>> make("k-bounded-dp:k=3").deterministic, make("mcts", rollouts=500).deterministic
     (True, False)
     """
+    if not isinstance(name, str):
+        raise CopeError(f"an agent's name must be text, not {quote(name)}")
     base, typed = specs.parse(name)
     head, colon, rest = base.partition(":")
     with located(f"agent {quote(name)}"):
         if head.lower() in _BUILT_IN and not colon:
-            return specs.build(_BUILT_IN[head.lower()], typed | options)
+            agent = specs.build(_BUILT_IN[head.lower()], typed | options)
+            vars(agent)[MADE_FROM] = head.lower(), typed | options
+            return agent
         if head in _BUILT_IN:
             raise CopeError(f"an option is written as key=value, not {quote(rest)}")
         if colon:

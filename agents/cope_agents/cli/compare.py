@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from cope_agents.cli.options import Json, Overwrite, Split, given
+from cope_agents.cli.options import Draws, Json, Overwrite, Split
 
 
 def compare(
@@ -17,11 +17,23 @@ def compare(
         list[str] | None,
         Option(help="Names with commas between, such as de-bgs,mcts:rollouts=500,my_module:Mine."),
     ] = None,
-    count: Annotated[int, Option(help="Instances from each family.")] = 20,
+    method: Annotated[
+        list[str] | None,
+        Option(metavar="LABEL=AGENTS", help="Several training runs, scored as one method."),
+    ] = None,
+    count: Annotated[
+        int | None, Option(help="Instances from each family. Default: 20, or fewer with no SOURCE.")
+    ] = None,
     split: Split = "test",
+    draws: Draws = None,
     episodes: Annotated[int, Option(help="For each instance, if an agent is sampled.")] = 100,
     seed: Annotated[int, Option(help="Of the sampled episodes.")] = 0,
     time_limit: Annotated[float, Option(help="Seconds to find each optimum.")] = 10.0,
+    agent_time_limit: Annotated[
+        float | None, Option(help="Seconds for each agent on each instance. Default: no limit.")
+    ] = None,
+    baseline: Annotated[str | None, Option(help="Show each agent's lead over this one.")] = None,
+    table: Annotated[Path | None, Option(help="Write the table: .tex or .md.")] = None,
     out: Annotated[Path | None, Option(help="Keep results in this folder, and resume.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the results: .png, .svg or .pdf.")] = None,
     jobs: Annotated[int, Option(help="Local worker processes.")] = 1,
@@ -41,13 +53,19 @@ def compare(
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
         with terminal.progress() as progress:
             report = run.compare(
-                **given(sources=sources or None, agents=",".join(agents) if agents else None),
+                sources or None,
+                _chosen(agents or [], method or []),
                 count=count,
                 split=split,
+                draws=draws,
                 episodes=episodes,
                 seed=seed,
                 time_limit=time_limit,
+                agent_time_limit=agent_time_limit,
+                baseline=baseline,
                 out=out,
+                table=table,
+                overwrite=overwrite,
                 jobs=jobs,
                 scheduler=scheduler,
                 report=progress,
@@ -55,7 +73,7 @@ def compare(
         if json:
             output.json(report)
         else:
-            _print_tables(output, report["summary"])
+            _print_tables(output, report)
         failures = {row["agent"] or "the solver": row for row in reversed(report["errors"])}
         for agent, row in failures.items():
             terminal.note(f"Error: {agent} failed on {row['instance']}: {row['error']}")
@@ -65,11 +83,27 @@ def compare(
         raise typer.Exit(1)
 
 
-def _print_tables(output: Any, summary: list[dict[str, Any]]) -> None:
-    from cope_agents.cli.tables import summary_table
+def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
+    from cope_agents.study.agents import split_names
+    from cope_gym.errors import CopeError, quote
 
-    for source in dict.fromkeys(line["source"] for line in summary):
-        heading, table = summary_table([line for line in summary if line["source"] == source])
+    chosen: dict[str, Any] = {name: name for name in split_names(",".join(agents))}
+    for method in methods:
+        label, _, names = (part.strip() for part in method.partition("="))
+        if not label or not names or ":" in label:
+            raise CopeError(f"a method is written as LABEL=AGENT,AGENT,..., not {quote(method)}")
+        if label in chosen:
+            raise CopeError(f"the label {quote(label)} is given twice")
+        chosen[label] = split_names(names)
+    return chosen if agents or methods else None
+
+
+def _print_tables(output: Any, report: dict[str, Any]) -> None:
+    from cope_agents.cli.tables import table
+    from cope_agents.study.tables import summary_tables
+
+    for heading, headers, rows, notes in summary_tables(report):
         output.line(heading)
-        output.show(table)
-        output.line()
+        output.show(table(headers, rows))
+        for line in [*notes, ""]:
+            output.line(line)

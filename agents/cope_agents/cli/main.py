@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cope_agents.cli import interrupts
 from cope_agents.cli.compare import compare
 from cope_agents.cli.fit import fit
 from cope_agents.cli.generate import generate
@@ -39,4 +40,5 @@ def _cope(
 
 
 def main() -> None:
+    interrupts.enforce()
     app(prog_name="cope")

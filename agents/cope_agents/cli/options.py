@@ -7,6 +7,10 @@ import typer
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 Split = Annotated[str, typer.Option(help="A family's seeds: test, validation or train.")]
+Draws = Annotated[
+    str | None,
+    typer.Option(help="model, or recorded to play what really happened. Default: the family's."),
+]
 
 
 def given(**options: Any) -> dict[str, Any]:

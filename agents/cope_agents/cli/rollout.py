@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cope_agents.cli.options import Json, Overwrite
+from cope_agents.cli.options import Draws, Json, Overwrite
 
 _FRAMES = 60  # About as many as an animation has.
 
@@ -16,6 +16,7 @@ def rollout(
     agent: Annotated[str, Option(help="An agent's name, or your own module:Class.")] = "ppo",
     seed: Annotated[int, Option(min=0, help="Picks the luck, and one of many instances.")] = 0,
     draw: Annotated[int | None, Option(min=0, help="Replay this recorded draw.")] = None,
+    draws: Draws = None,
     plot: Annotated[Path | None, Option(help="Draw the episode: .png, .svg, .pdf or .gif.")] = None,
     json: Json = False,
     overwrite: Overwrite = False,
@@ -36,8 +37,12 @@ def rollout(
 
             formats = (*figures.STILL_FORMATS, "gif")
             animated = figures.picture_format(plot, formats, overwrite) == "gif"
-        cases = find_cases(source, 1, first=seed % len(SEEDS["test"]))
+        if draw is not None and draws == "model":
+            raise CopeError("--draw replays a recorded draw, so it cannot go with --draws model")
+        cases = find_cases(source, 1, first=seed % len(SEEDS["test"]), draws=draws)
         case = cases[seed % len(cases)]
+        if draw is None and case.draws == "recorded":
+            draw = seed // len(cases) % len(case.instance.draws)
         if draw is not None and draw >= len(case.instance.draws):
             raise CopeError(f"{case.name} has {len(case.instance.draws)} recorded draws")
         luck = None if draw is None else case.instance.draws[draw]
@@ -53,9 +58,11 @@ def rollout(
         except Exception as error:
             raise CopeError(f"{agent} failed on {case.name}: {explain(error)}") from None
         if json:
-            output.json({"agent": agent, "instance": case.name, "seed": seed} | _facts(story))
+            asked = {"agent": agent, "instance": case.name, "seed": seed, "draw": draw}
+            output.json(asked | _facts(story))
         else:
-            for line in [f"{agent} on {case.name}, seed {seed}", *narrate(story)]:
+            recorded = f", recorded draw {draw}" * (draw is not None)
+            for line in [f"{agent} on {case.name}, seed {seed}{recorded}", *narrate(story)]:
                 output.line(line)
         if plot and animated:
             frames.save_gif(pixels, plot, overwrite)

@@ -7,21 +7,25 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
-from time import monotonic
 from typing import Any
 
 import typer
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
 
+from cope_agents.cli import interrupts
+from cope_agents.cli.progress import Display
 from cope_agents.compiling import on_compile
 from cope_gym.errors import CopeError, printable
 
-_QUIET_SECONDS = 15  # Between lines of progress, when stderr is a file.
 
 
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
+
+
+@cache
+def _display() -> Display:
+    return Display(note)
 
 
 class Output:
@@ -49,37 +53,24 @@ def command(resumable: bool = False) -> Iterator[Output]:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     output = Output()
-    announce = cache(lambda: note("Compiling for this machine. Later runs start at once."))
+    _display.cache_clear()
+    interrupts.farewell[:] = ["Interrupted." + " Run the same command to go on." * resumable]
     try:
-        with warnings.catch_warnings(), on_compile(announce), redirect_stdout(sys.stderr):
+        with warnings.catch_warnings(), on_compile(_display().compiling), redirect_stdout(sys.stderr):
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
             yield output
     except CopeError as error:
         note(f"Error: {error}")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
-        note("Interrupted." + " Run the same command to go on." * resumable)
-        raise typer.Exit(130) from None
+        note(interrupts.farewell.pop())
+        raise typer.Exit(interrupts.STATUS) from None
 
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar on a terminal, or else a line now and then."""
-    console, last = Console(stderr=True), monotonic()
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task, stage = bar.add_task("starting", total=None), ""
-
-        def report(what: str, done: int, total: int) -> None:
-            nonlocal last, stage
-            if what != stage:
-                bar.reset(task, total=total, completed=done, description=what)
-            bar.update(task, completed=done)
-            if not console.is_terminal and (what != stage or monotonic() - last > _QUIET_SECONDS):
-                note(f"{what}: {done:,} of {total:,}")
-                last = monotonic()
-            stage = what
-
-        yield report
+    """Within a `command`, what to call with a stage's name, the work done and the total."""
+    try:
+        yield _display().stage
+    finally:
+        _display().hide("stage")

@@ -1,7 +1,8 @@
 """A deterministic agent's episodes branch only at checkpoints, so they can all be summed."""
 
-from cope_agents.agent import Agent
+from cope_agents.agent import Agent, CompiledAgent
 from cope_agents.compiling import stopwatch
+from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
 from cope_gym import State
 
@@ -9,6 +10,9 @@ from cope_gym import State
 def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None:
     """None if the tree of episodes has more than `max_branches` branches."""
     began = stopwatch()
+    if isinstance(agent, CompiledAgent):
+        found = agent.sum_episodes(start, max_branches)
+        return found and Score(min(found[0], 1.0), True, 0.0, found[1] * (stopwatch() - began), 0.0)
     agent.reset(start.instance, 0)
     seconds = stopwatch() - began
     success = illegal = 0.0
@@ -18,7 +22,7 @@ def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None
         if state.done:
             continue
         began = stopwatch()
-        action, repeats = player.stretch(state)
+        action, repeats = next_stretch(player, state)
         if action is None:
             seconds += weight * (stopwatch() - began)
             continue
@@ -27,7 +31,7 @@ def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None
         success += weight * won
         illegal += weight * (not legal)
         for branch, (probability, after) in enumerate(others):
-            pending.append((weight * probability, after, player.fork() if branch else player))
+            pending.append((weight * probability, after, forked(player) if branch else player))
             max_branches -= branch
         if max_branches < 0:
             return None

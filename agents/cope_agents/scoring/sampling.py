@@ -2,25 +2,32 @@
 
 import hashlib
 import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.agent import Agent
+from cope_agents.agent import Agent, CompiledAgent
 from cope_agents.compiling import stopwatch
+from cope_agents.scoring.batches import BatchAgent, play_side_by_side, seconds_per_decision
+from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
-from cope_gym import Instance, State
+from cope_gym import Draw, Instance, State
 from cope_gym.episode import Episode
 
+_SIDE_BY_SIDE = 1024
 
-def fingerprint(instance: Instance) -> str:
-    """The same for instances that differ in names at most."""
+
+def fingerprint(instance: Instance, draws: str = "model") -> str:
+    """The same for instances that differ at most in names, and in draws that are not played."""
     number = {name: k for k, name in enumerate(instance.actions)}
     actions = [(a.duration, a.earliest_start, a.deadline) for a in instance.actions.values()]
     processes = [
         (p.completion_time, p.deadline, [number[name] for name in p.prefix])
         for p in instance.processes
     ]
-    return hashlib.sha256(repr((actions, processes)).encode()).hexdigest()[:16]
+    recorded = [(d.completion_times, d.deadlines) for d in instance.draws if draws == "recorded"]
+    return hashlib.sha256(repr((actions, processes, *recorded)).encode()).hexdigest()[:16]
 
 
 def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
@@ -32,20 +39,61 @@ def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
     return words.tolist()
 
 
+class Played(NamedTuple):
+    wins: list[bool]
+    seconds: float  # per episode
+    illegal: float  # per episode
+
+
+def play_episodes(agent: Agent, start: State, draws: Sequence[Draw | None], seed: int) -> Played:
+    """An episode for each draw. One that is None is sampled from the model."""
+    plans = list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))
+    if isinstance(agent, BatchAgent):
+        return _play_batches(agent, start, plans)
+    wins, illegal, seconds = [], 0, 0.0
+    for (stream, own_seed), draw in plans:
+        # A recorded draw comes again, so what an agent learns of it must end with the episode.
+        player = agent if draw is None or isinstance(agent, CompiledAgent) else forked(agent)
+        began = stopwatch()
+        episode = Episode(start, stream, draw)
+        player.reset(start.instance, own_seed)
+        illegal += _play(player, episode)
+        seconds += stopwatch() - began
+        wins.append(episode.success)
+    return Played(wins, seconds / len(wins), illegal / len(wins))
+
+
+def _play(agent: Agent, episode: Episode) -> int:
+    """Returns how many actions were illegal."""
+    illegal = 0
+    if isinstance(agent, CompiledAgent):
+        agent.play_out(episode)
+        return illegal
+    while not episode.state.done:
+        action, repeats = next_stretch(agent, episode.state)
+        if action is None:
+            break
+        episode.step(action, repeats)
+        illegal += episode.illegal
+    return illegal
+
+
+def _play_batches(
+    agent: BatchAgent, start: State, plans: list[tuple[list[int], Draw | None]]
+) -> Played:
+    wins, counts = [], np.zeros(2)
+    for first in range(0, len(plans), _SIDE_BY_SIDE):
+        batch = plans[first : first + _SIDE_BY_SIDE]
+        episodes = [Episode(start, stream, draw) for (stream, _), draw in batch]
+        (_, own_seed), _ = batch[0]
+        counts += play_side_by_side(agent, episodes, own_seed)
+        wins += [episode.success for episode in episodes]
+    illegal, decisions = (counts / len(wins)).tolist()
+    return Played(wins, decisions * seconds_per_decision(agent, start), illegal)
+
+
 def score_by_sampling(agent: Agent, start: State, episodes: int, seed: int) -> Score:
-    seeds = episode_seeds(start.instance, seed, episodes)
-    wins = illegal = 0
-    began = stopwatch()
-    for stream, own_seed in seeds:
-        episode = Episode(start, stream)
-        agent.reset(start.instance, own_seed)
-        while not episode.state.done:
-            action, repeats = agent.stretch(episode.state)
-            if action is None:
-                break
-            episode.step(action, repeats)
-            illegal += episode.illegal
-        wins += episode.success
-    seconds, mean = (stopwatch() - began) / episodes, wins / episodes
+    wins, seconds, illegal = play_episodes(agent, start, [None] * episodes, seed)
+    mean = sum(wins) / episodes
     stderr = math.sqrt(mean * (1 - mean) / (episodes - 1))
-    return Score(mean, False, stderr, seconds, illegal / episodes, episodes)
+    return Score(mean, False, stderr, seconds, illegal, episodes)

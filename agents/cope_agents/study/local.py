@@ -1,58 +1,90 @@
 """Running jobs on this machine's cores."""
 
-import multiprocessing
-import os
-import signal
-import sys
-import threading
-from collections import deque
-from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from collections import Counter, deque
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from math import inf
+from multiprocessing.connection import wait
+from time import monotonic
 
-from cope_agents.study.jobs import Job, Row, explain, run_job
+from cope_agents.study.jobs import Job, Row, for_workers, run_job
+from cope_agents.study.worker import UNGUARDED, Worker, out_of_time
+from cope_gym import CopeError
 
-
-def _start_worker() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
-    sys.stdout = sys.stderr
-    threading.Thread(target=_exit_with_parent, daemon=True).start()
+_TRIES = 3  # For a worker to start, and for a job to reach one.
+_POLL_SECONDS = 0.05
 
 
-def _exit_with_parent() -> None:
-    parent = multiprocessing.parent_process()
-    assert parent is not None
-    parent.join()
-    os._exit(1)
-
-
-def _new_worker() -> ProcessPoolExecutor:
-    """A pool of one, so that a crash is pinned on its own job and takes no other with it."""
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-
-
-def run_locally(jobs: list[Job], workers: int) -> Generator[Row]:
-    if workers == 1:
-        yield from map(run_job, jobs)
+def run_locally(jobs: list[Job], workers: int, limit: float) -> Generator[Row]:
+    """Only a process can be stopped from outside, so a time limit needs one even for one core."""
+    if workers == 1 and limit == inf:
+        for job in jobs:
+            yield from run_job(job)
         return
-    others = set(multiprocessing.active_children())
-    waiting, idle = deque(jobs), [_new_worker() for _ in range(min(workers, len(jobs)))]
-    busy: dict[Future[Row], tuple[Job, ProcessPoolExecutor]] = {}
-    try:
-        while waiting or busy:
-            while waiting and idle:
-                job, worker = waiting.popleft(), idle.pop()
-                busy[worker.submit(run_job, job)] = job, worker
-            for future in wait(busy, return_when=FIRST_COMPLETED).done:
-                job, worker = busy.pop(future)
-                error = future.exception()
-                if isinstance(error, BrokenProcessPool):
-                    worker.shutdown()
-                    worker, error = _new_worker(), RuntimeError("the worker process died")
-                idle.append(worker)
-                yield future.result() if error is None else job.row(error=explain(error))
-    finally:
-        for process in set(multiprocessing.active_children()) - others if busy else ():
-            process.terminate()
-        for worker in [*idle, *(worker for _, worker in busy.values())]:
-            worker.shutdown(cancel_futures=True)
+    jobs, failed = for_workers(jobs)
+    yield from failed
+    with closing(Pool(workers, limit)) as pool:
+        yield from pool.run(jobs)
+
+
+class Pool:
+    """Workers with one job each, so that a crash is pinned on its own job and takes no other."""
+
+    def __init__(self, size: int, limit: float) -> None:
+        self._size, self._limit = size, limit
+        self._workers: list[Worker] = []
+        self._waiting: deque[Job] = deque()
+        self._returned: Counter[int] = Counter()
+        self._failed_starts = 0
+
+    def run(self, jobs: list[Job]) -> Iterator[Row]:
+        waiting, workers = self._waiting, self._workers
+        waiting.extend(jobs)
+        while left := len(waiting) + sum(worker.job is not None for worker in workers):
+            while len(workers) < min(self._size, left):
+                workers.append(Worker(self._limit))
+            for worker in workers:
+                if waiting and worker.ready and worker.job is None:
+                    self._failed_starts = 0
+                    worker.give(waiting.popleft())
+            wait([worker.pipe for worker in workers], _POLL_SECONDS)
+            for worker in list(workers):
+                rows = worker.read()
+                if worker.dead or monotonic() > worker.deadline:
+                    workers.remove(worker)
+                    rows = self._lose(worker)
+                yield from rows
+
+    def _lose(self, worker: Worker) -> list[Row]:
+        status, job = worker.stop(), worker.job
+        if not worker.ready:
+            self._check_start(status)
+        if job is None:
+            return []
+        if not worker.dead:
+            return out_of_time(job, self._limit)
+        self._returned[id(job)] += 1
+        if len(job.cases) > 1:
+            self._waiting.extendleft(job.split())
+        elif not worker.taken and self._returned[id(job)] < _TRIES:  # It died between jobs.
+            self._waiting.appendleft(job)
+        else:
+            return job.failed("the worker process died")
+        return []
+
+    def _check_start(self, status: int | None) -> None:
+        guard = 'put the script\'s work under `if __name__ == "__main__":`'
+        if status == UNGUARDED:
+            raise CopeError(f"each worker process runs your script again, so {guard}")
+        self._failed_starts += 1
+        if self._failed_starts >= _TRIES * self._size:
+            raise CopeError(
+                f"worker processes end as they start, with status {status}. Each runs your "
+                f"script again first; if it fails there, {guard}"
+            )
+
+    def close(self) -> None:
+        for worker in self._workers:
+            worker.pipe.close()  # All first, so that they end side by side.
+        while self._workers:
+            self._workers.pop().stop()

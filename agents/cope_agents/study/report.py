@@ -2,73 +2,133 @@
 
 import math
 import platform
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from importlib.metadata import version
-from statistics import fmean, stdev
+from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from cope_agents.study.intervals import combine, over_instances, over_runs
+from cope_agents.study.intervals import half_width as half_width
 from cope_agents.study.jobs import Options, Row
 from cope_agents.study.store import FORMAT
 
+_Table = dict[str, list[Row]]  # for each instance, a row for each training run
 
-def build_report(rows: Iterable[Row], options: Options) -> dict[str, Any]:
+
+def build_report(
+    rows: Iterable[Row], options: Options, baseline: str | None = None
+) -> dict[str, Any]:
     rows = list(rows)
-    errors = [row for row in rows if "error" in row]
-    done = [row for row in rows if "error" not in row]
-    bounds = {row["instance"]: row for row in done if row["agent"] is None}
-    results = []
-    for row in done:
-        if row["agent"] is not None:
+    bounds = {row["instance"]: row for row in rows if row["agent"] is None and "error" not in row}
+    played = []
+    for row in rows:
+        if row["agent"] is not None and "error" not in row:
             bound = bounds.get(row["instance"], {"optimum": None, "upper_bound": 1.0})
             best = {key: bound[key] for key in ("optimum", "upper_bound")}
-            results.append(row | best | {"gap": best["upper_bound"] - row["success"]})
+            played.append(row | best | {"gap": best["upper_bound"] - row["success"]})
+        elif row["agent"] is not None:
+            played.append(row)
     versions = {name: version(name) for name in ("cope-gym", "gymnasium", "numba", "numpy")}
     return {
         "format": FORMAT,
         "options": options._asdict(),
         "versions": versions | {"python": platform.python_version()},
-        "summary": _summary([row for row in rows if row["agent"] is not None], results),
-        "results": results,
-        "errors": errors,
+        **({} if baseline is None else {"baseline": baseline}),
+        "summary": _summary(played, baseline),
+        "results": [row for row in played if "error" not in row],
+        "errors": [row for row in rows if "error" in row],
     }
 
 
-def half_width(samples: list[float]) -> float:
-    """Of a 95% interval for the mean, by Student's t."""
-    freedom = len(samples) - 1
-    small = {1: 12.706, 2: 4.303, 3: 3.182, 4: 2.776}
-    # Beyond the table, a series in 1/freedom is right to a thousandth or so.
-    t = small.get(freedom, 1.96 + 2.372 / freedom + 2.823 / freedom**2 + 2.556 / freedom**3)
-    return t * stdev(samples) / math.sqrt(len(samples))
-
-
-def _summary(rows: list[Row], results: list[Row]) -> list[Row]:
+def _summary(rows: list[Row], baseline: str | None) -> list[Row]:
     """A line for each source and agent. One that failed anywhere gets no mean."""
-    scored: dict[tuple[str, str], list[Row]] = defaultdict(list)
-    for row in results:
-        scored[row["source"], row["agent"]].append(row)
-    failed = dict.fromkeys(((row["source"], row["agent"]) for row in rows), 0)
+    groups: dict[tuple[str, str, str], list[Row]] = defaultdict(list)
     for row in rows:
-        failed[row["source"], row["agent"]] += "error" in row
-    return [
-        {"source": key[0], "agent": key[1], "instances": len(scored[key]) + count, "failed": count}
-        | ({} if count else _means(scored[key]))
-        for key, count in failed.items()
-    ]
+        groups[row["source"], row["draws"], row["agent"]].append(row)
+    tables = {key: _table(group) for key, group in groups.items()}
+    lines = []
+    for (source, draws, agent), table in tables.items():
+        failed = _instances_with("error", table)
+        line = {"source": source, "agent": agent, "instances": len(table), "failed": failed}
+        line |= {"draws": draws, "out_of_time": _instances_with("stopped", table)}
+        if table:
+            line |= {} if failed else _means(table)
+            if baseline is not None:
+                line |= _lead(table, tables.get((source, draws, baseline), {}))
+            lines.append(line)
+    return lines
 
 
-def _means(rows: list[Row]) -> Row:
-    keys = "success", "upper_bound", "gap", "seconds", "illegal"
-    stderr = math.hypot(*(row["stderr"] for row in rows)) / len(rows)
+def _table(rows: list[Row]) -> _Table:
+    """Without the instances that an interrupted study has scored for only some of the runs."""
+    runs, table = len({row.get("run") for row in rows}), defaultdict(list)
+    for row in sorted(rows, key=lambda row: row.get("run", 0)):
+        table[row["instance"]].append(row)
+    return {name: own for name, own in table.items() if len(own) == runs}
 
-    def interval(key: str) -> float:
-        return half_width([row[key] for row in rows]) if len(rows) > 1 else 1.96 * stderr
 
+def _instances_with(key: str, table: _Table) -> int:
+    return sum(any(key in row for row in rows) for rows in table.values())
+
+
+def _matrix(table: _Table, key: str) -> np.ndarray:
+    """[runs, instances]."""
+    return np.array([[row[key] for row in rows] for rows in table.values()], float).T
+
+
+def _interval(key: str, table: _Table, baseline: _Table | None = None) -> float:
+    """For the mean of `key`, less the baseline's on the same instances if there is one."""
+    sides = [table] if baseline is None else [table, baseline]
+    scores = [_matrix(side, key) for side in sides]
+    parts = [over_runs(each) for each in scores]
+    if len(table) > 1:
+        means = scores[0].mean(axis=0) - sum(other.mean(axis=0) for other in scores[1:])
+        return combine([*parts, over_instances(means)])
+    # On one instance only sampling is left, which the spread of several runs already holds.
+    errors = [_matrix(side, "stderr") for side in sides]
+    return combine(parts + [(each.item() ** 2, math.inf) for each in errors if each.size == 1])
+
+
+def _means(table: _Table) -> Row:
+    rows = [row for rows in table.values() for row in rows]
+    keys = ["success", "upper_bound", "gap", "seconds", "illegal"]
+    keys += ["predicted"] * ("predicted" in rows[0])
+    notes = Counter(note for rows in table.values() for note in {row.get("note") for row in rows})
     return {key: fmean(row[key] for row in rows) for key in keys} | {
-        "stderr": stderr,
-        "interval": interval("success"),
-        "gap_interval": interval("gap"),
-        "exact": sum(row["exact"] for row in rows),
-        "solved": sum(row["optimum"] is not None for row in rows),
+        "stderr": math.hypot(*(row["stderr"] for row in rows)) / len(rows),
+        "interval": _interval("success", table),
+        "gap_interval": _interval("gap", table),
+        "exact": int(_matrix(table, "exact").all(axis=0).sum()),
+        "solved": sum(rows[0]["optimum"] is not None for rows in table.values()),
+        "runs": len(rows) // len(table),
+        "notes": {note: count for note, count in notes.items() if note},
     }
+
+
+def _lead(table: _Table, baseline: _Table) -> Row:
+    paired = {name: baseline[name] for name in table if name in baseline}
+    failed = _instances_with("error", table) + _instances_with("error", paired)
+    if failed or len(paired) < len(table):
+        return {"lead": None, "lead_interval": None}
+    if table is baseline:
+        return {"lead": 0.0, "lead_interval": 0.0}
+    lead = _matrix(table, "success").mean() - _matrix(paired, "success").mean()
+    return {"lead": float(lead), "lead_interval": _interval("success", table, paired)}
+
+
+def by_source(report: dict[str, Any]) -> list[list[Row]]:
+    """The summary's lines, in a list for each source."""
+    groups = defaultdict(list)
+    for line in report["summary"]:
+        groups[line["source"], line["draws"]].append(line)
+    return list(groups.values())
+
+
+def ceiling(line: Row) -> str:
+    """What a line's `upper_bound` is."""
+    if line["draws"] == "recorded":
+        return "success possible"
+    return "optimum" if line["solved"] == line["instances"] else "upper bound"

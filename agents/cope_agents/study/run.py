@@ -1,146 +1,196 @@
 """`compare`."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
+from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cope_agents.evaluation import EPISODES
 from cope_agents.folders import claimed
-from cope_agents.ppo.agent import LearnedAgent
-from cope_agents.registry import AGENTS, as_agent
-from cope_agents.scoring.sampling import fingerprint
-from cope_agents.sources import Case, find_cases
+from cope_agents.sources import Case, gather, listed
+from cope_agents.study import defaults
+from cope_agents.study.agents import Labelled, by_label, make_all
 from cope_agents.study.cluster import run_on_cluster
-from cope_agents.study.jobs import Job, Options, Row, run_job
+from cope_agents.study.jobs import Job, Key, Options, Row, key_of
 from cope_agents.study.local import run_locally
+from cope_agents.study.plan import CASES_PER_JOB, bound_job, plan_jobs
 from cope_agents.study.report import build_report
+from cope_agents.study.reuse import Request, describe
 from cope_agents.study.store import Store
-from cope_gym import CopeError, __version__, make_family, values
-from cope_gym.errors import quote
+from cope_agents.study.tables import check_table, write_table
+from cope_agents.study.warm_up import one_of_each_kind, warming_up
+from cope_agents.study.worker import exit_if_unguarded
+from cope_gym import CopeError, State, values
+from cope_gym.errors import quote, unknown
 
-SOURCES = "airport", "routes", "puzzle15"
-DEFAULT_AGENTS = "random,bgs,de-bgs,de-dda,max-let-bgs,max-let-dp,k-bounded-dp,ppo,optimal"
-
-_BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
+Progress = Callable[[str, int, int], None]
 
 
 def compare(
-    sources: Any = SOURCES,
-    agents: str | Iterable[str] | Mapping[str, Any] = DEFAULT_AGENTS,
+    sources: Any = None,
+    agents: str | Iterable[str] | Mapping[str, Any] | None = None,
     *,
-    count: int = 20,
+    count: int | None = None,
     split: str = "test",
+    draws: str | None = None,
     episodes: int = EPISODES,
     seed: int = 0,
     time_limit: float = 10.0,
+    agent_time_limit: float | None = None,
+    baseline: str | None = None,
     out: str | PathLike[str] | None = None,
+    table: str | PathLike[str] | None = None,
+    overwrite: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
-    report: Callable[[str, int, int], None] | None = None,
+    report: Progress | None = None,
 ) -> dict[str, Any]:
-    """Score `agents` (names, or a mapping from label to agent) against the optimum.
+    """Score `agents` against the optimum. Returns what `cope compare --json` prints.
 
-    Returns what `cope compare --json` prints. `count` instances are taken from each family, and
-    the solver has `time_limit` seconds for each. A study in `out` is resumed, and added to.
+    `agents` are names, or a mapping from label to a name, an agent, a trained model, or a list of
+    those: the training runs of one method. `count` (20) instances are taken from each family.
+    `draws` is "model" or "recorded"; each family has its default. The solver has `time_limit`
+    seconds for an instance, and each agent `agent_time_limit`. Each line of the summary gets its
+    lead over `baseline`. A study in `out` is resumed, and added to. `table` is a .tex or .md file
+    to write, in place of an existing one only with `overwrite`.
 
     >>> [round(row["gap"], 9) for row in compare("airport", "bgs,optimal")["results"]]
     [0.6, 0.0]
     """
+    exit_if_unguarded()
     options = Options(
         values.whole(episodes, "episodes", 2),
         values.whole(seed, "seed", 0, 2**63),
         values.real(time_limit, "time_limit"),
     )
-    workers, players = values.whole(jobs, "jobs", 1, 1024), _by_label(agents)
-    digests = {label: _digest(agent) for label, agent in players.items()}
-    cases = {case.name: case for case in find_cases(sources, count, split)}
-    facts = {name: _facts(case) for name, case in cases.items()}
-    everything = {
-        (label, case.name): Job(label, agent, case, options)
-        for case in cases.values()
-        for label, agent in [(None, None), *players.items()]
-    }
+    workers = values.whole(jobs, "jobs", 1, 1024)
+    limit = inf if agent_time_limit is None else values.real(agent_time_limit, "agent_time_limit")
+    _check_types(out=out, table=table, baseline=baseline, scheduler=scheduler, report=report)
+    if table is not None:
+        check_table(Path(table), overwrite)
+    chosen = None if agents is None else _with_baseline(by_label(agents), baseline)
+    names = defaults.default_agents() if chosen is None else chosen.values()
     with ExitStack() as stack:
-        store = None
-        if out is not None:
-            stack.enter_context(claimed(Path(out)))
-            store = Store(Path(out), options)
-            _check_unchanged(Path(out), store.rows, facts, digests)
-        rows = {(row["agent"], row["instance"]): row for row in (store.rows if store else [])}
-        pending = [job for key, job in everything.items() if key not in rows]
-        order = dict.fromkeys([*rows, *everything] if rows.keys() - everything else everything)
-        if store:
-            stack.callback(lambda: store.publish(_report(order, rows, options)))
-        if pending and workers > 1 and not scheduler:
-            _compile_for(players, options)
-        runner = run_on_cluster(pending, scheduler) if scheduler else run_locally(pending, workers)
-        progress, total = report or (lambda *_: None), len(everything)
-        progress("scoring", total - len(pending), total)
-        for done, row in enumerate(stack.enter_context(closing(runner)), total - len(pending) + 1):
-            row |= facts[row["instance"]] | {"policy": digests.get(row["agent"])}
-            rows[row["agent"], row["instance"]] = row
-            if store and "error" not in row:
-                store.add(row)
-            progress("scoring", done, total)
-    return _report(everything, rows, options)
+        with warming_up(one_of_each_kind(["optimal", *names])) as warm_up:
+            cases = gather(_counts(sources, count), split, 0, draws)
+            State(cases[0].instance)  # Its kernels show whether the cache is empty.
+            study = _Study(cases, chosen, options, baseline)
+            if out is not None:
+                stack.enter_context(claimed(Path(out)))
+                stack.callback(study.resume(Path(out)))
+            pending = study.jobs(CASES_PER_JOB if limit == inf else 1)
+            # Or each worker would compile the same kernels.
+            if pending and not scheduler and (warm_up.missed or workers > 1):
+                warm_up.finish()
+        progress = report or (lambda *_: None)
+        progress("scoring", study.done, len(study.keys))
+        while pending:
+            if scheduler:
+                runner = run_on_cluster(pending, scheduler, limit)
+            else:
+                runner = run_locally(pending, workers, limit)
+            for row in stack.enter_context(closing(runner)):
+                study.add(row)
+                progress("scoring", study.done, len(study.keys))
+            pending = study.missing_bounds()
+    result = study.report(study.keys)
+    if table is not None:
+        write_table(result, Path(table), overwrite)
+    return result
 
 
-def _report(keys: Iterable[Any], rows: dict[Any, Row], options: Options) -> dict[str, Any]:
-    return build_report((rows[key] for key in keys if key in rows), options)
+def _check_types(**arguments: Any) -> None:
+    path, text = (str | PathLike, "a path"), (str, "text")
+    kinds: dict[str, Any] = {"out": path, "table": path, "report": (Callable, "a function")}
+    for name, value in arguments.items():
+        kind, words = kinds.get(name, text)
+        if value is not None and not isinstance(value, kind):
+            raise CopeError(f"{name} must be {words}, not {quote(value)}")
 
 
-def _by_label(agents: str | Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(agents, str):
-        agents = [name.strip() for name in _BETWEEN_AGENTS.split(agents) if name.strip()]
-    players = dict(agents) if isinstance(agents, Mapping) else {name: name for name in agents}
-    if not players or not all(isinstance(label, str) for label in players):
-        raise CopeError("agents must be one or more names, or a mapping from label to agent")
-    return players
+def _counts(sources: Any, count: int | None) -> list[tuple[Any, int]]:
+    if sources is None:
+        return [(name, own if count is None else count) for name, own in defaults.SOURCES.items()]
+    return [(source, defaults.COUNT if count is None else count) for source in listed(sources)]
 
 
-def _digest(agent: Any) -> str | None:
-    """Identifies a learned policy. Making the agent also reports a wrong name before any work."""
+def _with_baseline(agents: dict[str, Any], baseline: str | None) -> dict[str, Any]:
+    """A baseline that is no label joins the agents, if it is an agent's name."""
+    if baseline is None or baseline in agents:
+        return agents
     try:
-        player = as_agent(agent)
+        make_all({baseline: baseline})
     except CopeError:
-        raise
-    except Exception:
-        return None  # A fault in a user's class, which its jobs will report.
-    return player.digest() if isinstance(player, LearnedAgent) else None
+        raise unknown("baseline", baseline, agents) from None
+    return agents | {baseline: baseline}
 
 
-def _facts(case: Case) -> Row:
-    return {
-        "source": case.source,
-        "instance_seed": case.seed,
-        "fingerprint": fingerprint(case.instance),
-        "version": __version__,
-    }
+class _Study:
+    """The rows that are asked for, and those that are there."""
 
+    def __init__(
+        self, cases: list[Case], chosen: dict[str, Any] | None, options: Options, baseline: str | None
+    ) -> None:
+        self._cases, self._options, self._baseline = cases, options, baseline
+        lineups = {
+            case.source: chosen or _with_baseline(by_label(defaults.default_agents(case)), baseline)
+            for case in {case.source: case for case in cases}.values()
+        }
+        self._all = make_all({k: v for lineup in lineups.values() for k, v in lineup.items()})
+        self._agents: dict[str, list[Labelled]] = {
+            source: [agent for label in lineup for agent in self._all if agent.label == label]
+            for source, lineup in lineups.items()
+        }
+        self._facts = {case.name: describe(case) for case in cases}
+        self._policies: dict[Any, Any] = {(a.label, a.run): a.policy for a in self._all}
+        self.keys: list[Key] = [
+            (*who, case.name)
+            for case in cases
+            for who in [(None, None), *(agent[:2] for agent in self._agents[case.source])]
+        ]
+        self._rows: dict[Key, Row] = {}
+        self._keep: Callable[[Row], None] = lambda _: None
+        self.done = 0
 
-def _check_unchanged(
-    folder: Path, rows: list[Row], facts: dict[str, Row], digests: dict[str, str | None]
-) -> None:
-    for row in rows:
-        now = facts.get(row["instance"], row)
-        if now["fingerprint"] != row["fingerprint"]:
-            changed = f"instance {quote(row['instance'])}"
-        elif digests.get(row["agent"], row.get("policy")) != row.get("policy"):
-            changed = f"policy of {quote(row['agent'])}"
-        else:
-            row["source"] = now["source"]  # The same folder may have been typed another way.
-            continue
-        raise CopeError(
-            f"{folder}: the {changed} differs from the one there; choose another folder"
+    def resume(self, folder: Path) -> Callable[[], None]:
+        """Take what is stored, and store what is added. Returns what to call at the end."""
+        store, request = Store(folder, self._options), Request(self._all, self._cases, self._facts)
+        self._rows = request.reusable(folder, store.rows)
+        self._keep = lambda row: store.add(request.stamped(row))
+        self.done = sum(key in self._rows for key in self.keys)
+        order = [*self._rows, *self.keys] if len(self._rows) > self.done else self.keys
+
+        def finish() -> None:
+            store.publish(self.report(dict.fromkeys(order)))
+            request.note_played()
+
+        return finish
+
+    def jobs(self, together: int) -> list[Job]:
+        missing = (
+            (
+                case,
+                (None, None, case.name) not in self._rows,
+                [a for a in self._agents[case.source] if (*a[:2], case.name) not in self._rows],
+            )
+            for case in self._cases
         )
+        return plan_jobs(missing, self._options, together)
 
+    def missing_bounds(self) -> list[Job]:
+        """Those that a job of `optimal` was to bring, and did not."""
+        lacking = (case for case in self._cases if (None, None, case.name) not in self._rows)
+        return [bound_job(case, self._options) for case in lacking]
 
-def _compile_for(players: dict[str, Any], options: Options) -> None:
-    """Fill the cache once, or each worker would compile the same kernels."""
-    case = Case("", "", make_family("airport")(0))
-    kinds = {agent.partition(":")[0] for agent in players.values() if isinstance(agent, str)}
-    for kind in [None, *kinds.intersection(AGENTS)]:
-        run_job(Job(kind, kind, case, options._replace(episodes=2)))
+    def add(self, row: Row) -> None:
+        row |= self._facts[row["instance"]] | {"policy": self._policies.get(key_of(row)[:2])}
+        if "error" not in row:
+            self._keep(row)
+        self._rows[key_of(row)] = row
+        self.done += 1
+
+    def report(self, keys: Iterable[Key]) -> dict[str, Any]:
+        rows = (self._rows[key] for key in keys if key in self._rows)
+        return build_report(rows, self._options, self._baseline)

@@ -1,7 +1,7 @@
 """A study's folder, in the `cope-study/1` format.
 
 `journal.jsonl` is the record: a header, then a line for each finished job. `results.json` and
-`results.csv` are made from it.
+`results.csv` are made from it. Lines are only ever added; `reuse.py` says which of them count.
 """
 
 import csv
@@ -20,6 +20,9 @@ from cope_gym.files.reading import read_bytes
 FORMAT = "cope-study/1"
 _OUTPUTS = "results.json", "results.csv"
 _MAX_BYTES = 2**31
+_EVERY_ROW: dict[str, Any] = {"agent": str | None, "instance": str, "source": str, "fingerprint": str}
+_BOUND = {"optimum": int | float | None, "upper_bound": int | float}
+_SCORE = dict.fromkeys(["success", "exact", "stderr", "seconds", "illegal"], int | float)
 
 
 class Store:
@@ -62,10 +65,14 @@ def _parse(line: bytes, number: int) -> Row:
         row = json.loads(line)
     except (ValueError, RecursionError):
         row = None
-    needed = {"agent", "instance", "source", "fingerprint"} if number > 1 else set()
-    if not isinstance(row, dict) or not needed <= row.keys():
+    if not isinstance(row, dict) or (number > 1 and not _is_whole(row)):
         raise CopeError(f"line {number} is damaged; delete it, and its job is done again")
     return row
+
+
+def _is_whole(row: Row) -> bool:
+    needed = _EVERY_ROW | (_BOUND if row.get("agent") is None else _SCORE)
+    return all(isinstance(row.get(key, ...), kind) for key, kind in needed.items())
 
 
 def _as_text(cell: Any) -> Any:

@@ -1,0 +1,29 @@
+"""Calling an agent, which may be anybody's code."""
+
+from cope_agents.agent import Agent
+from cope_gym import CopeError, State, values
+from cope_gym.errors import quote
+from cope_gym.state import check_action
+
+
+def next_stretch(agent: Agent, state: State) -> tuple[int | None, int]:
+    """The agent's `stretch`, as plain integers that the kernels can take."""
+    answer = agent.stretch(state)
+    try:
+        action, repeats = answer
+    except (TypeError, ValueError):
+        raise CopeError(f"stretch must return (action, repeats), not {quote(answer)}") from None
+    if action is None:
+        return None, 1
+    if type(repeats) is not int:
+        repeats = values.whole(repeats, "repeats", -(2**63), 2**63)
+    return check_action(action, sum(state.shape)), min(max(repeats, 1), 2**30)
+
+
+def forked(agent: Agent) -> Agent:
+    try:
+        return agent.fork()
+    except TypeError as error:
+        raise CopeError(
+            f"the agent cannot be copied ({error}); give it a method fork() that returns a copy"
+        ) from error

@@ -1,0 +1,75 @@
+"""The agents of a study, from what the user passed."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from cope_agents.agent import Agent
+from cope_agents.registry import AGENTS, as_agent
+from cope_gym import CopeError, specs
+from cope_gym.errors import quote
+
+_BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
+
+
+class Labelled(NamedTuple):
+    label: str
+    run: int | None  # its place among the training runs of one method
+    given: Any  # a name, or the agent
+    agent: Agent | None  # None if a user's class failed to make it, which its jobs will report
+    policy: str | None  # the digest of learned weights
+
+    @property
+    def built_in(self) -> bool:
+        return isinstance(self.given, str) and is_built_in(self.given)
+
+
+def is_built_in(name: str) -> bool:
+    return specs.parse(name)[0].lower() in AGENTS
+
+
+def split_names(text: str) -> list[str]:
+    return [name.strip() for name in _BETWEEN_AGENTS.split(text) if name.strip()]
+
+
+def policy_of(agent: Agent | None) -> str | None:
+    ours = type(agent).__module__.startswith("cope_agents.")
+    return agent.digest() if ours and agent and hasattr(agent, "digest") else None
+
+
+def by_label(agents: Any) -> dict[str, Any]:
+    if isinstance(agents, str):
+        agents = split_names(agents)
+    labels = list(agents) if isinstance(agents, Iterable) else []
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise CopeError(
+            'agents must be one or more names, or a mapping from label to agent such as {"mine": '
+            f"agent}}, not {quote(agents)}"
+        )
+    return dict(agents) if isinstance(agents, Mapping) else {name: name for name in labels}
+
+
+def make_all(agents: Mapping[str, Any]) -> list[Labelled]:
+    """Making them reports a wrong name before any work. A list is the runs of one method."""
+    found = []
+    for label, given in agents.items():
+        if not isinstance(given, list | tuple) or hasattr(given, "act"):
+            found.append(_make(label, None, given))
+        elif not given:
+            raise CopeError(f"the list of runs for {quote(label)} is empty")
+        else:
+            found += [_make(label, run, each) for run, each in enumerate(given)]
+    return found
+
+
+def _make(label: str, run: int | None, given: Any) -> Labelled:
+    if not isinstance(given, str):
+        made = as_agent(given)
+        return Labelled(label, run, made, made, policy_of(made))
+    try:
+        agent = as_agent(given)
+    except CopeError:
+        raise
+    except Exception:
+        agent = None
+    return Labelled(label, run, given, agent, policy_of(agent))

@@ -1,0 +1,19 @@
+"""What `compare` scores when it is not told."""
+
+from cope_agents.registry import AGENTS
+from cope_agents.sources import Case
+
+COUNT = 20
+SOURCES = {"airport": 1, "routes": COUNT, "puzzle15": COUNT, "deadends": 3, "search15": 10}
+
+_HAND_BUILT = "random", "bgs", "de-bgs", "de-dda", "max-let-bgs", "max-let-dp", "k-bounded-dp"
+_REPLANNING = "k-bounded-dp:replan=true"
+_BY_FAMILY = {
+    "deadends": (_REPLANNING, "ppo"),
+    "search15": (_REPLANNING, "de-mpp", "ppo", *{"ppo-search15"}.intersection(AGENTS)),
+}
+
+
+def default_agents(case: Case | None = None) -> tuple[str, ...]:
+    family = "" if case is None or case.seed is None else case.name.partition("-")[0]
+    return *_HAND_BUILT, *_BY_FAMILY.get(family, ("ppo",)), "optimal"

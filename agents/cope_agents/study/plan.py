@@ -1,0 +1,42 @@
+"""From the rows that a study lacks to its jobs."""
+
+from collections.abc import Iterable
+
+from cope_agents.scoring.batches import BatchAgent
+from cope_agents.solver.agent import Optimal
+from cope_agents.sources import Case
+from cope_agents.study.agents import Labelled
+from cope_agents.study.jobs import Job, Options
+
+CASES_PER_JOB = 32  # For a model, which decides for them all in one call.
+
+
+def bound_job(case: Case, options: Options) -> Job:
+    return Job(None, None, (case,), options)
+
+
+def plan_jobs(
+    missing: Iterable[tuple[Case, bool, list[Labelled]]], options: Options, together: int
+) -> list[Job]:
+    """`missing` has each case, whether it lacks its bound, and the agents that it lacks."""
+    jobs: list[Job] = []
+    filling: dict[tuple, int] = {}  # The place of each model's latest job.
+    for case, needs_bound, agents in missing:
+        solver = next((a for a in agents if needs_bound and type(a.agent) is Optimal), None)
+        if solver:
+            jobs.append(_job(solver, case, options)._replace(with_bound=True))
+        elif needs_bound:
+            jobs.append(bound_job(case, options))
+        for agent in agents:
+            key = agent.label, agent.run, case.draws
+            if key in filling and len((job := jobs[filling[key]]).cases) < together:
+                jobs[filling[key]] = job._replace(cases=(*job.cases, case))
+            elif agent is not solver:
+                if isinstance(agent.agent, BatchAgent) and agent.agent.deterministic:
+                    filling[key] = len(jobs)
+                jobs.append(_job(agent, case, options))
+    return jobs
+
+
+def _job(agent: Labelled, case: Case, options: Options) -> Job:
+    return Job(agent.label, agent.given, (case,), options, agent.run, agent.policy)
