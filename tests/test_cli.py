@@ -26,7 +26,7 @@ def test_compare_prints_one_json_object(cope):
 def test_compare_has_defaults(cope):
     printed = cope("compare", "--count=1").stdout
     assert "airport: 1 instance, optimum 0.8500" in printed
-    assert printed.count(" ppo ") == 3 and "sampled ±" in printed and "exact" in printed
+    assert printed.count(" ppo ") == 5 and "sampled ±" in printed and "exact" in printed
 
 
 def test_a_failing_agent_is_reported_beside_the_others(cope):

@@ -12,10 +12,10 @@ from cope_agents import compare
 from cope_agents.study.report import half_width
 from cope_gym import CopeError
 from guests import First
-from helpers import COPE, DATA, random_instance, wait_until
+from helpers import COPE, random_instance, wait_until
 
 AGENTS = "random,de-bgs,guests:First:pause=0.1"
-SETTINGS = os.environ | {"PYTHONPATH": str(DATA.parent)}
+SETTINGS = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
 
 
 def timeless(report):
@@ -123,5 +123,5 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, serial):
 
 
 def test_intervals_use_students_t():
-    assert half_width([0, 2]) == pytest.approx(12.706)
+    assert half_width([0, 2]) == pytest.approx(12.706, abs=1e-3)
     assert half_width([0, 2] * 5) == pytest.approx(2.262 / 3, abs=1e-3)

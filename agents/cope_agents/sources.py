@@ -1,6 +1,6 @@
 """A SOURCE: an instance, a file, a folder of files, or a family."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import count as count_from
 from os import PathLike
 from pathlib import Path
@@ -86,7 +86,8 @@ def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -
 def _numbered(names: list[str]) -> list[str]:
     """Valid Unicode, and with a number after any that came before, so that all differ."""
     names = [name.encode(errors="replace").decode() for name in names]
-    given, numbers, result = set(names), {}, []
+    given, result = set(names), []
+    numbers: dict[str, Iterator[int]] = {}
     for name in names:
         if name in numbers:
             name = next(new for k in numbers[name] if (new := f"{name} ({k})") not in given)

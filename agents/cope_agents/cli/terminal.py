@@ -18,7 +18,6 @@ from cope_agents.compiling import on_compile
 from cope_gym.errors import CopeError, printable
 
 
-
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
@@ -56,7 +55,11 @@ def command(resumable: bool = False) -> Iterator[Output]:
     _display.cache_clear()
     interrupts.farewell[:] = ["Interrupted." + " Run the same command to go on." * resumable]
     try:
-        with warnings.catch_warnings(), on_compile(_display().compiling), redirect_stdout(sys.stderr):
+        with (
+            warnings.catch_warnings(),
+            on_compile(_display().compiling),
+            redirect_stdout(sys.stderr),
+        ):
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
             yield output
     except CopeError as error:

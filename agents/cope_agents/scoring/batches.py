@@ -59,15 +59,12 @@ def score_frontiers(
     """
     success, illegal, decisions = ([0.0] * len(starts) for _ in range(3))
     branches = [0] * len(starts)
-    frontier = [[k, 1.0, start] for k, start in enumerate(starts) if not start.done]
+    frontier = [(k, 1.0, start) for k, start in enumerate(starts) if not start.done]
     seconds = seconds_per_decision(agent, starts[0])
     while frontier:
-        states: list[Any] = [state for _, _, state in frontier]
-        actions = agent.act_many(states, range(len(states)))
-        following: dict[Any, list[Any]] = {}  # Paths that meet go on as one.
-        entry: list[Any]
-        for entry, action in zip(frontier, actions, strict=True):
-            k, weight, state = entry
+        actions = agent.act_many([state for _, _, state in frontier], range(len(frontier)))
+        following: dict[Any, tuple[int, float, State]] = {}  # Paths that meet go on as one.
+        for (k, weight, state), action in zip(frontier, actions, strict=True):
             legal, won, others = state.outcomes(action)
             success[k] += weight * won
             illegal[k] += weight * (not legal)
@@ -76,7 +73,8 @@ def score_frontiers(
             for probability, after in others:
                 if not after.done:
                     key = k, after.key()
-                    following.setdefault(key, [k, 0.0, after])[1] += weight * probability
+                    before = following[key][1] if key in following else 0.0
+                    following[key] = k, before + weight * probability, after
         frontier = [entry for entry in following.values() if branches[entry[0]] <= max_branches]
     return [
         Score(min(success[k], 1.0), True, 0.0, decisions[k] * seconds, illegal[k])

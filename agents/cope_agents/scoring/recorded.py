@@ -40,7 +40,9 @@ def score_each_draw(agent: Agent, start: State, draws: Sequence[Draw]) -> Score:
             if not episode.state.done:
                 parts[episode.state.key()].append(episode)
         seconds += (stopwatch() - began) / len(draws)
-        pending += [(part, forked(player) if k else player) for k, part in enumerate(parts.values())]
+        pending += [
+            (part, forked(player) if k else player) for k, part in enumerate(parts.values())
+        ]
     success = fmean(episode.success for episode in episodes)
     return Score(success, True, 0.0, seconds, illegal / len(draws), len(draws))
 

@@ -5,6 +5,7 @@ installed libraries counts by name. Pickles would not do: they leave out code, a
 between equal objects.
 """
 
+import dis
 import hashlib
 import io
 import random
@@ -16,6 +17,7 @@ import threading
 from collections.abc import Iterator
 from copyreg import dispatch_table
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
@@ -27,6 +29,7 @@ from cope_agents.registry import MADE_FROM, unwrapped
 from cope_agents.study.agents import Labelled, policy_of
 
 _LIBRARIES = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
+_OURS = "cope_gym", "cope_agents"
 _PLAIN = type(None), bool, int, float, complex, str, bytes, type(...), type(NotImplemented)
 _WITHOUT_EFFECT = io.IOBase, type(threading.Lock()), type(threading.RLock())
 _GENERATORS = random.Random, np.random.Generator, np.random.RandomState
@@ -63,11 +66,27 @@ def _digest(agent: Labelled) -> str:
     return reader.hash.hexdigest()[:16]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _within(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _names(constant)
+            yield from _within(constant)
+
+
+def _in_library(file: str) -> bool:
+    return any(Path(file).is_relative_to(folder) for folder in _LIBRARIES)
+
+
+def _imported_late(code: CodeType) -> Iterator[bytes]:
+    """The source of the user's modules that a function imports when it runs."""
+    steps = (step for part in _within(code) for step in dis.get_instructions(part))
+    for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
+        top = name.partition(".")[0]
+        spec = find_spec(top) if top and top not in _OURS else None
+        if spec and spec.origin and spec.has_location and not _in_library(spec.origin):
+            folders = spec.submodule_search_locations or []
+            files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
+            yield from (file.read_bytes() for file in files or [Path(spec.origin)])
 
 
 class _Reader:
@@ -94,14 +113,13 @@ class _Reader:
         return True
 
     def _is_users(self, name: str | None) -> bool:
-        if not name or name.partition(".")[0] in ("cope_gym", "cope_agents", "builtins"):
+        if not name or name.partition(".")[0] in _OURS:
             return False
         module = sys.modules.get(name)
         file = getattr(module, "__file__", None)
         if file is None:  # A notebook's, or compiled into Python.
             return name not in sys.builtin_module_names
-        in_library = any(Path(file).is_relative_to(folder) for folder in _LIBRARIES)
-        return name == self._home or not in_library
+        return name == self._home or not _in_library(file)
 
     def _parts(self, value: Any) -> tuple[Any, ...]:
         if isinstance(value, type | FunctionType | CodeType | ModuleType):
@@ -111,7 +129,12 @@ class _Reader:
         if isinstance(value, _GENERATORS) and not self._generators:
             return ()
         if isinstance(value, Agent) and (MADE_FROM in vars(value) or policy_of(value)):
-            return vars(value).get(MADE_FROM), policy_of(value), value.decisions, value.deterministic
+            return (
+                vars(value).get(MADE_FROM),
+                policy_of(value),
+                value.decisions,
+                value.deterministic,
+            )
         if type(value) is list:
             return "list", *value
         if type(value) in (dict, MappingProxyType):
@@ -150,17 +173,16 @@ class _Reader:
             members = {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING}
             return value.__bases__, *sorted(members.items())
         cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
-        names = tuple(dict.fromkeys(_names(value.__code__)))
-        reached = tuple(self._reached(value.__globals__, names, set()))
+        names = tuple(name for part in _within(value.__code__) for name in part.co_names)
+        reached = *self._reached(value.__globals__, names, set()), *_imported_late(value.__code__)
         return value.__code__, value.__defaults__, value.__kwdefaults__, cells, reached
 
-    def _reached(self, space: dict[str, Any], names: tuple[str, ...], met: set[str]) -> Iterator[Any]:
+    def _reached(
+        self, space: dict[str, Any], names: tuple[str, ...], met: set[str]
+    ) -> Iterator[Any]:
         """What these names can stand for, here and in the user's modules that they lead to."""
-        for name in names:
-            # A module that a function imports for itself is not among its globals.
-            found = space[name] if name in space else sys.modules.get(name)
-            if name in space:
-                yield name, found
+        for name in filter(space.__contains__, dict.fromkeys(names)):
+            yield name, (found := space[name])
             if isinstance(found, ModuleType) and name not in met and self._is_users(found.__name__):
                 met.add(name)
                 yield from self._reached(vars(found), names, met)

@@ -131,7 +131,11 @@ class _Study:
     """The rows that are asked for, and those that are there."""
 
     def __init__(
-        self, cases: list[Case], chosen: dict[str, Any] | None, options: Options, baseline: str | None
+        self,
+        cases: list[Case],
+        chosen: dict[str, Any] | None,
+        options: Options,
+        baseline: str | None,
     ) -> None:
         self._cases, self._options, self._baseline = cases, options, baseline
         lineups = {

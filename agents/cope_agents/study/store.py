@@ -20,7 +20,12 @@ from cope_gym.files.reading import read_bytes
 FORMAT = "cope-study/1"
 _OUTPUTS = "results.json", "results.csv"
 _MAX_BYTES = 2**31
-_EVERY_ROW: dict[str, Any] = {"agent": str | None, "instance": str, "source": str, "fingerprint": str}
+_EVERY_ROW: dict[str, Any] = {
+    "agent": str | None,
+    "instance": str,
+    "source": str,
+    "fingerprint": str,
+}
 _BOUND = {"optimum": int | float | None, "upper_bound": int | float}
 _SCORE = dict.fromkeys(["success", "exact", "stderr", "seconds", "illegal"], int | float)
 

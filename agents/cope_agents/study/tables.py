@@ -64,7 +64,10 @@ def _heading(line: Row) -> str:
 
 def _cells(line: Row, baseline: str | None, intervals: bool) -> dict[str, str]:
     if line["failed"]:
-        counts = {"failed": line["failed"] - line["out_of_time"], "out of time": line["out_of_time"]}
+        counts = {
+            "failed": line["failed"] - line["out_of_time"],
+            "out of time": line["out_of_time"],
+        }
         causes = [f"{cause} on {count}" for cause, count in counts.items() if count]
         return {"agent": line["agent"], "score": ", ".join(causes)}
     exact, leads = line["exact"] == line["instances"], line["agent"] != baseline
