@@ -7,7 +7,10 @@ if TYPE_CHECKING:
     from cope_agents.agent import Agent
     from cope_agents.evaluation import evaluate
     from cope_agents.executive.executive import Executive
+    from cope_agents.explanation.explain import explain
     from cope_agents.fitting.fit import fit
+    from cope_agents.models.model import from_model
+    from cope_agents.models.policy import from_policy
     from cope_agents.registry import AGENTS, make
     from cope_agents.scoring.score import Score
     from cope_agents.solver.solution import Solution, solve
@@ -23,7 +26,10 @@ _HOMES = {
     "Solution": "solver.solution",
     "compare": "study.run",
     "evaluate": "evaluation",
+    "explain": "explanation.explain",
     "fit": "fitting.fit",
+    "from_model": "models.model",
+    "from_policy": "models.policy",
     "make": "registry",
     "solve": "solver.solution",
     "train": "training.run",
@@ -38,13 +44,18 @@ __all__ = [
     "Solution",
     "compare",
     "evaluate",
+    "explain",
     "fit",
+    "from_model",
+    "from_policy",
     "make",
     "solve",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name == "sb3":
+        return import_module(f"{__name__}.sb3")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

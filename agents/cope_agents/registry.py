@@ -6,6 +6,7 @@ from typing import Any
 from cope_agents.agent import Agent
 from cope_agents.heuristics.catalogue import HEURISTICS
 from cope_agents.mcts.agent import MCTS
+from cope_agents.models.model import from_model, is_model, sb3
 from cope_agents.ppo.agent import POLICIES
 from cope_agents.random_agent import RandomAgent
 from cope_agents.solver.agent import Optimal
@@ -28,7 +29,10 @@ class _Guest(Agent):
 
     def __init__(self, guest: Any) -> None:
         if isinstance(guest, type) or not callable(getattr(guest, "act", None)):
-            raise CopeError(f"{quote(guest)} is no agent: it must be an object with act(state)")
+            raise CopeError(
+                f"{quote(guest)} is no agent: it must be an object with act(state), or a "
+                "Stable-Baselines3 model. from_policy makes one from a function"
+            )
         self._guest = guest
         self.deterministic = getattr(guest, "deterministic", False)
         self.decisions = getattr(guest, "decisions", "unit")
@@ -47,14 +51,16 @@ def unwrapped(agent: Any) -> Any:
 
 
 def as_agent(agent: Any) -> Agent:
-    """From a name, an `Agent`, or any object with `act`."""
+    """From a name, an `Agent`, a Stable-Baselines3 model, or any object with `act`."""
     if isinstance(agent, str):
         return make(agent)
+    if is_model(agent):
+        return from_model(agent)
     return agent if isinstance(agent, Agent) else _Guest(agent)
 
 
 def make(name: str, **options: Any) -> Agent:
-    """One of `AGENTS`, or a user's `module:Class`. Options may follow the name.
+    """One of `AGENTS`, `sb3` for a saved model, or a `module:Class`. Options may follow the name.
 
     >>> make("k-bounded-dp:k=3").deterministic, make("mcts", rollouts=500).deterministic
     (True, False)
@@ -68,6 +74,8 @@ def make(name: str, **options: Any) -> Agent:
             agent = specs.build(_BUILT_IN[head.lower()], typed | options)
             vars(agent)[MADE_FROM] = head.lower(), typed | options
             return agent
+        if base.lower() == "sb3":
+            return specs.build(sb3, typed | options)
         if head in _BUILT_IN:
             raise CopeError(f"an option is written as key=value, not {quote(rest)}")
         if colon:
@@ -75,4 +83,4 @@ def make(name: str, **options: Any) -> Agent:
             if not callable(factory):
                 raise CopeError(f"{quote(rest)} must be a class, or a function that makes an agent")
             return as_agent(specs.build(factory, typed | options))
-    raise unknown("agent", base, _BUILT_IN)
+    raise unknown("agent", base, [*_BUILT_IN, "sb3"])

@@ -7,6 +7,7 @@ import typer
 
 from cope_agents.cli import interrupts
 from cope_agents.cli.compare import compare
+from cope_agents.cli.explain import explain
 from cope_agents.cli.fit import fit
 from cope_agents.cli.generate import generate
 from cope_agents.cli.rollout import rollout
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, rollout, solve, train, generate, fit):
+for command in (compare, rollout, explain, solve, train, generate, fit):
     app.command()(command)
 
 
@@ -28,7 +29,7 @@ for command in (compare, rollout, solve, train, generate, fit):
 def _cope(
     version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
 ) -> None:
-    """Concurrent planning and execution: compare, watch, solve and train agents.
+    """Concurrent planning and execution: compare, watch, explain, solve and train agents.
 
     A SOURCE is an instance file, a folder of them, or a family: airport, puzzle15, routes,
     deadends, search15, or your own module:function. Options follow a name, as in

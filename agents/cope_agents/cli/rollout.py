@@ -26,7 +26,6 @@ def rollout(
     from cope_agents.playing import play
     from cope_agents.registry import make
     from cope_agents.sources import find_cases
-    from cope_agents.study.jobs import explain
     from cope_gym import SEEDS, CopeError
     from cope_gym.pictures.text import narrate
 
@@ -48,15 +47,11 @@ def rollout(
         luck = None if draw is None else case.instance.draws[draw]
         horizon = max(1, *(process.deadline.times[-1] for process in case.instance.processes))
         pace, pixels, drawn_at = horizon // _FRAMES + 1, [], -horizon
-        try:
+        with terminal.blaming(agent, case.name):
             for story in play(make(agent), case, seed, luck, pace if animated else horizon):
                 if animated and (story.over or story.state.clock >= drawn_at + pace):
                     pixels.append(frames.frame(story))
                     drawn_at = story.state.clock
-        except CopeError:
-            raise
-        except Exception as error:
-            raise CopeError(f"{agent} failed on {case.name}: {explain(error)}") from None
         if json:
             asked = {"agent": agent, "instance": case.name, "seed": seed, "draw": draw}
             output.json(asked | _facts(story))

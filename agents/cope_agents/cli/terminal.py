@@ -71,6 +71,19 @@ def command(resumable: bool = False) -> Iterator[Output]:
 
 
 @contextmanager
+def blaming(agent: str, instance: str) -> Iterator[None]:
+    """Turn a fault in a user's agent into one line."""
+    try:
+        yield
+    except CopeError:
+        raise
+    except Exception as error:
+        from cope_agents.study.jobs import describe_error
+
+        raise CopeError(f"{agent} failed on {instance}: {describe_error(error)}") from None
+
+
+@contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
     """Within a `command`, what to call with a stage's name, the work done and the total."""
     try:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cope_agents.agent import Agent
 from cope_agents.registry import AGENTS, as_agent
 from cope_gym import CopeError, specs
-from cope_gym.errors import quote
+from cope_gym.errors import located, quote
 
 _BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
 
@@ -64,7 +64,8 @@ def make_all(agents: Mapping[str, Any]) -> list[Labelled]:
 
 def _make(label: str, run: int | None, given: Any) -> Labelled:
     if not isinstance(given, str):
-        made = as_agent(given)
+        with located(f"agent {quote(label)}"):
+            made = as_agent(given)
         return Labelled(label, run, made, made, policy_of(made))
     try:
         agent = as_agent(given)

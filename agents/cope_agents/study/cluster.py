@@ -8,7 +8,7 @@ from contextlib import suppress
 from math import inf
 from typing import Any
 
-from cope_agents.study.jobs import Job, Row, explain, for_workers, run_job
+from cope_agents.study.jobs import Job, Row, describe_error, for_workers, run_job
 from cope_agents.study.local import Pool
 from cope_gym import CopeError
 from cope_gym.errors import quote
@@ -60,7 +60,7 @@ def run_on_cluster(jobs: list[Job], address: str, limit: float) -> Generator[Row
                     raise
                 if future.status == "cancelled" or client.status != "running":
                     raise CopeError(f"lost the Dask scheduler at {address}") from None
-                rows = job.failed(explain(error))
+                rows = job.failed(describe_error(error))
                 if len(rows) > 1:
                     finished.update([submit(part) for part in job.split()])
                     continue

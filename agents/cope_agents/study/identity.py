@@ -130,6 +130,7 @@ class _Reader:
             return ()
         if isinstance(value, Agent) and (MADE_FROM in vars(value) or policy_of(value)):
             return (
+                type(value),
                 vars(value).get(MADE_FROM),
                 policy_of(value),
                 value.decisions,

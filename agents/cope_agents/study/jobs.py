@@ -54,7 +54,7 @@ def key_of(row: Row) -> Key:
     return row["agent"], row.get("run"), row["instance"]
 
 
-def explain(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """One line, with the place if it is a fault in someone's code."""
     frames = traceback.extract_tb(error.__traceback__)
     if isinstance(error, CopeError) or not frames:
@@ -100,7 +100,7 @@ def run_job(job: Job, on_start: Callable[[], None] = lambda: None) -> list[Row]:
         return _scores(job, agent)
     except (Exception, SystemExit) as error:
         if len(job.cases) == 1:
-            return job.failed(explain(error))
+            return job.failed(describe_error(error))
     return [row for part in job.split() for row in run_job(part, on_start)]
 
 

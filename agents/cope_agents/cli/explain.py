@@ -1,0 +1,55 @@
+"""`cope explain`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cope_agents.cli.options import Json, Overwrite, Split
+
+
+def explain(
+    sources: Annotated[list[str], Argument(metavar="SOURCE...")],
+    agent: Annotated[str, Option(help="An agent's name, or your own module:Class.")] = "ppo",
+    count: Annotated[int, Option(help="Instances from each family.")] = 1,
+    split: Split = "test",
+    top: Annotated[int, Option(min=1, help="Mistakes to show. --json has them all.")] = 5,
+    episodes: Annotated[int, Option(help="For each instance, if the agent is sampled.")] = 100,
+    seed: Annotated[int, Option(help="Of the sampled episodes.")] = 0,
+    time_limit: Annotated[float, Option(help="Seconds to find each optimum.")] = 30.0,
+    plot: Annotated[Path | None, Option(help="Draw the mistakes: .png, .svg or .pdf.")] = None,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Show where an agent loses against the optimum."""
+    from cope_agents.cli import terminal
+    from cope_agents.explanation.explain import explain as explain_one
+    from cope_agents.explanation.words import tell
+    from cope_agents.registry import make
+    from cope_agents.sources import find_cases
+
+    with terminal.command() as output:
+        if plot:
+            from cope_agents.explanation.picture import draw_mistakes
+            from cope_gym.pictures import figures
+
+            figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
+        results, player = [], None
+        for case in find_cases(sources, count, split, draws="model"):
+            with terminal.blaming(agent, case.name):
+                player = player or make(agent)
+                result = explain_one(
+                    player,
+                    case.instance,
+                    time_limit=time_limit,
+                    episodes=episodes,
+                    seed=seed,
+                    shape=case.shape,
+                )
+            results.append({"agent": agent} | result | {"instance": case.name})
+            for line in [] if json else tell(results[-1], top):
+                output.line(line)
+        if json:
+            output.json({"results": results})
+        if plot:
+            figures.save_figure(draw_mistakes(agent, results, top), plot, overwrite)

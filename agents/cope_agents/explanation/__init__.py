@@ -1,0 +1,1 @@
+"""Where an agent loses against the optimum."""

@@ -1,0 +1,100 @@
+"""`explain`."""
+
+import math
+from statistics import stdev
+from typing import Any
+
+from cope_agents.agent import Agent
+from cope_agents.evaluation import EPISODES, branch_limit, evaluate
+from cope_agents.explanation.losses import NEGLIGIBLE, Loss, UnsolvedError, Walk, merged
+from cope_agents.explanation.words import describe_action, describe_state
+from cope_agents.registry import as_agent
+from cope_agents.scoring.batches import first_state
+from cope_agents.scoring.sampling import episode_seeds
+from cope_agents.solver.solution import TIME_LIMIT, solve
+from cope_gym import Instance, State, values
+
+
+def explain(
+    agent: Any,
+    instance: Instance,
+    *,
+    time_limit: float = TIME_LIMIT,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    shape: tuple[int, int] | None = None,
+) -> dict[str, Any]:
+    """Where an agent loses against the model's optimum: one result of `cope explain --json`.
+
+    The `loss` of the `mistakes` sums to the `gap`. An agent that `evaluate` would sample is
+    followed for `episodes`, and both are then estimates. If the solver does not finish in
+    `time_limit` seconds, `stopped` says so, the gap is to the upper bound, and none are listed.
+
+    >>> from cope_gym import make_family
+    >>> found = explain("bgs", make_family("airport")(0))
+    >>> round(found["gap"], 9), round(sum(m["loss"] for m in found["mistakes"]), 9)
+    (0.6, 0.6)
+    """
+    player = as_agent(agent)
+    episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
+    start = first_state(player, instance, shape)
+    solution = solve(start.instance, time_limit=time_limit)
+    bound, note = solution.upper_bound, f"the solver stopped at its {solution.stopped} limit"
+    result = {"instance": instance.name, "upper_bound": bound}
+    if not solution.stopped:
+        try:
+            found = _follow(Walk(solution), player, start, episodes, seed)
+            return result | {"optimum": bound, "success": bound - found["gap"]} | found
+        except UnsolvedError:
+            note = "the solver stopped at a limit in a state that the agent reaches"
+    score = evaluate(player, instance, episodes=episodes, seed=seed, shape=shape)
+    return result | {
+        "optimum": None if solution.stopped else bound,
+        "success": score.success,
+        "gap": bound - score.success,
+        "exact": score.exact,
+        "stderr": score.stderr,
+        "stopped": note,
+        "mistakes": [],
+    }
+
+
+def _follow(walk: Walk, agent: Agent, start: State, episodes: int, seed: int) -> dict[str, Any]:
+    limit = branch_limit(start.instance)
+    tree = walk.whole_tree(agent, start, limit) if agent.deterministic else None
+    if tree is None:
+        seeds = episode_seeds(start.instance, seed, episodes)
+        paths = [walk.one_path(agent, start, stream, own_seed) for stream, own_seed in seeds]
+    else:
+        paths = [tree]
+    gaps = [math.fsum(loss.size * loss.reach for loss in path) for path in paths]
+    losses = merged([loss for path in paths for loss in path], len(paths))
+    return {
+        "gap": math.fsum(gaps) / len(gaps),
+        "exact": tree is not None,
+        "stderr": stdev(gaps) / math.sqrt(len(gaps)) if tree is None else 0.0,
+        "stopped": None,
+        "mistakes": [_mistake(walk, loss) for loss in losses],
+    }
+
+
+def _mistake(walk: Walk, loss: Loss) -> dict[str, Any]:
+    state, value = loss.state, walk.value(loss.state)
+    legal = state.legal_actions()
+    best = next(
+        (action for action in legal if walk.after(state, action) >= value - NEGLIGIBLE), None
+    )
+    if best is None:
+        best = max(legal, key=lambda action: walk.after(state, action))
+    return {
+        "loss": loss.size * loss.reach,
+        "probability": loss.reach,
+        "situation": describe_state(state),
+        "done": describe_action(state, loss.action),
+        "best": describe_action(state, best),
+        "value": max(value - loss.size, 0.0),
+        "best_value": value,
+        "clock": state.clock,
+        "action": loss.action,
+        "best_action": best,
+    }
