@@ -6,7 +6,7 @@ from typing import Any
 from cope_agents.agent import Agent
 from cope_agents.heuristics.catalogue import HEURISTICS
 from cope_agents.mcts.agent import MCTS
-from cope_agents.models.model import from_model, is_model, sb3
+from cope_agents.models.model import as_it_is, is_model, sb3
 from cope_agents.ppo.agent import POLICIES
 from cope_agents.random_agent import RandomAgent
 from cope_agents.solver.agent import Optimal
@@ -55,7 +55,7 @@ def as_agent(agent: Any) -> Agent:
     if isinstance(agent, str):
         return make(agent)
     if is_model(agent):
-        return from_model(agent)
+        return as_it_is(agent)
     return agent if isinstance(agent, Agent) else _Guest(agent)
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 import cloudpickle
 import numpy as np
 
+from cope_agents.models.greedy import best_actions, is_plain
 from cope_agents.models.loading import Trained, load_model, load_normalizer
 from cope_agents.models.policy import ObservationPolicy
 from cope_agents.models.view import View, is_altered, view_from_spaces, view_of
@@ -39,12 +40,13 @@ class ModelPolicy(ObservationPolicy):
         super().__init__(view, greedy and not self._recurrent)
         self._policy, self._scaling, self._greedy = policy, scaling, greedy
         self._masked = "action_masks" in inspect.signature(policy.predict).parameters
+        self._plain = greedy and is_plain(policy)
         self._random = np.random.default_rng(0)
         self.begin(1, None)
 
     def digest(self) -> str:
         found = hashlib.sha256(repr((self.view, self._greedy)).encode())
-        arrays = [tensor.double().numpy() for tensor in self._policy.state_dict().values()]
+        arrays = [tensor.cpu().double().numpy() for tensor in self._policy.state_dict().values()]
         for array in [*arrays, *(self._scaling or ())]:
             found.update(np.asarray(array).tobytes())
         return found.hexdigest()[:16]
@@ -61,19 +63,28 @@ class ModelPolicy(ObservationPolicy):
         self._memory = np.zeros((2, layers, count, width), np.float32)
 
     def predict(self, observations: np.ndarray, masks: np.ndarray, episodes: Sequence[int]) -> Any:
+        if self._scaling:
+            observations = self._scaling(observations)
+        if self._plain:
+            actions, ties = best_actions(
+                self._policy, observations, masks if self._masked else None
+            )
+            if len(ties):
+                actions[ties] = self._ask(observations[ties], masks[ties], [])
+            return actions
+        if self._greedy:
+            return self._ask(observations, masks, episodes)
+        import torch
+
+        with torch.random.fork_rng(devices=[]):  # The user's own stream goes on undisturbed.
+            torch.default_generator.manual_seed(int(self._random.integers(2**63)))
+            return self._ask(observations, masks, episodes)
+
+    def _ask(self, observations: np.ndarray, masks: np.ndarray, episodes: Sequence[int]) -> Any:
         options: dict[str, Any] = {"action_masks": masks} if self._masked else {}
         if self._recurrent:
             options["state"] = tuple(self._memory[:, :, episodes])
-        if self._scaling:
-            observations = self._scaling(observations)
-        if self._greedy:
-            actions, memory = self._policy.predict(observations, deterministic=True, **options)
-        else:
-            import torch
-
-            with torch.random.fork_rng(devices=[]):  # The user's own stream goes on undisturbed.
-                torch.default_generator.manual_seed(int(self._random.integers(2**63)))
-                actions, memory = self._policy.predict(observations, deterministic=False, **options)
+        actions, memory = self._policy.predict(observations, deterministic=self._greedy, **options)
         if self._recurrent:
             self._memory[:, :, episodes] = memory
         return actions
@@ -103,17 +114,21 @@ def from_model(
     if isinstance(model, str | PathLike):
         trained = load_model(model)
     elif is_model(model):
-        seen = model._last_obs, model._last_original_obs
-        trained = Trained(_snapshot(model.policy), *seen)
+        trained = _in_use(model)
+        # A deep copy would fail on the last distribution that the policy made.
+        trained = trained._replace(policy=pickle.loads(cloudpickle.dumps(trained.policy)).cpu())
         like = model.get_env() if like is None else like
     else:
         raise CopeError(
             f"{quote(model)} is no Stable-Baselines3 model; pass one, or the path of its zip, "
             "or use from_policy for any other policy"
         )
-    view = _view(trained, like, decisions)
-    scaling = _scaling(trained, like, normalize)
-    return ModelPolicy(trained.policy, view, scaling, values.flag(deterministic, "deterministic"))
+    return _agent(trained, like, decisions, normalize, values.flag(deterministic, "deterministic"))
+
+
+def as_it_is(model: Any) -> ModelPolicy:
+    """As `from_model`, but sharing the model's weights, since a copy costs more than a score."""
+    return _agent(_in_use(model), model.get_env(), None, None, True)
 
 
 def sb3(
@@ -128,11 +143,17 @@ def sb3(
     return from_model(path, decisions=decisions, normalize=normalize, deterministic=deterministic)
 
 
-def _snapshot(policy: Any) -> Any:
-    """Training may go on. A deep copy would fail on the last distribution that the policy made."""
-    twin = copy.copy(policy)
-    twin.optimizer = None
-    return pickle.loads(cloudpickle.dumps(twin)).cpu()
+def _in_use(model: Any) -> Trained:
+    policy = copy.copy(model.policy)
+    policy.optimizer = None
+    return Trained(policy, model._last_obs, model._last_original_obs)
+
+
+def _agent(
+    trained: Trained, env: Any, decisions: str | None, normalize: Any, greedy: bool
+) -> ModelPolicy:
+    view = _view(trained, env, decisions)
+    return ModelPolicy(trained.policy, view, _scaling(trained, env, normalize), greedy)
 
 
 def _view(trained: Trained, env: Any, decisions: str | None) -> View:

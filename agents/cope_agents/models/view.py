@@ -59,14 +59,14 @@ class View(NamedTuple):
 
 def batch_of(env: Any) -> Batch:
     """What lies under a single or vector environment of Gymnasium or Stable-Baselines3."""
-    inner = getattr(env, "unwrapped", None)
-    found = getattr(getattr(inner, "_env", inner), "batch", None)
+    inner: Any = getattr(env, "unwrapped", env)
+    found = getattr(inner, "batch", getattr(getattr(inner, "_env", inner), "_batch", None))
     if found is None and hasattr(inner, "get_attr"):
         # Through `unwrapped`, since a worker process ends if it is asked for what it lacks.
         found = getattr(inner.get_attr("unwrapped")[0], "batch", None)
     if not isinstance(found, Batch):
         raise CopeError(
-            f"{quote(inner or env)} is no environment of CoPE-v0. Pass a model that was trained on "
+            f"{quote(inner)} is no environment of CoPE-v0. Pass a model that was trained on "
             'CoPE-v0, or like=gymnasium.make("CoPE-v0", ...) with the arguments used in training'
         )
     return found
