@@ -67,6 +67,9 @@ class Distribution(Mapping[Time, float]):
     def __hash__(self) -> int:
         return hash(tuple(self._points.items()))
 
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {"_points": self._points}  # Early pickle protocols cannot find slots.
+
     def __repr__(self) -> str:
         return repr(self._points)
 

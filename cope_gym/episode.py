@@ -4,24 +4,29 @@ from typing import Any
 
 import numpy as np
 
+from cope_gym import values
 from cope_gym.instance import Draw
 from cope_gym.kernel import single
 from cope_gym.kernel.jit import Direct
 from cope_gym.kernel.luck import EPISODE, LUCK
+from cope_gym.kernel.ownership import OwnsArrays
 from cope_gym.packing import pack_draw
-from cope_gym.state import State, check_action
+from cope_gym.state import State, check_action, check_repeats
 
 
-class Episode:
+class Episode(OwnsArrays):
     """Starts afresh from `start`'s instance. `stream` fixes the luck, unless `draw` is given."""
 
     def __init__(
         self, start: State, stream: int, draw: Draw | None = None, expected: bool = False
     ) -> None:
-        self.state = start.copy()
+        self.state, self._expected = start.copy(), values.flag(expected, "expected")
+        self.state.weight, stream = 1.0, values.whole(stream, "stream", 0, 2**64 - 1)
+        if self._expected and draw is not None:
+            start.instance.check_draw(draw)
         self._luck = np.zeros(len(start.instance.processes), LUCK)
         self._status = np.zeros(1, EPISODE)[0]
-        self._status["stream"], self._status["expected"] = stream, expected
+        self._status["stream"], self._status["expected"] = stream, self._expected
         single.begin_episode.call(start.problem, self.state.position, self._luck, self._status)
         if draw is not None:
             self._luck = pack_draw(start.instance, draw)
@@ -29,14 +34,17 @@ class Episode:
     def step(self, action: int, repeats: int = 1) -> float:
         """Play an action, and return the reward. `state` becomes a new object."""
         action = check_action(action, sum(self.state.shape))
-        return self.run(single.play, action, repeats)
+        return self.run(single.play, action, check_repeats(repeats))
 
     def run(self, kernel: Direct, *arguments: Any) -> Any:
         """Let a kernel play on. It is given what `luck.play` needs, then `arguments`."""
         state = self.state = self.state.copy()
-        return kernel.call(
+        result = kernel.call(
             state.problem, state.position, self._luck, self._status, state.mode, *arguments
         )
+        if self._expected:
+            state.weight = float(self._status["weight"])
+        return result
 
     @property
     def success(self) -> bool:

@@ -13,6 +13,13 @@ class IllegalActionError(CopeError):
     """An action that the mask forbids was played with `strict=True`."""
 
 
+class UnknownOptionError(CopeError, TypeError):
+    """A keyword that nothing takes. Libraries that try optional ones expect a `TypeError`."""
+
+    option = ""
+    known: tuple[str, ...] = ()
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of any `CopeError` raised inside."""
@@ -40,6 +47,13 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> CopeError:
         message += f" (did you mean {quote(near[0])}?)"
     listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
     return CopeError(f"{message}; choose from: {listed}" if choices else f"{message}; none exist")
+
+
+def unknown_option(option: str, known: Iterable[str]) -> UnknownOptionError:
+    choices = tuple(known)
+    error = UnknownOptionError(*unknown("option", option, choices).args)
+    error.option, error.known = option, choices
+    return error
 
 
 def printable(text: str) -> str:

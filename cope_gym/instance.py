@@ -17,7 +17,8 @@ def _assign(frozen: object, **fields: object) -> None:
 
 
 def _listed(value: Any, what: str) -> tuple[Any, ...]:
-    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+    listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
+    if not listed or isinstance(value, str | Mapping):
         raise CopeError(f"{what} must be a list, not {quote(value)}")
     return tuple(value)
 

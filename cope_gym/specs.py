@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
-from cope_gym.errors import CopeError, quote, unknown
+from cope_gym.errors import CopeError, quote, unknown, unknown_option
 
 T = TypeVar("T")
 
@@ -42,12 +42,12 @@ def option_names(factory: Callable[..., Any]) -> list[str]:
 
 
 def build(factory: Callable[..., T], options: Mapping[str, Any]) -> T:
-    """Call `factory`, but name an unknown option instead of raising TypeError."""
+    """Call `factory`, but name an unknown option and those that exist."""
     parameters = inspect.signature(factory).parameters
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         for key in options:
             if key not in parameters:
-                raise unknown("option", key, parameters)
+                raise unknown_option(key, parameters)
     return factory(**options)
 
 

@@ -7,13 +7,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cope_gym import values
-from cope_gym.errors import CopeError, quote, unknown
+from cope_gym.errors import CopeError, quote
 from cope_gym.instance import Instance
 from cope_gym.kernel import single
 from cope_gym.kernel.full_observation import Padding, full_size
 from cope_gym.kernel.observation import observation_size
+from cope_gym.kernel.ownership import OwnsArrays
 from cope_gym.kernel.tables import Mode, Position, new_position
-from cope_gym.limits import MAX_OBSERVATION, MAX_POINTS, MAX_PREFIX, check_count
+from cope_gym.limits import (
+    MAX_ACTIONS,
+    MAX_OBSERVATION,
+    MAX_POINTS,
+    MAX_PREFIX,
+    MAX_PROCESSES,
+    MAX_TIME,
+    check_count,
+)
 from cope_gym.packing import pack, padding_for
 
 DECISIONS = ("unit", "checkpoint")
@@ -21,9 +30,7 @@ OBSERVATIONS = ("summary", "full")
 
 
 def check_decisions(decisions: str) -> str:
-    if decisions not in DECISIONS:
-        raise unknown("decisions", decisions, DECISIONS)
-    return decisions
+    return values.choice(decisions, "decisions", DECISIONS)
 
 
 def make_mode(processes: int, actions: int, decisions: str) -> Mode:
@@ -34,9 +41,7 @@ def choose_padding(
     observation: str, padding: Any, mode: Mode, default: Callable[[], Padding]
 ) -> Padding | None:
     """The padding of a full observation, or `None` for a summary."""
-    if observation not in OBSERVATIONS:
-        raise unknown("observation", observation, OBSERVATIONS)
-    if observation == "summary":
+    if values.choice(observation, "observation", OBSERVATIONS) == "summary":
         if padding is not None:
             raise CopeError('padding is only for observation="full"')
         return None
@@ -69,6 +74,19 @@ def check_action(action: Any, count: int) -> int:
     return index
 
 
+def check_repeats(repeats: Any) -> int:
+    return min(values.whole(repeats, "repeats", 0, None), MAX_TIME)
+
+
+def _check_shape(shape: Any, own: tuple[int, int]) -> tuple[int, int]:
+    counts = values.several(shape, "shape", ("processes", "actions"))
+    processes = values.whole(counts[0], "the processes in shape", 0, MAX_PROCESSES)
+    actions = values.whole(counts[1], "the actions in shape", 0, MAX_ACTIONS)
+    if processes < own[0] or actions < own[1]:
+        raise CopeError(f"shape {processes, actions} is smaller than the instance's {own}")
+    return processes, actions
+
+
 def _copied(records: Any) -> np.ndarray:
     """NumPy's own copy goes field by field, which is several times slower."""
     return np.frombuffer(bytearray(records.tobytes()), records.dtype)
@@ -85,7 +103,7 @@ class Outcomes(NamedTuple):
     others: list[tuple[float, "State"]]
 
 
-class State:
+class State(OwnsArrays):
     """What an agent may know: the model, the clock, and who has had how much computation.
 
     `State(instance)` is the first state. `shape` is the (P, B) of a padded action space.
@@ -99,10 +117,8 @@ class State:
         if not isinstance(instance, Instance):
             raise CopeError(f"expected an Instance, not {quote(instance)}; see cope_gym.load")
         own = len(instance.processes), len(instance.actions)
-        if shape is not None and (shape[0] < own[0] or shape[1] < own[1]):
-            raise CopeError(f"shape {shape} is smaller than the instance's {own}")
         self.instance = instance.without_draws()
-        self.mode = make_mode(*(shape or own), decisions)
+        self.mode = make_mode(*(own if shape is None else _check_shape(shape, own)), decisions)
         self.problem = pack(instance)
         self.position = new_position(own[0])
         self.weight = 1.0
@@ -180,7 +196,7 @@ class State:
         action = check_action(action, self.mode.processes + self.mode.actions)
         going, out = self.copy(), self.copy()
         legal, success, late, unfinished = single.branch.call(
-            self.problem, going.position, self.mode, action, repeats, out.position
+            self.problem, going.position, self.mode, action, check_repeats(repeats), out.position
         )
         others = [(p, state) for p, state in ((unfinished, going), (late, out)) if p > 0]
         return Outcomes(legal, success, others)
@@ -199,6 +215,9 @@ class State:
 
     def _live(self) -> np.ndarray:
         return self.position.live[: self.position.now["alive"]]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
 
     def __repr__(self) -> str:
         return (

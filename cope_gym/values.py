@@ -4,16 +4,22 @@ import math
 import numbers
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
-from cope_gym.errors import CopeError, quote
+from cope_gym.errors import CopeError, quote, unknown
 from cope_gym.limits import MAX_NAME, MAX_TIME, check_count
 
 _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
+def _scalar(value: Any) -> object:
+    """The Python value in a NumPy scalar, or in an array or tensor without dimensions."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
 def number(value: object, what: str) -> float:
+    value = _scalar(value)
     if isinstance(value, str):
         text = unicodedata.normalize("NFKC", value[:400]).strip().replace("−", "-")
         if len(value) <= 400 and _DECIMAL.fullmatch(text):
@@ -30,15 +36,22 @@ def number(value: object, what: str) -> float:
     return result
 
 
-def whole(value: object, what: str, low: int = -MAX_TIME, high: int = MAX_TIME) -> int:
+def _integer(value: object, what: str) -> int:
+    value = _scalar(value)
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    real = number(value, what)
+    if abs(real - round(real)) > 1e-9:
+        raise CopeError(f"{what} must be a whole number, not {real}")
+    return round(real)
+
+
+def whole(value: object, what: str, low: int = -MAX_TIME, high: int | None = MAX_TIME) -> int:
     if type(value) is not int:
-        real = number(value, what)
-        if abs(real - round(real)) > 1e-9:
-            raise CopeError(f"{what} must be a whole number, not {real}")
-        value = round(real)
+        value = _integer(value, what)
     if value < low:
         raise CopeError(f"{what} must be at least {low:,}, not {quote(value)}")
-    if value > high:
+    if high is not None and value > high:
         raise CopeError(f"{what} {quote(value)} is more than the limit of {high:,}")
     return value
 
@@ -59,8 +72,15 @@ def several(value: Any, what: str, parts: Sequence[str]) -> tuple[Any, ...]:
     return found
 
 
+def choice(value: object, what: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise unknown(what, value, known)
+    return str(value)
+
+
 def flag(value: object, what: str) -> bool:
-    if value not in (True, False):
+    value = _scalar(value)
+    if not isinstance(value, numbers.Real) or value not in (True, False):
         raise CopeError(f"{what} must be true or false, not {quote(value)}")
     return bool(value)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from cope_agents.sb3 import CopeVecEnv
@@ -18,6 +19,8 @@ SOURCES = [
     {"family": "airport"},
     {"family": ["airport", "routes", "puzzle15"]},
     {"family": random_instance, "max_processes": 4, "max_actions": 3},
+    {"family": "search15", "num_processes": 4, "observation": "full", "draws": "model"},
+    {"family": "deadends", "max_episode_steps": 7},
     {"instances": [random_instance(seed) for seed in range(9)]},
 ]
 MODES = [
@@ -53,17 +56,17 @@ def test_native_equals_sync_vector_env(source, mode, autoreset):
         actions = mostly_legal(generator, native.action_masks())
         result = native.step(actions)
         assert same(result, plain.step(actions))
-        done = result[2]
+        done = result[2] | result[3]
         ended += done.sum()
         if autoreset is AutoresetMode.DISABLED and done.any():
             assert same(*(envs.reset(options={"reset_mask": done}) for envs in (native, plain)))
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("source", SOURCES[:2] + SOURCES[-1:])
+@pytest.mark.parametrize("source", SOURCES[:2] + SOURCES[-2:])
 def test_sb3_adapter_equals_dummy_vec_env(source, mode):
     native = CopeVecEnv(4, **source, **mode)
-    plain = DummyVecEnv([partial(gym.make, "CoPE-v0", **source, **mode)] * 4)
+    plain = DummyVecEnv([lambda: Monitor(gym.make("CoPE-v0", **source, **mode))] * 4)
     native.seed(3), plain.seed(3)
     assert same(native.reset(), plain.reset())
     assert native.has_attr("action_masks") and not native.has_attr("nothing")
@@ -75,6 +78,9 @@ def test_sb3_adapter_equals_dummy_vec_env(source, mode):
         actions = mostly_legal(generator, np.array(masks))
         results.append((native.step(actions), plain.step(actions)))
         assert same(native.reset_infos, plain.reset_infos)
+        for ours, monitored in zip(*(result[3] for result in results[-1]), strict=True):
+            episode = monitored.pop("episode", {}) | {"t": 0}
+            assert ours.pop("episode", {}) | {"t": 0} == pytest.approx(episode, abs=1e-6)
     assert all(same(*pair) for pair in results)  # Compared late, to catch a reused buffer.
 
 

@@ -6,24 +6,34 @@ from typing import Any
 import numpy as np
 
 from cope_gym import values
+from cope_gym.envs.reset_options import Options, read_options
+from cope_gym.envs.threads import MAX_THREADS, share
 from cope_gym.episode import Episode
-from cope_gym.errors import CopeError, IllegalActionError, located, quote, unknown
-from cope_gym.families.base import Family, check_seed, seeds_of
+from cope_gym.errors import (
+    CopeError,
+    IllegalActionError,
+    UnknownOptionError,
+    located,
+    quote,
+    unknown_option,
+)
+from cope_gym.families.base import SEEDS, Family, picked_draw, seeds_of, write_draw, write_instances
 from cope_gym.families.lookup import collect, make_family
 from cope_gym.instance import Draw, Instance
 from cope_gym.kernel import batch as kernels
 from cope_gym.kernel.full_observation import full_size
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.kernel.observation import observation_size
-from cope_gym.kernel.shelf import view
+from cope_gym.kernel.ownership import OwnsArrays
+from cope_gym.kernel.shelf import Shelf, view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
-from cope_gym.packing import pack_draw, unpack_draw
+from cope_gym.packing import unpack_draw
+from cope_gym.specs import option_names
 from cope_gym.state import State, choose_padding, make_mode, too_little_padding
 
 REWARDS = ("sampled", "expected")
-_RESET_OPTIONS = ("completion_times", "deadlines", "instance_seed")
 _MAX_SLOTS = 1_000_000
-_MAX_PICK = 2**52
+_DEALS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking a thread does.
 
 
 def _choose_family(family: Any, instance: Any, instances: Any, options: dict[str, Any]) -> Family:
@@ -31,10 +41,16 @@ def _choose_family(family: Any, instance: Any, instances: Any, options: dict[str
         raise CopeError("give only one of family, instance and instances")
     if instance is not None or instances is not None:
         family = collect(instances if instance is None else instance)
-    return make_family("puzzle15" if family is None else family, **options)
+    try:
+        return make_family("puzzle15" if family is None else family, **options)
+    except UnknownOptionError as error:
+        wider = unknown_option(error.option, [*error.known, *option_names(Batch)[1:-1]])
+        # TorchRL looks for Python's own words, and then tries again without the keyword.
+        wider.args = (f"{wider} (CoPE-v0 got an unexpected keyword argument {error.option!r})",)
+        raise wider from None
 
 
-class Batch:
+class Batch(OwnsArrays):
     """The arguments after `size` are the environment's; `CopeEnv` documents them."""
 
     def __init__(
@@ -50,12 +66,13 @@ class Batch:
         draws: str | None = None,
         observation: str = "summary",
         padding: Any = None,
+        threads: int = 1,
         **family_options: Any,
     ) -> None:
-        if reward not in REWARDS:
-            raise unknown("reward", reward, REWARDS)
         self.size = size = values.whole(size, "num_envs", 1, _MAX_SLOTS)
-        self.strict = values.flag(strict, "strict")
+        self.threads = values.whole(threads, "threads", 1, MAX_THREADS)
+        self.reward = values.choice(reward, "reward", REWARDS)
+        self.strict = set(range(size) if values.flag(strict, "strict") else ())  # of slots
         self.family = _choose_family(family, instance, instances, family_options)
         self.draws = self.family.choose_draws(draws)
         if self.draws == "recorded" and reward == "expected":
@@ -63,9 +80,9 @@ class Batch:
                 'reward="expected" pays the probabilities of the model, so it cannot play '
                 'recorded draws; choose reward="sampled" or draws="model"'
             )
+        self.decisions, self.observation = decisions, observation
         self.mode = make_mode(self.family.max_processes, self.family.max_actions, decisions)
         self.action_count = self.mode.processes + self.mode.actions
-        self.observation = observation
         self.padding = choose_padding(observation, padding, self.mode, self.family.padding)
         self.observation_size = observation_size(self.mode.processes)
         if self.padding:
@@ -79,78 +96,114 @@ class Batch:
             np.zeros(size, EPISODE),
         )
         self.episodes.status["expected"] = reward == "expected"
-        self.slots = np.arange(size)
-        self._decisions, self._split = decisions, seeds_of(split)
+        self.slots = np.arange(size, dtype=np.int64)
+        self.running = False  # whether every slot has had an episode; the adapters keep it
+        self._splits = np.zeros((size, 2), np.int64)
+        self.set_split(slice(None), split)
         self._seeds = np.zeros(size, np.int64)
         self._starts: dict[int, tuple[int, State]] = {}
+
+    def split(self, slot: int) -> str:
+        return next(name for name in SEEDS if SEEDS[name].start == self._splits[slot, 0])
+
+    def set_split(self, slots: int | slice, split: str) -> None:
+        seeds = seeds_of(split)
+        self._splits[slots] = seeds.start, seeds.stop
 
     def seed(self, slot: int, generator: np.random.Generator) -> None:
         self.episodes.status["stream"][slot] = generator.integers(2**64, dtype=np.uint64)
 
-    def deal(self, slots: np.ndarray, options: Mapping[str, Any] | None = None) -> None:
-        """Put a new instance in each slot, and with it any draw that is not to be sampled.
+    def reset(
+        self, slots: np.ndarray, generators: Mapping[int, np.random.Generator], options: Options
+    ) -> None:
+        """Seed some slots, and deal. After an error, the running episodes go on as before."""
+        if not generators and options is None and self.family.thread_safe:
+            return self.deal(slots)  # Nothing here can be refused.
+        streams = self.episodes.status["stream"].copy()
+        try:
+            for slot, generator in generators.items():
+                self.seed(slot, generator)
+            return self.deal(slots, options)
+        except Exception:
+            self.episodes.status["stream"] = streams
+            raise
 
-        Bad options raise before any running episode is touched.
-        """
-        status, luck = self.episodes.status, self.episodes.luck
-        seeds = np.empty(len(slots), np.int64)
-        split, draw = self._split, None
-        kernels.draw_seeds.call(status, slots, split.start, split.stop - 1, seeds)
-        if options:
+    def deal(self, slots: np.ndarray, options: Options = None) -> None:
+        """Put a new instance in each slot, and with it any draw that is not to be sampled."""
+        slots, recorded = np.ascontiguousarray(slots, np.int64), self.draws == "recorded"
+        seeds, picks = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
+        status = self.episodes.status
+        kernels.draw_seeds.unchecked(status, slots, self._splits, recorded, seeds, picks)
+        draws: dict[int, Draw] = {}
+        if options is not None:
             with located("reset options"):
-                draw = self._read_options(options, seeds)
-        if self.draws == "recorded":
-            picks = np.empty(len(slots), np.int64)
-            kernels.draw_seeds.call(status, slots, 0, _MAX_PICK, picks)
-            self.shelf = self.family.fill_recorded(self.shelf, slots, seeds, picks, luck)
+                draws = read_options(options, self.size, slots, seeds)
+        built = self.family.build(slots, seeds)
+        if draws or built:
+            self._place(slots, seeds, picks, built, draws)
         else:
-            self.shelf = self.family.fill(self.shelf, slots, seeds)
-        self._seeds[slots] = seeds
-        status["recorded"][slots] = self.draws == "recorded" or draw is not None
-        if draw is not None:
-            luck[slots, : len(draw.deadlines)] = pack_draw(self.instance(int(slots[0])), draw)
+            self._fill(slots, seeds, picks)
+        self._seeds[slots], status["recorded"][slots] = seeds, recorded
+        if draws:
+            status["recorded"][list(draws)] = True
+
+    def _fill(self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray) -> None:
+        family, luck = self.family, self.episodes.luck
+
+        def fill(part: slice) -> None:
+            given: tuple[Shelf, np.ndarray, np.ndarray] = self.shelf, slots[part], seeds[part]
+            if self.draws == "recorded":
+                self.shelf = family.fill_recorded(*given, picks[part], luck)
+            else:
+                self.shelf = family.fill(*given)
+
+        share(fill, len(slots), self.threads if family.thread_safe else 1, _DEALS_A_THREAD)
+
+    def _place(
+        self,
+        slots: np.ndarray,
+        seeds: np.ndarray,
+        picks: np.ndarray,
+        built: dict[int, Instance],
+        draws: dict[int, Draw],
+    ) -> None:
+        """As `_fill`, with users' instances and draws. All are checked before any is written."""
+        seed_of = dict(zip(slots.tolist(), seeds.tolist(), strict=True))
+        made = {
+            seed: self.family(seed) for seed in {seed_of[slot] for slot in draws.keys() - built}
+        }
+        instances = {slot: made[seed_of[slot]] for slot in draws.keys() - built} | built
+        with located("reset options"):
+            for slot, draw in draws.items():
+                check = Instance.check_draw if self.draws == "model" else Instance.check_entries
+                check(instances[slot], draw)
+        if self.draws == "recorded":
+            pick_of = dict(zip(slots.tolist(), picks.tolist(), strict=True))
+            draws = {slot: picked_draw(built[slot], pick_of[slot]) for slot in built} | draws
+        rest = np.array([slot not in built for slot in seed_of])
+        if rest.any():
+            self._fill(slots[rest], seeds[rest], picks[rest])
+        self.shelf = write_instances(self.shelf, built)
+        for slot, instance in built.items():
+            self._starts[slot] = seed_of[slot], State(instance, self.decisions, self.mode[:2])
+        for slot, draw in draws.items():
+            write_draw(instances[slot], draw, self.episodes.luck[slot])
 
     def start(self, slots: np.ndarray) -> None:
         """Deal new instances to these slots and begin their episodes, without observing them."""
-        slots = np.array(slots, np.int64)
+        slots = self.slots[np.asarray(slots, np.int64)]
         self.deal(slots)
         kernels.begin_many.call(self.shelf, self.episodes, slots)
 
-    def _read_options(self, options: Mapping[str, Any], seeds: np.ndarray) -> Draw | None:
-        for key in options:
-            if key not in _RESET_OPTIONS:
-                raise unknown("option", key, _RESET_OPTIONS)
-        if "instance_seed" in options:
-            seeds[:] = check_seed(options["instance_seed"])
-        if ("completion_times" in options) != ("deadlines" in options):
-            raise CopeError("completion_times and deadlines must be given together")
-        if "deadlines" not in options:
-            return None
-        draw = Draw(options["completion_times"], options["deadlines"])
-        for seed in set(seeds.tolist()):
-            instance = self.family(seed)
-            (instance.check_draw if self.draws == "model" else instance.check_entries)(draw)
-        return draw
+    def advance(self, slots: np.ndarray, actions: np.ndarray, out: kernels.Results) -> None:
+        """Play `actions[slot]` in each of `slots`, and observe."""
 
-    def _first_state(self, slot: int) -> State:
-        seed = self._seeds.item(slot)
-        if slot not in self._starts or self._starts[slot][0] != seed:
-            self._starts[slot] = seed, State(self.family(seed), self._decisions, self.mode[:2])
-        return self._starts[slot][1]
+        def play(part: slice) -> None:
+            own = slots[part]
+            kernels.advance_many.call(self.shelf, self.episodes, self.mode, own, actions, out)
+            self.extend(own, out.observations)
 
-    def instance(self, slot: int) -> Instance:
-        return self._first_state(slot).instance
-
-    def state(self, slot: int) -> State:
-        """A snapshot, without the hidden draws."""
-        state = self._first_state(slot).copy()
-        kernels.snapshot.call(self.shelf, self.episodes, slot, state.problem, state.position)
-        state.weight = self.episodes.status["weight"].item(slot)
-        return state
-
-    def tables(self, slot: int) -> tuple[Problem, Position]:
-        """Views that follow the running episode, for kernels that need no `Instance`."""
-        return view(self.shelf, slot), Position(self.episodes.now[slot], self.episodes.live[slot])
+        share(play, len(slots), self.threads, _STEPS_A_THREAD)
 
     def extend(self, slots: np.ndarray, observations: np.ndarray) -> None:
         """Make the summaries of these slots full observations, if that is what was asked for."""
@@ -161,9 +214,31 @@ class Batch:
             if slot >= 0:
                 raise too_little_padding(self.instance(slot), self.padding)
 
-    def masks(self) -> np.ndarray:
-        masks = np.zeros((self.size, self.action_count), np.int8)
-        kernels.fill_masks.call(self.shelf, self.episodes, self.mode, masks)
+    def _first_state(self, slot: int) -> State:
+        seed = self._seeds.item(slot)
+        if slot not in self._starts or self._starts[slot][0] != seed:
+            self._starts[slot] = seed, State(self.family(seed), self.decisions, self.mode[:2])
+        return self._starts[slot][1]
+
+    def instance(self, slot: int) -> Instance:
+        return self._first_state(slot).instance
+
+    def state(self, slot: int) -> State:
+        """A snapshot, without the hidden draws."""
+        state = self._first_state(slot).copy()
+        state.weight = kernels.snapshot.unchecked(
+            self.shelf, self.episodes, slot, state.problem, state.position
+        )
+        return state
+
+    def tables(self, slot: int) -> tuple[Problem, Position]:
+        """Views that follow the running episode, for kernels that need no `Instance`."""
+        return view(self.shelf, slot), Position(self.episodes.now[slot], self.episodes.live[slot])
+
+    def masks(self, slot: int | None = None) -> np.ndarray:
+        """[size, P + B], or [1, P + B] for one slot."""
+        masks = np.zeros((self.size if slot is None else 1, self.action_count), np.int8)
+        kernels.fill_masks.unchecked(self.shelf, self.episodes, self.mode, slot or 0, masks)
         return masks
 
     def stream(self, slot: int) -> int:

@@ -4,19 +4,21 @@ from typing import Any
 
 import gymnasium
 import numpy as np
-from gymnasium.error import ResetNeeded
 
+from cope_gym import values
 from cope_gym.envs.batch import Batch
 from cope_gym.envs.layout import make_spaces
+from cope_gym.envs.reset_options import check_reset_seed
+from cope_gym.envs.slot import Slot, require_reset
+from cope_gym.envs.spec import HasSpec
 from cope_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
-from cope_gym.instance import Instance
 from cope_gym.kernel.batch import START, advance_one
-from cope_gym.state import State, check_action
+from cope_gym.state import check_action
 
 _OBSERVATION, _MASK = np.dtype(np.float32), np.dtype(np.int8)
 
 
-class CopeEnv(gymnasium.Env[np.ndarray, Any]):
+class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
     """Choose which partial plan to think about, and when to start acting on one.
 
     ## Action space
@@ -50,6 +52,7 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     - `render_mode`: "ansi", "rgb_array" or "human".
 
     `reset` takes the options `instance_seed`, and `completion_times` with `deadlines`.
+    `strict`, `split` and `render_mode` can be set later, as attributes.
 
     >>> env = gymnasium.make("CoPE-v0", family="airport", decisions="checkpoint")
     >>> _ = env.reset(options={"completion_times": [8, 4], "deadlines": [30, 29]})
@@ -60,52 +63,47 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, render_mode: str | None = None, **options: Any) -> None:
-        self.batch = Batch(1, **options)  # Internal: shared with the project's own learners.
+        self.batch = Batch(1, **options)
         self.observation_space, self.action_space = make_spaces(self.batch.mode, self.batch.padding)
-        self.padding = self.batch.padding
+        self._viewer: Viewer | None = None
         self.render_mode = render_mode
-        self._viewer = None if render_mode is None else Viewer(self.batch, render_mode)
         self._seeded_from: np.random.Generator | None = None
-        self._running = False
 
     @property
-    def instance(self) -> Instance:
-        """The instance of the current episode, without its recorded draws."""
-        self._require_reset()
-        return self.batch.instance(0)
+    def render_mode(self) -> str | None:
+        return self._viewer.mode if self._viewer else None
 
-    @property
-    def state(self) -> State:
-        """A snapshot of the public state, which is what agents take."""
-        self._require_reset()
-        return self.batch.state(0)
-
-    def action_masks(self) -> np.ndarray:
-        """The legal actions as booleans, under the name that MaskablePPO calls."""
-        self._require_reset()
-        return self.batch.masks()[0].view(np.bool_)
+    @render_mode.setter
+    def render_mode(self, mode: str | None) -> None:
+        if mode is None:
+            self.close()
+            self._viewer = None
+        else:
+            mode = values.choice(mode, "render_mode", RENDER_MODES)
+            self._viewer = self._viewer or Viewer(self.batch, mode)
+            self._viewer.mode = mode
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        super().reset(seed=seed)
-        batch = self.batch
-        if self.np_random is not self._seeded_from:
-            self._seeded_from = self.np_random
-            batch.seed(0, self.np_random)
-        batch.deal(batch.slots, options)
+        if seed is not None:
+            super().reset(seed=check_reset_seed(seed))
+        batch, generator = self.batch, self.np_random
+        generators = {} if generator is self._seeded_from else {0: generator}
+        batch.reset(batch.slots, generators, options)
+        self._seeded_from = generator
         if self._viewer:
             self._viewer.start(0)
         observation, _, _, _, info = self._advance(START)
-        self._running = True
+        batch.running = True
         if self.render_mode == "human":
             self.render()
         return observation, info
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        if not self._running:
-            self._require_reset()
         batch = self.batch
+        if not batch.running:
+            require_reset(batch)
         action = check_action(action, batch.action_count)
         if batch.strict and not batch.masks()[0, action]:
             raise batch.refuse(0, action)
@@ -120,7 +118,7 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
         batch = self.batch
         observation = np.empty(batch.observation_size, _OBSERVATION)
         mask = np.zeros(batch.action_count, _MASK)
-        reward, done, success, illegal = advance_one.call(
+        reward, done, success, illegal = advance_one.unchecked(
             batch.shelf, batch.episodes, batch.mode, action, observation, mask
         )
         if batch.padding:
@@ -132,13 +130,8 @@ class CopeEnv(gymnasium.Env[np.ndarray, Any]):
         if self._viewer is None:
             gymnasium.logger.warn("render() draws nothing unless gym.make is given a render_mode")
             return None
-        self._require_reset()
         return self._viewer.render(0)
 
     def close(self) -> None:
         if self._viewer:
             self._viewer.close()
-
-    def _require_reset(self) -> None:
-        if not self._running:
-            raise ResetNeeded("call reset() first")

@@ -1,6 +1,7 @@
 """`gym.make_vec("CoPE-v0")`: all environments stepped and reset in compiled code."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from inspect import ismethod
 from typing import Any
 
 import numpy as np
@@ -9,36 +10,49 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from cope_gym import values
 from cope_gym.envs.batch import Batch
 from cope_gym.envs.layout import make_spaces
+from cope_gym.envs.member import Member
+from cope_gym.envs.reset_options import Options, check_reset_seed, is_list, one_each
+from cope_gym.envs.slot import require_reset
+from cope_gym.envs.spec import HasSpec
 from cope_gym.envs.viewer import RENDER_FPS, Viewer
-from cope_gym.errors import CopeError, unknown
-from cope_gym.kernel.batch import LOOK, START, Results, advance_many
+from cope_gym.errors import CopeError, quote
+from cope_gym.kernel.batch import LOOK, START, Results
+from cope_gym.kernel.ownership import OwnsArrays
 from cope_gym.state import State
 
 _RENDER_MODES = ["ansi", "rgb_array"]
 _AUTORESET = {text: mode for mode in AutoresetMode for text in (mode.value, mode.name.lower())}
 
 
-class CopeVectorEnv(VectorEnv):
-    """Takes the arguments of `CopeEnv`, and behaves as a `SyncVectorEnv` of them does."""
+class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
+    """Takes the arguments of `CopeEnv`, and behaves as a `SyncVectorEnv` of them does.
+
+    `threads` share each step; results do not depend on their number. `max_episode_steps`
+    truncates as `TimeLimit` does.
+    """
 
     def __init__(
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: str | None = None,
+        max_episode_steps: int | None = None,
+        disable_env_checker: bool | None = None,  # `make_vec` passes it on; there is no checker.
         **options: Any,
     ) -> None:
         if not isinstance(autoreset_mode, AutoresetMode):
-            if autoreset_mode not in _AUTORESET:
-                raise unknown("autoreset_mode", autoreset_mode, _AUTORESET)
-            autoreset_mode = _AUTORESET[autoreset_mode]
-        if render_mode is not None and render_mode not in _RENDER_MODES:
-            raise unknown("render_mode", render_mode, _RENDER_MODES)
-        self._batch = batch = Batch(num_envs, **options)
+            autoreset_mode = _AUTORESET[values.choice(autoreset_mode, "autoreset_mode", _AUTORESET)]
+        if render_mode is not None:
+            values.choice(render_mode, "render_mode", _RENDER_MODES)
+        self.max_episode_steps = None
+        if max_episode_steps is not None and max_episode_steps != -1:  # As in `gym.make`.
+            self.max_episode_steps = values.whole(max_episode_steps, "max_episode_steps", 1, None)
+        self.batch = self._batch = batch = Batch(num_envs, **options)
         self.num_envs, self.autoreset_mode = batch.size, autoreset_mode
-        self.render_mode = render_mode
+        self.render_mode, self.padding, self.threads = render_mode, batch.padding, batch.threads
         self.metadata = {
             "autoreset_mode": autoreset_mode,
             "render_modes": _RENDER_MODES,
@@ -47,141 +61,170 @@ class CopeVectorEnv(VectorEnv):
         self.single_observation_space, self.single_action_space = make_spaces(
             batch.mode, batch.padding
         )
-        self.padding = batch.padding
         self.observation_space = batch_space(self.single_observation_space, batch.size)
         self.action_space = batch_space(self.single_action_space, batch.size)
         self._viewer = None if render_mode is None else Viewer(batch, render_mode)
-        self._done = np.zeros(batch.size, np.bool_)
-        self._running = False
+        self._ended = np.zeros(batch.size, np.bool_)
+        self._lengths = np.zeros(batch.size, np.int64)  # kept only for `max_episode_steps`
+        self._members: dict[int, Member] = {}
 
     def reset(
-        self,
-        *,
-        seed: int | Sequence[int | None] | None = None,
-        options: dict[str, Any] | None = None,
+        self, *, seed: int | Sequence[int | None] | None = None, options: Options = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        options = dict(options or {})
-        chosen = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
+        """`options` are for all environments, or a list with those of each."""
+        chosen = np.ones(self.num_envs, np.bool_)
+        if isinstance(options, Mapping):
+            options = dict(options)
+            chosen = _array(options.pop("reset_mask", chosen))
+            options = options or None
         if chosen.dtype != np.bool_ or chosen.shape != (self.num_envs,) or not chosen.any():
             raise CopeError(f"reset_mask must be {self.num_envs} booleans, not all false")
         if not chosen.all():
-            self._require_reset()
-        slots = np.flatnonzero(chosen)
-        self._seed(slots, seed)
-        self._deal(slots, options)
-        results = self._advance(np.where(chosen, START, LOOK))
-        self._done[slots], self._running = False, True
+            require_reset(self.batch)
+        slots = self.batch.slots[chosen]
+        self._deal(slots, self._generators(slots, seed), options)
+        results = self._advance(np.where(chosen, np.int64(START), np.int64(LOOK)))
+        self._ended[slots], self.batch.running = False, True
         return results.observations, _info(results, chosen)
 
-    def _seed(self, slots: np.ndarray, seed: Any) -> None:
-        if isinstance(seed, int | np.integer):
-            super().reset(seed=int(seed))
-            seed = range(seed, seed + self.num_envs)
-        if seed is not None and len(seed) != self.num_envs:
-            raise CopeError(f"{len(seed)} seeds were given for {self.num_envs} environments")
+    def _generators(self, slots: np.ndarray, seed: Any) -> dict[int, np.random.Generator]:
+        if seed is not None and not is_list(seed):
+            first = values.whole(seed, "seed", 0, None)
+            super().reset(seed=first)
+            seed = range(first, first + self.num_envs)
+        seeds, generators = one_each(seed, self.num_envs, "seeds"), {}
         for slot in slots.tolist():
-            if seed is not None and seed[slot] is not None:
-                self._batch.seed(slot, seeding.np_random(int(seed[slot]))[0])
-            elif not self._running:
-                self._batch.seed(slot, self.np_random)
+            if seeds[slot] is not None:
+                generators[slot] = seeding.np_random(check_reset_seed(seeds[slot]))[0]
+            elif not self.batch.running:
+                generators[slot] = self.np_random
+        return generators
 
     def step(
         self, actions: Any
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         actions = self._checked(actions)
-        ended = np.flatnonzero(self._done)
-        if self._viewer:
-            for slot, action in enumerate(actions.tolist()):
-                self._viewer.note(slot, action)
-        if len(ended):
-            self._deal(ended)
-            actions[ended] = START
+        restarted = self.batch.slots[self._ended]
+        if len(restarted):
+            self._deal(restarted, {}, None)
+            actions[restarted] = START
         results = self._advance(actions)
-        rewards, done = results.rewards, results.done
-        final: dict[str, Any] = {}
+        rewards, terminated = results.rewards, results.done
+        truncated = np.zeros(self.num_envs, np.bool_)
+        if self.max_episode_steps is not None:
+            self._lengths += actions >= 0
+            truncated = self._lengths >= self.max_episode_steps
+        ended, final = terminated | truncated, {}
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
-            self._done = done.copy()
-        elif done.any():
-            rewards, done = rewards.copy(), done.copy()
-            final = self._restart(results, done)
-        info = _info(results, None) | final
-        return results.observations, rewards, done, np.zeros(self.num_envs, np.bool_), info
+            self._ended = ended
+        elif ended.any():
+            rewards, terminated = rewards.copy(), terminated.copy()
+            final = self._restart(results, ended)
+        return results.observations, rewards, terminated, truncated, _info(results, None) | final
 
-    def _restart(self, results: Results, done: np.ndarray) -> dict[str, Any]:
+    def _restart(self, results: Results, ended: np.ndarray) -> dict[str, Any]:
         """Start the ended episodes again within `results`. Returns how they ended, as info."""
-        ended = np.flatnonzero(done)
+        slots = self.batch.slots[ended]
         observations = np.full(self.num_envs, None, object)
-        observations[ended] = np.fromiter(results.observations[ended], object, len(ended))
+        observations[slots] = np.fromiter(results.observations[slots], object, len(slots))
         final = {
             "final_obs": observations,
-            "_final_obs": done.copy(),
-            "final_info": _info(results, done),
-            "_final_info": done.copy(),
+            "_final_obs": ended.copy(),
+            "final_info": _info(results, ended),
+            "_final_info": ended.copy(),
         }
-        self._deal(ended)
-        results.masks[ended] = 0
-        batch, starts = self._batch, np.full(self.num_envs, START)
-        advance_many.call(batch.shelf, batch.episodes, batch.mode, ended, starts, results)
-        batch.extend(ended, results.observations)
+        self._deal(slots, {}, None)
+        results.masks[slots] = 0
+        self.batch.advance(slots, np.full(self.num_envs, START, np.int64), results)
         return final
 
     def _checked(self, actions: Any) -> np.ndarray:
-        self._require_reset()
-        batch, given = self._batch, np.asarray(actions)
+        batch, given = self.batch, _array(actions)
+        require_reset(batch)
         if given.shape != (batch.size,) or given.dtype.kind not in "iu":
             raise CopeError(
                 f"actions must be {batch.size} integers, not {given.dtype} of shape {given.shape}"
             )
-        if given.min() < 0 or given.max() >= batch.action_count:
-            slot = np.flatnonzero((given < 0) | (given >= batch.action_count))[0]
+        checked = given.astype(np.int64)
+        outside = checked.view(np.uint64) >= batch.action_count  # Negative ones too.
+        if outside.any():
+            slot = int(outside.argmax())
             raise CopeError(
                 f"action {given[slot]} in environment {slot} is outside the action space, "
                 f"0 to {batch.action_count - 1}"
             )
-        if self.autoreset_mode is AutoresetMode.DISABLED and self._done.any():
-            raise ResetNeeded(f"environment {self._done.argmax()} has ended; reset it first")
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
+            raise ResetNeeded(f"environment {self._ended.argmax()} has ended; reset it first")
         if batch.strict:
-            for slot in np.flatnonzero((batch.masks()[batch.slots, given] == 0) & ~self._done):
-                raise batch.refuse(int(slot), int(given[slot]))
-        return given.astype(np.int64)
+            illegal = (batch.masks()[batch.slots, checked] == 0) & ~self._ended
+            for slot in sorted(batch.strict.intersection(np.flatnonzero(illegal).tolist())):
+                raise batch.refuse(slot, checked.item(slot))
+        return checked
 
-    def _deal(self, slots: np.ndarray, options: dict[str, Any] | None = None) -> None:
-        self._batch.deal(slots, options)
+    def _deal(
+        self, slots: np.ndarray, generators: dict[int, np.random.Generator], options: Options
+    ) -> None:
+        self.batch.reset(slots, generators, options)
+        self._lengths[slots] = 0
         if self._viewer:
             for slot in slots.tolist():
                 self._viewer.start(slot)
 
     def _advance(self, actions: np.ndarray) -> Results:
-        batch = self._batch
+        batch = self.batch
         results = Results(
             np.empty((batch.size, batch.observation_size), np.float32),
             np.zeros((batch.size, batch.action_count), np.int8),
             np.empty(batch.size),
             *(np.empty(batch.size, np.bool_) for _ in range(3)),
         )
-        advance_many.call(batch.shelf, batch.episodes, batch.mode, batch.slots, actions, results)
-        batch.extend(batch.slots, results.observations)
+        batch.advance(batch.slots, actions, results)
+        if self._viewer:
+            for slot in np.flatnonzero(actions >= 0).tolist():
+                self._viewer.note(slot, actions.item(slot))
         return results
 
     def action_masks(self) -> np.ndarray:
         """The legal actions as booleans, [num_envs, P + B]."""
-        self._require_reset()
-        return self._batch.masks().view(np.bool_)
+        require_reset(self.batch)
+        return self.batch.masks().view(np.bool_)
 
     def state(self, index: int) -> State:
         """A snapshot of one environment's public state."""
-        self._require_reset()
-        return self._batch.state(range(self.num_envs)[index])
+        return self.member(index).state
+
+    def member(self, index: int) -> Member:
+        slot = range(self.num_envs)[index]
+        if slot not in self._members:
+            self._members[slot] = Member(self, slot)
+        return self._members[slot]
+
+    def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
+        """Each environment's attribute or, if that is a method, what it returns."""
+        found = (getattr(self.member(slot), name) for slot in range(self.num_envs))
+        return tuple(each(*arguments, **options) if ismethod(each) else each for each in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """A list or tuple has a value for each environment."""
+        listed = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        for slot, value in enumerate(one_each(listed, self.num_envs, "values")):
+            self.member(slot).set_wrapper_attr(name, value)
 
     def render(self) -> tuple[Any, ...] | None:
-        if self._viewer is None:
-            return None
-        self._require_reset()
-        return tuple(self._viewer.render(slot) for slot in range(self.num_envs))
+        return self.call("render") if self._viewer else None
 
-    def _require_reset(self) -> None:
-        if not self._running:
-            raise ResetNeeded("call reset() on all environments first")
+    def render_one(self, slot: int) -> Any:
+        return self._viewer.render(slot) if self._viewer else None
+
+
+def _array(given: Any) -> np.ndarray:
+    try:
+        return np.asarray(given)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise CopeError(f"{quote(given)} is not an array: {error}") from None
 
 
 def _info(results: Results, present: np.ndarray | None) -> dict[str, Any]:

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from gymnasium.error import ResetNeeded
+
 from cope_gym.envs.batch import Batch
-from cope_gym.errors import unknown
 from cope_gym.pictures.story import Story
 from cope_gym.pictures.text import status_text
 
@@ -13,9 +14,7 @@ RENDER_FPS = 8
 
 class Viewer:
     def __init__(self, batch: Batch, mode: str) -> None:
-        if mode not in RENDER_MODES:
-            raise unknown("render_mode", mode, RENDER_MODES)
-        self._batch, self._mode = batch, mode
+        self._batch, self.mode = batch, mode
         self._streams: dict[int, int] = {}
         self._unseen: dict[int, list[int]] = {}
         self._stories: dict[int, Story] = {}
@@ -27,22 +26,25 @@ class Viewer:
         self._stories.pop(slot, None)
 
     def note(self, slot: int, action: int) -> None:
-        self._unseen[slot].append(action)
+        if slot in self._unseen:
+            self._unseen[slot].append(action)
 
     def render(self, slot: int) -> Any:
+        if slot not in self._streams:
+            raise ResetNeeded("call reset() first, with the render_mode set")
         if slot not in self._stories:
             self._stories[slot] = Story(self._batch.episode(slot, self._streams[slot]))
         story = self._stories[slot]
         for action in self._unseen[slot]:
             story.step(action)
         self._unseen[slot] = []
-        if self._mode == "ansi":
+        if self.mode == "ansi":
             return status_text(story)
         # Matplotlib takes long to import, and SB3 asks for rgb_array without ever rendering.
         from cope_gym.pictures import frames
 
         frame = frames.frame(story, rows=self._batch.mode.processes)
-        if self._mode == "rgb_array":
+        if self.mode == "rgb_array":
             return frame
         self._window = self._window or frames.Window()
         self._window.show(frame, 1 / RENDER_FPS)

@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from cope_gym import values
-from cope_gym.errors import CopeError, quote, unknown
-from cope_gym.instance import Action, Instance
+from cope_gym.errors import CopeError, quote
+from cope_gym.instance import Action, Draw, Instance
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.shelf import Shelf, Sizes, new_shelf, view
+from cope_gym.kernel.ownership import OwnsArrays
+from cope_gym.kernel.shelf import Shelf, Sizes, grown, new_shelf, view
 from cope_gym.kernel.tables import Problem
-from cope_gym.packing import pack_draw, padding_for, unpack
+from cope_gym.packing import pack, pack_draw, padding_for, unpack
 
 # Every seed fits an int32, so a user's family can hand it to any generator.
 SEEDS = {
@@ -24,9 +25,7 @@ DRAWS = ("model", "recorded")
 
 
 def seeds_of(split: str) -> range:
-    if split not in SEEDS:
-        raise unknown("split", split, SEEDS)
-    return SEEDS[split]
+    return SEEDS[values.choice(split, "split", SEEDS)]
 
 
 def check_seed(seed: object) -> int:
@@ -40,7 +39,27 @@ def require_draws(instance: Instance) -> None:
         )
 
 
-class Family(ABC):
+def picked_draw(instance: Instance, pick: int) -> Draw:
+    require_draws(instance)
+    return instance.draws[pick % len(instance.draws)]
+
+
+def write_draw(instance: Instance, draw: Draw, luck: np.ndarray) -> None:
+    luck[: len(instance.processes)] = pack_draw(instance, draw)
+
+
+def write_instances(shelf: Shelf, instances: dict[int, Instance]) -> Shelf:
+    """Write each into its slot. Returns the shelf, grown if need be."""
+    for slot, instance in instances.items():
+        problem = pack(instance)
+        shelf = grown(shelf, Sizes._make(map(len, problem)))
+        for target, table in zip(shelf[:4], problem, strict=True):
+            target[slot, : len(table)] = table
+        shelf.counts[slot] = len(problem.processes)
+    return shelf
+
+
+class Family(OwnsArrays, ABC):
     """Maps a seed to an instance, the same on every machine.
 
     `max_processes` and `max_actions` fix the spaces; `room` is what one slot of a shelf needs.
@@ -50,6 +69,8 @@ class Family(ABC):
     max_processes: int
     max_actions: int
     room: Sizes
+    description: str | None = None  # a name with options, from which `make_family` makes it again
+    thread_safe = False  # whether threads may fill different slots at once
 
     @abstractmethod
     def __call__(self, seed: int) -> Instance: ...
@@ -58,6 +79,10 @@ class Family(ABC):
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         """Write the instance of each seed into its slot. Returns the shelf, grown if need be."""
 
+    def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
+        """By slot, the instances that a user's code makes, and might not make a second time."""
+        return {}
+
     @property
     def default_draws(self) -> str:
         """What episodes play unless told otherwise: "model" or "recorded"."""
@@ -65,10 +90,7 @@ class Family(ABC):
 
     def choose_draws(self, draws: str | None) -> str:
         """`draws`, or the default for `None`. Raises if there are no recorded draws to play."""
-        if draws is None:
-            draws = self.default_draws
-        if draws not in DRAWS:
-            raise unknown("draws", draws, DRAWS)
+        draws = self.default_draws if draws is None else values.choice(draws, "draws", DRAWS)
         if draws == "recorded":
             self.check_recorded()
         return draws
@@ -87,9 +109,7 @@ class Family(ABC):
         """As `fill`, and write into `luck[slot]` the draw `pick`, modulo the instance's count."""
         for slot, seed, pick in zip(slots.tolist(), seeds.tolist(), picks.tolist(), strict=True):
             instance = self(seed)
-            require_draws(instance)
-            drawn = pack_draw(instance, instance.draws[pick % len(instance.draws)])
-            luck[slot, : len(drawn)] = drawn
+            write_draw(instance, picked_draw(instance, pick), luck[slot])
         return self.fill(shelf, slots, seeds)
 
     def padding(self) -> Padding:
@@ -108,6 +128,8 @@ class Family(ABC):
 
 class CompiledFamily(Family):
     """A family that a kernel generates straight into the shelf."""
+
+    thread_safe = True
 
     def action_name(self, action: int) -> str:
         return f"a{action}"

@@ -1,14 +1,17 @@
 """A fixed list of instances, used as a family."""
 
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
+from cope_gym import values
 from cope_gym.errors import CopeError
-from cope_gym.families.base import Family, check_seed, require_draws
+from cope_gym.families.base import Family, check_seed, require_draws, seeds_of, write_draw
 from cope_gym.instance import Instance
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import direct
+from cope_gym.kernel.jit import nogil
+from cope_gym.kernel.luck import LUCK
 from cope_gym.kernel.shelf import Shelf, Sizes, copy_records
 from cope_gym.kernel.tables import DTYPES, Problem
 from cope_gym.packing import pack, padding_for
@@ -17,13 +20,15 @@ from cope_gym.packing import pack, padding_for
 class Collection(Family):
     """Seed `s` is instance `s % len(members)`, so a list has no held-out part."""
 
+    thread_safe = True
+
     def __init__(self, members: Iterable[Instance], name: str = "instances") -> None:
         self.members = tuple(members)
         if not self.members:
             raise CopeError("the list of instances is empty")
         self.name = name
         problems = [pack(member) for member in self.members]
-        sizes = np.array([[len(table) for table in problem] for problem in problems])
+        sizes = np.array([[len(table) for table in problem] for problem in problems], np.int64)
         self.room = Sizes._make(sizes.max(axis=0).tolist())
         self.max_processes = self.room.processes
         self.max_actions = max(len(member.actions) for member in self.members)
@@ -37,7 +42,8 @@ class Collection(Family):
         return self.members[check_seed(seed) % len(self.members)]
 
     def instances(self, count: int, split: str = "test") -> list[Instance]:
-        return list(self.members[:count])
+        seeds_of(split)
+        return list(self.members[: values.whole(count, "count", 1, None)])
 
     def padding(self) -> Padding:
         return padding_for(self.members)
@@ -50,8 +56,31 @@ class Collection(Family):
         _copy.call(self._pool, self._offsets, shelf, slots, seeds)
         return shelf
 
+    @cached_property
+    def _draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every member's draws, and where each member's begin."""
+        self.check_recorded()
+        pairs = [(member, draw) for member in self.members for draw in member.draws]
+        luck = np.zeros((len(pairs), self.max_processes), LUCK)
+        for row, (member, draw) in zip(luck, pairs, strict=True):
+            write_draw(member, draw, row)
+        return luck, np.cumsum([0, *(len(member.draws) for member in self.members)], dtype=np.int64)
 
-@direct
+    def fill_recorded(
+        self,
+        shelf: Shelf,
+        slots: np.ndarray,
+        seeds: np.ndarray,
+        picks: np.ndarray,
+        luck: np.ndarray,
+    ) -> Shelf:
+        (draws, starts), members = self._draws, seeds % len(self.members)
+        first, end = starts[members], starts[members + 1]
+        luck[slots, : self.max_processes] = draws[first + picks % (end - first)]
+        return self.fill(shelf, slots, seeds)
+
+
+@nogil
 def _copy(
     pool: Problem, offsets: np.ndarray, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray
 ) -> None:

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from cope_gym import values
-from cope_gym.errors import CopeError, quote
-from cope_gym.families.base import PROBES, Family, check_seed
+from cope_gym.errors import CopeError, quote, unknown_option
+from cope_gym.families.base import PROBES, Family, check_seed, write_instances
 from cope_gym.instance import Instance
-from cope_gym.kernel.shelf import Shelf, Sizes, grown
+from cope_gym.kernel.shelf import Shelf, Sizes
 from cope_gym.limits import MAX_ACTIONS, MAX_PROCESSES
-from cope_gym.packing import pack
 
 
 class CustomFamily(Family):
@@ -30,8 +29,14 @@ class CustomFamily(Family):
     ) -> None:
         self.name = getattr(function, "__name__", "custom")
         self._function, self._options = function, options
+        signature = inspect.signature(function)
+        if not any(each.kind is each.VAR_KEYWORD for each in signature.parameters.values()):
+            known = [*list(signature.parameters)[1:], "max_processes", "max_actions"]
+            for key in options:
+                if key not in known:
+                    raise unknown_option(key, known)
         try:
-            inspect.signature(function).bind(0, **options)
+            signature.bind(0, **options)
         except TypeError as error:
             raise CopeError(f"cannot be called with a seed and these options: {error}") from None
         if max_processes is None or max_actions is None:
@@ -61,11 +66,8 @@ class CustomFamily(Family):
             )
         return instance
 
+    def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
+        return dict(zip(slots.tolist(), map(self, seeds.tolist()), strict=True))
+
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        for slot, seed in zip(slots.tolist(), seeds.tolist(), strict=True):
-            problem = pack(self(seed))
-            shelf = grown(shelf, Sizes._make(map(len, problem)))
-            for target, table in zip(shelf[:4], problem, strict=True):
-                target[slot, : len(table)] = table
-            shelf.counts[slot] = len(problem.processes)
-        return shelf
+        return write_instances(shelf, self.build(slots, seeds))

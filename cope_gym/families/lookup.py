@@ -1,12 +1,13 @@
 """From what a user passes (a name, a function, files, a list) to a `Family`."""
 
+import json
 from collections.abc import Callable, Iterable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from cope_gym import specs
-from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.errors import CopeError, located, quote, unknown, unknown_option
 from cope_gym.families.airport import airport
 from cope_gym.families.base import Family
 from cope_gym.families.collection import Collection
@@ -16,6 +17,7 @@ from cope_gym.families.mixture import Mixture
 from cope_gym.families.puzzle15 import Puzzle15
 from cope_gym.families.routes import Routes
 from cope_gym.families.search15 import Search15
+from cope_gym.files import json_format
 from cope_gym.files.instances import load_all
 from cope_gym.instance import Instance
 
@@ -39,13 +41,14 @@ def make_family(family: Any, **options: Any) -> Family:
     if isinstance(family, list | tuple):
         if not family:
             raise CopeError("the list of families is empty")
-        if all(isinstance(part, Instance) for part in family):
-            return make_family(Collection(family), **options)
+        if all(isinstance(part, Instance | dict) for part in family):
+            return make_family(collect(family), **options)
         parts = [make_family(part, **options) for part in family]
         return parts[0] if len(parts) == 1 else Mixture(parts)
     if isinstance(family, Family):
         if options:
-            raise CopeError(f"unknown option {quote(next(iter(options)))} for {family.name}")
+            with located(family.name):
+                raise unknown_option(next(iter(options)), ())
         return family
     if callable(family):
         with located(f"family {getattr(family, '__name__', 'custom')}"):
@@ -53,11 +56,14 @@ def make_family(family: Any, **options: Any) -> Family:
     if not isinstance(family, str):
         raise CopeError(f"a family is a name, a function or a list of those, not {quote(family)}")
     name, typed = specs.parse(family)
+    options = typed | options
     if name in BUILT_IN:
         with located(f"family {name}"):
-            return specs.build(BUILT_IN[name], typed | options)
+            made = specs.build(BUILT_IN[name], options)
+        made.description = ":".join([name, *(f"{key}={value}" for key, value in options.items())])
+        return made
     if ":" in name and name.partition(":")[0] not in BUILT_IN:
-        return make_family(specs.import_object(name), **(typed | options))
+        return make_family(specs.import_object(name), **options)
     raise unknown("family", name, BUILT_IN)
 
 
@@ -71,6 +77,8 @@ def _members(source: Any) -> list[Instance]:
         return [source]
     if isinstance(source, str | PathLike):
         return list(load_all(Path(source)).values())
+    if isinstance(source, dict) and "processes" in source:  # As in a spec that was JSON.
+        return [json_format.parse(json.dumps(source, default=str), "instance")]
     if isinstance(source, Iterable) and not isinstance(source, dict | bytes):
         return [member for part in source for member in _members(part)]
     raise CopeError(f"expected an Instance, a path or a list of those, not {quote(source)}")

@@ -19,6 +19,7 @@ class Mixture(Family):
         self.name = "+".join(dict.fromkeys(part.name for part in parts))
         self.max_processes = max(part.max_processes for part in parts)
         self.max_actions = max(part.max_actions for part in parts)
+        self.thread_safe = all(part.thread_safe for part in parts)
         self.room = Sizes._make(map(max, zip(*(part.room for part in parts), strict=True)))
 
     @property
@@ -32,7 +33,7 @@ class Mixture(Family):
         return defaults.pop()
 
     def padding(self) -> Padding:
-        return Padding._make(map(max, *(part.padding() for part in self.parts)))
+        return Padding._make(map(max, zip(*(part.padding() for part in self.parts), strict=True)))
 
     def check_recorded(self) -> None:
         for part in self.parts:
@@ -49,6 +50,13 @@ class Mixture(Family):
         """Each part that is chosen, and for which of the seeds."""
         chosen = self._choose(seeds)
         return ((self.parts[index], chosen == index) for index in np.unique(chosen))
+
+    def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
+        built: dict[int, Instance] = {}
+        if not self.thread_safe:  # No user's code is.
+            for part, own in self._shares(seeds):
+                built |= part.build(slots[own], seeds[own])
+        return built
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         for part, own in self._shares(seeds):

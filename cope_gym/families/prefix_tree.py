@@ -8,7 +8,7 @@ from cope_gym import values
 from cope_gym.families.base import CompiledFamily
 from cope_gym.kernel import rng
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import Record, direct, inline, inner
+from cope_gym.kernel.jit import Record, inline, inner, nogil
 from cope_gym.kernel.shelf import Shelf, Sizes, problem_in
 from cope_gym.kernel.tables import (
     INFINITY,
@@ -170,7 +170,7 @@ def _generate(problem: Problem, recipe: Recipe, tree: np.ndarray, stream: Record
         derive_prefix(process, problem.steps)
 
 
-@direct
+@nogil
 def _fill(
     shelf: Shelf,
     slots: np.ndarray,

@@ -2,13 +2,13 @@
 
 from collections import Counter
 from functools import lru_cache
+from threading import get_ident
 from typing import NamedTuple
 
 import numpy as np
 
 from cope_gym import values
 from cope_gym.distribution import NEVER, Distribution, Time
-from cope_gym.errors import unknown
 from cope_gym.families import puzzle_statistics
 from cope_gym.families.base import CompiledFamily
 from cope_gym.families.puzzle_search import (
@@ -23,7 +23,7 @@ from cope_gym.families.puzzle_search import (
 from cope_gym.instance import Action
 from cope_gym.kernel import rng
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import direct, inner
+from cope_gym.kernel.jit import inner, nogil
 from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, new_shelf, problem_in
 from cope_gym.kernel.tables import INFINITY, Problem, derive_deadlines, derive_prefix, set_step
 from cope_gym.packing import PointPool
@@ -52,6 +52,17 @@ class Scratch(NamedTuple):
     nodes: np.ndarray  # [process] its place in `search.nodes`
 
 
+def own_scratch(processes: int) -> Scratch:
+    """This thread's."""
+    return _scratch(get_ident(), processes)
+
+
+@lru_cache(maxsize=64)
+def _scratch(thread: int, processes: int) -> Scratch:
+    search = new_search(32 * processes + 64)
+    return Scratch(search, np.zeros(_H_VALUES, np.int64), np.zeros(processes, np.int64))
+
+
 class Puzzle15(CompiledFamily):
     """Each open node is a process, and its path is the prefix.
 
@@ -75,12 +86,8 @@ class Puzzle15(CompiledFamily):
         factor = values.real(deadline_factor, "deadline_factor", 0, 100_000)
         if buckets is not None:
             buckets = values.whole(buckets, "buckets", 1)
-        if deadline_from not in ("root", "node"):
-            raise unknown("deadline_from", deadline_from, ("root", "node"))
+        deadline_from = values.choice(deadline_from, "deadline_from", ("root", "node"))
         self._recipe = PuzzleRecipe(count, duration, *_tables(factor, buckets, deadline_from))
-        self._scratch = Scratch(
-            new_search(32 * count + 64), np.zeros(_H_VALUES, np.int64), np.zeros(count, np.int64)
-        )
         self.max_processes, self.max_actions = count, len(MOVES)
         steps, checkpoints, deadlines = (size + 1 for size in self.padding())
         kinds = min(count, _H_VALUES)
@@ -110,7 +117,7 @@ class Puzzle15(CompiledFamily):
         return shelf._replace(checkpoints=pools[0], deadlines=pools[1], shared=True)
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        _fill.call(shelf, slots, seeds, self._recipe, self._scratch)
+        _fill.call(shelf, slots, seeds, self._recipe, own_scratch(self.max_processes))
         return shelf
 
 
@@ -205,7 +212,7 @@ def generate(shelf: Shelf, slot: int, seed: int, recipe: PuzzleRecipe, scratch: 
             return
 
 
-@direct
+@nogil
 def _fill(
     shelf: Shelf, slots: np.ndarray, seeds: np.ndarray, recipe: PuzzleRecipe, scratch: Scratch
 ) -> None:

@@ -12,13 +12,14 @@ from cope_gym.kernel.jit import Record, inline, inner, wide
 
 MOVES = ("up", "down", "left", "right")  # of the blank
 _GOAL = np.uint64(0xFEDCBA9876543210)
-_CELLS = np.arange(16)
+_CELLS = np.arange(16, dtype=np.int64)
 _DISTANCE = abs(_CELLS[:, None] // 4 - _CELLS // 4) + abs(_CELLS[:, None] % 4 - _CELLS % 4)
 _NEIGHBOUR = np.array(
     [
         [c - 4, c + 4 if c < 12 else -1, c - 1 if c % 4 else -1, c + 1 if c % 4 < 3 else -1]
         for c in range(16)
-    ]
+    ],
+    np.int64,
 )
 # A cell has 2, 3 or 4 neighbours, so one twelve-sided die picks fairly among them.
 _RANDOM_NEIGHBOUR = np.array([np.resize(row[row >= 0], 16) for row in _NEIGHBOUR], np.uint8)
@@ -130,7 +131,7 @@ def a_star(search: Search, open_limit: int, expansion_limit: int) -> int:
     tally = search.tally[0]
     tally.search += 1
     tally.nodes, tally.open, tally.expansions = 1, 0, 0
-    _push(search, wide(0))
+    _push(search, 0)
     while tally.open < open_limit:
         index = pop(search)
         node = search.nodes[index]

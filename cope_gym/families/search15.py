@@ -3,10 +3,10 @@
 import numpy as np
 
 from cope_gym.families.base import check_seed
-from cope_gym.families.puzzle15 import Puzzle15, PuzzleRecipe, Scratch, generate
+from cope_gym.families.puzzle15 import Puzzle15, PuzzleRecipe, Scratch, generate, own_scratch
 from cope_gym.families.puzzle_search import OUT_OF_TIME, Search, a_star, new_search
 from cope_gym.instance import Instance
-from cope_gym.kernel.jit import direct
+from cope_gym.kernel.jit import nogil
 from cope_gym.kernel.luck import LUCK
 from cope_gym.kernel.shelf import Shelf
 from cope_gym.kernel.tables import INFINITY
@@ -17,7 +17,6 @@ class Search15(Puzzle15):
     """The instances of `puzzle15`, each with one draw: what A* does from each open node."""
 
     name = "search15"
-    _solver: Search | None = None
 
     @property
     def default_draws(self) -> str:
@@ -35,7 +34,7 @@ class Search15(Puzzle15):
     def board(self, seed: int) -> list[int]:
         """The root: 16 tiles, row by row, with 0 for the blank. The goal is 0, 1, ..., 15."""
         self.generated(seed)
-        word = self._scratch.search.nodes["board"].item(0)
+        word = own_scratch(self.max_processes).search.nodes["board"].item(0)
         return [word >> 4 * cell & 15 for cell in range(16)]
 
     def fill_recorded(
@@ -46,13 +45,14 @@ class Search15(Puzzle15):
         picks: np.ndarray,
         luck: np.ndarray,
     ) -> Shelf:
-        self._solver = self._solver or new_search(512)
-        while not _fill.call(shelf, slots, seeds, self._recipe, self._scratch, self._solver, luck):
-            self._solver = new_search(4 * len(self._solver.nodes))
+        scratch, room = own_scratch(self.max_processes), 512
+        while len(slots):
+            filled = _fill.call(shelf, slots, seeds, self._recipe, scratch, new_search(room), luck)
+            slots, seeds, room = slots[filled:], seeds[filled:], 4 * room
         return shelf
 
 
-@direct
+@nogil
 def _fill(
     shelf: Shelf,
     slots: np.ndarray,
@@ -61,8 +61,8 @@ def _fill(
     scratch: Scratch,
     solver: Search,
     luck: np.ndarray,
-) -> bool:
-    """False if `solver` has too little room."""
+) -> int:
+    """Returns how many slots were filled before `solver` ran out of room."""
     nodes, root = scratch.search.nodes, solver.nodes[0]
     for index in range(len(slots)):
         generate(shelf, slots[index], seeds[index], recipe, scratch)
@@ -77,5 +77,5 @@ def _fill(
             elif length == OUT_OF_TIME:
                 drawn.completion_time, drawn.deadline = INFINITY, -1
             else:
-                return False
-    return True
+                return index
+    return len(slots)

@@ -33,9 +33,9 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
     return data
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
+def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
     """The file's text, with line ends made `\\n` and marks removed."""
-    data = read_bytes(path)
+    data = read_bytes(path, limit)
     if encoding is None:
         encoding = unicode_encoding(data)
         if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8) and not _is_utf8(data):

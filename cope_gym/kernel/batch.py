@@ -6,7 +6,7 @@ import numpy as np
 
 from cope_gym.kernel import luck, rules
 from cope_gym.kernel.full_observation import Padding, extend
-from cope_gym.kernel.jit import direct, inline, inner, wide
+from cope_gym.kernel.jit import direct, inline, inner, nogil
 from cope_gym.kernel.observation import observe
 from cope_gym.kernel.prefetch import prefetch
 from cope_gym.kernel.rng import between
@@ -36,12 +36,22 @@ class Results(NamedTuple):
 
 
 @direct
-def draw_seeds(status: np.ndarray, slots: np.ndarray, low: int, high: int, out: np.ndarray) -> None:
+def draw_seeds(
+    status: np.ndarray,
+    slots: np.ndarray,
+    splits: np.ndarray,
+    recorded: bool,
+    seeds: np.ndarray,
+    picks: np.ndarray,
+) -> None:
+    """For each slot, a seed within `splits[slot]` and, if `recorded`, a pick among its draws."""
     for index in range(len(slots)):
-        out[index] = between(status[slots[index]], low, high)
+        slot = slots[index]
+        seeds[index] = between(status[slot], splits[slot, 0], splits[slot, 1] - 1)
+        picks[index] = between(status[slot], 0, 2**52) if recorded else 0
 
 
-@direct
+@nogil
 def begin_many(shelf: Shelf, episodes: Episodes, slots: np.ndarray) -> None:
     for index in range(len(slots)):
         slot = slots[index]
@@ -70,7 +80,8 @@ def _advance(
         observation[column] = 0
     observe(problem, position, mode, status.weight, observation)
     rules.fill_mask(problem, position, mode, mask)
-    return reward, action >= 0 and position.now.alive == 0, status.success, status.illegal
+    over = position.now.alive == 0
+    return reward, over and action >= 0, over and status.sampled_success, status.illegal
 
 
 @direct
@@ -83,7 +94,7 @@ def advance_one(
     mask: np.ndarray,
 ) -> tuple[float, bool, bool, bool]:
     """Returns (reward, done, success, illegal)."""
-    return _advance(shelf, episodes, mode, wide(0), action, observation, mask)
+    return _advance(shelf, episodes, mode, 0, action, observation, mask)
 
 
 @inline
@@ -98,7 +109,7 @@ def _fetch_ahead(shelf: Shelf, episodes: Episodes, soon: int, later: int) -> Non
         prefetch(shelf.steps[soon], entry.step + 2)
 
 
-@direct
+@nogil
 def advance_many(
     shelf: Shelf,
     episodes: Episodes,
@@ -117,7 +128,7 @@ def advance_many(
         )
 
 
-@direct
+@nogil
 def extend_many(
     shelf: Shelf,
     episodes: Episodes,
@@ -136,18 +147,20 @@ def extend_many(
 
 
 @direct
-def fill_masks(shelf: Shelf, episodes: Episodes, mode: Mode, masks: np.ndarray) -> None:
-    for slot in range(len(masks)):
+def fill_masks(shelf: Shelf, episodes: Episodes, mode: Mode, first: int, masks: np.ndarray) -> None:
+    """The masks of the slots from `first` on."""
+    for slot in range(first, first + len(masks)):
         position = Position(episodes.now[slot], episodes.live[slot])
-        rules.fill_mask(problem_in(shelf, slot), position, mode, masks[slot])
+        rules.fill_mask(problem_in(shelf, slot), position, mode, masks[slot - first])
 
 
 @direct
-def snapshot(shelf: Shelf, episodes: Episodes, slot: int, packed: Problem, out: Position) -> None:
-    """Copy a slot's position, for the same instance packed with other offsets."""
+def snapshot(shelf: Shelf, episodes: Episodes, slot: int, packed: Problem, out: Position) -> float:
+    """Copy a slot's position, for the same instance with other offsets. Returns its weight."""
     copy_position(Position(episodes.now[slot], episodes.live[slot]), out)
     for index in range(out.now.alive):
         entry = out.live[index]
         old, new = shelf.processes[slot, entry.process], packed.processes[entry.process]
         entry.step += new.first_step - old.first_step
         entry.checkpoint += new.first_checkpoint - old.first_checkpoint
+    return episodes.status[slot].weight

@@ -16,6 +16,7 @@ EPISODE = np.dtype(
         ("expected", "?"),
         ("recorded", "?"),  # the draw was put there before the start, and is not sampled
         ("success", "?"),
+        ("sampled_success", "?"),  # the draw has won, even if reward="expected" played on
         ("illegal", "?"),  # of the last step
         ("late", "?"),  # the last step ended with its process terminating too late
     ],
@@ -36,6 +37,7 @@ def begin(problem: Problem, position: Position, luck: np.ndarray, episode: Recor
     """Start an episode, and sample each completion time and deadline unless they are recorded."""
     rules.begin(problem, position)
     episode.weight, episode.success, episode.illegal, episode.late = 1.0, False, False, False
+    episode.sampled_success = False
     for index in range(len(problem.processes)):
         process = problem.processes[index]
         # Sampled either way, so that replaying one draw does not change later episodes.
@@ -66,6 +68,7 @@ def play(
     ready = rules.ready_at(problem.steps[entry.step], position.now.free_at)
     won = terminated and ready <= drawn.deadline
     reward = 1.0 if won else 0.0
+    episode.sampled_success |= won
     if episode.expected:
         success, late, unfinished = rules.odds(problem, position, index)
         reward = episode.weight * success

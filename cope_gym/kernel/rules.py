@@ -43,20 +43,20 @@ def first_met_near(deadlines: np.ndarray, process: Record, point: int, ready: in
 
 
 @inline
-def _go_to_step(problem: Problem, entry: Record, step: int) -> None:
+def go_to_step(problem: Problem, entry: Record, step: int) -> None:
     entry.step = step
     entry.action = problem.steps[step].action
     entry.start_by = problem.steps[step].start_by
 
 
 @inline
-def _go_to_checkpoint(problem: Problem, entry: Record, checkpoint: int) -> None:
+def go_to_checkpoint(problem: Problem, entry: Record, checkpoint: int) -> None:
     entry.checkpoint = checkpoint
     entry.gap = problem.checkpoints[checkpoint].time - entry.spent
 
 
 @inline
-def _drop_hopeless(position: Position) -> None:
+def drop_hopeless(position: Position) -> None:
     clock, free_at, kept = position.now.clock, position.now.free_at, 0
     for index in range(position.now.alive):
         entry = position.live[index]
@@ -78,9 +78,9 @@ def resume(problem: Problem, position: Position) -> None:
     for index in range(now.alive):
         process, entry = problem.processes[index], position.live[index]
         entry.process, entry.latest = index, process.latest
-        _go_to_step(problem, entry, process.first_step + now.started)
-        _go_to_checkpoint(problem, entry, process.first_checkpoint)
-    _drop_hopeless(position)
+        go_to_step(problem, entry, process.first_step + now.started)
+        go_to_checkpoint(problem, entry, process.first_checkpoint)
+    drop_hopeless(position)
 
 
 @inline
@@ -141,10 +141,10 @@ def execute(problem: Problem, position: Position, index: int) -> None:
     for other in range(now.alive):
         entry = position.live[other]
         if entry.action == action:
-            _go_to_step(problem, entry, entry.step + 1)
+            go_to_step(problem, entry, entry.step + 1)
         else:
             entry.gap = INFINITY
-    _drop_hopeless(position)
+    drop_hopeless(position)
 
 
 @inline
@@ -161,7 +161,7 @@ def compute(position: Position, index: int, units: int) -> bool:
     entry.spent += units
     entry.gap -= units
     if entry.gap > 0:
-        _drop_hopeless(position)
+        drop_hopeless(position)
         return False
     return True
 
@@ -200,8 +200,8 @@ def carry_on(problem: Problem, position: Position, index: int, late: bool) -> No
     if late:
         entry.gap = INFINITY
     else:
-        _go_to_checkpoint(problem, entry, entry.checkpoint + 1)
-    _drop_hopeless(position)
+        go_to_checkpoint(problem, entry, entry.checkpoint + 1)
+    drop_hopeless(position)
 
 
 @inline
@@ -256,5 +256,5 @@ def attempt(
                 execute(problem, position, index)
                 return True, NOBODY
     _pass_time(now, 1)
-    _drop_hopeless(position)
+    drop_hopeless(position)
     return False, NOBODY

@@ -21,15 +21,15 @@ def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool
         if spent[index] != OUT:
             process, entry = problem.processes[index], position.live[now.alive]
             entry.process, entry.spent, entry.latest = index, spent[index], process.latest
-            rules._go_to_step(problem, entry, process.first_step + now.started)
+            rules.go_to_step(problem, entry, process.first_step + now.started)
             ahead = rules.first_met(
                 problem.checkpoints, wide(process.first_checkpoint), spent[index] + 1
             )
-            rules._go_to_checkpoint(problem, entry, ahead)
+            rules.go_to_checkpoint(problem, entry, ahead)
             if anytime:
                 entry.gap = 1
             now.alive += 1
-    rules._drop_hopeless(position)
+    rules.drop_hopeless(position)
 
 
 @direct

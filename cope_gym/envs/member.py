@@ -1,0 +1,54 @@
+"""One environment of a vector, as `call`, `get_attr` and `set_attr` see it."""
+
+from typing import Any
+
+import numpy as np
+
+from cope_gym.envs.slot import Slot
+from cope_gym.errors import CopeError
+
+# What a single environment calls it, and what the vector does.
+_SHARED = {
+    "observation_space": "single_observation_space",
+    "action_space": "single_action_space",
+} | {name: name for name in ("render_mode", "metadata", "spec", "max_episode_steps", "threads")}
+
+
+class Member(Slot):
+    def __init__(self, envs: Any, slot: int) -> None:
+        self._envs, self._slot, self.batch = envs, slot, envs.batch
+
+    @property
+    def unwrapped(self) -> "Member":
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _SHARED:
+            raise AttributeError(f"the environments have no attribute {name!r}")
+        return getattr(self._envs, _SHARED[name])
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(type(self), name) or hasattr(self, name)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def set_wrapper_attr(self, name: str, value: Any) -> None:
+        if name in _SHARED:
+            raise CopeError(f"{name} belongs to the whole vector, and is set when that is made")
+        setattr(self, name, value)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        chosen = {"reset_mask": self.batch.slots == self._slot}
+        seeds = [seed] * self.batch.size
+        observations, info = self._envs.reset(seed=seeds, options={**(options or {}), **chosen})
+        return observations[self._slot], first_info(info["action_mask"][self._slot])
+
+    def render(self) -> Any:
+        return self._envs.render_one(self._slot)
+
+
+def first_info(mask: np.ndarray) -> dict[str, Any]:
+    return {"action_mask": mask, "is_success": False, "illegal_action": False}

@@ -1,0 +1,58 @@
+"""The `seed` and `options` of `reset`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from cope_gym import values
+from cope_gym.errors import CopeError, quote, unknown
+from cope_gym.families.base import check_seed
+from cope_gym.instance import Draw
+
+_KEYS = ("completion_times", "deadlines", "instance_seed")
+
+Options = Mapping[str, Any] | Sequence[Mapping[str, Any] | None] | None
+
+
+def check_reset_seed(seed: object) -> int | None:
+    return None if seed is None else values.whole(seed, "seed", 0, None)
+
+
+def is_list(given: Any) -> bool:
+    return getattr(given, "ndim", isinstance(given, Sequence) and not isinstance(given, str)) > 0
+
+
+def one_each(given: Any, count: int, what: str) -> list[Any]:
+    """A list has a value for each environment; anything else is for all of them."""
+    if not is_list(given):
+        return [given] * count
+    if len(given) != count:
+        raise CopeError(f"{len(given)} {what} were given for {count} environments")
+    return list(given)
+
+
+def read_options(
+    options: Options, size: int, slots: np.ndarray, seeds: np.ndarray
+) -> dict[int, Draw]:
+    """Put the instances' seeds that were asked for into `seeds`. Returns the draws, by slot."""
+    if isinstance(options, Mapping) and "instance_seed" in options:
+        asked = one_each(options["instance_seed"], size, "instance seeds")
+        each = [{**options, "instance_seed": seed} for seed in asked]
+    else:
+        each = one_each(options, size, "options")
+    draws = {}
+    for index, slot in enumerate(slots.tolist()):
+        own = {} if each[slot] is None else each[slot]
+        if not isinstance(own, Mapping):
+            raise CopeError(f"must be a dict, not {quote(own)}")
+        for key in own:
+            if key not in _KEYS:
+                raise unknown("option", key, _KEYS)
+        if "instance_seed" in own:
+            seeds[index] = check_seed(own["instance_seed"])
+        if ("completion_times" in own) != ("deadlines" in own):
+            raise CopeError("completion_times and deadlines must be given together")
+        if "deadlines" in own:
+            draws[slot] = Draw(own["completion_times"], own["deadlines"])
+    return draws

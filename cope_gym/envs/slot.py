@@ -1,0 +1,74 @@
+"""What one environment shows and lets be set, whether it stands alone or in a vector."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from cope_gym import values
+from cope_gym.envs.batch import Batch
+from cope_gym.errors import CopeError
+from cope_gym.instance import Instance
+from cope_gym.state import State
+
+
+def _fixed(name: str) -> Any:
+    """An argument that can be read. Setting it would change nothing, so that is refused."""
+
+    def refuse(self: "Slot", value: object) -> None:
+        raise CopeError(f"{name} is fixed when the environment is made; make another one")
+
+    return property(lambda self: getattr(self.batch, name), refuse)
+
+
+class Slot:
+    batch: Batch  # Internal: shared with the project's own learners.
+    _slot = 0
+
+    family = _fixed("family")
+    decisions = _fixed("decisions")
+    reward = _fixed("reward")
+    draws = _fixed("draws")
+    observation = _fixed("observation")
+    padding = _fixed("padding")
+
+    @property
+    def strict(self) -> bool:
+        return self._slot in self.batch.strict
+
+    @strict.setter
+    def strict(self, value: bool) -> None:
+        strict = self.batch.strict
+        (strict.add if values.flag(value, "strict") else strict.discard)(self._slot)
+
+    @property
+    def split(self) -> str:
+        """Setting it takes effect with the next episode."""
+        return self.batch.split(self._slot)
+
+    @split.setter
+    def split(self, value: str) -> None:
+        self.batch.set_split(self._slot, value)
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode, without its recorded draws."""
+        require_reset(self.batch)
+        return self.batch.instance(self._slot)
+
+    @property
+    def state(self) -> State:
+        """A snapshot of the public state, which is what agents take."""
+        require_reset(self.batch)
+        return self.batch.state(self._slot)
+
+    def action_masks(self) -> np.ndarray:
+        """The legal actions as booleans, under the name that MaskablePPO calls."""
+        require_reset(self.batch)
+        return self.batch.masks(self._slot)[0].view(np.bool_)
+
+
+def require_reset(batch: Batch) -> None:
+    if not batch.running:
+        whom = " on all environments" if batch.size > 1 else ""
+        raise ResetNeeded(f"call reset(){whom} first")

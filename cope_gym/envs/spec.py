@@ -1,0 +1,86 @@
+"""Specs that can be written as JSON, as Minari does with each dataset."""
+
+import dataclasses
+import json
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from enum import Enum
+from typing import Any
+
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
+
+from cope_gym.errors import CopeError, quote
+from cope_gym.families.collection import Collection
+from cope_gym.families.mixture import Mixture
+from cope_gym.files import json_format
+from cope_gym.instance import Instance
+
+_JSON_SCALAR = str | int | float | None
+
+
+class CopeSpec(EnvSpec):
+    """Keeps the arguments as given, and writes each in a form that `CoPE-v0` also takes."""
+
+    def to_json(self) -> str:
+        arguments = _plain(self.kwargs)
+        if isinstance(self.kwargs.get("family"), Collection):
+            arguments["instances"] = arguments.pop("family")
+        return EnvSpec.to_json(dataclasses.replace(self, kwargs=arguments))
+
+
+class HasSpec:
+    """Gymnasium sets `spec` after it has made the environment."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        if type(spec) is EnvSpec and not all(map(_is_plain, spec.kwargs.values())):
+            names = (field.name for field in dataclasses.fields(spec) if field.init)
+            spec = CopeSpec(**{name: getattr(spec, name) for name in names})
+        self._spec = spec
+
+
+def _is_plain(value: Any) -> bool:
+    return (
+        all(map(_is_plain, value))
+        if isinstance(value, list | tuple)
+        else isinstance(value, _JSON_SCALAR)
+    )
+
+
+def _plain(value: Any) -> Any:
+    match value:
+        case Enum():
+            return value.value
+        case np.generic() | np.ndarray():
+            return _plain(value.tolist())
+        case str() | int() | float() | None:
+            return value
+        case os.PathLike():
+            return os.fspath(value)
+        case Instance():
+            return json.loads(json_format.dump(value))
+        case _ if getattr(value, "description", None):
+            return value.description
+        case Collection():
+            return _plain(value.members)
+        case Mixture():
+            return _plain(value.parts)
+        case Mapping():
+            return {key: _plain(each) for key, each in value.items()}
+        case Iterable() if iter(value) is not value:
+            return [_plain(each) for each in value]
+    module, name = getattr(value, "__module__", ""), getattr(value, "__name__", "")
+    if module != "__main__" and getattr(sys.modules.get(module), name, None) is value:
+        return f"{module}:{name}"
+    raise CopeError(
+        f"{quote(value)} cannot be written as JSON; give a name, a file, a list of instances, "
+        "or a function at the top of a module that can be imported"
+    )

@@ -1,0 +1,34 @@
+"""Arrays that kernels may write to, however their owner was copied or delivered.
+
+Ray and joblib hand over read-only or shared memory, and a copied record ignores assignments.
+"""
+
+from typing import Any
+
+import numpy as np
+
+
+def owned(value: Any) -> Any:
+    """`value` with a private, plain copy of each array and record, in nested tuples too."""
+    if isinstance(value, np.void):
+        return owned(np.asarray(value).reshape(1))[0]
+    if isinstance(value, np.ndarray):
+        kind = value.dtype if value.dtype.isnative else value.dtype.newbyteorder("=")
+        return np.array(value, kind, order="C")
+    if type(value) is tuple or (isinstance(value, tuple) and hasattr(value, "_make")):
+        return getattr(value, "_make", tuple)(map(owned, value))
+    return value
+
+
+class OwnsArrays:
+    """A base class whose copies and unpickled objects get `owned` attributes.
+
+    Two attributes that were views of one array are separate afterwards.
+    """
+
+    __slots__ = ()
+
+    def __setstate__(self, state: Any) -> None:
+        for attributes in state if isinstance(state, tuple) else (state,):  # Two, with __slots__.
+            for name, value in (attributes or {}).items():
+                object.__setattr__(self, name, owned(value))

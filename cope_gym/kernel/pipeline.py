@@ -1,0 +1,69 @@
+"""Shorter ways through Numba, for a faster first run.
+
+Numba optimises every function and makes machine code of it, and does both again in each caller.
+Here a function that only kernels call stays LLVM code until a kernel links it in.
+"""
+
+import gc
+from typing import Any
+
+from numba.core import types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _NoMachineCode:
+    """Stands in for the code generator, which would look the function up in memory."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def set_env(self, name: str, environment: Any) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+
+class _InnerLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+
+class InnerCompiler(Compiler):
+    def define_pipelines(self) -> Any:
+        codegen = _NoMachineCode(self.state.targetctx.codegen())
+        self.state.library = _InnerLibrary(codegen, self.state.func_id.func_qualname)
+        return super().define_pipelines()
+
+
+class KernelCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        collecting = gc.isenabled()
+        gc.disable()  # Its passes over the compiler's many objects would cost a tenth of the time.
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+def ignore_literals(dispatcher: Any) -> None:
+    """Numba would compile the function again for each constant that a caller passes."""
+    template = dispatcher.get_call_template
+
+    def plain(kind: Any) -> Any:
+        literal = isinstance(kind, types.IntegerLiteral | types.BooleanLiteral)
+        return kind.literal_type if literal else kind
+
+    dispatcher.get_call_template = lambda given, named: template(tuple(map(plain, given)), named)
