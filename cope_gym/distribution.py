@@ -43,6 +43,13 @@ class Distribution(Mapping[Time, float]):
         self._points = {time: found[time] / total for time in order if found[time] > 0}
 
     @classmethod
+    def unchecked(cls, points: dict[Time, float]) -> "Distribution":
+        """From generated points, which are positive, sorted and sum to 1."""
+        made = cls.__new__(cls)
+        made._points = points
+        return made
+
+    @classmethod
     def of(cls, value: object, *, completion: bool) -> "Distribution":
         """From a mapping of time to probability, or from one certain time."""
         if isinstance(value, list | tuple):
@@ -63,6 +70,11 @@ class Distribution(Mapping[Time, float]):
 
     def __len__(self) -> int:
         return len(self._points)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Distribution):
+            return self._points == other._points  # Far faster than a Mapping's own.
+        return super().__eq__(other)
 
     def __hash__(self) -> int:
         return hash(tuple(self._points.items()))

@@ -71,6 +71,21 @@ class Process:
             name=values.label(name, "name"),
         )
 
+    @classmethod
+    def unchecked(
+        cls,
+        completion_time: Distribution,
+        deadline: Distribution,
+        prefix: tuple[str, ...],
+        name: str,
+    ) -> "Process":
+        """From generated parts."""
+        made = cls.__new__(cls)
+        vars(made).update(
+            completion_time=completion_time, deadline=deadline, prefix=prefix, name=name
+        )
+        return made
+
 
 @dataclass(frozen=True)
 class Draw:

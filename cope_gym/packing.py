@@ -1,7 +1,7 @@
 """From an `Instance` to the kernels' tables, and back."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from functools import cache, partial
 
 import numpy as np
 
@@ -71,29 +71,25 @@ def unpack(
     """The instance in generated tables. `known` are actions that exist even if unused."""
     used: dict[int, Action] = {}
     processes: list[Process] = []
+    checkpoints, deadlines = (cache(partial(_distribution, points)) for points in problem[2:])
     for first_step, first_checkpoint, first_deadline, length, *_ in problem.processes.tolist():
         steps = problem.steps[first_step : first_step + length].tolist()
         for action, duration, earliest_start, deadline, *_ in steps:
             if action not in used:
                 limit = None if deadline == INFINITY else deadline
                 used[action] = Action(duration, earliest_start, limit)
-        processes.append(
-            Process(
-                _points(problem.checkpoints, first_checkpoint),
-                _points(problem.deadlines, first_deadline),
-                [action_name(step[0]) for step in steps],
-                f"p{len(processes)}",
-            )
-        )
+        prefix = tuple([action_name(step[0]) for step in steps])
+        parts = checkpoints(first_checkpoint), deadlines(first_deadline), prefix
+        processes.append(Process.unchecked(*parts, f"p{len(processes)}"))
     return Instance(processes, known | {action_name(k): used[k] for k in sorted(used)}, name)
 
 
-def _points(points: np.ndarray, index: int) -> dict[Any, float]:
+def _distribution(points: np.ndarray, index: int) -> Distribution:
     found: dict[Time, float] = {}
     while True:
         time, probability, _ = points.item(index)
         if time == INFINITY:
-            return found | {NEVER: probability} if probability else found
+            return Distribution.unchecked(found | {NEVER: probability} if probability else found)
         found[time] = probability
         index += 1
 

@@ -1,6 +1,7 @@
 """Any number of episodes side by side: the options, seeding and state that all adapters share."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,13 @@ from cope_gym.errors import (
 )
 from cope_gym.families.base import SEEDS, Family, picked_draw, seeds_of, write_draw, write_instances
 from cope_gym.families.lookup import collect, make_family
-from cope_gym.instance import Draw, Instance
+from cope_gym.instance import Instance
 from cope_gym.kernel import batch as kernels
 from cope_gym.kernel.full_observation import full_size
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.kernel.observation import observation_size
 from cope_gym.kernel.ownership import OwnsArrays
-from cope_gym.kernel.shelf import Shelf, view
+from cope_gym.kernel.shelf import view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
 from cope_gym.packing import unpack_draw
 from cope_gym.specs import option_names
@@ -96,6 +97,8 @@ class Batch(OwnsArrays):
             np.zeros(size, EPISODE),
         )
         self.episodes.status["expected"] = reward == "expected"
+        self.episodes.status["recorded"] = self.draws == "recorded"
+        self._replays = False  # whether reset options have ever given a draw
         self.slots = np.arange(size, dtype=np.int64)
         self.running = False  # whether every slot has had an episode; the adapters keep it
         self._splits = np.zeros((size, 2), np.int64)
@@ -118,12 +121,13 @@ class Batch(OwnsArrays):
     ) -> None:
         """Seed some slots, and deal. After an error, the running episodes go on as before."""
         if not generators and options is None and self.family.thread_safe:
-            return self.deal(slots)  # Nothing here can be refused.
+            self.deal(slots)  # Nothing here can be refused.
+            return
         streams = self.episodes.status["stream"].copy()
         try:
             for slot, generator in generators.items():
                 self.seed(slot, generator)
-            return self.deal(slots, options)
+            self.deal(slots, options)
         except Exception:
             self.episodes.status["stream"] = streams
             raise
@@ -131,48 +135,41 @@ class Batch(OwnsArrays):
     def deal(self, slots: np.ndarray, options: Options = None) -> None:
         """Put a new instance in each slot, and with it any draw that is not to be sampled."""
         slots, recorded = np.ascontiguousarray(slots, np.int64), self.draws == "recorded"
-        seeds, picks = np.empty(len(slots), np.int64), np.empty(len(slots), np.int64)
+        seeds = np.empty(len(slots), np.int64)
+        picks = np.empty_like(seeds) if recorded else seeds
         status = self.episodes.status
         kernels.draw_seeds.unchecked(status, slots, self._splits, recorded, seeds, picks)
-        draws: dict[int, Draw] = {}
-        if options is not None:
-            with located("reset options"):
-                draws = read_options(options, self.size, slots, seeds)
-        built = self.family.build(slots, seeds)
-        if draws or built:
-            self._place(slots, seeds, picks, built, draws)
+        if options is not None or not self.family.thread_safe:
+            self._deal_checked(slots, seeds, picks, options)
         else:
             self._fill(slots, seeds, picks)
-        self._seeds[slots], status["recorded"][slots] = seeds, recorded
-        if draws:
-            status["recorded"][list(draws)] = True
+        self._seeds[slots] = seeds
 
     def _fill(self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray) -> None:
-        family, luck = self.family, self.episodes.luck
+        if self._replays:
+            self.episodes.status["recorded"][slots] = self.draws == "recorded"
+        if self.threads > 1 and self.family.thread_safe:
+            share(self._fill_some, (slots, seeds, picks), self.threads, _DEALS_A_THREAD)
+        else:
+            self._fill_some(slots, seeds, picks)
 
-        def fill(part: slice) -> None:
-            given: tuple[Shelf, np.ndarray, np.ndarray] = self.shelf, slots[part], seeds[part]
-            if self.draws == "recorded":
-                self.shelf = family.fill_recorded(*given, picks[part], luck)
-            else:
-                self.shelf = family.fill(*given)
+    def _fill_some(self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray) -> None:
+        if self.draws == "recorded":
+            luck = self.episodes.luck
+            self.shelf = self.family.fill_recorded(self.shelf, slots, seeds, picks, luck)
+        else:
+            self.shelf = self.family.fill(self.shelf, slots, seeds)
 
-        share(fill, len(slots), self.threads if family.thread_safe else 1, _DEALS_A_THREAD)
-
-    def _place(
-        self,
-        slots: np.ndarray,
-        seeds: np.ndarray,
-        picks: np.ndarray,
-        built: dict[int, Instance],
-        draws: dict[int, Draw],
+    def _deal_checked(
+        self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray, options: Options
     ) -> None:
-        """As `_fill`, with users' instances and draws. All are checked before any is written."""
+        """With a user's options or instances. All are checked before any is written."""
+        with located("reset options"):
+            draws = {} if options is None else read_options(options, self.size, slots, seeds)
+        built = self.family.build(slots, seeds)
         seed_of = dict(zip(slots.tolist(), seeds.tolist(), strict=True))
-        made = {
-            seed: self.family(seed) for seed in {seed_of[slot] for slot in draws.keys() - built}
-        }
-        instances = {slot: made[seed_of[slot]] for slot in draws.keys() - built} | built
+        generated = cache(self.family)
+        instances = {slot: built.get(slot) or generated(seed_of[slot]) for slot in draws} | built
         with located("reset options"):
             for slot, draw in draws.items():
                 check = Instance.check_draw if self.draws == "model" else Instance.check_entries
@@ -180,14 +177,17 @@ class Batch(OwnsArrays):
         if self.draws == "recorded":
             pick_of = dict(zip(slots.tolist(), picks.tolist(), strict=True))
             draws = {slot: picked_draw(built[slot], pick_of[slot]) for slot in built} | draws
-        rest = np.array([slot not in built for slot in seed_of])
+        rest = np.array([slot not in built for slot in seed_of], np.bool_)
         if rest.any():
             self._fill(slots[rest], seeds[rest], picks[rest])
         self.shelf = write_instances(self.shelf, built)
+        recorded = self.episodes.status["recorded"]
         for slot, instance in built.items():
             self._starts[slot] = seed_of[slot], State(instance, self.decisions, self.mode[:2])
+            recorded[slot] = False
         for slot, draw in draws.items():
             write_draw(instances[slot], draw, self.episodes.luck[slot])
+            self._replays = recorded[slot] = True
 
     def start(self, slots: np.ndarray) -> None:
         """Deal new instances to these slots and begin their episodes, without observing them."""
@@ -196,14 +196,13 @@ class Batch(OwnsArrays):
         kernels.begin_many.call(self.shelf, self.episodes, slots)
 
     def advance(self, slots: np.ndarray, actions: np.ndarray, out: kernels.Results) -> None:
-        """Play `actions[slot]` in each of `slots`, and observe."""
+        """Play `actions[slot]` in each of `slots`, and observe. Both must be contiguous int64."""
 
-        def play(part: slice) -> None:
-            own = slots[part]
-            kernels.advance_many.call(self.shelf, self.episodes, self.mode, own, actions, out)
+        def play(own: np.ndarray) -> None:
+            kernels.advance_many.unchecked(self.shelf, self.episodes, self.mode, own, actions, out)
             self.extend(own, out.observations)
 
-        share(play, len(slots), self.threads, _STEPS_A_THREAD)
+        share(play, (slots,), self.threads, _STEPS_A_THREAD)
 
     def extend(self, slots: np.ndarray, observations: np.ndarray) -> None:
         """Make the summaries of these slots full observations, if that is what was asked for."""

@@ -89,14 +89,13 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
         if seed is not None:
             super().reset(seed=check_reset_seed(seed))
         batch, generator = self.batch, self.np_random
-        generators = {} if generator is self._seeded_from else {0: generator}
-        batch.reset(batch.slots, generators, options)
+        batch.reset(batch.slots, {} if generator is self._seeded_from else {0: generator}, options)
         self._seeded_from = generator
         if self._viewer:
             self._viewer.start(0)
         observation, _, _, _, info = self._advance(START)
         batch.running = True
-        if self.render_mode == "human":
+        if self._viewer and self.render_mode == "human":
             self.render()
         return observation, info
 
@@ -104,7 +103,8 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
         batch = self.batch
         if not batch.running:
             require_reset(batch)
-        action = check_action(action, batch.action_count)
+        if type(action) is not int or not 0 <= action < batch.action_count:
+            action = check_action(action, batch.action_count)
         if batch.strict and not batch.masks()[0, action]:
             raise batch.refuse(0, action)
         result = self._advance(action)

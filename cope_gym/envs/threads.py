@@ -6,6 +6,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
 from itertools import pairwise
 
+import numpy as np
+
 MAX_THREADS = 256
 
 
@@ -15,16 +17,20 @@ def _pool(process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(MAX_THREADS, "cope-gym")
 
 
-def share(work: Callable[[slice], object], count: int, threads: int, least: int) -> None:
-    """Call `work` on slices that cover `count` items, with `least` of them worth a thread."""
+def share(
+    work: Callable[..., object], columns: tuple[np.ndarray, ...], threads: int, least: int
+) -> None:
+    """Call `work` on parts of `columns`, where `least` rows are worth a thread."""
+    count = len(columns[0])
     parts = min(threads, count // least)
     if parts < 2:
-        work(slice(None))
+        work(*columns)
         return
-    own, *others = (slice(*ends) for ends in pairwise(count * k // parts for k in range(parts + 1)))
-    futures = [_pool(os.getpid()).submit(work, other) for other in others]
+    bounds = pairwise(count * part // parts for part in range(parts + 1))
+    own, *others = ([column[first:end] for column in columns] for first, end in bounds)
+    futures = [_pool(os.getpid()).submit(work, *other) for other in others]
     try:
-        work(own)
+        work(*own)
     finally:
         wait(futures)
     for future in futures:

@@ -24,6 +24,7 @@ from cope_gym.kernel.ownership import OwnsArrays
 from cope_gym.state import State
 
 _RENDER_MODES = ["ansi", "rgb_array"]
+_PRESENCE = ("_action_mask", "_is_success", "_illegal_action")
 _AUTORESET = {text: mode for mode in AutoresetMode for text in (mode.value, mode.name.lower())}
 
 
@@ -176,7 +177,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             np.empty((batch.size, batch.observation_size), np.float32),
             np.zeros((batch.size, batch.action_count), np.int8),
             np.empty(batch.size),
-            *(np.empty(batch.size, np.bool_) for _ in range(3)),
+            *np.empty((3, batch.size), np.bool_),
         )
         batch.advance(batch.slots, actions, results)
         if self._viewer:
@@ -235,6 +236,7 @@ def _info(results: Results, present: np.ndarray | None) -> dict[str, Any]:
         "illegal_action": results.illegal,
     }
     if present is None:
-        return info | {f"_{key}": np.ones(len(results.done), np.bool_) for key in info}
+        everywhere = np.ones((len(info), len(results.done)), np.bool_)
+        return info | dict(zip(_PRESENCE, everywhere, strict=True))
     blanked = {key: (column.T * present).T.copy() for key, column in info.items()}
     return blanked | {f"_{key}": present.copy() for key in info}

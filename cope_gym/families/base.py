@@ -77,7 +77,10 @@ class Family(OwnsArrays, ABC):
 
     @abstractmethod
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        """Write the instance of each seed into its slot. Returns the shelf, grown if need be."""
+        """Write the instance of each seed into its slot. Returns the shelf, grown if need be.
+
+        Nothing is checked: `slots` and `seeds` must be contiguous int64, as `Batch` makes them.
+        """
 
     def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
         """By slot, the instances that a user's code makes, and might not make a second time."""

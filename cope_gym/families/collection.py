@@ -53,7 +53,7 @@ class Collection(Family):
             require_draws(member)
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        _copy.call(self._pool, self._offsets, shelf, slots, seeds)
+        _copy.unchecked(self._pool, self._offsets, shelf, slots, seeds)
         return shelf
 
     @cached_property

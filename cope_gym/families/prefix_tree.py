@@ -68,7 +68,7 @@ class PrefixTree(CompiledFamily):
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
         tree, streams = np.empty(self.max_actions + 1, _NODE), np.empty(1, _TALLY)
-        _fill.call(shelf, slots, seeds, self.max_processes, self._recipe, tree, streams)
+        _fill.unchecked(shelf, slots, seeds, self.max_processes, self._recipe, tree, streams)
         return shelf
 
 

@@ -117,7 +117,7 @@ class Puzzle15(CompiledFamily):
         return shelf._replace(checkpoints=pools[0], deadlines=pools[1], shared=True)
 
     def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        _fill.call(shelf, slots, seeds, self._recipe, own_scratch(self.max_processes))
+        _fill.unchecked(shelf, slots, seeds, self._recipe, own_scratch(self.max_processes))
         return shelf
 
 

@@ -61,7 +61,7 @@ def _slide(board: np.uint64, blank: int, cell: int) -> tuple[np.uint64, int]:
     return board, _DISTANCE[tile, np.uint64(blank)] - _DISTANCE[tile, np.uint64(cell)]
 
 
-@inner
+@inline
 def walk(root: Record, steps: int, least_h: int, stream: Record) -> None:
     """Walk at random from the goal, steps back included, until a walk ends with h >= least_h."""
     while True:

@@ -48,7 +48,8 @@ def draw_seeds(
     for index in range(len(slots)):
         slot = slots[index]
         seeds[index] = between(status[slot], splits[slot, 0], splits[slot, 1] - 1)
-        picks[index] = between(status[slot], 0, 2**52) if recorded else 0
+        if recorded:
+            picks[index] = between(status[slot], 0, 2**52)
 
 
 @nogil
