@@ -1,13 +1,29 @@
 """What an agent is."""
 
 import copy
+import numbers
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
 
-from cope_gym import Instance, State
+from cope_gym import Instance, State, values
 from cope_gym.episode import Episode
+
+
+def check_seed(seed: Any) -> int:
+    """Any integer, or a whole number of another type."""
+    if isinstance(seed, numbers.Integral):
+        return int(seed)
+    return values.whole(seed, "seed", -(2**64), 2**64)
+
+
+def same_model(one: Instance, other: Instance | None) -> bool:
+    """Whether states of one are states of the other, as they are after a copy or without draws."""
+    if other is None:
+        return False
+    one, other = one.without_draws(), other.without_draws()
+    return one is other or (one == other and list(one.actions) == list(other.actions))
 
 
 def _writable(value: Any) -> Any:
@@ -66,7 +82,9 @@ class StretchAgent(Agent):
         return self.stretch(state)[0]
 
     def fork(self) -> Self:
-        return copy.copy(self)
+        twin = object.__new__(type(self))  # Shares working space, which a copy leaves behind.
+        vars(twin).update(vars(self))
+        return twin
 
 
 class CompiledAgent(Agent):

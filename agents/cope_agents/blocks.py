@@ -3,19 +3,24 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
-from cope_agents.agent import StretchAgent
+from cope_agents.agent import StretchAgent, same_model
 from cope_gym import Instance, State
 
 
 class _Block(NamedTuple):
+    instance: Instance
     process: int
     start: int
     end: int
-    committed: State  # in checkpoint mode, with the block's actions queued
+    started: int  # L once the block's actions have been started
+    free_at: int  # when those started so far are to end
 
 
 class BlockAgent(StretchAgent):
-    """Decides on a checkpoint-mode copy of the state, and starts each queued action when it can."""
+    """Decides on a checkpoint-mode copy of the state, and starts each queued action when it can.
+
+    It decides again in a state to which its block cannot have led.
+    """
 
     _block: _Block | None = None
 
@@ -31,38 +36,54 @@ class BlockAgent(StretchAgent):
             return 0, 1
         if state.decisions == "checkpoint":
             return self.choose(state), 1
-        clock = state.clock
-        if self._block is None or not self._holds(self._block, state):
-            self._block = self._next_block(self._resume(state))
-        if self._block is None:
+        block, clock = self._block, state.clock
+        if block and block.instance is not state.instance:
+            same = same_model(block.instance, state.instance)
+            block = block._replace(instance=state.instance) if same else None
+        if block is None or not _holds(block, state):
+            block = self._next_block(_resume(block, state), clock + state.wait)
+        self._block = block
+        if block is None:
             return None, 1
-        process, _, end, committed = self._block
-        if state.started < committed.started:
-            name = state.instance.processes[process].prefix[state.started]
-            start = max(clock + state.wait, state.instance.actions[name].earliest_start)
+        end = block.end
+        if state.started < block.started:
+            name = state.instance.processes[block.process].prefix[state.started]
+            action = state.instance.actions[name]
+            start = max(clock + state.wait, action.earliest_start)
             if start == clock:
-                return state.shape[0] + list(state.instance.actions).index(name), 1
+                self._block = block._replace(free_at=clock + action.duration)
+                return _executing(state, name), 1
             end = min(end, start)
-        return process, end - clock
+        return block.process, end - clock
 
-    @staticmethod
-    def _holds(block: _Block, state: State) -> bool:
-        same = block.committed.instance is state.instance
-        return same and block.start <= state.clock < block.end and block.process in state.alive
-
-    def _resume(self, state: State) -> State:
-        """Keep what the last block queued, so that both modes play the very same policy."""
-        block = self._block
-        if block and block.committed.instance is state.instance and state.clock == block.end:
-            alive = set(state.alive)
-            for _, after in block.committed.outcomes(block.process).others:
-                if after.started > state.started and not after.done and alive >= set(after.alive):
-                    return after
-        return state.copy("checkpoint")
-
-    def _next_block(self, state: State) -> _Block | None:
+    def _next_block(self, state: State, free_at: int) -> _Block | None:
         while not state.done and (action := self.choose(state)) is not None:
             if action < state.shape[0]:
-                return _Block(action, state.clock, state.clock + state.gaps[action], state)
+                end = state.clock + state.gaps[action]
+                return _Block(state.instance, action, state.clock, end, state.started, free_at)
             state = state.outcomes(action).others[0][1]
         return None
+
+
+def _executing(state: State, name: str) -> int:
+    return state.shape[0] + list(state.instance.actions).index(name)
+
+
+def _holds(block: _Block, state: State) -> bool:
+    clock = state.clock
+    if clock < block.start or state.started > block.started:
+        return False
+    on_time = clock + state.wait <= max(block.free_at, clock)
+    return on_time and state.gaps.get(block.process) == block.end - clock
+
+
+def _resume(block: _Block | None, state: State) -> State:
+    """Keep what the last block queued, so that both modes play the very same policy."""
+    plain = queued = state.copy("checkpoint")
+    if block and state.clock == block.end:
+        for name in state.instance.processes[block.process].prefix[state.started : block.started]:
+            legal, _, others = queued.outcomes(_executing(state, name))
+            queued = others[0][1]
+            if not legal or queued.done:
+                return plain
+    return queued

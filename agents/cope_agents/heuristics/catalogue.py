@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
+from cope_agents.agent import Agent
 from cope_agents.heuristics import schedulers, schemes
 from cope_agents.heuristics.agent import Heuristic
+from cope_agents.heuristics.round_robin import RoundRobin
 from cope_agents.heuristics.schedulers import Rule
-from cope_agents.heuristics.schemes import AIMS, Scheme
+from cope_agents.heuristics.schemes import Scheme
+from cope_agents.heuristics.timetables import AIMS
 from cope_gym import specs, values
 from cope_gym.errors import unknown
 
@@ -39,7 +42,7 @@ def dynamic_programming() -> Rule:
 
 
 def _aim(deadline: str) -> int:
-    if deadline not in AIMS:
+    if not isinstance(deadline, str) or deadline not in AIMS:
         raise unknown("deadline", deadline, AIMS)
     return AIMS.index(deadline)
 
@@ -86,16 +89,18 @@ _SCHEMES: dict[str, tuple[Callable[..., Scheme], tuple[str, ...]]] = {
 }
 
 
-def _compose(scheme: Callable[..., Scheme], rule: Callable[..., Rule]) -> Callable[..., Heuristic]:
-    def make(**options: Any) -> Heuristic:
+def _compose(scheme: Callable[..., Scheme], rule: Callable[..., Rule]) -> Callable[..., Agent]:
+    def make(**options: Any) -> Agent:
         own, known = specs.option_names(scheme), specs.option_names(rule)
         for key in options:
-            if key not in own + known:
-                raise unknown("option", key, own + known)
-        return Heuristic(
-            scheme(**{key: options[key] for key in own if key in options}),
-            rule(**{key: options[key] for key in known if key in options}),
-        )
+            if key not in [*own, *known, "replan"]:
+                raise unknown("option", key, [*own, *known, "replan"])
+        replan = values.flag(options.get("replan", False), "replan")
+        acting = scheme(**{key: options[key] for key in own if key in options})
+        computing = rule(**{key: options[key] for key in known if key in options})
+        if computing.kind == schedulers.RR:
+            return RoundRobin(acting)
+        return Heuristic(acting, computing, replan)
 
     return make
 

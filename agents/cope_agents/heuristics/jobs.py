@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cope_agents.heuristics.timetables import shared_length
 from cope_gym.kernel import rules
+from cope_gym.kernel.interrupts import count_work
 from cope_gym.kernel.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
 
@@ -18,15 +20,15 @@ JOB = np.dtype(
     + [(name, "f8") for name in ("mean_deadline", "pending", "gain")],
     align=True,
 )
-SLOT = np.dtype([("action", "i8"), ("start", "i8"), ("end", "i8")], align=True)
 
 _LEAST_FAILURE = 1e-12  # Keeps the LPF of a certain success finite.
 
 
 class Board(NamedTuple):
-    jobs: np.ndarray  # JOB, one for each process that is alive
+    jobs: np.ndarray  # JOB, one for each process that has a chance
     checkpoints: np.ndarray
     curves: np.ndarray
+    meter: np.ndarray
 
 
 @inline
@@ -49,37 +51,64 @@ def _effective_deadline(
     return last
 
 
+@inline
+def usable_until(problem: Problem, entry: Record, timetable: np.ndarray) -> int:
+    """After this time the process is out, by its last deadline or by another's action."""
+    shared = shared_length(problem, entry, timetable, len(timetable))
+    return min(entry.latest, timetable[shared].start if shared < len(timetable) else INFINITY)
+
+
 @inner
+def set_job(
+    problem: Problem,
+    now: Record,
+    entry: Record,
+    timetable: np.ndarray,
+    optimistic: bool,
+    board: Board,
+    job: Record,
+    point: int,
+) -> int:
+    """Write a process's curve from `point` on, and return its end. `job.last` is -1 if it is 0.
+
+    `optimistic` ignores the timetable, and lets the process start its own prefix now.
+    """
+    job.process, job.spent, job.checkpoint = entry.process, entry.spent, entry.checkpoint
+    job.curve, job.last, job.gain = point, -1, 0.0
+    job.pending = problem.checkpoints[entry.checkpoint].at_least
+    ready = rules.ready_at(problem.steps[entry.step], now.free_at)
+    first = wide(problem.processes[entry.process].first_deadline)
+    source = rules.first_met(problem.deadlines, first, max(ready, now.clock + entry.gap))
+    mass = moment = 0.0
+    while problem.deadlines[source].time < INFINITY:
+        deadline = problem.deadlines[source]
+        due = deadline.time
+        if not optimistic:
+            due = _effective_deadline(problem, entry, now.free_at, timetable, due)
+        if due >= now.clock + entry.gap:
+            board.curves[point].time, board.curves[point].at_least = due, deadline.at_least
+            mass, moment = mass + deadline.probability, moment + deadline.probability * due
+            job.last, point = due, point + 1
+        source += 1
+    board.curves[point].time, board.curves[point].at_least = INFINITY, 0.0
+    job.mean_deadline = moment / mass if mass > 0 else 0.0
+    count_work(board.meter, (source - first + 4) * (len(timetable) + 1))
+    return point + 1
+
+
+@inline
 def set_jobs(
     problem: Problem, position: Position, timetable: np.ndarray, optimistic: bool, board: Board
-) -> None:
-    """Reduce the state to S(AE)², given the actions that will be executed.
-
-    `optimistic` ignores the timetable, and lets each process start its own prefix now.
-    """
-    now, point = position.now, 0
+) -> int:
+    """Reduce the state to S(AE)², given the actions that will be executed. Counts the jobs."""
+    now, point, count = position.now, wide(0), 0
     for index in range(now.alive):
-        entry, job = position.live[index], board.jobs[index]
-        job.process, job.spent, job.checkpoint = entry.process, entry.spent, entry.checkpoint
-        job.curve, job.last, job.gain = point, -1, 0.0
-        job.pending = problem.checkpoints[entry.checkpoint].at_least
-        ready = rules.ready_at(problem.steps[entry.step], now.free_at)
-        first = wide(problem.processes[entry.process].first_deadline)
-        source = rules.first_met(problem.deadlines, first, max(ready, now.clock + entry.gap))
-        mass = moment = 0.0
-        while problem.deadlines[source].time < INFINITY:
-            deadline = problem.deadlines[source]
-            due = deadline.time
-            if not optimistic:
-                due = _effective_deadline(problem, entry, now.free_at, timetable, due)
-            if due >= now.clock + entry.gap:
-                board.curves[point].time, board.curves[point].at_least = due, deadline.at_least
-                mass, moment = mass + deadline.probability, moment + deadline.probability * due
-                job.last, point = due, point + 1
-            source += 1
-        board.curves[point].time, board.curves[point].at_least = INFINITY, 0.0
-        job.mean_deadline = moment / mass if mass > 0 else 0.0
-        point += 1
+        entry, job = position.live[index], board.jobs[count]
+        if usable_until(problem, entry, timetable) >= now.clock + entry.gap:
+            point = set_job(problem, now, entry, timetable, optimistic, board, job, point)
+            count += job.last >= 0
+    count_work(board.meter, now.alive * (len(timetable) + 1))
+    return count
 
 
 @inline
@@ -107,6 +136,7 @@ def prospect(board: Board, job: Record, start: int) -> tuple[float, int, float, 
     while True:
         units, met, more = next_yield(board, job, point, met, start)
         if units == 0:
+            count_work(board.meter, 4 + point - job.checkpoint + met - job.curve)
             return rate, effective, chance, useful
         chance, useful, point = chance + more, units, point + 1
         failure = max(1 - chance, _LEAST_FAILURE)
@@ -119,9 +149,10 @@ def prospect(board: Board, job: Record, start: int) -> tuple[float, int, float, 
 @inner
 def spend(board: Board, job: Record, start: int, units: int) -> None:
     """Compute a job along the branch on which it does not terminate, and add to its gain."""
+    met = job.curve
     while board.checkpoints[job.checkpoint].time <= job.spent + units:
         checkpoint = board.checkpoints[job.checkpoint]
-        met = rules.first_met(board.curves, job.curve, start + checkpoint.time - job.spent)
+        met = rules.first_met(board.curves, met, start + checkpoint.time - job.spent)
         job.gain += checkpoint.probability / job.pending * board.curves[met].at_least
         job.checkpoint += 1
     job.spent += units

@@ -2,19 +2,23 @@
 
 import math
 import random
+from typing import Any
 
 import numpy as np
 
+from cope_agents.agent import check_seed
 from cope_agents.blocks import BlockAgent
 from cope_agents.mcts.search import NODE, SETTINGS, Tree, search
 from cope_gym import Instance, State, values
-from cope_gym.kernel.jit import Record
+from cope_gym.kernel.interrupts import new_meter
 from cope_gym.kernel.tables import new_position
 
 
-def _new_tree(settings: Record, nodes: np.ndarray, count: int) -> Tree:
-    spares = np.zeros(2 * count + 1, np.int64), np.zeros(count), np.zeros(count)
-    return Tree(settings, nodes, new_position(count), *spares)
+def _new_tree(rollouts: int, exploration: float, count: int) -> Tree:
+    settings = np.zeros(1, SETTINGS)[0]
+    settings["exploration"] = exploration
+    spares = np.zeros(2 * count + 1, np.int64), np.zeros(count), np.zeros(count), new_meter()
+    return Tree(settings, np.zeros(rollouts + 1, NODE), new_position(count), *spares)
 
 
 class MCTS(BlockAgent):
@@ -28,17 +32,19 @@ class MCTS(BlockAgent):
 
     def __init__(self, rollouts: int = 100, blocks: bool = False, c: float | None = None) -> None:
         self._blocks = values.flag(blocks, "blocks")
-        nodes = np.zeros(values.whole(rollouts, "rollouts", 1, 10_000_000) + 1, NODE)
-        settings = np.zeros(1, SETTINGS)[0]
-        default = 0.7 if blocks else math.sqrt(2)
-        settings["exploration"] = default if c is None else values.real(c, "c")
-        settings["stream"] = random.SystemRandom().getrandbits(64)
-        self._tree = _new_tree(settings, nodes, 1)
+        self._rollouts = values.whole(rollouts, "rollouts", 1, 10_000_000)
+        default = 0.7 if self._blocks else math.sqrt(2)
+        self._exploration = default if c is None else values.real(c, "c")
+        self._stream = random.SystemRandom().getrandbits(64)
+        self._tree: Tree | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tree": None}  # Nothing in it outlasts a decision.
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         super().reset(instance, seed)
         if seed is not None:
-            self._tree.settings["stream"] = random.Random(int(seed)).getrandbits(64)
+            self._stream = random.Random(check_seed(seed)).getrandbits(64)
 
     def stretch(self, state: State) -> tuple[int | None, int]:
         if self._blocks or state.done:
@@ -46,7 +52,10 @@ class MCTS(BlockAgent):
         return self.choose(state), 1
 
     def choose(self, state: State) -> int:
-        count = len(state.instance.processes)
-        if len(self._tree.chance) < count:
-            self._tree = _new_tree(self._tree.settings, self._tree.nodes, count)
-        return search.call(state.problem, state.position, state.mode, self._tree)
+        count, tree = len(state.instance.processes), self._tree
+        if tree is None or len(tree.chance) < count:
+            tree = self._tree = _new_tree(self._rollouts, self._exploration, count)
+        tree.settings["stream"] = self._stream
+        action = search.call(state.problem, state.position, state.mode, tree)
+        self._stream = int(tree.settings["stream"])
+        return action

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rng, rules
-from cope_gym.kernel.jit import Record, direct, inline, inner
+from cope_gym.kernel.interrupts import count_work
+from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
 _LEAST_FAILURE = 1e-6  # Keeps a certain success from drowning out exploration for good.
@@ -31,6 +32,7 @@ class Tree(NamedTuple):
     actions: np.ndarray  # the legal ones
     pending: np.ndarray  # [process], the probability of not having terminated
     chance: np.ndarray  # [process], s
+    meter: np.ndarray
 
 
 @inline
@@ -52,7 +54,7 @@ def _list_actions(problem: Problem, position: Position, mode: Mode, actions: np.
 
 @inline
 def _play(problem: Problem, tree: Tree, mode: Mode, action: int) -> None:
-    index = rules.attempt(problem, tree.position, mode, action, 1)[1]
+    index = rules.attempt(problem, tree.position, mode, action, wide(1))[1]
     if index != rules.NOBODY:
         success, _, unfinished = rules.odds(problem, tree.position, index)
         tree.chance[action] += tree.pending[action] * success
@@ -99,6 +101,7 @@ def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
         tree.pending[root.live[index].process], tree.chance[root.live[index].process] = 1.0, 0.0
     while tree.position.now.alive > 0:
         count = _list_actions(problem, tree.position, mode, tree.actions)
+        count_work(tree.meter, 8 + tree.position.now.alive * (1 + count // 8))
         if not inside:
             action = tree.actions[rng.between(tree.settings, 0, count - 1)]
         else:

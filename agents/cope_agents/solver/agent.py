@@ -1,5 +1,8 @@
 """The agent `optimal`."""
 
+from typing import Self
+
+from cope_agents.agent import same_model
 from cope_agents.blocks import BlockAgent
 from cope_agents.solver.solution import MEMORY_LIMIT, TIME_LIMIT, Solution, check_limits, solve
 from cope_gym import Instance, State
@@ -15,6 +18,13 @@ class Optimal(BlockAgent):
         self._limits = check_limits(time_limit, memory_limit)
         self.solution: Solution | None = None
 
+    @classmethod
+    def from_solution(cls, solution: Solution) -> Self:
+        """An agent that need not solve that instance again."""
+        agent = cls()
+        agent.solution = solution
+        return agent
+
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         super().reset(instance, seed)
         self._solved(instance)
@@ -23,7 +33,7 @@ class Optimal(BlockAgent):
         return self._solved(state.instance).block_action(state)
 
     def _solved(self, instance: Instance) -> Solution:
-        if self.solution is None or self.solution.instance is not instance:
+        if self.solution is None or not same_model(instance, self.solution.instance):
             self.solution = None  # Free its table before the next one grows.
             time_limit, memory_limit = self._limits
             self.solution = solve(instance, time_limit=time_limit, memory_limit=memory_limit)

@@ -10,7 +10,7 @@ from cope_agents.compiling import stopwatch
 from cope_agents.solver import search as kernel
 from cope_agents.solver.bound import new_scratch
 from cope_agents.solver.moves import GIVE_UP, look_up, set_move
-from cope_agents.solver.table import MISSING, new_table, move_entries, step_kinds
+from cope_agents.solver.table import MISSING, move_entries, new_table, step_kinds
 from cope_gym import State
 from cope_gym.kernel.jit import Direct
 from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem

@@ -1,16 +1,17 @@
 """`solve`, and what it returns."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
+from cope_agents.agent import same_model
 from cope_agents.blocks import BlockAgent
 from cope_agents.compiling import stopwatch
-from cope_agents.scoring.exact import score_exactly
+from cope_agents.solver.anytime import fill_in, solve_from
 from cope_agents.solver.engine import Engine
 from cope_gym import CopeError, Instance, State, values
+from cope_gym.errors import quote
 
 TIME_LIMIT = 30.0  # seconds
 MEMORY_LIMIT = 600.0  # MiB
-_BRANCHES = 5_000
 
 
 @dataclass(frozen=True)
@@ -55,15 +56,16 @@ class Solution:
     def block_action(self, state: State) -> int | None:
         """The policy's action with `decisions="checkpoint"`."""
         self._check(state)
-        if not self.stopped:
+        if self.stopped:
+            fill_in(self._engine, state)
+        else:
             self._engine.bounds(state)  # At once, unless other play has led off the policy's path.
         return self._engine.action(state)
 
     def _check(self, state: State) -> None:
-        if state.instance is not self.instance and (
-            state.instance != self.instance
-            or list(state.instance.actions) != list(self.instance.actions)
-        ):
+        if not isinstance(state, State):
+            raise CopeError(f"expected a State, not {quote(state)}")
+        if not same_model(state.instance, self.instance):
             raise CopeError("the state belongs to another instance than the one solved")
 
 
@@ -98,15 +100,6 @@ def solve(
     limits = check_limits(time_limit, memory_limit)
     began = stopwatch()
     engine = Engine(start.problem, values.flag(concurrency, "concurrency"), *limits)
-    lower, upper, stopped = engine.bounds(start)
-    solution = Solution(instance, lower, upper, stopped, 0.0, engine.states, engine)
-    if stopped:
-        # The policy does better than the search has proved, as it is greedy where that gave up.
-        score = score_exactly(solution.policy, start, _BRANCHES)
-        lower = score.success if score else lower
-    return replace(
-        solution,
-        value=lower,
-        upper_bound=max(lower, upper) if stopped else lower,
-        seconds=stopwatch() - began,
-    )
+    lower, upper, stopped = solve_from(engine, start)
+    upper = max(lower, upper) if stopped else lower
+    return Solution(instance, lower, upper, stopped, stopwatch() - began, engine.states, engine)

@@ -1,0 +1,95 @@
+"""An upper bound on what any schedule achieves under a timetable, which rules most of them out.
+
+Each job's -LPF is taken as if the job ran first, and spread over units of computation along its
+concave hull. Each unit of time then goes to the best unit of a job that can still use it.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.heuristics.jobs import Board, next_yield, prospect, set_job, usable_until
+from cope_agents.heuristics.ranking import sort
+from cope_gym.kernel.interrupts import count_work
+from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.tables import Position, Problem
+
+MOST_UNITS = 512  # With a longer horizon, the bound costs more than it saves.
+
+
+class Rates(NamedTuple):
+    own: np.ndarray  # RANK: places in `live`, by their least LPF per unit under any timetable
+    taken: np.ndarray  # [unit], the -LPF that this unit of time brings
+    least: np.ndarray  # [unit], the least of `taken` up to it
+
+
+@inline
+def _take(rates: Rates, rate: float, last: int) -> None:
+    """Take the latest unit up to `last` that brings less. Whoever had it looks further back."""
+    for unit in range(last, -1, -1):
+        if rate > rates.taken[unit]:
+            rate, rates.taken[unit] = rates.taken[unit], rate
+            if rate <= rates.least[unit]:
+                return
+
+
+@inline
+def _add_job(board: Board, job: Record, clock: int, rates: Rates) -> None:
+    last, done, gained = job.last - clock - 1, 0, 0.0
+    while True:
+        point, met, chance, rate, until = job.checkpoint, job.curve, 0.0, rates.least[last], done
+        while True:
+            units, met, more = next_yield(board, job, point, met, clock)
+            if units == 0:
+                break
+            chance, point = chance + more, point + 1
+            failure = max(1 - chance, 1e-30)
+            if units > done and chance / failure - gained > rate * (units - done):
+                own = (-math.log(failure) - gained) / (units - done)
+                if own > rate:
+                    rate, until = own, units
+        count_work(board.meter, point - job.checkpoint + (until - done) * last)
+        if until == done:
+            return
+        for _ in range(until - done):
+            _take(rates, rate, last)
+        done, gained, least = until, gained + rate * (until - done), math.inf
+        for unit in range(len(rates.taken)):
+            least = rates.least[unit] = min(least, rates.taken[unit])
+
+
+@inline
+def set_own_rates(
+    problem: Problem, position: Position, none: np.ndarray, board: Board, rates: Rates
+) -> None:
+    job = board.jobs[0]
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        set_job(problem, position.now, entry, none, np.bool_(True), board, job, wide(0))
+        own = rates.own[index]
+        own.key, own.index = -prospect(board, job, position.now.clock)[0], index
+    sort(rates.own, position.now.alive)
+
+
+@inner
+def ceiling(
+    problem: Problem, position: Position, timetable: np.ndarray, board: Board, rates: Rates
+) -> float:
+    now, job = position.now, board.jobs[0]
+    for unit in range(len(rates.taken)):
+        rates.taken[unit] = rates.least[unit] = 0.0
+    for rank in range(now.alive):
+        entry = position.live[np.uint64(rates.own[rank].index)]
+        units = usable_until(problem, entry, timetable) - now.clock
+        if (units >= entry.gap) & (
+            -rates.own[rank].key > rates.least[np.uint64(max(units - 1, 0))]
+        ):
+            set_job(problem, now, entry, timetable, np.bool_(False), board, job, wide(0))
+            if job.last >= 0:
+                _add_job(board, job, now.clock, rates)
+    count_work(board.meter, now.alive * (len(timetable) + 1))
+    total = 0.0
+    for unit in range(len(rates.taken)):
+        total += rates.taken[unit]
+    return 1 - math.exp(-total)

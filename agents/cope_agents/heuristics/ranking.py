@@ -1,0 +1,24 @@
+"""Sorting in a kernel, where NumPy's sort would allocate."""
+
+import numpy as np
+
+from cope_gym.kernel.jit import inner
+
+RANK = np.dtype([("key", "f8"), ("index", "i4"), ("units", "i4")], align=True)
+
+
+@inner
+def sort(ranks: np.ndarray, count: int) -> None:
+    """A stable merge sort of the first `count` by `key`. It uses as many more as working space."""
+    source, target, width = ranks[:count], ranks[count : 2 * count], 1
+    sorted_in_place = True
+    while width < count or not sorted_in_place:
+        for first in range(0, count, 2 * width):
+            middle, end = min(first + width, count), min(first + 2 * width, count)
+            left, right = first, middle
+            for at in range(first, end):
+                less = source[np.uint64(min(right, end - 1))].key < source[np.uint64(left)].key
+                swap = (right < end) & ((left == middle) | less)  # No branch to mispredict.
+                target[np.uint64(at)] = source[np.uint64(right if swap else left)]
+                left, right = left + 1 - swap, right + swap
+        source, target, width, sorted_in_place = target, source, 2 * width, not sorted_in_place

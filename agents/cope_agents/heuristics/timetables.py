@@ -1,0 +1,126 @@
+"""Timetables: when each of the next base-level actions is to start."""
+
+import numpy as np
+
+from cope_gym.kernel import rules
+from cope_gym.kernel.interrupts import count_work
+from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.rng import scramble
+from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
+
+AIMS = ("earliest", "expected", "latest")
+EARLIEST, _EXPECTED, _LATEST = range(3)
+
+SLOT = np.dtype([("action", "i8"), ("start", "i8"), ("end", "i8")], align=True)
+# Prefixes share a tree, so a plan asks many questions again. A newer answer replaces an older one.
+ANSWER = np.dtype([("question", "u8"), ("value", "f8")], align=True)
+
+
+@inline
+def mix(question: np.uint64, first: int, second: int) -> np.uint64:
+    """Add two numbers of 32 bits to the hash of a question."""
+    return scramble(question + ((np.uint64(first) << np.uint64(32)) ^ np.uint64(second)))
+
+
+@inline
+def answer_to(answers: np.ndarray, question: np.uint64) -> Record:
+    """Where the answer is, if it is known."""
+    return answers[question & np.uint64(len(answers) - 1)]
+
+
+@inline
+def shared_length(problem: Problem, entry: Record, timetable: np.ndarray, slots: int) -> int:
+    """How many of the first `slots` actions are this process's own."""
+    level = 0
+    while level < slots and problem.steps[entry.step + level].action == timetable[level].action:
+        level += 1
+    return level
+
+
+@inline
+def place(slot: Record, step: Record, start: int) -> None:
+    slot.action, slot.start, slot.end = step.action, start, start + step.duration
+
+
+@inner
+def aim_for(problem: Problem, entry: Record, clock: int, free_at: int, level: int, aim: int) -> int:
+    """The deadline to plan for, if `level` more of its actions are over at `free_at`.
+
+    It is among those that can still be met, and INFINITY if there is none.
+    """
+    ready = max(rules.ready_at(problem.steps[entry.step + level], free_at), clock + entry.gap)
+    point = wide(problem.processes[entry.process].first_deadline)
+    earliest = problem.deadlines[rules.first_met(problem.deadlines, point, ready)].time
+    wanted = float(entry.latest) if aim == _LATEST else 0.0
+    while aim == _EXPECTED and problem.deadlines[point].time < INFINITY:
+        wanted += problem.deadlines[point].probability * problem.deadlines[point].time
+        point += 1
+    return max(earliest, int(wanted + 1e-9))
+
+
+@inline
+def lay_out(
+    problem: Problem, now: Record, entry: Record, aim: int, timetable: np.ndarray
+) -> tuple[int, int]:
+    """Put the rest of a prefix at its latest starts. Returns its length and the deadline."""
+    deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), aim)
+    slots = problem.processes[entry.process].length - now.started
+    for level in range(slots):
+        step = problem.steps[entry.step + level]
+        place(timetable[level], step, latest_start(step, deadline))
+    return slots, deadline
+
+
+@inline
+def _earlier_start(
+    problem: Problem, position: Position, timetable: np.ndarray, level: int, meter: np.ndarray
+) -> int:
+    """The next earlier start at which some process gains a deadline, or -1.
+
+    Any start in between helps nobody more, and only ends the other processes sooner.
+    """
+    found = -1
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        process = problem.processes[entry.process]
+        count_work(meter, 1 + level + wide(process.last_deadline - process.first_deadline))
+        if shared_length(problem, entry, timetable, level + 1) > level:
+            soonest = position.now.free_at
+            for before in range(level):
+                soonest = rules.end_of(problem.steps[entry.step + before], soonest)
+            step = problem.steps[entry.step + level]
+            for point in range(process.first_deadline, process.last_deadline + 1):
+                start = latest_start(step, problem.deadlines[point].time)
+                if soonest <= start < timetable[level].start:
+                    found = max(found, start)
+    return found
+
+
+@inner
+def next_placement(
+    problem: Problem,
+    position: Position,
+    entry: Record,
+    deadline: int,
+    timetable: np.ndarray,
+    answers: np.ndarray,
+    path: np.uint64,
+    meter: np.ndarray,
+) -> bool:
+    """Step through the placements of `timetable` like an odometer. False after the last."""
+    for level in range(len(timetable)):
+        path = mix(path, timetable[level].action, wide(INFINITY))
+        question = mix(path, level, timetable[level].start)
+        known = answer_to(answers, question)
+        if known.question != question:
+            known.value = _earlier_start(problem, position, timetable, level, meter)
+            known.question = question
+        start = wide(known.value)
+        if start >= 0:
+            place(timetable[level], problem.steps[entry.step + level], start)
+            for before in range(level - 1, -1, -1):
+                step = problem.steps[entry.step + before]
+                start = min(latest_start(step, deadline), start - step.duration)
+                place(timetable[before], step, start)
+            return True
+    return False

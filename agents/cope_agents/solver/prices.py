@@ -1,0 +1,163 @@
+"""A tight but costly upper bound for the first state, by Lagrangian relaxation.
+
+Each process plays alone, and pays for the time that it computes and for each action of its prefix
+that it has executed. What is paid multiplies the probability of failure by exp(price). In a real
+episode each unit of time is sold once, and the actions along one path of the prefixes' tree. So
+for any prices, the product of the processes' least costs, less that income, bounds the
+probability of failure from below. Subgradient steps look for good prices.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.compiling import stopwatch
+from cope_gym.kernel import rules
+from cope_gym.kernel.jit import Record, direct, inline, wide
+from cope_gym.kernel.tables import NO_ACTION, Problem
+
+_CELLS = 256  # Longer horizons are rounded to this many cells, always in the agent's favour.
+_ROUNDS = 300
+_MOST_COSTS, _MOST_WORK = 4_000_000, 40_000_000  # For one process, and for one round.
+
+
+class _Market(NamedTuple):
+    width: int  # of a cell
+    depths: np.ndarray  # [process], how many actions it may have executed
+    counts: np.ndarray  # [process], its checkpoints up to its last deadline
+    until: np.ndarray  # [cell], exp(the price of all time before it)
+    executing: np.ndarray  # [step], exp(the price of its action)
+    costs: np.ndarray  # [depth, checkpoint, cell], the least from there on for one process
+    timely: np.ndarray  # [cell]
+    time_demand: np.ndarray  # [cell]
+    action_demand: np.ndarray  # [step]
+
+
+@inline
+def _block(problem: Problem, process: Record, passed: int, width: int) -> tuple[int, float]:
+    """The cells to the checkpoint after `passed` others, and the probability of passing it."""
+    point = process.first_checkpoint + passed
+    before = problem.checkpoints[point - 1].time if passed else 0
+    gap = (problem.checkpoints[point].time - before) // width
+    return gap, rules.survival_at(problem.checkpoints, point)
+
+
+@inline
+def _fill_costs(problem: Problem, index: int, market: _Market) -> None:
+    process, costs, until = problem.processes[index], market.costs, market.until
+    deepest, count, cells = market.depths[index], market.counts[index], len(until)
+    for depth in range(deepest, -1, -1):
+        free_at, met = wide(0), wide(process.first_deadline)
+        for before in range(depth):
+            free_at = rules.end_of(problem.steps[process.first_step + before], free_at)
+        for cell in range(cells):
+            start = max(cell * market.width, free_at)
+            ready = rules.ready_at(problem.steps[process.first_step + depth], start)
+            met = rules.first_met(problem.deadlines, met, ready)
+            market.timely[cell], costs[depth, count, cell] = problem.deadlines[met].at_least, 1.0
+        for passed in range(count - 1, -1, -1):
+            gap, survival = _block(problem, process, passed, market.width)
+            cost = costs[depth, passed, cells] = 1.0
+            for cell in range(cells - 1, -1, -1):
+                if depth < deepest:
+                    price = market.executing[process.first_step + depth]
+                    cost = min(cost, price * costs[depth + 1, passed, cell])
+                if cell + gap < cells:
+                    late = (1 - survival) * (1 - market.timely[cell + gap])
+                    failure = late + survival * costs[depth, passed + 1, cell + gap]
+                    cost = min(cost, until[cell + gap] / until[cell] * failure)
+                costs[depth, passed, cell] = cost
+
+
+@inline
+def _add_demand(problem: Problem, index: int, market: _Market) -> None:
+    """Follow the process's best play: how its log cost grows with each price."""
+    process, costs, until = problem.processes[index], market.costs, market.until
+    weight, depth, passed, cell = 1 / costs[0, 0, 0], wide(0), wide(0), wide(0)
+    while passed < market.counts[index] and costs[depth, passed, cell] < 1:
+        step, cost = process.first_step + depth, costs[depth, passed, cell]
+        price = market.executing[step]
+        if cost == costs[depth, passed, cell + 1]:
+            cell += 1
+        elif depth < market.depths[index] and cost == price * costs[depth + 1, passed, cell]:
+            market.action_demand[step] += weight * cost
+            weight, depth = weight * price, depth + 1
+        else:
+            gap, survival = _block(problem, process, passed, market.width)
+            for used in range(cell, cell + gap):
+                market.time_demand[used] += weight * cost
+            weight *= until[cell + gap] / until[cell] * survival
+            passed, cell = passed + 1, cell + gap
+
+
+@direct
+def _play_alone(problem: Problem, market: _Market) -> float:
+    """The sum of -log(cost) over the processes. Adds to the demands."""
+    total = 0.0
+    for index in range(len(problem.processes)):
+        _fill_costs(problem, index, market)
+        if market.costs[0, 0, 0] < 1e-100:
+            return math.inf
+        total -= math.log(market.costs[0, 0, 0])
+        _add_demand(problem, index, market)
+    return total
+
+
+def _tree_nodes(problem: Problem) -> np.ndarray:
+    """For each step, a number shared by all with the same prefix up to it; 0 for a closing one."""
+    known: dict[tuple[int, int], int] = {}
+    nodes = [0]
+    for action in problem.steps["action"].tolist():
+        last = action == NO_ACTION
+        nodes.append(0 if last else known.setdefault((nodes[-1], action), len(known) + 1))
+    return np.array(nodes[1:], np.int64)
+
+
+def _new_market(problem: Problem, concurrent: bool) -> _Market | None:
+    """None if a round would take too long."""
+    processes, times = problem.processes, problem.checkpoints["time"]
+    horizon = max(int(processes["latest"].max()), 0)
+    width = horizon // _CELLS + 1
+    cells, depths = horizon // width + 1, processes["length"].astype(np.int64) * concurrent
+    ends = np.flatnonzero(times == rules.INFINITY)
+    spans = zip(processes["first_checkpoint"].tolist(), processes["latest"].tolist(), strict=True)
+    counts = np.array(
+        [times[at : ends[ends.searchsorted(at)]].searchsorted(last, "right") for at, last in spans],
+        np.int64,
+    )
+    deadlines = processes["last_deadline"] - processes["first_deadline"]
+    shape = int(depths.max()) + 1, int(counts.max()) + 1, cells + 1
+    work = (depths + 1) @ ((counts + 1) * cells + depths + deadlines)
+    if math.prod(shape) > _MOST_COSTS or work > _MOST_WORK:
+        return None
+    by_cell, by_step = np.ones((3, cells)), np.ones((2, len(problem.steps)))
+    arrays = by_cell[0], by_step[0], np.ones(shape), by_cell[1], by_cell[2], by_step[1]
+    return _Market(width, depths, counts, *arrays)
+
+
+def price_bound(problem: Problem, concurrent: bool, seconds: float) -> float:
+    """No policy succeeds more often. Takes about `seconds` at most."""
+    began, market = stopwatch(), _new_market(problem, concurrent)
+    if market is None:
+        return 1.0
+    nodes, cells = _tree_nodes(problem), len(market.until)
+    firsts = problem.processes["first_step"].astype(np.int64)
+    time_prices, action_prices, best = np.zeros(cells), np.zeros(len(nodes)), math.inf
+    for done in range(_ROUNDS):
+        market.until[1:], market.executing[:] = (
+            np.exp(time_prices[:-1].cumsum()),
+            np.exp(action_prices),
+        )
+        market.time_demand[:] = market.action_demand[:] = 0
+        incomes = np.add.reduceat(np.bincount(nodes, action_prices)[nodes], firsts)
+        richest = incomes.argmax()
+        best = min(best, _play_alone.call(problem, market) + time_prices.sum() + incomes[richest])
+        progress = max(done / _ROUNDS, (stopwatch() - began) / max(seconds, 1e-9))
+        if progress >= 1 or best == math.inf:
+            break
+        sold = np.isin(nodes, nodes[firsts[richest] :][: market.depths[richest]])
+        rate = min(best, 5.0) * 0.01**progress / cells
+        time_prices = np.clip(time_prices + 0.2 * rate * (market.time_demand - 1), 0, 100 / cells)
+        action_prices = np.clip(action_prices + 0.5 * rate * (market.action_demand - sold), 0, 50)
+    return min(-math.expm1(-best) + 1e-12, 1.0)
