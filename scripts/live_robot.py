@@ -63,14 +63,14 @@ def planning_first(model: Instance) -> Instance:
 
 
 def arrivals(model: Instance, count: int, act_early: bool, picture: Path | None = None) -> int:
-    """How many fresh problems end in time. The first where acting early did it is drawn."""
+    """How many fresh problems end in time. The first that tried three routes is drawn."""
     agent, wins = cope_agents.make("optimal"), 0
     for number in range(count):
         with problem(f"fresh {number}") as passages:
             trip = travel(cope_agents.Executive(model, agent), passages, act_early)
             wins += trip.in_time
-            needed = trip.in_time and trip.clock + sum(d[2] for d in trip.driving) > ARRIVAL
-            if picture and (needed or number == count - 1):
+            changed = trip.in_time and len({route for route, _, _ in trip.planning}) > 2
+            if picture and (changed or number == count - 1):
                 draw_trip(trip, passages).savefig(picture, dpi=110)
                 picture = None
     return wins

@@ -113,6 +113,21 @@ def test_every_spelling_of_either_layout_gives_the_same_instance(fit, spelling):
         assert fit(SPELLINGS[spelling](text)).instance == clean.instance
 
 
+@pytest.mark.filterwarnings("ignore:.*is no run")
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",run,a,b\n0,r1,1,2\n",
+        "a,b,run\n1,2,7\n",
+        "domain,problem,seed,a,b\nmaze,p1,7,1,2\n",
+        "run,a,b\n7,1,2\nMean,1.5,2.5\n",
+        'Time (s),note,Process,run\n,,a,6\n2,"x,\ny",b,7\n1,,a,7\n',
+    ],
+)
+def test_what_is_no_process_or_no_run_is_not_fitted(fit, text):
+    assert fit(text).instance == fit("run,a,b\n7,1,2\n").instance
+
+
 @pytest.mark.parametrize("cell", ["timeout", "Time Out", "INF", "60", "10000"])
 def test_a_stopped_run_is_censored_and_an_empty_cell_is_no_run(fit, cell):
     result = fit(f"run,a,b\n1,5,1\n2,{cell},1\n3,,1\n4,NA,1\n", cutoff=60)
@@ -137,9 +152,11 @@ def test_a_stopped_run_is_censored_and_an_empty_cell_is_no_run(fit, cell):
         ("process,time,Time\na,1,2\n", "line 1, column 3 .* comes twice"),
         ("run,process,time\n1,a,1\n1,b,1\n1,A,2\n", "line 4, column 1 .* also on line 2"),
         ("map,a,b\nr1,x,y\nr2,1,2\n", r"line 2, column 2 \('a'\)"),
+        ("process,time\nCafé,1\nCafÃ©,1\n", "line 3, column 1 .* mixes encodings"),
         ("run,a,A\n1,1,2\n", "line 1, column 3 .* comes twice"),
         ("run,,b\n1,1,2\n", "line 2, column 2: .* no process"),
         ('run,a\n1,1\n"2,2\n3,3\n', "line 3, column 1: a quote is not closed"),
+        ('process,time\na,1\n"b,2', "line 3, column 1: a quote is not closed"),
         ("run\ta\n1\t1,234\n", "line 2, column 2 .* decimals or thousands"),
         ("run;a\n1;1.234\n2;2,5\n", "line 2, column 2 .* decimals or thousands"),
     ],

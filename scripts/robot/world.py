@@ -13,7 +13,7 @@ ARRIVAL = 45
 PACE = 6  # Units of time to drive the width of a passage.
 WALLS = ((0.25, 0.4), (0.6, 0.75))  # from x, to x
 ENTRANCE, EXIT = (0.05, 0.5), (0.95, 0.5)
-STRETCHES = {"yard": 8, "north lane": 8, "east lane": 14, "ramp": 12, "ring road": 30}  # durations
+STRETCHES = {"yard": 8, "north lane": 12, "east lane": 16, "ramp": 16, "ring road": 26}
 
 
 class Route(NamedTuple):
@@ -27,10 +27,10 @@ class Route(NamedTuple):
 
 
 ROUTES = (
-    Route("tunnel", ("ramp",), 0.07),
-    Route("north gate", ("yard", "north lane"), 0.08),
-    Route("east gate", ("yard", "east lane"), 0.10),
-    Route("back gate", ("ring road",), 0.13),
+    Route("tunnel", ("ramp",), 0.09),
+    Route("north gate", ("yard", "north lane"), 0.10),
+    Route("east gate", ("yard", "east lane"), 0.11),
+    Route("back gate", ("ring road",), 0.12),
 )
 
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from itertools import islice, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cope_agents.fitting.cells import is_missing, is_time, key
 from cope_gym.errors import CopeError, quote
@@ -12,7 +12,7 @@ from cope_gym.errors import CopeError, quote
 _DELIMITERS = "\t;,|"  # A tie goes to the earlier one, since a comma may be part of a number.
 _SAMPLE_ROWS = 100
 _MAX_LINE = 2**22
-_RUN_WORDS = ("run", "task", "problem", "instance", "filename", "seed", "id")
+RUN_WORDS = ("run", "task", "problem", "instance", "filename", "seed", "id")
 _LONG_WORDS = ("process", "time", "finished")
 
 
@@ -72,27 +72,36 @@ def find_layout(text: str) -> Layout:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty."""
-    reader, line = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True), 1
+    dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
+    own: list[str] = []  # the lines of the row being read
+
+    def lines() -> Iterator[str]:
+        for match in re.finditer(r"(?m)^.*", text):
+            if match.end() - match.start() > _MAX_LINE:
+                raise csv.Error(f"longer than the limit of {_MAX_LINE:,} characters")
+            own.append(match[0] + "\n")
+            yield own[-1]
+
+    line = 1
     try:
-        for raw in reader:
-            # A quote that is left open swallows the rows after it.
-            if reader.line_num > line and any(delimiter in c.partition("\n")[2] for c in raw):
-                raise CopeError(f"line {line}, column {len(raw)}: a quote is not closed")
+        for raw in csv.reader(lines(), **dialect):
+            if len(own) > 1 or (raw and raw[-1].endswith("\n")):
+                try:  # A quote that is left open would swallow the rows after it.
+                    list(csv.reader(own, strict=True, **dialect))
+                except csv.Error:
+                    column = next(k for k, cell in enumerate(raw, 1) if "\n" in cell)
+                    raise CopeError(
+                        f"line {line}, column {column}: a quote is not closed"
+                    ) from None
             cells = [cell.strip() for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
                 yield Row(line, cells)
-            line = reader.line_num + 1
+            line += len(own)
+            own.clear()
     except csv.Error as error:
-        raise CopeError(f"line {line}: {error}; is a quote not closed?") from None
-
-
-def _lines(text: str) -> Iterator[str]:
-    for number, match in enumerate(re.finditer(r".*\n|.+", text), 1):
-        if match.end() - match.start() > _MAX_LINE:
-            raise CopeError(f"line {number} is longer than the limit of {_MAX_LINE:,} characters")
-        yield match[0]
+        raise CopeError(f"line {line}: {error}" + "; is a quote open?" * (len(own) > 1)) from None
 
 
 def _words(row: Row) -> list[str]:
@@ -105,7 +114,7 @@ def _is_long(row: Row) -> bool:
 
 
 def _names_runs(row: Row) -> bool:
-    return key(row.cells[0]) in _RUN_WORDS
+    return key(row.cells[0]) in RUN_WORDS
 
 
 def _is_run(row: Row) -> bool:

@@ -1,5 +1,6 @@
 """Reading a table of runs, long or wide."""
 
+import re
 import warnings
 from array import array
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_agents.fitting import cells
-from cope_agents.fitting.layout import Layout, Row, find_layout
+from cope_agents.fitting.layout import RUN_WORDS, Layout, Row, find_layout
 from cope_gym import values
 from cope_gym.errors import CopeError, located, quote, unknown
 from cope_gym.files.reading import read_text
@@ -18,6 +19,7 @@ from cope_gym.limits import MAX_PROCESSES, check_count
 MAX_TABLE_BYTES = 128 * 2**20
 _DECIMALS = {"point": {".": True, ",": False}, "comma": {".": False, ",": True}}
 _SUMMARIES = ("total", "sum", "mean", "average", "median")
+_MISREAD_UTF8 = re.compile("Ã[\xa0-\xbf]")  # It would split one process's runs between two names.
 NO_RUN = -1
 
 
@@ -33,7 +35,7 @@ class Runs(NamedTuple):
 
 class _Entry(NamedTuple):
     row: Row
-    process: str
+    process: int
     run: str | int  # empty if the table does not say
     column: int  # of the time
 
@@ -43,7 +45,7 @@ def read_runs(path: Path, decimal: str | None = None, encoding: str | None = Non
     if decimal is not None and decimal not in _DECIMALS:
         raise unknown("decimal mark", decimal, _DECIMALS)
     with located(path):
-        text = read_text(path, encoding)
+        text = read_text(path, encoding, MAX_TABLE_BYTES)
         if not text or text.isspace():
             raise CopeError("the file is empty")
         if "\0" in text:
@@ -57,16 +59,15 @@ class _Reader:
         self._names: list[str] = []
         self._by_key: dict[str, int] = {}
         self._by_spelling: dict[str, int] = {}
-        self._columns = self._find_columns()
-        if not layout.is_long:
-            self._name_processes()
+        self._columns = self._long_columns() if layout.is_long else {}
+        self._processes = {} if layout.is_long else self._wide_columns()
 
     def read(self) -> Runs:
         process, run, line, finished = (array(code) for code in "iiib")
         time = array("d")
         runs: dict[str | int, int] = {}
         for entry in self._entries():
-            process.append(self._number(entry))
+            process.append(entry.process)
             run.append(NO_RUN if entry.run == "" else runs.setdefault(entry.run, len(runs)))
             line.append(entry.row.line)
             spent, ended = self._outcome(entry)
@@ -80,55 +81,66 @@ class _Reader:
         self._refuse_repeats(found, line)
         return self._without_unused(found)
 
-    def _find_columns(self) -> dict[str, int]:
-        """A long table's columns by their words. A wide one has only `run`, then processes."""
-        header, words = self._layout.header, self._layout.words
-        if self._layout.is_long:
-            known = [word for word in ("process", "time", "run", "finished") if word in words]
-            for word in known:
-                if words.count(word) > 1:
-                    again = words.index(word, words.index(word) + 1)
-                    raise CopeError(f"{self._place(header, again)}: this column comes twice")
-            return {word: words.index(word) for word in known}
-        return {"run": int(words[:2] == ["", "run"])}  # pandas and R put a row's number in front.
+    def _long_columns(self) -> dict[str, int]:
+        columns: dict[str, int] = {}
+        for column, word in enumerate(self._layout.words):
+            if word in columns:
+                place = self._place(self._layout.header, column)
+                raise CopeError(f"{place}: this column comes twice")
+            if word in ("process", "time", "run", "finished"):
+                columns[word] = column
+        return columns
 
-    def _name_processes(self) -> None:
-        header = self._layout.header
+    def _wide_columns(self) -> dict[int, int | None]:
+        """The process of each column that has times. One without a name must stay empty."""
+        header, words = self._layout.header, self._layout.words
+        labels = {column for column, word in enumerate(words) if word in RUN_WORDS}
+        first = next(self._layout.body(self._text), header).cells[0]
+        if not (labels and words[0] and cells.is_time(first)):
+            labels.add(0)
+        found: dict[int, int | None] = {}
         for column, name in enumerate(header.cells):
-            if name and column > self._columns["run"]:
+            if column not in labels:
                 if cells.key(name) in self._by_key:
                     raise CopeError(f"{self._place(header, column)}: this process comes twice")
-                self._number(_Entry(header, name, "", column))
+                found[column] = self._number(header, column)
+        return found
 
     def _entries(self) -> Iterator[_Entry]:
-        columns, names = self._columns, self._layout.header.cells
+        columns = self._columns
         for row in self._layout.body(self._text):
-            run = _cell(row, columns.get("run"))
-            if "time" in columns:
-                if not cells.is_missing(_cell(row, columns["time"])):
-                    yield _Entry(row, _cell(row, columns["process"]), run, columns["time"])
-                elif _cell(row, columns.get("finished")):
-                    warnings.warn("rows without a time count as runs not made", stacklevel=2)
-            elif run.lower() in _SUMMARIES:
-                warnings.warn(f"line {row.line}: {quote(run)} is no run; skipped", stacklevel=2)
+            run: str | int = _cell(row, columns.get("run")) if columns else row.line
+            if (label := row.cells[0]).lower() in _SUMMARIES and columns.get("process") != 0:
+                warnings.warn(f"line {row.line}: {quote(label)} is no run; skipped", stacklevel=2)
+                continue
+            if columns:
+                processes = {columns["time"]: self._number(row, columns["process"])}
             else:
-                for column in range(columns["run"] + 1, len(row.cells)):
-                    if not cells.is_missing(row.cells[column]):
-                        yield _Entry(row, names[column], row.line, column)
+                processes = self._processes
+            for column, process in processes.items():
+                if column >= len(row.cells):
+                    break
+                if cells.is_missing(row.cells[column]):
+                    continue
+                if process is None:
+                    place = self._place(row, columns.get("process", column))
+                    raise CopeError(f"{place}: a time has no process named for it")
+                yield _Entry(row, process, run, column)
 
-    def _number(self, entry: _Entry) -> int:
-        if entry.process not in self._by_spelling:
-            column = self._columns.get("process", entry.column)
-            with located(self._place(entry.row, column)):
-                if not entry.process:
-                    raise CopeError("a time has no process named for it")
-                name = values.label(entry.process, "a process's name")
+    def _number(self, row: Row, column: int) -> int | None:
+        """Of the process that a cell names, in the order in which they first appear."""
+        spelling = _cell(row, column)
+        if spelling and spelling not in self._by_spelling:
+            with located(self._place(row, column)):
+                if _MISREAD_UTF8.search(spelling):
+                    raise CopeError(f"{quote(spelling)} mixes encodings; save the file as UTF-8")
+                name = values.label(spelling, "a process's name")
                 number = self._by_key.setdefault(cells.key(name), len(self._names))
                 if number == len(self._names):
                     self._names.append(name)
                     check_count(len(self._names), MAX_PROCESSES, "processes")
-            self._by_spelling[entry.process] = number
-        return self._by_spelling[entry.process]
+            self._by_spelling[spelling] = number
+        return self._by_spelling.get(spelling)
 
     def _outcome(self, entry: _Entry) -> tuple[float, bool]:
         row, column = entry.row, entry.column
