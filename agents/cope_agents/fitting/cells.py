@@ -64,9 +64,7 @@ def meaning_of_marks(cells: Iterable[str], delimiter: str) -> dict[str, bool]:
             decimal.update(grouped[3] or "")
     if not decimal:
         decimal = {"," if delimiter == ";" else "."}
-    if len(decimal) > 1 or decimal & grouping:
-        return {}
-    return dict.fromkeys(decimal, True) | dict.fromkeys(grouping, False)
+    return {mark: mark in decimal for mark in decimal ^ grouping}
 
 
 class DoubtfulMarkError(CopeError):
