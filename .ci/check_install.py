@@ -23,6 +23,9 @@ def main() -> None:
     assert "optimum 0.85" in cope("solve airport").stdout
     cope("rollout puzzle15 --plot episode.svg")
     assert all(Path(name).exists() for name in ("study.png", "episode.svg", "study/results.csv"))
+    Path("runs.csv").write_text("run;a;b\n" + "easy;1,5;2,5\nhard;timeout;timeout\n" * 200)
+    fitted = cope("fit runs.csv --deadline 10 --unit 1 --out fitted.json --plot fitted.png").stdout
+    assert "predicts more than was achieved" in fitted and Path("fitted-held-out.json").exists()
     assert "cope-gym[rl]" in cope("train --out run", status=1).stderr
     assert "cope-gym[cluster]" in cope("compare airport --scheduler 127.0.0.1:1", status=1).stderr
     env = gym.make("cope_gym:CoPE-v0", render_mode="rgb_array")

@@ -1,6 +1,7 @@
 """`cope fit`."""
 
 from pathlib import Path
+from shlex import quote
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
@@ -74,6 +75,8 @@ def fit(
         else:
             _print(output, result, agent)
             output.line(f"Wrote {', '.join(files)}")
+            if result.held_out is not None:
+                output.line(f"For other agents: cope compare {quote(files[1])} --draws recorded")
 
 
 def _processes(result: "Fit") -> list[dict[str, Any]]:

@@ -7,7 +7,7 @@ from cope_agents.agent import Agent, StretchAgent
 from cope_agents.blocks import BlockAgent
 from cope_gym import CopeError, State
 from cope_gym.errors import quote
-from cope_gym.state import check_action, check_decisions
+from cope_gym.state import check_action
 
 
 def _ask(agent: Agent, state: State) -> tuple[int | None, int]:
@@ -46,8 +46,7 @@ class Adviser:
     def __init__(self, agent: Agent, start: State, seed: int | None) -> None:
         self._instance = start.instance
         agent.reset(start.instance, seed)
-        in_blocks = check_decisions(agent.decisions) == "checkpoint"
-        self._agent = _InUnits(agent) if in_blocks else agent
+        self._agent = _InUnits(agent) if agent.decisions == "checkpoint" else agent
 
     def advise(self, state: State) -> tuple[int | None, int]:
         """A legal action and its units of computation, or None if the agent has none."""

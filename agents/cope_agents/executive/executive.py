@@ -7,7 +7,8 @@ from cope_agents.executive import kernel
 from cope_agents.executive.adviser import Adviser
 from cope_agents.executive.progress import Progress
 from cope_agents.registry import as_agent
-from cope_gym import CopeError, Instance, State, values
+from cope_agents.scoring.batches import first_state
+from cope_gym import CopeError, Instance, values
 from cope_gym.instance import describe_process
 
 _MAX_EMPTY_REPORTS = 100
@@ -25,10 +26,10 @@ class Order:
 class Executive:
     """Says what to compute and when to act, in one real episode. All times are in units.
 
-    `agent` is an agent or its name, `seed` is for its own randomness, and `shape` pads the
-    spaces to the (P, B) that it expects. Where the agent gives up, answers illegally, or sees no
-    chance left in the model, the executive goes on by itself until no unfinished process could
-    meet its last deadline.
+    `agent` is an agent, its name or a trained model, `seed` is for its own randomness, and `shape`
+    pads the spaces to the (P, B) that it expects. Where the agent gives up, answers illegally, or
+    sees no chance left in the model, the executive goes on by itself until no unfinished process
+    could meet its last deadline.
 
     >>> from cope_gym import make_family
     >>> executive = Executive(make_family("airport")(0), "optimal")
@@ -46,11 +47,12 @@ class Executive:
         seed: int | None = None,
         shape: tuple[int, int] | None = None,
     ) -> None:
-        start = State(instance, shape=shape)
+        player = as_agent(agent)
+        start = first_state(player, instance, shape).copy("unit")
         self._instance, self._actions = start.instance, list(instance.actions)
         self._progress = Progress(start)
         seed = None if seed is None else values.whole(seed, "seed", 0, 2**63)
-        self._adviser = Adviser(as_agent(agent), start, seed)
+        self._adviser = Adviser(player, start, seed)
         self._ordered: tuple[int, int] | None = None  # the process and units not yet reported
         self._plan: tuple[int, int] | None = None  # the winner and its deadline
         self._empty_reports = 0

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from cope_agents.evaluation import evaluate
-from cope_agents.registry import as_agent
 from cope_gym import Instance
 
 _EPISODES = 2_000  # for an agent that cannot be scored exactly
@@ -26,9 +25,8 @@ class Check:
 def check(agent: Any, held_out: Instance, seed: int) -> Check:
     from scipy import stats
 
-    player, runs = as_agent(agent), len(held_out.draws)
-    predicted = evaluate(player, held_out, episodes=_EPISODES, seed=seed).success
-    episodes = max(runs, _EPISODES)
-    achieved = evaluate(player, held_out, episodes=episodes, seed=seed, draws="recorded").success
-    low, high = stats.binomtest(round(achieved * runs), runs).proportion_ci()
-    return Check(predicted, achieved, (float(low), float(high)), runs)
+    runs = len(held_out.draws)
+    score = evaluate(agent, held_out, episodes=_EPISODES, seed=seed, draws="recorded")
+    assert score.predicted is not None
+    low, high = stats.binomtest(round(score.success * runs), runs).proportion_ci()
+    return Check(score.predicted, score.success, (float(low), float(high)), runs)
