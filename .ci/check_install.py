@@ -26,6 +26,9 @@ def main() -> None:
     Path("runs.csv").write_text("run;a;b\n" + "easy;1,5;2,5\nhard;timeout;timeout\n" * 200)
     fitted = cope("fit runs.csv --deadline 10 --unit 1 --out fitted.json --plot fitted.png").stdout
     assert "predicts more than was achieved" in fitted and Path("fitted-held-out.json").exists()
+    (explained,) = json.loads(cope("explain airport --agent de-bgs --json").stdout)["results"]
+    assert abs(explained["gap"] - sum(each["loss"] for each in explained["mistakes"])) < 1e-9
+    assert "airport" in cope("explain airport --agent de-bgs").stdout
     assert "cope-gym[rl]" in cope("train --out run", status=1).stderr
     assert "cope-gym[cluster]" in cope("compare airport --scheduler 127.0.0.1:1", status=1).stderr
     env = gym.make("cope_gym:CoPE-v0", render_mode="rgb_array")

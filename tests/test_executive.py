@@ -5,6 +5,7 @@ import math
 import random
 import warnings
 
+import gymnasium as gym
 import pytest
 
 import cope_agents
@@ -167,8 +168,12 @@ def test_an_agent_achieves_at_least_its_score(agent):
 
 @pytest.mark.filterwarnings("ignore:the agent chose")
 def test_any_agent_in_a_world_that_leaves_the_model():
-    names = [*cope_agents.AGENTS, "mcts:blocks=true"]
+    names = [*cope_agents.AGENTS, "mcts:blocks=true", "optimal:time_limit=0"]
     agents = [*map(cope_agents.make, names), Scripted("unit"), Scripted("checkpoint"), Quitter()]
+    for decisions in ("unit", "checkpoint"):  # Users' policies with padded spaces, masked or not.
+        like = gym.make("CoPE-v0", family="routes", decisions=decisions)
+        for policy in (lambda _, masks: masks.argmax(axis=1), lambda _, masks: masks.sum(axis=1)):
+            agents.append(cope_agents.from_policy(policy, like=like))
     wins = withdrawn = 0
     for seed in range(1500):
         source = random.Random(seed)

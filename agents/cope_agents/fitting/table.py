@@ -12,7 +12,7 @@ import numpy as np
 from cope_agents.fitting import cells
 from cope_agents.fitting.layout import RUN_WORDS, Layout, Row, find_layout
 from cope_gym import values
-from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.errors import CopeError, located, quote
 from cope_gym.files.reading import read_text
 from cope_gym.limits import MAX_PROCESSES, check_count
 
@@ -42,15 +42,14 @@ class _Entry(NamedTuple):
 
 def read_runs(path: Path, decimal: str | None = None, encoding: str | None = None) -> Runs:
     """`decimal` is "point" or "comma". It and `encoding` are detected unless they are given."""
-    if decimal is not None and decimal not in _DECIMALS:
-        raise unknown("decimal mark", decimal, _DECIMALS)
+    marks = None if decimal is None else _DECIMALS[values.choice(decimal, "decimal", _DECIMALS)]
     with located(path):
         text = read_text(path, encoding, MAX_TABLE_BYTES)
         if not text or text.isspace():
             raise CopeError("the file is empty")
         if "\0" in text:
             raise CopeError("this is no text file; save the table as CSV")
-        return _Reader(text, find_layout(text), _DECIMALS.get(decimal or "")).read()
+        return _Reader(text, find_layout(text), marks).read()
 
 
 class _Reader:
