@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import lru_cache
+from itertools import product
 from threading import get_ident
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ from cope_gym.families.puzzle_search import (
 from cope_gym.instance import Action
 from cope_gym.kernel import rng
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import inner, nogil
+from cope_gym.kernel.jit import inner, nogil, wide
 from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, new_shelf, problem_in
 from cope_gym.kernel.tables import INFINITY, Problem, derive_deadlines, derive_prefix, set_step
 from cope_gym.packing import PointPool
@@ -31,6 +32,7 @@ from cope_gym.packing import PointPool
 _WALK = 30  # So no solution, and no expanded node's g + h, exceeds 30.
 _LEAST_ROOT_H = 17
 _H_VALUES = _WALK + 3
+_LEVELS = 2  # An open node's f is the least, or 2 more.
 _MAX_PROCESSES = 1_000  # Few boards keep A* busy for longer.
 
 # Where a node's distributions lie in the pools. No checkpoints means no statistics.
@@ -41,14 +43,16 @@ _PROFILE = np.dtype([(name, "i8") for name in _PROFILE_FIELDS])
 class PuzzleRecipe(NamedTuple):
     processes: int
     duration: int
-    profiles: np.ndarray  # [h of the root, h of the node] _PROFILE
+    profiles: np.ndarray  # [h of the root, h of the node, its level] _PROFILE
     checkpoints: np.ndarray
     deadlines: np.ndarray
 
 
 class Scratch(NamedTuple):
     search: Search
-    placed: np.ndarray  # [h] the first process with it, whose distributions later ones share
+    placed: (
+        np.ndarray
+    )  # [h, level] the first process with these, whose distributions later ones share
     nodes: np.ndarray  # [process] its place in `search.nodes`
 
 
@@ -60,7 +64,7 @@ def own_scratch(processes: int) -> Scratch:
 @lru_cache(maxsize=64)
 def _scratch(thread: int, processes: int) -> Scratch:
     search = new_search(32 * processes + 64)
-    return Scratch(search, np.zeros(_H_VALUES, np.int64), np.zeros(processes, np.int64))
+    return Scratch(search, np.zeros(_H_VALUES * _LEVELS, np.int64), np.zeros(processes, np.int64))
 
 
 class Puzzle15(CompiledFamily):
@@ -72,6 +76,7 @@ class Puzzle15(CompiledFamily):
     """
 
     name = "puzzle15"
+    _fitted = False
 
     def __init__(
         self,
@@ -87,10 +92,12 @@ class Puzzle15(CompiledFamily):
         if buckets is not None:
             buckets = values.whole(buckets, "buckets", 1)
         deadline_from = values.choice(deadline_from, "deadline_from", ("root", "node"))
-        self._recipe = PuzzleRecipe(count, duration, *_tables(factor, buckets, deadline_from))
+        self._recipe = PuzzleRecipe(
+            count, duration, *_tables(factor, buckets, deadline_from, self._fitted)
+        )
         self.max_processes, self.max_actions = count, len(MOVES)
         steps, checkpoints, deadlines = (size + 1 for size in self.padding())
-        kinds = min(count, _H_VALUES)
+        kinds = min(count, self._recipe.profiles[0].size)
         self.room = Sizes(count, count * steps, kinds * checkpoints, kinds * deadlines)
 
     def padding(self) -> Padding:
@@ -127,8 +134,15 @@ def _shares(counts: dict[Time, int], *, completion: bool) -> Distribution:
 
 
 @lru_cache(maxsize=1024)
-def _distributions(h: int, goal_by: int, buckets: int | None) -> tuple[Distribution, Distribution]:
-    statistics = puzzle_statistics.shipped()[h]
+def _distributions(
+    kind: int | str, goal_by: int, buckets: int | None
+) -> tuple[Distribution, Distribution]:
+    """`kind` is an h of the paper's statistics, or a key of the fitted ones."""
+    statistics = (
+        puzzle_statistics.shipped()[kind]
+        if isinstance(kind, int)
+        else puzzle_statistics.fitted()[kind]
+    )
     lengths = statistics["lengths"]
     latest, least = goal_by - min(lengths), max(min(statistics["expansions"]), 1)
     span = latest - least + 1
@@ -148,18 +162,20 @@ def _distributions(h: int, goal_by: int, buckets: int | None) -> tuple[Distribut
 
 @lru_cache(maxsize=16)
 def _tables(
-    factor: float, buckets: int | None, deadline_from: str
+    factor: float, buckets: int | None, deadline_from: str, fitted: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    profiles = np.zeros((_H_VALUES, _H_VALUES), _PROFILE)
+    profiles = np.zeros((_H_VALUES, _H_VALUES, _LEVELS if fitted else 1), _PROFILE)
     checkpoints, deadlines = PointPool(), PointPool()
-    for root_h in range(_LEAST_ROOT_H + 1, _WALK + 1, 2):  # An even walk has an even h.
-        for h in range(_H_VALUES):
-            if h + h % 2 in puzzle_statistics.shipped():
-                goal_by = int(factor * (root_h if deadline_from == "root" else h))
-                m, d = _distributions(h + h % 2, goal_by, buckets)
-                first_m, first_d = checkpoints.add(m), deadlines.add(d)
-                ends = first_m + len(m.times) + 1, first_d + len(d) + 1
-                profiles[root_h, h] = first_m, ends[0], first_d, ends[1], goal_by
+    roots = range(_LEAST_ROOT_H + 1, _WALK + 1, 2)  # An even walk has an even h.
+    for root_h, h, level in product(roots, range(_H_VALUES), range(profiles.shape[2])):
+        if h + h % 2 in puzzle_statistics.shipped():
+            goal_by = int(factor * (root_h if deadline_from == "root" else h))
+            key = puzzle_statistics.fitted_key(root_h, h, level)
+            kind = key if fitted and key in puzzle_statistics.fitted() else h + h % 2
+            m, d = _distributions(kind, goal_by, buckets)
+            first_m, first_d = checkpoints.add(m), deadlines.add(d)
+            ends = first_m + len(m.times) + 1, first_d + len(d) + 1
+            profiles[root_h, h, level] = first_m, ends[0], first_d, ends[1], goal_by
     return profiles, checkpoints.array(), deadlines.array()
 
 
@@ -167,19 +183,24 @@ def _tables(
 def _write(problem: Problem, recipe: PuzzleRecipe, scratch: Scratch, shared: bool) -> bool:
     """Turn the best open nodes into processes. False if one of them has no statistics."""
     search, placed = scratch.search, scratch.placed
-    for h in range(len(placed)):
-        placed[h] = -1
+    for kind in range(len(placed)):
+        placed[kind] = -1
     steps = checkpoints = deadlines = 0
     for index in range(len(problem.processes)):
         scratch.nodes[index] = pop(search)
         node, process = search.nodes[scratch.nodes[index]], problem.processes[index]
-        profile = recipe.profiles[search.nodes[0].h, node.h]
+        best, levels = search.nodes[scratch.nodes[0]], recipe.profiles.shape[2]
+        level = min(wide(node.g + node.h > best.g + best.h), levels - 1)
+        profile, kind = (
+            recipe.profiles[search.nodes[0].h, node.h, level],
+            wide(node.h) * levels + level,
+        )
         if profile.checkpoints_end == 0:
             return False
-        if placed[node.h] >= 0:
-            problem.processes[index] = problem.processes[placed[node.h]]
+        if placed[kind] >= 0:
+            problem.processes[index] = problem.processes[placed[kind]]
         else:
-            placed[node.h] = index
+            placed[kind] = index
             process.first_checkpoint = profile.checkpoints if shared else checkpoints
             process.first_deadline = profile.deadlines if shared else deadlines
             if not shared:

@@ -2,19 +2,22 @@
 
 import json
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from cope_gym.families.puzzle_search import Search, a_star, new_search, walk
 from cope_gym.kernel import rng
 from cope_gym.kernel.jit import kernel
 
 PATH = Path(__file__).parents[1] / "data" / "puzzle15.json"
+FITTED_PATH = PATH.with_name("search15.json")
 
 _WALK = 50
 _FIRST_SEED = 2**40  # Beyond every instance's seed.
 
-Histograms = dict[int, dict[str, dict[int, int]]]  # h -> "expansions" or "lengths" -> counts
+Histograms = dict[Any, dict[str, dict[int, int]]]  # h or key -> "expansions", "lengths" -> counts
 
 
 @kernel
@@ -28,26 +31,48 @@ def _solve(search: Search, seed: int) -> tuple[int, int, int]:
 def measure(boards: int = 10_000) -> Histograms:
     """Solve `boards` boards, each a 50-step random walk from the goal."""
     search = new_search(2**16)
-    expansions: dict[int, Counter[int]] = defaultdict(Counter)
-    lengths: dict[int, Counter[int]] = defaultdict(Counter)
+    solves = []
     for seed in range(_FIRST_SEED, _FIRST_SEED + boards):
         while (solved := _solve(search, seed))[2] < 0:
             search = new_search(4 * len(search.nodes))
-        h, expanded, length = solved
-        expansions[h][expanded] += 1
-        lengths[h][length] += 1
+        solves.append(solved)
+    return count(solves)
+
+
+def count(solves: Iterable[tuple[Any, int, int | None]]) -> Histograms:
+    """From each search's kind, expansions and, if it found a solution, that one's length."""
+    expansions: dict[Any, Counter[int]] = defaultdict(Counter)
+    lengths: dict[Any, Counter[int]] = defaultdict(Counter)
+    for kind, expanded, length in solves:
+        expansions[kind][expanded] += 1
+        if length is not None:
+            lengths[kind][length] += 1
     return {
-        h: {
-            "expansions": dict(sorted(expansions[h].items())),
-            "lengths": dict(sorted(lengths[h].items())),
+        kind: {
+            "expansions": dict(sorted(expansions[kind].items())),
+            "lengths": dict(sorted(lengths[kind].items())),
         }
-        for h in sorted(expansions)
+        for kind in sorted(expansions)
     }
+
+
+def fitted_key(root_h: int, h: int, level: int) -> str:
+    """`level` is 0 for an open node with the least f, and otherwise 1."""
+    return f"{root_h},{h},{level}"
+
+
+def _read(path: Path) -> Histograms:
+    def whole_keys(pairs: list[tuple[str, object]]) -> dict[int | str, object]:
+        return {int(key) if key.isdigit() else key: value for key, value in pairs}
+
+    return json.loads(path.read_bytes(), object_pairs_hook=whole_keys)
 
 
 @cache
 def shipped() -> Histograms:
-    def whole_keys(pairs: list[tuple[str, object]]) -> dict[int | str, object]:
-        return {int(key) if key.isdigit() else key: value for key, value in pairs}
+    return _read(PATH)
 
-    return json.loads(PATH.read_bytes(), object_pairs_hook=whole_keys)
+
+@cache
+def fitted() -> Histograms:
+    return _read(FITTED_PATH)

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from cope_gym.families.base import check_seed
+from cope_gym import values
+from cope_gym.families import puzzle_statistics
+from cope_gym.families.base import SEEDS, check_seed
 from cope_gym.families.puzzle15 import Puzzle15, PuzzleRecipe, Scratch, generate, own_scratch
 from cope_gym.families.puzzle_search import OUT_OF_TIME, Search, a_star, new_search
 from cope_gym.instance import Instance
@@ -12,11 +14,28 @@ from cope_gym.kernel.shelf import Shelf
 from cope_gym.kernel.tables import INFINITY
 from cope_gym.packing import unpack_draw
 
+_LEAST_SOLVED = 10  # With fewer solutions, a kind of node keeps the paper's statistics.
+
 
 class Search15(Puzzle15):
-    """The instances of `puzzle15`, each with one draw: what A* does from each open node."""
+    """The instances of `puzzle15`, each with one draw: what A* does from each open node.
+
+    `statistics="fitted"` replaces the paper's model by one of the open nodes of training boards.
+    """
 
     name = "search15"
+
+    def __init__(
+        self,
+        num_processes: int = 20,
+        action_duration: int = 3,
+        deadline_factor: float = 4,
+        buckets: int | None = 10,
+        deadline_from: str = "root",
+        statistics: str = "paper",
+    ) -> None:
+        self._fitted = values.choice(statistics, "statistics", ("paper", "fitted")) == "fitted"
+        super().__init__(num_processes, action_duration, deadline_factor, buckets, deadline_from)
 
     @property
     def default_draws(self) -> str:
@@ -26,10 +45,15 @@ class Search15(Puzzle15):
         pass
 
     def __call__(self, seed: int) -> Instance:
-        model, luck = super().__call__(seed), np.zeros((1, self.max_processes), LUCK)
+        model, draw = super().__call__(seed), unpack_draw(self.search(seed))
+        return Instance(model.processes, model.actions, model.name, [draw])
+
+    def search(self, seed: int) -> np.ndarray:
+        """The draw, as LUCK for each process."""
+        luck = np.zeros((1, self.max_processes), LUCK)
         zero, seeds = np.zeros(1, np.int64), np.full(1, check_seed(seed), np.int64)
         self.fill_recorded(self.new_shelf(1), zero, seeds, zero, luck)
-        return Instance(model.processes, model.actions, model.name, [unpack_draw(luck[0])])
+        return luck[0]
 
     def board(self, seed: int) -> list[int]:
         """The root: 16 tiles, row by row, with 0 for the blank. The goal is 0, 1, ..., 15."""
@@ -52,6 +76,24 @@ class Search15(Puzzle15):
         return shelf
 
 
+def fit_statistics(boards: int = 100_000) -> puzzle_statistics.Histograms:
+    """Pool the open nodes of the first training boards, with the default options.
+
+    A search that ran out of time counts as needing INFINITY expansions.
+    """
+    family, solves = Search15(), []
+    scratch = own_scratch(family.max_processes)
+    for seed in SEEDS["train"][:boards]:
+        luck = family.search(seed).tolist()
+        root_h, nodes = scratch.search.nodes["h"].item(0), scratch.search.nodes[scratch.nodes]
+        f = nodes["g"] + nodes["h"]
+        for h, above, (time, deadline) in zip(nodes["h"], f > f[0], luck, strict=True):
+            length = None if time == INFINITY else 4 * root_h - deadline
+            solves.append((puzzle_statistics.fitted_key(root_h, h, int(above)), time, length))
+    pooled = puzzle_statistics.count(solves).items()
+    return {key: each for key, each in pooled if sum(each["lengths"].values()) >= _LEAST_SOLVED}
+
+
 @nogil
 def _fill(
     shelf: Shelf,
@@ -69,7 +111,7 @@ def _fill(
         for process in range(recipe.processes):
             node, drawn = nodes[scratch.nodes[process]], luck[slots[index], process]
             root.board, root.blank, root.g, root.h = node.board, node.blank, 0, node.h
-            goal_by = recipe.profiles[nodes[0].h, node.h].goal_by
+            goal_by = recipe.profiles[nodes[0].h, node.h, 0].goal_by
             length = a_star(solver, len(solver.nodes), goal_by)
             if length >= 0:
                 drawn.completion_time = max(solver.tally[0].expansions, 1)

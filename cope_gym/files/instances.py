@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from cope_gym.errors import CopeError, located
-from cope_gym.files import authors_format, json_format
+from cope_gym.files import authors_format, json_format, strict_json
 from cope_gym.files.atomic import write_atomically
 from cope_gym.files.reading import read_text, unicode_encoding
 from cope_gym.instance import Instance
@@ -14,6 +14,7 @@ from cope_gym.instance import Instance
 _SUFFIXES = (".json", ".txt")
 _SNIFFED_BYTES = 2**20
 _AUTHORS_LINE = re.compile(r"(?im)^[^\S\n]*+(base-level actions|p0)\s*+:")
+_FENCE = re.compile(r"(?m)^[^\S\n]*+(?:```|~~~).*+")
 _INSTANCE_KEY = re.compile(r'"cope-instance/|"completion_time"\s*:|"processes"\s*:\s*\[\s*\{')
 
 
@@ -24,15 +25,26 @@ def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
     """
     file = Path(path)
     with located(file):
-        text = read_text(file, encoding)
-        start = text.lstrip()[:1]
+        text = _unfenced(read_text(file, encoding))
+        start = strict_json.first_character(text)
         if not start:
-            raise CopeError("the file is empty")
+            raise CopeError("the file holds only comments" if text.strip() else "the file is empty")
         is_json = start in "{[" or (
             file.suffix.lower() == ".json" and not _AUTHORS_LINE.search(text[:_SNIFFED_BYTES])
         )
         stem = file.stem.encode(errors="replace").decode()
         return (json_format if is_json else authors_format).parse(text, stem)
+
+
+def _unfenced(text: str) -> str:
+    """Without a Markdown fence around it, as when it was copied from a page or a chat."""
+    if strict_json.first_character(text) in ("{", "[") or not (first := _FENCE.search(text)):
+        return text
+    last = _FENCE.search(text, first.end())
+    end, after = last.span() if last else (len(text), len(text))
+    if text[: first.start()].strip() or text[after:].strip():
+        raise CopeError("there is text outside the Markdown fence; keep only what is inside it")
+    return text[: first.start()] + text[first.end() : end]
 
 
 def load_folder(path: str | PathLike[str]) -> dict[Path, Instance]:
@@ -76,7 +88,9 @@ def _looks_like_instance(file: Path) -> bool:
     except OSError:
         return True  # So that `load` says why it cannot be read.
     text = head.decode(unicode_encoding(head), "replace").lstrip("\ufeff").replace("\r", "\n")
-    pattern = _INSTANCE_KEY if text.lstrip().startswith("{") else _AUTHORS_LINE
+    if fence := _FENCE.match(text.lstrip()):
+        text = text.lstrip()[fence.end() :]
+    pattern = _INSTANCE_KEY if strict_json.first_character(text) == "{" else _AUTHORS_LINE
     return pattern.search(text) is not None
 
 

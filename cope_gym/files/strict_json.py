@@ -1,4 +1,7 @@
-"""JSON parsing that refuses deep nesting, and remembers duplicate keys instead of dropping them."""
+"""JSON parsing that refuses deep nesting, and remembers duplicate keys instead of dropping them.
+
+Comments and trailing commas are blanked, so that errors keep their line and column.
+"""
 
 import json
 import re
@@ -11,6 +14,9 @@ from cope_gym.errors import CopeError
 from cope_gym.limits import MAX_NESTING, check_count
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_COMMENT = r"(?://|#)[^\n]*+|/\*(?:[^*]++|\*(?!/))*+(?:\*/|\Z)"
+_TRAILING_COMMA = r",(?=\s*+[\]}])"
+_LEADING = re.compile(rf"(?:\s++|{_COMMENT})*+")
 _DEPTH_CHANGE = np.zeros(256, np.int8)
 _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
 
@@ -32,9 +38,28 @@ def _integer(text: str) -> int | float:
     return int(text) if len(text) < 30 else float(text)  # Python refuses very long integers.
 
 
+def first_character(text: str) -> str:
+    """After any space and comments."""
+    start = _LEADING.match(text)
+    return text[start.end() : start.end() + 1] if start else ""
+
+
+def _blanked(text: str, pattern: str) -> str:
+    """`text` with spaces for what matches outside strings."""
+
+    def blank(match: re.Match[str]) -> str:
+        return match[0] if match[0][0] == '"' else re.sub(".", " ", match[0])
+
+    return re.sub(f"{_STRING.pattern}|{pattern}", blank, text, flags=re.DOTALL)
+
+
 def parse(text: str) -> Any:
-    bare = np.frombuffer(_STRING.sub("", text).encode(errors="replace"), np.uint8)
-    changes = _DEPTH_CHANGE[bare]
+    bare = _STRING.sub("0", text)
+    for pattern in (_COMMENT, _TRAILING_COMMA):
+        if re.search(pattern, bare):
+            text = _blanked(text, pattern)
+            bare = _STRING.sub("0", text)
+    changes = _DEPTH_CHANGE[np.frombuffer(bare.encode(errors="replace"), np.uint8)]
     depth = changes[changes != 0].cumsum(dtype=np.int32).max(initial=0)
     check_count(int(depth), MAX_NESTING, "levels of nesting")
     try:
