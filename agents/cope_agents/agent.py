@@ -1,21 +1,15 @@
 """What an agent is."""
 
 import copy
-import numbers
 from abc import ABC, abstractmethod
 from typing import Any, Self
-
-import numpy as np
 
 from cope_gym import Instance, State, values
 from cope_gym.episode import Episode
 
 
 def check_seed(seed: Any) -> int:
-    """Any integer, or a whole number of another type."""
-    if isinstance(seed, numbers.Integral):
-        return int(seed)
-    return values.whole(seed, "seed", -(2**64), 2**64)
+    return values.whole(seed, "seed", -(2**64), None)
 
 
 def same_model(one: Instance, other: Instance | None) -> bool:
@@ -24,24 +18,6 @@ def same_model(one: Instance, other: Instance | None) -> bool:
         return False
     one, other = one.without_draws(), other.without_draws()
     return one is other or (one == other and list(one.actions) == list(other.actions))
-
-
-def _writable(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return np.require(value, requirements="CAW")
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
-        return type(value)(*map(_writable, value))
-    return value
-
-
-class Restored:
-    """For objects whose arrays kernels write to. joblib and Ray unpickle arrays as read-only.
-
-    A record must be kept in an array of one, since alone it is unpickled without a home.
-    """
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: _writable(value) for name, value in state.items()})
 
 
 class Agent(ABC):

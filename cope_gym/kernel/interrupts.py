@@ -10,7 +10,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from cope_gym.kernel.jit import inline
+from cope_gym.kernel.jit import inline, inner
 
 _INTERVAL = 2_000_000  # Turns of an inner loop: some milliseconds.
 _CHECK: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
@@ -51,10 +51,15 @@ def new_meter() -> np.ndarray:
     return np.zeros(1, np.int64)
 
 
+@inner
+def _pause(meter: np.ndarray) -> None:
+    meter[0] = 0
+    _call_python()
+
+
 @inline
 def count_work(meter: np.ndarray, work: int) -> None:
     """Add to the work done. Any exception may come out of this, so it must leave no damage."""
     meter[0] += work
     if meter[0] > _INTERVAL:
-        meter[0] = 0
-        _call_python()
+        _pause(meter)

@@ -1,5 +1,6 @@
-"""What an episode of each hand-built agent costs."""
+"""What an episode of each agent costs."""
 
+import tracemalloc
 from statistics import fmean
 from time import perf_counter
 
@@ -7,7 +8,7 @@ import gymnasium as gym
 
 import cope_agents
 import cope_gym
-from benchmarks._tools import UnavailableError, settings, show
+from benchmarks._tools import UnavailableError, against, settings, show, show_times
 from cope_gym import Instance
 
 # Seconds for an episode of the code of Elboher et al. on their 30 instances, both at
@@ -77,4 +78,43 @@ def authors() -> None:
         show(f"`{name}` on {where}", figure, f"authors' code {theirs * 1000:,.1f} ms")
 
 
-PARTS = (authors,)
+def scored_seconds(name: str, family: str, exact: bool | None) -> float:
+    instances = cope_gym.make_family(family).instances(20)
+    return fmean(cope_agents.evaluate(name, i, exact=exact).seconds for i in instances)
+
+
+def unit_agents() -> None:
+    """Those that decide again at every unit."""
+    for family in ("puzzle15", "routes"):
+        for name in ("random", "rr", "de-rr"):
+            for exact in [False] if name == "random" else [False, True]:
+                what = f"`{name}` on `{family}`, {'exact' if exact else 'sampled'}"
+                show_times(what, against(scored_seconds, name, family, exact, rounds=1))
+
+
+def large_episodes(name: str, processes: int) -> dict[str, float]:
+    """Memory is the peak of what an episode allocates, the agent's working space included."""
+    family = cope_gym.make_family("routes", num_processes=processes)
+    instances, agent = family.instances(2 if processes == 1000 else 20), cope_agents.make(name)
+    scores = [cope_agents.evaluate(agent, i, episodes=2, exact=False) for i in instances]
+    agent = cope_agents.make(name)
+    tracemalloc.start()
+    cope_agents.evaluate(agent, instances[0], episodes=2, exact=False)
+    peak = tracemalloc.get_traced_memory()[1] / 2**20
+    seconds, success = fmean(s.seconds for s in scores), fmean(s.success for s in scores)
+    return {"seconds": seconds, "success": success, "memory": peak}
+
+
+def sizes() -> None:
+    for name in ("de-bgs", "max-let-dp", "k-bounded-dp", "ppo"):
+        for processes in (10, 100, 1000):
+            runs = against(large_episodes, name, processes, rounds=1)
+            what = f"`{name}` with {processes:,} `routes` processes"
+            show_times(what, runs.pick("seconds"))
+            now, then = (
+                f"{run['memory']:.2f} MiB, success {run['success']:.2f}" for (run,) in runs
+            )
+            show(f"{what}, memory", now, f"{settings.commit}: {then}")
+
+
+PARTS = (authors, unit_agents, sizes)

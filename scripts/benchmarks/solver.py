@@ -1,31 +1,59 @@
 """The exact solver."""
 
-from statistics import median
+import tempfile
+from pathlib import Path
+from statistics import fmean, median
 from typing import Any
 
 import cope_agents
 import cope_gym
-from benchmarks._tools import apart, memory_mib, show
+from benchmarks._tools import Runs, against, apart, memory_mib, settings, show, show_times
 
 
-def solve_all(family: str, count: int, time_limit: float) -> dict[str, Any]:
-    instances = cope_gym.make_family(family).instances(count)
-    rows = [
-        (s.seconds, s.value, s.upper_bound)
-        for s in (cope_agents.solve(i, time_limit=time_limit) for i in instances)
-    ]
-    seconds, values, bounds = zip(*rows, strict=True)
-    return {"seconds": seconds, "values": values, "bounds": bounds, "peak": memory_mib()}
+def solve_all(source: str, count: int, time_limit: float) -> dict[str, Any]:
+    """`source` is a family, or a folder of files where an earlier commit lacks the family."""
+    if Path(source).is_dir():
+        instances = [cope_gym.load(Path(source, f"{k}.json")) for k in range(count)]
+    else:
+        instances = cope_gym.make_family(source).instances(count)
+    solutions = (cope_agents.solve(instance, time_limit=time_limit) for instance in instances)
+    rows = [(found.seconds, found.value, found.upper_bound - found.value) for found in solutions]
+    seconds, values, gaps = zip(*rows, strict=True)
+    return {"seconds": seconds, "values": values, "gaps": gaps, "peak": memory_mib()}
+
+
+def solve_beside(family: str, count: int, time_limit: float) -> Runs:
+    with tempfile.TemporaryDirectory() as folder:
+        for k, instance in enumerate(cope_gym.make_family(family).instances(count)):
+            instance.save(Path(folder, f"{k}.json"))
+        return against(solve_all, folder, count, time_limit, rounds=1)
 
 
 def puzzles() -> None:
     large = apart(solve_all, "puzzle15:num_processes=50", 20, 30)
     figure = f"median {median(large['seconds']):.2f} s, most {max(large['seconds']):.2f} s"
     show("solving 20 with 50 processes", f"{figure}, peak {large['peak']:.0f} MiB")
-    fine = apart(solve_all, "puzzle15:buckets=none", 20, 10)
-    gaps = [bound - value for value, bound in zip(fine["values"], fine["bounds"], strict=True)]
+    gaps = apart(solve_all, "puzzle15:buckets=none", 20, 10)["gaps"]
     figure = f"{gaps.count(0)} solved; gap: median {median(gaps):.3f}, most {max(gaps):.3f}"
     show("solving 20 with `buckets=None`, 10 s each", figure)
 
 
-PARTS = (puzzles,)
+def deadends() -> None:
+    (now,), (then,) = solve_beside("deadends", 100, 120)
+    for name, pick in (("median", median), ("slowest", max)):
+        seconds = Runs([pick(now["seconds"])], [pick(then["seconds"])])
+        show_times(f"solving 100 of `deadends`, the {name}", seconds)
+    apart_by = max(abs(a - b) for a, b in zip(now["values"], then["values"], strict=True))
+    show("their mean optimum", f"{fmean(now['values']):.4f}", f"differs by {apart_by:.0e} at most")
+
+
+def stopped() -> None:
+    now, then = (
+        f"value {fmean(run['values']):.3f}, bound {fmean(run['gaps']):.3f} above it, "
+        f"{fmean(run['seconds']):.1f} s"
+        for (run,) in solve_beside("deadends:num_processes=30", 20, 2)
+    )
+    show("20 of `deadends` with 30 processes, 2 s each", now, f"{settings.commit}: {then}")
+
+
+PARTS = (puzzles, deadends, stopped)

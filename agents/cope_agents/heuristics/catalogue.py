@@ -9,7 +9,7 @@ from cope_agents.heuristics.agent import Heuristic
 from cope_agents.heuristics.round_robin import RoundRobin
 from cope_agents.heuristics.schedulers import Rule
 from cope_agents.heuristics.schemes import Scheme
-from cope_agents.heuristics.timetables import AIMS
+from cope_agents.heuristics.timetables import AIMS, ALL
 from cope_gym import specs, values
 from cope_gym.errors import unknown
 
@@ -41,10 +41,8 @@ def dynamic_programming() -> Rule:
     return Rule(schedulers.DP)
 
 
-def _aim(deadline: str) -> int:
-    if not isinstance(deadline, str) or deadline not in AIMS:
-        raise unknown("deadline", deadline, AIMS)
-    return AIMS.index(deadline)
+def _aim(deadline: str, known: tuple[str, ...] = AIMS[:ALL]) -> int:
+    return AIMS.index(values.choice(deadline, "deadline", known))
 
 
 def bare() -> Scheme:
@@ -59,13 +57,13 @@ def demand_execution(deadline: str = "earliest") -> Scheme:
 
 def max_let(deadline: str = "earliest") -> Scheme:
     """Algorithm 1: the best of the timetables that put one prefix at its latest starts."""
-    return Scheme(schemes.BOUNDED, _aim(deadline))
+    return Scheme(schemes.BOUNDED, _aim(deadline, AIMS))
 
 
 def k_bounded(k: int = 2, deadline: str = "earliest", max_timetables: int = 100_000) -> Scheme:
     """K-bounded (Section 6): Max-LET over all placements of the first `k` actions."""
     limit = values.whole(max_timetables, "max_timetables", 1)
-    return Scheme(schemes.BOUNDED, _aim(deadline), values.whole(k, "k", 0), limit)
+    return Scheme(schemes.BOUNDED, _aim(deadline, AIMS), values.whole(k, "k", 0), limit)
 
 
 def refined_max_let(deadline: str = "earliest") -> Scheme:

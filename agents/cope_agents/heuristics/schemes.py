@@ -9,6 +9,7 @@ from cope_agents.heuristics.dynamic import Desk, dynamic
 from cope_agents.heuristics.jobs import Board, set_jobs
 from cope_agents.heuristics.schedulers import DP, Rule, greedy
 from cope_agents.heuristics.timetables import (
+    ALL,
     EARLIEST,
     aim_for,
     answer_to,
@@ -96,14 +97,22 @@ def _bounded(
     answers, salt, meter = work.answers, work.best.salt, work.board.meter
     if len(work.rates.taken) > 0:
         set_own_rates(problem, position, work.timetable[:0], work.board, work.rates)
-    for index in range(position.now.alive):
+    now, limit = position.now, max(scheme.max_timetables // position.now.alive, 1)
+    for index in range(now.alive):
         entry = position.live[index]
-        slots, deadline = lay_out(problem, position.now, entry, scheme.aim, work.timetable)
-        free = work.timetable[: min(scheme.k, slots)]
-        for _ in range(max(scheme.max_timetables // position.now.alive, 1) if slots else 0):
-            _try(problem, position, rule, work, slots, scheme.kind)
-            if not next_placement(problem, position, entry, deadline, free, answers, salt, meter):
-                break
+        deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), scheme.aim)
+        point = wide(problem.processes[entry.process].first_deadline)
+        while deadline < INFINITY:
+            slots = lay_out(problem, now, entry, deadline, work.timetable)
+            free = work.timetable[: min(scheme.k, slots)]
+            for _ in range(limit if slots else 0):
+                _try(problem, position, rule, work, slots, scheme.kind)
+                if not next_placement(
+                    problem, position, entry, deadline, free, answers, salt, meter
+                ):
+                    break
+            point = rules.first_met(problem.deadlines, point, deadline + 1)
+            deadline = problem.deadlines[point].time if scheme.aim == ALL else INFINITY
 
 
 @inline
@@ -142,7 +151,9 @@ def plan(
     _try(problem, position, rule, work, wide(0), scheme.kind)
     if scheme.kind == DEMAND and best.turns > 0:
         entry = position.live[rules.find(position, work.best_turns[0].process)]
-        best.slots = lay_out(problem, position.now, entry, scheme.aim, work.best_timetable)[0]
+        now = position.now
+        deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), scheme.aim)
+        best.slots = lay_out(problem, now, entry, deadline, work.best_timetable)
     elif scheme.kind == BOUNDED:
         _bounded(problem, position, scheme, rule, work)
     elif scheme.kind == REFINED:

@@ -8,8 +8,8 @@ from cope_gym.kernel.jit import Record, inline, inner, wide
 from cope_gym.kernel.rng import scramble
 from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
 
-AIMS = ("earliest", "expected", "latest")
-EARLIEST, _EXPECTED, _LATEST = range(3)
+AIMS = ("earliest", "expected", "latest", "all")
+EARLIEST, _EXPECTED, _LATEST, ALL = range(4)
 
 SLOT = np.dtype([("action", "i8"), ("start", "i8"), ("end", "i8")], align=True)
 # Prefixes share a tree, so a plan asks many questions again. A newer answer replaces an older one.
@@ -60,15 +60,14 @@ def aim_for(problem: Problem, entry: Record, clock: int, free_at: int, level: in
 
 @inline
 def lay_out(
-    problem: Problem, now: Record, entry: Record, aim: int, timetable: np.ndarray
-) -> tuple[int, int]:
-    """Put the rest of a prefix at its latest starts. Returns its length and the deadline."""
-    deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), aim)
+    problem: Problem, now: Record, entry: Record, deadline: int, timetable: np.ndarray
+) -> int:
+    """Put the rest of a prefix at its latest starts. Returns its length."""
     slots = problem.processes[entry.process].length - now.started
     for level in range(slots):
         step = problem.steps[entry.step + level]
         place(timetable[level], step, latest_start(step, deadline))
-    return slots, deadline
+    return slots
 
 
 @inline

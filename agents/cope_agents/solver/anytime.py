@@ -39,7 +39,9 @@ def _start_from_heuristics(engine: Engine, start: State, deadline: float) -> Non
     engine.cap(start, price_bound(start.problem, engine.concurrent, (deadline - stopwatch()) / 6))
     for name in names:
         adopt(engine, start, HEURISTICS[name](), deadline)
-    adopt(engine, start, HEURISTICS[names[-1]](replan=True), (stopwatch() + deadline) / 2)
+    options = {"deadline": "all"} if engine.concurrent else {}
+    strongest = HEURISTICS[names[-1]](replan=True, **options)
+    adopt(engine, start, strongest, (stopwatch() + 2 * deadline) / 3)
 
 
 def _improve(engine: Engine, start: State, deadline: float, work: float) -> str | None:

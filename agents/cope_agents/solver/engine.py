@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.agent import Restored
 from cope_agents.compiling import stopwatch
 from cope_agents.solver import search as kernel
 from cope_agents.solver.bound import new_scratch
@@ -13,6 +12,7 @@ from cope_agents.solver.moves import GIVE_UP, look_up, set_move
 from cope_agents.solver.table import MISSING, move_entries, new_table, step_kinds
 from cope_gym import State
 from cope_gym.kernel.jit import Direct
+from cope_gym.kernel.ownership import OwnsArrays, owned
 from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem
 
 SLICE = 300_000  # Units of work between looks at the clock: a few milliseconds.
@@ -26,7 +26,7 @@ class Bounds(NamedTuple):
     stopped: str | None  # "time" or "memory"
 
 
-class Engine(Restored):
+class Engine(OwnsArrays):
     """One instance's table of states, which every later question adds to."""
 
     def __init__(
@@ -37,7 +37,7 @@ class Engine(Restored):
         tally = np.zeros(1, kernel.TALLY)
         tally["concurrent"] = concurrent
         self._search = kernel.Search(
-            problem,
+            owned(problem),
             new_table(step_kinds(problem), 2**11),
             new_scratch(problem),
             tally,
@@ -85,7 +85,7 @@ class Engine(Restored):
         at, entry, _ = self._look_up(state, add=True)
         if value >= entry["lower"]:
             entry["lower"] = value
-            set_move.call(self._search.table, state.position, at, action, state.shape[0])
+            set_move.unchecked(self._search.table, state.position, at, action, state.shape[0])
 
     def cap(self, state: State, upper: float) -> None:
         entry = self._look_up(state, add=True)[1]
@@ -95,7 +95,9 @@ class Engine(Restored):
         if add and self.states + 1 >= len(self._search.table.entries):
             self._grow_table()  # Past the limit only if the table is small: see `is_full`.
         problem, table, processes = self._search.problem, self._search.table, state.shape[0]
-        at, action = look_up.call(problem, table, state.position, add, processes, self.concurrent)
+        at, action = look_up.unchecked(
+            problem, table, state.position, add, processes, self.concurrent
+        )
         return at, table.entries[at], action
 
     def _drive(
@@ -103,7 +105,7 @@ class Engine(Restored):
     ) -> str | None:
         tally = self._search.tally[0]
         tally["depth"], tally["task"], tally["work"] = kernel.IDLE, 0, min(work, SLICE)
-        while (status := step.call(self._search, *arguments)) != kernel.FINISHED:
+        while (status := step.unchecked(self._search, *arguments)) != kernel.FINISHED:
             if status != kernel.PAUSED:
                 if not self._grow(status):
                     return "memory"
