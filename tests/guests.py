@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 
 
 class First:
@@ -26,3 +27,29 @@ class Faulty:
 class Crashing:
     def act(self, state):
         os._exit(9)
+
+
+class Stuck:
+    """Never answers on the instance named `on`, and hides Ctrl-C."""
+
+    deterministic = True
+
+    def __init__(self, on="airport"):
+        self.on = on
+
+    def act(self, state):
+        while state.instance.name == self.on:
+            with suppress(BaseException):
+                print("stuck", flush=True)
+                time.sleep(60)
+        return state.legal_actions()[0]
+
+
+class Picks:
+    deterministic = True
+
+    def __init__(self, which):
+        self.which = which
+
+    def act(self, state):
+        return state.legal_actions()[self.which]

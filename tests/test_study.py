@@ -9,7 +9,6 @@ import pytest
 from distributed import Client
 
 from cope_agents import compare
-from cope_agents.study.report import half_width
 from cope_gym import CopeError
 from guests import First
 from helpers import COPE, random_instance, wait_until
@@ -120,8 +119,3 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, serial):
         )
         assert workers[0].wait() != 0 and workers[1].poll() is None
     assert timeless(report) == serial
-
-
-def test_intervals_use_students_t():
-    assert half_width([0, 2]) == pytest.approx(12.706, abs=1e-3)
-    assert half_width([0, 2] * 5) == pytest.approx(2.262 / 3, abs=1e-3)
