@@ -291,5 +291,5 @@ def test_the_callback_logs_scores_and_keeps_the_best_model(tmp_path):
 
 
 def test_torch_is_not_imported_until_a_model_is_used():
-    code = "import sys; from cope_agents import compare, explain, from_model, from_policy; print('torch' in sys.modules)"
+    code = "import sys; from cope_agents import *; print('torch' in sys.modules)"
     assert run_python(code) == "False"

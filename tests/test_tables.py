@@ -40,7 +40,7 @@ def test_a_lead_is_scipys_paired_interval(cope):
 def test_a_baseline_that_failed_or_is_unknown_gives_no_lead():
     report = compare("airport", "bgs,guests:Faulty", baseline="guests:Faulty")
     assert [line["lead"] for line in report["summary"]] == [None, None]
-    with pytest.raises(CopeError, match="unknown baseline 'min' .did you mean 'mine'"):
+    with pytest.raises(CopeError, match=r"baseline 'min' \(did you mean 'mine'"):
         compare("airport", {"mine": "bgs"}, baseline="min")
 
 
@@ -82,7 +82,7 @@ def test_runs_are_one_method(cope):
 
 NAMES = {
     "a_b & 50% #1 | $x$": r"a\_b \& 50\% \#1 \textbar{} \$x\$",
-    r"[1]\input{x}--~^": r"{[}1{]}\textbackslash{}input\{x\}-{}-\textasciitilde{}\textasciicircum{}",
+    r"[1]\it{x}--~^": r"{[}1{]}\textbackslash{}it\{x\}-{}-\textasciitilde{}\textasciicircum{}",
     "*<b>* &lt;": r"{*}\textless{}b\textgreater{}{*} \&lt;",
 }
 

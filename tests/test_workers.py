@@ -75,11 +75,8 @@ def test_workers_that_never_start_end_the_study(monkeypatch):
         list(Pool(1, 1.0).run([None]))
 
 
-SCRIPT = "import cope_agents\nprint(cope_agents.compare('airport', 'bgs', agent_time_limit=60)['errors'])"
-
-
 def test_a_script_without_a_main_guard_is_told_so(tmp_path):
-    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "script.py").write_text("import cope_agents as c; c.compare('airport', 'bgs', jobs=2)")
     command = [sys.executable, tmp_path / "script.py"]
     done = subprocess.run(command, env=SETTINGS, capture_output=True, text=True)
     assert 'if __name__ == "__main__"' in done.stderr.splitlines()[-1]

@@ -60,7 +60,7 @@ class View(NamedTuple):
 def batch_of(env: Any) -> Batch:
     """What lies under a single or vector environment of Gymnasium or Stable-Baselines3."""
     inner: Any = getattr(env, "unwrapped", env)
-    found = getattr(inner, "batch", getattr(getattr(inner, "_env", inner), "_batch", None))
+    found = getattr(inner, "batch", None)
     if found is None and hasattr(inner, "get_attr"):
         # Through `unwrapped`, since a worker process ends if it is asked for what it lacks.
         found = getattr(inner.get_attr("unwrapped")[0], "batch", None)

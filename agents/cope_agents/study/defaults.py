@@ -7,7 +7,7 @@ COUNT = 20
 SOURCES = {"airport": 1, "routes": COUNT, "puzzle15": COUNT, "deadends": 3, "search15": 10}
 
 _HAND_BUILT = "random", "bgs", "de-bgs", "de-dda", "max-let-bgs", "max-let-dp", "k-bounded-dp"
-_REPLANNING = "k-bounded-dp"
+_REPLANNING = "k-bounded-dp:replan=true"
 _BY_FAMILY = {
     "deadends": (_REPLANNING, "ppo"),
     "search15": (_REPLANNING, "de-mpp", "ppo", *{"ppo-search15"}.intersection(AGENTS)),
