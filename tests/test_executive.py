@@ -216,6 +216,24 @@ def test_a_plan_is_made_again_after_the_clock_slips(agent):
     assert world.started == ("drive",)
 
 
+def test_an_action_that_was_queued_before_a_slip_is_decided_again():
+    """The slip ends where the block would have, so the clock alone does not give it away."""
+
+    class Hasty:
+        decisions = "checkpoint"
+
+        def act(self, state):
+            asked.append((state.clock, state.started))
+            return 1 if state.clock == state.started == 0 else 0
+
+    asked = []
+    instance = Instance([Process(4, 30, ["train"])], {"train": Action(5, earliest_start=9)})
+    executive = Executive(instance, Hasty())
+    executive.report(1, elapsed=executive.decide().units)
+    executive.decide()
+    assert asked == [(0, 0), (0, 1), (4, 0)]
+
+
 def test_agents_see_no_draws_and_users_agents_are_reset_once():
     class Watching(Scripted):
         def reset(self, instance, seed):
