@@ -2,10 +2,16 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
-from cope_gym import Instance, State, values
+import numpy as np
+
+from cope_gym import Draw, Instance, State, values
 from cope_gym.episode import Episode
+from cope_gym.kernel import single
+from cope_gym.kernel.luck import EPISODE, LUCK
+from cope_gym.packing import pack_draw
 
 
 def check_seed(seed: Any) -> int:
@@ -70,8 +76,27 @@ class CompiledAgent(Agent):
     """
 
     @abstractmethod
+    def _play_on(self, *episode: Any) -> None:
+        """Play to the end, with no illegal action. `episode` is what `luck.play` starts with."""
+
     def play_out(self, episode: Episode) -> None:
-        """After `reset`, play a new episode until it is over or given up. No action is illegal."""
+        state = episode.state
+        self._play_on(state.problem, state.position, episode._luck, episode._status, state.mode)
+
+    def play_episodes(
+        self, start: State, plans: Sequence[tuple[Sequence[int], Draw | None]]
+    ) -> list[bool]:
+        """Which succeed. Each has the stream of its luck, the agent's seed, and maybe a draw."""
+        state, status, wins = start.copy(), np.zeros(1, EPISODE)[0], []
+        sampled = np.zeros(len(start.instance.processes), LUCK)
+        for (stream, seed), draw in plans:
+            status["stream"] = stream
+            single.begin_episode.unchecked(state.problem, state.position, sampled, status)
+            drawn = sampled if draw is None else pack_draw(start.instance, draw)
+            self.reset(start.instance, seed)
+            self._play_on(state.problem, state.position, drawn, status, state.mode)
+            wins.append(bool(status["success"]))
+        return wins
 
     def sum_episodes(self, start: State, max_branches: int) -> tuple[float, float] | None:
         """If deterministic: the probability of success, and one episode's share of the work.

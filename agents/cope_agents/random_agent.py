@@ -2,18 +2,17 @@
 
 import copy
 import random
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from cope_agents.agent import CompiledAgent, check_seed
 from cope_gym import Instance, State
-from cope_gym.episode import Episode
 from cope_gym.kernel import luck, rules
 from cope_gym.kernel.jit import Record, direct, wide
 from cope_gym.kernel.tables import Mode, Position, Problem
 
-_WORDS = 256  # For one call of the kernel.
+_WORDS = 128  # For one call of the kernel.
 
 
 @direct
@@ -24,11 +23,11 @@ def _play(
     status: Record,
     mode: Mode,
     mask: np.ndarray,
-    words: np.ndarray,
+    words: bytes,
 ) -> bool:
     """Use 32-bit words as `random.choice` does, until they or the episode end. True if it did."""
     count = 0
-    for at in range(len(words)):
+    for at in range(0, len(words), 4):
         if position.now.alive == 0:
             return True
         if count == 0:
@@ -40,7 +39,8 @@ def _play(
         bits = 1
         while count >> bits:
             bits += 1
-        rank = wide(words[at]) >> (32 - bits)
+        high = wide(words[at + 1]) | wide(words[at + 2]) << 8 | wide(words[at + 3]) << 16
+        rank = high >> (24 - bits)  # The limits on an instance keep `count` below 2**24.
         if rank < count:
             action, count = -1, 0
             while rank >= 0:
@@ -63,11 +63,11 @@ class RandomAgent(CompiledAgent):
     def act(self, state: State) -> int:
         return self._random.choice(state.legal_actions())
 
-    def play_out(self, episode: Episode) -> None:
-        mask, over = np.empty(sum(episode.state.shape), np.int8), False
+    def _play_on(self, *episode: Any) -> None:
+        mode, over = episode[-1], False
+        mask = np.empty(mode.processes + mode.actions, np.int8)
         while not over:
-            words = np.frombuffer(self._random.randbytes(4 * _WORDS), "<u4").astype(np.uint32)
-            over = episode.run(_play, mask, words)
+            over = _play.unchecked(*episode, mask, self._random.randbytes(4 * _WORDS))
 
     def __copy__(self) -> Self:
         return copy.deepcopy(self)

@@ -21,7 +21,7 @@ MOST_UNITS = 512  # With a longer horizon, the bound costs more than it saves.
 class Rates(NamedTuple):
     own: np.ndarray  # RANK: places in `live`, by their least LPF per unit under any timetable
     taken: np.ndarray  # [unit], the -LPF that this unit of time brings
-    least: np.ndarray  # [unit], the least of `taken` up to it
+    least: np.ndarray  # [unit], no more than any of `taken` up to it
 
 
 @inline
@@ -55,7 +55,7 @@ def _add_job(board: Board, job: Record, clock: int, rates: Rates) -> None:
         for _ in range(until - done):
             _take(rates, rate, last)
         done, gained, least = until, gained + rate * (until - done), math.inf
-        for unit in range(len(rates.taken)):
+        for unit in range(last + 1):
             least = rates.least[unit] = min(least, rates.taken[unit])
 
 
@@ -79,12 +79,20 @@ def ceiling(
     now, job = position.now, board.jobs[0]
     for unit in range(len(rates.taken)):
         rates.taken[unit] = rates.least[unit] = 0.0
+    first, second = timetable[0], timetable[min(len(timetable) - 1, 1)]
+    # What those that leave at the first or second action must beat. Testing that without a branch
+    # takes most processes out of this loop at little cost.
+    at_first = np.uint64(min(max(first.start - now.clock - 1, 0), len(rates.least) - 1))
+    at_second = np.uint64(min(max(second.start - now.clock - 1, 0), len(rates.least) - 1))
     for rank in range(now.alive):
-        entry = position.live[np.uint64(rates.own[rank].index)]
+        rate, entry = -rates.own[rank].key, position.live[np.uint64(rates.own[rank].index)]
+        along = entry.action == first.action
+        then = problem.steps[entry.step + np.uint64(along & (len(timetable) > 1))].action
+        leaves_first = (not along) & (rate <= rates.least[at_first])
+        if leaves_first | ((then != second.action) & (rate <= rates.least[at_second])):
+            continue
         units = usable_until(problem, entry, timetable) - now.clock
-        if (units >= entry.gap) & (
-            -rates.own[rank].key > rates.least[np.uint64(max(units - 1, 0))]
-        ):
+        if units >= entry.gap and rate > rates.least[np.uint64(units - 1)]:
             set_job(problem, now, entry, timetable, np.bool_(False), board, job, wide(0))
             if job.last >= 0:
                 _add_job(board, job, now.clock, rates)

@@ -3,6 +3,8 @@
 It chooses again after each unit and remembers nothing, so kernels can play whole episodes of it.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cope_agents.agent import CompiledAgent, StretchAgent
@@ -10,7 +12,6 @@ from cope_agents.heuristics.agent import check_unit_decisions
 from cope_agents.heuristics.schemes import DEMAND, Scheme
 from cope_agents.heuristics.timetables import aim_for
 from cope_gym import State
-from cope_gym.episode import Episode
 from cope_gym.kernel import luck, rules
 from cope_gym.kernel.interrupts import count_work, new_meter
 from cope_gym.kernel.jit import Record, direct, inner, wide
@@ -123,8 +124,8 @@ class RoundRobin(StretchAgent, CompiledAgent):
         action = _act.call(state.problem, state.position, state.mode, self._scheme)
         return None if action == _GIVE_UP else action, 1
 
-    def play_out(self, episode: Episode) -> None:
-        episode.run(_play, self._scheme, new_meter())
+    def _play_on(self, *episode: Any) -> None:
+        _play.unchecked(*episode, self._scheme, new_meter())
 
     def sum_episodes(self, start: State, max_branches: int) -> tuple[float, float] | None:
         given = start.problem, start.position, start.mode, self._scheme, int(max_branches)
