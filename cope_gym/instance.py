@@ -18,7 +18,7 @@ def _assign(frozen: object, **fields: object) -> None:
 
 def _listed(value: Any, what: str) -> tuple[Any, ...]:
     listed = isinstance(value, Iterable) and getattr(value, "ndim", 1) > 0
-    if not listed or isinstance(value, str | Mapping):
+    if not listed or isinstance(value, str | bytes | Mapping):
         raise CopeError(f"{what} must be a list, not {quote(value)}")
     return tuple(value)
 

@@ -25,6 +25,18 @@ def test_both_checkers_pass(family, decisions, reward):
     sb3_check_env(env)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["Routes", "Deadends", "Search15"])
+@pytest.mark.parametrize("decisions", ["unit", "checkpoint"])
+@pytest.mark.parametrize("observation", ["summary", "full"])
+def test_both_checkers_pass_on_each_id(name, decisions, observation):
+    env = gym.make(f"CoPE-{name}-v0", decisions=decisions, observation=observation)
+    check_env(env.unwrapped, skip_render_check=True)
+    sb3_check_env(env)
+    assert env.unwrapped.instance.name.startswith(name.lower())
+    assert env.unwrapped.draws == ("recorded" if name == "Search15" else "model")
+
+
 @pytest.mark.filterwarnings("error", "ignore:FigureCanvasAgg is non-interactive")
 def test_the_checker_passes_with_every_render_mode():
     check_env(gym.make("CoPE-v0", family="airport").unwrapped)

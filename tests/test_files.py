@@ -90,6 +90,25 @@ def test_names_in_other_alphabets(load, name, encoding):
     assert load(text.encode(encoding)).processes[0].prefix == (name,)
 
 
+RELAXED = '// A "trip [\n' + JSON.replace("0.2\n", "0.2, # }\n").replace("22,", '22, /* "a\n*b */')
+
+
+@pytest.mark.parametrize("name", ["trip.json", "trip.txt"])
+@pytest.mark.parametrize("text", [RELAXED, f"\n```json\n{JSON}\n```\n", f"~~~\n{RELAXED}\n~~~"])
+def test_comments_trailing_commas_and_a_fence(load, tmp_path, airport, text, name):
+    assert load(text, name) == airport
+    assert list(cope_gym.load_folder(tmp_path).values()) == [airport]
+
+
+def test_those_are_text_inside_a_name_and_keep_errors_in_place(load):
+    name = "a // b /* c */ # d, ] ```"
+    assert load(RELAXED.replace('"airport"', f'"{name}"')).name == name
+    with pytest.raises(CopeError, match="line 4, column 9: not valid JSON"):
+        load("```\n/* a\nb */ {\n/* c */ oops}\n```")
+    with pytest.raises(CopeError, match="text outside the Markdown fence"):
+        load(f"Here it is:\n```json\n{JSON}\n```")
+
+
 def test_however_numbers_were_typed(load, airport):
     for clean, typed in [("22", '"22"'), ("22", "22.0"), ('"8"', '"8.0"'), ("0.8", '" 0.8"')]:
         assert clean in JSON and load(JSON.replace(clean, typed)) == airport

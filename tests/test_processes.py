@@ -1,17 +1,21 @@
 """Numba's cache, and worker processes."""
 
+import errno
+import multiprocessing
 import os
-import shutil
 from functools import partial
 
 import gymnasium as gym
+import numba
 import numpy as np
 import pytest
 from gymnasium.vector import AsyncVectorEnv
+from numba.core.codegen import JITCPUCodegen
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from helpers import ROOT, run_python
+from cope_gym.kernel.jit import kernel
+from helpers import run_python
 
 MAKE = partial(gym.make, "cope_gym:CoPE-v0", family="routes")
 KERNEL = """
@@ -49,6 +53,19 @@ def test_subproc_vec_env_with_spawn():
     workers.close()
 
 
+@pytest.mark.filterwarnings("ignore:.*fork.*")
+def test_threads_go_on_after_a_fork():
+    envs, context = (
+        gym.make_vec("CoPE-Routes-v0", 512, threads=2),
+        multiprocessing.get_context("fork"),
+    )
+    actions = envs.reset(seed=0)[1]["action_mask"].argmax(axis=1)
+    reader, writer = context.Pipe()
+    child = context.Process(target=lambda: writer.send(envs.step(actions)[0]), daemon=True)
+    child.start()
+    assert reader.poll(30) and np.array_equal(reader.recv(), envs.step(actions)[0])
+
+
 def test_kernels_start_no_threads_and_ignore_the_global_seed():
     code = """
 import gymnasium, numpy, numba
@@ -77,14 +94,69 @@ def test_the_cache_notices_an_edit_to_a_callee_in_another_file(tmp_path):
         assert run_python(code, cwd=tmp_path, env=settings) == printed
 
 
-def test_kernels_run_without_a_writable_cache(tmp_path):
-    shutil.copytree(
-        ROOT / "cope_gym", tmp_path / "cope_gym", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    blocked = tmp_path / "cope_gym" / "kernel" / "__pycache__"
-    blocked.touch()  # A file where a folder is needed stops even root.
-    settings = os.environ | {
-        name: str(blocked / "x") for name in ("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR")
-    }
-    code = "import cope_gym; print(cope_gym.make_family('airport').max_processes)"
-    assert run_python(code, cwd=tmp_path, env=settings) == "2"
+def doubled(value):
+    return 2 * value
+
+
+@pytest.fixture
+def loads(tmp_path, monkeypatch):
+    """Runs a kernel as a new process would, and tells whether it came from the cache."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+
+    def run():
+        compiled = kernel(doubled)
+        assert compiled(21) == 42
+        return bool(compiled.stats.cache_hits)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda data: b"", lambda data: data[:-9], lambda data: bytes(len(data))],
+)
+def test_a_damaged_cache_is_replaced(loads, tmp_path, damage):
+    assert [loads(), loads()] == [False, True]
+    (file,) = tmp_path.rglob("*.nbc")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [loads(), loads()] == [False, True]
+
+
+def test_a_changed_byte_that_would_still_load_is_noticed(loads, tmp_path):
+    loads()
+    (file,) = tmp_path.rglob("*.nbc")
+    file.write_bytes(file.read_bytes().replace(b"test_processes", b"test_procassas", 1))
+    assert not loads()
+
+
+def test_a_full_disk_or_an_unwritable_cache_costs_only_time(loads, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    (tmp_path / "cache").touch()  # A file where a folder is needed stops even root.
+    assert [loads(), loads()] == [False, False]
+    (tmp_path / "cache").unlink()
+    monkeypatch.setattr(os, "fsync", full)
+    assert [loads(), loads()] == [False, False]
+    assert not any(path.is_file() for path in tmp_path.rglob("*"))
+
+
+def test_machines_with_other_cpus_share_a_cache(loads, monkeypatch):
+    loads()
+    with monkeypatch.context() as other:
+        other.setattr(JITCPUCodegen, "magic_tuple", lambda _: ("another", "processor", ""))
+        assert [loads(), loads()] == [False, True]
+    assert loads()
+
+
+def test_with_compilation_switched_off_the_cause_is_named():
+    code = """
+import cope_gym, cope_agents, gymnasium
+for family in ("airport", "routes"):
+    try:
+        gymnasium.make("CoPE-v0", family=family).reset()
+    except cope_gym.CopeError as error:
+        print(error)
+"""
+    printed = run_python(code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    assert printed.count("unset NUMBA_DISABLE_JIT") == 2

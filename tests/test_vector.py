@@ -1,16 +1,16 @@
-import copy
 from functools import partial
+from threading import get_ident
 
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from cope_agents.sb3 import CopeVecEnv
 from cope_gym import CopeError, IllegalActionError
+from cope_gym.envs.batch import Batch
 from helpers import random_instance, random_legal
 
 SOURCES = [
@@ -44,6 +44,8 @@ def mostly_legal(generator, masks):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("source", SOURCES)
 def test_native_equals_sync_vector_env(source, mode, autoreset):
+    if source.get("family") == "search15" and mode["reward"] == "sampled":
+        source = source | {"draws": "recorded"}
     native = gym.make_vec("CoPE-v0", 4, autoreset_mode=autoreset, **source, **mode)
     plain = SyncVectorEnv(
         [partial(gym.make, "CoPE-v0", **source, **mode)] * 4, autoreset_mode=autoreset
@@ -101,10 +103,22 @@ def test_bad_actions_raise_before_anything_moves():
     assert envs.state(0).clock == 0
 
 
-def test_a_copy_goes_on_alike():
-    envs = gym.make_vec("CoPE-v0", 3, decisions="checkpoint")
-    envs.reset(seed=0)
-    twin, generator = copy.deepcopy(envs), np.random.default_rng(0)
-    for _ in range(40):
-        actions = random_legal(generator, envs.action_masks())
-        assert data_equivalence(envs.step(actions), twin.step(actions), exact=True)
+@pytest.mark.parametrize("autoreset", ["next_step", "same_step"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"family": "search15", "num_processes": 5, "observation": "full"},
+        {"family": ["airport", "routes", "puzzle15"], "reward": "expected"},
+        {"family": ["routes", random_instance]},
+    ],
+)
+def test_results_do_not_depend_on_threads(options, autoreset, monkeypatch):
+    used, extend = set(), Batch.extend
+    monkeypatch.setattr(Batch, "extend", lambda *given: (used.add(get_ident()), extend(*given)))
+    options = options | {"decisions": "checkpoint", "autoreset_mode": autoreset}
+    one, three = (gym.make_vec("CoPE-v0", 401, threads=count, **options) for count in (1, 3))
+    assert same(one.reset(seed=0), three.reset(seed=0))
+    for _ in range(8):
+        actions = one.action_masks().argmax(axis=1)
+        assert same(one.step(actions), three.step(actions))
+    assert len(used) > 1

@@ -20,7 +20,10 @@ def check_reset_seed(seed: object) -> int | None:
 
 
 def is_list(given: Any) -> bool:
-    return getattr(given, "ndim", isinstance(given, Sequence) and not isinstance(given, str)) > 0
+    return (
+        getattr(given, "ndim", isinstance(given, Sequence) and not isinstance(given, str | bytes))
+        > 0
+    )
 
 
 def one_each(given: Any, count: int, what: str) -> list[Any]:

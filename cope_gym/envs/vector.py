@@ -51,7 +51,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self.max_episode_steps = None
         if max_episode_steps is not None and max_episode_steps != -1:  # As in `gym.make`.
             self.max_episode_steps = values.whole(max_episode_steps, "max_episode_steps", 1, None)
-        self.batch = self._batch = batch = Batch(num_envs, **options)
+        self.batch = batch = Batch(num_envs, **options)
         self.num_envs, self.autoreset_mode = batch.size, autoreset_mode
         self.render_mode, self.padding, self.threads = render_mode, batch.padding, batch.threads
         self.metadata = {

@@ -22,6 +22,7 @@ class CopeVecEnv(OwnsArrays, VecEnv):
 
     def __init__(self, num_envs: int, **options: Any) -> None:
         self._env = env = CopeVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options)
+        self.batch = env.batch
         self._actions = np.zeros(env.num_envs, np.int64)
         self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, np.int64)
         self._began = time()
