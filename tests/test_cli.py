@@ -4,6 +4,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import cope_agents
 import cope_gym
 from cope_gym import Action, Instance, Process
 from helpers import DATA, run_python
@@ -27,6 +28,17 @@ def test_compare_has_defaults(cope):
     printed = cope("compare", "--count=1").stdout
     assert "airport: 1 instance, optimum 0.8500" in printed
     assert printed.count(" ppo ") == 5 and "sampled ±" in printed and "exact" in printed
+    assert printed.count(":replan=true") == 2 and printed.count("predicted") == 1
+    assert printed.count(" ppo-search15 ") == ("ppo-search15" in cope_agents.AGENTS)
+    assert printed.count(": 1 instance,") == 5
+
+
+def test_a_named_family_keeps_its_count_and_agents():
+    lines = cope_agents.compare("routes:num_processes=2", episodes=2)["summary"]
+    agents = "random,bgs,de-bgs,de-dda,max-let-bgs,max-let-dp,k-bounded-dp,ppo,optimal"
+    assert [(line["agent"], line["instances"]) for line in lines] == [
+        (a, 20) for a in agents.split(",")
+    ]
 
 
 def test_a_failing_agent_is_reported_beside_the_others(cope):

@@ -14,8 +14,9 @@ import pytest
 
 import cope_gym
 from cope_agents import Agent, compare, evaluate, evaluation, explain, make
+from cope_agents.scoring.exact import score_exactly, score_memoryless
 from cope_agents.scoring.recorded import possible_share
-from cope_gym import Action, CopeError, Draw, Instance, Process, make_family
+from cope_gym import Action, CopeError, Draw, Instance, Process, State, make_family
 from guests import Picks
 from helpers import DATA, random_instance
 
@@ -102,6 +103,7 @@ def test_rows_and_tables_show_predicted_beside_achieved(cope):
         "compare", "wrong.json", "--agents=optimal", "--draws=recorded", "--out=s"
     ).stdout
     assert "success possible 0.7500" in printed
+    assert "add --draws recorded" in cope("compare", "wrong.json", "--agents=optimal").stderr
     assert printed.splitlines()[3].split()[:3] == ["optimal", "0.9000", "0.0000"]
     with pytest.raises(CopeError, match="played there with draws 'recorded', not 'model'"):
         compare("wrong.json", "optimal", out="s")
@@ -215,6 +217,15 @@ def test_a_tree_that_is_too_large_is_sampled_and_says_so(monkeypatch, cope):
         evaluate("de-bgs", instance, exact=True)
     printed = cope("compare", "deadends:num_processes=5", "--count=1", "--agents=de-bgs").stdout
     assert "de-bgs, on 1 of 1: sampled: the agent's episodes branch more than 2 times" in printed
+
+
+@pytest.mark.parametrize("name", ["optimal", "ppo", "ppo:version=1"])
+def test_merging_equal_states_leaves_the_score_as_it_is(name):
+    family = make_family("deadends", num_processes=5)
+    for instance in [*family.instances(4), *map(random_instance, range(20))]:
+        by_paths = score_exactly(make(name), State(instance), 10**6).success
+        by_states = score_memoryless(make(name), State(instance, "checkpoint"), 10**6).success
+        assert [by_states, evaluate(name, instance).success] == pytest.approx([by_paths] * 2)
 
 
 class Answers(Agent):

@@ -45,8 +45,9 @@ def evaluate(
     >>> round(score.success, 9), score.exact
     (0.85, True)
     """
-    options = dict(episodes=episodes, seed=seed, exact=exact, shape=shape, draws=draws)
-    return evaluate_many(agent, [instance], **options)[0]  # type: ignore[arg-type]
+    return evaluate_many(
+        agent, [instance], episodes=episodes, seed=seed, exact=exact, shape=shape, draws=draws
+    )[0]
 
 
 def evaluate_many(

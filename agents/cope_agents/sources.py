@@ -26,9 +26,7 @@ class Case(NamedTuple):
 
 
 def choose_draws(draws: str | None, instance: Instance, default: str = "model") -> str:
-    chosen = default if draws is None else draws
-    if not isinstance(chosen, str) or chosen not in DRAWS:
-        raise unknown("draws", chosen, DRAWS)
+    chosen = values.choice(default if draws is None else draws, "draws", DRAWS)
     if chosen == "recorded":
         require_draws(instance)
     return chosen

@@ -74,6 +74,11 @@ def compare(
             output.json(report)
         else:
             _print_tables(output, report)
+        for source in report["unplayed_draws"] if draws is None else []:
+            terminal.note(
+                f"{source}: these are the model's predictions. It has recorded draws too; add "
+                "--draws recorded to see what is achieved."
+            )
         failures = {row["agent"] or "the solver": row for row in reversed(report["errors"])}
         for agent, row in failures.items():
             terminal.note(f"Error: {agent} failed on {row['instance']}: {row['error']}")

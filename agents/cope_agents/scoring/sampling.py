@@ -50,10 +50,14 @@ def play_episodes(agent: Agent, start: State, draws: Sequence[Draw | None], seed
     plans = list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))
     if isinstance(agent, BatchAgent):
         return _play_batches(agent, start, plans)
+    if isinstance(agent, CompiledAgent):
+        began = stopwatch()
+        wins = agent.play_episodes(start, plans)
+        return Played(wins, (stopwatch() - began) / len(wins), 0.0)
     wins, illegal, seconds = [], 0, 0.0
     for (stream, own_seed), draw in plans:
         # A recorded draw comes again, so what an agent learns of it must end with the episode.
-        player = agent if draw is None or isinstance(agent, CompiledAgent) else forked(agent)
+        player = agent if draw is None else forked(agent)
         began = stopwatch()
         episode = Episode(start, stream, draw)
         player.reset(start.instance, own_seed)
@@ -66,9 +70,6 @@ def play_episodes(agent: Agent, start: State, draws: Sequence[Draw | None], seed
 def _play(agent: Agent, episode: Episode) -> int:
     """Returns how many actions were illegal."""
     illegal = 0
-    if isinstance(agent, CompiledAgent):
-        agent.play_out(episode)
-        return illegal
     while not episode.state.done:
         action, repeats = next_stretch(agent, episode.state)
         if action is None:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cope_agents.agent import Agent
 from cope_agents.registry import AGENTS, as_agent
 from cope_gym import CopeError, specs
-from cope_gym.errors import located, quote
+from cope_gym.errors import located, quote, unknown
 
 _BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
 
@@ -47,6 +47,17 @@ def by_label(agents: Any) -> dict[str, Any]:
             f"agent}}, not {quote(agents)}"
         )
     return dict(agents) if isinstance(agents, Mapping) else {name: name for name in labels}
+
+
+def with_baseline(agents: dict[str, Any], baseline: str | None) -> dict[str, Any]:
+    """A baseline that is no label joins the agents, if it is an agent's name."""
+    if baseline is None or baseline in agents:
+        return agents
+    try:
+        make_all({baseline: baseline})
+    except CopeError:
+        raise unknown("baseline", baseline, agents) from None
+    return agents | {baseline: baseline}
 
 
 def make_all(agents: Mapping[str, Any]) -> list[Labelled]:

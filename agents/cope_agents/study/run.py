@@ -9,21 +9,19 @@ from typing import Any
 
 from cope_agents.evaluation import EPISODES
 from cope_agents.folders import claimed
-from cope_agents.sources import Case, gather, listed
+from cope_agents.sources import gather, listed
 from cope_agents.study import defaults
-from cope_agents.study.agents import Labelled, by_label, make_all
+from cope_agents.study.agents import by_label, with_baseline
 from cope_agents.study.cluster import run_on_cluster
-from cope_agents.study.jobs import Job, Key, Options, Row, key_of
+from cope_agents.study.jobs import Options
 from cope_agents.study.local import run_locally
-from cope_agents.study.plan import CASES_PER_JOB, bound_job, plan_jobs
-from cope_agents.study.report import build_report
-from cope_agents.study.reuse import Request, describe
-from cope_agents.study.store import Store
+from cope_agents.study.plan import CASES_PER_JOB
+from cope_agents.study.rows import Study
 from cope_agents.study.tables import check_table, write_table
 from cope_agents.study.warm_up import one_of_each_kind, warming_up
 from cope_agents.study.worker import exit_if_unguarded
 from cope_gym import CopeError, State, values
-from cope_gym.errors import quote, unknown
+from cope_gym.errors import quote
 
 Progress = Callable[[str, int, int], None]
 
@@ -70,13 +68,13 @@ def compare(
     _check_types(out=out, table=table, baseline=baseline, scheduler=scheduler, report=report)
     if table is not None:
         check_table(Path(table), overwrite)
-    chosen = None if agents is None else _with_baseline(by_label(agents), baseline)
+    chosen = None if agents is None else with_baseline(by_label(agents), baseline)
     names = defaults.default_agents() if chosen is None else chosen.values()
     with ExitStack() as stack:
         with warming_up(one_of_each_kind(["optimal", *names])) as warm_up:
             cases = gather(_counts(sources, count), split, 0, draws)
             State(cases[0].instance)  # Its kernels show whether the cache is empty.
-            study = _Study(cases, chosen, options, baseline)
+            study = Study(cases, chosen, options, baseline)
             if out is not None:
                 stack.enter_context(claimed(Path(out)))
                 stack.callback(study.resume(Path(out)))
@@ -114,87 +112,3 @@ def _counts(sources: Any, count: int | None) -> list[tuple[Any, int]]:
     if sources is None:
         return [(name, own if count is None else count) for name, own in defaults.SOURCES.items()]
     return [(source, defaults.COUNT if count is None else count) for source in listed(sources)]
-
-
-def _with_baseline(agents: dict[str, Any], baseline: str | None) -> dict[str, Any]:
-    """A baseline that is no label joins the agents, if it is an agent's name."""
-    if baseline is None or baseline in agents:
-        return agents
-    try:
-        make_all({baseline: baseline})
-    except CopeError:
-        raise unknown("baseline", baseline, agents) from None
-    return agents | {baseline: baseline}
-
-
-class _Study:
-    """The rows that are asked for, and those that are there."""
-
-    def __init__(
-        self,
-        cases: list[Case],
-        chosen: dict[str, Any] | None,
-        options: Options,
-        baseline: str | None,
-    ) -> None:
-        self._cases, self._options, self._baseline = cases, options, baseline
-        lineups = {
-            case.source: chosen or _with_baseline(by_label(defaults.default_agents(case)), baseline)
-            for case in {case.source: case for case in cases}.values()
-        }
-        self._all = make_all({k: v for lineup in lineups.values() for k, v in lineup.items()})
-        self._agents: dict[str, list[Labelled]] = {
-            source: [agent for label in lineup for agent in self._all if agent.label == label]
-            for source, lineup in lineups.items()
-        }
-        self._facts = {case.name: describe(case) for case in cases}
-        self._policies: dict[Any, Any] = {(a.label, a.run): a.policy for a in self._all}
-        self.keys: list[Key] = [
-            (*who, case.name)
-            for case in cases
-            for who in [(None, None), *(agent[:2] for agent in self._agents[case.source])]
-        ]
-        self._rows: dict[Key, Row] = {}
-        self._keep: Callable[[Row], None] = lambda _: None
-        self.done = 0
-
-    def resume(self, folder: Path) -> Callable[[], None]:
-        """Take what is stored, and store what is added. Returns what to call at the end."""
-        store, request = Store(folder, self._options), Request(self._all, self._cases, self._facts)
-        self._rows = request.reusable(folder, store.rows)
-        self._keep = lambda row: store.add(request.stamped(row))
-        self.done = sum(key in self._rows for key in self.keys)
-        order = [*self._rows, *self.keys] if len(self._rows) > self.done else self.keys
-
-        def finish() -> None:
-            store.publish(self.report(dict.fromkeys(order)))
-            request.note_played()
-
-        return finish
-
-    def jobs(self, together: int) -> list[Job]:
-        missing = (
-            (
-                case,
-                (None, None, case.name) not in self._rows,
-                [a for a in self._agents[case.source] if (*a[:2], case.name) not in self._rows],
-            )
-            for case in self._cases
-        )
-        return plan_jobs(missing, self._options, together)
-
-    def missing_bounds(self) -> list[Job]:
-        """Those that a job of `optimal` was to bring, and did not."""
-        lacking = (case for case in self._cases if (None, None, case.name) not in self._rows)
-        return [bound_job(case, self._options) for case in lacking]
-
-    def add(self, row: Row) -> None:
-        row |= self._facts[row["instance"]] | {"policy": self._policies.get(key_of(row)[:2])}
-        if "error" not in row:
-            self._keep(row)
-        self._rows[key_of(row)] = row
-        self.done += 1
-
-    def report(self, keys: Iterable[Key]) -> dict[str, Any]:
-        rows = (self._rows[key] for key in keys if key in self._rows)
-        return build_report(rows, self._options, self._baseline)

@@ -1,0 +1,105 @@
+"""Scoring: a user's model in batches, very wide instances, and the default comparison."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from importlib.util import find_spec
+from statistics import fmean, median
+from time import perf_counter, process_time
+from typing import Any
+
+import cope_agents
+import cope_gym
+from benchmarks._tools import UnavailableError, against, settings, show
+
+
+class _OneByOne(cope_agents.Agent):
+    """The adapter that a user would write."""
+
+    deterministic = True
+
+    def __init__(self, model: Any, decisions: str) -> None:
+        self.predict, self.decisions = model.predict, decisions
+
+    def act(self, state: cope_gym.State) -> int:
+        masks = state.action_mask().astype(bool)
+        return int(self.predict(state.observation(), action_masks=masks, deterministic=True)[0])
+
+    def fork(self) -> "_OneByOne":
+        return self
+
+
+def _timed(score: Callable[[], list[cope_agents.Score]]) -> tuple[float, float]:
+    seconds = []
+    for _ in range(3):
+        began = process_time()
+        success = fmean(each.success for each in score())
+        seconds.append(process_time() - began)
+    return median(seconds), success
+
+
+def _batches(decisions: str) -> None:
+    from sb3_contrib import MaskablePPO
+
+    from cope_agents.evaluation import evaluate, evaluate_many
+    from cope_agents.sb3 import CopeVecEnv
+
+    family = cope_gym.make_family("routes")
+    instances, shape = family.instances(32), (family.max_processes, family.max_actions)
+    envs = CopeVecEnv(128, family=family, decisions=decisions)
+    model = MaskablePPO("MlpPolicy", envs, 2e-3, 32, 1024, 3, gamma=1.0, seed=0).learn(50_000)
+    adapter, agent = _OneByOne(model, decisions), cope_agents.from_model(model)
+    slow, truth = _timed(lambda: [evaluate(adapter, each, shape=shape) for each in instances])
+    for how, (seconds, success) in {
+        "together, as `compare` does": _timed(lambda: evaluate_many(agent, instances)),
+        "one at a time": _timed(lambda: [evaluate(agent, each) for each in instances]),
+    }.items():
+        show(
+            f"an `MlpPolicy` on 32 `routes`, `{decisions}`, {how}",
+            f"{1000 * seconds:.0f} ms, {slow / seconds:.1f}× as fast, score {success:.6f}",
+            f"a call for each state: {1000 * slow:.0f} ms, score {truth:.6f}",
+        )
+
+
+def batches() -> None:
+    if find_spec("sb3_contrib") is None:
+        raise UnavailableError("it needs the rl extra")
+    for decisions in ("checkpoint", "unit"):
+        _batches(decisions)
+
+
+def wide_scores() -> None:
+    for family in ("routes", "deadends"):
+        instance = cope_gym.make_family(family, num_processes=1000)(0)
+        for name in ("de-bgs", "max-let-dp", "ppo"):
+            cope_agents.evaluate(name, cope_gym.make_family("airport")(0))
+            began = process_time()
+            score = cope_agents.evaluate(name, instance)
+            figure = f"{process_time() - began:.2f} s, {score.note or 'exact'}"
+            show(f"scoring `{name}` on 1,000 `{family}` processes", figure)
+
+
+def _first_and_second_run() -> list[float]:
+    """With every core, whatever the runner was confined to."""
+    os.sched_setaffinity(0, range(os.cpu_count() or 1))
+    seconds = []
+    with tempfile.TemporaryDirectory() as cache:
+        for _ in range(2):
+            began, command = perf_counter(), [sys.executable, "-m", "cope_agents", "compare"]
+            empty = os.environ | {"NUMBA_CACHE_DIR": cache}
+            subprocess.run(command, check=True, capture_output=True, env=empty)
+            seconds.append(perf_counter() - began)
+    return seconds
+
+
+def default_comparison() -> None:
+    runs = against(_first_and_second_run, rounds=1)
+    for index, when in enumerate(("with an empty cache", "once compiled")):
+        seconds = runs.pick(index)
+        figure = f"{seconds.now[0]:.1f} s, {seconds.ratio:.2f} of the time"
+        show(f"`cope compare`, {when}", figure, f"{settings.commit}: {seconds.then[0]:.1f} s")
+
+
+PARTS = (batches, wide_scores, default_comparison)

@@ -1,0 +1,40 @@
+"""Train your own model, compare it, explain it, and write a table. Needs the rl extra."""
+
+import argparse
+from pathlib import Path
+
+from sb3_contrib import MaskablePPO
+
+import cope_agents
+import cope_gym
+from cope_agents.sb3 import CopeVecEnv, ScoreCallback
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=1_000_000)
+    parser.add_argument("--out", type=Path, default=Path("own-model"), help="a new folder")
+    arguments = parser.parse_args()
+    out = arguments.out
+
+    envs = CopeVecEnv(128, family="routes", decisions="checkpoint")
+    model = MaskablePPO(
+        "MlpPolicy", envs, 2e-3, 32, 1024, n_epochs=3, gamma=1.0, tensorboard_log=str(out), seed=0
+    )
+    scores = ScoreCallback("routes", every=200_000, best=out)
+    model.learn(arguments.steps, scores)
+    for entry in scores.history:
+        print(f"{entry['steps']:>9,} steps: {entry['success']:.4f} on validation instances")
+
+    agents = {"mine": model, "de-bgs": "de-bgs", "max-let-dp": "max-let-dp"}
+    cope_agents.compare("routes", agents, count=100, baseline="de-bgs", table=out / "results.md")
+    print(f"\n{(out / 'results.md').read_text(encoding='utf-8')}")
+
+    found = cope_agents.explain(model, cope_gym.make_family("routes")(0))
+    print(f"On {found['instance']} it is {found['gap']:.4f} below the optimum.")
+    for mistake in found["mistakes"][:3]:
+        print("{loss:.4f}: {done}, where best is to {best} ({situation})".format(**mistake))
+
+
+if __name__ == "__main__":
+    main()
