@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from statistics import median
-from time import perf_counter
+from time import perf_counter, process_time
 from typing import Any
 
 import gymnasium as gym
@@ -10,33 +10,46 @@ import numpy as np
 
 import cope_agents
 import cope_gym
-from benchmarks._tools import memory_mib, show
+from benchmarks._tools import UnavailableError, against, memory_mib, show, show_times
 from cope_gym import Action, Instance, Process
 
-ROUNDS = 21
+ROUNDS, WIDTH = 21, 1024
 Timer = Callable[[], float]  # Runs once, and returns steps per second.
 
 
-def replay(env: Any, actions: list[Any]) -> Timer:
+def replay(env: Any, actions: list[Any], clock: Callable[[], float] = perf_counter) -> Timer:
     """Actions are chosen beforehand; resets are timed."""
     width = getattr(env, "num_envs", 0)
 
     def run() -> float:
         env.reset(seed=0)
-        began = perf_counter()
+        began = clock()
         for action in actions:
             done = env.step(action)[2]
             if not width and done:
                 env.reset()
-        return len(actions) * max(width, 1) / (perf_counter() - began)
+        return len(actions) * max(width, 1) / (clock() - began)
 
     return run
 
 
-def cartpole() -> Timer:
-    return replay(
-        gym.make("CartPole-v1"), np.random.default_rng(0).integers(2, size=20_000).tolist()
-    )
+def cartpole(env: Any, width: int = 0) -> Timer:
+    shape = (250, width) if width else 20_000
+    actions = np.random.default_rng(0).integers(2, size=shape)
+    return replay(env, list(actions) if width else actions.tolist())
+
+
+def writing(width: int, size: int) -> Timer:
+    """The limit for any environment that returns fresh observations of this size."""
+
+    def run() -> float:
+        began, last = perf_counter(), None
+        for _ in range(250):
+            last = np.empty((width, size), np.float32)  # A user, too, still holds the one before.
+            last.fill(0)
+        return 250 * width / (perf_counter() - began)
+
+    return run
 
 
 def random_legal(masks: np.ndarray, random: np.random.Generator) -> Any:
@@ -64,10 +77,18 @@ def single(agent: str, steps: int = 20_000, **options: Any) -> Timer:
     return replay(env, record(env.unwrapped, 0, steps, agent))
 
 
-def vector(agent: str, width: int = 1024, steps: int = 250) -> Timer:
+def vector(agent: str) -> Timer:
     env = gym.make("CoPE-v0").unwrapped
-    columns = [record(env, seed, steps, agent, idle=True) for seed in range(width)]
-    return replay(gym.make_vec("CoPE-v0", width), list(np.array(columns).T.copy()))
+    columns = [record(env, seed, 250, agent, idle=True) for seed in range(WIDTH)]
+    return replay(gym.make_vec("CoPE-v0", WIDTH), list(np.array(columns).T.copy()))
+
+
+def random_actions(envs: Any, steps: int) -> list[np.ndarray]:
+    random, info, actions = np.random.default_rng(0), envs.reset(seed=0)[1], []
+    for _ in range(steps):
+        actions.append(random_legal(info["action_mask"], random))
+        info = envs.step(actions[-1])[4]
+    return actions
 
 
 def beside(timer: Timer, baseline: Timer) -> tuple[float, float, np.ndarray]:
@@ -80,15 +101,85 @@ def beside(timer: Timer, baseline: Timer) -> tuple[float, float, np.ndarray]:
     )
 
 
+def show_beside(what: str, timer: Timer, peer: str, baseline: Timer) -> None:
+    rate, base, (low, ratio, high) = beside(timer, baseline)
+    figure = f"{rate:,.0f} steps/s, {ratio:.2f}× ({low:.2f} to {high:.2f})"
+    show(what, figure, f"{peer} {base:,.0f}")
+
+
 def steps() -> None:
+    """Like against like. CartPole's observation has 4 values, and ours 704."""
+    one, many = gym.make("CartPole-v1"), gym.make_vec("CartPole-v1", WIDTH)
+    size = gym.make("CoPE-v0").reset()[0].size
     for agent in ("random", "de-bgs"):
-        for name, timer in (("one environment", single(agent)), ("1,024 native", vector(agent))):
-            rate, base, (low, ratio, high) = beside(timer, cartpole())
-            show(
-                f"{name}, `{agent}`",
-                f"{rate:,.0f} steps/s, {ratio:.1f}× ({low:.1f} to {high:.1f})",
-                f"CartPole {base:,.0f}",
-            )
+        show_beside(f"one environment, `{agent}`", single(agent), "CartPole", cartpole(one))
+        what, timer = f"{WIDTH:,} native, `{agent}`", vector(agent)
+        show_beside(what, timer, f"{WIDTH:,} native CartPoles", cartpole(many, WIDTH))
+        show_beside(what, timer, "only writing the observations", writing(WIDTH, size))
+    timer = single("random", observation="full")
+    show_beside('one environment, `observation="full"`', timer, "the summary", single("random"))
+
+
+def envpool() -> None:
+    try:
+        from envpool import make_gymnasium
+    except ImportError:
+        raise UnavailableError("pip install envpool") from None
+    pool = make_gymnasium("CartPole-v1", num_envs=WIDTH, num_threads=1)
+    actions = list(np.random.default_rng(0).integers(2, size=(250, WIDTH), dtype=np.int32))
+
+    def baseline() -> float:
+        pool.reset()
+        began = perf_counter()
+        for action in actions:
+            pool.step(action)
+        return len(actions) * WIDTH / (perf_counter() - began)
+
+    peer = f"{WIDTH:,} of EnvPool's CartPoles, on one thread,"
+    show_beside(f"{WIDTH:,} native, `random`", vector("random"), peer, baseline)
+
+
+def threads() -> None:
+    cases: list[dict[str, Any]] = [{}, {"decisions": "checkpoint"}, {"family": "search15"}]
+    for options in cases:
+        one, two = (gym.make_vec("CoPE-v0", 4096, threads=count, **options) for count in (1, 2))
+        actions = random_actions(one, 100)
+        what = ", ".join(["4,096 native", *(f"`{k}={v!r}`" for k, v in options.items())])
+        show_beside(
+            f"{what}, `threads=2`", replay(two, actions), "one thread", replay(one, actions)
+        )
+
+
+def step_seconds() -> dict[str, float]:
+    """The least processor time for 1,000 of each, in a few runs."""
+    env = gym.make("CoPE-v0").unwrapped
+    timers = {
+        "a step of one environment": replay(env, record(env, 0, 20_000, "random"), process_time)
+    }
+    for width, count in ((8, 2000), (4096, 100)):
+        envs = gym.make_vec("CoPE-v0", width)
+        timer = replay(envs, random_actions(envs, count), process_time)
+        timers[f"a step of each of {width:,} native"] = timer
+    small: Any = gym.make_vec("CoPE-v0", 8)
+    actions = random_actions(small, 300)
+
+    def states() -> float:
+        small.reset(seed=0)
+        began = process_time()
+        for action in actions:
+            small.step(action)
+            for index in range(8):
+                small.state(index)
+        return 8 * len(actions) / (process_time() - began)
+
+    timers["a step and `envs.state(k)`"] = states
+    return {name: 1000 / max(timer() for _ in range(7)) for name, timer in timers.items()}
+
+
+def released_steps() -> None:
+    runs = against(step_seconds, rounds=5)
+    for name in runs.now[0]:
+        show_times(f"1,000 times {name}", runs.pick(name))
 
 
 def stretched(instance: Instance, factor: int) -> Instance:
@@ -129,4 +220,4 @@ def scaling() -> None:
     show("memory after 10 M steps", f"{marks[1]:.0f} MiB", f"{marks[0]:.0f} MiB after 1 M")
 
 
-PARTS = (steps, scaling)
+PARTS = (steps, envpool, threads, released_steps, scaling)
