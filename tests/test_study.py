@@ -10,7 +10,7 @@ from distributed import Client
 
 from cope_agents import compare
 from cope_gym import CopeError
-from guests import First
+from guests import First, Stuck
 from helpers import COPE, random_instance, wait_until
 
 AGENTS = "random,de-bgs,guests:First:pause=0.1"
@@ -117,5 +117,10 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, serial):
         report = compare(
             "routes", AGENTS, count=12, episodes=20, scheduler=address, report=kill_one
         )
+        limited = compare(
+            "airport", {"stuck": Stuck(), "mine": First()}, scheduler=address, agent_time_limit=1
+        )
         assert workers[0].wait() != 0 and workers[1].poll() is None
+    assert [(row["agent"], row["stopped"]) for row in limited["errors"]] == [("stuck", "time")]
+    assert [row["agent"] for row in limited["results"]] == ["mine"]
     assert timeless(report) == serial

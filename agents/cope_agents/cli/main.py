@@ -41,5 +41,5 @@ def _cope(
 
 
 def main() -> None:
-    interrupts.enforce()
-    app(prog_name="cope")
+    with interrupts.enforced():
+        app(prog_name="cope")

@@ -18,7 +18,8 @@ from cope_gym import make_family, specs
 def one_of_each_kind(agents: Iterable[object]) -> list[str]:
     """Names of built-in agents that between them need the kernels of all those given."""
     names = [specs.parse(name)[0] for name in agents if isinstance(name, str) and is_built_in(name)]
-    return list({type(make(name)): name for name in dict.fromkeys(names)}.values())
+    kinds = {type(make(name)): name for name in dict.fromkeys(names)}
+    return sorted(kinds.values(), key=lambda name: name == "random")  # The quickest comes last.
 
 
 def _cores() -> int:
