@@ -5,6 +5,7 @@ import gymnasium as gym
 import pytest
 
 from cope_agents import AGENTS, Agent, evaluate, make, solve
+from cope_agents.heuristics import agent as heuristic
 from cope_gym import Action, CopeError, Instance, Process, State, make_family
 from helpers import random_instance
 
@@ -16,7 +17,25 @@ VARIANTS = [
     "k-bounded-bgs:k=3:deadline=latest",
     "refined-max-let-dda:deadline=expected",
     "mcts:blocks=true",
+    "de-rr:replan=true",
+    "dp:replan=true",
+    "refined-max-let-bgs:replan=true",
+    "k-bounded-dp:replan=true:deadline=all",
 ]
+# Summed over seven instances, by the first release.
+RELEASED = {
+    "random": 1.900000000000,
+    "rr": 0.939952627753,
+    "de-rr:deadline=latest": 1.767083431546,
+    "mpp": 2.124039385936,
+    "dp": 2.258281492933,
+    "de-dda": 4.029451482426,
+    "max-let-dp": 4.236482991823,
+    "k-bounded-bgs": 4.080008899353,
+    "k-bounded-dp:k=3": 4.268586833884,
+    "refined-max-let-dp": 4.094291603521,
+    "mcts:rollouts=10": 3.250000000000,
+}
 INSTANCES = [
     *map(random_instance, range(120)),
     *make_family("routes:timetabled=0.5").instances(8, "train"),
@@ -49,10 +68,9 @@ def test_exact_and_sampled_scores_agree(name):
 
 
 class UnitByUnit(Agent):
-    deterministic = True
-
     def __init__(self, name):
         self.inner = make(name)
+        self.deterministic = self.inner.deterministic
 
     def reset(self, instance, seed=None):
         self.inner.reset(instance, seed)
@@ -61,11 +79,68 @@ class UnitByUnit(Agent):
         return self.inner.act(state)
 
 
-@pytest.mark.parametrize("name", ["mpp", "de-bgs", "max-let-dp", "optimal", "ppo"])
+@pytest.mark.parametrize("name", ["rr", "de-rr", "mpp", "de-bgs", "max-let-dp", "optimal", "ppo"])
 def test_acting_unit_by_unit_scores_the_same_as_in_stretches(name):
     for instance in INSTANCES[-30:]:
         expected = evaluate(name, instance).success
         assert evaluate(UnitByUnit(name), instance).success == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["random", "rr", "de-rr:deadline=expected"])
+def test_episodes_played_in_a_kernel_are_those_that_act_plays(name):
+    recorded = make_family("search15").instances(6, "train")
+    for draws, instances in ("model", INSTANCES[-30:]), ("recorded", recorded):
+        for instance in instances:
+            options = {"episodes": 12, "exact": False, "draws": draws, "shape": (40, 50)}
+            expected = evaluate(UnitByUnit(name), instance, **options).success
+            assert evaluate(name, instance, **options).success == expected
+
+
+def test_round_robin_is_summed_however_deep_its_branches_lie():
+    instance = Instance([Process({1: 0.5, "never": 0.5}, {-1: 0.9, 99: 0.1})] * 40)
+    assert evaluate("rr", instance).success == pytest.approx(1 - 0.95**40)
+    twice = Process({1: 0.4, 2: 0.4, "never": 0.2}, {-1: 0.9, 99: 0.1})
+    assert not evaluate("rr", Instance([twice] * 40)).exact
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_released_agents_keep_their_scores(name):
+    instances = [*INSTANCES[-8:-2], make_family("puzzle15")(0)]
+    total = sum(evaluate(name, instance, episodes=20).success for instance in instances)
+    assert total == pytest.approx(RELEASED[name], abs=1e-11)
+
+
+@pytest.mark.parametrize("name", ["max-let-dp", "k-bounded-dp", "k-bounded-bgs:deadline=all"])
+def test_skipping_hopeless_timetables_changes_no_plan(name, monkeypatch):
+    instances = [*INSTANCES, *make_family("routes:num_processes=40").instances(3, "train")]
+    instances += make_family("deadends:num_processes=5").instances(3, "train")
+    scores = []
+    for many in (0, 1000):
+        monkeypatch.setattr(heuristic, "_MANY", many)
+        scores.append([evaluate(name, instance).success for instance in instances])
+    assert scores[0] == scores[1]
+
+
+def test_replanning_uses_the_time_that_an_early_failure_frees():
+    first = Process({1: 0.5, 5: 0.5}, {-1: 0.5, 5: 0.5})
+    short, long = Process({2: 0.2, "never": 0.8}, 7), Process({6: 0.4, "never": 0.6}, 7)
+    instance = Instance([first, short, long])
+    assert evaluate("dp", instance).success == pytest.approx(0.5 + 0.5 * 0.2)
+    assert evaluate("dp:replan=true", instance).success == pytest.approx(0.5 + 0.25 * (0.2 + 0.4))
+
+
+def test_replanning_and_more_deadlines_each_help_on_deadends():
+    instances = make_family("deadends:num_processes=7").instances(10, "validation")
+    plain, again, widest, best = (
+        sum(evaluate(name, instance).success for instance in instances)
+        for name in (
+            "k-bounded-dp",
+            "k-bounded-dp:replan=true",
+            "k-bounded-dp:replan=true:deadline=all",
+            "optimal",
+        )
+    )
+    assert 0.85 * best < plain < again < widest < best
 
 
 @pytest.mark.parametrize(
@@ -142,6 +217,8 @@ def test_the_authors_figures_are_a_floor(authors, reference):
         ("mcts:rollout=5", "unknown option 'rollout'"),
         ("mcts:500", "key=value"),
         ("k-bounded-dp:k=1.5", "k must be a whole number"),
+        ("dp:replan=often", "replan must be true or false"),
+        ("de-bgs:deadline=all", "unknown deadline 'all'"),
         ("no_such_module:Agent", "cannot import 'no_such_module'"),
         ("collections:Counter", "is no agent"),
     ],

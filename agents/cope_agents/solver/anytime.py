@@ -31,7 +31,7 @@ def fill_in(engine: Engine, state: State) -> None:
     """Give a stopped search's policy a plan for a state that it did not foresee."""
     if not engine.has_move(state):
         agent = HEURISTICS["max-let-dp" if engine.concurrent else "dp"](replan=True)
-        adopt(engine, state, agent, stopwatch() + engine.seconds, most=16)
+        adopt(engine, state, agent, stopwatch() + _GRACE, most=16)
 
 
 def _start_from_heuristics(engine: Engine, start: State, deadline: float) -> None:
