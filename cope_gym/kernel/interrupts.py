@@ -11,6 +11,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from cope_gym.kernel.jit import inline, inner
+from cope_gym.kernel.tables import Position, Problem
+from cope_gym.limits import MAX_POINTS
 
 _INTERVAL = 2_000_000  # Turns of an inner loop: some milliseconds.
 _CHECK: ContextVar[Callable[[], None]] = ContextVar("check", default=lambda: None)
@@ -49,6 +51,12 @@ def _call_python(_: Any) -> Any:
 
 def new_meter() -> np.ndarray:
     return np.zeros(1, np.int64)
+
+
+@inline
+def step_work(problem: Problem, position: Position) -> int:
+    """About what a step of the rules costs, which may look through one process's deadlines."""
+    return 4 + position.now.alive + min(len(problem.deadlines), MAX_POINTS) // 64
 
 
 @inner

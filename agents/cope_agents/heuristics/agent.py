@@ -14,7 +14,7 @@ from cope_agents.heuristics.schedulers import TURN, Rule
 from cope_agents.heuristics.timetables import ANSWER, SLOT
 from cope_gym import CopeError, Instance, State
 from cope_gym.kernel.interrupts import new_meter
-from cope_gym.kernel.tables import POINT
+from cope_gym.kernel.tables import LIVE, POINT
 
 _CELLS = 2048  # `dp` is exact while the schedules worth keeping end in different cells.
 _MANY = 100  # From this many processes on, bounding a timetable is cheaper than scheduling it.
@@ -26,17 +26,15 @@ def check_unit_decisions(state: State) -> None:
         raise CopeError('the paper\'s algorithms need decisions="unit"')
 
 
-def _new_workspace(state: State, scheme: schemes.Scheme) -> schemes.Workspace:
+def _new_workspace(state: State) -> schemes.Workspace:
     processes = state.instance.processes
     count, sizes = len(processes), state.problem.processes
     cells = min(max(int(sizes["latest"].max()), 0) + 1, _CELLS)
     curves = np.empty(sum(len(process.deadline) + 1 for process in processes), POINT)
     slots, turns = int(sizes["length"].max()), count + _EXTRA_TURNS
-    pruning = scheme.kind == schemes.BOUNDED and count >= _MANY and cells <= MOST_UNITS
     return schemes.Workspace(
         Board(np.empty(count, JOB), state.problem.checkpoints, curves, new_meter()),
         Desk(np.empty(2 * count, RANK), np.empty(cells, CELL), np.empty(count * cells, CHOICE)),
-        Rates(np.empty(2 * count, RANK), np.empty(cells * pruning), np.empty(cells * pruning)),
         np.zeros(64 << count.bit_length(), ANSWER),
         np.empty(slots, SLOT),
         np.empty(turns, TURN),
@@ -44,6 +42,14 @@ def _new_workspace(state: State, scheme: schemes.Scheme) -> schemes.Workspace:
         np.empty(slots, SLOT),
         np.empty(turns, TURN),
     )
+
+
+def _new_rates(work: schemes.Workspace) -> Rates | None:
+    count, units = len(work.board.jobs), len(work.desk.cells)
+    if count < _MANY or units > MOST_UNITS:
+        return None
+    by_process = np.empty(2 * count, RANK), np.empty(count), np.empty(count, LIVE)
+    return Rates(*by_process, np.empty(units), np.empty(units))
 
 
 class _Step(NamedTuple):
@@ -107,8 +113,9 @@ class Heuristic(StretchAgent):
         return not (self._replan and last.units)
 
     def _plan(self, state: State) -> None:
-        work = self._work = self._work or _new_workspace(state, self._scheme)
-        arguments = state.problem, state.position, self._scheme, self._rule, work
+        work = self._work = self._work or _new_workspace(state)
+        rates = _new_rates(work) if self._scheme.kind == schemes.BOUNDED else None
+        arguments = state.problem, state.position, self._scheme, self._rule, work, rates
         turns, slots = schemes.plan.call(*arguments)
         self._turns = work.best_turns[:turns].tolist()
         self._starts = dict(enumerate(work.best_timetable[:slots].tolist(), state.started))

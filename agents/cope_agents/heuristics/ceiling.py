@@ -20,6 +20,8 @@ MOST_UNITS = 512  # With a longer horizon, the bound costs more than it saves.
 
 class Rates(NamedTuple):
     own: np.ndarray  # RANK: places in `live`, by their least LPF per unit under any timetable
+    best: np.ndarray  # [place in `live`], the same rates as -LPF
+    useful: np.ndarray  # LIVE
     taken: np.ndarray  # [unit], the -LPF that this unit of time brings
     least: np.ndarray  # [unit], no more than any of `taken` up to it
 
@@ -67,8 +69,8 @@ def set_own_rates(
     for index in range(position.now.alive):
         entry = position.live[index]
         set_job(problem, position.now, entry, none, np.bool_(True), board, job, wide(0))
-        own = rates.own[index]
-        own.key, own.index = -prospect(board, job, position.now.clock)[0], index
+        rates.best[index] = prospect(board, job, position.now.clock)[0]
+        rates.own[index].key, rates.own[index].index = -rates.best[index], index
     sort(rates.own, position.now.alive)
 
 
@@ -76,6 +78,7 @@ def set_own_rates(
 def ceiling(
     problem: Problem, position: Position, timetable: np.ndarray, board: Board, rates: Rates
 ) -> float:
+    """As -LPF. The timetable is not empty."""
     now, job = position.now, board.jobs[0]
     for unit in range(len(rates.taken)):
         rates.taken[unit] = rates.least[unit] = 0.0
@@ -100,4 +103,18 @@ def ceiling(
     total = 0.0
     for unit in range(len(rates.taken)):
         total += rates.taken[unit]
-    return 1 - math.exp(-total)
+    return total
+
+
+@inline
+def keep_useful(
+    problem: Problem, position: Position, timetable: np.ndarray, rates: Rates, spare: float
+) -> int:
+    """After `ceiling`: list the processes whose use would lower it by no more than `spare`."""
+    now, count = position.now, 0
+    for index in range(now.alive):
+        entry = position.live[index]
+        units = max(usable_until(problem, entry, timetable) - now.clock, 1)
+        rates.useful[count] = entry
+        count += entry.gap * (rates.least[np.uint64(units - 1)] - rates.best[index]) <= spare
+    return count

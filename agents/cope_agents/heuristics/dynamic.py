@@ -7,7 +7,7 @@ import numpy as np
 from cope_agents.heuristics.jobs import Board, next_yield, spend
 from cope_agents.heuristics.ranking import sort
 from cope_gym.kernel.interrupts import count_work
-from cope_gym.kernel.jit import Record, inline, inner
+from cope_gym.kernel.jit import Record, inline, inner, wide
 
 # The best schedule that ends within the cell's span of time, or sooner. `choice` is its last.
 CELL = np.dtype([("failure", "f8"), ("time", "i4"), ("choice", "i4")], align=True)
@@ -40,7 +40,7 @@ def _extend(
     changed = len(cells)
     for source in range(room if width == 1 else room // width, -1, -1):
         cell = cells[np.uint64(source)]
-        start, failure, before = cell.time, cell.failure, cell.choice
+        start, failure, before = wide(cell.time), cell.failure, cell.choice
         point, met, chance = job.checkpoint, job.curve, 0.0
         while start != _SOONER:
             units, met, more = next_yield(board, job, point, met, start)
@@ -82,7 +82,7 @@ def dynamic(board: Board, desk: Desk, clock: int, turns: np.ndarray) -> int:
         choice = desk.choices[choice].before
     count = 0
     for rank in range(len(ranks)):
-        job, units = board.jobs[ranks[rank].index], np.int64(ranks[rank].units)
+        job, units = board.jobs[ranks[rank].index], wide(ranks[rank].units)
         if units > 0:
             spend(board, job, clock, units)
             turns[count].process, turns[count].until = job.process, job.spent

@@ -13,7 +13,7 @@ from cope_agents.heuristics.timetables import shared_length
 from cope_gym.kernel import rules
 from cope_gym.kernel.interrupts import count_work
 from cope_gym.kernel.jit import Record, inline, inner, wide
-from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
+from cope_gym.kernel.tables import INFINITY, Problem, latest_start
 
 JOB = np.dtype(
     [(name, "i8") for name in ("process", "spent", "checkpoint", "curve", "last")]
@@ -98,16 +98,21 @@ def set_job(
 
 @inline
 def set_jobs(
-    problem: Problem, position: Position, timetable: np.ndarray, optimistic: bool, board: Board
+    problem: Problem,
+    now: Record,
+    live: np.ndarray,
+    timetable: np.ndarray,
+    optimistic: bool,
+    board: Board,
 ) -> int:
     """Reduce the state to S(AE)², given the actions that will be executed. Counts the jobs."""
-    now, point, count = position.now, wide(0), 0
-    for index in range(now.alive):
-        entry, job = position.live[index], board.jobs[count]
+    point, count = wide(0), 0
+    for index in range(len(live)):
+        entry, job = live[index], board.jobs[count]
         if usable_until(problem, entry, timetable) >= now.clock + entry.gap:
             point = set_job(problem, now, entry, timetable, optimistic, board, job, point)
             count += job.last >= 0
-    count_work(board.meter, now.alive * (len(timetable) + 1))
+    count_work(board.meter, len(live) * (len(timetable) + 1))
     return count
 
 

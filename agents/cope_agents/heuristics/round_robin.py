@@ -13,7 +13,7 @@ from cope_agents.heuristics.schemes import DEMAND, Scheme
 from cope_agents.heuristics.timetables import aim_for
 from cope_gym import State
 from cope_gym.kernel import luck, rules
-from cope_gym.kernel.interrupts import count_work, new_meter
+from cope_gym.kernel.interrupts import count_work, new_meter, step_work
 from cope_gym.kernel.jit import Record, direct, inner, wide
 from cope_gym.kernel.tables import (
     LIVE,
@@ -68,7 +68,7 @@ def _play(
         action = _choose(problem, position, mode, scheme)
         if action == _GIVE_UP:
             return
-        count_work(meter, position.now.alive + 8)
+        count_work(meter, step_work(problem, position))
         luck.play(problem, position, drawn, status, mode, action, wide(1))
 
 
@@ -90,7 +90,7 @@ def _sum(
         if depth + 1 == len(weights):
             return _TOO_DEEP, 0.0, 0.0
         position, weight = Position(now[depth], live[depth]), weights[depth]
-        count_work(meter, position.now.alive + 8)
+        count_work(meter, step_work(problem, position))
         action = _choose(problem, position, mode, scheme)
         own_steps, steps = own_steps + weight, steps + 1
         if action == _GIVE_UP:

@@ -1,10 +1,11 @@
 """The schemes. Each picks a timetable of base-level actions, and takes any scheduler."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.heuristics.ceiling import Rates, ceiling, set_own_rates
+from cope_agents.heuristics.ceiling import Rates, ceiling, keep_useful, set_own_rates
 from cope_agents.heuristics.dynamic import Desk, dynamic
 from cope_agents.heuristics.jobs import Board, set_jobs
 from cope_agents.heuristics.schedulers import DP, Rule, greedy
@@ -45,7 +46,6 @@ class Scheme(NamedTuple):
 class Workspace(NamedTuple):
     board: Board
     desk: Desk
-    rates: Rates  # with no units where `ceiling` is not to be used
     answers: np.ndarray  # ANSWER; a power of two
     timetable: np.ndarray  # SLOT, being tried
     turns: np.ndarray  # TURN, being tried
@@ -56,7 +56,13 @@ class Workspace(NamedTuple):
 
 @inner
 def _try(
-    problem: Problem, position: Position, rule: Rule, work: Workspace, slots: int, kind: int
+    problem: Problem,
+    position: Position,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
+    slots: int,
+    kind: int,
 ) -> float:
     """Schedule under the first `slots` actions of the timetable; keep the plan if it is best."""
     question, whole, clock = work.best.salt, work.board, position.now.clock
@@ -66,13 +72,16 @@ def _try(
     known = answer_to(work.answers, question)
     if known.question == question:
         return known.value
-    timetable = work.timetable[:slots]
-    if len(work.rates.taken) > 0 and work.best.turns > 0:
-        most = ceiling(problem, position, timetable, whole, work.rates)
-        if most < work.best.success:
-            known.question, known.value = question, most
-            return most
-    jobs = set_jobs(problem, position, timetable, kind == DEMAND, whole)
+    timetable, live = work.timetable[:slots], position.live[: position.now.alive]
+    if rates is not None and work.best.turns > 0:
+        spare = ceiling(problem, position, timetable, whole, rates)
+        spare += math.log(max(1 - work.best.success, 1e-15)) + 1e-9
+        if spare < 0:
+            known.question, known.value = question, 0.0
+            return 0.0
+        if rule.kind == DP:  # A greedy rule would choose otherwise among fewer.
+            live = rates.useful[: keep_useful(problem, position, timetable, rates, spare)]
+    jobs = set_jobs(problem, position.now, live, timetable, kind == DEMAND, whole)
     board = Board(whole.jobs[:jobs], whole.checkpoints, whole.curves, whole.meter)
     if rule.kind == DP:
         turns = dynamic(board, work.desk, clock, work.turns)
@@ -92,11 +101,16 @@ def _try(
 
 @inline
 def _bounded(
-    problem: Problem, position: Position, scheme: Scheme, rule: Rule, work: Workspace
+    problem: Problem,
+    position: Position,
+    scheme: Scheme,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
 ) -> None:
     answers, salt, meter = work.answers, work.best.salt, work.board.meter
-    if len(work.rates.taken) > 0:
-        set_own_rates(problem, position, work.timetable[:0], work.board, work.rates)
+    if rates is not None:
+        set_own_rates(problem, position, work.timetable[:0], work.board, rates)
     now, limit = position.now, max(scheme.max_timetables // position.now.alive, 1)
     for index in range(now.alive):
         entry = position.live[index]
@@ -106,7 +120,7 @@ def _bounded(
             slots = lay_out(problem, now, entry, deadline, work.timetable)
             free = work.timetable[: min(scheme.k, slots)]
             for _ in range(limit if slots else 0):
-                _try(problem, position, rule, work, slots, scheme.kind)
+                _try(problem, position, rule, work, rates, slots, scheme.kind)
                 if not next_placement(
                     problem, position, entry, deadline, free, answers, salt, meter
                 ):
@@ -117,7 +131,12 @@ def _bounded(
 
 @inline
 def _refined(
-    problem: Problem, position: Position, scheme: Scheme, rule: Rule, work: Workspace
+    problem: Problem,
+    position: Position,
+    scheme: Scheme,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
 ) -> None:
     now, free_at = position.now, position.now.free_at
     for level in range(len(work.timetable)):
@@ -132,7 +151,7 @@ def _refined(
             if step.action != NO_ACTION and deadline < INFINITY:
                 start = latest_start(step, deadline)
                 place(work.timetable[level], step, start)
-                success = _try(problem, position, rule, work, level + 1, scheme.kind)
+                success = _try(problem, position, rule, work, rates, level + 1, scheme.kind)
                 if success > best:
                     best, best_step, best_start = success, entry.step + level, start
         if best < 0:
@@ -143,19 +162,27 @@ def _refined(
 
 @direct
 def plan(
-    problem: Problem, position: Position, scheme: Scheme, rule: Rule, work: Workspace
+    problem: Problem,
+    position: Position,
+    scheme: Scheme,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
 ) -> tuple[int, int]:
-    """Write the plan into `work.best_turns` and `work.best_timetable`; return their lengths."""
+    """Write the plan into `work.best_turns` and `work.best_timetable`; return their lengths.
+
+    `rates` are for ruling out the timetables of a BOUNDED scheme. Without, that is not compiled.
+    """
     best = work.best
     best.turns, best.slots, best.salt = 0, 0, next_word(best)
-    _try(problem, position, rule, work, wide(0), scheme.kind)
+    _try(problem, position, rule, work, rates, wide(0), scheme.kind)
     if scheme.kind == DEMAND and best.turns > 0:
         entry = position.live[rules.find(position, work.best_turns[0].process)]
         now = position.now
         deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), scheme.aim)
         best.slots = lay_out(problem, now, entry, deadline, work.best_timetable)
     elif scheme.kind == BOUNDED:
-        _bounded(problem, position, scheme, rule, work)
+        _bounded(problem, position, scheme, rule, work, rates)
     elif scheme.kind == REFINED:
-        _refined(problem, position, scheme, rule, work)
+        _refined(problem, position, scheme, rule, work, rates)
     return best.turns, best.slots

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rng, rules
-from cope_gym.kernel.interrupts import count_work
+from cope_gym.kernel.interrupts import count_work, step_work
 from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
@@ -101,7 +101,7 @@ def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
         tree.pending[root.live[index].process], tree.chance[root.live[index].process] = 1.0, 0.0
     while tree.position.now.alive > 0:
         count = _list_actions(problem, tree.position, mode, tree.actions)
-        count_work(tree.meter, 8 + tree.position.now.alive * (1 + count // 8))
+        count_work(tree.meter, step_work(problem, tree.position) * (1 + count // 8))
         if not inside:
             action = tree.actions[rng.between(tree.settings, 0, count - 1)]
         else:

@@ -7,7 +7,7 @@ from cope_agents.solver.policies import adopt, back_up, reachable
 from cope_agents.solver.prices import price_bound
 from cope_gym import State
 
-_WORK_A_SECOND = 4e7  # Roughly. Counting work gives easy instances one policy on any machine.
+_WORK_A_SECOND = 6e7  # Roughly. Counting work gives easy instances one policy on any machine.
 _SLACKS = (0.2, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01)
 _UNLIKELY = 1e-4
 _GRACE = 1.0  # Seconds past the limit for finding what the policy achieves.

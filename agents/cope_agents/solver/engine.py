@@ -15,7 +15,7 @@ from cope_gym.kernel.jit import Direct
 from cope_gym.kernel.ownership import OwnsArrays, owned
 from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem
 
-SLICE = 300_000  # Units of work between looks at the clock: a few milliseconds.
+SLICE = 400_000  # Units of work between looks at the clock: a few milliseconds.
 _MOST_ENTRIES = 2**32
 _STACKS = ("frames", "now", "live", "moves")
 
@@ -33,7 +33,7 @@ class Engine(OwnsArrays):
         self, problem: Problem, concurrent: bool, seconds: float, megabytes: float
     ) -> None:
         count, depth = len(problem.processes), 16
-        self.concurrent, self.seconds, self._bytes = concurrent, seconds, megabytes * 2**20
+        self.concurrent, self.seconds, self.room = concurrent, seconds, megabytes * 2**20
         tally = np.zeros(1, kernel.TALLY)
         tally["concurrent"] = concurrent
         self._search = kernel.Search(
@@ -121,7 +121,7 @@ class Engine(OwnsArrays):
         stacks = {name: getattr(search, name) for name in _STACKS}
         stack_bytes = sum(stack.nbytes for stack in stacks.values())
         table_bytes = search.table.entries.nbytes + search.table.slots.nbytes
-        free = self._bytes - table_bytes - stack_bytes  # Old and new exist side by side.
+        free = self.room - table_bytes - stack_bytes  # Old and new exist side by side.
         if status == kernel.STACK_FULL:
             if 2 * stack_bytes > free:
                 return False

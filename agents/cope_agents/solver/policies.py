@@ -11,12 +11,16 @@ from cope_agents.solver.engine import Engine
 from cope_gym import State
 from cope_gym.kernel.interrupts import checking
 
-MOST_STATES = 50_000
-_GLANCE = 30_000  # Work for trying to solve a state, which spares following all its branches.
+_GLANCE = 40_000  # Work for trying to solve a state, which spares following all its branches.
 
 
 class _OutOfTimeError(Exception):
     pass
+
+
+def _most_states(engine: Engine, start: State) -> float:
+    """As many as may be kept outside the table."""
+    return max(engine.room / 2, 2**26) / (4 * start.position.live.nbytes + 2000)
 
 
 def _solved(engine: Engine, state: State) -> bool:
@@ -36,8 +40,9 @@ def reachable(
     Leaves out what is solved, less likely than `least`, or not found by `deadline`.
     """
     found: list[tuple[float, State, int]] = []
+    most = _most_states(engine, start)
     pending, waiting = [start.key()], {start.key(): (1.0, start)}
-    while pending and len(found) < MOST_STATES and stopwatch() < deadline:
+    while pending and len(found) < most and stopwatch() < deadline:
         # Keys start with the clock and the wait, and each action adds to the first or the second.
         weight, state = waiting.pop(heapq.heappop(pending))
         if weight < least or _solved(engine, state) or (action := engine.action(state)) is None:
@@ -68,7 +73,7 @@ def _to_checkpoint(agent: Agent, state: State) -> tuple[list[int], list[State]]:
 
 
 def adopt(
-    engine: Engine, start: State, agent: Agent, deadline: float, most: int = MOST_STATES
+    engine: Engine, start: State, agent: Agent, deadline: float, most: float = math.inf
 ) -> None:
     """Make the table's policy from `start` at least as good as a deterministic unit-step agent.
 
@@ -81,7 +86,7 @@ def adopt(
             raise _OutOfTimeError
 
     agent.reset(start.instance)
-    order, played = count(1), []
+    order, played, most = count(1), [], min(most, _most_states(engine, start))
     pending = [(-1.0, 0, start, start.copy("unit"), agent)]
     with suppress(_OutOfTimeError), checking(check):
         while pending and len(played) < most:

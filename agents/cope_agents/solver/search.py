@@ -13,6 +13,7 @@ import numpy as np
 from cope_agents.solver.bound import Scratch, exclusion_bound, schedule_bound
 from cope_agents.solver.table import UNBOUNDED, Table, is_full, locate, move_code
 from cope_gym.kernel import rules
+from cope_gym.kernel.interrupts import step_work
 from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem, copy_position
 
@@ -183,7 +184,7 @@ def _run(search: Search, slack: float) -> int:
         frame, position = search.frames[depth], _at(search.now, search.live, depth)
         phase, alive = frame.phase, position.now.alive
         floor, room = -1.0, slack
-        tally.work -= alive + 1
+        tally.work -= step_work(search.problem, position)
         if phase == _RANK:
             while frame.move < 2 * alive and not _worth_trying(
                 position, frame.move, tally.concurrent
