@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from cope_gym import Draw, Instance, State, values
-from cope_gym.episode import Episode
 from cope_gym.kernel import single
 from cope_gym.kernel.luck import EPISODE, LUCK
 from cope_gym.packing import pack_draw
@@ -78,10 +77,6 @@ class CompiledAgent(Agent):
     @abstractmethod
     def _play_on(self, *episode: Any) -> None:
         """Play to the end, with no illegal action. `episode` is what `luck.play` starts with."""
-
-    def play_out(self, episode: Episode) -> None:
-        state = episode.state
-        self._play_on(state.problem, state.position, episode._luck, episode._status, state.mode)
 
     def play_episodes(
         self, start: State, plans: Sequence[tuple[Sequence[int], Draw | None]]
