@@ -15,36 +15,32 @@ import torch
 from sb3_contrib import MaskablePPO
 
 import cope_agents
-from cope_agents.blocks import BlockAgent
 from cope_agents.sb3 import CopeVecEnv
-from cope_agents.training.settings import Settings
-from cope_gym import State
 from cope_gym.files.atomic import write_atomically
 
 SEEDS = range(3)
 VARIANTS: dict[str, dict[str, Any]] = {
     "defaults": {},
-    "warm start, then PPO": {"warm_start": 40_000, "learning_rate": 2e-4},
+    "warm start, then PPO": {"warm_start": 40_000, "imitation": 1},
     "unit decisions": {"decisions": "unit"},
     "sampled reward": {"reward": "sampled"},
     "stock MlpPolicy": {},
 }
 
 
-class StockAgent(BlockAgent):
-    def __init__(self, steps: int, seed: int) -> None:
-        settings = Settings(steps=steps, seed=seed)
-        envs = CopeVecEnv(settings.envs, family="routes", decisions="checkpoint", reward="expected")
-        self._model = MaskablePPO(
-            "MlpPolicy",
-            envs,
-            lambda left: settings.rate_after(round(steps * (1 - left))),
-            **settings.ppo_options(),
-        ).learn(steps)
-
-    def choose(self, state: State) -> int:
-        mask = state.action_mask()
-        return int(self._model.predict(state.observation(), None, None, True, mask)[0])
+def stock_model(steps: int, seed: int) -> MaskablePPO:
+    envs = CopeVecEnv(256, family="routes", decisions="checkpoint", reward="expected")
+    options: dict[str, Any] = {"n_steps": 32, "batch_size": 1024, "n_epochs": 3, "ent_coef": 0.003}
+    model = MaskablePPO(
+        "MlpPolicy",
+        envs,
+        lambda left: 2e-3 * max(left, 1 / 40),
+        gamma=1.0,
+        gae_lambda=0.9,
+        seed=seed,
+        **options,
+    )
+    return model.learn(steps)
 
 
 def measure(variant: str, seed: int, steps: int, out: Path) -> float:
@@ -54,7 +50,7 @@ def measure(variant: str, seed: int, steps: int, out: Path) -> float:
         torch.set_num_threads(1)
         agent: Any
         if variant == "stock MlpPolicy":
-            agent = StockAgent(steps, seed)
+            agent = stock_model(steps, seed)
         else:
             policy = cope_agents.train(
                 "routes", folder, steps=steps, seed=seed, **VARIANTS[variant]

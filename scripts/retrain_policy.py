@@ -1,6 +1,6 @@
-"""Retrain the shipped policy: two stages of warm start from the exact solver, then PPO.
+"""Rebuild the shipped policies from nothing. Each takes one core; run it again to resume.
 
-Run it again to resume. To ship the result, copy OUT/policy.npz to agents/cope_agents/ppo/.
+With --ship, the results replace the files in the package.
 """
 
 import argparse
@@ -11,32 +11,55 @@ import torch
 
 import cope_agents
 from cope_agents.cli.terminal import progress
-from cope_agents.training.mixture import MIXTURE, WITH_CROWDS
+from cope_agents.ppo.weights import FILE_NAME, SHIPPED, SHIPPED_SEARCH15
+from cope_agents.training.mixture import MIXTURE, SOLVABLE
+from cope_gym.files.atomic import write_atomically
 
-NETWORK = {"width": 72, "channels": 24, "rounds": 4}
-FIRST: dict[str, Any] = {"warm_start": 2_304_000, "warm_epochs": 10, "steps": 0, **NETWORK}
-SECOND: dict[str, Any] = {
-    "seed": 1,
-    "warm_start": 1_024_000,
-    "warm_epochs": 3,
-    "warm_rate": 0.0007,
-    "warm_tolerance": 0.001,
-    "envs": 512,
-    "learning_rate": 1e-5,
-    "entropy": 0.0,
-    "steps": 300_000,
+RECIPES: dict[str, dict[str, Any]] = {
+    "ppo": {
+        "source": MIXTURE,
+        "warm_source": SOLVABLE,
+        "width": 64,
+        "channels": 32,
+        "rounds": 3,
+        "warm_start": 1_024_000,
+        "warm_epochs": 1,
+        "warm_tolerance": 0.002,
+        "imitation": 1.0,
+        "steps": 9_000_000,
+        "envs": 768,
+        "learning_rate": 0.006,
+    },
+    "ppo-search15": {"source": "search15", "steps": 10_000_000, "envs": 512, "batch": 1024},
 }
+TARGETS = {"ppo": SHIPPED[2], "ppo-search15": SHIPPED_SEARCH15}
+
+
+def rebuild(name: str, folder: Path) -> Path:
+    with progress() as show:
+
+        def report(what: str, done: int, total: int) -> None:
+            if (what, done) == ("PPO", 0) and "warm_start" in RECIPES[name]:
+                before = (folder / FILE_NAME).read_bytes()  # To tell what PPO adds.
+                write_atomically(folder / "warm_start.npz", before)
+            show(what, done, total)
+
+        return cope_agents.train(out=folder, report=report, **RECIPES[name])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=list(RECIPES), default=list(RECIPES))
     parser.add_argument("--out", type=Path, default=Path("runs/shipped"))
-    out = parser.parse_args().out
+    parser.add_argument("--ship", action="store_true")
+    arguments = parser.parse_args()
 
     torch.set_num_threads(1)
-    with progress() as report:
-        first = cope_agents.train(MIXTURE, out / "first", report=report, **FIRST)
-        print(cope_agents.train(WITH_CROWDS, out, start_from=first, report=report, **SECOND))
+    for name in arguments.only:
+        policy = rebuild(name, arguments.out / name)
+        print(policy)
+        if arguments.ship:
+            write_atomically(TARGETS[name], policy.read_bytes(), overwrite=True)
 
 
 if __name__ == "__main__":

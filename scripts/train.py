@@ -13,7 +13,9 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=300_000)
     steps = parser.parse_args().steps
 
-    envs = CopeVecEnv(128, family="routes", decisions="checkpoint", reward="expected")
+    envs = CopeVecEnv(
+        128, family="routes", decisions="checkpoint", reward="expected", observation="full"
+    )
     model = MaskablePPO(
         CopePolicy, envs, 2e-3, n_steps=32, batch_size=1024, n_epochs=3, gamma=1.0, seed=0
     ).learn(steps)

@@ -9,8 +9,10 @@ import pytest
 
 import cope_agents
 import cope_gym
+from cope_agents.ppo.v1.network import Architecture
 from cope_agents.training.checkpoint import Checkpoint
 from cope_agents.training.lessons import lessons
+from cope_agents.training.module import new_network
 from helpers import DATA
 
 RELEASED = DATA / "released"
@@ -52,7 +54,7 @@ def test_a_stored_training_run_resumes(tmp_path):
 
 
 def test_stored_lessons_open():
-    (lesson,) = lessons(None, "checkpoint", 0, 1, RELEASED / "lessons")
+    (lesson,) = lessons(new_network(Architecture()), None, "checkpoint", 0, 1, RELEASED / "lessons")
     assert lesson.values.max() == pytest.approx(0.85)
 
 

@@ -1,13 +1,21 @@
 import json
 import subprocess
+from statistics import fmean
 
 import pytest
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import cope_agents
 from cope_agents import evaluate, make
+from cope_agents.ppo.network import Architecture
+from cope_agents.ppo.weights import load_weights
 from cope_agents.training import lessons
 from cope_agents.training.checkpoint import Checkpoint
-from cope_gym import CopeError, make_family
+from cope_agents.training.module import new_network
+from cope_agents.training.rollouts import Rollouts
+from cope_agents.training.validation import Validation
+from cope_gym import CopeError, Draw, Instance, Process, make_family
+from cope_gym.envs.batch import Batch
 from helpers import COPE, DATA, run_python, wait_until
 
 QUICK = {"envs": 32, "width": 16}
@@ -18,9 +26,13 @@ def test_training_from_scratch_reaches_the_airports_optimum(cope, tmp_path, airp
     record = json.loads(cope(*arguments, "--json").stdout)
     assert evaluate(f"ppo:path={tmp_path / 'run'}", airport).success == pytest.approx(0.85)
     assert record["baselines"]["optimum"] == pytest.approx(0.85)
-    assert (tmp_path / "run" / "curve.png").stat().st_size and any(
-        tmp_path.glob("run/tensorboard/*")
+    assert (tmp_path / "run" / "curve.png").stat().st_size
+    log = EventAccumulator(str(tmp_path / "run" / "tensorboard")).Reload()
+    last = {tag: log.Scalars(tag)[-1].value for tag in log.Tags()["scalars"]}
+    assert (
+        last["rollout/ep_rew_mean"] == last["rollout/success_rate"] == pytest.approx(0.85, abs=0.05)
     )
+    assert 1 < last["rollout/ep_len_mean"] < 4
     assert "the run there has seed 0, not 1" in cope(*arguments, "--seed", 1, status=1).stderr
 
 
@@ -52,24 +64,87 @@ def test_a_killed_run_resumes_to_the_policy_of_an_unbroken_one(tmp_path):
     ]
 
 
-def test_a_warm_start_learns_and_survives_an_interruption(tmp_path, airport):
+def last_score(folder):
+    return Checkpoint.load(folder / "checkpoint.npz").record.curve[-1]["success"]
+
+
+def test_a_warm_start_learns_and_survives_an_interruption(tmp_path):
     def interrupt(what, done, total):
         if what == "warm start" and done == 30:
             raise KeyboardInterrupt
 
-    settings = {"steps": 0, "warm_start": 1024, "warm_epochs": 40, **QUICK}
+    source, warm = "routes:num_processes=4", tmp_path / "warm"
+    settings = {"steps": 0, "warm_start": 2048, "warm_epochs": 20, **QUICK}
     with pytest.raises(KeyboardInterrupt):
-        cope_agents.train("airport", tmp_path, report=interrupt, **settings)
-    assert Checkpoint.load(tmp_path / "checkpoint.npz").record.epochs == 14
-    policy = cope_agents.train("airport", tmp_path, **settings)
-    assert evaluate(make("ppo", path=policy), airport).success == pytest.approx(0.85)
+        cope_agents.train(source, warm, report=interrupt, **settings)
+    assert Checkpoint.load(warm / "checkpoint.npz").record.epochs == 7
+    cope_agents.train(source, warm, **settings)
+    cope_agents.train(source, tmp_path / "cold", steps=0, **QUICK)
+    optimum = Checkpoint.load(warm / "checkpoint.npz").record.baselines["optimum"]
+    assert last_score(tmp_path / "cold") < 0.9 * optimum < 0.94 * optimum < last_score(warm)
+
+
+def test_imitation_goes_on_during_ppo_and_after_an_interruption(tmp_path):
+    def interrupt(what, done, total):
+        if (what, done) == ("PPO", 2048):
+            raise KeyboardInterrupt
+
+    def digest(name, **more):
+        settings = {"steps": 3072, "warm_start": 512, "warm_source": "routes:num_processes=3"}
+        policy = cope_agents.train("airport", tmp_path / name, **settings, **QUICK, **more)
+        assert not (tmp_path / name / "lessons").exists()
+        return make("ppo", path=policy).digest()
+
+    with pytest.raises(KeyboardInterrupt):
+        digest("stopped", imitation=1, report=interrupt)
+    assert digest("stopped", imitation=1) == digest("whole", imitation=1) != digest("without")
+
+
+def test_training_on_recorded_draws_learns_what_the_model_has_wrong(tmp_path):
+    believed = [Process({2: p, "never": 1 - p}, 2) for p in (0.9, 0.2)]
+    instance = Instance(
+        believed, draws=[Draw(["never", 2], [2, 2])] * 3 + [Draw([2, "never"], [2, 2])]
+    )
+    for draws, achieved in (("recorded", 0.75), ("model", 0.25)):
+        policy = cope_agents.train(instance, tmp_path / draws, draws=draws, steps=4096, **QUICK)
+        assert evaluate(make("ppo", path=policy), instance, draws="recorded").success == achieved
+    assert last_score(tmp_path / "recorded") == 0.75
+    with pytest.raises(CopeError, match="cannot play recorded draws"):
+        cope_agents.train(instance, tmp_path / "no", draws="recorded", reward="expected")
+
+
+@pytest.mark.parametrize(
+    ("name", "draws"), [("deadends:num_processes=5", "model"), ("search15", "recorded")]
+)
+def test_the_curves_score_is_that_of_evaluate(name, draws):
+    family, weights = make_family(name), load_weights("shipped")
+    network = new_network(weights.architecture)
+    network.set_arrays(weights.arrays)
+    scores = [
+        evaluate("ppo", each, draws=draws).success for each in family.instances(12, "validation")
+    ]
+    assert Validation(family, "checkpoint", draws, 12).success(network) == pytest.approx(
+        fmean(scores), abs=1e-6
+    )
+
+
+def test_expected_returns_have_the_mean_of_sampled_ones_and_less_noise():
+    weights, found = load_weights("shipped"), {}
+    network = new_network(weights.architecture)
+    network.set_arrays(weights.arrays)
+    for expected in (True, False):
+        batch = Batch(2000, "routes:num_processes=4", decisions="checkpoint")
+        first = Rollouts(batch, network, expected, seed=0).collect(4)[0]
+        found[expected] = first.returns - first.values
+    assert abs(found[True].mean() - found[False].mean()) < 4 * found[False].std() / 2000**0.5
+    assert 0 < found[True].std() < found[False].std() / 5
 
 
 def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatch):
     monkeypatch.setattr(lessons, "_LIMITS", (0, 0))
     hard = make_family("puzzle15:buckets=none")
     with pytest.raises(CopeError, match="too hard"):
-        next(lessons.lessons(hard, "checkpoint", 0, 1, tmp_path))
+        next(lessons.lessons(new_network(Architecture()), hard, "checkpoint", 0, 1, tmp_path))
 
 
 def test_a_run_can_start_from_a_policy(tmp_path):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cope_agents.cli.options import Json, given
+from cope_agents.cli.options import Draws, Json, given
 
 
 def train(
@@ -16,9 +16,12 @@ def train(
     steps: Annotated[int | None, Option(help="Of PPO. Default: 3,000,000.")] = None,
     seed: Annotated[int | None, Option(help="Default: 0.")] = None,
     decisions: Annotated[str | None, Option(help="checkpoint (default) or unit.")] = None,
-    reward: Annotated[str | None, Option(help="expected (default) or sampled.")] = None,
+    draws: Draws = None,
+    reward: Annotated[
+        str | None, Option(help="expected (default), or sampled (as recorded draws need).")
+    ] = None,
     envs: Annotated[int | None, Option(help="Environments side by side. Default: 256.")] = None,
-    learning_rate: Annotated[float | None, Option(help="At the start. Default: 0.002.")] = None,
+    learning_rate: Annotated[float | None, Option(help="At the start. Default: 0.008.")] = None,
     width: Annotated[int | None, Option(help="Of the network. Default: 48.")] = None,
     warm_start: Annotated[
         int | None, Option(help="First imitate the exact solver on this many states.")
@@ -37,6 +40,7 @@ def train(
             steps=steps,
             seed=seed,
             decisions=decisions,
+            draws=draws,
             reward=reward,
             envs=envs,
             learning_rate=learning_rate,

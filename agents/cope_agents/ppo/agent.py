@@ -1,27 +1,44 @@
-"""The agent `ppo`."""
+"""The agents `ppo` and `ppo-search15`."""
 
 from collections.abc import Callable
 from functools import cache
 from os import PathLike
+from pathlib import Path
 
 import numpy as np
 
 from cope_agents.blocks import BlockAgent
-from cope_agents.ppo.inference import forward, stack_layers
+from cope_agents.ppo import network
 from cope_agents.ppo.network import COMPUTE, EXECUTE
+from cope_agents.ppo.search import Node, best_action, new_root
+from cope_agents.ppo.states import states_of
 from cope_agents.ppo.tokens import tokenize
-from cope_agents.ppo.weights import SHIPPED, Weights, load_weights
-from cope_gym import State, values
+from cope_agents.ppo.v1 import inference as inference_v1
+from cope_agents.ppo.v1 import tokens as tokens_v1
+from cope_agents.ppo.weights import SHIPPED, SHIPPED_SEARCH15, Weights, load_weights
+from cope_gym import CopeError, Instance, State, values
+
+_MAX_EXPANSIONS = 100_000
 
 
 class LearnedAgent(BlockAgent):
-    """Plays a policy network's most likely legal action, and sees only the observation."""
+    """Plays a policy network's most likely legal action, or searches with the network's help."""
 
-    def __init__(self, weights: Weights) -> None:
-        self._weights, self._layers = weights, stack_layers(weights.arrays, weights.architecture)
+    def __init__(self, weights: Weights, search: int = 0) -> None:
+        self._weights, self._expansions = weights, search
+        self.memoryless_in = None if search else weights.decisions  # Scoring then merges equal states.
+        if weights.architecture.version == 1:
+            if search:
+                raise CopeError("search needs a policy of version 2")
+            self._layers = inference_v1.stack_layers(weights.arrays, weights.architecture.rounds)
+        self._last: tuple[State, Node] | None = None  # the last search
 
     def digest(self) -> str:
         return self._weights.digest()
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        super().reset(instance, seed)
+        self._last = None
 
     def stretch(self, state: State) -> tuple[int | None, int]:
         if self._weights.decisions == "unit":
@@ -29,24 +46,64 @@ class LearnedAgent(BlockAgent):
         return super().stretch(state)
 
     def choose(self, state: State) -> int:
-        legal = state.legal_actions()
+        legal, weights = state.legal_actions(), self._weights
         if len(legal) == 1:
             return legal[0]
-        tokens = tokenize(state.observation()[None], sum(state.shape))
-        outputs = forward(self._layers, tokens)
-        allowed = tokens.moves >= 0
-        return int(tokens.moves[allowed][np.argmax(outputs[:, COMPUTE : EXECUTE + 1][allowed])])
+        if weights.architecture.version == 1:
+            old = tokens_v1.tokenize(state.observation()[None], sum(state.shape))
+            return _most_likely(old.moves, inference_v1.forward(self._layers, old))
+        if _needed_by_all(state, legal[-1]):
+            return legal[-1]
+        if self._expansions:
+            return self._search(state)
+        tokens = tokenize(states_of(state), state.mode)
+        return _most_likely(tokens.moves, network.forward(weights.arrays, tokens))
+
+    def _search(self, state: State) -> int:
+        arrays, last = self._weights.arrays, self._last
+        same = last and last[0].instance is state.instance and last[0].mode == state.mode
+        known = last[1].child_at(state) if last and same else None
+        self._last = state, known or new_root(arrays, state)
+        return best_action(arrays, self._last[1], state.mode, self._expansions)
+
+
+def _needed_by_all(state: State, action: int) -> bool:
+    """The tokens then offer no other move, so the network need not run."""
+    wanted = state.position.live["action"][: state.position.now["alive"]]
+    return action >= state.shape[0] and bool((wanted == action - state.shape[0]).all())
+
+
+def _most_likely(moves: np.ndarray, outputs: np.ndarray) -> int:
+    allowed = moves >= 0
+    return int(moves[allowed][np.argmax(outputs[:, COMPUTE : EXECUTE + 1][allowed])])
 
 
 @cache
-def _shipped() -> Weights:
-    return load_weights(SHIPPED)
+def _shipped(path: Path) -> Weights:
+    return load_weights(path)
 
 
-def ppo(path: str | PathLike[str] | None = None, version: int = 1) -> LearnedAgent:
-    """The shipped policy, or the one in `path`: a policy file, or a folder from `cope train`."""
-    values.whole(version, "version", 1, 1)
-    return LearnedAgent(_shipped() if path is None else load_weights(path))
+def ppo(
+    path: str | PathLike[str] | None = None, version: int | None = None, search: int = 0
+) -> LearnedAgent:
+    """The shipped policy, or the one in `path`: a policy file, or a folder from `cope train`.
+
+    `version` picks among the shipped policies. `search` is the number of expansions a decision.
+    """
+    expansions = values.whole(search, "search", 0, _MAX_EXPANSIONS)
+    if path is None:
+        version = (
+            max(SHIPPED) if version is None else values.whole(version, "version", 1, max(SHIPPED))
+        )
+        return LearnedAgent(_shipped(SHIPPED[version]), expansions)
+    if version is not None:
+        raise CopeError("version picks a shipped policy, so it does not go with path")
+    return LearnedAgent(load_weights(path), expansions)
 
 
-POLICIES: dict[str, Callable[..., LearnedAgent]] = {"ppo": ppo}
+def ppo_search15() -> LearnedAgent:
+    """Trained on the recorded draws of `search15`, where the model is wrong."""
+    return LearnedAgent(_shipped(SHIPPED_SEARCH15))
+
+
+POLICIES: dict[str, Callable[..., LearnedAgent]] = {"ppo": ppo, "ppo-search15": ppo_search15}

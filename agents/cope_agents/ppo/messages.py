@@ -1,74 +1,109 @@
-"""Messages between the processes of one observation, and their gradient.
+"""Messages from each process's partners, and their gradient.
 
-Process j tells process i `relu(ends[i, 0] + ends[j, 1] + bias[level])`, where `level` is the
-number of next actions that they share. The result is [token, 4, channel]: the sum and the
-maximum over those that share none, then over the others. Fused loops never store the pairs,
-which makes them far faster than tensor operations.
+Process j tells process i `relu(ends[i, 0] + ends[j, 1] + edge @ weights)`. The result is
+[token, POOLS, channel]: the sum and the maximum over partners with another next action, then over
+those with the same. Fused loops never store the messages, which makes them far faster than tensor
+operations.
 """
+
+from functools import partial
 
 import numpy as np
 
-from cope_agents.ppo.tokens import PATH
-from cope_gym.kernel.jit import inline, kernel
+from cope_gym.kernel.jit import direct, inner
 
-LEVELS = PATH + 1
 POOLS = 4
-_ZERO = np.float32(0)
+_ZERO, _SHARE = np.float32(0), np.float32(0.3)  # The share keeps a sum as large as a maximum.
 
 
-@inline
-def _level(paths: np.ndarray, i: int, j: int) -> int:
-    level = 0
-    while level < PATH and paths[i, level] >= 0 and paths[i, level] == paths[j, level]:
-        level += 1
-    return level
-
-
-@kernel
-def pool(
-    ends: np.ndarray, bias: np.ndarray, paths: np.ndarray, offsets: np.ndarray, out: np.ndarray
+@partial(inner, forceinline=True, fastmath={"contract"})
+def _message(
+    own: np.ndarray, other: np.ndarray, edge: np.ndarray, weights: np.ndarray, out: np.ndarray
 ) -> None:
-    """`out` comes in zeroed."""
-    for group in range(len(offsets) - 1):
-        for i in range(offsets[group], offsets[group + 1]):
-            for j in range(offsets[group], offsets[group + 1]):
-                if i != j:
-                    level = _level(paths, i, j)
-                    own, other, shift = ends[i, 0], ends[j, 1], bias[level]
-                    total, most = out[i, 2 * (level > 0)], out[i, 2 * (level > 0) + 1]
-                    for c in range(len(own)):
-                        message = own[c] + other[c] + shift[c]
-                        total[c] += message if message > _ZERO else _ZERO
-                        most[c] = message if message > most[c] else most[c]
+    e0, e1, e2, e3, e4, e5, e6, e7 = (
+        edge[0], edge[1], edge[2], edge[3], edge[4], edge[5], edge[6], edge[7]
+    )  # fmt: skip
+    for c in range(len(out)):
+        near = e0 * weights[0, c] + e1 * weights[1, c] + e2 * weights[2, c] + e3 * weights[3, c]
+        far = e4 * weights[4, c] + e5 * weights[5, c] + e6 * weights[6, c] + e7 * weights[7, c]
+        message = own[c] + other[c] + near + far
+        out[c] = message if message > _ZERO else _ZERO
 
 
-@kernel
-def pool_gradient(
+@direct
+def _pool(
     ends: np.ndarray,
-    bias: np.ndarray,
-    paths: np.ndarray,
-    offsets: np.ndarray,
+    weights: np.ndarray,
+    partners: np.ndarray,
+    edges: np.ndarray,
+    message: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`out` comes in zeroed. `message` is room for one."""
+    for i in range(len(partners)):
+        for k in range(partners.shape[1]):
+            if partners[i, k] == 0:
+                break
+            _message(ends[i, 0], ends[i + partners[i, k], 1], edges[i, k], weights, message)
+            at = 2 * (edges[i, k, 0] > 0)
+            total, most = out[i, at], out[i, at + 1]
+            for c in range(len(message)):
+                total[c] += _SHARE * message[c]
+                most[c] = message[c] if message[c] > most[c] else most[c]
+
+
+def pooled(
+    ends: np.ndarray, weights: np.ndarray, partners: np.ndarray, edges: np.ndarray
+) -> np.ndarray:
+    out = np.zeros((len(ends), POOLS, ends.shape[2]), np.float32)
+    _pool.call(ends, weights, partners, edges, np.empty(ends.shape[2], np.float32), out)
+    return out
+
+
+def pooled_gradient(
+    ends: np.ndarray,
+    weights: np.ndarray,
+    partners: np.ndarray,
+    edges: np.ndarray,
+    out: np.ndarray,
+    d_out: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """With respect to `ends` and `weights`."""
+    found, message = (np.zeros_like(ends), np.zeros_like(weights)), np.empty_like(weights[0])
+    _pool_gradient.call(ends, weights, partners, edges, message, out, d_out, *found)
+    return found
+
+
+@direct
+def _pool_gradient(
+    ends: np.ndarray,
+    weights: np.ndarray,
+    partners: np.ndarray,
+    edges: np.ndarray,
+    message: np.ndarray,
     out: np.ndarray,
     d_out: np.ndarray,
     d_ends: np.ndarray,
-    d_bias: np.ndarray,
-    d_message: np.ndarray,
+    d_weights: np.ndarray,
 ) -> None:
-    """`d_ends` and `d_bias` come in zeroed. Equal maxima each get the whole gradient."""
-    for group in range(len(offsets) - 1):
-        for i in range(offsets[group], offsets[group + 1]):
-            for j in range(offsets[group], offsets[group + 1]):
-                if i != j:
-                    level = _level(paths, i, j)
-                    own, other, shift = ends[i, 0], ends[j, 1], bias[level]
-                    at = 2 * (level > 0)
-                    most, d_total, d_most = out[i, at + 1], d_out[i, at], d_out[i, at + 1]
-                    for c in range(len(own)):
-                        message, extra = own[c] + other[c] + shift[c], d_most[c]
-                        slope = d_total[c] + (extra if message >= most[c] else _ZERO)
-                        d_message[c] = slope if message > _ZERO else _ZERO
-                    d_own, d_other, d_shift = d_ends[i, 0], d_ends[j, 1], d_bias[level]
-                    for c in range(len(own)):
-                        d_own[c] += d_message[c]
-                        d_other[c] += d_message[c]
-                        d_shift[c] += d_message[c]
+    """`d_ends` and `d_weights` come in zeroed. Equal maxima each get the whole gradient."""
+    for i in range(len(partners)):
+        for k in range(partners.shape[1]):
+            if partners[i, k] == 0:
+                break
+            j, edge = i + partners[i, k], edges[i, k]
+            _message(ends[i, 0], ends[j, 1], edge, weights, message)
+            at = 2 * (edge[0] > 0)
+            most, d_total, d_most = out[i, at + 1], d_out[i, at], d_out[i, at + 1]
+            for c in range(len(message)):
+                value, extra = message[c], d_most[c]
+                slope = _SHARE * d_total[c] + (extra if value >= most[c] else _ZERO)
+                message[c] = slope if value > _ZERO else _ZERO
+            d_own, d_other = d_ends[i, 0], d_ends[j, 1]
+            for c in range(len(message)):
+                d_own[c] += message[c]
+                d_other[c] += message[c]
+            for e in range(len(edge)):
+                factor, d_row = edge[e], d_weights[e]
+                for c in range(len(message)):
+                    d_row[c] += factor * message[c]

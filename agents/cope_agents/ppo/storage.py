@@ -18,16 +18,21 @@ _DESCRIPTION = "description"
 
 
 def write_arrays(
-    path: Path, description: Mapping[str, Any], arrays: Mapping[str, np.ndarray], overwrite: bool
+    path: Path,
+    description: Mapping[str, Any],
+    arrays: Mapping[str, np.ndarray],
+    overwrite: bool,
+    compress: bool = True,
 ) -> None:
     buffer = io.BytesIO()
     contents: dict[str, Any] = {_DESCRIPTION: np.array(json.dumps(description)), **arrays}
-    np.savez_compressed(buffer, **contents)
+    (np.savez_compressed if compress else np.savez)(buffer, **contents)
     write_atomically(path, buffer.getvalue(), overwrite=overwrite)
 
 
-def read_arrays(path: Path, format_name: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The description and the arrays of a file that must be in `format_name`."""
+def read_arrays(path: Path, *formats: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The description and the arrays of a file that must be in one of `formats`."""
+    format_name = formats[0].partition("/")[0]
     data = io.BytesIO(read_bytes(path, MAX_BYTES))
     try:
         with zipfile.ZipFile(data) as archive:
@@ -46,7 +51,7 @@ def read_arrays(path: Path, format_name: str) -> tuple[dict[str, Any], dict[str,
         raise
     except Exception as error:  # Damage shows up as many kinds of error.
         raise CopeError(f"the file is damaged, or is no {format_name} file ({error})") from None
-    if description.get("format") != format_name:
+    if description.get("format") not in formats:
         found = quote(description.get("format"))
-        raise CopeError(f"the format is {found}, but {format_name!r} is needed")
+        raise CopeError(f"the format is {found}, but this release reads {' and '.join(formats)}")
     return description, arrays

@@ -1,61 +1,115 @@
-"""Observations as the network reads them: one token for each process that is alive."""
+"""States as the network reads them: a token for each of the most promising processes."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo.features import FEATURES, write_features
-from cope_gym.envs.layout import count_processes
-from cope_gym.kernel.jit import direct
-from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE
-
-PATH = 3  # How many of a prefix's next actions the observation shows.
+from cope_agents.ppo import features, prospects
+from cope_agents.ppo.features import FEATURES
+from cope_agents.ppo.partners import (
+    EDGE_FEATURES,
+    PARTNERS,
+    choose_partners,
+    reverse_edge,
+    write_edge,
+)
+from cope_agents.ppo.prospects import LEVELS, MAX_TOKENS
+from cope_agents.ppo.states import States, common_action
+from cope_gym.kernel import rules
+from cope_gym.kernel.jit import direct, inline
+from cope_gym.kernel.shelf import problem_in
+from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
 
 
 class Tokens(NamedTuple):
-    """A batch of observations. Those of observation `k` are `offsets[k]:offsets[k + 1]`."""
+    """Those of state `k` are `offsets[k]:offsets[k + 1]`."""
 
     features: np.ndarray  # [token, FEATURES]
-    paths: np.ndarray  # [token, PATH]; only ever compared, so that names do not matter
-    moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if illegal
+    moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if not on offer
     offsets: np.ndarray
-    weights: np.ndarray  # [observation]
+    processes: np.ndarray  # [token]
+    hazards: np.ndarray  # [token]: -log of its failing, with all the time and its own prefix
+    partners: np.ndarray  # [token, PARTNERS]: how many tokens further on, or 0 for nobody
+    edges: np.ndarray  # [token, PARTNERS, EDGE_FEATURES]
 
-    def owners(self) -> np.ndarray:
-        """For each token, its observation."""
-        return np.repeat(np.arange(len(self.weights)), np.diff(self.offsets))
+
+class _Scratch(NamedTuple):
+    ranked: np.ndarray  # [token] PROSPECT
+    shared: np.ndarray  # [token, token]
+    subtrees: np.ndarray  # [token, level] SUBTREE
+
+
+@inline
+def _write_state(
+    problem: Problem, position: Position, mode: Mode, scratch: _Scratch, out: Tokens, first: int
+) -> None:
+    now, shared, subtrees = position.now, scratch.shared, scratch.subtrees
+    ranked = scratch.ranked[: prospects.rank(problem, position, scratch.ranked)]
+    prospects.count_shared(problem, ranked, shared)
+    prospects.schedule_subtrees(problem, now, ranked, shared, subtrees)
+    scales = features.measure(position, ranked, subtrees)
+    common = common_action(position) != NO_ACTION
+    for i in range(len(ranked)):
+        own, token = ranked[i], first + i
+        entry = position.live[own.index]
+        computable, executable = rules.legal_moves(problem, now, entry, mode.blocks)
+        out.moves[token, 0] = entry.process if computable and not (common and executable) else -1
+        out.moves[token, 1] = mode.processes + entry.action if executable else -1
+        out.processes[token] = entry.process
+        out.hazards[token] = -math.log1p(-min(own.chance, 1 - 1e-4))
+        features.write_process(problem, now, ranked, subtrees, i, scales, out.features[token])
+        partners = out.partners[token]
+        choose_partners(shared, len(ranked), i, subtrees[i, 1].depth, partners)
+        for k in range(min(PARTNERS, len(ranked) - 1)):
+            j, edge = i + partners[k], out.edges[token, k]
+            back = 0
+            while j < i and back < PARTNERS and out.partners[first + j, back] != i - j:
+                back += 1
+            if j < i and back < PARTNERS:
+                reverse_edge(out.edges[first + j, back], edge)
+            else:
+                write_edge(problem, now, own, ranked[j], shared[i, j], scales, edge)
 
 
 @direct
-def _pack(observations: np.ndarray, processes: int, actions: int, out: Tokens) -> None:
-    token = 0
-    for index in range(len(observations)):
-        header = observations[index][:HEADER_SIZE].view(HEADER)[0]
-        rows = observations[index][HEADER_SIZE:].view(ROW)
-        for process in range(processes):
-            row = rows[process]
-            if row.alive > 0:
-                write_features(header, row, out.features[token])
-                path = row.next_action, row.second_action, row.third_action
-                for level in range(PATH):
-                    out.paths[token, level] = round(path[level] * actions) - 1
-                out.moves[token, 0] = process if row.can_compute > 0 else -1
-                out.moves[token, 1] = processes + out.paths[token, 0] if row.can_execute > 0 else -1
-                token += 1
-        out.offsets[index + 1], out.weights[index] = token, header.weight
+def _write(states: States, mode: Mode, scratch: _Scratch, out: Tokens) -> None:
+    for k in range(len(states.slots)):
+        if states.now[k].alive:
+            problem = problem_in(states.shelf, states.slots[k])
+            position = Position(states.now[k], states.live[k])
+            _write_state(problem, position, mode, scratch, out, out.offsets[k])
 
 
-def tokenize(observations: np.ndarray, action_count: int) -> Tokens:
-    """`observations` is [batch, size], and `action_count` the size of the action space."""
-    observations = np.ascontiguousarray(observations, np.float32)
-    batch, processes = len(observations), count_processes(observations.shape[1])
-    count = np.count_nonzero(observations[:, HEADER_SIZE::ROW_SIZE] > 0)  # `alive` comes first.
+def tokenize(states: States, mode: Mode) -> Tokens:
+    offsets = np.zeros(len(states.slots) + 1, np.int64)
+    np.minimum(states.now["alive"], MAX_TOKENS).cumsum(out=offsets[1:])
+    count = offsets.item(-1)
     tokens = Tokens(
         np.empty((count, FEATURES), np.float32),
-        np.empty((count, PATH), np.int64),
         np.empty((count, 2), np.int64),
-        np.zeros(batch + 1, np.int64),
-        np.empty(batch, np.float32),
+        offsets,
+        np.empty(count, np.int64),
+        np.empty(count, np.float32),
+        np.zeros((count, PARTNERS), np.int8),
+        np.zeros((count, PARTNERS, EDGE_FEATURES), np.float32),
     )
-    _pack.call(observations, processes, action_count - processes, tokens)
+    scratch = _Scratch(
+        np.empty(MAX_TOKENS + 2, prospects.PROSPECT),
+        np.empty((MAX_TOKENS, MAX_TOKENS), np.int64),
+        np.empty((MAX_TOKENS, LEVELS), prospects.SUBTREE),
+    )
+    _write.call(states, mode, scratch, tokens)
     return tokens
+
+
+def join_tokens(parts: list[Any]) -> Any:
+    """Batches of either version as one."""
+    counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+    joined = parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
+    return joined._replace(offsets=counts.cumsum(dtype=np.int64))
+
+
+def owners(offsets: np.ndarray) -> np.ndarray:
+    """For each token, its state."""
+    return np.repeat(np.arange(len(offsets) - 1, dtype=np.int64), np.diff(offsets))

@@ -1,4 +1,4 @@
-"""The `cope-policy/1` file."""
+"""The policy file. `cope-policy/1` and `cope-policy/2` each hold that version of the network."""
 
 import hashlib
 from collections.abc import Mapping
@@ -8,16 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo.network import Architecture
+from cope_agents.ppo import network
 from cope_agents.ppo.storage import read_arrays, write_arrays
+from cope_agents.ppo.v1 import network as network_v1
 from cope_gym import __version__, values
 from cope_gym.errors import CopeError, located, quote
 from cope_gym.kernel import observation
 from cope_gym.state import DECISIONS
 
-FORMAT = "cope-policy/1"
+Architecture = network_v1.Architecture | network.Architecture
+ARCHITECTURES: dict[int, type[Architecture]] = {1: network_v1.Architecture, 2: network.Architecture}
+_FORMATS = {f"cope-policy/{version}": kind for version, kind in ARCHITECTURES.items()}
 FILE_NAME = "policy.npz"
-SHIPPED = Path(__file__).parent / FILE_NAME
+_HERE = Path(__file__).parent
+SHIPPED = {1: _HERE / "v1" / FILE_NAME, 2: _HERE / FILE_NAME}  # by version
+SHIPPED_SEARCH15 = _HERE / "search15.npz"
 
 
 class Weights(NamedTuple):
@@ -33,7 +38,7 @@ class Weights(NamedTuple):
 
     def save(self, path: Path, overwrite: bool = False) -> None:
         description = {
-            "format": FORMAT,
+            "format": f"cope-policy/{self.architecture.version}",
             "cope_gym": __version__,
             "observation": observation.VERSION,
             "architecture": self.architecture._asdict(),
@@ -43,12 +48,12 @@ class Weights(NamedTuple):
         write_arrays(path, description, self.arrays, overwrite)
 
 
-def load_weights(path: str | PathLike[str]) -> Weights:
-    """From a policy file, the folder of a training run, or "shipped"."""
-    file = SHIPPED if path == "shipped" else Path(path).expanduser()
+def load_weights(path: str | PathLike[str], version: int = 2) -> Weights:
+    """From a policy file, the folder of a training run, or "shipped" in that `version`."""
+    file = SHIPPED[version] if path == "shipped" else Path(path).expanduser()
     file = file / FILE_NAME if file.is_dir() else file
     with located(file):
-        description, arrays = read_arrays(file, FORMAT)
+        description, arrays = read_arrays(file, *_FORMATS)
         if description.get("observation") != observation.VERSION:
             raise CopeError(
                 f"the policy reads version {quote(description.get('observation'))} of the "
@@ -57,8 +62,8 @@ def load_weights(path: str | PathLike[str]) -> Weights:
         sizes = description.get("architecture")
         if not isinstance(sizes, dict) or description.get("decisions") not in DECISIONS:
             raise CopeError("the description lacks a valid architecture or mode of decisions")
-        architecture = Architecture._make(
-            values.whole(sizes.get(name), name, 1, 4096) for name in Architecture._fields
+        architecture = _FORMATS[description["format"]]._make(
+            values.whole(sizes.get(name), name, 1, 4096) for name in network.Architecture._fields
         )
         checked = check_arrays(arrays, architecture.shapes())
     return Weights(architecture, checked, description["decisions"], description.get("training", {}))

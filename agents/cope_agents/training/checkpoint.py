@@ -1,4 +1,4 @@
-"""The `cope-checkpoint/1` file: all that a run needs to go on."""
+"""The checkpoint file: all that a run needs to go on. Its version is that of its network."""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -12,7 +12,9 @@ from cope_agents.ppo.weights import check_arrays
 from cope_agents.training.module import Network
 from cope_gym.errors import CopeError, located
 
-FORMAT = "cope-checkpoint/1"
+_VERSIONS = {"cope-checkpoint/1": 1, "cope-checkpoint/2": 2}
+# What runs did before these could be chosen.
+_IMPLIED = {"draws": "model", "batch": 1024, "imitation": 0.0, "warm_instances": None}
 
 
 @dataclass
@@ -31,6 +33,7 @@ class Record:
 class Checkpoint:
     record: Record
     arrays: dict[str, np.ndarray]
+    version: int
 
     @classmethod
     def of(
@@ -40,7 +43,7 @@ class Checkpoint:
         for name, weight in network.weights.items():
             for key, tensor in (optimizer.state[weight] if optimizer else {}).items():
                 arrays[f"{name}.{key}"] = tensor.numpy().copy()
-        return cls(record, arrays)
+        return cls(record, arrays, network.architecture.version)
 
     def restore(self, network: Network, optimizer: torch.optim.Optimizer) -> None:
         network.set_arrays(check_arrays(self.arrays, network.architecture.shapes()))
@@ -50,14 +53,16 @@ class Checkpoint:
                 optimizer.state[network.weights[name]][key] = torch.tensor(array)
 
     def save(self, path: Path) -> None:
-        write_arrays(path, {"format": FORMAT, **asdict(self.record)}, self.arrays, overwrite=True)
+        description = {"format": f"cope-checkpoint/{self.version}", **asdict(self.record)}
+        write_arrays(path, description, self.arrays, overwrite=True)
 
     @classmethod
     def load(cls, path: Path) -> "Checkpoint":
         with located(path):
-            description, arrays = read_arrays(path, FORMAT)
+            description, arrays = read_arrays(path, *_VERSIONS)
             try:
                 record = Record(**{key: description[key] for key in Record.__dataclass_fields__})
             except KeyError as error:
                 raise CopeError(f"the description lacks {error}") from None
-        return cls(record, arrays)
+        record.setup = _IMPLIED | record.setup
+        return cls(record, arrays, _VERSIONS[description["format"]])

@@ -19,7 +19,8 @@ def draw_curve(record: Record, title: str, path: Path) -> None:
     if heuristics[0] != best:
         other, level = heuristics[0]
         axes.axhline(level, color="C2", linestyle=":", label=f"{other}: {level:.3f}")
-    axes.set(xlabel="PPO steps", ylabel="exact success on validation instances")
+    kind = "achieved" if record.setup["draws"] == "recorded" else "exact"
+    axes.set(xlabel="PPO steps", ylabel=f"{kind} success on validation instances")
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.locator_params(axis="x", nbins=6)
     axes.set_title(plain(title, 70))

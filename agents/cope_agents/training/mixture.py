@@ -1,4 +1,4 @@
-"""The training mixture of the shipped policy."""
+"""The training mixtures of the shipped general policy."""
 
 import random
 
@@ -35,19 +35,30 @@ def varied(seed: int) -> Instance:
     return Instance(processes, actions, f"varied-{seed}")
 
 
-# A family that is listed more often is drawn more often.
-MIXTURE = [
-    *["routes"] * 26,
+_VARIED = f"{__name__}:varied:max_processes=6:max_actions=18"
+
+# A family that is listed more often is drawn more often. These are quick to solve.
+SOLVABLE = [
+    *["routes"] * 24,
     *[f"routes:num_processes={count}" for count in (5, 6, 10, 12)],
-    *["routes:timetabled=0.3"] * 2,
+    *["routes:timetabled=0.3"] * 3,
     "routes:num_processes=4:timetabled=0.7",
-    *[f"{__name__}:varied:max_processes=6:max_actions=18"] * 4,
+    *[_VARIED] * 5,
     "puzzle15:num_processes=5:action_duration=2",
     "puzzle15:num_processes=10",
     "puzzle15:num_processes=12:action_duration=1",
     "puzzle15:num_processes=20",
-    "puzzle15:num_processes=16:action_duration=2",
+    "puzzle15:num_processes=20:action_duration=2",
 ]
 
-# The last stage adds crowds, which take too long to solve for the whole of the training.
-WITH_CROWDS = [*MIXTURE, *["routes"] * 10, *(f"puzzle15:num_processes={n}" for n in (20, 26, 32))]
+# For PPO, which needs no solver.
+MIXTURE = [
+    *["deadends"] * 10,
+    *[f"deadends:num_processes={count}" for count in (6, 14, 20, 30)],
+    *["routes"] * 4,
+    *[f"routes:num_processes={count}" for count in (16, 32)],
+    "routes:num_processes=12:timetabled=0.5",
+    _VARIED,
+    "puzzle15",
+    "puzzle15:num_processes=40:action_duration=2",
+]

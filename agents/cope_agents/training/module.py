@@ -1,14 +1,20 @@
-"""The network as a torch module."""
+"""Both versions of the network as torch modules."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 
 from cope_agents.ppo import messages
-from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE, Architecture
-from cope_agents.ppo.tokens import Tokens
+from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE
+from cope_agents.ppo.states import States
+from cope_agents.ppo.tokens import owners, tokenize
+from cope_agents.ppo.v1 import messages as messages_v1
+from cope_agents.ppo.v1.tokens import tokenize_states
+from cope_agents.ppo.weights import Architecture
+from cope_gym.kernel.tables import Mode
 
 _LOGIT_LIMIT = 60.0
 ILLEGAL_LOGIT = -1e4  # Never sampled, yet small enough to normalise in float32.
@@ -18,28 +24,13 @@ def _array(tensor: torch.Tensor) -> np.ndarray:
     return tensor.detach().cpu().contiguous().numpy()
 
 
-class Pooled(torch.autograd.Function):
-    """`messages.pool`, with its gradient."""
-
-    @staticmethod
-    def forward(
-        ctx: Any, ends: torch.Tensor, bias: torch.Tensor, paths: np.ndarray, offsets: np.ndarray
-    ) -> torch.Tensor:
-        inputs = _array(ends), _array(bias), paths, offsets
-        out = np.zeros((len(ends), messages.POOLS, ends.shape[2]), np.float32)
-        messages.pool(*inputs, out)
-        ctx.arrays = *inputs, out
-        return torch.from_numpy(out).to(ends.device)
-
-    @staticmethod
-    def backward(ctx: Any, d_out: Any) -> Any:
-        d_ends, d_bias = np.zeros_like(ctx.arrays[0]), np.zeros_like(ctx.arrays[1])
-        arguments = [*ctx.arrays, _array(d_out), d_ends, d_bias, d_bias[0].copy()]
-        messages.pool_gradient(*arguments)
-        return *(torch.from_numpy(d).to(d_out.device) for d in (d_ends, d_bias)), None, None
+class Judgement(NamedTuple):
+    logits: torch.Tensor  # [state, action]
+    values: torch.Tensor  # [state], the probability of success
+    outputs: torch.Tensor  # [token, OUTPUTS]
 
 
-class Network(nn.Module):
+class Network(nn.Module, ABC):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = architecture
@@ -48,6 +39,16 @@ class Network(nn.Module):
             gain = 0.0 if name.endswith("_bias") else 0.1 if name == "out" else 1.0
             gain *= 0.5 if name.startswith("update") else 1.0
             self.layers[f"w_{name}"] = nn.Parameter(torch.randn(shape) * gain / shape[0] ** 0.5)
+
+    @abstractmethod
+    def tokenize(self, states: States, mode: Mode) -> Any: ...
+
+    @abstractmethod
+    def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
+        """The pooled messages of round `k`."""
+
+    @abstractmethod
+    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor: ...
 
     @property
     def weights(self) -> dict[str, nn.Parameter]:
@@ -60,33 +61,30 @@ class Network(nn.Module):
         for name, tensor in self.weights.items():
             tensor.data.copy_(torch.from_numpy(arrays[name]))
 
-    def _token_outputs(self, features: torch.Tensor, tokens: Tokens) -> torch.Tensor:
+    def _tensor(self, array: np.ndarray) -> torch.Tensor:
+        return torch.from_numpy(array).to(self.layers["w_out"].device)
+
+    def _token_outputs(self, tokens: Any) -> torch.Tensor:
         weights = self.weights
 
         def layer(name: str, inputs: torch.Tensor) -> torch.Tensor:
             return torch.addmm(weights[f"{name}_bias"], inputs, weights[name])
 
-        hidden = layer("embed", layer("in", features).relu())
+        hidden = layer("embed", layer("in", self._tensor(tokens.features)).relu_())
         for k in range(self.architecture.rounds):
             ends = (hidden @ weights[f"send{k}"]).view(len(hidden), 2, self.architecture.channels)
-            heard = Pooled.apply(ends, weights[f"level{k}"], tokens.paths, tokens.offsets)
-            heard = heard.flatten(1).log1p()  # Keeps the sums over large crowds in range.
-            mixed = torch.addmm(layer(f"mix{k}", hidden), heard, weights[f"hear{k}"])
-            hidden = hidden + layer(f"update{k}", mixed.relu())
+            heard = self._hear(k, ends, tokens).flatten(1)
+            mixed = layer(f"mix{k}", hidden).addmm_(heard, weights[f"hear{k}"])
+            hidden = layer(f"update{k}", mixed.relu_()).add_(hidden)
         return layer("out", hidden)
 
-    def forward(
-        self, tokens: Tokens, action_count: int
-    ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        """Logits [batch, action], the probability of success [batch], and each token's outputs."""
-        device = self.layers["w_out"].device
+    def values(self, tokens: Any) -> torch.Tensor:
+        owner = self._tensor(owners(tokens.offsets))
+        return self._values(self._token_outputs(tokens)[:, VALUE], tokens, owner)
 
-        def tensor(array: np.ndarray) -> torch.Tensor:
-            return torch.from_numpy(array).to(device)
-
-        outputs = self._token_outputs(tensor(tokens.features), tokens)
-        counts = np.diff(tokens.offsets)
-        owner = tokens.owners()
+    def forward(self, tokens: Any, action_count: int) -> Judgement:
+        outputs, tensor = self._token_outputs(tokens), self._tensor
+        counts, owner = np.diff(tokens.offsets), owners(tokens.offsets)
         allowed = np.flatnonzero(tokens.moves >= 0)
         cells = (owner[:, None] * action_count + tokens.moves).ravel()[allowed]
         scores = outputs[:, COMPUTE : EXECUTE + 1].reshape(-1).index_select(0, tensor(allowed))
@@ -95,6 +93,59 @@ class Network(nn.Module):
         # An action's logit is the largest among the processes that need it.
         bounded = _LOGIT_LIMIT * torch.tanh(scores / _LOGIT_LIMIT)
         logits = tensor(floor).view(-1).scatter_reduce(0, tensor(cells), bounded, "amax")
-        total = outputs.new_zeros(len(counts)).index_add(0, tensor(owner), outputs[:, VALUE])
-        chance = total / tensor(np.maximum(counts, 1).astype(np.float32))
-        return logits.view(-1, action_count), chance, outputs
+        values = self._values(outputs[:, VALUE], tokens, tensor(owner))
+        return Judgement(logits.view(-1, action_count), values, outputs)
+
+
+class Pooled(torch.autograd.Function):
+    """`pooled` and `pooled_gradient` of either version's `messages`."""
+
+    @staticmethod
+    def forward(
+        ctx: Any, kernels: Any, ends: torch.Tensor, weights: torch.Tensor, *links: np.ndarray
+    ) -> torch.Tensor:
+        inputs = _array(ends), _array(weights), *links
+        out = kernels.pooled(*inputs)
+        ctx.kernels, ctx.arrays = kernels, (*inputs, out)
+        return torch.from_numpy(out).to(ends.device)
+
+    @staticmethod
+    def backward(ctx: Any, d_out: Any) -> Any:
+        found = ctx.kernels.pooled_gradient(*ctx.arrays, _array(d_out))
+        return None, *(torch.from_numpy(d).to(d_out.device) for d in found), None, None
+
+
+def _sum_by_state(parts: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
+    return parts.new_zeros(len(tokens.offsets) - 1).index_add(0, owner, parts)
+
+
+class NetworkV1(Network):
+    def tokenize(self, states: States, mode: Mode) -> Any:
+        return tokenize_states(*states, mode)
+
+    def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
+        bias = self.layers[f"w_level{k}"]
+        heard = Pooled.apply(messages_v1, ends, bias, tokens.paths, tokens.offsets)
+        return heard.log1p()  # Keeps the sums over large crowds in range.
+
+    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
+        counts = np.maximum(np.diff(tokens.offsets), 1).astype(np.float32)
+        return _sum_by_state(outputs, tokens, owner) / self._tensor(counts)
+
+
+class NetworkV2(Network):
+    def tokenize(self, states: States, mode: Mode) -> Any:
+        return tokenize(states, mode)
+
+    def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
+        weights = self.layers[f"w_edge{k}"]
+        return Pooled.apply(messages, ends, weights, tokens.partners, tokens.edges)
+
+    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
+        """As `network.state_values`."""
+        parts = self._tensor(tokens.hazards) * nn.functional.softplus(outputs)
+        return -torch.expm1(-_sum_by_state(parts, tokens, owner))
+
+
+def new_network(architecture: Architecture) -> Network:
+    return (NetworkV1 if architecture.version == 1 else NetworkV2)(architecture)

@@ -1,5 +1,6 @@
 """The network as a Stable-Baselines3 policy."""
 
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,18 +14,22 @@ from stable_baselines3.common.type_aliases import Schedule
 
 from cope_agents.ppo.agent import LearnedAgent
 from cope_agents.ppo.network import Architecture
-from cope_agents.ppo.tokens import tokenize
-from cope_agents.ppo.weights import Weights, load_weights
-from cope_agents.training.module import Network
-from cope_gym import CopeError
+from cope_agents.ppo.states import States
+from cope_agents.ppo.v1 import tokens as tokens_v1
+from cope_agents.ppo.weights import ARCHITECTURES, Weights, load_weights
+from cope_agents.training.module import new_network
+from cope_gym import CopeError, values
+from cope_gym.envs.layout import count_processes, decode, is_summary
 from cope_gym.state import check_decisions
 
 _DEFAULT = Architecture()
+_OBSERVATIONS = {1: "summary", 2: "full"}  # that each version of the network reads
 
 
 class CopePolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO`. It reads the mask off the observation, so it never needs one.
 
+    With `observation="full"` it is the network of `ppo`, and otherwise that of `ppo:version=1`.
     `policy_kwargs` may set `width`, `channels` and `rounds`, or `start_from`: a policy file, or
     "shipped".
     """
@@ -40,30 +45,78 @@ class CopePolicy(MaskableActorCriticPolicy):
         start_from: str | PathLike[str] | None = None,
         **options: Any,
     ) -> None:
-        if not isinstance(action_space, spaces.Discrete):
-            raise CopeError("CopePolicy needs the discrete action space of CoPE-v0")
-        start = None if start_from is None else load_weights(start_from)
-        self.architecture = start.architecture if start else Architecture(width, channels, rounds)
-        self._action_count = int(action_space.n)
+        if not isinstance(action_space, spaces.Discrete) or len(observation_space.shape or ()) != 1:
+            raise CopeError(
+                "CopePolicy needs the discrete actions and flat observations of CoPE-v0"
+            )
+        self._action_count, size = int(action_space.n), (observation_space.shape or ())[0]
+        version = 1 if is_summary(size) else 2
+        if version == 1 and count_processes(size) > self._action_count:
+            raise CopeError("the observation shows more processes than there are actions")
+        sizes = zip((width, channels, rounds), Architecture._fields, strict=True)
+        self.architecture = ARCHITECTURES[version]._make(
+            values.whole(*each, 1, 4096) for each in sizes
+        )
+        # A saved model repeats `start_from` and then brings its own weights, so a file that is
+        # gone by now matters only if no weights follow.
+        self._unstarted: str | None = None
+        try:
+            start = None if start_from is None else _read_start(start_from, version)
+        except CopeError as error:
+            start, self._unstarted = None, f"start_from: {error}"
+        self.architecture = start.architecture if start else self.architecture
         super().__init__(observation_space, action_space, lr_schedule, **options)
         if start:
             self.network.set_arrays(start.arrays)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = Network(self.architecture)
+        self.network = new_network(self.architecture).to(self.device)
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
+
+    def load_state_dict(
+        self, state_dict: Mapping[str, Any], *arguments: Any, **options: Any
+    ) -> Any:
+        sends = [tensor for name, tensor in state_dict.items() if ".w_send" in name]
+        stored = (len(sends[0]), sends[0].shape[1] // 2, len(sends)) if sends else self.architecture
+        if stored != self.architecture:
+            self.architecture, rate = (
+                type(self.architecture)(*stored),
+                self.optimizer.defaults["lr"],
+            )
+            self._build(lambda _: rate)
+        self._unstarted = None
+        return super().load_state_dict(state_dict, *arguments, **options)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.architecture._asdict()
 
+    def _check_started(self) -> None:
+        if self._unstarted:
+            raise CopeError(self._unstarted)
+
+    def _tokenize(self, observations: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The tokens, and each observation's `weight`."""
+        if not (observations.min() >= 0 and observations.max() <= 1):
+            raise CopeError(
+                "CopePolicy reads the legal actions off the observation, so it must not be "
+                "normalised; give VecNormalize norm_obs=False"
+            )
+        if self.architecture.version == 1:
+            tokens = tokens_v1.tokenize(observations, self._action_count)
+            return tokens, tokens.weights
+        shelf, now, live, weights, mode = decode(observations)
+        states = States(shelf, np.arange(len(now), dtype=np.int64), now, live)
+        return self.network.tokenize(states, mode), weights.astype(np.float32)
+
     def _judge(self, obs: Any, masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
-        tokens = tokenize(obs.detach().cpu().numpy(), self._action_count)
+        self._check_started()
+        tokens, weights = self._tokenize(obs.detach().cpu().numpy())
         logits, chance, _ = self.network(tokens, self._action_count)
         distribution = self.action_dist.proba_distribution(action_logits=logits)
         if masks is not None:
             distribution.apply_masking(masks)
-        return distribution, (chance * torch.from_numpy(tokens.weights).to(chance.device))[:, None]
+        return distribution, (chance * torch.from_numpy(weights).to(chance.device))[:, None]
 
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
@@ -85,6 +138,7 @@ class CopePolicy(MaskableActorCriticPolicy):
         return self._judge(obs, None)[1]
 
     def weights(self, decisions: str, **training: Any) -> Weights:
+        self._check_started()
         return Weights(
             self.architecture, self.network.arrays(), check_decisions(decisions), training
         )
@@ -96,3 +150,11 @@ class CopePolicy(MaskableActorCriticPolicy):
     def export(self, path: str | PathLike[str], decisions: str, overwrite: bool = False) -> None:
         """Write the file that `ppo:path=...` reads. `decisions` is the mode it was trained in."""
         self.weights(decisions).save(Path(path), overwrite)
+
+
+def _read_start(path: str | PathLike[str], version: int) -> Weights:
+    start = load_weights(path, version)
+    if start.architecture.version != version:
+        needed = _OBSERVATIONS[start.architecture.version]
+        raise CopeError(f'{path}: this policy needs an environment with observation="{needed}"')
+    return start

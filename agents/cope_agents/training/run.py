@@ -2,33 +2,34 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from time import perf_counter
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3.common.logger import configure
+from torch.utils.tensorboard import SummaryWriter
 
 from cope_agents.folders import check_same, claimed
-from cope_agents.ppo.weights import FILE_NAME, Weights, load_weights
+from cope_agents.ppo.weights import ARCHITECTURES, FILE_NAME, Weights, load_weights
 from cope_agents.scoring.sampling import fingerprint
 from cope_agents.sources import training_family
 from cope_agents.training.checkpoint import Checkpoint, Record
 from cope_agents.training.curve import draw_curve
-from cope_agents.training.lessons import LESSON_SIZE, lessons
-from cope_agents.training.module import Network
+from cope_agents.training.lessons import LESSON_SIZE, Lesson, lessons
+from cope_agents.training.module import new_network
 from cope_agents.training.muon import Muon
-from cope_agents.training.policy import CopePolicy
-from cope_agents.training.settings import Settings
+from cope_agents.training.rollouts import Rollouts
+from cope_agents.training.settings import ROLLOUT_LENGTH, VERSION_1_DEFAULTS, Settings
+from cope_agents.training.update import update
 from cope_agents.training.validation import Validation
-from cope_agents.training.vec_env import CopeVecEnv
-from cope_agents.training.warm_start import imitate
+from cope_agents.training.warm_start import imitate, imitation_loss
 from cope_gym import CopeError, Family, specs
+from cope_gym.envs.batch import Batch
 from cope_gym.files.atomic import refuse_existing
 
 Report = Callable[[str, int, int], None]  # (what, done, total)
@@ -42,67 +43,95 @@ def train(
     out: str | PathLike[str],
     *,
     start_from: str | PathLike[str] | None = None,
+    warm_source: Any = None,
     report: Report | None = None,
     **settings: Any,
 ) -> Path:
     """Train PPO on a family, file, folder, instance, or a list of those. Returns the policy file.
 
-    `start_from` is a policy to go on from, or "shipped". Other keywords are fields of `Settings`.
-    The same call again resumes an interrupted run.
+    `start_from` is a policy to go on from, or "shipped". `warm_source` gives a warm start other
+    instances than PPO. Other keywords are fields of `Settings`. The same call again resumes an
+    interrupted run.
     """
     folder, family = Path(out), training_family(source)
-    start = None if start_from is None else load_weights(start_from)
-    chosen = specs.build(Settings, settings | (start.architecture._asdict() if start else {}))
-    run = _Run(family, chosen, start, folder, report or (lambda *_: None))
-    with claimed(folder):
-        run.open()
+    solvable = family if warm_source is None else training_family(warm_source)
+    specs.build(Settings, settings).resolved(family)  # Mistakes, before a folder is made.
+    with claimed(folder), _denormals_flushed():
+        saved = Checkpoint.load(folder / _CHECKPOINT) if (folder / _CHECKPOINT).exists() else None
+        version = saved.version if saved else max(ARCHITECTURES)
+        start = None if start_from is None else load_weights(start_from, version)
+        if start:
+            version, settings = start.architecture.version, settings | start.architecture._asdict()
+        chosen = Settings(**(VERSION_1_DEFAULTS if version == 1 else {}) | settings).resolved(
+            family
+        )
+        run = _Run(family, solvable, chosen, version, start, folder, report or (lambda *_: None))
+        run.open(saved)
         run.warm_up()
         run.reinforce()
     return folder / FILE_NAME
+
+
+@contextmanager
+def _denormals_flushed() -> Iterator[None]:
+    """A confident policy has gradients so small that the CPU would slow down over them."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+def _digest(family: Family, recorded: bool) -> str:
+    sample = "".join(
+        fingerprint(instance) + repr(instance.draws) * recorded
+        for instance in family.instances(64, "train")
+    )
+    return hashlib.sha256(sample.encode()).hexdigest()[:16]
 
 
 class _Run:
     def __init__(
         self,
         family: Family,
+        solvable: Family,
         settings: Settings,
+        version: int,
         start: Weights | None,
         folder: Path,
         report: Report,
     ) -> None:
         self._family, self._settings, self._folder, self._report = family, settings, folder, report
-        sample = "".join(fingerprint(instance) for instance in family.instances(64, "train"))
-        digest = hashlib.sha256(sample.encode()).hexdigest()[:16]
-        origin = {"source": family.name, "instances": digest, "start": start and start.digest()}
+        self._clock = perf_counter()
+        self._solvable = solvable
+        self._lessons: list[Lesson] = []
+        origin = {
+            "source": family.name,
+            "instances": _digest(family, settings.draws == "recorded"),
+            "warm_instances": None if solvable is family else _digest(solvable, False),
+            "start": start and start.digest(),
+        }
         self._record = Record(origin | asdict(settings))
-        self._env = CopeVecEnv(
-            settings.envs, family=family, decisions=settings.decisions, reward=settings.reward
+        self._batch = Batch(
+            settings.envs, family, decisions=settings.decisions, draws=settings.draws
         )
-        sizes = {name: getattr(settings, name) for name in ("width", "channels", "rounds")}
-        self._model: Any = MaskablePPO(
-            CopePolicy,
-            self._env,
-            lambda _: settings.rate_after(self._record.steps),
-            policy_kwargs=sizes,
-            **settings.ppo_options(),
-        )
-        self._network = cast(Network, self._model.policy.network)
+        with torch.random.fork_rng():
+            torch.manual_seed(settings.seed)
+            sizes = settings.width, settings.channels, settings.rounds
+            self._network = new_network(ARCHITECTURES[version](*sizes))
         if start:
             self._network.set_arrays(start.arrays)
-        self._validation = Validation(family)
-        self._saved: Checkpoint | None = None
-        self._clock = perf_counter()
+        self._validation = Validation(family, settings.decisions, self._batch.draws)
 
-    def open(self) -> None:
-        if not (self._folder / _CHECKPOINT).exists():
+    def open(self, saved: Checkpoint | None) -> None:
+        if saved is None:
             for name in (FILE_NAME, _CURVE, _LESSONS):
                 refuse_existing(self._folder / name)
             self._report("scoring the baselines", 0, 1)
             self._record.baselines = self._validation.baselines()
             self._keep(None)
             return
-        self._saved = Checkpoint.load(self._folder / _CHECKPOINT)
-        setup, self._record = self._record.setup, self._saved.record
+        self._saved, setup, self._record = saved, self._record.setup, saved.record
         check_same(self._folder, self._record.setup | {"steps": setup["steps"]}, setup)
         if setup["steps"] < self._record.setup["steps"]:
             before = self._record.setup["steps"]
@@ -115,65 +144,100 @@ class _Run:
         self._saved = Checkpoint.of(self._record, self._network, optimizer)
         self._saved.save(self._folder / _CHECKPOINT)
 
-    def _restore(self, optimizer: torch.optim.Optimizer) -> None:
-        assert self._saved is not None
-        self._saved.restore(self._network, optimizer)
-
     def warm_up(self) -> None:
         settings, record, cache = self._settings, self._record, self._folder / _LESSONS
         count, epochs = -(-settings.warm_start // LESSON_SIZE), settings.warm_epochs
-        if not count or record.epochs == epochs:
+        if not count or (record.epochs == epochs and not self._imitating()):
             return
-        book = []
-        for lesson in lessons(self._family, settings.decisions, settings.seed, count, cache):
+        book = self._lessons
+        for lesson in lessons(
+            self._network, self._solvable, settings.decisions, settings.seed, count, cache
+        ):
             book.append(lesson)
             self._report("solving examples", len(book), count)
         optimizer = Muon(self._network)
-        self._restore(optimizer)
+        self._saved.restore(self._network, optimizer)
         while record.epochs < epochs:
             for step in imitate(self._network, optimizer, book, record.epochs, settings):
                 self._report("warm start", step, epochs * count)
             record.epochs += 1
             self._keep(optimizer if record.epochs < epochs else None)
-        shutil.rmtree(cache)
+        self._drop_lessons()
+
+    def _imitating(self) -> bool:
+        return self._settings.imitation > 0 and self._record.steps < self._settings.steps
+
+    def _drop_lessons(self) -> None:
+        if self._lessons and not self._imitating():
+            self._lessons = []
+            shutil.rmtree(self._folder / _LESSONS)
 
     def reinforce(self) -> None:
-        settings, record, model = self._settings, self._record, self._model
-        self._restore(model.policy.optimizer)
-        model.set_logger(configure(str(self._folder / "tensorboard"), ["tensorboard"]))
-        rollout = model.n_steps * settings.envs
-        rollouts = min(max(settings.steps // rollout // 20, 1), _ROLLOUTS)
-        try:
+        settings, record, optimizer = self._settings, self._record, Muon(self._network)
+        self._saved.restore(self._network, optimizer)
+        size = ROLLOUT_LENGTH * settings.envs
+        count = min(
+            max(settings.steps // size // 20, 1), max(_ROLLOUTS, settings.steps // size // 50)
+        )
+        with SummaryWriter(str(self._folder / "tensorboard")) as log:
             if record.curve:  # The run may have died between its checkpoint and its policy.
                 self._publish()
             elif record.epochs or not settings.steps:
-                self._score()
+                self._score(optimizer, log)
             self._report("PPO", record.steps, settings.steps)
             while record.steps < settings.steps:
                 # Starting afresh at each checkpoint makes a resumed run equal an unbroken one.
                 seed = np.random.SeedSequence([settings.seed, record.steps]).generate_state(1)
-                model.set_random_seed(int(seed[0]))
-                model.set_env(self._env)
-                model.num_timesteps = record.steps
-                for _ in range(min(rollouts, -((record.steps - settings.steps) // rollout))):
-                    model.learn(rollout, reset_num_timesteps=False)
-                    record.steps += rollout
+                rollouts = Rollouts(
+                    self._batch, self._network, settings.reward == "expected", seed.item()
+                )
+                for _ in range(min(count, -((record.steps - settings.steps) // size))):
+                    self._improve(rollouts, optimizer, log)
                     self._report("PPO", min(record.steps, settings.steps), settings.steps)
-                self._score()
-        finally:
-            model.logger.close()
+                self._score(optimizer, log)
+        self._drop_lessons()
 
-    def _score(self) -> None:
-        record, model = self._record, self._model
-        success = self._validation.success(model.policy.as_agent(self._settings.decisions))
+    def _improve(self, rollouts: Rollouts, optimizer: Muon, log: SummaryWriter) -> None:
+        settings, record, began = self._settings, self._record, perf_counter()
+        steps, random = rollouts.collect(ROLLOUT_LENGTH), rollouts.random
+        left = settings.share_left(record.steps)
+        optimizer.param_groups[0]["lr"] = rate = settings.learning_rate * left
+        order = random.permutation(len(steps)).reshape(-1, settings.steps_in_a_batch())
+
+        def imitation() -> torch.Tensor:
+            lesson = self._lessons[random.integers(len(self._lessons))]
+            return settings.imitation * imitation_loss(
+                self._network, lesson, settings.warm_tolerance
+            )
+
+        batches, other = (
+            [[steps[k] for k in row] for row in order],
+            imitation if self._lessons else None,
+        )
+        actions, entropy = self._batch.action_count, (settings.entropy or 0) * left
+        figures = update(self._network, optimizer, batches, actions, entropy, other)
+        record.steps += len(steps) * settings.envs
+        speed = len(steps) * settings.envs / (perf_counter() - began)
+        for group, found in (
+            ("rollout", rollouts.take_figures()),
+            ("train", figures | {"learning_rate": rate}),
+            ("time", {"fps": speed}),
+        ):
+            for name, figure in found.items():
+                log.add_scalar(f"{group}/{name}", figure, record.steps)
+
+    def _score(self, optimizer: Muon, log: SummaryWriter) -> None:
+        record, success = self._record, self._validation.success(self._network)
         seconds = record.seconds + perf_counter() - self._clock
         record.curve.append({"steps": record.steps, "seconds": seconds, "success": success})
-        model.logger.record("validation/success", success)
-        model.logger.dump(record.steps)
-        self._keep(model.policy.optimizer)
+        log.add_scalar("validation/success", success, record.steps)
+        self._keep(optimizer)
         self._publish()
 
     def _publish(self) -> None:
-        weights = self._model.policy.weights(self._settings.decisions, **asdict(self._record))
+        network, training = self._network, asdict(self._record)
+        weights = Weights(
+            network.architecture, network.arrays(), self._settings.decisions, training
+        )
         weights.save(self._folder / FILE_NAME, overwrite=True)
         draw_curve(self._record, f"Training on {self._family.name}", self._folder / _CURVE)

@@ -1,33 +1,54 @@
 """What fixes a training run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cope_agents.ppo.network import Architecture
-from cope_gym import values
+from cope_gym import Family, values
+from cope_gym.envs.batch import Batch
+
+ROLLOUT_LENGTH = 32
+VERSION_1_DEFAULTS: dict[str, Any] = {"learning_rate": 2e-3, "entropy": 0.003, "batch": 1024}
 
 _NETWORK = Architecture()
-_RANGES = {
+_RANGES: dict[str, Any] = {
     "steps": (0, 10**12),
     "seed": (0, 2**31),
     "envs": (1, 65_536),
+    "batch": (1, 2**21),
     "width": (8, 1024),
     "channels": (8, 1024),
     "rounds": (1, 16),
     "warm_start": (0, 10**8),
     "warm_epochs": (1, 1000),
 }
+_SPANS: dict[str, Any] = {
+    "learning_rate": (0, 1),
+    "entropy": (0, 10),
+    "warm_rate": (0, 1),
+    "warm_tolerance": (1e-6, 1),
+    "imitation": (0, 100),
+}
+# Sampled rewards are far noisier, and the entropy's weight is relative to that noise.
+_BY_REWARD: dict[str, dict[str, Any]] = {
+    "expected": {"entropy": 0.4, "batch": 256},
+    "sampled": {"entropy": 0.02, "batch": 512},
+}
 
 
 @dataclass(frozen=True)
 class Settings:
+    """Those that are `None` follow from the source; see `resolved`."""
+
     steps: int = 3_000_000  # of PPO
     seed: int = 0
     decisions: str = "checkpoint"
-    reward: str = "expected"
+    draws: str | None = None
+    reward: str | None = None
     envs: int = 256
-    learning_rate: float = 2e-3  # falls linearly to a fortieth
-    entropy: float = 0.003
+    batch: int | None = None  # steps in a gradient step
+    learning_rate: float = 8e-3  # falls linearly to a fortieth, and so does `entropy`
+    entropy: float | None = None
     width: int = _NETWORK.width
     channels: int = _NETWORK.channels
     rounds: int = _NETWORK.rounds
@@ -35,26 +56,25 @@ class Settings:
     warm_epochs: int = 4
     warm_rate: float = 0.007
     warm_tolerance: float = 0.004  # actions this close in value count as about equally good
+    imitation: float = 0.0  # the weight of those states in each of PPO's gradient steps
 
     def __post_init__(self) -> None:
-        for name, (low, high) in _RANGES.items():
-            object.__setattr__(self, name, values.whole(getattr(self, name), name, low, high))
-        least = {"learning_rate": 0, "entropy": 0, "warm_rate": 0, "warm_tolerance": 1e-6}
-        for name, lowest in least.items():
-            object.__setattr__(self, name, values.real(getattr(self, name), name, lowest, 1))
+        for ranges, check in ((_RANGES, values.whole), (_SPANS, values.real)):
+            for name, (low, high) in ranges.items():
+                if getattr(self, name) is not None or getattr(Settings, name) is not None:
+                    object.__setattr__(self, name, check(getattr(self, name), name, low, high))
 
-    def ppo_options(self) -> dict[str, Any]:
-        """The arguments for `MaskablePPO`, but for the learning rate."""
-        return {
-            "gamma": 1.0,  # Any discount would change the objective.
-            "gae_lambda": 0.9,
-            "n_steps": 32,
-            "batch_size": min(1024, 32 * self.envs),
-            "n_epochs": 3,
-            "ent_coef": self.entropy,
-            "seed": self.seed,
-            "device": "cpu",
-        }
+    def resolved(self, family: Family) -> "Settings":
+        draws = family.choose_draws(self.draws)
+        reward = self.reward or ("sampled" if draws == "recorded" else "expected")
+        Batch(1, family, decisions=self.decisions, reward=reward, draws=draws)  # It words mistakes.
+        unset = {k: v for k, v in _BY_REWARD[reward].items() if getattr(self, k) is None}
+        return replace(self, draws=draws, reward=reward, **unset)
 
-    def rate_after(self, steps: int) -> float:
-        return self.learning_rate * max(1 - steps / max(self.steps, 1), 1 / 40)
+    def steps_in_a_batch(self) -> int:
+        """Of each environment: a divisor of the rollout's length."""
+        wanted = max((self.batch or 0) // self.envs, 1)
+        return min(1 << wanted.bit_length() - 1, ROLLOUT_LENGTH)
+
+    def share_left(self, steps: int) -> float:
+        return max(1 - steps / max(self.steps, 1), 1 / 40)

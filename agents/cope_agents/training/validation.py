@@ -1,27 +1,100 @@
 """The instances on which a run's progress is measured."""
 
+from collections.abc import Iterable
 from statistics import fmean
-from typing import Any
 
-from cope_agents.evaluation import evaluate
+import numpy as np
+import torch
+
+from cope_agents.evaluation import evaluate_many
+from cope_agents.ppo.states import States, branch
+from cope_agents.scoring.recorded import possible_share
 from cope_agents.solver.solution import solve
-from cope_gym import Family
+from cope_agents.training.module import Network
+from cope_agents.training.rollouts import current_states, play, skip_forced
+from cope_gym import Draw, Family, Instance
+from cope_gym.envs.batch import Batch
+from cope_gym.kernel.batch import begin_many
 
-_HEURISTICS = ("de-bgs", "max-let-dp", "k-bounded-dp:max_timetables=5000")
+_QUICK = ":max_timetables=5000"
+_HEURISTICS = {
+    "model": ("de-bgs", "max-let-dp", f"k-bounded-dp{_QUICK}"),
+    "recorded": ("de-bgs", "de-mpp", "max-let-dp"),
+}
 _PROCESSES = 800  # In all the instances together, which keeps scoring quick.
+_RECORDED = 500  # instances, or draws of a few
+_FRONTIER = 10_000  # states. More are thinned out at random, which leaves the mean as it is.
+_CHUNK = 1024
+
+
+def _with_draws(instance: Instance, draws: Iterable[Draw]) -> Instance:
+    return Instance(instance.processes, instance.actions, instance.name, draws)
 
 
 class Validation:
-    def __init__(self, family: Family) -> None:
-        count = min(max(_PROCESSES // family.max_processes, 3), 100)
-        self._instances = family.instances(count, "validation")
+    """A network's greedy play on all the instances at once, which `evaluate` would match."""
 
-    def success(self, agent: Any) -> float:
-        return fmean(evaluate(agent, instance).success for instance in self._instances)
+    def __init__(self, family: Family, decisions: str, draws: str, count: int = 0) -> None:
+        usual = min(max(_PROCESSES // family.max_processes, 3), 100)
+        count = count or (_RECORDED if draws == "recorded" else usual)
+        self._instances, self._draws = family.instances(count, "validation"), draws
+        cases, shares = self._instances, [1.0] * len(self._instances)
+        if draws == "recorded":
+            each = max(count // len(cases), 1)
+            self._instances = [_with_draws(case, case.draws[:each]) for case in cases]
+            pairs = [(case, draw) for case in self._instances for draw in case.draws]
+            cases = [_with_draws(case, [draw]) for case, draw in pairs]
+            shares = [1 / len(case.draws) for case, _ in pairs]
+        self._shares = np.array(shares) / len(self._instances)
+        self._batch = Batch(len(cases), instances=cases, decisions=decisions, draws=draws)
+
+    @torch.no_grad()
+    def success(self, network: Network) -> float:
+        batch = self._batch
+        for slot in range(batch.size):
+            batch.deal(batch.slots[slot : slot + 1], {"instance_seed": slot})
+        begin_many.call(batch.shelf, batch.episodes, batch.slots)
+        return self._replay(network) if self._draws == "recorded" else self._sum_branches(network)
+
+    def _greedy(self, network: Network, states: States) -> np.ndarray:
+        parts = np.array_split(np.arange(len(states.slots)), len(states.slots) // _CHUNK + 1)
+        tokens = (network.tokenize(states.take(part), self._batch.mode) for part in parts)
+        logits = (network(each, self._batch.action_count).logits for each in tokens)
+        return np.concatenate([each.argmax(dim=1).numpy() for each in logits])
+
+    def _replay(self, network: Network) -> float:
+        batch, total, rewards = self._batch, 0.0, np.empty(self._batch.size)
+        while batch.episodes.now["alive"].any():
+            actions = self._greedy(network, current_states(batch, network))
+            play.call(batch.shelf, batch.episodes, batch.mode, actions, rewards)
+            total += float(rewards @ self._shares)
+        return total
+
+    def _sum_branches(self, network: Network) -> float:
+        mode, random, total = self._batch.mode, np.random.default_rng(0), 0.0
+        states, weights = current_states(self._batch, network), self._shares
+        while len(weights):
+            after, odds = branch(states, mode, self._greedy(network, states))
+            total += float(weights @ odds[:, 2])
+            weights = (weights[:, None] * odds[:, :2]).ravel() * (after.now["alive"] > 0)
+            least = weights.sum() / _FRONTIER if np.count_nonzero(weights) > _FRONTIER else 0.0
+            kept = np.flatnonzero(weights > least * random.random(len(weights)))
+            states = skip_forced(after.take(kept), mode, network)
+            weights = np.maximum(weights[kept], least)
+        return total
 
     def baselines(self) -> dict[str, float]:
+        """The ceiling comes first."""
+        found = self._ceiling()
+        for name in _HEURISTICS[self._draws]:
+            scores = evaluate_many(name, self._instances, draws=self._draws)
+            found[name.replace(_QUICK, "")] = fmean(score.success for score in scores)
+        return found
+
+    def _ceiling(self) -> dict[str, float]:
+        if self._draws == "recorded":
+            return {"upper bound": fmean(map(possible_share, self._instances))}
         # One at a time, since each solution holds its table of states.
         solutions = (solve(instance, time_limit=1) for instance in self._instances)
         bounds, stops = zip(*((s.upper_bound, s.stopped) for s in solutions), strict=True)
-        found = {"upper bound" if any(stops) else "optimum": fmean(bounds)}
-        return found | {name.partition(":")[0]: self.success(name) for name in _HEURISTICS}
+        return {"upper bound" if any(stops) else "optimum": fmean(bounds)}

@@ -5,33 +5,34 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 
-from cope_agents.ppo.network import COMPUTE_REGRET, EXECUTE_REGRET
+from cope_agents.ppo.network import SIDE
+from cope_agents.ppo.tokens import owners
 from cope_agents.training.lessons import Lesson
-from cope_agents.training.module import Network
+from cope_agents.training.module import ILLEGAL_LOGIT, Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.settings import Settings
 
 _WARM_UP = 0.02  # The share of the steps over which the learning rate rises.
 
 
-def _loss(network: Network, lesson: Lesson, tolerance: float) -> torch.Tensor:
+def imitation_loss(network: Network, lesson: Lesson, tolerance: float) -> torch.Tensor:
     """Choose well, and also predict each action's regret and the state's value."""
     tokens, values = lesson.tokens, torch.from_numpy(lesson.values)
     logits, chance, outputs = network(tokens, values.shape[1])
     best = values.max(dim=1).values
     regret = best[:, None] - values
-    weight = torch.from_numpy(tokens.weights).sqrt()  # The other root thinned out the lessons.
 
-    target = torch.softmax(-regret / tolerance, dim=1)
+    offered = logits.detach() > ILLEGAL_LOGIT
+    target = torch.softmax(torch.where(offered, -regret / tolerance, -torch.inf), dim=1)
     log_policy = torch.log_softmax(logits, dim=1)
     choice = (log_policy.exp() * regret * 30 - target * log_policy).sum(dim=1)
 
-    owner = tokens.owners()
+    owner = owners(tokens.offsets)
     wanted = torch.from_numpy(regret.numpy()[owner[:, None], tokens.moves]).sqrt()
-    errors = (outputs[:, COMPUTE_REGRET : EXECUTE_REGRET + 1] - wanted).square()
+    errors = (outputs[:, SIDE:] - wanted).square()
     side = errors[torch.from_numpy(tokens.moves >= 0)].sum() / max(len(owner), 1)
 
-    return (weight * choice).mean() + 10 * side + 10 * (chance - best).square().mean()
+    return choice.mean() + 10 * side + 10 * (chance - best).square().mean()
 
 
 def imitate(
@@ -44,7 +45,7 @@ def imitate(
         share = min((step + 1) / steps / _WARM_UP, 1 - step / steps)
         optimizer.param_groups[0]["lr"] = settings.warm_rate * share
         optimizer.zero_grad()
-        _loss(network, lessons[index], settings.warm_tolerance).backward()
+        imitation_loss(network, lessons[index], settings.warm_tolerance).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimizer.step()
         yield step + 1

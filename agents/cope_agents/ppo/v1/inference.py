@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo.messages import POOLS, pool
-from cope_agents.ppo.network import OUTPUTS, Architecture
-from cope_agents.ppo.tokens import Tokens
+from cope_agents.ppo.v1.messages import POOLS, pool
+from cope_agents.ppo.v1.network import OUTPUTS
+from cope_agents.ppo.v1.tokens import Tokens
 from cope_gym.kernel.jit import direct, inner
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -42,10 +42,10 @@ class _Activations(NamedTuple):
     outputs: np.ndarray
 
 
-def stack_layers(arrays: Mapping[str, np.ndarray], architecture: Architecture) -> Layers:
+def stack_layers(arrays: Mapping[str, np.ndarray], rounds: int) -> Layers:
     def stacked(name: str) -> np.ndarray:
         kind, joint, rest = name.partition("_")
-        return np.stack([arrays[f"{kind}{k}{joint}{rest}"] for k in range(architecture.rounds)])
+        return np.stack([arrays[f"{kind}{k}{joint}{rest}"] for k in range(rounds)])
 
     plain = "in", "in_bias", "embed", "embed_bias", "out", "out_bias"
     return Layers._make([*(arrays[n] for n in plain), *map(stacked, Layers._fields[len(plain) :])])

@@ -1,0 +1,57 @@
+"""Whom each process hears from, and the network's inputs for each such pair."""
+
+import numpy as np
+
+from cope_agents.ppo.features import Scales
+from cope_agents.ppo.prospects import NEVER_COMMIT, chance, end_after
+from cope_gym.kernel.jit import Record, inline, wide
+from cope_gym.kernel.tables import Problem
+
+PARTNERS = 9
+EDGE_FEATURES = 8
+_QUOTAS = np.array([3, 5, PARTNERS, PARTNERS])  # after each stage of `choose_partners`
+
+
+@inline
+def choose_partners(shared: np.ndarray, count: int, i: int, fork: int, out: np.ndarray) -> None:
+    """The most promising of its second subtree, of its first, of other ones, then of any."""
+    chosen = 0
+    for stage in range(len(_QUOTAS)):
+        for j in range(count):
+            depth = shared[i, j]
+            wanted = (depth > fork, depth > 0, depth == 0, True)[stage] and j != i
+            for k in range(chosen):
+                wanted = wanted and out[k] != j - i
+            if wanted and chosen < _QUOTAS[stage]:
+                out[chosen], chosen = j - i, chosen + 1
+
+
+@inline
+def write_edge(
+    problem: Problem,
+    now: Record,
+    own: Record,
+    other: Record,
+    depth: int,
+    scales: Scales,
+    row: np.ndarray,
+) -> None:
+    """What each of two processes, which share `depth` actions, loses if the other goes first."""
+    free_at, unit = end_after(problem, own, depth, now.free_at), 3 / scales.chance
+    row[0], row[1] = depth > 0, min(3 * (free_at - now.free_at) / scales.time, 3.0)
+    for at, first, second in ((2, other, own), (5, own, other)):
+        soon, later = now.clock + first.gap, now.clock + first.best_mean_length
+        end = now.clock + first.best_length
+        row[at] = unit * (
+            second.chance - chance(problem, second, wide(0), float(now.free_at), soon, soon)
+        )
+        row[at + 1] = unit * (second.chance - chance(problem, second, depth, free_at, later, later))
+        row[at + 2] = unit * (
+            second.chance - chance(problem, second, depth, free_at, end, NEVER_COMMIT)
+        )
+
+
+@inline
+def reverse_edge(source: np.ndarray, row: np.ndarray) -> None:
+    for k in range(EDGE_FEATURES):
+        row[k] = source[k if k < 2 else k + 3 if k < 5 else k - 3]

@@ -1,0 +1,151 @@
+"""Episodes played by the network, straight on the rules' tables, and their returns.
+
+With `reward="expected"` a step is worth its exact expectation over a checkpoint's outcomes, by the
+network's own values. Only the branch that is followed adds noise, and far less than a reward does.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from cope_agents.ppo.states import States, branch, start_common_actions
+from cope_agents.ppo.tokens import owners
+from cope_agents.training.module import Network
+from cope_gym.envs.batch import Batch
+from cope_gym.kernel import luck, rules
+from cope_gym.kernel.batch import Episodes
+from cope_gym.kernel.jit import direct
+from cope_gym.kernel.shelf import Shelf, problem_in
+from cope_gym.kernel.tables import Mode, Position
+
+
+class Step(NamedTuple):
+    """One decision in each environment."""
+
+    tokens: Any
+    actions: np.ndarray
+    log_probabilities: np.ndarray
+    values: np.ndarray
+    returns: np.ndarray
+    hindsight: np.ndarray  # [token, 2] with recorded draws, or else empty
+
+
+class _Outcome(NamedTuple):
+    known: np.ndarray  # what the step is worth, apart from the branch that is followed
+    followed: np.ndarray  # that branch's probability, or 0 where the episode ends
+    success: np.ndarray
+
+
+@direct
+def play(
+    shelf: Shelf, episodes: Episodes, mode: Mode, actions: np.ndarray, rewards: np.ndarray
+) -> None:
+    for slot in range(len(actions)):
+        position, status = Position(episodes.now[slot], episodes.live[slot]), episodes.status[slot]
+        problem, drawn = problem_in(shelf, slot), episodes.luck[slot]
+        rewards[slot] = luck.play(problem, position, drawn, status, mode, actions[slot], 1)
+
+
+@direct
+def _hindsight(
+    shelf: Shelf, episodes: Episodes, slots: np.ndarray, processes: np.ndarray, out: np.ndarray
+) -> None:
+    """Would each process succeed at its next checkpoint, and at all, if it had its way from now?"""
+    for token in range(len(slots)):
+        slot = slots[token]
+        now, drawn = episodes.now[slot], episodes.luck[slot, processes[token]]
+        position = Position(now, episodes.live[slot])
+        entry = position.live[rules.find(position, processes[token])]
+        ready = rules.ready_at(problem_in(shelf, slot).steps[entry.step], now.free_at)
+        needed = max(drawn.completion_time - entry.spent, entry.gap)
+        timely = max(now.clock + needed, ready) <= drawn.deadline
+        out[token, 0], out[token, 1] = timely and needed == entry.gap, timely
+
+
+def current_states(batch: Batch, network: Network) -> States:
+    """Views of the running episodes, moved on to where the network has a choice."""
+    states = States(batch.shelf, batch.slots, batch.episodes.now, batch.episodes.live)
+    return skip_forced(states, batch.mode, network)
+
+
+def skip_forced(states: States, mode: Mode, network: Network) -> States:
+    if network.architecture.version > 1:
+        start_common_actions.call(states, mode)
+    return states
+
+
+class Rollouts:
+    """`batch` must sample its rewards; `expected` is taken care of here."""
+
+    def __init__(self, batch: Batch, network: Network, expected: bool, seed: int) -> None:
+        self._batch, self._network, self._expected = batch, network, expected
+        self.random = np.random.default_rng(seed)
+        self._lengths, self._ended = np.zeros(batch.size), np.zeros(3)
+        for slot in range(batch.size):
+            batch.seed(slot, self.random)
+        batch.start(batch.slots)
+
+    @torch.no_grad()
+    def collect(self, length: int) -> list[Step]:
+        batch, steps, outcomes = self._batch, [], []
+        gae_lambda = 0.5 if self._expected else 0.8
+        for _ in range(length):
+            states = current_states(batch, self._network)
+            steps.append(self._decide(states))
+            outcome = (self._expect if self._expected else self._sample)(states, steps[-1].actions)
+            outcomes.append(outcome)
+            ended = np.flatnonzero(outcome.followed == 0)
+            self._lengths += 1
+            self._ended += len(ended), outcome.success.sum(), self._lengths[ended].sum()
+            self._lengths[ended] = 0
+            batch.start(ended)
+        value = target = self._values(current_states(batch, self._network))
+        for step, (known, followed, _) in zip(steps[::-1], outcomes[::-1], strict=True):
+            step.returns[:] = (
+                known + followed * value + gae_lambda * (followed > 0) * (target - value)
+            )
+            value, target = step.values, step.returns
+        return steps
+
+    def take_figures(self) -> dict[str, float]:
+        """Of the episodes that have ended since the last call, under Stable-Baselines3's names."""
+        (count, successes, steps), self._ended = self._ended.tolist(), np.zeros(3)
+        totals = {"ep_rew_mean": successes, "success_rate": successes, "ep_len_mean": steps}
+        return {name: total / count for name, total in totals.items() if count}
+
+    def _decide(self, states: States) -> Step:
+        batch = self._batch
+        tokens = self._network.tokenize(states, batch.mode)
+        logits, values, _ = self._network(tokens, batch.action_count)
+        logs = torch.log_softmax(logits, 1)
+        totals = logs.exp().numpy().cumsum(axis=1, dtype=np.float64)
+        actions = (totals <= self.random.random((batch.size, 1)) * totals[:, -1:]).sum(axis=1)
+        chosen, hindsight = logs.numpy()[batch.slots, actions], np.zeros((0, 2), np.float32)
+        if batch.draws == "recorded" and self._network.architecture.version > 1:
+            hindsight, slots = np.empty((len(tokens.moves), 2), np.float32), owners(tokens.offsets)
+            _hindsight.call(batch.shelf, batch.episodes, slots, tokens.processes, hindsight)
+        return Step(tokens, actions, chosen, values.numpy(), np.empty_like(chosen), hindsight)
+
+    def _values(self, states: States) -> np.ndarray:
+        return self._network.values(self._network.tokenize(states, self._batch.mode)).numpy()
+
+    def _sample(self, states: States, actions: np.ndarray) -> _Outcome:
+        batch, rewards = self._batch, np.empty(len(actions))
+        play.call(batch.shelf, batch.episodes, batch.mode, actions, rewards)
+        return _Outcome(rewards, 1.0 * (states.now["alive"] > 0), rewards > 0)
+
+    def _expect(self, states: States, actions: np.ndarray) -> _Outcome:
+        batch, count = self._batch, len(actions)
+        after, odds = branch(states, batch.mode, actions)
+        skip_forced(after, batch.mode, self._network)
+        side = (odds[:, :2].cumsum(axis=1) <= self.random.random((count, 1))).sum(axis=1)
+        taken, waiting = 2 * batch.slots + np.minimum(side, 1), after.now["alive"] > 0
+        going = (side < 2) & waiting[taken]
+        waiting[taken[going]] = False
+        others, worth = np.flatnonzero(waiting), np.zeros(2 * count)
+        worth[others] = self._values(after.take(others))
+        after.now.take(taken, out=states.now)
+        after.live.take(taken, axis=0, out=states.live)
+        known = odds[:, 2] + (odds[:, :2] * worth.reshape(count, 2)).sum(axis=1)
+        return _Outcome(known, odds[batch.slots, np.minimum(side, 1)] * going, side == 2)

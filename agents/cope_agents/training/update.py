@@ -1,0 +1,63 @@
+"""PPO's update (Schulman et al., 2017). Fresh episodes are cheap, so each step is used once."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch.nn.functional import binary_cross_entropy_with_logits
+
+from cope_agents.ppo.network import SIDE
+from cope_agents.ppo.tokens import join_tokens
+from cope_agents.training.module import Network
+from cope_agents.training.rollouts import Step
+
+_CLIP = 0.2
+_VALUE_WEIGHT = 0.1
+_HINDSIGHT_WEIGHT = 3.0
+_FIGURES = "entropy", "value_loss", "approx_kl"
+
+
+def _join(steps: list[Step]) -> Step:
+    if len(steps) == 1:
+        return steps[0]
+    tokens, *columns = zip(*steps, strict=True)
+    return Step._make([join_tokens(list(tokens)), *map(np.concatenate, columns)])
+
+
+def update(
+    network: Network,
+    optimizer: torch.optim.Optimizer,
+    batches: list[list[Step]],
+    action_count: int,
+    entropy_weight: float,
+    other_loss: Callable[[], torch.Tensor] | None = None,
+) -> dict[str, float]:
+    """A gradient step for each batch. Returns figures to log."""
+    returns = np.concatenate([step.returns for batch in batches for step in batch])
+    errors = returns - np.concatenate([step.values for batch in batches for step in batch])
+    # Both losses are relative to the advantages' spread, which shrinks tenfold in training.
+    mean, spread, figures = float(errors.mean()), float(errors.std()) + 1e-4, []
+    for step in map(_join, batches):
+        logits, values, outputs = network(step.tokens, action_count)
+        logs = torch.log_softmax(logits, 1)
+        change = logs.gather(1, torch.from_numpy(step.actions)[:, None])[:, 0]
+        change = change - torch.from_numpy(step.log_probabilities)
+        ratio = change.exp()
+        advantage = torch.from_numpy((step.returns - step.values - mean) / spread)
+        clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
+        gain = torch.minimum(ratio * advantage, clipped * advantage).mean()
+        entropy = -(logs.exp() * logs).sum(dim=1).mean()
+        value_loss = (values - torch.from_numpy(step.returns)).square().mean()
+        loss = _VALUE_WEIGHT * value_loss / spread**2 - gain - entropy_weight * entropy
+        if len(step.hindsight):
+            known = torch.from_numpy(step.hindsight)
+            loss += _HINDSIGHT_WEIGHT * binary_cross_entropy_with_logits(outputs[:, SIDE:], known)
+        optimizer.zero_grad()
+        loss.backward()
+        if other_loss:
+            other_loss().backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        optimizer.step()
+        figures.append([x.item() for x in (entropy, value_loss, (ratio - 1 - change).mean())])
+    found = dict(zip(_FIGURES, np.mean(figures, 0).tolist(), strict=True))
+    return found | {"explained_variance": float(1 - errors.var() / (returns.var() + 1e-12))}

@@ -1,0 +1,68 @@
+"""How soon training from scratch, with the defaults, is good."""
+
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+import cope_agents
+from benchmarks._tools import apart, earlier_tree, settings, show
+
+SEEDS = range(3)
+PATIENCE = 3  # The other commit gets this many times as long as this one needed.
+
+
+class _Stop(Exception):
+    pass
+
+
+def seconds_to_reach(family: str, baseline: str, share: float, seed: int, limit: float) -> Any:
+    """From the call to the first checkpoint that has `share` of a baseline, and the steps a second.
+
+    The time is None if that has not happened within `limit` seconds.
+    """
+    from cope_agents.training.checkpoint import Checkpoint
+
+    reached: float | None = None
+    first = rate = 0.0
+
+    def watch(what: str, done: int, total: int) -> None:
+        nonlocal reached, first, rate
+        if what == "PPO":
+            first = first or perf_counter()
+            rate = done / (perf_counter() - first)
+            record = Checkpoint.load(Path(folder, "checkpoint.npz")).record
+            goal = share * record.baselines[baseline]
+            reached = next((p["seconds"] for p in record.curve if p["success"] >= goal), None)
+            if reached or perf_counter() - began > limit:
+                raise _Stop
+
+    with tempfile.TemporaryDirectory() as folder:
+        cope_agents.train(f"{family}:num_processes=2", folder, steps=1, envs=8)  # Compiles.
+    began = perf_counter()
+    with tempfile.TemporaryDirectory() as folder, suppress(_Stop):
+        cope_agents.train(family, folder, seed=seed, report=watch)
+    return reached, rate
+
+
+def training() -> None:
+    now = [apart(seconds_to_reach, "routes", "optimum", 0.975, seed, 600) for seed in SEEDS]
+    needed = median(seconds or float("inf") for seconds, _ in now)
+    limit, tree = PATIENCE * min(needed, 600), earlier_tree()
+    then = [apart(seconds_to_reach, "routes", "optimum", 0.975, s, limit, tree=tree) for s in SEEDS]
+    before = median(seconds or float("inf") for seconds, _ in then)
+    text = f"{before:.0f} s" if before <= limit else f"not within {limit:.0f} s"
+    show("`routes` to 97.5% of the optimum", f"{needed:.0f} s", f"{settings.commit}: {text}")
+    rates = [f"{median(rate for _, rate in side):,.0f} steps/s" for side in (now, then)]
+    show("PPO on `routes`", rates[0], f"{settings.commit}: {rates[1]}")
+
+
+def new_families() -> None:
+    for family in ("deadends", "search15"):
+        seconds = apart(seconds_to_reach, family, "de-bgs", 1.0, 0, 600)[0]
+        show(f"`{family}` past `de-bgs`", f"{seconds:.0f} s" if seconds else "not within 600 s")
+
+
+PARTS = (training, new_families)
