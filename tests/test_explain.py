@@ -64,16 +64,17 @@ def test_a_mistake_is_placed_at_the_unit_that_makes_it():
 
 
 def test_a_sampled_agent_gets_an_estimate():
-    instance = make_family("routes", num_processes=4)(0)
-    found, score = (
-        explain("random", instance, episodes=200),
-        evaluate("random", instance, episodes=1000),
+    class Undeclared(Picks):
+        deterministic = False
+
+    likely = Process({1: 0.6, "never": 0.4}, {-1: 0.2, 9: 0.8})
+    instance = Instance(
+        [likely, Process({2: 0.5, 4: 0.5}, {3: 0.5, 5: 0.5}), Process(3, {-1: 0.1, 4: 0.9})]
     )
-    assert not found["exact"] and 0 < found["stderr"] < 0.03
+    truth, found = (explain(agent, instance) for agent in (Picks(0), Undeclared(0)))
+    assert not found["exact"] and found["stderr"] < 0.01 < truth["gap"]
     assert sum(mistake["loss"] for mistake in found["mistakes"]) == pytest.approx(found["gap"])
-    assert found["success"] == pytest.approx(
-        score.success, abs=3 * (found["stderr"] + score.stderr)
-    )
+    assert found["gap"] == pytest.approx(truth["gap"], abs=3 * found["stderr"] + 1e-9)
 
 
 def test_a_solver_that_did_not_finish_is_reported(cope, monkeypatch, airport):

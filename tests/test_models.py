@@ -149,27 +149,30 @@ def test_a_model_without_masks_idles_as_in_the_environment(tmp_path, algorithm):
 
 
 def test_a_recurrent_model_keeps_a_memory_for_each_episode():
-    class Remembering(Agent):
-        decisions = "checkpoint"
-
-        def reset(self, instance, seed=None):
-            self.memory = None
-
-        def act(self, state):
-            action, self.memory = model.predict(
-                state.observation(), self.memory, deterministic=True
-            )
-            return int(action)
-
     env = gym.make("CoPE-v0", family=SOURCE, decisions="checkpoint")
     model = RecurrentPPO("MlpLstmPolicy", env, policy_kwargs={"lstm_hidden_size": 8}, seed=0)
     with torch.no_grad():
         model.policy.lstm_actor.weight_hh_l0 *= 20  # So that the memory decides.
-        model.policy.action_net.weight[4:] = 0
-    for instance in INSTANCES[:2]:
-        score = evaluate(model, instance, episodes=6)
-        truth = evaluate(Remembering(), instance, episodes=6, shape=SHAPE)
-        assert not score.exact and (score.success, score.illegal) == (truth.success, truth.illegal)
+    agent, memories, actions = from_model(model), [None] * 4, []
+    states = [agent.start(instance) for instance in INSTANCES]
+    agent.begin(4, 0)
+    for running in [[0, 1, 2, 3]] * 3 + [[1, 3]] * 3 + [[3]] * 3:
+        actions.append(agent.act_many([states[k] for k in running], running))
+        for k, action in zip(running, actions[-1], strict=True):
+            truth, memories[k] = model.predict(
+                states[k].observation(), memories[k], deterministic=True
+            )
+            assert action == truth
+    assert len({each[-1] for each in actions}) > 1
+    assert not evaluate(model, INSTANCES[0], episodes=3).exact
+
+
+def test_logits_too_close_to_call_are_left_to_the_model():
+    model = MaskablePPO("MlpPolicy", CopeVecEnv(1, family=SOURCE, decisions="checkpoint"))
+    with torch.no_grad():
+        model.policy.action_net.weight[:] = 0
+        model.policy.action_net.bias[:] = torch.arange(sum(SHAPE)) * 1e-10
+    assert successes(compare(SOURCE, {"mine": model}, count=4)) == by_hand(model, "checkpoint")
 
 
 def test_our_own_policy_is_a_model_like_any_other(tmp_path):
@@ -274,8 +277,11 @@ def test_the_callback_logs_scores_and_keeps_the_best_model(tmp_path):
     model.set_logger(configure(str(tmp_path), ["tensorboard"]))
     callback = ScoreCallback(SOURCE, every=128, count=5, best=best)
     model.learn(320, callback)
+    with torch.no_grad():  # So that the last is not the best.
+        model.policy.action_net.bias[SHAPE[0] :] = 100
+    model.learn(0, callback, reset_num_timesteps=False)
     history, log = callback.history, EventAccumulator(str(tmp_path)).Reload()
-    assert [entry["steps"] for entry in history] == [0, 128, 256, 320]
+    assert [entry["steps"] for entry in history] == [0, 128, 256, 320, 320, 320]
     logged = [event.value for event in log.Scalars("score/share_of_optimum")]
     assert logged == pytest.approx([entry["share_of_optimum"] for entry in history])
     kept = from_model(
@@ -286,6 +292,7 @@ def test_the_callback_logs_scores_and_keeps_the_best_model(tmp_path):
     ]
     assert last["success"] / last["upper_bound"] == pytest.approx(history[-1]["share_of_optimum"])
     assert top["success"] == pytest.approx(max(entry["success"] for entry in history))
+    assert top["success"] > last["success"]
     with pytest.raises(CopeError, match="already exists"):
         ScoreCallback(SOURCE, best=best)
 

@@ -72,6 +72,8 @@ import edited_helper
 CONSTANT, LOCK = 0, threading.Lock()
 @functools.cache
 def cached(): return 0
+def closure(value): return lambda: value
+enclosed = closure(value=0)
 class Base:
     @property
     def shift(self): return 0
@@ -82,7 +84,7 @@ class Mine(Base):
     def act(self, state, default=0):
         import edited_late
         # a comment
-        total = CONSTANT + cached() + self.shift + self.attribute + default + 0
+        total = CONSTANT + cached() + enclosed() + self.shift + self.attribute + default + 0
         with LOCK:
             return state.legal_actions()[total + edited_helper.pick() + edited_late.PICK]
 """
@@ -97,6 +99,7 @@ FILES = {"edited": MODULE, "edited_helper": "def pick(): return 0", "edited_late
         "shift(self): return 0",
         "attribute = True, 0",
         "default=0",
+        "value=0",
         "default + 0",
         "pick(): return 0",
         "PICK = 0",

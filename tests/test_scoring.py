@@ -202,7 +202,11 @@ def test_an_agent_cannot_learn_a_draw_from_an_earlier_episode(deterministic):
             return 0 if self.played <= 2 else state.alive[-1]
 
     Remembering.deterministic = deterministic
-    assert evaluate(Remembering(), WRONG, draws="recorded").success == 0
+    agent = Remembering()
+    assert evaluate(agent, WRONG, draws="recorded").success == 0
+    unspoilt = Remembering()
+    evaluate(unspoilt, WRONG)
+    assert agent.played == unspoilt.played
 
 
 def test_a_tree_that_is_too_large_is_sampled_and_says_so(monkeypatch, cope):

@@ -49,7 +49,7 @@ def test_a_killed_study_resumes_without_losing_or_repeating_work(tmp_path, seria
     journal.write_text(before + '{"agent": "torn')
     report = compare("routes", AGENTS, count=12, episodes=20, out=tmp_path)
     assert journal.read_text().startswith(before) and journal.read_text().count("\n") == 49
-    assert timeless(report) == serial
+    assert "torn" not in journal.read_text() and timeless(report) == serial
     assert json.loads((tmp_path / "results.json").read_text()) == report
     rows = list(csv.DictReader((tmp_path / "results.csv").read_text().splitlines()))
     assert [float(row["success"]) for row in rows] == [row["success"] for row in serial]

@@ -57,7 +57,6 @@ def compare(
     >>> [round(row["gap"], 9) for row in compare("airport", "bgs,optimal")["results"]]
     [0.6, 0.0]
     """
-    exit_if_unguarded()
     options = Options(
         values.whole(episodes, "episodes", 2),
         values.whole(seed, "seed", 0, 2**63),
@@ -65,6 +64,8 @@ def compare(
     )
     workers = values.whole(jobs, "jobs", 1, 1024)
     limit = inf if agent_time_limit is None else values.real(agent_time_limit, "agent_time_limit")
+    if workers > 1 or limit < inf:
+        exit_if_unguarded()
     _check_types(out=out, table=table, baseline=baseline, scheduler=scheduler, report=report)
     if table is not None:
         check_table(Path(table), overwrite)
