@@ -118,7 +118,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         ended, final = terminated | truncated, {}
         if self.autoreset_mode is not AutoresetMode.SAME_STEP:
             self._ended = ended
-        elif ended.any():
+        elif np.count_nonzero(ended):
             rewards, terminated = rewards.copy(), terminated.copy()
             final = self._restart(results, ended)
         return results.observations, rewards, terminated, truncated, _info(results, None) | final
@@ -148,7 +148,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             )
         checked = given.astype(np.int64)
         outside = checked.view(np.uint64) >= batch.action_count  # Negative ones too.
-        if outside.any():
+        if np.count_nonzero(outside):
             slot = int(outside.argmax())
             raise CopeError(
                 f"action {given[slot]} in environment {slot} is outside the action space, "
@@ -177,7 +177,9 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             np.empty((batch.size, batch.observation_size), np.float32),
             np.zeros((batch.size, batch.action_count), np.int8),
             np.empty(batch.size),
-            *np.empty((3, batch.size), np.bool_),
+            np.empty(batch.size, np.bool_),
+            np.empty(batch.size, np.bool_),
+            np.empty(batch.size, np.bool_),
         )
         batch.advance(batch.slots, actions, results)
         if self._viewer:
@@ -236,7 +238,7 @@ def _info(results: Results, present: np.ndarray | None) -> dict[str, Any]:
         "illegal_action": results.illegal,
     }
     if present is None:
-        everywhere = np.ones((len(info), len(results.done)), np.bool_)
-        return info | dict(zip(_PRESENCE, everywhere, strict=True))
+        everywhere = np.ones(len(results.done), np.bool_)
+        return info | {key: everywhere.copy() for key in _PRESENCE}
     blanked = {key: (column.T * present).T.copy() for key, column in info.items()}
     return blanked | {f"_{key}": present.copy() for key in info}
