@@ -103,6 +103,11 @@ def test_refusals(options, message):
         gym.make("CoPE-v0", **options)
 
 
+def test_the_expected_reward_takes_only_draws_of_the_model():
+    with pytest.raises(CopeError, match="has probability 0"):
+        Episode(State(THREE), 0, THREE.draws[0], expected=True)
+
+
 def reachable(root):
     """Every object that can be reached from `root`, short of code."""
     seen, waiting = {}, [root]

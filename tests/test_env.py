@@ -149,12 +149,20 @@ def test_bad_arguments_are_named(options, message):
         ({"deadlines": [30, 29]}, "given together"),
         ({"completion_times": [8], "deadlines": [30, 29]}, "1 entries for 2 processes"),
         ({"completion_times": [8, 5], "deadlines": [30, 29]}, "'taxi'.*5 has probability 0"),
+        ({"completion_times": [8, 4], "deadlines": [31, 29]}, "'train'.*31 has probability 0"),
         ({"luck": 1}, "unknown option 'luck'"),
     ],
 )
 def test_bad_reset_options_are_named(options, message):
     with pytest.raises(CopeError, match=message):
         gym.make("CoPE-v0", family="airport").reset(options=options)
+
+
+def test_a_replayed_time_past_the_last_deadline_is_never():
+    env = gym.make("CoPE-v0", family="airport", decisions="checkpoint")
+    env.reset(options={"completion_times": [31, 4], "deadlines": [30, 29]})
+    env.step(2)
+    assert env.step(0)[1:3] == (0.0, True)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, MaskablePPO])

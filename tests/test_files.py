@@ -205,3 +205,16 @@ def test_damaged_files_give_only_clean_loads_or_clear_errors(load, text, name):
             assert 0 <= solve(instance).value <= 1 + 1e-9
             loaded += 1
     assert loaded > 20
+
+
+def test_a_folder_is_read_in_natural_order(tmp_path, airport):
+    for name in ("b10", "B9", "a"):
+        airport.save(tmp_path / f"{name}.json")
+    assert [file.stem for file in cope_gym.load_folder(tmp_path)] == ["a", "B9", "b10"]
+
+
+def test_a_failed_save_leaves_nothing_behind(tmp_path, airport):
+    (tmp_path / "a.json").mkdir()
+    with pytest.raises(CopeError, match="cannot write"):
+        airport.save(tmp_path / "a.json", overwrite=True)
+    assert [file.name for file in tmp_path.iterdir()] == ["a.json"]

@@ -169,6 +169,10 @@ def test_bad_arguments_are_named(options, message):
 
 def test_only_a_full_observation_decodes(airport):
     full = State(airport).observation("full")
-    for wrong, message in ((State(airport).observation(), "summary"), (full - 0.5, "normalised")):
+    for wrong, message in (
+        (State(airport).observation(), "summary"),
+        (full - 0.5, "normalised"),
+        ([full, State(airport, "checkpoint").observation("full")], "not an observation"),
+    ):
         with pytest.raises(CopeError, match=message):
             decode(wrong)

@@ -48,3 +48,14 @@ def test_rollout_plots(cope, tmp_path, suffix, animated):
     with Image.open(tmp_path / f"episode.{suffix}") as picture:
         assert (picture.format, picture.is_animated) == (suffix.upper(), animated)
     assert "already exists" in cope(*arguments, status=1).stderr
+
+
+@pytest.mark.parametrize("options", [{"family": "routes"}, {"family": "search15"}])
+def test_a_vectors_rendering_tells_the_episodes_that_are_played(options):
+    envs = gym.make_vec("CoPE-v0", 6, decisions="checkpoint", render_mode="ansi", **options)
+    envs.reset(seed=0)
+    rewards = []
+    for _ in range(15):
+        rewards += envs.step(envs.action_masks().argmax(axis=1))[1].tolist()
+        assert [": success at time" in text for text in envs.render()] == rewards[-6:]
+    assert any(rewards)

@@ -7,6 +7,7 @@ import pytest
 
 import cope_gym
 from cope_agents import evaluate, solve
+from cope_gym import Action, CopeError, Instance, Process, State
 from helpers import random_instance, random_legal
 from plain_model import Model
 
@@ -153,3 +154,18 @@ def test_the_authors_traces_replay(authors_folder, authors):
             if done:
                 break
         assert (reward == 1) == trace["success"]
+
+
+def test_states_keep_their_weight_and_differ_in_what_was_started():
+    state = State(Instance([Process(9, 30, ["a", "a"])], {"a": Action(1)}))
+    state.weight = 0.5
+    thought, acted = (state.outcomes(action).others[0][1] for action in (0, 1))
+    both = acted.outcomes(0).others[0][1]
+    assert (thought.key(), both.key()) == ((1, 0, 0, ((0, 1),)), (1, 0, 1, ((0, 1),)))
+    assert both.observation()[0] == 0.5
+
+
+@pytest.mark.parametrize("shape", [(1, 3), (2, 2)])
+def test_a_shape_must_hold_the_instance(airport, shape):
+    with pytest.raises(CopeError, match="smaller than the instance's"):
+        State(airport, shape=shape)

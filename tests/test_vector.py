@@ -122,3 +122,17 @@ def test_results_do_not_depend_on_threads(options, autoreset, monkeypatch):
         actions = one.action_masks().argmax(axis=1)
         assert same(one.step(actions), three.step(actions))
     assert len(used) > 1
+
+
+def test_an_ended_environment_ignores_its_action_or_must_be_reset():
+    options = {"family": "airport", "decisions": "checkpoint", "strict": True}
+    automatic = gym.make_vec("CoPE-v0", 2, **options)
+    manual = gym.make_vec("CoPE-v0", 2, autoreset_mode="disabled", **options)
+    with pytest.raises(gym.error.ResetNeeded):
+        manual.reset(options={"reset_mask": np.array([True, False])})
+    for envs in (automatic, manual):
+        envs.reset(options={"completion_times": [8, 4], "deadlines": [30, 29]})
+        assert envs.step([1, 1])[2].all()
+    assert not automatic.step([4, 4])[4]["illegal_action"].any()
+    with pytest.raises(gym.error.ResetNeeded):
+        manual.step([0, 0])
