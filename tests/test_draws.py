@@ -18,6 +18,7 @@ from cope_gym.episode import Episode
 from cope_gym.families import puzzle_statistics, search15
 from cope_gym.kernel.luck import LUCK
 from cope_gym.packing import pack_draw
+from helpers import DATA
 
 MODEL = [Process({3: 0.5, 6: 0.5}, {5: 0.5, 9: 0.5})]
 MOVES = {"up": (-1, 0), "down": (1, 0), "left": (0, -1), "right": (0, 1)}
@@ -233,3 +234,8 @@ def test_the_fitted_tables_are_what_the_training_boards_give():
     for key, table in few.items():
         for name, counts in table.items():
             assert all(shipped[key][name][value] >= count for value, count in counts.items())
+
+
+def test_a_stored_board_is_what_its_seed_gives():
+    stored = cope_gym.load(DATA / "released" / "search15-0.json")
+    assert stored == make_family("search15", num_processes=4)(0)
