@@ -278,7 +278,7 @@ def test_the_callback_logs_scores_and_keeps_the_best_model(tmp_path):
     callback = ScoreCallback(SOURCE, every=128, count=5, best=best)
     model.learn(320, callback)
     with torch.no_grad():  # So that the last is not the best.
-        model.policy.action_net.bias[SHAPE[0] :] = 100
+        model.policy.action_net.bias[SHAPE[0] :] = -100
     model.learn(0, callback, reset_num_timesteps=False)
     history, log = callback.history, EventAccumulator(str(tmp_path)).Reload()
     assert [entry["steps"] for entry in history] == [0, 128, 256, 320, 320, 320]

@@ -207,6 +207,15 @@ def test_a_damaged_line_is_named(tmp_path, damage):
         compare("airport", "bgs", out=study)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_journal_that_an_editor_saved_loses_no_row(tmp_path, encoding):
+    study = shutil.copytree(RELEASED / "study", tmp_path / "study")
+    clean = (journal := study / "journal.jsonl").read_text()
+    journal.write_bytes(clean.strip().replace("\n", "\r\n").encode(encoding))
+    compare(["airport", "routes"], "random,de-bgs", count=1, out=study)
+    assert journal.read_text() == clean
+
+
 def test_no_two_instances_share_a_row():
     for names in product(["a", "a (2)", "a (3)"], repeat=3):
         instances = [

@@ -7,7 +7,7 @@
 import csv
 import io
 import json
-import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,7 @@ from cope_agents.folders import check_same
 from cope_agents.study.jobs import Options, Row
 from cope_gym.errors import CopeError, located, quote
 from cope_gym.files.atomic import refuse_existing, write_atomically
-from cope_gym.files.reading import read_bytes
+from cope_gym.files.reading import read_bytes, unicode_encoding
 
 FORMAT = "cope-study/1"
 _OUTPUTS = "results.json", "results.csv"
@@ -43,13 +43,18 @@ class Store:
         check_same(folder, header.get("options", {}), options._asdict())
 
     def _read(self) -> list[Row]:
-        whole, newline, torn = read_bytes(self._journal, _MAX_BYTES).rpartition(b"\n")
-        rows = [_parse(line, n) for n, line in enumerate(whole.split(b"\n"), 1) if line.strip()]
+        data = read_bytes(self._journal, _MAX_BYTES)
+        text = data.decode(unicode_encoding(data), "replace").removeprefix("\ufeff")
+        *lines, last = re.split(r"\r\n?|\n", text)
+        if _json(last) is not None:  # Or else the run died while writing it, and it is dropped.
+            lines.append(last)
+        rows = [_parse(line, n) for n, line in enumerate(lines, 1) if line.strip()]
         found = rows[0].get("format") if rows else None
         if found != FORMAT:
             raise CopeError(f"the format is {quote(found)}, but this release reads {FORMAT!r}")
-        if torn:  # A line that was being written when the run died. Its job is done again.
-            os.truncate(self._journal, len(whole + newline))
+        plain = "".join(f"{line}\n" for line in lines).encode()
+        if plain != data:  # So that lines can be added, however an editor saved it.
+            write_atomically(self._journal, plain, overwrite=True)
         return rows
 
     def add(self, row: Row) -> None:
@@ -65,11 +70,15 @@ class Store:
         write_atomically(self._folder / _OUTPUTS[1], _csv(report), overwrite=True)
 
 
-def _parse(line: bytes, number: int) -> Row:
+def _json(line: str) -> Any:
     try:
-        row = json.loads(line)
+        return json.loads(line)
     except (ValueError, RecursionError):
-        row = None
+        return None
+
+
+def _parse(line: str, number: int) -> Row:
+    row = _json(line)
     if not isinstance(row, dict) or (number > 1 and not _is_whole(row)):
         raise CopeError(f"line {number} is damaged; delete it, and its job is done again")
     return row
