@@ -50,6 +50,13 @@ def test_an_agent_copied_at_every_step_goes_on_as_the_original(name):
         assert actions_of(deliver(agent), ROUTES[seed], seed, deliver) == expected != []
 
 
+def test_a_pickled_agent_keeps_its_plan():
+    """Here planning again would often act otherwise."""
+    for seed, instance in enumerate(make_family("deadends").instances(5, "train")):
+        expected = actions_of(make("max-let-dp"), instance, seed)
+        assert actions_of(make("max-let-dp"), instance, seed, read_only) == expected
+
+
 @pytest.mark.parametrize("name", ["random", "mcts:rollouts=5"])
 def test_a_pickled_agent_obeys_its_seed(name):
     twin = pickle.loads(pickle.dumps(make(name)))

@@ -5,6 +5,7 @@ import gymnasium as gym
 import pytest
 
 from cope_agents import AGENTS, Agent, evaluate, make, solve
+from cope_agents.blocks import BlockAgent
 from cope_agents.heuristics import agent as heuristic
 from cope_gym import Action, CopeError, Instance, Process, State, make_family
 from helpers import random_instance
@@ -94,6 +95,16 @@ def test_episodes_played_in_a_kernel_are_those_that_act_plays(name):
             options = {"episodes": 12, "exact": False, "draws": draws, "shape": (40, 50)}
             expected = evaluate(UnitByUnit(name), instance, **options).success
             assert evaluate(name, instance, **options).success == expected
+
+
+class QueuesFirst(BlockAgent):
+    def choose(self, state):
+        return state.legal_actions()[-1 if state.clock == 0 else 0]
+
+
+def test_actions_queued_for_one_block_still_start_in_the_next():
+    process = Process({1: 0.5, 6: 0.5}, 8, ["go", "go"])
+    assert evaluate(QueuesFirst(), Instance([process], {"go": Action(4)})).success == 1
 
 
 def test_round_robin_is_summed_however_deep_its_branches_lie():

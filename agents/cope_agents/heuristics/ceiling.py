@@ -68,7 +68,7 @@ def set_own_rates(
     job = board.jobs[0]
     for index in range(position.now.alive):
         entry = position.live[index]
-        set_job(problem, position.now, entry, none, np.bool_(True), board, job, wide(0))
+        set_job(problem, position.now, entry, none, True, board, job, wide(0))
         rates.best[index] = prospect(board, job, position.now.clock)[0]
         rates.own[index].key, rates.own[index].index = -rates.best[index], index
     sort(rates.own, position.now.alive)
@@ -96,7 +96,7 @@ def ceiling(
             continue
         units = usable_until(problem, entry, timetable) - now.clock
         if units >= entry.gap and rate > rates.least[np.uint64(units - 1)]:
-            set_job(problem, now, entry, timetable, np.bool_(False), board, job, wide(0))
+            set_job(problem, now, entry, timetable, False, board, job, wide(0))
             if job.last >= 0:
                 _add_job(board, job, now.clock, rates)
     count_work(board.meter, now.alive * (len(timetable) + 1))

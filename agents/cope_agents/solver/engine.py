@@ -8,6 +8,7 @@ import numpy as np
 from cope_agents.compiling import stopwatch
 from cope_agents.solver import search as kernel
 from cope_agents.solver.bound import new_scratch
+from cope_agents.solver.frames import FRAME, MOVE
 from cope_agents.solver.moves import GIVE_UP, look_up, set_move
 from cope_agents.solver.table import MISSING, move_entries, new_table, step_kinds
 from cope_gym import State
@@ -41,15 +42,15 @@ class Engine(OwnsArrays):
             new_table(step_kinds(problem), 2**11),
             new_scratch(problem),
             tally,
-            np.zeros(depth, kernel.FRAME),
+            np.zeros(depth, FRAME),
             np.zeros(depth, NOW),
             np.zeros((depth, count), LIVE),
-            np.zeros((depth, 2 * count), kernel.MOVE),
+            np.zeros((depth, 2 * count), MOVE),
         )
 
     @property
     def states(self) -> int:
-        return int(self._search.table.count[0])
+        return int(self._search.table.used[0])
 
     def narrow(
         self, state: State, deadline: float, work: float = math.inf, slack: float = 0.0
@@ -138,7 +139,7 @@ class Engine(OwnsArrays):
     def _grow_table(self) -> None:
         old, end = self._search.table, self.states + 1
         new = new_table(old.kinds, 2 * len(old.entries))
-        new.count[0] = self.states
+        new.used[0] = self.states
         for first in range(1, end, SLICE):
             move_entries.call(old, new, first, min(first + SLICE, end))
         self._search = self._search._replace(table=new)

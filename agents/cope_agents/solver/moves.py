@@ -1,7 +1,5 @@
 """Reading the policy off the table, and writing other policies into it."""
 
-import numpy as np
-
 from cope_agents.solver.table import Table, locate, move_code
 from cope_gym.kernel import rules
 from cope_gym.kernel.jit import direct, inline
@@ -34,7 +32,7 @@ def look_up(
     problem: Problem, table: Table, position: Position, add: bool, processes: int, concurrent: bool
 ) -> tuple[int, int]:
     """The state's entry, and the action to play: the entry's, or else a greedy one."""
-    at = locate(table, position, add, np.bool_(False))[0]
+    at = locate(table, position, add, False)[0]
     move = table.entries[at].move
     for index in range(position.now.alive):
         entry = position.live[index]

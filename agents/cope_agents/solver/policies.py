@@ -86,7 +86,8 @@ def adopt(
             raise _OutOfTimeError
 
     agent.reset(start.instance)
-    order, played, most = count(1), [], min(most, _most_states(engine, start))
+    order, most = count(1), min(most, _most_states(engine, start))
+    played: list[tuple[State, int]] = []
     pending = [(-1.0, 0, start, start.copy("unit"), agent)]
     with suppress(_OutOfTimeError), checking(check):
         while pending and len(played) < most:
@@ -95,7 +96,7 @@ def adopt(
             if _solved(engine, state):
                 continue
             actions, branches = _to_checkpoint(player, followed)
-            others = []
+            others: list[tuple[float, State]] = []
             for action in actions:
                 state = others[0][1] if others else state
                 played.append((state, action))

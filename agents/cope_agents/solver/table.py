@@ -24,7 +24,7 @@ _TWIN = 63
 
 class Table(NamedTuple):
     kinds: np.ndarray  # [step]
-    count: np.ndarray  # [1], the last entry in use
+    used: np.ndarray  # [1], the last entry in use
     entries: np.ndarray  # ENTRY, in the order of their arrival
     slots: np.ndarray  # SLOT, by `key`; a power of two
 
@@ -98,7 +98,7 @@ def locate(table: Table, position: Position, add: bool, twins: bool) -> tuple[in
                 if not twins:
                     return found, 0.0, 1.0
     if add and found == MISSING:
-        found = table.count[0] = table.count[0] + 1
+        found = table.used[0] = table.used[0] + 1
         table.slots[place].tag, table.slots[place].entry = tag, found
         known = table.entries[found]
         known.key, known.check, known.upper = key, check, UNBOUNDED
@@ -110,7 +110,7 @@ def locate(table: Table, position: Position, add: bool, twins: bool) -> tuple[in
 @inline
 def is_full(table: Table) -> bool:
     """For the search, which leaves room for the states of policies from elsewhere."""
-    return table.count[0] >= len(table.entries) - len(table.entries) // 16
+    return table.used[0] >= len(table.entries) - len(table.entries) // 16
 
 
 @direct
