@@ -103,7 +103,7 @@ class QueuesFirst(BlockAgent):
 
 
 def test_actions_queued_for_one_block_still_start_in_the_next():
-    process = Process({1: 0.5, 6: 0.5}, 8, ["go", "go"])
+    process = Process({1: 0.5, 6: 0.5}, {8: 0.5, 20: 0.5}, ["go", "go"])
     assert evaluate(QueuesFirst(), Instance([process], {"go": Action(4)})).success == 1
 
 

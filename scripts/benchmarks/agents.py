@@ -80,6 +80,7 @@ def authors() -> None:
 
 def scored_seconds(name: str, family: str, exact: bool | None) -> float:
     instances = cope_gym.make_family(family).instances(20)
+    cope_agents.evaluate(name, instances[0], exact=exact)  # Loads the kernels.
     return fmean(cope_agents.evaluate(name, i, exact=exact).seconds for i in instances)
 
 
