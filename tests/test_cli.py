@@ -2,10 +2,13 @@ import csv
 import json
 from xml.etree import ElementTree
 
+import numba
 import pytest
 
 import cope_agents
 import cope_gym
+from cope_agents.cli import progress
+from cope_agents.cli.terminal import command
 from cope_gym import Action, Instance, Process
 from helpers import DATA, run_python
 
@@ -129,3 +132,15 @@ def test_awkward_names_stay_text(cope, tmp_path):
 def test_help_imports_nothing_slow():
     code = "import sys, cope_agents.cli.main; print({'numpy', 'numba', 'torch'} & set(sys.modules))"
     assert run_python(code) == "set()"
+
+
+@pytest.mark.parametrize("terminal", ["1", "0"])
+def test_compiling_shows_progress(monkeypatch, capsys, terminal):
+    monkeypatch.setenv("TTY_COMPATIBLE", terminal)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setitem(progress._QUIET_SECONDS, "compiling", -1)
+    with command():
+        for _ in range(2):
+            numba.njit(lambda: 1)()
+    said = capsys.readouterr().err
+    assert said.count("Compiling for this machine") == 1 and "compiling: kernel 2" in said
