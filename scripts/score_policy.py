@@ -1,46 +1,142 @@
-"""Score a learned policy exactly on test seeds, paired with each of the paper's algorithms."""
+"""Score the learned policies on test seeds, paired with the hand-built agents.
+
+It prints the tables of docs/results.md. Run it again to resume.
+"""
 
 import argparse
+from pathlib import Path
+from statistics import fmean
+from typing import Any
 
 import cope_agents
-from cope_agents.study.report import half_width
+import cope_gym
+from cope_agents.cli.terminal import progress
+from cope_agents.scoring.recorded import score_each_draw
+from cope_agents.study.intervals import half_width
 
-SOURCES = {
-    "routes": 200,
-    "routes:timetabled=0.5": 200,
-    "routes:num_processes=16": 100,
-    "puzzle15": 100,
-    "puzzle15:num_processes=50": 50,
-    "airport": 1,
-}
-RIVALS = [name for name in cope_agents.AGENTS if name not in ("ppo", "optimal", "random")]
-SHOWN = ["de-bgs", "max-let-dp", "k-bounded-dp"]
+FIRST, STRONGEST = "ppo:version=1", "k-bounded-dp:replan=true:deadline=all"
+OTHERS = "ppo", "ppo-search15", "optimal", "mcts", "random"
+PAPER = [name for name in cope_agents.AGENTS if name not in OTHERS]
+# The others choose as they go, so planning again would change nothing.
+REPLANNING = [f"{n}:replan=true" for n in PAPER if n == "dp" or "let" in n or "bounded" in n]
+HAND_BUILT = [STRONGEST, *REPLANNING, *PAPER]
+SOLVED = {"routes": 200, "routes:timetabled=0.5": 200, "puzzle15": 100, "airport": 1}
+BOARDS = 2000
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+class Tables:
+    def __init__(self, out: Path, jobs: int, authors: Path | None) -> None:
+        self._out, self._jobs, self._authors = out, jobs, authors
+
+    def _study(self, name: str, source: Any, count: int, agents: list[str], **more: Any) -> Any:
+        """The summary by agent. Leads are over the first agent."""
+        options = {"out": self._out / name, "jobs": self._jobs, "time_limit": 60} | more
+        with progress() as report:
+            study = cope_agents.compare(
+                source, agents, count=count, baseline=agents[0], report=report, **options
+            )
+        if study["errors"]:
+            raise SystemExit(f"{len(study['errors'])} jobs failed; the first: {study['errors'][0]}")
+        return {line["agent"]: line for line in study["summary"]}
+
+    def _ranking(self, title: str, lines: dict[str, Any]) -> None:
+        bound = lines["ppo"]["upper_bound"]
+        heading(f"{title}: {bound:.4f}", "success", "share", "lead of `ppo`", "exact on")
+        for name, line in sorted(lines.items(), key=lambda pair: -pair[1]["success"]):
+            shares = f"{line['success']:.4f}", f"{line['success'] / bound:.2%}"
+            row(f"`{name}`", *shares, _lead(line) * (name != "ppo"), line["exact"])
+
+    def deadends(self) -> None:
+        agents = ["ppo", "ppo:search=64", FIRST, *HAND_BUILT]
+        self._ranking("optimum", self._study("deadends", "deadends", 200, agents))
+
+    def crowds(self) -> None:
+        agents = ["ppo", FIRST, STRONGEST, "k-bounded-dp:replan=true", "de-bgs"]
+        source = "deadends:num_processes=30"
+        self._ranking(
+            "bound", self._study("crowds", source, 20, agents, time_limit=2, episodes=2000)
+        )
+
+    def solved(self) -> None:
+        agents = ["ppo", FIRST, STRONGEST, "k-bounded-dp", "max-let-dp", "de-bgs"]
+        leads = (f"lead over `{name}`" for name in agents[1:3])
+        heading("instances", "optimum", *(f"`{name}`" for name in agents), *leads)
+        for source, count in (SOLVED | ({str(self._authors): 1} if self._authors else {})).items():
+            lines = self._study("solved", source, count, agents)
+            optimum = lines["ppo"]["upper_bound"]
+            shares = (f"{line['success'] / optimum:.2%}" for line in lines.values())
+            leads = (_lead(lines[name]) for name in agents[1:3])
+            row(f"{lines['ppo']['instances']} `{source}`", f"{optimum:.4f}", *shares, *leads)
+
+    def search15(self) -> None:
+        heading("agent", "statistics", "predicted", "achieved", "lead of `ppo-search15`")
+        sources = {"paper": "search15", "fitted": "search15:statistics=fitted"}
+        boards = {
+            key: cope_gym.make_family(name).instances(BOARDS) for key, name in sources.items()
+        }
+        learned = _achieved("ppo-search15", boards["paper"])
+        for key, source in sources.items():
+            wins = {name: _achieved(name, boards[key]) for name in HAND_BUILT}
+            best = max(wins, key=lambda name: sum(wins[name]))
+            shown = ["ppo-search15", "ppo"] * (key == "paper") + [best, "de-bgs", "optimal"]
+            with progress() as report:
+                study = cope_agents.compare(
+                    source,
+                    dict.fromkeys(shown).keys(),
+                    count=BOARDS,
+                    out=self._out / key,
+                    jobs=self._jobs,
+                    report=report,
+                )
+            for line in study["summary"]:
+                own = [r["success"] for r in study["results"] if r["agent"] == line["agent"]]
+                leads = [a - b for a, b in zip(learned, own, strict=True)]
+                lead = f"{fmean(leads):+.3f} ± {half_width(leads):.3f}" * any(leads)
+                name = f"`{line['agent']}`" + " (best hand-built)" * (line["agent"] == best)
+                row(name, key, f"{line['predicted']:.3f}", f"{line['success']:.3f}", lead)
+        row("some plan could be in time", "", "", f"{line['upper_bound']:.3f}", "")
+
+    def stages(self) -> None:
+        """Needs the folder of scripts/retrain_policy.py."""
+        before = f"ppo:path={self._out.parent / 'shipped' / 'ppo' / 'warm_start.npz'}"
+        heading("instances", "after the warm start", "after PPO")
+        for name, source in (("deadends", "deadends"), ("solved", "routes")):
+            lines = self._study(name, source, 200, [before, "ppo"]).values()
+            row(f"200 `{source}`", *(f"{x['success'] / x['upper_bound']:.2%}" for x in lines))
+
+
+def _lead(line: dict[str, Any]) -> str:
+    return f"{-line['lead']:+z.4f} ± {line['lead_interval']:.4f}"
+
+
+def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:
+    """Without the model's prediction, which costs far more."""
+    agent = cope_agents.make(name)
+    starts = (cope_gym.State(board, agent.decisions) for board in boards)
+    return [score_each_draw(agent, s, b.draws).success for s, b in zip(starts, boards, strict=True)]
 
 
 def main() -> None:
+    tables = ["deadends", "crowds", "search15", "solved"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("more", nargs="*", metavar="SOURCE", help="further files or folders")
-    parser.add_argument("--agent", default="ppo")
+    parser.add_argument("--only", nargs="+", choices=[*tables, "stages"], default=tables)
+    parser.add_argument("--authors", type=Path, help="a folder with the authors' 30 instances")
+    parser.add_argument("--out", type=Path, default=Path("runs/scores"))
+    parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args()
 
-    print(
-        f"| instances | optimum | `{'` | `'.join([arguments.agent, *SHOWN])}` | ms |\n{'|---' * 7}|"
-    )
-    for source, count in (SOURCES | dict.fromkeys(arguments.more, 1)).items():
-        lines = cope_agents.compare(source, [arguments.agent, *SHOWN], count=count)["summary"]
-        own = lines[0]
-        shares = " | ".join(f"{line['success'] / line['upper_bound']:.2%}" for line in lines)
-        start = f"| {own['instances']} `{source}` | {own['upper_bound']:.4f}"
-        print(f"{start} | {shares} | {own['seconds'] * 1000:.1f} |", flush=True)
-
-    print(f"\n| on `routes` | success | lead of `{arguments.agent}`, 95% interval |\n|---|---|---|")
-    agents = [arguments.agent, *RIVALS, "mcts:rollouts=500", "mcts:blocks=true:rollouts=500"]
-    rows = cope_agents.compare("routes", agents, count=200, episodes=30)["results"]
-    scores = {name: [row["success"] for row in rows if row["agent"] == name] for name in agents}
-    for name in sorted(agents, key=lambda name: -sum(scores[name])):
-        leads = [a - b for a, b in zip(scores[arguments.agent], scores[name], strict=True)]
-        lead = f"{sum(leads) / 200:+.4f} ± {half_width(leads):.4f}" * (name != arguments.agent)
-        print(f"| `{name}` | {sum(scores[name]) / 200:.4f} | {lead} |")
+    for name in arguments.only:
+        getattr(Tables(arguments.out, arguments.jobs, arguments.authors), name)()
 
 
 if __name__ == "__main__":
