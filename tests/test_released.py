@@ -1,18 +1,22 @@
 """What users stored with a release still opens, and `CoPE-v0` still means the same."""
 
 import json
+import pickle
 import shutil
 
 import gymnasium as gym
 import numpy as np
 import pytest
+from sb3_contrib import MaskablePPO
 
 import cope_agents
 import cope_gym
-from cope_agents.ppo.v1.network import Architecture
+from cope_agents.ppo.weights import ARCHITECTURES
+from cope_agents.sb3 import CopeVecEnv
 from cope_agents.training.checkpoint import Checkpoint
 from cope_agents.training.lessons import lessons
 from cope_agents.training.module import new_network
+from cope_agents.training.warm_start import imitation_loss
 from helpers import DATA
 
 RELEASED = DATA / "released"
@@ -38,24 +42,61 @@ def test_stored_instances_are_what_their_seeds_give(name):
     assert cope_gym.load(RELEASED / f"{name}-0.json") == cope_gym.make_family(name)(0)
 
 
-def test_a_stored_policy_scores_what_it_did():
-    curve = Checkpoint.load(RELEASED / "run" / "checkpoint.npz").record.curve
-    study = cope_agents.compare(
-        "routes", f"ppo:path={RELEASED / 'run'}", count=100, split="validation"
-    )
-    assert study["summary"][0]["success"] == pytest.approx(curve[-1]["success"], abs=1e-3)
+@pytest.mark.parametrize("run", ["run", "run-2"])
+def test_a_stored_policy_scores_what_it_did(run):
+    curve = Checkpoint.load(RELEASED / run / "checkpoint.npz").record.curve
+    agent = cope_agents.make("ppo", path=RELEASED / run)
+    instances = cope_gym.make_family("routes").instances(100, "validation")
+    found = np.mean([cope_agents.evaluate(agent, instance).success for instance in instances])
+    assert found == pytest.approx(curve[-1]["success"], abs=1e-3)
 
 
-def test_a_stored_training_run_resumes(tmp_path):
-    run = shutil.copytree(RELEASED / "run", tmp_path / "run")
+@pytest.mark.parametrize(("name", "version"), [("run", 1), ("run-2", 2)])
+def test_a_stored_training_run_resumes(name, version, tmp_path):
+    run = shutil.copytree(RELEASED / name, tmp_path / "run")
     before = Checkpoint.load(run / "checkpoint.npz").record
     cope_agents.train("routes", run, steps=before.steps + 1, envs=32, width=8, channels=8, rounds=1)
-    assert Checkpoint.load(run / "checkpoint.npz").record.curve[:-1] == before.curve
+    after = Checkpoint.load(run / "checkpoint.npz")
+    assert (after.record.curve[:-1], after.version) == (before.curve, version)
+    assert after.record.curve[-1]["success"] > before.curve[-1]["success"] - 0.02
 
 
-def test_stored_lessons_open():
-    (lesson,) = lessons(new_network(Architecture()), None, "checkpoint", 0, 1, RELEASED / "lessons")
+@pytest.mark.parametrize(("folder", "version"), [("lessons", 1), ("lessons-2", 2)])
+def test_stored_examples_of_the_solver_can_be_learned_from(folder, version):
+    network = new_network(ARCHITECTURES[version]())
+    (lesson,) = lessons(network, None, "checkpoint", 0, 1, RELEASED / folder)
     assert lesson.values.max() == pytest.approx(0.85)
+    assert 0 < imitation_loss(network, lesson, 0.004).item() < 100
+
+
+def test_a_stored_sb3_zip_plays_as_it_did_and_trains_on():
+    envs = CopeVecEnv(2, family="airport", decisions="checkpoint")
+    model = MaskablePPO.load(RELEASED / "model.zip", envs)
+    agent = model.policy.as_agent("checkpoint")
+    score = cope_agents.evaluate(agent, cope_gym.make_family("routes")(0)).success
+    assert (agent.digest(), score) == ("d508c889d1a88129", pytest.approx(0.49565171926173013))
+    assert model.learn(32).policy.as_agent("checkpoint").digest() != agent.digest()
+
+
+def test_a_stored_spec_makes_its_environments():
+    spec = gym.envs.registration.EnvSpec.from_json((RELEASED / "spec.json").read_text())
+    wanted = gym.make("CoPE-v0", family="routes", num_processes=4, decisions="checkpoint")
+    assert np.array_equal(gym.make(spec).reset(seed=0)[0], wanted.reset(seed=0)[0])
+    assert np.array_equal(gym.make_vec(spec, 2).reset(seed=0)[0][0], wanted.reset(seed=0)[0])
+
+
+def test_a_pickled_instance_opens():
+    instance = pickle.loads((RELEASED / "routes-0.pickle").read_bytes())
+    assert instance == cope_gym.make_family("routes")(0)
+    assert cope_agents.solve(instance).value == pytest.approx(0.7311343344893632)
+
+
+def test_the_first_releases_names_are_still_exported():
+    problem = """HEADER_FIELDS NEVER PROCESS_FIELDS SEEDS Action CopeError Draw Family
+        IllegalActionError Instance Process State load load_folder make_family split_observation"""
+    agents = "AGENTS Agent Score Solution compare evaluate make solve train"
+    for package, names in ((cope_gym, problem), (cope_agents, agents)):
+        assert all(hasattr(package, name) for name in names.split())
 
 
 def test_a_stored_study_resumes_with_nothing_left_to_do(tmp_path):
