@@ -223,12 +223,17 @@ def test_a_tree_that_is_too_large_is_sampled_and_says_so(monkeypatch, cope):
     assert "de-bgs, on 1 of 1: sampled: the agent's episodes branch more than 2 times" in printed
 
 
-@pytest.mark.parametrize("name", ["optimal", "ppo", "ppo:version=1"])
+@pytest.mark.parametrize(
+    "name", ["optimal", "ppo", "ppo:search=8", f"ppo:path={DATA}/released/run"]
+)
 def test_merging_equal_states_leaves_the_score_as_it_is(name):
     family = make_family("deadends", num_processes=5)
-    for instance in [*family.instances(4), *map(random_instance, range(20))]:
+    routes = make_family("routes").instances(
+        10, "validation"
+    )  # A weak policy queues in vain there.
+    for instance in [*family.instances(2), *routes, *map(random_instance, range(10))]:
         by_paths = score_exactly(make(name), State(instance), 10**6).success
-        by_states = score_memoryless(make(name), State(instance, "checkpoint"), 10**6).success
+        by_states = score_memoryless(make(name), State(instance), 10**6).success
         assert [by_states, evaluate(name, instance).success] == pytest.approx([by_paths] * 2)
 
 

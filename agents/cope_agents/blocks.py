@@ -56,6 +56,13 @@ class BlockAgent(StretchAgent):
             end = min(end, start)
         return block.process, end - clock
 
+    def commitment(self, state: State) -> tuple[int, ...]:
+        """All that it remembers which still bears on its play from `state`."""
+        block = self._block
+        if block is None or (state.clock >= block.end and state.started >= block.started):
+            return ()
+        return block[1:]
+
     def _next_block(self, state: State, free_at: int) -> _Block | None:
         while not state.done and (action := self.choose(state)) is not None:
             if action < state.shape[0]:

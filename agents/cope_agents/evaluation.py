@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from cope_agents.agent import Agent
+from cope_agents.ppo.agent import LearnedAgent
 from cope_agents.registry import as_agent
 from cope_agents.scoring.batches import BatchAgent, first_state, score_frontiers
 from cope_agents.scoring.exact import score_exactly, score_memoryless
@@ -91,8 +92,10 @@ def _under_the_model(
     limit = MAX_BRANCHES if exact else min(branch_limit(start.instance) for start in starts)
     if isinstance(agent, BatchAgent):
         scores = score_frontiers(agent, starts, limit)
-    elif mode := _memoryless_in(agent):
-        scores = [score_memoryless(agent, start.copy(mode), limit) for start in starts]
+    elif type(agent) is Optimal:  # Its value is the same in both modes, and blocks are quicker.
+        scores = [score_memoryless(agent, start.copy("checkpoint"), limit) for start in starts]
+    elif type(agent) is LearnedAgent:
+        scores = [score_memoryless(agent, start, limit) for start in starts]
     else:
         scores = [score_exactly(agent, start, limit) for start in starts]
     reason = f"the agent's episodes branch more than {limit:,} times"
@@ -102,11 +105,6 @@ def _under_the_model(
         score or replace(score_by_sampling(agent, start, episodes, seed), note=f"sampled: {reason}")
         for start, score in zip(starts, scores, strict=True)
     ]
-
-
-def _memoryless_in(agent: Agent) -> str | None:
-    """The mode of decisions in which a built-in agent's action depends on the state alone."""
-    return "checkpoint" if type(agent) is Optimal else getattr(agent, "memoryless_in", None)
 
 
 def _combined(predicted: Score, achieved: Score | None) -> Score:

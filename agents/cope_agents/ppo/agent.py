@@ -26,7 +26,6 @@ class LearnedAgent(BlockAgent):
 
     def __init__(self, weights: Weights, search: int = 0) -> None:
         self._weights, self._expansions = weights, search
-        self.memoryless_in = None if search else weights.decisions  # Scoring then merges equal states.
         if weights.architecture.version == 1:
             if search:
                 raise CopeError("search needs a policy of version 2")

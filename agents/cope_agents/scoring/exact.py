@@ -3,6 +3,7 @@
 import heapq
 
 from cope_agents.agent import Agent, CompiledAgent
+from cope_agents.blocks import BlockAgent
 from cope_agents.compiling import stopwatch
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
@@ -40,20 +41,20 @@ def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None
     return Score(min(success, 1.0), True, 0.0, seconds, illegal)
 
 
-def score_memoryless(agent: Agent, start: State, max_branches: int) -> Score | None:
-    """For an agent whose action depends on the state alone, so that paths which meet go on as one.
+def score_memoryless(agent: BlockAgent, start: State, max_branches: int) -> Score | None:
+    """For an agent that chooses blocks by the state alone, so that paths which meet go on as one.
 
     Each decision moves the clock or starts an action, which puts the states in order.
     """
     began = stopwatch()
     agent.reset(start.instance, 0)
     seconds, success, illegal = stopwatch() - began, 0.0, 0.0
-    weights = {start.key(): 1.0}
-    pending = [] if start.done else [(0, 0, start.key(), start)]
+    key = start.key(), agent.commitment(start)
+    weights, pending = {key: 1.0}, [] if start.done else [(0, 0, key, start, agent)]
     while pending and max_branches >= 0:
-        *_, key, state = heapq.heappop(pending)
+        *_, key, state, player = heapq.heappop(pending)
         weight, began = weights.pop(key), stopwatch()
-        action, repeats = next_stretch(agent, state)
+        action, repeats = next_stretch(player, state)
         legal, won, others = (True, 0.0, []) if action is None else state.outcomes(action, repeats)
         seconds += weight * (stopwatch() - began)
         success += weight * won
@@ -61,7 +62,7 @@ def score_memoryless(agent: Agent, start: State, max_branches: int) -> Score | N
         max_branches -= len(others) > 1
         for probability, after in others:
             if not after.done:
-                if (key := after.key()) not in weights:
-                    heapq.heappush(pending, (after.clock, after.started, key, after))
+                if (key := (after.key(), player.commitment(after))) not in weights:
+                    heapq.heappush(pending, (after.clock, after.started, key, after, player.fork()))
                 weights[key] = weights.get(key, 0.0) + weight * probability
     return Score(min(success, 1.0), True, 0.0, seconds, illegal) if max_branches >= 0 else None
