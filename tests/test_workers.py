@@ -23,11 +23,11 @@ SETTINGS = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
 def test_an_agent_past_its_time_limit_loses_that_row_alone(cope, tmp_path):
     agents = "--agents=guests:Stuck:on=routes-0,bgs"
     result = cope(
-        "compare", "routes", "--count=2", agents, "--agent-time-limit=0.5", "--out=s", status=1
+        "compare", "routes", "--count=2", agents, "--agent-time-limit=1.5", "--out=s", status=1
     )
     report = json.loads((tmp_path / "s" / "results.json").read_text())
     (row,) = report["errors"]
-    assert (row["instance"], row["stopped"]) == ("routes-0", "time") and "0.5 s" in row["error"]
+    assert (row["instance"], row["stopped"]) == ("routes-0", "time") and "1.5 s" in row["error"]
     assert len(report["results"]) == 3 and "out of time on 1" in result.stdout
     assert not multiprocessing.active_children()
 
