@@ -5,14 +5,14 @@ Importing this package registers `CoPE-v0` with Gymnasium, and an id for each ma
 
 import gymnasium
 
+from cope_gym.checks.errors import CopeError, IllegalActionError
 from cope_gym.distribution import NEVER
 from cope_gym.envs.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
-from cope_gym.errors import CopeError, IllegalActionError
 from cope_gym.families.base import SEEDS, Family
 from cope_gym.families.lookup import make_family
 from cope_gym.files import load, load_folder
 from cope_gym.instance import Action, Draw, Instance, Process
-from cope_gym.state import State
+from cope_gym.mdp.state import State
 
 __version__ = "0.1.0"
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Final
 
-from cope_gym import values
-from cope_gym.errors import CopeError, quote
-from cope_gym.limits import MAX_POINTS, MAX_TIME, check_count
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote
+from cope_gym.checks.limits import MAX_POINTS, MAX_TIME, check_count
 
 NEVER: Final = "never"
 Time = int | str

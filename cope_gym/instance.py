@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
-from cope_gym import values
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote, unknown
+from cope_gym.checks.limits import MAX_ACTIONS, MAX_PREFIX, MAX_PROCESSES, check_count
 from cope_gym.distribution import NEVER, Distribution, Time, parse_time
-from cope_gym.errors import CopeError, located, quote, unknown
-from cope_gym.limits import MAX_ACTIONS, MAX_PREFIX, MAX_PROCESSES, check_count
 
 
 def _assign(frozen: object, **fields: object) -> None:
@@ -89,7 +89,7 @@ class Process:
 
 @dataclass(frozen=True)
 class Draw:
-    """One episode's luck: each process's real completion time and deadline."""
+    """One episode's draw: each process's real completion time and deadline."""
 
     completion_times: tuple[Time, ...]
     deadlines: tuple[int, ...]
@@ -104,7 +104,7 @@ class Draw:
         _assign(self, completion_times=times, deadlines=deadlines)
 
     def options(self) -> dict[str, Any]:
-        """The `options` with which `env.reset` replays this luck."""
+        """The `options` with which `env.reset` replays this draw."""
         return {"completion_times": list(self.completion_times), "deadlines": list(self.deadlines)}
 
 

@@ -11,7 +11,6 @@ import numpy as np
 import cope_agents
 import cope_gym
 from cope_gym import Instance
-from cope_gym.pictures.figures import new_figure, save_figure
 
 AGENTS = "optimal", "ppo-search15"
 MOVES = {"up": -4, "down": 4, "left": -1, "right": 1}

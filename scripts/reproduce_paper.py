@@ -15,7 +15,8 @@ from cope_gym.pictures.figures import new_figure, save_figure
 
 SIZES, DURATIONS = (2, 5, 10, 20, 50), (1, 2, 3)
 MCTS = [f"mcts:rollouts={rollouts}" for rollouts in (10, 100, 500)]
-AGENTS = [name for own in cope_agents.AGENTS for name in (MCTS if own == "mcts" else [own])]
+GENERAL = [name for name in cope_agents.AGENTS if name != "ppo-search15"]
+AGENTS = [name for own in GENERAL for name in (MCTS if own == "mcts" else [own])]
 
 Rows = list[dict[str, Any]]
 

@@ -9,11 +9,9 @@ from helpers import ROOT
 
 GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 LAYERS = {
-    "cope_gym": """errors limits values specs distribution instance files kernel packing state
-        episode families pictures envs""",
-    "cope_agents": """compiling folders sources agent random_agent blocks scoring heuristics mcts
-        solver ppo models registry evaluation playing explanation executive fitting study training
-        sb3 cli __main__""",
+    "cope_gym": "checks distribution instance files kernel mdp families pictures envs",
+    "cope_agents": """agent heuristics mcts solver ppo models registry scoring explanation
+        executive fitting study training sb3 cli __main__""",
 }
 
 

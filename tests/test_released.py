@@ -14,7 +14,7 @@ import cope_gym
 from cope_agents.ppo.weights import ARCHITECTURES
 from cope_agents.sb3 import CopeVecEnv
 from cope_agents.training.checkpoint import Checkpoint
-from cope_agents.training.lessons import lessons
+from cope_agents.training.demonstrations import demonstrations
 from cope_agents.training.module import new_network
 from cope_agents.training.warm_start import imitation_loss
 from helpers import DATA
@@ -64,9 +64,9 @@ def test_a_stored_training_run_resumes(name, version, tmp_path):
 @pytest.mark.parametrize(("folder", "version"), [("lessons", 1), ("lessons-2", 2)])
 def test_stored_examples_of_the_solver_can_be_learned_from(folder, version):
     network = new_network(ARCHITECTURES[version]())
-    (lesson,) = lessons(network, None, "checkpoint", 0, 1, RELEASED / folder)
-    assert lesson.values.max() == pytest.approx(0.85)
-    assert 0 < imitation_loss(network, lesson, 0.004).item() < 100
+    (shown,) = demonstrations(network, None, "checkpoint", 0, 1, RELEASED / folder)
+    assert shown.values.max() == pytest.approx(0.85)
+    assert 0 < imitation_loss(network, shown, 0.004).item() < 100
 
 
 def test_a_stored_sb3_zip_plays_as_it_did_and_trains_on():

@@ -4,14 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from cope_agents.agent import Agent
-    from cope_agents.evaluation import evaluate
+    from cope_agents.agent.base import Agent
     from cope_agents.executive.executive import Executive
     from cope_agents.explanation.explain import explain
     from cope_agents.fitting.fit import fit
     from cope_agents.models.model import from_model
     from cope_agents.models.policy import from_policy
     from cope_agents.registry import AGENTS, make
+    from cope_agents.scoring.evaluation import evaluate
     from cope_agents.scoring.score import Score
     from cope_agents.solver.solution import Solution, solve
     from cope_agents.study.run import compare
@@ -20,12 +20,12 @@ if TYPE_CHECKING:
 # Each is imported on first use, so that `cope --help` need not wait for Numba or torch.
 _HOMES = {
     "AGENTS": "registry",
-    "Agent": "agent",
+    "Agent": "agent.base",
     "Executive": "executive.executive",
     "Score": "scoring.score",
     "Solution": "solver.solution",
     "compare": "study.run",
-    "evaluate": "evaluation",
+    "evaluate": "scoring.evaluation",
     "explain": "explanation.explain",
     "fit": "fitting.fit",
     "from_model": "models.model",

@@ -3,15 +3,16 @@
 from collections.abc import Callable
 from typing import Any
 
-from cope_agents.agent import Agent
+from cope_agents.agent.base import Agent
 from cope_agents.heuristics.catalogue import HEURISTICS
+from cope_agents.heuristics.random_agent import RandomAgent
 from cope_agents.mcts.agent import MCTS
 from cope_agents.models.model import as_it_is, is_model, sb3
 from cope_agents.ppo.agent import POLICIES
-from cope_agents.random_agent import RandomAgent
 from cope_agents.solver.agent import Optimal
-from cope_gym import CopeError, Instance, State, specs
-from cope_gym.errors import located, quote, unknown
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks import specs
+from cope_gym.checks.errors import located, quote, unknown
 
 _BUILT_IN: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
@@ -24,30 +25,30 @@ AGENTS = tuple(_BUILT_IN)
 MADE_FROM = "_made_from"  # On a built-in agent, its name and options, which a study knows it by.
 
 
-class _Guest(Agent):
+class _DuckTyped(Agent):
     """A user's object that has `act`, but is no `Agent`."""
 
-    def __init__(self, guest: Any) -> None:
-        if isinstance(guest, type) or not callable(getattr(guest, "act", None)):
+    def __init__(self, wrapped: Any) -> None:
+        if isinstance(wrapped, type) or not callable(getattr(wrapped, "act", None)):
             raise CopeError(
-                f"{quote(guest)} is no agent: it must be an object with act(state), or a "
+                f"{quote(wrapped)} is no agent: it must be an object with act(state), or a "
                 "Stable-Baselines3 model. from_policy makes one from a function"
             )
-        self._guest = guest
-        self.deterministic = getattr(guest, "deterministic", False)
-        self.decisions = getattr(guest, "decisions", "unit")
+        self._wrapped = wrapped
+        self.deterministic = getattr(wrapped, "deterministic", False)
+        self.decisions = getattr(wrapped, "decisions", "unit")
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
-        if hasattr(self._guest, "reset"):
-            self._guest.reset(instance, seed)
+        if hasattr(self._wrapped, "reset"):
+            self._wrapped.reset(instance, seed)
 
     def act(self, state: State) -> int | None:
-        return self._guest.act(state)
+        return self._wrapped.act(state)
 
 
 def unwrapped(agent: Any) -> Any:
     """The object that the user wrote."""
-    return agent._guest if isinstance(agent, _Guest) else agent
+    return agent._wrapped if isinstance(agent, _DuckTyped) else agent
 
 
 def as_agent(agent: Any) -> Agent:
@@ -56,7 +57,7 @@ def as_agent(agent: Any) -> Agent:
         return make(agent)
     if is_model(agent):
         return as_it_is(agent)
-    return agent if isinstance(agent, Agent) else _Guest(agent)
+    return agent if isinstance(agent, Agent) else _DuckTyped(agent)
 
 
 def make(name: str, **options: Any) -> Agent:

@@ -6,11 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym import values
-from cope_gym.envs.reset_options import Options, read_options
-from cope_gym.envs.threads import MAX_THREADS, share
-from cope_gym.episode import Episode
-from cope_gym.errors import (
+from cope_gym.checks import values
+from cope_gym.checks.errors import (
     CopeError,
     IllegalActionError,
     UnknownOptionError,
@@ -18,23 +15,26 @@ from cope_gym.errors import (
     quote,
     unknown_option,
 )
+from cope_gym.checks.specs import option_names
+from cope_gym.envs.reset_options import Options, read_options
+from cope_gym.envs.threads import MAX_THREADS, share
 from cope_gym.families.base import SEEDS, Family, picked_draw, seeds_of, write_draw, write_instances
 from cope_gym.families.lookup import collect, make_family
 from cope_gym.instance import Instance
 from cope_gym.kernel import batch as kernels
+from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.full_observation import full_size
-from cope_gym.kernel.luck import EPISODE, LUCK
+from cope_gym.kernel.hidden_draws import DRAW, EPISODE
 from cope_gym.kernel.observation import observation_size
-from cope_gym.kernel.ownership import OwnsArrays
-from cope_gym.kernel.shelf import view
+from cope_gym.kernel.problem_batch import view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
-from cope_gym.packing import unpack_draw
-from cope_gym.specs import option_names
-from cope_gym.state import State, choose_padding, make_mode, too_little_padding
+from cope_gym.mdp.episode import Episode
+from cope_gym.mdp.packing import unpack_draw
+from cope_gym.mdp.state import State, choose_padding, make_mode, too_little_padding
 
 REWARDS = ("sampled", "expected")
 _MAX_SLOTS = 1_000_000
-_DEALS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking a thread does.
+_RESETS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking a thread does.
 
 
 def _choose_family(family: Any, instance: Any, instances: Any, options: dict[str, Any]) -> Family:
@@ -88,12 +88,12 @@ class Batch(OwnsArrays):
         self.observation_size = observation_size(self.mode.processes)
         if self.padding:
             self.observation_size = full_size(self.mode, self.padding)
-        self.shelf = self.family.new_shelf(size)
+        self.problems = self.family.new_problems(size)
         per_process = size, self.mode.processes
         self.episodes = kernels.Episodes(
             np.zeros(size, NOW),
             np.zeros(per_process, LIVE),
-            np.zeros(per_process, LUCK),
+            np.zeros(per_process, DRAW),
             np.zeros(size, EPISODE),
         )
         self.episodes.status["expected"] = reward == "expected"
@@ -119,20 +119,20 @@ class Batch(OwnsArrays):
     def reset(
         self, slots: np.ndarray, generators: Mapping[int, np.random.Generator], options: Options
     ) -> None:
-        """Seed some slots, and deal. After an error, the running episodes go on as before."""
+        """Seed and fill some slots. After an error, the running episodes go on as before."""
         if not generators and options is None and self.family.thread_safe:
-            self.deal(slots)  # Nothing here can be refused.
+            self.choose_instances(slots)  # Nothing here can be refused.
             return
         streams = self.episodes.status["stream"].copy()
         try:
             for slot, generator in generators.items():
                 self.seed(slot, generator)
-            self.deal(slots, options)
+            self.choose_instances(slots, options)
         except Exception:
             self.episodes.status["stream"] = streams
             raise
 
-    def deal(self, slots: np.ndarray, options: Options = None) -> None:
+    def choose_instances(self, slots: np.ndarray, options: Options = None) -> None:
         """Put a new instance in each slot, and with it any draw that is not to be sampled."""
         slots, recorded = np.ascontiguousarray(slots, np.int64), self.draws == "recorded"
         seeds = np.empty(len(slots), np.int64)
@@ -140,7 +140,7 @@ class Batch(OwnsArrays):
         status = self.episodes.status
         kernels.draw_seeds.unchecked(status, slots, self._splits, recorded, seeds, picks)
         if options is not None or not self.family.thread_safe:
-            self._deal_checked(slots, seeds, picks, options)
+            self._choose_checked(slots, seeds, picks, options)
         else:
             self._fill(slots, seeds, picks)
         self._seeds[slots] = seeds
@@ -149,18 +149,18 @@ class Batch(OwnsArrays):
         if self._replays:
             self.episodes.status["recorded"][slots] = self.draws == "recorded"
         if self.threads > 1 and self.family.thread_safe:
-            share(self._fill_some, (slots, seeds, picks), self.threads, _DEALS_A_THREAD)
+            share(self._fill_some, (slots, seeds, picks), self.threads, _RESETS_A_THREAD)
         else:
             self._fill_some(slots, seeds, picks)
 
     def _fill_some(self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray) -> None:
         if self.draws == "recorded":
-            luck = self.episodes.luck
-            self.shelf = self.family.fill_recorded(self.shelf, slots, seeds, picks, luck)
+            hidden = self.episodes.hidden
+            self.problems = self.family.fill_recorded(self.problems, slots, seeds, picks, hidden)
         else:
-            self.shelf = self.family.fill(self.shelf, slots, seeds)
+            self.problems = self.family.fill(self.problems, slots, seeds)
 
-    def _deal_checked(
+    def _choose_checked(
         self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray, options: Options
     ) -> None:
         """With a user's options or instances. All are checked before any is written."""
@@ -180,26 +180,28 @@ class Batch(OwnsArrays):
         rest = np.array([slot not in built for slot in seed_of], np.bool_)
         if rest.any():
             self._fill(slots[rest], seeds[rest], picks[rest])
-        self.shelf = write_instances(self.shelf, built)
+        self.problems = write_instances(self.problems, built)
         recorded = self.episodes.status["recorded"]
         for slot, instance in built.items():
             self._starts[slot] = seed_of[slot], State(instance, self.decisions, self.mode[:2])
             recorded[slot] = False
         for slot, draw in draws.items():
-            write_draw(instances[slot], draw, self.episodes.luck[slot])
+            write_draw(instances[slot], draw, self.episodes.hidden[slot])
             self._replays = recorded[slot] = True
 
     def start(self, slots: np.ndarray) -> None:
-        """Deal new instances to these slots and begin their episodes, without observing them."""
+        """Put new instances in these slots and begin their episodes, without observing them."""
         slots = self.slots[np.asarray(slots, np.int64)]
-        self.deal(slots)
-        kernels.begin_many.call(self.shelf, self.episodes, slots)
+        self.choose_instances(slots)
+        kernels.begin_many.call(self.problems, self.episodes, slots)
 
     def advance(self, slots: np.ndarray, actions: np.ndarray, out: kernels.Results) -> None:
         """Play `actions[slot]` in each of `slots`, and observe. Both must be contiguous int64."""
 
         def play(own: np.ndarray) -> None:
-            kernels.advance_many.unchecked(self.shelf, self.episodes, self.mode, own, actions, out)
+            kernels.advance_many.unchecked(
+                self.problems, self.episodes, self.mode, own, actions, out
+            )
             self.extend(own, out.observations)
 
         share(play, (slots,), self.threads, _STEPS_A_THREAD)
@@ -208,7 +210,7 @@ class Batch(OwnsArrays):
         """Make the summaries of these slots full observations, if that is what was asked for."""
         if self.padding:
             slot = kernels.extend_many.call(
-                self.shelf, self.episodes, self.mode, self.padding, slots, observations
+                self.problems, self.episodes, self.mode, self.padding, slots, observations
             )
             if slot >= 0:
                 raise too_little_padding(self.instance(slot), self.padding)
@@ -226,18 +228,20 @@ class Batch(OwnsArrays):
         """A snapshot, without the hidden draws."""
         state = self._first_state(slot).copy()
         state.weight = kernels.snapshot.unchecked(
-            self.shelf, self.episodes, slot, state.problem, state.position
+            self.problems, self.episodes, slot, state.problem, state.position
         )
         return state
 
     def tables(self, slot: int) -> tuple[Problem, Position]:
         """Views that follow the running episode, for kernels that need no `Instance`."""
-        return view(self.shelf, slot), Position(self.episodes.now[slot], self.episodes.live[slot])
+        return view(self.problems, slot), Position(
+            self.episodes.now[slot], self.episodes.live[slot]
+        )
 
     def masks(self, slot: int | None = None) -> np.ndarray:
         """[size, P + B], or [1, P + B] for one slot."""
         masks = np.zeros((self.size if slot is None else 1, self.action_count), np.int8)
-        kernels.fill_masks.unchecked(self.shelf, self.episodes, self.mode, slot or 0, masks)
+        kernels.fill_masks.unchecked(self.problems, self.episodes, self.mode, slot or 0, masks)
         return masks
 
     def stream(self, slot: int) -> int:
@@ -246,8 +250,8 @@ class Batch(OwnsArrays):
     def episode(self, slot: int, stream: int) -> Episode:
         """The slot's episode over again, given the stream with which it started."""
         status, start = self.episodes.status[slot], self._first_state(slot)
-        luck = self.episodes.luck[slot, : len(start.instance.processes)]
-        draw = unpack_draw(luck) if status["recorded"] else None
+        hidden = self.episodes.hidden[slot, : len(start.instance.processes)]
+        draw = unpack_draw(hidden) if status["recorded"] else None
         return Episode(start, stream, draw, bool(status["expected"]))
 
     def refuse(self, slot: int, action: int) -> IllegalActionError:

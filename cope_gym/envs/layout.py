@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from cope_gym.errors import CopeError
+from cope_gym.checks.errors import CopeError
 from cope_gym.kernel import full_observation as full
 from cope_gym.kernel.decoding import decode_many
 from cope_gym.kernel.full_observation import FOOTER, FOOTER_SIZE, Padding, full_size, row_start
 from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE, observation_size
-from cope_gym.kernel.shelf import Shelf, Sizes, new_shelf
+from cope_gym.kernel.problem_batch import ProblemBatch, Sizes, new_problems
 from cope_gym.kernel.tables import LIVE, NOW, Mode
 
 HEADER_FIELDS: tuple[str, ...] = tuple(HEADER.names or ())
@@ -20,9 +20,9 @@ _FIXED = FOOTER_FIELDS.index("checkpoint_decisions")  # From here on, the footer
 
 
 class Decoded(NamedTuple):
-    """Slot `k` is `problem_in(shelf, k)` at `Position(now[k], live[k])`."""
+    """Slot `k` is `problem_in(problems, k)` at `Position(now[k], live[k])`."""
 
-    shelf: Shelf
+    problems: ProblemBatch
     now: np.ndarray  # [N] NOW
     live: np.ndarray  # [N, P] LIVE
     weights: np.ndarray  # [N]
@@ -113,11 +113,11 @@ def decode(observations: np.ndarray) -> Decoded:
         len(observations),
         (1, padding.prefix + 1, padding.checkpoints + 1, padding.deadlines + 2),
     )
-    shelf = new_shelf(count, Sizes._make(mode.processes * size for size in each))
+    problems = new_problems(count, Sizes._make(mode.processes * size for size in each))
     now, live = np.zeros(count, NOW), np.zeros((count, mode.processes), LIVE)
-    decode_many.call(observations, mode, padding, shelf, now, live)
+    decode_many.call(observations, mode, padding, problems, now, live)
     weights = observations[:, HEADER_FIELDS.index("weight")].astype(np.float64)
-    return Decoded(shelf, now, live, weights, mode)
+    return Decoded(problems, now, live, weights, mode)
 
 
 def make_spaces(mode: Mode, padding: Padding | None = None) -> tuple[spaces.Box, spaces.Discrete]:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from cope_gym.checks.errors import CopeError
 from cope_gym.envs.slot import Slot
-from cope_gym.errors import CopeError
 
 # What a single environment calls it, and what the vector does.
 _SHARED = {

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym import values
-from cope_gym.errors import CopeError, quote, unknown
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote, unknown
 from cope_gym.families.base import check_seed
 from cope_gym.instance import Draw
 

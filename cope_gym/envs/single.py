@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from cope_gym import values
+from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
 from cope_gym.envs.layout import make_spaces
 from cope_gym.envs.reset_options import check_reset_seed
@@ -13,7 +13,7 @@ from cope_gym.envs.slot import Slot, require_reset
 from cope_gym.envs.spec import HasSpec
 from cope_gym.envs.viewer import RENDER_FPS, RENDER_MODES, Viewer
 from cope_gym.kernel.batch import START, advance_one
-from cope_gym.state import check_action
+from cope_gym.mdp.state import check_action
 
 _OBSERVATION, _MASK = np.dtype(np.float32), np.dtype(np.int8)
 
@@ -119,7 +119,7 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
         observation = np.empty(batch.observation_size, _OBSERVATION)
         mask = np.zeros(batch.action_count, _MASK)
         reward, done, success, illegal = advance_one.unchecked(
-            batch.shelf, batch.episodes, batch.mode, action, observation, mask
+            batch.problems, batch.episodes, batch.mode, action, observation, mask
         )
         if batch.padding:
             batch.extend(batch.slots, observation[None])

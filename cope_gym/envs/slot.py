@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from cope_gym import values
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError
 from cope_gym.envs.batch import Batch
-from cope_gym.errors import CopeError
 from cope_gym.instance import Instance
-from cope_gym.state import State
+from cope_gym.mdp.state import State
 
 
 def _fixed(name: str) -> Any:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from cope_gym.errors import CopeError, quote
+from cope_gym.checks.errors import CopeError, quote
 from cope_gym.families.collection import Collection
 from cope_gym.families.mixture import Mixture
 from cope_gym.files import json_format

@@ -10,7 +10,8 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from cope_gym import values
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote
 from cope_gym.envs.batch import Batch
 from cope_gym.envs.layout import make_spaces
 from cope_gym.envs.member import Member
@@ -18,10 +19,9 @@ from cope_gym.envs.reset_options import Options, check_reset_seed, is_list, one_
 from cope_gym.envs.slot import require_reset
 from cope_gym.envs.spec import HasSpec
 from cope_gym.envs.viewer import RENDER_FPS, Viewer
-from cope_gym.errors import CopeError, quote
 from cope_gym.kernel.batch import LOOK, START, Results
-from cope_gym.kernel.ownership import OwnsArrays
-from cope_gym.state import State
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.mdp.state import State
 
 _RENDER_MODES = ["ansi", "rgb_array"]
 _PRESENCE = ("_action_mask", "_is_success", "_illegal_action")
@@ -83,7 +83,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         if not chosen.all():
             require_reset(self.batch)
         slots = self.batch.slots[chosen]
-        self._deal(slots, self._generators(slots, seed), options)
+        self._choose_instances(slots, self._generators(slots, seed), options)
         results = self._advance(np.where(chosen, np.int64(START), np.int64(LOOK)))
         self._ended[slots], self.batch.running = False, True
         return results.observations, _info(results, chosen)
@@ -107,7 +107,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         actions = self._checked(actions)
         restarted = self.batch.slots[self._ended]
         if len(restarted):
-            self._deal(restarted, {}, None)
+            self._choose_instances(restarted, {}, None)
             actions[restarted] = START
         results = self._advance(actions)
         rewards, terminated = results.rewards, results.done
@@ -134,7 +134,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             "final_info": _info(results, ended),
             "_final_info": ended.copy(),
         }
-        self._deal(slots, {}, None)
+        self._choose_instances(slots, {}, None)
         results.masks[slots] = 0
         self.batch.advance(slots, np.full(self.num_envs, START, np.int64), results)
         return final
@@ -162,7 +162,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
                 raise batch.refuse(slot, checked.item(slot))
         return checked
 
-    def _deal(
+    def _choose_instances(
         self, slots: np.ndarray, generators: dict[int, np.random.Generator], options: Options
     ) -> None:
         self.batch.reset(slots, generators, options)

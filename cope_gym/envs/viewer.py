@@ -5,8 +5,8 @@ from typing import Any
 from gymnasium.error import ResetNeeded
 
 from cope_gym.envs.batch import Batch
-from cope_gym.pictures.story import Story
 from cope_gym.pictures.text import status_text
+from cope_gym.pictures.trajectory import Trajectory
 
 RENDER_MODES = ["ansi", "rgb_array", "human"]
 RENDER_FPS = 8
@@ -17,13 +17,13 @@ class Viewer:
         self._batch, self.mode = batch, mode
         self._streams: dict[int, int] = {}
         self._unseen: dict[int, list[int]] = {}
-        self._stories: dict[int, Story] = {}
+        self._trajectories: dict[int, Trajectory] = {}
         self._window: Any = None
 
     def start(self, slot: int) -> None:
-        """Call after the instance is dealt and before the luck is drawn."""
+        """Call after the instance is chosen and before the draws are made."""
         self._streams[slot], self._unseen[slot] = self._batch.stream(slot), []
-        self._stories.pop(slot, None)
+        self._trajectories.pop(slot, None)
 
     def note(self, slot: int, action: int) -> None:
         if slot in self._unseen:
@@ -32,18 +32,18 @@ class Viewer:
     def render(self, slot: int) -> Any:
         if slot not in self._streams:
             raise ResetNeeded("call reset() first, with the render_mode set")
-        if slot not in self._stories:
-            self._stories[slot] = Story(self._batch.episode(slot, self._streams[slot]))
-        story = self._stories[slot]
+        if slot not in self._trajectories:
+            self._trajectories[slot] = Trajectory(self._batch.episode(slot, self._streams[slot]))
+        trajectory = self._trajectories[slot]
         for action in self._unseen[slot]:
-            story.step(action)
+            trajectory.step(action)
         self._unseen[slot] = []
         if self.mode == "ansi":
-            return status_text(story)
+            return status_text(trajectory)
         # Matplotlib takes long to import, and SB3 asks for rgb_array without ever rendering.
         from cope_gym.pictures import frames
 
-        frame = frames.frame(story, rows=self._batch.mode.processes)
+        frame = frames.frame(trajectory, rows=self._batch.mode.processes)
         if self.mode == "rgb_array":
             return frame
         self._window = self._window or frames.Window()

@@ -1,6 +1,6 @@
 """The paper's Example 2: reach the airport by train or by taxi."""
 
-from cope_gym import values
+from cope_gym.checks import values
 from cope_gym.families.collection import Collection
 from cope_gym.instance import Action, Instance, Process
 

@@ -4,14 +4,14 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from cope_gym import values
-from cope_gym.errors import CopeError, quote
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote
 from cope_gym.instance import Action, Draw, Instance
+from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.ownership import OwnsArrays
-from cope_gym.kernel.shelf import Shelf, Sizes, grown, new_shelf, view
+from cope_gym.kernel.problem_batch import ProblemBatch, Sizes, grown, new_problems, view
 from cope_gym.kernel.tables import Problem
-from cope_gym.packing import pack, pack_draw, padding_for, unpack
+from cope_gym.mdp.packing import pack, pack_draw, padding_for, unpack
 
 # Every seed fits an int32, so a user's family can hand it to any generator.
 SEEDS = {
@@ -44,25 +44,25 @@ def picked_draw(instance: Instance, pick: int) -> Draw:
     return instance.draws[pick % len(instance.draws)]
 
 
-def write_draw(instance: Instance, draw: Draw, luck: np.ndarray) -> None:
-    luck[: len(instance.processes)] = pack_draw(instance, draw)
+def write_draw(instance: Instance, draw: Draw, hidden: np.ndarray) -> None:
+    hidden[: len(instance.processes)] = pack_draw(instance, draw)
 
 
-def write_instances(shelf: Shelf, instances: dict[int, Instance]) -> Shelf:
-    """Write each into its slot. Returns the shelf, grown if need be."""
+def write_instances(problems: ProblemBatch, instances: dict[int, Instance]) -> ProblemBatch:
+    """Write each into its slot. Returns the batch, grown if need be."""
     for slot, instance in instances.items():
         problem = pack(instance)
-        shelf = grown(shelf, Sizes._make(map(len, problem)))
-        for target, table in zip(shelf[:4], problem, strict=True):
+        problems = grown(problems, Sizes._make(map(len, problem)))
+        for target, table in zip(problems[:4], problem, strict=True):
             target[slot, : len(table)] = table
-        shelf.counts[slot] = len(problem.processes)
-    return shelf
+        problems.counts[slot] = len(problem.processes)
+    return problems
 
 
 class Family(OwnsArrays, ABC):
     """Maps a seed to an instance, the same on every machine.
 
-    `max_processes` and `max_actions` fix the spaces; `room` is what one slot of a shelf needs.
+    `max_processes` and `max_actions` fix the spaces; `room` is what one slot of a batch needs.
     """
 
     name: str
@@ -76,8 +76,8 @@ class Family(OwnsArrays, ABC):
     def __call__(self, seed: int) -> Instance: ...
 
     @abstractmethod
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        """Write the instance of each seed into its slot. Returns the shelf, grown if need be.
+    def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
+        """Write the instance of each seed into its slot. Returns the batch, grown if need be.
 
         Nothing is checked: `slots` and `seeds` must be contiguous int64, as `Batch` makes them.
         """
@@ -103,25 +103,25 @@ class Family(OwnsArrays, ABC):
 
     def fill_recorded(
         self,
-        shelf: Shelf,
+        problems: ProblemBatch,
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        luck: np.ndarray,
-    ) -> Shelf:
-        """As `fill`, and write into `luck[slot]` the draw `pick`, modulo the instance's count."""
+        hidden: np.ndarray,
+    ) -> ProblemBatch:
+        """As `fill`, and write into `hidden[slot]` the draw `pick`, modulo the instance's count."""
         for slot, seed, pick in zip(slots.tolist(), seeds.tolist(), picks.tolist(), strict=True):
             instance = self(seed)
-            write_draw(instance, picked_draw(instance, pick), luck[slot])
-        return self.fill(shelf, slots, seeds)
+            write_draw(instance, picked_draw(instance, pick), hidden[slot])
+        return self.fill(problems, slots, seeds)
 
     def padding(self) -> Padding:
         """What the full observation needs for any of the instances."""
         return padding_for(map(self, PROBES))
 
-    def new_shelf(self, slots: int) -> Shelf:
-        """A shelf for this family alone."""
-        return new_shelf(slots, self.room)
+    def new_problems(self, slots: int) -> ProblemBatch:
+        """Room for this family alone."""
+        return new_problems(slots, self.room)
 
     def instances(self, count: int, split: str = "test") -> list[Instance]:
         """The first `count` instances of a split: "test", "validation" or "train"."""
@@ -130,7 +130,7 @@ class Family(OwnsArrays, ABC):
 
 
 class CompiledFamily(Family):
-    """A family that a kernel generates straight into the shelf."""
+    """A family that a kernel generates straight into the tables."""
 
     thread_safe = True
 
@@ -143,7 +143,7 @@ class CompiledFamily(Family):
 
     def generated(self, seed: int) -> Problem:
         seeds = np.full(1, check_seed(seed), np.int64)
-        return view(self.fill(self.new_shelf(1), np.zeros(1, np.int64), seeds), 0)
+        return view(self.fill(self.new_problems(1), np.zeros(1, np.int64), seeds), 0)
 
     def __call__(self, seed: int) -> Instance:
         name = f"{self.name}-{check_seed(seed)}"

@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from cope_gym import values
-from cope_gym.errors import CopeError
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError
 from cope_gym.families.base import Family, check_seed, require_draws, seeds_of, write_draw
 from cope_gym.instance import Instance
+from cope_gym.kernel.compiler.jit import nogil
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import nogil
-from cope_gym.kernel.luck import LUCK
-from cope_gym.kernel.shelf import Shelf, Sizes, copy_records
+from cope_gym.kernel.hidden_draws import DRAW
+from cope_gym.kernel.problem_batch import ProblemBatch, Sizes, copy_records
 from cope_gym.kernel.tables import DTYPES, Problem
-from cope_gym.packing import pack, padding_for
+from cope_gym.mdp.packing import pack, padding_for
 
 
 class Collection(Family):
@@ -27,14 +27,14 @@ class Collection(Family):
         if not self.members:
             raise CopeError("the list of instances is empty")
         self.name = name
-        problems = [pack(member) for member in self.members]
-        sizes = np.array([[len(table) for table in problem] for problem in problems], np.int64)
+        packed = [pack(member) for member in self.members]
+        sizes = np.array([[len(table) for table in problem] for problem in packed], np.int64)
         self.room = Sizes._make(sizes.max(axis=0).tolist())
         self.max_processes = self.room.processes
         self.max_actions = max(len(member.actions) for member in self.members)
         self._offsets = np.vstack([np.zeros(4, np.int64), sizes.cumsum(axis=0)])
         self._pool = Problem._make(
-            np.concatenate([problem[table] for problem in problems], dtype=dtype)
+            np.concatenate([problem[table] for problem in packed], dtype=dtype)
             for table, dtype in enumerate(DTYPES)
         )
 
@@ -52,43 +52,45 @@ class Collection(Family):
         for member in self.members:
             require_draws(member)
 
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        _copy.unchecked(self._pool, self._offsets, shelf, slots, seeds)
-        return shelf
+    def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
+        _copy.unchecked(self._pool, self._offsets, problems, slots, seeds)
+        return problems
 
     @cached_property
     def _draws(self) -> tuple[np.ndarray, np.ndarray]:
         """Every member's draws, and where each member's begin."""
         self.check_recorded()
         pairs = [(member, draw) for member in self.members for draw in member.draws]
-        luck = np.zeros((len(pairs), self.max_processes), LUCK)
-        for row, (member, draw) in zip(luck, pairs, strict=True):
+        hidden = np.zeros((len(pairs), self.max_processes), DRAW)
+        for row, (member, draw) in zip(hidden, pairs, strict=True):
             write_draw(member, draw, row)
-        return luck, np.cumsum([0, *(len(member.draws) for member in self.members)], dtype=np.int64)
+        return hidden, np.cumsum(
+            [0, *(len(member.draws) for member in self.members)], dtype=np.int64
+        )
 
     def fill_recorded(
         self,
-        shelf: Shelf,
+        problems: ProblemBatch,
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        luck: np.ndarray,
-    ) -> Shelf:
+        hidden: np.ndarray,
+    ) -> ProblemBatch:
         (draws, starts), members = self._draws, seeds % len(self.members)
         first, end = starts[members], starts[members + 1]
-        luck[slots, : self.max_processes] = draws[first + picks % (end - first)]
-        return self.fill(shelf, slots, seeds)
+        hidden[slots, : self.max_processes] = draws[first + picks % (end - first)]
+        return self.fill(problems, slots, seeds)
 
 
 @nogil
 def _copy(
-    pool: Problem, offsets: np.ndarray, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray
+    pool: Problem, offsets: np.ndarray, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray
 ) -> None:
     for index in range(len(slots)):
         slot, member = slots[index], seeds[index] % (len(offsets) - 1)
         first, end = offsets[member], offsets[member + 1]
-        copy_records(pool.processes, first[0], end[0], shelf.processes[slot], 0)
-        copy_records(pool.steps, first[1], end[1], shelf.steps[slot], 0)
-        copy_records(pool.checkpoints, first[2], end[2], shelf.checkpoints[slot], 0)
-        copy_records(pool.deadlines, first[3], end[3], shelf.deadlines[slot], 0)
-        shelf.counts[slot] = end[0] - first[0]
+        copy_records(pool.processes, first[0], end[0], problems.processes[slot], 0)
+        copy_records(pool.steps, first[1], end[1], problems.steps[slot], 0)
+        copy_records(pool.checkpoints, first[2], end[2], problems.checkpoints[slot], 0)
+        copy_records(pool.deadlines, first[3], end[3], problems.deadlines[slot], 0)
+        problems.counts[slot] = end[0] - first[0]

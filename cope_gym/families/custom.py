@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym import values
-from cope_gym.errors import CopeError, quote, unknown_option
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote, unknown_option
+from cope_gym.checks.limits import MAX_ACTIONS, MAX_PROCESSES
 from cope_gym.families.base import PROBES, Family, check_seed, write_instances
 from cope_gym.instance import Instance
-from cope_gym.kernel.shelf import Shelf, Sizes
-from cope_gym.limits import MAX_ACTIONS, MAX_PROCESSES
+from cope_gym.kernel.problem_batch import ProblemBatch, Sizes
 
 
 class CustomFamily(Family):
@@ -69,5 +69,5 @@ class CustomFamily(Family):
     def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
         return dict(zip(slots.tolist(), map(self, seeds.tolist()), strict=True))
 
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        return write_instances(shelf, self.build(slots, seeds))
+    def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
+        return write_instances(problems, self.build(slots, seeds))

@@ -6,8 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cope_gym import specs
-from cope_gym.errors import CopeError, located, quote, unknown, unknown_option
+from cope_gym.checks import specs
+from cope_gym.checks.errors import CopeError, located, quote, unknown, unknown_option
 from cope_gym.families.airport import airport
 from cope_gym.families.base import Family
 from cope_gym.families.collection import Collection

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cope_gym.errors import CopeError
+from cope_gym.checks.errors import CopeError
 from cope_gym.families.base import Family, check_seed
 from cope_gym.instance import Instance
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.shelf import Shelf, Sizes
+from cope_gym.kernel.problem_batch import ProblemBatch, Sizes
 
 
 class Mixture(Family):
@@ -58,19 +58,19 @@ class Mixture(Family):
                 built |= part.build(slots[own], seeds[own])
         return built
 
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
+    def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
         for part, own in self._shares(seeds):
-            shelf = part.fill(shelf, slots[own], seeds[own])
-        return shelf
+            problems = part.fill(problems, slots[own], seeds[own])
+        return problems
 
     def fill_recorded(
         self,
-        shelf: Shelf,
+        problems: ProblemBatch,
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        luck: np.ndarray,
-    ) -> Shelf:
+        hidden: np.ndarray,
+    ) -> ProblemBatch:
         for part, own in self._shares(seeds):
-            shelf = part.fill_recorded(shelf, slots[own], seeds[own], picks[own], luck)
-        return shelf
+            problems = part.fill_recorded(problems, slots[own], seeds[own], picks[own], hidden)
+        return problems

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym import values
+from cope_gym.checks import values
+from cope_gym.checks.limits import MAX_PROCESSES
 from cope_gym.families.base import CompiledFamily
 from cope_gym.kernel import rng
+from cope_gym.kernel.compiler.jit import Record, inline, inner, nogil
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import Record, inline, inner, nogil
-from cope_gym.kernel.shelf import Shelf, Sizes, problem_in
+from cope_gym.kernel.problem_batch import ProblemBatch, Sizes, problem_in
 from cope_gym.kernel.tables import (
     INFINITY,
     Problem,
@@ -18,7 +19,6 @@ from cope_gym.kernel.tables import (
     derive_prefix,
     set_step,
 )
-from cope_gym.limits import MAX_PROCESSES
 
 _MAX_CHILDREN = 3
 
@@ -34,7 +34,7 @@ _NODE = np.dtype(
     ],
     align=True,
 )
-_TALLY = np.dtype([("stream", "u8"), ("tree_size", "i8")], align=True)
+_COUNTERS = np.dtype([("stream", "u8"), ("tree_size", "i8")], align=True)
 
 
 class Recipe(NamedTuple):
@@ -66,10 +66,10 @@ class PrefixTree(CompiledFamily):
     def padding(self) -> Padding:
         return Padding._make(size - 1 for size in _room(self._recipe))
 
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        tree, streams = np.empty(self.max_actions + 1, _NODE), np.empty(1, _TALLY)
-        _fill.unchecked(shelf, slots, seeds, self.max_processes, self._recipe, tree, streams)
-        return shelf
+    def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
+        tree, streams = np.empty(self.max_actions + 1, _NODE), np.empty(1, _COUNTERS)
+        _fill.unchecked(problems, slots, seeds, self.max_processes, self._recipe, tree, streams)
+        return problems
 
 
 def _room(recipe: Recipe) -> tuple[int, int, int]:
@@ -172,7 +172,7 @@ def _generate(problem: Problem, recipe: Recipe, tree: np.ndarray, stream: Record
 
 @nogil
 def _fill(
-    shelf: Shelf,
+    problems: ProblemBatch,
     slots: np.ndarray,
     seeds: np.ndarray,
     count: int,
@@ -181,6 +181,6 @@ def _fill(
     streams: np.ndarray,
 ) -> None:
     for index in range(len(slots)):
-        shelf.counts[slots[index]] = count
+        problems.counts[slots[index]] = count
         rng.seed_stream(streams[0], seeds[index])
-        _generate(problem_in(shelf, slots[index]), recipe, tree, streams[0])
+        _generate(problem_in(problems, slots[index]), recipe, tree, streams[0])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym import values
+from cope_gym.checks import values
 from cope_gym.distribution import NEVER, Distribution, Time
 from cope_gym.families import puzzle_statistics
 from cope_gym.families.base import CompiledFamily
@@ -23,11 +23,17 @@ from cope_gym.families.puzzle_search import (
 )
 from cope_gym.instance import Action
 from cope_gym.kernel import rng
+from cope_gym.kernel.compiler.jit import inner, nogil, wide
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import inner, nogil, wide
-from cope_gym.kernel.shelf import Shelf, Sizes, copy_records, new_shelf, problem_in
+from cope_gym.kernel.problem_batch import (
+    ProblemBatch,
+    Sizes,
+    copy_records,
+    new_problems,
+    problem_in,
+)
 from cope_gym.kernel.tables import INFINITY, Problem, derive_deadlines, derive_prefix, set_step
-from cope_gym.packing import PointPool
+from cope_gym.mdp.packing import PointPool
 
 _WALK = 30  # So no solution, and no expanded node's g + h, exceeds 30.
 _LEAST_ROOT_H = 17
@@ -114,18 +120,18 @@ class Puzzle15(CompiledFamily):
     def fixed_actions(self) -> dict[str, Action]:
         return dict.fromkeys(MOVES, Action(self._recipe.duration))
 
-    def new_shelf(self, slots: int) -> Shelf:
+    def new_problems(self, slots: int) -> ProblemBatch:
         """Every slot reads the recipe's own distributions, which then stay in the CPU's cache."""
-        shelf, recipe = (
-            new_shelf(slots, self.room._replace(checkpoints=0, deadlines=0)),
+        problems, recipe = (
+            new_problems(slots, self.room._replace(checkpoints=0, deadlines=0)),
             self._recipe,
         )
         pools = recipe.checkpoints[None], recipe.deadlines[None]
-        return shelf._replace(checkpoints=pools[0], deadlines=pools[1], shared=True)
+        return problems._replace(checkpoints=pools[0], deadlines=pools[1], shared=True)
 
-    def fill(self, shelf: Shelf, slots: np.ndarray, seeds: np.ndarray) -> Shelf:
-        _fill.unchecked(shelf, slots, seeds, self._recipe, own_scratch(self.max_processes))
-        return shelf
+    def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
+        _fill.unchecked(problems, slots, seeds, self._recipe, own_scratch(self.max_processes))
+        return problems
 
 
 def _shares(counts: dict[Time, int], *, completion: bool) -> Distribution:
@@ -221,21 +227,27 @@ def _write(problem: Problem, recipe: PuzzleRecipe, scratch: Scratch, shared: boo
 
 
 @inner
-def generate(shelf: Shelf, slot: int, seed: int, recipe: PuzzleRecipe, scratch: Scratch) -> None:
+def generate(
+    problems: ProblemBatch, slot: int, seed: int, recipe: PuzzleRecipe, scratch: Scratch
+) -> None:
     """Write one instance. Its search stays in `scratch`."""
-    shelf.counts[slot] = recipe.processes
-    problem, search = problem_in(shelf, slot), scratch.search
-    rng.seed_stream(search.tally[0], seed)
+    problems.counts[slot] = recipe.processes
+    problem, search = problem_in(problems, slot), scratch.search
+    rng.seed_stream(search.counters[0], seed)
     while True:
-        walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.tally[0])
+        walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.counters[0])
         full = a_star(search, recipe.processes, len(search.nodes)) == OPEN_LIST_FULL
-        if full and _write(problem, recipe, scratch, shelf.shared):
+        if full and _write(problem, recipe, scratch, problems.shared):
             return
 
 
 @nogil
 def _fill(
-    shelf: Shelf, slots: np.ndarray, seeds: np.ndarray, recipe: PuzzleRecipe, scratch: Scratch
+    problems: ProblemBatch,
+    slots: np.ndarray,
+    seeds: np.ndarray,
+    recipe: PuzzleRecipe,
+    scratch: Scratch,
 ) -> None:
     for index in range(len(slots)):
-        generate(shelf, slots[index], seeds[index], recipe, scratch)
+        generate(problems, slots[index], seeds[index], recipe, scratch)

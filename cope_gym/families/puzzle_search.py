@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rng
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 
 MOVES = ("up", "down", "left", "right")  # of the blank
 _GOAL = np.uint64(0xFEDCBA9876543210)
@@ -29,7 +29,7 @@ _NODE = np.dtype(
     align=True,
 )
 _CLOSED = np.dtype([("board", "u8"), ("search", "i8")], align=True)
-_TALLY = np.dtype(
+_COUNTERS = np.dtype(
     [("stream", "u8"), ("search", "i8"), ("nodes", "i8"), ("open", "i8"), ("expansions", "i8")],
     align=True,
 )
@@ -41,7 +41,7 @@ class Search(NamedTuple):
     nodes: np.ndarray
     heap: np.ndarray  # the open list: f, h and node number packed so that they sort
     closed: np.ndarray  # a hash set; entries of earlier searches count as empty
-    tally: np.ndarray  # [1]
+    counters: np.ndarray  # [1]
 
 
 def new_search(nodes: int) -> Search:
@@ -49,7 +49,7 @@ def new_search(nodes: int) -> Search:
         np.zeros(nodes, _NODE),
         np.zeros(nodes, np.int64),
         np.zeros(1 << nodes.bit_length(), _CLOSED),
-        np.zeros(1, _TALLY),
+        np.zeros(1, _COUNTERS),
     )
 
 
@@ -82,10 +82,10 @@ def walk(root: Record, steps: int, least_h: int, stream: Record) -> None:
 
 @inline
 def _push(search: Search, node: int) -> None:
-    heap, tally, record = search.heap, search.tally[0], search.nodes[node]
+    heap, counters, record = search.heap, search.counters[0], search.nodes[node]
     key = (wide(record.g + record.h) << 48) | (wide(record.h) << 40) | node
-    at = tally.open
-    tally.open += 1
+    at = counters.open
+    counters.open += 1
     while at > 0 and heap[(at - 1) >> 1] > key:
         heap[at] = heap[(at - 1) >> 1]
         at = (at - 1) >> 1
@@ -95,9 +95,9 @@ def _push(search: Search, node: int) -> None:
 @inline
 def pop(search: Search) -> int:
     """The open node with the lowest f; ties go to the lower h, then to the older node."""
-    heap, tally = search.heap, search.tally[0]
-    tally.open -= 1
-    best, key, size, at = heap[0], heap[tally.open], tally.open, 0
+    heap, counters = search.heap, search.counters[0]
+    counters.open -= 1
+    best, key, size, at = heap[0], heap[counters.open], counters.open, 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
         child += heap[child + 1] < heap[child]  # heap[size] is `key`, which does no harm.
@@ -112,7 +112,7 @@ def pop(search: Search) -> int:
 @inline
 def _close(search: Search, board: np.uint64) -> bool:
     """Add a board to the closed set. False if it was there."""
-    closed, current = search.closed, search.tally[0].search
+    closed, current = search.closed, search.counters[0].search
     at = wide(rng.scramble(board) >> np.uint64(1)) & (len(closed) - 1)
     while closed[at].search == current:
         if closed[at].board == board:
@@ -128,29 +128,29 @@ def a_star(search: Search, open_limit: int, expansion_limit: int) -> int:
 
     Duplicates are dropped when popped, not when generated.
     """
-    tally = search.tally[0]
-    tally.search += 1
-    tally.nodes, tally.open, tally.expansions = 1, 0, 0
+    counters = search.counters[0]
+    counters.search += 1
+    counters.nodes, counters.open, counters.expansions = 1, 0, 0
     _push(search, 0)
-    while tally.open < open_limit:
+    while counters.open < open_limit:
         index = pop(search)
         node = search.nodes[index]
         if node.h == 0:
             return int(node.g)
         if not _close(search, node.board):
             continue
-        if tally.expansions == expansion_limit:
+        if counters.expansions == expansion_limit:
             return OUT_OF_TIME
-        if tally.nodes + len(MOVES) > len(search.nodes):
+        if counters.nodes + len(MOVES) > len(search.nodes):
             return OUT_OF_ROOM
-        tally.expansions += 1
+        counters.expansions += 1
         for move in range(len(MOVES)):
             cell = _NEIGHBOUR[node.blank, move]
             if cell >= 0:
-                child = search.nodes[tally.nodes]
+                child = search.nodes[counters.nodes]
                 child.board, change = _slide(node.board, wide(node.blank), cell)
                 child.parent, child.blank, child.move = index, cell, move
                 child.g, child.h = node.g + 1, node.h + change
-                _push(search, tally.nodes)
-                tally.nodes += 1
+                _push(search, counters.nodes)
+                counters.nodes += 1
     return OPEN_LIST_FULL

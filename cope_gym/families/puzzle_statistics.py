@@ -9,7 +9,7 @@ from typing import Any
 
 from cope_gym.families.puzzle_search import Search, a_star, new_search, walk
 from cope_gym.kernel import rng
-from cope_gym.kernel.jit import kernel
+from cope_gym.kernel.compiler.jit import kernel
 
 PATH = Path(__file__).parents[1] / "data" / "puzzle15.json"
 FITTED_PATH = PATH.with_name("search15.json")
@@ -22,10 +22,10 @@ Histograms = dict[Any, dict[str, dict[int, int]]]  # h or key -> "expansions", "
 
 @kernel
 def _solve(search: Search, seed: int) -> tuple[int, int, int]:
-    rng.seed_stream(search.tally[0], seed)
-    walk(search.nodes[0], _WALK, 0, search.tally[0])
+    rng.seed_stream(search.counters[0], seed)
+    walk(search.nodes[0], _WALK, 0, search.counters[0])
     length = a_star(search, len(search.nodes), len(search.nodes))
-    return int(search.nodes[0].h), search.tally[0].expansions, length
+    return int(search.nodes[0].h), search.counters[0].expansions, length
 
 
 def measure(boards: int = 10_000) -> Histograms:

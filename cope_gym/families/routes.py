@@ -1,6 +1,6 @@
 """Routes down a shared tree of long actions, where committing early is costly."""
 
-from cope_gym import values
+from cope_gym.checks import values
 from cope_gym.families.prefix_tree import PrefixTree, Recipe
 
 _RECIPE = Recipe(

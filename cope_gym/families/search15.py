@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from cope_gym import values
+from cope_gym.checks import values
 from cope_gym.families import puzzle_statistics
 from cope_gym.families.base import SEEDS, check_seed
 from cope_gym.families.puzzle15 import Puzzle15, PuzzleRecipe, Scratch, generate, own_scratch
 from cope_gym.families.puzzle_search import OUT_OF_TIME, Search, a_star, new_search
 from cope_gym.instance import Instance
-from cope_gym.kernel.jit import nogil
-from cope_gym.kernel.luck import LUCK
-from cope_gym.kernel.shelf import Shelf
+from cope_gym.kernel.compiler.jit import nogil
+from cope_gym.kernel.hidden_draws import DRAW
+from cope_gym.kernel.problem_batch import ProblemBatch
 from cope_gym.kernel.tables import INFINITY
-from cope_gym.packing import unpack_draw
+from cope_gym.mdp.packing import unpack_draw
 
 _LEAST_SOLVED = 10  # With fewer solutions, a kind of node keeps the paper's statistics.
 
@@ -49,11 +49,11 @@ class Search15(Puzzle15):
         return Instance(model.processes, model.actions, model.name, [draw])
 
     def search(self, seed: int) -> np.ndarray:
-        """The draw, as LUCK for each process."""
-        luck = np.zeros((1, self.max_processes), LUCK)
+        """The draw, as DRAW for each process."""
+        hidden = np.zeros((1, self.max_processes), DRAW)
         zero, seeds = np.zeros(1, np.int64), np.full(1, check_seed(seed), np.int64)
-        self.fill_recorded(self.new_shelf(1), zero, seeds, zero, luck)
-        return luck[0]
+        self.fill_recorded(self.new_problems(1), zero, seeds, zero, hidden)
+        return hidden[0]
 
     def board(self, seed: int) -> list[int]:
         """The root: 16 tiles, row by row, with 0 for the blank. The goal is 0, 1, ..., 15."""
@@ -63,17 +63,19 @@ class Search15(Puzzle15):
 
     def fill_recorded(
         self,
-        shelf: Shelf,
+        problems: ProblemBatch,
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        luck: np.ndarray,
-    ) -> Shelf:
+        hidden: np.ndarray,
+    ) -> ProblemBatch:
         scratch, room = own_scratch(self.max_processes), 512
         while len(slots):
-            filled = _fill.call(shelf, slots, seeds, self._recipe, scratch, new_search(room), luck)
+            filled = _fill.call(
+                problems, slots, seeds, self._recipe, scratch, new_search(room), hidden
+            )
             slots, seeds, room = slots[filled:], seeds[filled:], 4 * room
-        return shelf
+        return problems
 
 
 def fit_statistics(boards: int = 100_000) -> puzzle_statistics.Histograms:
@@ -84,10 +86,10 @@ def fit_statistics(boards: int = 100_000) -> puzzle_statistics.Histograms:
     family, solves = Search15(), []
     scratch = own_scratch(family.max_processes)
     for seed in SEEDS["train"][:boards]:
-        luck = family.search(seed).tolist()
+        hidden = family.search(seed).tolist()
         root_h, nodes = scratch.search.nodes["h"].item(0), scratch.search.nodes[scratch.nodes]
         f = nodes["g"] + nodes["h"]
-        for h, above, (time, deadline) in zip(nodes["h"], f > f[0], luck, strict=True):
+        for h, above, (time, deadline) in zip(nodes["h"], f > f[0], hidden, strict=True):
             length = None if time == INFINITY else 4 * root_h - deadline
             solves.append((puzzle_statistics.fitted_key(root_h, h, int(above)), time, length))
     pooled = puzzle_statistics.count(solves).items()
@@ -96,25 +98,25 @@ def fit_statistics(boards: int = 100_000) -> puzzle_statistics.Histograms:
 
 @nogil
 def _fill(
-    shelf: Shelf,
+    problems: ProblemBatch,
     slots: np.ndarray,
     seeds: np.ndarray,
     recipe: PuzzleRecipe,
     scratch: Scratch,
     solver: Search,
-    luck: np.ndarray,
+    hidden: np.ndarray,
 ) -> int:
     """Returns how many slots were filled before `solver` ran out of room."""
     nodes, root = scratch.search.nodes, solver.nodes[0]
     for index in range(len(slots)):
-        generate(shelf, slots[index], seeds[index], recipe, scratch)
+        generate(problems, slots[index], seeds[index], recipe, scratch)
         for process in range(recipe.processes):
-            node, drawn = nodes[scratch.nodes[process]], luck[slots[index], process]
+            node, drawn = nodes[scratch.nodes[process]], hidden[slots[index], process]
             root.board, root.blank, root.g, root.h = node.board, node.blank, 0, node.h
             goal_by = recipe.profiles[nodes[0].h, node.h, 0].goal_by
             length = a_star(solver, len(solver.nodes), goal_by)
             if length >= 0:
-                drawn.completion_time = max(solver.tally[0].expansions, 1)
+                drawn.completion_time = max(solver.counters[0].expansions, 1)
                 drawn.deadline = goal_by - length
             elif length == OUT_OF_TIME:
                 drawn.completion_time, drawn.deadline = INFINITY, -1

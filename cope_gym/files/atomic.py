@@ -5,7 +5,7 @@ import secrets
 from os import PathLike
 from pathlib import Path
 
-from cope_gym.errors import CopeError
+from cope_gym.checks.errors import CopeError
 
 
 def refuse_existing(path: Path) -> None:

@@ -7,11 +7,11 @@ import re
 from collections import defaultdict
 from typing import Any
 
-from cope_gym import values
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote, unknown
+from cope_gym.checks.limits import MAX_ACTIONS, MAX_POINTS, MAX_PREFIX, MAX_PROCESSES, check_count
 from cope_gym.distribution import parse_time
-from cope_gym.errors import CopeError, located, quote, unknown
 from cope_gym.instance import Action, Draw, Instance, Process
-from cope_gym.limits import MAX_ACTIONS, MAX_POINTS, MAX_PREFIX, MAX_PROCESSES, check_count
 
 _NO_DEADLINE = 1_000_000
 _ACTIONS = "base-level actions"

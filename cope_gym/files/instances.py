@@ -5,7 +5,7 @@ import warnings
 from os import PathLike
 from pathlib import Path
 
-from cope_gym.errors import CopeError, located
+from cope_gym.checks.errors import CopeError, located
 from cope_gym.files import authors_format, json_format, strict_json
 from cope_gym.files.atomic import write_atomically
 from cope_gym.files.reading import read_text, unicode_encoding

@@ -6,10 +6,10 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cope_gym.errors import CopeError, located, quote, unknown
+from cope_gym.checks.errors import CopeError, located, quote, unknown
+from cope_gym.checks.limits import MAX_ACTIONS, MAX_PROCESSES, check_count
 from cope_gym.files import strict_json
 from cope_gym.instance import Action, Draw, Instance, Process, describe_process
-from cope_gym.limits import MAX_ACTIONS, MAX_PROCESSES, check_count
 
 FORMAT = "cope-instance/1"
 SCHEMA_PATH = Path(__file__).parents[1] / "data" / "instance.schema.json"

@@ -5,8 +5,8 @@ import re
 import warnings
 from pathlib import Path
 
-from cope_gym.errors import CopeError, quote
-from cope_gym.limits import MAX_FILE_BYTES
+from cope_gym.checks.errors import CopeError, quote
+from cope_gym.checks.limits import MAX_FILE_BYTES
 
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym.errors import CopeError
-from cope_gym.limits import MAX_NESTING, check_count
+from cope_gym.checks.errors import CopeError
+from cope_gym.checks.limits import MAX_NESTING, check_count
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _COMMENT = r"(?://|#)[^\n]*+|/\*(?:[^*]++|\*(?!/))*+(?:\*/|\Z)"

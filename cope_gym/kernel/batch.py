@@ -1,16 +1,16 @@
-"""Starting and stepping the episodes on a shelf. A single environment is a batch of one."""
+"""Starting and stepping the episodes of a batch. A single environment is a batch of one."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel import luck, rules
+from cope_gym.kernel import hidden_draws, rules
+from cope_gym.kernel.compiler.jit import entry_point, inline, inner, nogil
+from cope_gym.kernel.compiler.prefetch import prefetch
 from cope_gym.kernel.full_observation import Padding, extend
-from cope_gym.kernel.jit import direct, inline, inner, nogil
 from cope_gym.kernel.observation import observe
-from cope_gym.kernel.prefetch import prefetch
+from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.rng import between
-from cope_gym.kernel.shelf import Shelf, problem_in
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
 START = -1  # In place of an action: start a new episode.
@@ -20,7 +20,7 @@ LOOK = -2  # In place of an action: only observe.
 class Episodes(NamedTuple):
     now: np.ndarray  # [slot] NOW
     live: np.ndarray  # [slot, process] LIVE
-    luck: np.ndarray  # [slot, process] LUCK
+    hidden: np.ndarray  # [slot, process] DRAW
     status: np.ndarray  # [slot] EPISODE
 
 
@@ -35,7 +35,7 @@ class Results(NamedTuple):
     illegal: np.ndarray
 
 
-@direct
+@entry_point
 def draw_seeds(
     status: np.ndarray,
     slots: np.ndarray,
@@ -53,16 +53,18 @@ def draw_seeds(
 
 
 @nogil
-def begin_many(shelf: Shelf, episodes: Episodes, slots: np.ndarray) -> None:
+def begin_many(problems: ProblemBatch, episodes: Episodes, slots: np.ndarray) -> None:
     for index in range(len(slots)):
         slot = slots[index]
         position = Position(episodes.now[slot], episodes.live[slot])
-        luck.begin(problem_in(shelf, slot), position, episodes.luck[slot], episodes.status[slot])
+        hidden_draws.begin(
+            problem_in(problems, slot), position, episodes.hidden[slot], episodes.status[slot]
+        )
 
 
 @inner
 def _advance(
-    shelf: Shelf,
+    problems: ProblemBatch,
     episodes: Episodes,
     mode: Mode,
     slot: int,
@@ -70,13 +72,15 @@ def _advance(
     observation: np.ndarray,
     mask: np.ndarray,
 ) -> tuple[float, bool, bool, bool]:
-    problem, status = problem_in(shelf, slot), episodes.status[slot]
+    problem, status = problem_in(problems, slot), episodes.status[slot]
     position = Position(episodes.now[slot], episodes.live[slot])
     reward = 0.0
     if action >= 0:
-        reward = luck.play(problem, position, episodes.luck[slot], status, mode, action, 1)
+        reward = hidden_draws.play(
+            problem, position, episodes.hidden[slot], status, mode, action, 1
+        )
     elif action == START:
-        luck.begin(problem, position, episodes.luck[slot], status)
+        hidden_draws.begin(problem, position, episodes.hidden[slot], status)
     for column in range(len(observation)):  # Here, so that the rows are written while in cache.
         observation[column] = 0
     observe(problem, position, mode, status.weight, observation)
@@ -85,9 +89,9 @@ def _advance(
     return reward, over and action >= 0, over and status.sampled_success, status.illegal
 
 
-@direct
+@entry_point
 def advance_one(
-    shelf: Shelf,
+    problems: ProblemBatch,
     episodes: Episodes,
     mode: Mode,
     action: int,
@@ -95,24 +99,24 @@ def advance_one(
     mask: np.ndarray,
 ) -> tuple[float, bool, bool, bool]:
     """Returns (reward, done, success, illegal)."""
-    return _advance(shelf, episodes, mode, 0, action, observation, mask)
+    return _advance(problems, episodes, mode, 0, action, observation, mask)
 
 
 @inline
-def _fetch_ahead(shelf: Shelf, episodes: Episodes, soon: int, later: int) -> None:
+def _fetch_ahead(problems: ProblemBatch, episodes: Episodes, soon: int, later: int) -> None:
     """A thousand episodes overflow the CPU's cache, so fetch the next while this one plays."""
     for index in range(0, episodes.now[later].alive, 2):
         prefetch(episodes.live[later], index)
     for index in range(episodes.now[soon].alive):
         entry = episodes.live[soon, index]
-        prefetch(shelf.processes[soon], entry.process)
-        prefetch(shelf.steps[soon], entry.step)
-        prefetch(shelf.steps[soon], entry.step + 2)
+        prefetch(problems.processes[soon], entry.process)
+        prefetch(problems.steps[soon], entry.step)
+        prefetch(problems.steps[soon], entry.step + 2)
 
 
 @nogil
 def advance_many(
-    shelf: Shelf,
+    problems: ProblemBatch,
     episodes: Episodes,
     mode: Mode,
     slots: np.ndarray,
@@ -123,15 +127,15 @@ def advance_many(
     for index in range(len(slots)):
         slot = slots[index]
         if index + 2 < len(slots):
-            _fetch_ahead(shelf, episodes, slots[index + 1], slots[index + 2])
+            _fetch_ahead(problems, episodes, slots[index + 1], slots[index + 2])
         out.rewards[slot], out.done[slot], out.success[slot], out.illegal[slot] = _advance(
-            shelf, episodes, mode, slot, actions[slot], out.observations[slot], out.masks[slot]
+            problems, episodes, mode, slot, actions[slot], out.observations[slot], out.masks[slot]
         )
 
 
 @nogil
 def extend_many(
-    shelf: Shelf,
+    problems: ProblemBatch,
     episodes: Episodes,
     mode: Mode,
     padding: Padding,
@@ -142,26 +146,30 @@ def extend_many(
     for index in range(len(slots)):
         slot = slots[index]
         position = Position(episodes.now[slot], episodes.live[slot])
-        if not extend(problem_in(shelf, slot), position, mode, padding, observations[slot]):
+        if not extend(problem_in(problems, slot), position, mode, padding, observations[slot]):
             return slot
     return -1
 
 
-@direct
-def fill_masks(shelf: Shelf, episodes: Episodes, mode: Mode, first: int, masks: np.ndarray) -> None:
+@entry_point
+def fill_masks(
+    problems: ProblemBatch, episodes: Episodes, mode: Mode, first: int, masks: np.ndarray
+) -> None:
     """The masks of the slots from `first` on."""
     for slot in range(first, first + len(masks)):
         position = Position(episodes.now[slot], episodes.live[slot])
-        rules.fill_mask(problem_in(shelf, slot), position, mode, masks[slot - first])
+        rules.fill_mask(problem_in(problems, slot), position, mode, masks[slot - first])
 
 
-@direct
-def snapshot(shelf: Shelf, episodes: Episodes, slot: int, packed: Problem, out: Position) -> float:
+@entry_point
+def snapshot(
+    problems: ProblemBatch, episodes: Episodes, slot: int, packed: Problem, out: Position
+) -> float:
     """Copy a slot's position, for the same instance with other offsets. Returns its weight."""
     copy_position(Position(episodes.now[slot], episodes.live[slot]), out)
     for index in range(out.now.alive):
         entry = out.live[index]
-        old, new = shelf.processes[slot, entry.process], packed.processes[entry.process]
+        old, new = problems.processes[slot, entry.process], packed.processes[entry.process]
         entry.step += new.first_step - old.first_step
         entry.checkpoint += new.first_checkpoint - old.first_checkpoint
     return episodes.status[slot].weight

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
 from cope_gym.kernel.full_observation import (
     ACTION_SIZE,
     DEADLINE,
@@ -18,9 +19,8 @@ from cope_gym.kernel.full_observation import (
     row_of,
     row_start_in_kernel,
 )
-from cope_gym.kernel.jit import Record, direct, inline, inner, wide
 from cope_gym.kernel.observation import HEADER, HEADER_SIZE
-from cope_gym.kernel.shelf import Shelf, problem_in
+from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import (
     INFINITY,
     NO_ACTION,
@@ -125,17 +125,17 @@ def _decode(
     rules.resume(problem, position)
 
 
-@direct
+@entry_point
 def decode_many(
     observations: np.ndarray,
     mode: Mode,
     padding: Padding,
-    shelf: Shelf,
+    problems: ProblemBatch,
     now: np.ndarray,
     live: np.ndarray,
 ) -> None:
     """Safe for any values in [0, 1]."""
     for slot in range(len(observations)):
-        shelf.counts[slot] = mode.processes
+        problems.counts[slot] = mode.processes
         position = Position(now[slot], live[slot])
-        _decode(observations[slot], mode, padding, problem_in(shelf, slot), position)
+        _decode(observations[slot], mode, padding, problem_in(problems, slot), position)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.jit import inline, inner, wide
+from cope_gym.kernel.compiler.jit import inline, inner, wide
 from cope_gym.kernel.observation import HEADER_SIZE, ROW_SIZE, horizon_of
 from cope_gym.kernel.tables import Mode, Position, Problem
 

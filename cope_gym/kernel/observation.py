@@ -7,8 +7,8 @@ alive), so the unit of time does not matter. A process that is out has a row of 
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, inline
-from cope_gym.kernel.outlook import NO_OUTLOOK, Outlook, look_ahead, same_outlook
+from cope_gym.kernel.chances import NO_CHANCES, Chances, look_ahead, same_chances
+from cope_gym.kernel.compiler.jit import Record, inline
 from cope_gym.kernel.tables import Mode, Position, Problem
 
 VERSION = 1
@@ -41,12 +41,12 @@ def _fill_row(
     entry: Record,
     mode: Mode,
     scale: float,
-    outlook: Outlook,
+    chances: Chances,
     row: Record,
 ) -> None:
     steps, deadlines, clock = problem.steps, problem.deadlines, now.clock
     left = problem.processes[entry.process].length - now.started
-    step, first = steps[entry.step], np.uint64(outlook.first_deadline)
+    step, first = steps[entry.step], np.uint64(chances.first_deadline)
     second, third = (
         steps[np.uint64(entry.step + min(left, 1))],
         steps[np.uint64(entry.step + min(left, 2))],
@@ -61,21 +61,21 @@ def _fill_row(
     row.second_action = (second.action + 1) * per_action
     row.third_action = (third.action + 1) * per_action
     row.gap = entry.gap * scale
-    row.hazard = outlook.hazard
-    row.timely_none = outlook.timely_none
-    row.timely_one = outlook.timely_one
+    row.hazard = chances.hazard
+    row.timely_none = chances.timely_none
+    row.timely_one = chances.timely_one
     row.timely_all = deadlines[first].at_least
-    row.chance_none = outlook.chance_none
-    row.chance_one = outlook.chance_one
-    row.chance_all = outlook.chance_all
-    row.best_length = outlook.best_length * scale
-    row.best_chance = outlook.best_chance
-    row.second_length = outlook.second_length * scale
-    row.second_probability = outlook.second_probability
-    row.third_length = outlook.third_length * scale
-    row.third_probability = outlook.third_probability
-    row.later_probability = outlook.later_probability
-    row.last_length = outlook.last_length * scale
+    row.chance_none = chances.chance_none
+    row.chance_one = chances.chance_one
+    row.chance_all = chances.chance_all
+    row.best_length = chances.best_length * scale
+    row.best_chance = chances.best_chance
+    row.second_length = chances.second_length * scale
+    row.second_probability = chances.second_probability
+    row.third_length = chances.third_length * scale
+    row.third_probability = chances.third_probability
+    row.later_probability = chances.later_probability
+    row.last_length = chances.last_length * scale
     row.prefix_length = left / (left + 4)
     row.next_end = (next_end - clock) * scale
     row.second_end = (rules.end_of(second, next_end) - clock) * scale
@@ -114,9 +114,9 @@ def observe(
     header.elapsed = now.clock / (now.clock + horizon)
     header.wait = min((now.free_at - now.clock) * scale, 1.0)
     header.unit = scale
-    outlook = NO_OUTLOOK
+    chances = NO_CHANCES
     for index in range(now.alive):
         entry = position.live[index]
-        if index == 0 or not same_outlook(problem, entry, position.live[index - 1]):
-            outlook = look_ahead(problem, now, entry)
-        _fill_row(problem, now, entry, mode, scale, outlook, rows[np.uint64(entry.process)])
+        if index == 0 or not same_chances(problem, entry, position.live[index - 1]):
+            chances = look_ahead(problem, now, entry)
+        _fill_row(problem, now, entry, mode, scale, chances, rows[np.uint64(entry.process)])

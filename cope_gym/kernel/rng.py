@@ -5,7 +5,7 @@ A stream is any record with a `stream` field.
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline, wide
+from cope_gym.kernel.compiler.jit import Record, inline, wide
 
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 

@@ -7,7 +7,7 @@ the three outcomes, and `carry_on` or `succeed` follows one. `index` is a place 
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline, wide
+from cope_gym.kernel.compiler.jit import Record, inline, wide
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Mode, Position, Problem, copy_position
 
 NOBODY = -1

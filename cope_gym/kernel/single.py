@@ -2,37 +2,37 @@
 
 import numpy as np
 
-from cope_gym.kernel import full_observation, luck, observation, rules
+from cope_gym.kernel import full_observation, hidden_draws, observation, rules
+from cope_gym.kernel.compiler.jit import Record, entry_point
 from cope_gym.kernel.full_observation import Padding
-from cope_gym.kernel.jit import Record, direct
 from cope_gym.kernel.tables import Mode, Position, Problem
 
 
-@direct
+@entry_point
 def begin(problem: Problem, position: Position) -> None:
     rules.begin(problem, position)
 
 
-@direct
+@entry_point
 def fill_mask(problem: Problem, position: Position, mode: Mode, mask: np.ndarray) -> None:
     rules.fill_mask(problem, position, mode, mask)
 
 
-@direct
+@entry_point
 def observe(
     problem: Problem, position: Position, mode: Mode, weight: float, out: np.ndarray
 ) -> None:
     observation.observe(problem, position, mode, weight, out)
 
 
-@direct
+@entry_point
 def extend(
     problem: Problem, position: Position, mode: Mode, padding: Padding, out: np.ndarray
 ) -> bool:
     return full_observation.extend(problem, position, mode, padding, out)
 
 
-@direct
+@entry_point
 def branch(
     problem: Problem, position: Position, mode: Mode, action: int, repeats: int, spare: Position
 ) -> tuple[bool, float, float, float]:
@@ -44,12 +44,12 @@ def branch(
     return legal, success, late, unfinished
 
 
-@direct
+@entry_point
 def begin_episode(problem: Problem, position: Position, drawn: np.ndarray, status: Record) -> None:
-    luck.begin(problem, position, drawn, status)
+    hidden_draws.begin(problem, position, drawn, status)
 
 
-@direct
+@entry_point
 def play(
     problem: Problem,
     position: Position,
@@ -59,4 +59,4 @@ def play(
     action: int,
     repeats: int,
 ) -> float:
-    return luck.play(problem, position, drawn, status, mode, action, repeats)
+    return hidden_draws.play(problem, position, drawn, status, mode, action, repeats)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline, kernel, wide
+from cope_gym.kernel.compiler.jit import Record, inline, kernel, wide
 
 INFINITY = 2**30  # Later than any time allowed in an instance, and still an int32.
 NO_ACTION = -1

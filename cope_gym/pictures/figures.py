@@ -11,7 +11,7 @@ from matplotlib import font_manager, rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from cope_gym.errors import CopeError, printable
+from cope_gym.checks.errors import CopeError, printable
 from cope_gym.files.atomic import refuse_existing, write_atomically
 
 STILL_FORMATS = ("png", "svg", "pdf")

@@ -10,13 +10,13 @@ from PIL import Image
 
 from cope_gym.files.atomic import write_atomically
 from cope_gym.pictures.figures import rendering
-from cope_gym.pictures.story import Story
 from cope_gym.pictures.timeline import draw_timeline
+from cope_gym.pictures.trajectory import Trajectory
 
 
-def frame(story: Story, rows: int | None = None) -> np.ndarray:
+def frame(trajectory: Trajectory, rows: int | None = None) -> np.ndarray:
     """uint8 [height, width, 3]."""
-    figure = draw_timeline(story, rows)
+    figure = draw_timeline(trajectory, rows)
     canvas = FigureCanvasAgg(figure)
     with rendering(figure):
         canvas.draw()

@@ -7,38 +7,38 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cope_gym.pictures.figures import new_figure, plain
-from cope_gym.pictures.story import Fate, Story
+from cope_gym.pictures.trajectory import Reason, Trajectory
 
 MAX_ROWS = 60
 _WIDTH, _LEFT, _RIGHT, _TOP, _BOTTOM = 9.6, 1.55, 0.25, 0.45, 1.15  # inches
 _COMPUTE, _EXECUTE, _DEADLINE, _ALIVE, _IDLE = "#0072B2", "#F0C05A", "#CC79A7", "#E8EDF2", "#999999"
 _MARKS = {
-    Fate.SUCCESS: ("*", "#009E73", 15),
-    Fate.LATE: ("X", "#D55E00", 8),
-    Fate.UNFINISHED: ("s", "#333333", 6),
-    Fate.TARDY: ("o", "#777777", 6),
-    Fate.INVALID: ("v", "#B07800", 7),
+    Reason.SUCCESS: ("*", "#009E73", 15),
+    Reason.LATE: ("X", "#D55E00", 8),
+    Reason.UNFINISHED: ("s", "#333333", 6),
+    Reason.TARDY: ("o", "#777777", 6),
+    Reason.INVALID: ("v", "#B07800", 7),
 }
 
 
-def draw_timeline(story: Story, rows: int | None = None) -> Figure:
+def draw_timeline(trajectory: Trajectory, rows: int | None = None) -> Figure:
     """The figure's size depends only on `rows`, the most processes that an episode can have."""
-    rows = min(rows or len(story.instance.processes), MAX_ROWS) + 1
+    rows = min(rows or len(trajectory.instance.processes), MAX_ROWS) + 1
     pitch = min(max(4.2 / rows, 0.155), 0.6)
     height = round((_TOP + _BOTTOM + rows * pitch) / 0.16) * 0.16  # Video codecs like 16 pixels.
     figure = new_figure(_WIDTH, height + 1e-6, fitted=False)
     inner = 1 - (_LEFT + _RIGHT) / _WIDTH, 1 - (_TOP + _BOTTOM) / height
     axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / height, *inner))
 
-    everyone = range(len(story.instance.processes))
-    shown = sorted(sorted(everyone, key=lambda process: -story.spent[process])[:MAX_ROWS])
-    latest = max(process.deadline.times[-1] for process in story.instance.processes)
-    end = max(latest, story.state.clock + story.state.wait, 1)
-    _draw_actions(axes, story, end)
-    _draw_processes(axes, story, {process: row for row, process in enumerate(shown, 1)})
-    axes.axvline(story.state.clock, color="black", linewidth=0.8, linestyle=":")
+    everyone = range(len(trajectory.instance.processes))
+    shown = sorted(sorted(everyone, key=lambda process: -trajectory.spent[process])[:MAX_ROWS])
+    latest = max(process.deadline.times[-1] for process in trajectory.instance.processes)
+    end = max(latest, trajectory.state.clock + trajectory.state.wait, 1)
+    _draw_actions(axes, trajectory, end)
+    _draw_processes(axes, trajectory, {process: row for row, process in enumerate(shown, 1)})
+    axes.axvline(trajectory.state.clock, color="black", linewidth=0.8, linestyle=":")
 
-    names = [plain(story.instance.processes[process].name, 18) for process in shown]
+    names = [plain(trajectory.instance.processes[process].name, 18) for process in shown]
     axes.set_yticks(range(len(shown) + 1), ["actions", *names], fontsize=min(10, 50 * pitch))
     axes.set(xlim=(-0.015 * end, 1.025 * end), ylim=(len(shown) + 0.6, -0.6), xlabel="time")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -46,14 +46,16 @@ def draw_timeline(story: Story, rows: int | None = None) -> Figure:
     axes.tick_params(axis="y", length=0)
     axes.spines[["top", "right", "left"]].set_visible(False)
     part = f" (the {MAX_ROWS} most computed of {len(everyone)})" * (len(everyone) > MAX_ROWS)
-    axes.set_title(f"{plain(story.instance.name, 40)}: {story.verdict()}{part}", fontsize=11)
+    axes.set_title(
+        f"{plain(trajectory.instance.name, 40)}: {trajectory.verdict()}{part}", fontsize=11
+    )
     _draw_legend(figure)
     return figure
 
 
-def _draw_actions(axes: Axes, story: Story, end: int) -> None:
-    names = list(story.instance.actions)
-    for span in story.spans:
+def _draw_actions(axes: Axes, trajectory: Trajectory, end: int) -> None:
+    names = list(trajectory.instance.actions)
+    for span in trajectory.spans:
         if span.kind != "compute":
             colour, length = _EXECUTE if span.kind == "execute" else _IDLE, span.end - span.start
             axes.barh(0, length, 0.8, span.start, color=colour, edgecolor="white")
@@ -71,17 +73,17 @@ def _bars(axes: Axes, bars: list[tuple[float, float, float]], height: float, col
         axes.broken_barh(spans, (row - height / 2, height), color=colour, linewidth=0)
 
 
-def _draw_processes(axes: Axes, story: Story, rows: dict[int, int]) -> None:
-    clock, exits = story.state.clock, story.exits
+def _draw_processes(axes: Axes, trajectory: Trajectory, rows: dict[int, int]) -> None:
+    clock, exits = trajectory.state.clock, trajectory.exits
     _bars(
         axes, [(r, 0, exits[p].time if p in exits else clock) for p, r in rows.items()], 0.8, _ALIVE
     )
-    work = [span for span in story.spans if span.kind == "compute" and span.subject in rows]
+    work = [span for span in trajectory.spans if span.kind == "compute" and span.subject in rows]
     _bars(axes, [(rows[span.subject], span.start, span.end) for span in work], 0.5, _COMPUTE)
 
     stems = []
     for process, row in rows.items():
-        deadline = story.instance.processes[process].deadline
+        deadline = trajectory.instance.processes[process].deadline
         tallest = max(deadline.values())
         # A deadline that is past from the start stands at time 0.
         stems += [
@@ -91,12 +93,12 @@ def _draw_processes(axes: Axes, story: Story, rows: dict[int, int]) -> None:
     tops = [foot - height for foot, height in zip(feet, heights, strict=True)]
     axes.vlines(times, tops, feet, color=_DEADLINE, linewidth=3, zorder=3)
 
-    passed = [(time, rows[process]) for process, time in story.checkpoints if process in rows]
+    passed = [(time, rows[process]) for process, time in trajectory.checkpoints if process in rows]
     if passed:
         axes.plot(*zip(*passed, strict=True), "d", color="white", mec="black", ms=5, zorder=4)
     scale = 1.0 if len(rows) <= 25 else 0.8
-    for fate, (marker, colour, size) in _MARKS.items():
-        ends = [(e.time, rows[p]) for p, e in exits.items() if e.fate is fate and p in rows]
+    for reason, (marker, colour, size) in _MARKS.items():
+        ends = [(e.time, rows[p]) for p, e in exits.items() if e.reason is reason and p in rows]
         if ends:
             axes.plot(*zip(*ends, strict=True), marker, color=colour, ms=size * scale, zorder=5)
 
@@ -113,6 +115,6 @@ def _draw_legend(figure: Figure) -> None:
         Patch(color=_ALIVE, label="alive"),
         mark("checkpoint", "d", "white", 5, markeredgecolor="black"),
         mark("deadline (taller: likelier)", "|", _DEADLINE, 10, markeredgewidth=3),
-        *(mark(fate.value, *style) for fate, style in _MARKS.items()),
+        *(mark(reason.value, *style) for reason, style in _MARKS.items()),
     ]
     figure.legend(handles=handles, loc="lower center", ncols=5, frameon=False, fontsize=8.5)

@@ -196,7 +196,7 @@ def stretched(instance: Instance, factor: int) -> Instance:
 
 def slot_bytes(**options: Any) -> float:
     env: Any = gym.make("CoPE-v0", **options).unwrapped
-    arrays = [env.reset()[0], *env.batch.shelf[:5], *env.batch.episodes]
+    arrays = [env.reset()[0], *env.batch.problems[:5], *env.batch.episodes]
     return sum(array.nbytes for array in arrays)
 
 

@@ -90,7 +90,7 @@ def compare(
 
 def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
     from cope_agents.study.agents import split_names
-    from cope_gym.errors import CopeError, quote
+    from cope_gym.checks.errors import CopeError, quote
 
     chosen: dict[str, Any] = {name: name for name in split_names(",".join(agents))}
     for method in methods:

@@ -26,7 +26,7 @@ def explain(
     from cope_agents.explanation.explain import explain as explain_one
     from cope_agents.explanation.words import tell
     from cope_agents.registry import make
-    from cope_agents.sources import find_cases
+    from cope_agents.scoring.sources import find_cases
 
     with terminal.command() as output:
         if plot:

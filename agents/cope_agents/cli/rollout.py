@@ -14,7 +14,7 @@ _FRAMES = 60  # About as many as an animation has.
 def rollout(
     source: Annotated[str, Argument(metavar="SOURCE")],
     agent: Annotated[str, Option(help="An agent's name, or your own module:Class.")] = "ppo",
-    seed: Annotated[int, Option(min=0, help="Picks the luck, and one of many instances.")] = 0,
+    seed: Annotated[int, Option(min=0, help="Picks the draws, and one of many instances.")] = 0,
     draw: Annotated[int | None, Option(min=0, help="Replay this recorded draw.")] = None,
     draws: Draws = None,
     plot: Annotated[Path | None, Option(help="Draw the episode: .png, .svg, .pdf or .gif.")] = None,
@@ -23,9 +23,9 @@ def rollout(
 ) -> None:
     """Play one episode, and tell it step by step."""
     from cope_agents.cli import terminal
-    from cope_agents.playing import play
     from cope_agents.registry import make
-    from cope_agents.sources import find_cases
+    from cope_agents.scoring.rollout import play
+    from cope_agents.scoring.sources import find_cases
     from cope_gym import SEEDS, CopeError
     from cope_gym.pictures.text import narrate
 
@@ -44,27 +44,27 @@ def rollout(
             draw = seed // len(cases) % len(case.instance.draws)
         if draw is not None and draw >= len(case.instance.draws):
             raise CopeError(f"{case.name} has {len(case.instance.draws)} recorded draws")
-        luck = None if draw is None else case.instance.draws[draw]
+        hidden = None if draw is None else case.instance.draws[draw]
         horizon = max(1, *(process.deadline.times[-1] for process in case.instance.processes))
         pace, pixels, drawn_at = horizon // _FRAMES + 1, [], -horizon
         with terminal.blaming(agent, case.name):
-            for story in play(make(agent), case, seed, luck, pace if animated else horizon):
-                if animated and (story.over or story.state.clock >= drawn_at + pace):
-                    pixels.append(frames.frame(story))
-                    drawn_at = story.state.clock
+            for trajectory in play(make(agent), case, seed, hidden, pace if animated else horizon):
+                if animated and (trajectory.over or trajectory.state.clock >= drawn_at + pace):
+                    pixels.append(frames.frame(trajectory))
+                    drawn_at = trajectory.state.clock
         if json:
             asked = {"agent": agent, "instance": case.name, "seed": seed, "draw": draw}
-            output.json(asked | _facts(story))
+            output.json(asked | _facts(trajectory))
         else:
             recorded = f", recorded draw {draw}" * (draw is not None)
-            for line in [f"{agent} on {case.name}, seed {seed}{recorded}", *narrate(story)]:
+            for line in [f"{agent} on {case.name}, seed {seed}{recorded}", *narrate(trajectory)]:
                 output.line(line)
         if plot and animated:
             frames.save_gif(pixels, plot, overwrite)
         elif plot:
-            figures.save_figure(timeline.draw_timeline(story), plot, overwrite)
+            figures.save_figure(timeline.draw_timeline(trajectory), plot, overwrite)
 
 
-def _facts(story: Any) -> dict[str, Any]:
-    spans = [asdict(span) for span in story.spans]
-    return {"success": story.success, "time": story.state.clock, "spans": spans}
+def _facts(trajectory: Any) -> dict[str, Any]:
+    spans = [asdict(span) for span in trajectory.spans]
+    return {"success": trajectory.success, "time": trajectory.state.clock, "spans": spans}

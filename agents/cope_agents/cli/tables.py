@@ -5,7 +5,7 @@ from rich.table import Table
 from rich.text import Text
 
 from cope_agents.study.tables import duration as duration
-from cope_gym.errors import printable
+from cope_gym.checks.errors import printable
 
 
 def table(headers: list[str], rows: list[list[str]]) -> Table:

@@ -14,8 +14,8 @@ from rich.console import Console
 
 from cope_agents.cli import interrupts
 from cope_agents.cli.progress import Display
-from cope_agents.compiling import on_compile
-from cope_gym.errors import CopeError, printable
+from cope_gym.checks.errors import CopeError, printable
+from cope_gym.kernel.compiler.timing import on_compile
 
 
 def note(text: str) -> None:

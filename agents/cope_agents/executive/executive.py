@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from cope_agents.executive import kernel
-from cope_agents.executive.adviser import Adviser
+from cope_agents.executive.asking import Asker
 from cope_agents.executive.progress import Progress
 from cope_agents.registry import as_agent
 from cope_agents.scoring.batches import first_state
-from cope_gym import CopeError, Instance, values
+from cope_gym import CopeError, Instance
+from cope_gym.checks import values
 from cope_gym.instance import describe_process
 
 _MAX_EMPTY_REPORTS = 100
@@ -52,7 +53,7 @@ class Executive:
         self._instance, self._actions = start.instance, list(instance.actions)
         self._progress = Progress(start)
         seed = None if seed is None else values.whole(seed, "seed", 0, 2**63)
-        self._adviser = Adviser(player, start, seed)
+        self._asker = Asker(player, start, seed)
         self._ordered: tuple[int, int] | None = None  # the process and units not yet reported
         self._plan: tuple[int, int] | None = None  # the winner and its deadline
         self._empty_reports = 0
@@ -80,7 +81,7 @@ class Executive:
         if self._plan is not None:
             return None
         state = self._progress.state()
-        choice, units = self._adviser.advise(state)
+        choice, units = self._asker.advise(state)
         if choice is None:
             return self._fall_back()
         if units == 0:
@@ -118,9 +119,9 @@ class Executive:
         self._progress.compute(process, units, elapsed)
         if due is not None:
             self._progress.drop(process)
-            self._judge(process, due)
+            self._infer(process, due)
         if units > ordered or elapsed > units:
-            self._adviser.drop_plan()
+            self._asker.drop_plan()
 
     def delay(self, units: int) -> None:
         """The running action will end `units` later; if it was due already, `units` from `clock`.
@@ -132,15 +133,15 @@ class Executive:
             raise CopeError("no action has been started, so none can be late")
         if units > 0:
             self._progress.delay(units)
-            self._adviser.drop_plan()
+            self._asker.drop_plan()
             if self._plan is not None:
-                self._judge(*self._plan)
+                self._infer(*self._plan)
 
     def _fall_back(self) -> Order | None:
         possible = self._progress.state(anytime=True)
         if possible.done:
             return None
-        self._adviser.drop_plan()
+        self._asker.drop_plan()
         process, units = kernel.fall_back.call(possible.problem, possible.position)
         if units == 0:
             return self._start(self._instance.processes[process].prefix[possible.started])
@@ -154,7 +155,7 @@ class Executive:
         self._ordered = process, units
         return Order(process=process, units=units)
 
-    def _judge(self, process: int, deadline: int) -> None:
+    def _infer(self, process: int, deadline: int) -> None:
         self._plan = (process, deadline) if self._progress.in_time(process, deadline) else None
 
     def _deadline_of(self, process: int, given: int | None) -> int:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, direct, inline, wide
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, wide
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
 OUT = -1
 
 
-@direct
+@entry_point
 def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool) -> None:
     """Fill in who is alive at `position.now`, from each process's computation or `OUT`.
 
@@ -32,7 +32,7 @@ def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool
     rules.drop_hopeless(position)
 
 
-@direct
+@entry_point
 def ready(problem: Problem, process: int, started: int, free_at: int) -> int:
     """When a process's prefix can be over. It must begin with the actions started."""
     return rules.ready_at(problem.steps[problem.processes[process].first_step + started], free_at)
@@ -48,7 +48,7 @@ def _promise(problem: Problem, now: Record, entry: Record) -> float:
     return (1 - rules.survival(problem, entry)) * rules.timeliness(problem, entry, soonest) / left
 
 
-@direct
+@entry_point
 def fall_back(problem: Problem, position: Position) -> tuple[int, int]:
     """Whom to serve in an `anytime` position, and for how many units; 0 starts its next action.
 

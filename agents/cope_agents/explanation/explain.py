@@ -4,15 +4,16 @@ import math
 from statistics import stdev
 from typing import Any
 
-from cope_agents.agent import Agent
-from cope_agents.evaluation import EPISODES, branch_limit, evaluate
+from cope_agents.agent.base import Agent
 from cope_agents.explanation.losses import NEGLIGIBLE, Loss, UnsolvedError, Walk, merged
 from cope_agents.explanation.words import describe_action, describe_state
 from cope_agents.registry import as_agent
 from cope_agents.scoring.batches import first_state
+from cope_agents.scoring.evaluation import EPISODES, branch_limit, evaluate
 from cope_agents.scoring.sampling import episode_seeds
 from cope_agents.solver.solution import TIME_LIMIT, solve
-from cope_gym import Instance, State, values
+from cope_gym import Instance, State
+from cope_gym.checks import values
 
 
 def explain(

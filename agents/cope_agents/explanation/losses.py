@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.agent import Agent
+from cope_agents.agent.base import Agent
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.solver.solution import Solution
 from cope_gym import CopeError, State

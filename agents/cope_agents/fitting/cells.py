@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from cope_gym.errors import CopeError, quote
+from cope_gym.checks.errors import CopeError, quote
 
 _STOPPED = """timeout timedout t/o inf +inf infinity ∞ never stopped unsolved dnf fail failed
     memout oom outofmemory"""

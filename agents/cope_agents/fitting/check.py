@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cope_agents.evaluation import evaluate
+from cope_agents.scoring.evaluation import evaluate
 from cope_gym import Instance
 
 _EPISODES = 2_000  # for an agent that cannot be scored exactly

@@ -14,11 +14,12 @@ from cope_agents.fitting.draws import as_draws, split_runs
 from cope_agents.fitting.estimate import estimate, units_taken, units_within
 from cope_agents.fitting.table import Runs, read_runs
 from cope_agents.registry import as_agent
-from cope_gym import NEVER, CopeError, Instance, Process, load, values
-from cope_gym.errors import located, quote, unknown
+from cope_gym import NEVER, CopeError, Instance, Process, load
+from cope_gym.checks import values
+from cope_gym.checks.errors import located, quote, unknown
+from cope_gym.checks.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_TIME
 from cope_gym.files.atomic import refuse_other, write_atomically
 from cope_gym.files.json_format import dump
-from cope_gym.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_TIME
 
 
 class Fitted(NamedTuple):

@@ -11,10 +11,10 @@ import numpy as np
 
 from cope_agents.fitting import cells
 from cope_agents.fitting.layout import RUN_WORDS, Layout, Row, find_layout
-from cope_gym import values
-from cope_gym.errors import CopeError, located, quote
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote
+from cope_gym.checks.limits import MAX_PROCESSES, check_count
 from cope_gym.files.reading import read_text
-from cope_gym.limits import MAX_PROCESSES, check_count
 
 MAX_TABLE_BYTES = 128 * 2**20
 _DECIMALS = {"point": {".": True, ",": False}, "comma": {".": False, ",": True}}

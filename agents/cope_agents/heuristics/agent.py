@@ -4,16 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.agent import StretchAgent, same_model
+from cope_agents.agent.base import StretchAgent, same_model
 from cope_agents.heuristics import schemes
 from cope_agents.heuristics.ceiling import MOST_UNITS, Rates
-from cope_agents.heuristics.dynamic import CELL, CHOICE, Desk
-from cope_agents.heuristics.jobs import JOB, Board
+from cope_agents.heuristics.dynamic import CELL, CHOICE, DpTables
+from cope_agents.heuristics.jobs import JOB, SaeProblem
 from cope_agents.heuristics.ranking import RANK
 from cope_agents.heuristics.schedulers import TURN, Rule
 from cope_agents.heuristics.timetables import ANSWER, SLOT
 from cope_gym import CopeError, Instance, State
-from cope_gym.kernel.interrupts import new_meter
+from cope_gym.kernel.compiler.interrupts import new_meter
 from cope_gym.kernel.tables import LIVE, POINT
 
 _CELLS = 2048  # `dp` is exact while the schedules worth keeping end in different cells.
@@ -33,8 +33,8 @@ def _new_workspace(state: State) -> schemes.Workspace:
     curves = np.empty(sum(len(process.deadline) + 1 for process in processes), POINT)
     slots, turns = int(sizes["length"].max()), count + _EXTRA_TURNS
     return schemes.Workspace(
-        Board(np.empty(count, JOB), state.problem.checkpoints, curves, new_meter()),
-        Desk(np.empty(2 * count, RANK), np.empty(cells, CELL), np.empty(count * cells, CHOICE)),
+        SaeProblem(np.empty(count, JOB), state.problem.checkpoints, curves, new_meter()),
+        DpTables(np.empty(2 * count, RANK), np.empty(cells, CELL), np.empty(count * cells, CHOICE)),
         np.zeros(64 << count.bit_length(), ANSWER),
         np.empty(slots, SLOT),
         np.empty(turns, TURN),
@@ -45,7 +45,7 @@ def _new_workspace(state: State) -> schemes.Workspace:
 
 
 def _new_rates(work: schemes.Workspace) -> Rates | None:
-    count, units = len(work.board.jobs), len(work.desk.cells)
+    count, units = len(work.sae.jobs), len(work.dp.cells)
     if count < _MANY or units > MOST_UNITS:
         return None
     by_process = np.empty(2 * count, RANK), np.empty(count), np.empty(count, LIVE)

@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Any
 
-from cope_agents.agent import Agent
+from cope_agents.agent.base import Agent
 from cope_agents.heuristics import schedulers, schemes
 from cope_agents.heuristics.agent import Heuristic
 from cope_agents.heuristics.round_robin import RoundRobin
 from cope_agents.heuristics.schedulers import Rule
 from cope_agents.heuristics.schemes import Scheme
 from cope_agents.heuristics.timetables import AIMS, ALL
-from cope_gym import specs, values
-from cope_gym.errors import unknown
+from cope_gym.checks import specs, values
+from cope_gym.checks.errors import unknown
 
 
 def round_robin() -> Rule:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.heuristics.jobs import Board, next_yield, prospect, set_job, usable_until
+from cope_agents.heuristics.jobs import SaeProblem, best_rate, next_yield, set_job, usable_until
 from cope_agents.heuristics.ranking import sort
-from cope_gym.kernel.interrupts import count_work
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import Position, Problem
 
 MOST_UNITS = 512  # With a longer horizon, the bound costs more than it saves.
@@ -37,12 +37,12 @@ def _take(rates: Rates, rate: float, last: int) -> None:
 
 
 @inline
-def _add_job(board: Board, job: Record, clock: int, rates: Rates) -> None:
+def _add_job(sae: SaeProblem, job: Record, clock: int, rates: Rates) -> None:
     last, done, gained = job.last - clock - 1, 0, 0.0
     while True:
         point, met, chance, rate, until = job.checkpoint, job.curve, 0.0, rates.least[last], done
         while True:
-            units, met, more = next_yield(board, job, point, met, clock)
+            units, met, more = next_yield(sae, job, point, met, clock)
             if units == 0:
                 break
             chance, point = chance + more, point + 1
@@ -51,7 +51,7 @@ def _add_job(board: Board, job: Record, clock: int, rates: Rates) -> None:
                 own = (-math.log(failure) - gained) / (units - done)
                 if own > rate:
                     rate, until = own, units
-        count_work(board.meter, point - job.checkpoint + (until - done) * last)
+        count_work(sae.meter, point - job.checkpoint + (until - done) * last)
         if until == done:
             return
         for _ in range(until - done):
@@ -63,23 +63,23 @@ def _add_job(board: Board, job: Record, clock: int, rates: Rates) -> None:
 
 @inline
 def set_own_rates(
-    problem: Problem, position: Position, none: np.ndarray, board: Board, rates: Rates
+    problem: Problem, position: Position, none: np.ndarray, sae: SaeProblem, rates: Rates
 ) -> None:
-    job = board.jobs[0]
+    job = sae.jobs[0]
     for index in range(position.now.alive):
         entry = position.live[index]
-        set_job(problem, position.now, entry, none, True, board, job, wide(0))
-        rates.best[index] = prospect(board, job, position.now.clock)[0]
+        set_job(problem, position.now, entry, none, True, sae, job, wide(0))
+        rates.best[index] = best_rate(sae, job, position.now.clock)[0]
         rates.own[index].key, rates.own[index].index = -rates.best[index], index
     sort(rates.own, position.now.alive)
 
 
 @inner
 def ceiling(
-    problem: Problem, position: Position, timetable: np.ndarray, board: Board, rates: Rates
+    problem: Problem, position: Position, timetable: np.ndarray, sae: SaeProblem, rates: Rates
 ) -> float:
     """As -LPF. The timetable is not empty."""
-    now, job = position.now, board.jobs[0]
+    now, job = position.now, sae.jobs[0]
     for unit in range(len(rates.taken)):
         rates.taken[unit] = rates.least[unit] = 0.0
     first, second = timetable[0], timetable[min(len(timetable) - 1, 1)]
@@ -96,10 +96,10 @@ def ceiling(
             continue
         units = usable_until(problem, entry, timetable) - now.clock
         if units >= entry.gap and rate > rates.least[np.uint64(units - 1)]:
-            set_job(problem, now, entry, timetable, False, board, job, wide(0))
+            set_job(problem, now, entry, timetable, False, sae, job, wide(0))
             if job.last >= 0:
-                _add_job(board, job, now.clock, rates)
-    count_work(board.meter, now.alive * (len(timetable) + 1))
+                _add_job(sae, job, now.clock, rates)
+    count_work(sae.meter, now.alive * (len(timetable) + 1))
     total = 0.0
     for unit in range(len(rates.taken)):
         total += rates.taken[unit]

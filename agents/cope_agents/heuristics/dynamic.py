@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.heuristics.jobs import Board, next_yield, spend
+from cope_agents.heuristics.jobs import SaeProblem, next_yield, spend
 from cope_agents.heuristics.ranking import sort
-from cope_gym.kernel.interrupts import count_work
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 
 # The best schedule that ends within the cell's span of time, or sooner. `choice` is its last.
 CELL = np.dtype([("failure", "f8"), ("time", "i4"), ("choice", "i4")], align=True)
@@ -17,7 +17,7 @@ _SOONER = -1  # As a cell's time, if its schedule is that of an earlier cell.
 _NO_CHOICE = -1
 
 
-class Desk(NamedTuple):
+class DpTables(NamedTuple):
     """Working space for `DP`."""
 
     ranks: np.ndarray  # [2 * job] RANK
@@ -27,7 +27,7 @@ class Desk(NamedTuple):
 
 @inline
 def _extend(
-    board: Board,
+    sae: SaeProblem,
     job: Record,
     clock: int,
     width: int,
@@ -36,14 +36,14 @@ def _extend(
     row: int,
 ) -> None:
     """Eq. 6 for one more job, whose choices start at `row`."""
-    room = job.last - clock - (board.checkpoints[job.checkpoint].time - job.spent)
+    room = job.last - clock - (sae.checkpoints[job.checkpoint].time - job.spent)
     changed = len(cells)
     for source in range(room if width == 1 else room // width, -1, -1):
         cell = cells[np.uint64(source)]
         start, failure, before = wide(cell.time), cell.failure, cell.choice
         point, met, chance = job.checkpoint, job.curve, 0.0
         while start != _SOONER:
-            units, met, more = next_yield(board, job, point, met, start)
+            units, met, more = next_yield(sae, job, point, met, start)
             if units == 0:
                 break
             chance, point = chance + more, point + 1
@@ -53,7 +53,7 @@ def _extend(
                 cell.time, cell.failure = start + units, failure * (1 - chance)
                 cell.choice, changed = row + target, min(changed, target)
                 choices[row + target].before, choices[row + target].units = before, units
-        count_work(board.meter, 1 + point - job.checkpoint + met - job.curve)
+        count_work(sae.meter, 1 + point - job.checkpoint + met - job.curve)
     for later in range(changed + 1, len(cells)):
         cell, sooner = cells[np.uint64(later)], cells[np.uint64(later - 1)]
         if cell.failure >= sooner.failure:
@@ -61,30 +61,30 @@ def _extend(
 
 
 @inner
-def dynamic(board: Board, desk: Desk, clock: int, turns: np.ndarray) -> int:
-    ranks, horizon = desk.ranks[: len(board.jobs)], 0
+def dynamic(sae: SaeProblem, dp: DpTables, clock: int, turns: np.ndarray) -> int:
+    ranks, horizon = dp.ranks[: len(sae.jobs)], 0
     for index in range(len(ranks)):
         own = ranks[index]
-        own.key, own.index, own.units = board.jobs[index].mean_deadline, index, 0
-        horizon = max(horizon, board.jobs[index].last - clock)
-    sort(desk.ranks, len(ranks))
-    width = horizon // len(desk.cells) + 1
-    cells = desk.cells[: horizon // width + 1]
+        own.key, own.index, own.units = sae.jobs[index].mean_deadline, index, 0
+        horizon = max(horizon, sae.jobs[index].last - clock)
+    sort(dp.ranks, len(ranks))
+    width = horizon // len(dp.cells) + 1
+    cells = dp.cells[: horizon // width + 1]
     for at in range(len(cells)):
         cells[at].time, cells[at].failure, cells[at].choice = _SOONER, 1.0, _NO_CHOICE
     cells[0].time = clock
     for rank in range(len(ranks)):
-        job = board.jobs[ranks[rank].index]
-        _extend(board, job, clock, width, cells, desk.choices, rank * len(cells))
+        job = sae.jobs[ranks[rank].index]
+        _extend(sae, job, clock, width, cells, dp.choices, rank * len(cells))
     choice = cells[len(cells) - 1].choice
     while choice != _NO_CHOICE:
-        ranks[choice // len(cells)].units = desk.choices[choice].units
-        choice = desk.choices[choice].before
+        ranks[choice // len(cells)].units = dp.choices[choice].units
+        choice = dp.choices[choice].before
     count = 0
     for rank in range(len(ranks)):
-        job, units = board.jobs[ranks[rank].index], wide(ranks[rank].units)
+        job, units = sae.jobs[ranks[rank].index], wide(ranks[rank].units)
         if units > 0:
-            spend(board, job, clock, units)
+            spend(sae, job, clock, units)
             turns[count].process, turns[count].until = job.process, job.spent
             count, clock = count + 1, clock + units
     return count

@@ -11,8 +11,8 @@ import numpy as np
 
 from cope_agents.heuristics.timetables import shared_length
 from cope_gym.kernel import rules
-from cope_gym.kernel.interrupts import count_work
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import INFINITY, Problem, latest_start
 
 JOB = np.dtype(
@@ -24,7 +24,7 @@ JOB = np.dtype(
 _LEAST_FAILURE = 1e-12  # Keeps the LPF of a certain success finite.
 
 
-class Board(NamedTuple):
+class SaeProblem(NamedTuple):
     jobs: np.ndarray  # JOB, one for each process that has a chance
     checkpoints: np.ndarray
     curves: np.ndarray
@@ -65,7 +65,7 @@ def set_job(
     entry: Record,
     timetable: np.ndarray,
     optimistic: bool,
-    board: Board,
+    sae: SaeProblem,
     job: Record,
     point: int,
 ) -> int:
@@ -86,13 +86,13 @@ def set_job(
         if not optimistic:
             due = _effective_deadline(problem, entry, now.free_at, timetable, due)
         if due >= now.clock + entry.gap:
-            board.curves[point].time, board.curves[point].at_least = due, deadline.at_least
+            sae.curves[point].time, sae.curves[point].at_least = due, deadline.at_least
             mass, moment = mass + deadline.probability, moment + deadline.probability * due
             job.last, point = due, point + 1
         source += 1
-    board.curves[point].time, board.curves[point].at_least = INFINITY, 0.0
+    sae.curves[point].time, sae.curves[point].at_least = INFINITY, 0.0
     job.mean_deadline = moment / mass if mass > 0 else 0.0
-    count_work(board.meter, (source - first + 4) * (len(timetable) + 1))
+    count_work(sae.meter, (source - first + 4) * (len(timetable) + 1))
     return point + 1
 
 
@@ -103,45 +103,45 @@ def set_jobs(
     live: np.ndarray,
     timetable: np.ndarray,
     optimistic: bool,
-    board: Board,
+    sae: SaeProblem,
 ) -> int:
     """Reduce the state to S(AE)², given the actions that will be executed. Counts the jobs."""
     point, count = wide(0), 0
     for index in range(len(live)):
-        entry, job = live[index], board.jobs[count]
+        entry, job = live[index], sae.jobs[count]
         if usable_until(problem, entry, timetable) >= now.clock + entry.gap:
-            point = set_job(problem, now, entry, timetable, optimistic, board, job, point)
+            point = set_job(problem, now, entry, timetable, optimistic, sae, job, point)
             count += job.last >= 0
-    count_work(board.meter, len(live) * (len(timetable) + 1))
+    count_work(sae.meter, len(live) * (len(timetable) + 1))
     return count
 
 
 @inline
 def next_yield(
-    board: Board, job: Record, point: int, met: int, start: int
+    sae: SaeProblem, job: Record, point: int, met: int, start: int
 ) -> tuple[int, int, float]:
     """One term of Eq. 1: (units to checkpoint `point`, place on the curve, probability).
 
     The units are 0 if the checkpoint lies past the curve's end.
     """
-    checkpoint = board.checkpoints[point]
+    checkpoint = sae.checkpoints[point]
     units = checkpoint.time - job.spent
     if start + units > job.last:
         return 0, met, 0.0
-    met = rules.first_met(board.curves, met, start + units)
-    given = board.checkpoints[job.checkpoint].at_least
-    return units, met, checkpoint.probability / given * board.curves[met].at_least
+    met = rules.first_met(sae.curves, met, start + units)
+    given = sae.checkpoints[job.checkpoint].at_least
+    return units, met, checkpoint.probability / given * sae.curves[met].at_least
 
 
 @inner
-def prospect(board: Board, job: Record, start: int) -> tuple[float, int, float, int]:
+def best_rate(sae: SaeProblem, job: Record, start: int) -> tuple[float, int, float, int]:
     """From `start` on: the best -LPF per unit and its units (Eq. 3); the whole chance and its."""
     point, met = job.checkpoint, job.curve
     rate, effective, chance, useful = 0.0, 0, 0.0, 0
     while True:
-        units, met, more = next_yield(board, job, point, met, start)
+        units, met, more = next_yield(sae, job, point, met, start)
         if units == 0:
-            count_work(board.meter, 4 + point - job.checkpoint + met - job.curve)
+            count_work(sae.meter, 4 + point - job.checkpoint + met - job.curve)
             return rate, effective, chance, useful
         chance, useful, point = chance + more, units, point + 1
         failure = max(1 - chance, _LEAST_FAILURE)
@@ -152,12 +152,12 @@ def prospect(board: Board, job: Record, start: int) -> tuple[float, int, float, 
 
 
 @inner
-def spend(board: Board, job: Record, start: int, units: int) -> None:
+def spend(sae: SaeProblem, job: Record, start: int, units: int) -> None:
     """Compute a job along the branch on which it does not terminate, and add to its gain."""
     met = job.curve
-    while board.checkpoints[job.checkpoint].time <= job.spent + units:
-        checkpoint = board.checkpoints[job.checkpoint]
-        met = rules.first_met(board.curves, met, start + checkpoint.time - job.spent)
-        job.gain += checkpoint.probability / job.pending * board.curves[met].at_least
+    while sae.checkpoints[job.checkpoint].time <= job.spent + units:
+        checkpoint = sae.checkpoints[job.checkpoint]
+        met = rules.first_met(sae.curves, met, start + checkpoint.time - job.spent)
+        job.gain += checkpoint.probability / job.pending * sae.curves[met].at_least
         job.checkpoint += 1
     job.spent += units

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cope_gym.kernel.jit import inner
+from cope_gym.kernel.compiler.jit import inner
 
 RANK = np.dtype([("key", "f8"), ("index", "i4"), ("units", "i4")], align=True)
 

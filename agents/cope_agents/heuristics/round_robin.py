@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.agent import CompiledAgent, StretchAgent
+from cope_agents.agent.base import CompiledAgent, StretchAgent
 from cope_agents.heuristics.agent import check_unit_decisions
 from cope_agents.heuristics.schemes import DEMAND, Scheme
 from cope_agents.heuristics.timetables import aim_for
 from cope_gym import State
-from cope_gym.kernel import luck, rules
-from cope_gym.kernel.interrupts import count_work, new_meter, step_work
-from cope_gym.kernel.jit import Record, direct, inner, wide
+from cope_gym.kernel import hidden_draws, rules
+from cope_gym.kernel.compiler.interrupts import count_work, new_meter, step_work
+from cope_gym.kernel.compiler.jit import Record, entry_point, inner, wide
 from cope_gym.kernel.tables import (
     LIVE,
     NO_ACTION,
@@ -49,12 +49,12 @@ def _choose(problem: Problem, position: Position, mode: Mode, scheme: Scheme) ->
     return entry.process
 
 
-@direct
+@entry_point
 def _act(problem: Problem, position: Position, mode: Mode, scheme: Scheme) -> int:
     return _choose(problem, position, mode, scheme)
 
 
-@direct
+@entry_point
 def _play(
     problem: Problem,
     position: Position,
@@ -69,10 +69,10 @@ def _play(
         if action == _GIVE_UP:
             return
         count_work(meter, step_work(problem, position))
-        luck.play(problem, position, drawn, status, mode, action, wide(1))
+        hidden_draws.play(problem, position, drawn, status, mode, action, wide(1))
 
 
-@direct
+@entry_point
 def _sum(
     problem: Problem,
     start: Position,

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.heuristics.jobs import Board, prospect, spend
-from cope_gym.kernel.jit import Record, inline, inner
+from cope_agents.heuristics.jobs import SaeProblem, best_rate, spend
+from cope_gym.kernel.compiler.jit import Record, inline, inner
 
 MPP, BGS, DDA, DP, RR = range(5)
 
@@ -22,36 +22,36 @@ class Rule(NamedTuple):
 
 
 @inline
-def _bid(board: Board, job: Record, rule: Rule, clock: int) -> tuple[float, float, int]:
+def _bid(sae: SaeProblem, job: Record, rule: Rule, clock: int) -> tuple[float, float, int]:
     """(score, tie-breaker, units wanted); no units if the job has no chance."""
-    rate, effective, chance, useful = prospect(board, job, clock)
+    rate, effective, chance, useful = best_rate(sae, job, clock)
     if rule.kind == MPP:
         return chance, rate, useful
     units = min(rule.t_u, useful) if rule.t_u else effective
     if rule.kind == BGS:
         return rule.alpha / max(job.mean_deadline, 1.0) + rate, chance, units
-    return rate - rule.gamma * prospect(board, job, clock + rule.t_u)[0], rate, units
+    return rate - rule.gamma * best_rate(sae, job, clock + rule.t_u)[0], rate, units
 
 
 @inner
-def greedy(board: Board, rule: Rule, clock: int, limit: int, turns: np.ndarray) -> int:
+def greedy(sae: SaeProblem, rule: Rule, clock: int, limit: int, turns: np.ndarray) -> int:
     """Make at most `limit` choices. Returns the number of turns."""
     count = 0
     for _ in range(limit):
         winner, best, best_tie, units = -1, 0.0, 0.0, 0
-        for index in range(len(board.jobs)):
-            score, tie, wanted = _bid(board, board.jobs[index], rule, clock)
+        for index in range(len(sae.jobs)):
+            score, tie, wanted = _bid(sae, sae.jobs[index], rule, clock)
             better = score > best + _TIE or (score >= best - _TIE and tie > best_tie + _TIE)
             if wanted > 0 and (winner < 0 or better):
                 winner, best, best_tie, units = index, score, tie, wanted
         if winner < 0:
             break
-        job = board.jobs[winner]
+        job = sae.jobs[winner]
         if count == 0 or turns[count - 1].process != job.process:
             if count == len(turns):
                 break
             count += 1
-        spend(board, job, clock, units)
+        spend(sae, job, clock, units)
         turns[count - 1].process, turns[count - 1].until = job.process, job.spent
         clock += units
     return count

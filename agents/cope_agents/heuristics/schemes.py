@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_agents.heuristics.ceiling import Rates, ceiling, keep_useful, set_own_rates
-from cope_agents.heuristics.dynamic import Desk, dynamic
-from cope_agents.heuristics.jobs import Board, set_jobs
+from cope_agents.heuristics.dynamic import DpTables, dynamic
+from cope_agents.heuristics.jobs import SaeProblem, set_jobs
 from cope_agents.heuristics.schedulers import DP, Rule, greedy
 from cope_agents.heuristics.timetables import (
     ALL,
@@ -21,10 +21,10 @@ from cope_agents.heuristics.timetables import (
     shared_length,
 )
 from cope_gym.kernel import rules
-from cope_gym.kernel.interrupts import count_work
-from cope_gym.kernel.jit import Record, direct, inline, inner, wide
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
+from cope_gym.kernel.problem_batch import copy_records
 from cope_gym.kernel.rng import next_word
-from cope_gym.kernel.shelf import copy_records
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem, latest_start
 
 BARE, DEMAND, BOUNDED, REFINED = range(4)
@@ -44,8 +44,8 @@ class Scheme(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    board: Board
-    desk: Desk
+    sae: SaeProblem
+    dp: DpTables
     answers: np.ndarray  # ANSWER; a power of two
     timetable: np.ndarray  # SLOT, being tried
     turns: np.ndarray  # TURN, being tried
@@ -65,7 +65,7 @@ def _try(
     kind: int,
 ) -> float:
     """Schedule under the first `slots` actions of the timetable; keep the plan if it is best."""
-    question, whole, clock = work.best.salt, work.board, position.now.clock
+    question, whole, clock = work.best.salt, work.sae, position.now.clock
     for level in range(slots):
         question = mix(question, work.timetable[level].action, work.timetable[level].start)
     count_work(whole.meter, slots + 16)
@@ -82,15 +82,15 @@ def _try(
         if rule.kind == DP:  # A greedy rule would choose otherwise among fewer.
             live = rates.useful[: keep_useful(problem, position, timetable, rates, spare)]
     jobs = set_jobs(problem, position.now, live, timetable, kind == DEMAND, whole)
-    board = Board(whole.jobs[:jobs], whole.checkpoints, whole.curves, whole.meter)
+    sae = SaeProblem(whole.jobs[:jobs], whole.checkpoints, whole.curves, whole.meter)
     if rule.kind == DP:
-        turns = dynamic(board, work.desk, clock, work.turns)
+        turns = dynamic(sae, work.dp, clock, work.turns)
     else:
         rounds = 1 if kind in (BARE, DEMAND) else INFINITY  # These two choose as they go.
-        turns = greedy(board, rule, clock, rounds, work.turns)
+        turns = greedy(sae, rule, clock, rounds, work.turns)
     success = 0.0
     for index in range(jobs):
-        success += (1 - success) * board.jobs[index].gain
+        success += (1 - success) * sae.jobs[index].gain
     if turns > 0 and (work.best.turns == 0 or success > work.best.success * (1 + 1e-12)):
         work.best.success, work.best.turns, work.best.slots = success, turns, slots
         copy_records(work.turns, wide(0), turns, work.best_turns, wide(0))
@@ -108,9 +108,9 @@ def _bounded(
     work: Workspace,
     rates: Rates | None,
 ) -> None:
-    answers, salt, meter = work.answers, work.best.salt, work.board.meter
+    answers, salt, meter = work.answers, work.best.salt, work.sae.meter
     if rates is not None:
-        set_own_rates(problem, position, work.timetable[:0], work.board, rates)
+        set_own_rates(problem, position, work.timetable[:0], work.sae, rates)
     now, limit = position.now, max(scheme.max_timetables // position.now.alive, 1)
     for index in range(now.alive):
         entry = position.live[index]
@@ -143,7 +143,7 @@ def _refined(
         best, best_step, best_start = -1.0, 0, 0
         for index in range(now.alive):
             entry = position.live[index]
-            count_work(work.board.meter, level + 1)
+            count_work(work.sae.meter, level + 1)
             if shared_length(problem, entry, work.timetable, level) < level:
                 continue
             step = problem.steps[entry.step + level]
@@ -160,7 +160,7 @@ def _refined(
         free_at = work.timetable[level].end
 
 
-@direct
+@entry_point
 def plan(
     problem: Problem,
     position: Position,

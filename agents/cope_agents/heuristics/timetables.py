@@ -3,8 +3,8 @@
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.interrupts import count_work
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.rng import scramble
 from cope_gym.kernel.tables import INFINITY, Position, Problem, latest_start
 

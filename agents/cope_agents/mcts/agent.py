@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.agent import check_seed
-from cope_agents.blocks import BlockAgent
+from cope_agents.agent.base import check_seed
+from cope_agents.agent.blocks import BlockAgent
 from cope_agents.mcts.search import NODE, SETTINGS, Tree, search
-from cope_gym import Instance, State, values
-from cope_gym.kernel.interrupts import new_meter
+from cope_gym import Instance, State
+from cope_gym.checks import values
+from cope_gym.kernel.compiler.interrupts import new_meter
 from cope_gym.kernel.tables import new_position
 
 

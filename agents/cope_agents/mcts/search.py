@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rng, rules
-from cope_gym.kernel.interrupts import count_work, step_work
-from cope_gym.kernel.jit import Record, direct, inline, inner, wide
+from cope_gym.kernel.compiler.interrupts import count_work, step_work
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
 _LEAST_FAILURE = 1e-6  # Keeps a certain success from drowning out exploration for good.
@@ -123,7 +123,7 @@ def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
         node.best, at = max(node.best, value), node.parent
 
 
-@direct
+@entry_point
 def search(problem: Problem, root: Position, mode: Mode, tree: Tree) -> int:
     """The action with the best mean or, over blocks, with the best rollout."""
     if _list_actions(problem, root, mode, tree.actions) == 1:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_gym.errors import CopeError, located
+from cope_gym.checks.errors import CopeError, located
 from cope_gym.files.reading import read_bytes
 
 _MAX_BYTES = 2**31

@@ -15,9 +15,10 @@ from cope_agents.models.greedy import best_actions, is_plain
 from cope_agents.models.loading import Trained, load_model, load_normalizer
 from cope_agents.models.policy import ObservationPolicy
 from cope_agents.models.view import View, is_altered, view_from_spaces, view_of
-from cope_gym import CopeError, values
-from cope_gym.errors import quote
-from cope_gym.state import check_decisions
+from cope_gym import CopeError
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.mdp.state import check_decisions
 
 
 class Scaling(NamedTuple):

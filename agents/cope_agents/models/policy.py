@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from cope_agents.agent.base import BatchAgent
 from cope_agents.models.view import View, batch_of, is_altered, view_of
-from cope_agents.scoring.batches import BatchAgent
-from cope_gym import SEEDS, CopeError, Instance, State, values
-from cope_gym.errors import quote
+from cope_gym import SEEDS, CopeError, Instance, State
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
 
 _STATES_PER_CALL = 1024
 _PROBES = 256

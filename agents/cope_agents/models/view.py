@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium import spaces, vector, wrappers
 
 from cope_gym import CopeError, Instance, State
+from cope_gym.checks.errors import quote
 from cope_gym.envs.batch import Batch
 from cope_gym.envs.layout import count_processes, is_summary, make_spaces, read_layout
-from cope_gym.errors import quote
 from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.tables import Mode
-from cope_gym.state import DECISIONS, make_mode
+from cope_gym.mdp.state import DECISIONS, make_mode
 
 _ALTERING = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
 _VECTOR_ALTERING = vector.VectorObservationWrapper, vector.VectorActionWrapper

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cope_agents.blocks import BlockAgent
+from cope_agents.agent.blocks import BlockAgent
 from cope_agents.ppo import network
 from cope_agents.ppo.network import COMPUTE, EXECUTE
 from cope_agents.ppo.search import Node, best_action, new_root
@@ -16,7 +16,8 @@ from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.v1 import inference as inference_v1
 from cope_agents.ppo.v1 import tokens as tokens_v1
 from cope_agents.ppo.weights import SHIPPED, SHIPPED_SEARCH15, Weights, load_weights
-from cope_gym import CopeError, Instance, State, values
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks import values
 
 _MAX_EXPANSIONS = 100_000
 

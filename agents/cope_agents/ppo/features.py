@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo.prospects import LEVELS, NEVER_COMMIT, chance
+from cope_agents.ppo.ranking import LEVELS, NEVER_COMMIT, chance
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import Position, Problem
 
 FEATURES = 104

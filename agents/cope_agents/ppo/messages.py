@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from cope_gym.kernel.jit import direct, inner
+from cope_gym.kernel.compiler.jit import entry_point, inner
 
 POOLS = 4
 _ZERO, _SHARE = np.float32(0), np.float32(0.3)  # The share keeps a sum as large as a maximum.
@@ -30,7 +30,7 @@ def _message(
         out[c] = message if message > _ZERO else _ZERO
 
 
-@direct
+@entry_point
 def _pool(
     ends: np.ndarray,
     weights: np.ndarray,
@@ -74,7 +74,7 @@ def pooled_gradient(
     return found
 
 
-@direct
+@entry_point
 def _pool_gradient(
     ends: np.ndarray,
     weights: np.ndarray,

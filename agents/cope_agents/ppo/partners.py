@@ -3,8 +3,8 @@
 import numpy as np
 
 from cope_agents.ppo.features import Scales
-from cope_agents.ppo.prospects import NEVER_COMMIT, chance, end_after
-from cope_gym.kernel.jit import Record, inline, wide
+from cope_agents.ppo.ranking import NEVER_COMMIT, chance, end_after
+from cope_gym.kernel.compiler.jit import Record, inline, wide
 from cope_gym.kernel.tables import Problem
 
 PARTNERS = 9

@@ -17,7 +17,7 @@ from cope_agents.ppo import network
 from cope_agents.ppo.states import States, branch, start_common_actions, states_of
 from cope_agents.ppo.tokens import owners, tokenize
 from cope_gym import State
-from cope_gym.kernel.shelf import Shelf
+from cope_gym.kernel.problem_batch import ProblemBatch
 from cope_gym.kernel.tables import LIVE, NOW, Mode
 
 # Chosen on validation seeds. Values are relative to the root's.
@@ -30,7 +30,7 @@ _CHOICES = 5  # actions of a state that may be expanded
 
 @dataclass(slots=True, eq=False)
 class Node:
-    shelf: Shelf
+    problems: ProblemBatch
     now: bytes  # NOW. As bytes, records are far quicker to gather.
     live: bytes  # [process] LIVE
     value: float
@@ -54,7 +54,7 @@ def _evaluate(arrays: Mapping[str, np.ndarray], states: States, mode: Mode) -> l
     outputs = network.forward(arrays, tokens)
     values = network.state_values(outputs, tokens).tolist()
     nodes = [
-        Node(states.shelf, states.now[k].tobytes(), states.live[k].tobytes(), value, {})
+        Node(states.problems, states.now[k].tobytes(), states.live[k].tobytes(), value, {})
         for k, value in enumerate(values)
     ]
     rows, sides = np.nonzero(tokens.moves >= 0)
@@ -76,7 +76,7 @@ def _expand(arrays: Mapping[str, np.ndarray], moves: list[tuple[Node, int]], mod
     now = np.frombuffer(bytearray().join(node.now for node, _ in moves), NOW)
     live = np.frombuffer(bytearray().join(node.live for node, _ in moves), LIVE)
     slots = np.zeros(len(now), np.int64)
-    states = States(moves[0][0].shelf, slots, now, live.reshape(len(now), -1))
+    states = States(moves[0][0].problems, slots, now, live.reshape(len(now), -1))
     after, odds = branch(states, mode, np.array([action for _, action in moves]))
     start_common_actions.call(after, mode)
     children = _evaluate(arrays, after, mode)

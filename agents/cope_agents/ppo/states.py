@@ -6,31 +6,31 @@ import numpy as np
 
 from cope_gym import State
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import direct, inline, wide
-from cope_gym.kernel.shelf import Shelf, problem_in
+from cope_gym.kernel.compiler.jit import entry_point, inline, wide
+from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import LIVE, NO_ACTION, NOW, Mode, Position, copy_position
 
 
 class States(NamedTuple):
     """State `k` belongs to the instance in `slots[k]`."""
 
-    shelf: Shelf
+    problems: ProblemBatch
     slots: np.ndarray
     now: np.ndarray  # [state] NOW
     live: np.ndarray  # [state, process] LIVE
 
     def take(self, chosen: np.ndarray) -> "States":
         return States(
-            self.shelf, self.slots[chosen], self.now.take(chosen), self.live.take(chosen, 0)
+            self.problems, self.slots[chosen], self.now.take(chosen), self.live.take(chosen, 0)
         )
 
 
 def states_of(state: State) -> States:
     """A batch of one."""
     counts = np.array([len(state.problem.processes)], np.int64)
-    shelf = Shelf._make([*(table[None] for table in state.problem), counts, False])
+    problems = ProblemBatch._make([*(table[None] for table in state.problem), counts, False])
     now = np.frombuffer(bytearray(state.position.now.tobytes()), NOW)
-    return States(shelf, np.zeros(1, np.int64), now, state.position.live[None])
+    return States(problems, np.zeros(1, np.int64), now, state.position.live[None])
 
 
 @inline
@@ -42,10 +42,10 @@ def common_action(position: Position) -> int:
     return position.live[0].action if position.now.alive else NO_ACTION
 
 
-@direct
+@entry_point
 def start_common_actions(states: States, mode: Mode) -> None:
     for k in range(len(states.slots)):
-        problem = problem_in(states.shelf, states.slots[k])
+        problem = problem_in(states.problems, states.slots[k])
         position = Position(states.now[k], states.live[k])
         while common_action(position) != NO_ACTION and rules.can_execute(
             problem, position.now, position.live[0], mode.blocks
@@ -53,10 +53,10 @@ def start_common_actions(states: States, mode: Mode) -> None:
             rules.execute(problem, position, wide(0))
 
 
-@direct
+@entry_point
 def _branch(states: States, mode: Mode, actions: np.ndarray, out: States, odds: np.ndarray) -> None:
     for k in range(len(actions)):
-        problem = problem_in(states.shelf, states.slots[k])
+        problem = problem_in(states.problems, states.slots[k])
         going = Position(out.now[2 * k], out.live[2 * k])
         copy_position(Position(states.now[k], states.live[k]), going)
         index = rules.attempt(problem, going, mode, actions[k], 1)[1]
@@ -73,6 +73,6 @@ def branch(states: States, mode: Mode, actions: np.ndarray) -> tuple[States, np.
     """The two states that each action can lead to, and the odds [state, 3] of those and success."""
     count, shape = len(actions), states.live.shape
     now, live = np.zeros(2 * count, NOW), np.empty((2 * count, shape[1]), LIVE)
-    out, odds = States(states.shelf, states.slots.repeat(2), now, live), np.zeros((count, 3))
+    out, odds = States(states.problems, states.slots.repeat(2), now, live), np.zeros((count, 3))
     _branch.call(states, mode, np.ascontiguousarray(actions, np.int64), out, odds)
     return out, odds

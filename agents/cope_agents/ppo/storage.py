@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym.errors import CopeError, quote
+from cope_gym.checks.errors import CopeError, quote
 from cope_gym.files.atomic import write_atomically
 from cope_gym.files.reading import read_bytes
 

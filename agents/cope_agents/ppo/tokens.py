@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo import features, prospects
+from cope_agents.ppo import features, ranking
 from cope_agents.ppo.features import FEATURES
 from cope_agents.ppo.partners import (
     EDGE_FEATURES,
@@ -14,11 +14,11 @@ from cope_agents.ppo.partners import (
     reverse_edge,
     write_edge,
 )
-from cope_agents.ppo.prospects import LEVELS, MAX_TOKENS
+from cope_agents.ppo.ranking import LEVELS, MAX_TOKENS
 from cope_agents.ppo.states import States, common_action
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import direct, inline
-from cope_gym.kernel.shelf import problem_in
+from cope_gym.kernel.compiler.jit import entry_point, inline
+from cope_gym.kernel.problem_batch import problem_in
 from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
 
 
@@ -35,7 +35,7 @@ class Tokens(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    ranked: np.ndarray  # [token] PROSPECT
+    ranked: np.ndarray  # [token] CANDIDATE
     shared: np.ndarray  # [token, token]
     subtrees: np.ndarray  # [token, level] SUBTREE
 
@@ -45,9 +45,9 @@ def _write_state(
     problem: Problem, position: Position, mode: Mode, scratch: _Scratch, out: Tokens, first: int
 ) -> None:
     now, shared, subtrees = position.now, scratch.shared, scratch.subtrees
-    ranked = scratch.ranked[: prospects.rank(problem, position, scratch.ranked)]
-    prospects.count_shared(problem, ranked, shared)
-    prospects.schedule_subtrees(problem, now, ranked, shared, subtrees)
+    ranked = scratch.ranked[: ranking.rank(problem, position, scratch.ranked)]
+    ranking.count_shared(problem, ranked, shared)
+    ranking.schedule_subtrees(problem, now, ranked, shared, subtrees)
     scales = features.measure(position, ranked, subtrees)
     common = common_action(position) != NO_ACTION
     for i in range(len(ranked)):
@@ -72,11 +72,11 @@ def _write_state(
                 write_edge(problem, now, own, ranked[j], shared[i, j], scales, edge)
 
 
-@direct
+@entry_point
 def _write(states: States, mode: Mode, scratch: _Scratch, out: Tokens) -> None:
     for k in range(len(states.slots)):
         if states.now[k].alive:
-            problem = problem_in(states.shelf, states.slots[k])
+            problem = problem_in(states.problems, states.slots[k])
             position = Position(states.now[k], states.live[k])
             _write_state(problem, position, mode, scratch, out, out.offsets[k])
 
@@ -95,9 +95,9 @@ def tokenize(states: States, mode: Mode) -> Tokens:
         np.zeros((count, PARTNERS, EDGE_FEATURES), np.float32),
     )
     scratch = _Scratch(
-        np.empty(MAX_TOKENS + 2, prospects.PROSPECT),
+        np.empty(MAX_TOKENS + 2, ranking.CANDIDATE),
         np.empty((MAX_TOKENS, MAX_TOKENS), np.int64),
-        np.empty((MAX_TOKENS, LEVELS), prospects.SUBTREE),
+        np.empty((MAX_TOKENS, LEVELS), ranking.SUBTREE),
     )
     _write.call(states, mode, scratch, tokens)
     return tokens

@@ -11,10 +11,11 @@ import numpy as np
 from cope_agents.ppo import network
 from cope_agents.ppo.storage import read_arrays, write_arrays
 from cope_agents.ppo.v1 import network as network_v1
-from cope_gym import __version__, values
-from cope_gym.errors import CopeError, located, quote
+from cope_gym import __version__
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote
 from cope_gym.kernel import observation
-from cope_gym.state import DECISIONS
+from cope_gym.mdp.state import DECISIONS
 
 Architecture = network_v1.Architecture | network.Architecture
 ARCHITECTURES: dict[int, type[Architecture]] = {1: network_v1.Architecture, 2: network.Architecture}

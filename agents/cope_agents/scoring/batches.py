@@ -1,35 +1,15 @@
 """Scoring a policy that decides for many states in one call."""
 
-from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from cope_agents.agent import Agent
-from cope_agents.compiling import stopwatch
+from cope_agents.agent.base import Agent, BatchAgent
 from cope_agents.scoring.score import Score
 from cope_gym import Instance, State
-from cope_gym.episode import Episode
-
-
-class BatchAgent(Agent):
-    """If `deterministic`, its action depends on nothing but the state."""
-
-    @abstractmethod
-    def start(self, instance: Instance) -> State:
-        """The first state, padded as the policy needs it."""
-
-    @abstractmethod
-    def begin(self, count: int, seed: int | None) -> None:
-        """Called before `count` episodes that are played side by side."""
-
-    @abstractmethod
-    def act_many(self, states: Sequence[State], episodes: Sequence[int]) -> list[int]:
-        """An action for each state. `episodes` says which episode each belongs to."""
-
-    def reset(self, instance: Instance, seed: int | None = None) -> None:
-        self.begin(1, seed)
+from cope_gym.kernel.compiler.timing import stopwatch
+from cope_gym.mdp.episode import Episode
 
 
 def first_state(agent: Agent, instance: Instance, shape: tuple[int, int] | None) -> State:

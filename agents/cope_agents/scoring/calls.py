@@ -1,9 +1,10 @@
 """Calling an agent, which may be anybody's code."""
 
-from cope_agents.agent import Agent
-from cope_gym import CopeError, State, values
-from cope_gym.errors import quote
-from cope_gym.state import check_action
+from cope_agents.agent.base import Agent
+from cope_gym import CopeError, State
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.mdp.state import check_action
 
 
 def next_stretch(agent: Agent, state: State) -> tuple[int | None, int]:

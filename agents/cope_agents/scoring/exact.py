@@ -2,12 +2,12 @@
 
 import heapq
 
-from cope_agents.agent import Agent, CompiledAgent
-from cope_agents.blocks import BlockAgent
-from cope_agents.compiling import stopwatch
+from cope_agents.agent.base import Agent, CompiledAgent
+from cope_agents.agent.blocks import BlockAgent
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
 from cope_gym import State
+from cope_gym.kernel.compiler.timing import stopwatch
 
 
 def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None:

@@ -7,14 +7,13 @@ from statistics import fmean
 
 import numpy as np
 
-from cope_agents.agent import Agent, CompiledAgent
-from cope_agents.compiling import stopwatch
-from cope_agents.scoring.batches import BatchAgent
+from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.sampling import play_episodes
 from cope_agents.scoring.score import Score
 from cope_gym import Draw, Instance, State
-from cope_gym.episode import Episode
+from cope_gym.kernel.compiler.timing import stopwatch
+from cope_gym.mdp.episode import Episode
 
 
 def score_each_draw(agent: Agent, start: State, draws: Sequence[Draw]) -> Score:

@@ -1,4 +1,4 @@
-"""Sampled episodes, with the same luck for every agent."""
+"""Sampled episodes, with the same draws for every agent."""
 
 import hashlib
 import math
@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.agent import Agent, CompiledAgent
-from cope_agents.compiling import stopwatch
-from cope_agents.scoring.batches import BatchAgent, play_side_by_side, seconds_per_decision
+from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent
+from cope_agents.scoring.batches import play_side_by_side, seconds_per_decision
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
 from cope_gym import Draw, Instance, State
-from cope_gym.episode import Episode
+from cope_gym.kernel.compiler.timing import stopwatch
+from cope_gym.mdp.episode import Episode
 
 _SIDE_BY_SIDE = 1024
 
@@ -31,7 +31,7 @@ def fingerprint(instance: Instance, draws: str = "model") -> str:
 
 
 def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
-    """For each episode, the stream of its luck and the agent's seed."""
+    """For each episode, the stream of its draws and the agent's seed."""
     # The fingerprint keeps the errors of different instances independent.
     sequence = np.random.SeedSequence([seed, int(fingerprint(instance), 16)])
     words = sequence.generate_state(2 * count, np.uint64).reshape(count, 2)

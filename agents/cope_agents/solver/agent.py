@@ -2,8 +2,8 @@
 
 from typing import Self
 
-from cope_agents.agent import same_model
-from cope_agents.blocks import BlockAgent
+from cope_agents.agent.base import same_model
+from cope_agents.agent.blocks import BlockAgent
 from cope_agents.solver.solution import MEMORY_LIMIT, TIME_LIMIT, Solution, check_limits, solve
 from cope_gym import Instance, State
 

@@ -1,11 +1,11 @@
 """Spending a limited time so that the policy and the bound are both good whenever it runs out."""
 
-from cope_agents.compiling import stopwatch
 from cope_agents.heuristics.catalogue import HEURISTICS
 from cope_agents.solver.engine import SLICE, Bounds, Engine
 from cope_agents.solver.policies import adopt, back_up, reachable
 from cope_agents.solver.prices import price_bound
 from cope_gym import State
+from cope_gym.kernel.compiler.timing import stopwatch
 
 _WORK_A_SECOND = 6e7  # Roughly. Counting work gives easy instances one policy on any machine.
 _SLACKS = (0.2, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01)

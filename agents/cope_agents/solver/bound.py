@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import Position, Problem
 
 _CELLS = 128  # Longer horizons are rounded to this many cells, always in the agent's favour.

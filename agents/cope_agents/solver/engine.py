@@ -5,15 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.compiling import stopwatch
 from cope_agents.solver import search as kernel
 from cope_agents.solver.bound import new_scratch
 from cope_agents.solver.frames import FRAME, MOVE
 from cope_agents.solver.moves import GIVE_UP, look_up, set_move
 from cope_agents.solver.table import MISSING, move_entries, new_table, step_kinds
 from cope_gym import State
-from cope_gym.kernel.jit import Direct
-from cope_gym.kernel.ownership import OwnsArrays, owned
+from cope_gym.kernel.compiler.jit import EntryPoint
+from cope_gym.kernel.compiler.ownership import OwnsArrays, owned
+from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem
 
 SLICE = 400_000  # Units of work between looks at the clock: a few milliseconds.
@@ -35,13 +35,13 @@ class Engine(OwnsArrays):
     ) -> None:
         count, depth = len(problem.processes), 16
         self.concurrent, self.seconds, self.room = concurrent, seconds, megabytes * 2**20
-        tally = np.zeros(1, kernel.TALLY)
-        tally["concurrent"] = concurrent
+        counters = np.zeros(1, kernel.COUNTERS)
+        counters["concurrent"] = concurrent
         self._search = kernel.Search(
             owned(problem),
             new_table(step_kinds(problem), 2**11),
             new_scratch(problem),
-            tally,
+            counters,
             np.zeros(depth, FRAME),
             np.zeros(depth, NOW),
             np.zeros((depth, count), LIVE),
@@ -102,10 +102,10 @@ class Engine(OwnsArrays):
         return at, table.entries[at], action
 
     def _drive(
-        self, step: Direct, arguments: tuple[Any, ...], deadline: float, work: float
+        self, step: EntryPoint, arguments: tuple[Any, ...], deadline: float, work: float
     ) -> str | None:
-        tally = self._search.tally[0]
-        tally["depth"], tally["task"], tally["work"] = kernel.IDLE, 0, min(work, SLICE)
+        counters = self._search.counters[0]
+        counters["depth"], counters["task"], counters["work"] = kernel.IDLE, 0, min(work, SLICE)
         while (status := step.unchecked(self._search, *arguments)) != kernel.FINISHED:
             if status != kernel.PAUSED:
                 if not self._grow(status):
@@ -114,7 +114,7 @@ class Engine(OwnsArrays):
             work -= SLICE
             if work <= 0 or stopwatch() > deadline:
                 return "time"
-            tally["work"] = min(work, SLICE)
+            counters["work"] = min(work, SLICE)
         return None
 
     def _grow(self, status: int) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from cope_agents.solver.table import Table, move_code
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, inline
+from cope_gym.kernel.compiler.jit import Record, inline
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
 # A frame ranks its moves. Then it picks one, looks at its late branch, searches

@@ -2,7 +2,7 @@
 
 from cope_agents.solver.table import Table, locate, move_code
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import direct, inline
+from cope_gym.kernel.compiler.jit import entry_point, inline
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
 GIVE_UP = -1
@@ -27,7 +27,7 @@ def _greedy(problem: Problem, position: Position, processes: int, concurrent: bo
     return action
 
 
-@direct
+@entry_point
 def look_up(
     problem: Problem, table: Table, position: Position, add: bool, processes: int, concurrent: bool
 ) -> tuple[int, int]:
@@ -43,7 +43,7 @@ def look_up(
     return at, _greedy(problem, position, processes, concurrent)
 
 
-@direct
+@entry_point
 def set_move(table: Table, position: Position, at: int, action: int, processes: int) -> None:
     for index in range(position.now.alive):
         entry = position.live[index]

@@ -5,11 +5,11 @@ import math
 from contextlib import suppress
 from itertools import count
 
-from cope_agents.agent import Agent
-from cope_agents.compiling import stopwatch
+from cope_agents.agent.base import Agent
 from cope_agents.solver.engine import Engine
 from cope_gym import State
-from cope_gym.kernel.interrupts import checking
+from cope_gym.kernel.compiler.interrupts import checking
+from cope_gym.kernel.compiler.timing import stopwatch
 
 _GLANCE = 40_000  # Work for trying to solve a state, which spares following all its branches.
 

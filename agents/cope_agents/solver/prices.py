@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.compiling import stopwatch
 from cope_gym.kernel import rules
-from cope_gym.kernel.jit import Record, direct, inline, wide
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, wide
+from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.kernel.tables import NO_ACTION, Problem
 
 _CELLS = 256  # Longer horizons are rounded to this many cells, always in the agent's favour.
@@ -22,7 +22,7 @@ _ROUNDS = 300
 _MOST_COSTS, _MOST_WORK = 4_000_000, 40_000_000  # For one process, and for one round.
 
 
-class _Market(NamedTuple):
+class _Relaxation(NamedTuple):
     width: int  # of a cell
     depths: np.ndarray  # [process], how many actions it may have executed
     counts: np.ndarray  # [process], its checkpoints up to its last deadline
@@ -44,63 +44,66 @@ def _block(problem: Problem, process: Record, passed: int, width: int) -> tuple[
 
 
 @inline
-def _fill_costs(problem: Problem, index: int, market: _Market) -> None:
-    process, costs, until = problem.processes[index], market.costs, market.until
-    deepest, count, cells = market.depths[index], market.counts[index], len(until)
+def _fill_costs(problem: Problem, index: int, relaxation: _Relaxation) -> None:
+    process, costs, until = problem.processes[index], relaxation.costs, relaxation.until
+    deepest, count, cells = relaxation.depths[index], relaxation.counts[index], len(until)
     for depth in range(deepest, -1, -1):
         free_at, met = wide(0), wide(process.first_deadline)
         for before in range(depth):
             free_at = rules.end_of(problem.steps[process.first_step + before], free_at)
         for cell in range(cells):
-            start = max(cell * market.width, free_at)
+            start = max(cell * relaxation.width, free_at)
             ready = rules.ready_at(problem.steps[process.first_step + depth], start)
             met = rules.first_met(problem.deadlines, met, ready)
-            market.timely[cell], costs[depth, count, cell] = problem.deadlines[met].at_least, 1.0
+            relaxation.timely[cell], costs[depth, count, cell] = (
+                problem.deadlines[met].at_least,
+                1.0,
+            )
         for passed in range(count - 1, -1, -1):
-            gap, survival = _block(problem, process, passed, market.width)
+            gap, survival = _block(problem, process, passed, relaxation.width)
             cost = costs[depth, passed, cells] = 1.0
             for cell in range(cells - 1, -1, -1):
                 if depth < deepest:
-                    price = market.executing[process.first_step + depth]
+                    price = relaxation.executing[process.first_step + depth]
                     cost = min(cost, price * costs[depth + 1, passed, cell])
                 if cell + gap < cells:
-                    late = (1 - survival) * (1 - market.timely[cell + gap])
+                    late = (1 - survival) * (1 - relaxation.timely[cell + gap])
                     failure = late + survival * costs[depth, passed + 1, cell + gap]
                     cost = min(cost, until[cell + gap] / until[cell] * failure)
                 costs[depth, passed, cell] = cost
 
 
 @inline
-def _add_demand(problem: Problem, index: int, market: _Market) -> None:
+def _add_demand(problem: Problem, index: int, relaxation: _Relaxation) -> None:
     """Follow the process's best play: how its log cost grows with each price."""
-    process, costs, until = problem.processes[index], market.costs, market.until
+    process, costs, until = problem.processes[index], relaxation.costs, relaxation.until
     weight, depth, passed, cell = 1 / costs[0, 0, 0], wide(0), wide(0), wide(0)
-    while passed < market.counts[index] and costs[depth, passed, cell] < 1:
+    while passed < relaxation.counts[index] and costs[depth, passed, cell] < 1:
         step, cost = process.first_step + depth, costs[depth, passed, cell]
-        price = market.executing[step]
+        price = relaxation.executing[step]
         if cost == costs[depth, passed, cell + 1]:
             cell += 1
-        elif depth < market.depths[index] and cost == price * costs[depth + 1, passed, cell]:
-            market.action_demand[step] += weight * cost
+        elif depth < relaxation.depths[index] and cost == price * costs[depth + 1, passed, cell]:
+            relaxation.action_demand[step] += weight * cost
             weight, depth = weight * price, depth + 1
         else:
-            gap, survival = _block(problem, process, passed, market.width)
+            gap, survival = _block(problem, process, passed, relaxation.width)
             for used in range(cell, cell + gap):
-                market.time_demand[used] += weight * cost
+                relaxation.time_demand[used] += weight * cost
             weight *= until[cell + gap] / until[cell] * survival
             passed, cell = passed + 1, cell + gap
 
 
-@direct
-def _play_alone(problem: Problem, market: _Market) -> float:
+@entry_point
+def _play_alone(problem: Problem, relaxation: _Relaxation) -> float:
     """The sum of -log(cost) over the processes. Adds to the demands."""
     total = 0.0
     for index in range(len(problem.processes)):
-        _fill_costs(problem, index, market)
-        if market.costs[0, 0, 0] < 1e-100:
+        _fill_costs(problem, index, relaxation)
+        if relaxation.costs[0, 0, 0] < 1e-100:
             return math.inf
-        total -= math.log(market.costs[0, 0, 0])
-        _add_demand(problem, index, market)
+        total -= math.log(relaxation.costs[0, 0, 0])
+        _add_demand(problem, index, relaxation)
     return total
 
 
@@ -114,7 +117,7 @@ def _tree_nodes(problem: Problem) -> np.ndarray:
     return np.array(nodes[1:], np.int64)
 
 
-def _new_market(problem: Problem, concurrent: bool) -> _Market | None:
+def _new_market(problem: Problem, concurrent: bool) -> _Relaxation | None:
     """None if a round would take too long."""
     processes, times = problem.processes, problem.checkpoints["time"]
     horizon = max(int(processes["latest"].max()), 0)
@@ -133,31 +136,37 @@ def _new_market(problem: Problem, concurrent: bool) -> _Market | None:
         return None
     by_cell, by_step = np.ones((3, cells)), np.ones((2, len(problem.steps)))
     arrays = by_cell[0], by_step[0], np.ones(shape), by_cell[1], by_cell[2], by_step[1]
-    return _Market(width, depths, counts, *arrays)
+    return _Relaxation(width, depths, counts, *arrays)
 
 
 def price_bound(problem: Problem, concurrent: bool, seconds: float) -> float:
     """No policy succeeds more often. Takes about `seconds` at most."""
-    began, market = stopwatch(), _new_market(problem, concurrent)
-    if market is None:
+    began, relaxation = stopwatch(), _new_market(problem, concurrent)
+    if relaxation is None:
         return 1.0
-    nodes, cells = _tree_nodes(problem), len(market.until)
+    nodes, cells = _tree_nodes(problem), len(relaxation.until)
     firsts = problem.processes["first_step"].astype(np.int64)
     time_prices, action_prices, best = np.zeros(cells), np.zeros(len(nodes)), math.inf
     for done in range(_ROUNDS):
-        market.until[1:], market.executing[:] = (
+        relaxation.until[1:], relaxation.executing[:] = (
             np.exp(time_prices[:-1].cumsum()),
             np.exp(action_prices),
         )
-        market.time_demand[:] = market.action_demand[:] = 0
+        relaxation.time_demand[:] = relaxation.action_demand[:] = 0
         incomes = np.add.reduceat(np.bincount(nodes, action_prices)[nodes], firsts)
         richest = incomes.argmax()
-        best = min(best, _play_alone.call(problem, market) + time_prices.sum() + incomes[richest])
+        best = min(
+            best, _play_alone.call(problem, relaxation) + time_prices.sum() + incomes[richest]
+        )
         progress = max(done / _ROUNDS, (stopwatch() - began) / max(seconds, 1e-9))
         if progress >= 1 or best == math.inf:
             break
-        sold = np.isin(nodes, nodes[firsts[richest] :][: market.depths[richest]])
+        sold = np.isin(nodes, nodes[firsts[richest] :][: relaxation.depths[richest]])
         rate = min(best, 5.0) * 0.01**progress / cells
-        time_prices = np.clip(time_prices + 0.2 * rate * (market.time_demand - 1), 0, 100 / cells)
-        action_prices = np.clip(action_prices + 0.5 * rate * (market.action_demand - sold), 0, 50)
+        time_prices = np.clip(
+            time_prices + 0.2 * rate * (relaxation.time_demand - 1), 0, 100 / cells
+        )
+        action_prices = np.clip(
+            action_prices + 0.5 * rate * (relaxation.action_demand - sold), 0, 50
+        )
     return min(-math.expm1(-best) + 1e-12, 1.0)

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from cope_agents.agent import same_model
-from cope_agents.blocks import BlockAgent
-from cope_agents.compiling import stopwatch
+from cope_agents.agent.base import same_model
+from cope_agents.agent.blocks import BlockAgent
 from cope_agents.solver.anytime import fill_in, solve_from
 from cope_agents.solver.engine import Engine
-from cope_gym import CopeError, Instance, State, values
-from cope_gym.errors import quote
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.kernel.compiler.timing import stopwatch
 
 TIME_LIMIT = 30.0  # seconds
 MEMORY_LIMIT = 600.0  # MiB

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, direct, inline, inner, wide
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
 from cope_gym.kernel.rng import scramble
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
@@ -113,7 +113,7 @@ def is_full(table: Table) -> bool:
     return table.used[0] >= len(table.entries) - len(table.entries) // 16
 
 
-@direct
+@entry_point
 def move_entries(old: Table, new: Table, first: int, end: int) -> None:
     for at in range(first, end):
         new.entries[at] = old.entries[at]

@@ -2,7 +2,7 @@
 
 from cope_agents.solver.solution import Solution
 from cope_gym import State
-from cope_gym.errors import printable
+from cope_gym.checks.errors import printable
 
 
 def describe_policy(solution: Solution, max_steps: int = 40) -> list[str]:

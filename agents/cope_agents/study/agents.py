@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cope_agents.agent import Agent
+from cope_agents.agent.base import Agent
 from cope_agents.registry import AGENTS, as_agent
-from cope_gym import CopeError, specs
-from cope_gym.errors import located, quote, unknown
+from cope_gym import CopeError
+from cope_gym.checks import specs
+from cope_gym.checks.errors import located, quote, unknown
 
 _BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
 

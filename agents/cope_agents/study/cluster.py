@@ -11,7 +11,7 @@ from typing import Any
 from cope_agents.study.jobs import Job, Row, describe_error, for_workers, run_job
 from cope_agents.study.local import Pool
 from cope_gym import CopeError
-from cope_gym.errors import quote
+from cope_gym.checks.errors import quote
 
 _CONNECT_SECONDS = 10
 _POOLS: dict[tuple[str, int], Pool] = {}  # On a Dask worker, by study and thread.

@@ -1,7 +1,7 @@
 """What `compare` scores when it is not told."""
 
 from cope_agents.registry import AGENTS
-from cope_agents.sources import Case
+from cope_agents.scoring.sources import Case
 
 COUNT = 20
 SOURCES = {"airport": 1, "routes": COUNT, "puzzle15": COUNT, "deadends": 3, "search15": 10}

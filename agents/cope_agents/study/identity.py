@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.agent import Agent
+from cope_agents.agent.base import Agent
 from cope_agents.registry import MADE_FROM, unwrapped
 from cope_agents.study.agents import Labelled, policy_of
 

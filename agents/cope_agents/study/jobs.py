@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from cope_agents.agent import Agent
-from cope_agents.evaluation import evaluate_many
+from cope_agents.agent.base import Agent
 from cope_agents.registry import as_agent, make
+from cope_agents.scoring.evaluation import evaluate_many
 from cope_agents.scoring.recorded import possible_share
+from cope_agents.scoring.sources import Case
 from cope_agents.solver.solution import Solution, solve
-from cope_agents.sources import Case
 from cope_agents.study.agents import policy_of
 from cope_gym import CopeError
 

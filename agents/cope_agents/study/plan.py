@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from cope_agents.scoring.batches import BatchAgent
+from cope_agents.agent.base import BatchAgent
+from cope_agents.scoring.sources import Case
 from cope_agents.solver.agent import Optimal
-from cope_agents.sources import Case
 from cope_agents.study.agents import Labelled
 from cope_agents.study.jobs import Job, Options
 

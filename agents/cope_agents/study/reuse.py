@@ -6,12 +6,13 @@ from pathlib import Path
 
 from cope_agents.registry import make
 from cope_agents.scoring.sampling import fingerprint
-from cope_agents.sources import Case
+from cope_agents.scoring.sources import Case
 from cope_agents.study.agents import Labelled, is_built_in, policy_of
 from cope_agents.study.identity import identify, note_played
 from cope_agents.study.jobs import Key, Row, key_of
-from cope_gym import CopeError, __version__, specs
-from cope_gym.errors import quote
+from cope_gym import CopeError, __version__
+from cope_gym.checks import specs
+from cope_gym.checks.errors import quote
 
 _FIRST_PPO = "ppo:version=1"
 

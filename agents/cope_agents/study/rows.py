@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from cope_agents.sources import Case
+from cope_agents.scoring.sources import Case
 from cope_agents.study import defaults
 from cope_agents.study.agents import Labelled, by_label, make_all, with_baseline
 from cope_agents.study.jobs import Job, Key, Options, Row, key_of

@@ -7,9 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cope_agents.evaluation import EPISODES
-from cope_agents.folders import claimed
-from cope_agents.sources import gather, listed
+from cope_agents.scoring.evaluation import EPISODES
+from cope_agents.scoring.sources import gather, listed
 from cope_agents.study import defaults
 from cope_agents.study.agents import by_label, with_baseline
 from cope_agents.study.cluster import run_on_cluster
@@ -20,8 +19,10 @@ from cope_agents.study.rows import Study
 from cope_agents.study.tables import check_table, write_table
 from cope_agents.study.warm_up import one_of_each_kind, warming_up
 from cope_agents.study.worker import exit_if_unguarded
-from cope_gym import CopeError, State, values
-from cope_gym.errors import quote
+from cope_gym import CopeError, State
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.files.folders import claimed
 
 Progress = Callable[[str, int, int], None]
 

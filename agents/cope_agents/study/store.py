@@ -11,10 +11,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cope_agents.folders import check_same
 from cope_agents.study.jobs import Options, Row
-from cope_gym.errors import CopeError, located, quote
+from cope_gym.checks.errors import CopeError, located, quote
 from cope_gym.files.atomic import refuse_existing, write_atomically
+from cope_gym.files.folders import check_same
 from cope_gym.files.reading import read_bytes, unicode_encoding
 
 FORMAT = "cope-study/1"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from cope_agents.study.jobs import Row
 from cope_agents.study.report import by_source, ceiling
-from cope_gym.errors import CopeError, printable
+from cope_gym.checks.errors import CopeError, printable
 from cope_gym.files.atomic import refuse_existing, write_atomically
 
 

@@ -8,11 +8,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from cope_agents.compiling import on_compile
-from cope_agents.evaluation import evaluate
 from cope_agents.registry import make
+from cope_agents.scoring.evaluation import evaluate
 from cope_agents.study.agents import is_built_in
-from cope_gym import make_family, specs
+from cope_gym import make_family
+from cope_gym.checks import specs
+from cope_gym.kernel.compiler.timing import on_compile
 
 
 def one_of_each_kind(agents: Iterable[object]) -> list[str]:

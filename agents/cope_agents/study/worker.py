@@ -14,8 +14,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from cope_agents.compiling import on_pause, stopwatch
 from cope_agents.study.jobs import Job, Row, run_job
+from cope_gym.kernel.compiler.timing import on_pause, stopwatch
 
 NAME = "cope-worker"
 UNGUARDED = 86  # The exit status of a worker whose main script began a study of its own.

@@ -10,7 +10,7 @@ import torch
 from cope_agents.ppo.storage import read_arrays, write_arrays
 from cope_agents.ppo.weights import check_arrays
 from cope_agents.training.module import Network
-from cope_gym.errors import CopeError, located
+from cope_gym.checks.errors import CopeError, located
 
 _VERSIONS = {"cope-checkpoint/1": 1, "cope-checkpoint/2": 2}
 # What runs did before these could be chosen.

@@ -24,7 +24,7 @@ def _array(tensor: torch.Tensor) -> np.ndarray:
     return tensor.detach().cpu().contiguous().numpy()
 
 
-class Judgement(NamedTuple):
+class Prediction(NamedTuple):
     logits: torch.Tensor  # [state, action]
     values: torch.Tensor  # [state], the probability of success
     outputs: torch.Tensor  # [token, OUTPUTS]
@@ -82,7 +82,7 @@ class Network(nn.Module, ABC):
         owner = self._tensor(owners(tokens.offsets))
         return self._values(self._token_outputs(tokens)[:, VALUE], tokens, owner)
 
-    def forward(self, tokens: Any, action_count: int) -> Judgement:
+    def forward(self, tokens: Any, action_count: int) -> Prediction:
         outputs, tensor = self._token_outputs(tokens), self._tensor
         counts, owner = np.diff(tokens.offsets), owners(tokens.offsets)
         allowed = np.flatnonzero(tokens.moves >= 0)
@@ -94,7 +94,7 @@ class Network(nn.Module, ABC):
         bounded = _LOGIT_LIMIT * torch.tanh(scores / _LOGIT_LIMIT)
         logits = tensor(floor).view(-1).scatter_reduce(0, tensor(cells), bounded, "amax")
         values = self._values(outputs[:, VALUE], tokens, tensor(owner))
-        return Judgement(logits.view(-1, action_count), values, outputs)
+        return Prediction(logits.view(-1, action_count), values, outputs)
 
 
 class Pooled(torch.autograd.Function):

@@ -1,6 +1,7 @@
 """Muon (Jordan et al., 2024) for the hidden matrices, and Adam for the rest.
 
-torch's own Muon computes in bfloat16, which most CPUs emulate too slowly to use.
+torch's own Muon computes in bfloat16, which most CPUs emulate: with AVX2, a step of it takes
+over ten times as long.
 """
 
 from typing import Any

@@ -18,9 +18,10 @@ from cope_agents.ppo.states import States
 from cope_agents.ppo.v1 import tokens as tokens_v1
 from cope_agents.ppo.weights import ARCHITECTURES, Weights, load_weights
 from cope_agents.training.module import new_network
-from cope_gym import CopeError, values
+from cope_gym import CopeError
+from cope_gym.checks import values
 from cope_gym.envs.layout import count_processes, decode, is_summary
-from cope_gym.state import check_decisions
+from cope_gym.mdp.state import check_decisions
 
 _DEFAULT = Architecture()
 _OBSERVATIONS = {1: "summary", 2: "full"}  # that each version of the network reads
@@ -105,11 +106,11 @@ class CopePolicy(MaskableActorCriticPolicy):
         if self.architecture.version == 1:
             tokens = tokens_v1.tokenize(observations, self._action_count)
             return tokens, tokens.weights
-        shelf, now, live, weights, mode = decode(observations)
-        states = States(shelf, np.arange(len(now), dtype=np.int64), now, live)
+        problems, now, live, weights, mode = decode(observations)
+        states = States(problems, np.arange(len(now), dtype=np.int64), now, live)
         return self.network.tokenize(states, mode), weights.astype(np.float32)
 
-    def _judge(self, obs: Any, masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
+    def _infer(self, obs: Any, masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
         self._check_started()
         tokens, weights = self._tokenize(obs.detach().cpu().numpy())
         logits, chance, _ = self.network(tokens, self._action_count)
@@ -121,21 +122,21 @@ class CopePolicy(MaskableActorCriticPolicy):
     def forward(
         self, obs: torch.Tensor, deterministic: bool = False, action_masks: np.ndarray | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
-        distribution, values = self._judge(obs, action_masks)
+        distribution, values = self._infer(obs, action_masks)
         actions = distribution.get_actions(deterministic=deterministic)
         return actions, values, distribution.log_prob(actions)
 
     def evaluate_actions(
         self, obs: torch.Tensor, actions: torch.Tensor, action_masks: torch.Tensor | None = None
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor | None]:
-        distribution, values = self._judge(obs, action_masks)
+        distribution, values = self._infer(obs, action_masks)
         return values, distribution.log_prob(actions), distribution.entropy()
 
     def get_distribution(self, obs: Any, action_masks: Any = None) -> MaskableDistribution:
-        return self._judge(obs, action_masks)[0]
+        return self._infer(obs, action_masks)[0]
 
     def predict_values(self, obs: Any) -> torch.Tensor:
-        return self._judge(obs, None)[1]
+        return self._infer(obs, None)[1]
 
     def weights(self, decisions: str, **training: Any) -> Weights:
         self._check_started()

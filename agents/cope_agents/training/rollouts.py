@@ -13,10 +13,10 @@ from cope_agents.ppo.states import States, branch, start_common_actions
 from cope_agents.ppo.tokens import owners
 from cope_agents.training.module import Network
 from cope_gym.envs.batch import Batch
-from cope_gym.kernel import luck, rules
+from cope_gym.kernel import hidden_draws, rules
 from cope_gym.kernel.batch import Episodes
-from cope_gym.kernel.jit import direct
-from cope_gym.kernel.shelf import Shelf, problem_in
+from cope_gym.kernel.compiler.jit import entry_point
+from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import Mode, Position
 
 
@@ -37,27 +37,31 @@ class _Outcome(NamedTuple):
     success: np.ndarray
 
 
-@direct
+@entry_point
 def play(
-    shelf: Shelf, episodes: Episodes, mode: Mode, actions: np.ndarray, rewards: np.ndarray
+    problems: ProblemBatch, episodes: Episodes, mode: Mode, actions: np.ndarray, rewards: np.ndarray
 ) -> None:
     for slot in range(len(actions)):
         position, status = Position(episodes.now[slot], episodes.live[slot]), episodes.status[slot]
-        problem, drawn = problem_in(shelf, slot), episodes.luck[slot]
-        rewards[slot] = luck.play(problem, position, drawn, status, mode, actions[slot], 1)
+        problem, drawn = problem_in(problems, slot), episodes.hidden[slot]
+        rewards[slot] = hidden_draws.play(problem, position, drawn, status, mode, actions[slot], 1)
 
 
-@direct
+@entry_point
 def _hindsight(
-    shelf: Shelf, episodes: Episodes, slots: np.ndarray, processes: np.ndarray, out: np.ndarray
+    problems: ProblemBatch,
+    episodes: Episodes,
+    slots: np.ndarray,
+    processes: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     """Would each process succeed at its next checkpoint, and at all, if it had its way from now?"""
     for token in range(len(slots)):
         slot = slots[token]
-        now, drawn = episodes.now[slot], episodes.luck[slot, processes[token]]
+        now, drawn = episodes.now[slot], episodes.hidden[slot, processes[token]]
         position = Position(now, episodes.live[slot])
         entry = position.live[rules.find(position, processes[token])]
-        ready = rules.ready_at(problem_in(shelf, slot).steps[entry.step], now.free_at)
+        ready = rules.ready_at(problem_in(problems, slot).steps[entry.step], now.free_at)
         needed = max(drawn.completion_time - entry.spent, entry.gap)
         timely = max(now.clock + needed, ready) <= drawn.deadline
         out[token, 0], out[token, 1] = timely and needed == entry.gap, timely
@@ -65,7 +69,7 @@ def _hindsight(
 
 def current_states(batch: Batch, network: Network) -> States:
     """Views of the running episodes, moved on to where the network has a choice."""
-    states = States(batch.shelf, batch.slots, batch.episodes.now, batch.episodes.live)
+    states = States(batch.problems, batch.slots, batch.episodes.now, batch.episodes.live)
     return skip_forced(states, batch.mode, network)
 
 
@@ -124,7 +128,7 @@ class Rollouts:
         chosen, hindsight = logs.numpy()[batch.slots, actions], np.zeros((0, 2), np.float32)
         if batch.draws == "recorded" and self._network.architecture.version > 1:
             hindsight, slots = np.empty((len(tokens.moves), 2), np.float32), owners(tokens.offsets)
-            _hindsight.call(batch.shelf, batch.episodes, slots, tokens.processes, hindsight)
+            _hindsight.call(batch.problems, batch.episodes, slots, tokens.processes, hindsight)
         return Step(tokens, actions, chosen, values.numpy(), np.empty_like(chosen), hindsight)
 
     def _values(self, states: States) -> np.ndarray:
@@ -132,7 +136,7 @@ class Rollouts:
 
     def _sample(self, states: States, actions: np.ndarray) -> _Outcome:
         batch, rewards = self._batch, np.empty(len(actions))
-        play.call(batch.shelf, batch.episodes, batch.mode, actions, rewards)
+        play.call(batch.problems, batch.episodes, batch.mode, actions, rewards)
         return _Outcome(rewards, 1.0 * (states.now["alive"] > 0), rewards > 0)
 
     def _expect(self, states: States, actions: np.ndarray) -> _Outcome:

@@ -14,13 +14,12 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from cope_agents.folders import check_same, claimed
 from cope_agents.ppo.weights import ARCHITECTURES, FILE_NAME, Weights, load_weights
 from cope_agents.scoring.sampling import fingerprint
-from cope_agents.sources import training_family
+from cope_agents.scoring.sources import training_family
 from cope_agents.training.checkpoint import Checkpoint, Record
 from cope_agents.training.curve import draw_curve
-from cope_agents.training.lessons import LESSON_SIZE, Lesson, lessons
+from cope_agents.training.demonstrations import BATCH_SIZE, Demonstrations, demonstrations
 from cope_agents.training.module import new_network
 from cope_agents.training.muon import Muon
 from cope_agents.training.rollouts import Rollouts
@@ -28,13 +27,15 @@ from cope_agents.training.settings import ROLLOUT_LENGTH, VERSION_1_DEFAULTS, Se
 from cope_agents.training.update import update
 from cope_agents.training.validation import Validation
 from cope_agents.training.warm_start import imitate, imitation_loss
-from cope_gym import CopeError, Family, specs
+from cope_gym import CopeError, Family
+from cope_gym.checks import specs
 from cope_gym.envs.batch import Batch
 from cope_gym.files.atomic import refuse_existing
+from cope_gym.files.folders import check_same, claimed
 
 Report = Callable[[str, int, int], None]  # (what, done, total)
 
-_CHECKPOINT, _CURVE, _LESSONS = "checkpoint.npz", "curve.png", "lessons"
+_CHECKPOINT, _CURVE, _DEMONSTRATIONS = "checkpoint.npz", "curve.png", "lessons"
 _ROLLOUTS = 16  # Between checkpoints, at most.
 
 
@@ -104,7 +105,7 @@ class _Run:
         self._family, self._settings, self._folder, self._report = family, settings, folder, report
         self._clock = perf_counter()
         self._solvable = solvable
-        self._lessons: list[Lesson] = []
+        self._demonstrations: list[Demonstrations] = []
         origin = {
             "source": family.name,
             "instances": _digest(family, settings.draws == "recorded"),
@@ -125,7 +126,7 @@ class _Run:
 
     def open(self, saved: Checkpoint | None) -> None:
         if saved is None:
-            for name in (FILE_NAME, _CURVE, _LESSONS):
+            for name in (FILE_NAME, _CURVE, _DEMONSTRATIONS):
                 refuse_existing(self._folder / name)
             self._report("scoring the baselines", 0, 1)
             self._record.baselines = self._validation.baselines()
@@ -145,32 +146,32 @@ class _Run:
         self._saved.save(self._folder / _CHECKPOINT)
 
     def warm_up(self) -> None:
-        settings, record, cache = self._settings, self._record, self._folder / _LESSONS
-        count, epochs = -(-settings.warm_start // LESSON_SIZE), settings.warm_epochs
+        settings, record, cache = self._settings, self._record, self._folder / _DEMONSTRATIONS
+        count, epochs = -(-settings.warm_start // BATCH_SIZE), settings.warm_epochs
         if not count or (record.epochs == epochs and not self._imitating()):
             return
-        book = self._lessons
-        for lesson in lessons(
+        batches = self._demonstrations
+        for shown in demonstrations(
             self._network, self._solvable, settings.decisions, settings.seed, count, cache
         ):
-            book.append(lesson)
-            self._report("solving examples", len(book), count)
+            batches.append(shown)
+            self._report("solving examples", len(batches), count)
         optimizer = Muon(self._network)
         self._saved.restore(self._network, optimizer)
         while record.epochs < epochs:
-            for step in imitate(self._network, optimizer, book, record.epochs, settings):
+            for step in imitate(self._network, optimizer, batches, record.epochs, settings):
                 self._report("warm start", step, epochs * count)
             record.epochs += 1
             self._keep(optimizer if record.epochs < epochs else None)
-        self._drop_lessons()
+        self._drop_demonstrations()
 
     def _imitating(self) -> bool:
         return self._settings.imitation > 0 and self._record.steps < self._settings.steps
 
-    def _drop_lessons(self) -> None:
-        if self._lessons and not self._imitating():
-            self._lessons = []
-            shutil.rmtree(self._folder / _LESSONS)
+    def _drop_demonstrations(self) -> None:
+        if self._demonstrations and not self._imitating():
+            self._demonstrations = []
+            shutil.rmtree(self._folder / _DEMONSTRATIONS)
 
     def reinforce(self) -> None:
         settings, record, optimizer = self._settings, self._record, Muon(self._network)
@@ -195,7 +196,7 @@ class _Run:
                     self._improve(rollouts, optimizer, log)
                     self._report("PPO", min(record.steps, settings.steps), settings.steps)
                 self._score(optimizer, log)
-        self._drop_lessons()
+        self._drop_demonstrations()
 
     def _improve(self, rollouts: Rollouts, optimizer: Muon, log: SummaryWriter) -> None:
         settings, record, began = self._settings, self._record, perf_counter()
@@ -205,14 +206,14 @@ class _Run:
         order = random.permutation(len(steps)).reshape(-1, settings.steps_in_a_batch())
 
         def imitation() -> torch.Tensor:
-            lesson = self._lessons[random.integers(len(self._lessons))]
+            shown = self._demonstrations[random.integers(len(self._demonstrations))]
             return settings.imitation * imitation_loss(
-                self._network, lesson, settings.warm_tolerance
+                self._network, shown, settings.warm_tolerance
             )
 
         batches, other = (
             [[steps[k] for k in row] for row in order],
-            imitation if self._lessons else None,
+            imitation if self._demonstrations else None,
         )
         actions, entropy = self._batch.action_count, (settings.entropy or 0) * left
         figures = update(self._network, optimizer, batches, actions, entropy, other)

@@ -10,12 +10,12 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from cope_agents.evaluation import evaluate_many
 from cope_agents.models.model import as_it_is
+from cope_agents.scoring.evaluation import evaluate_many
 from cope_agents.scoring.recorded import possible_share
+from cope_agents.scoring.sources import Case, find_cases
 from cope_agents.solver.solution import solve
-from cope_agents.sources import Case, find_cases
-from cope_gym import values
+from cope_gym.checks import values
 from cope_gym.files.atomic import refuse_existing, write_atomically
 
 _MODEL, _STATISTICS = "best_model.zip", "best_vecnormalize.pkl"

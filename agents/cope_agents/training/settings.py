@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from cope_agents.ppo.network import Architecture
-from cope_gym import Family, values
+from cope_gym import Family
+from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
 
 ROLLOUT_LENGTH = 32

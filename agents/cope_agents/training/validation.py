@@ -6,8 +6,8 @@ from statistics import fmean
 import numpy as np
 import torch
 
-from cope_agents.evaluation import evaluate_many
 from cope_agents.ppo.states import States, branch
+from cope_agents.scoring.evaluation import evaluate_many
 from cope_agents.scoring.recorded import possible_share
 from cope_agents.solver.solution import solve
 from cope_agents.training.module import Network
@@ -52,8 +52,8 @@ class Validation:
     def success(self, network: Network) -> float:
         batch = self._batch
         for slot in range(batch.size):
-            batch.deal(batch.slots[slot : slot + 1], {"instance_seed": slot})
-        begin_many.call(batch.shelf, batch.episodes, batch.slots)
+            batch.choose_instances(batch.slots[slot : slot + 1], {"instance_seed": slot})
+        begin_many.call(batch.problems, batch.episodes, batch.slots)
         return self._replay(network) if self._draws == "recorded" else self._sum_branches(network)
 
     def _greedy(self, network: Network, states: States) -> np.ndarray:
@@ -66,7 +66,7 @@ class Validation:
         batch, total, rewards = self._batch, 0.0, np.empty(self._batch.size)
         while batch.episodes.now["alive"].any():
             actions = self._greedy(network, current_states(batch, network))
-            play.call(batch.shelf, batch.episodes, batch.mode, actions, rewards)
+            play.call(batch.problems, batch.episodes, batch.mode, actions, rewards)
             total += float(rewards @ self._shares)
         return total
 

@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from cope_gym.envs.member import Member, first_info
 from cope_gym.envs.vector import CopeVectorEnv
-from cope_gym.kernel.ownership import OwnsArrays
+from cope_gym.kernel.compiler.ownership import OwnsArrays
 
 
 class CopeVecEnv(OwnsArrays, VecEnv):

@@ -7,7 +7,7 @@ import torch
 
 from cope_agents.ppo.network import SIDE
 from cope_agents.ppo.tokens import owners
-from cope_agents.training.lessons import Lesson
+from cope_agents.training.demonstrations import Demonstrations
 from cope_agents.training.module import ILLEGAL_LOGIT, Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.settings import Settings
@@ -15,9 +15,9 @@ from cope_agents.training.settings import Settings
 _WARM_UP = 0.02  # The share of the steps over which the learning rate rises.
 
 
-def imitation_loss(network: Network, lesson: Lesson, tolerance: float) -> torch.Tensor:
+def imitation_loss(network: Network, shown: Demonstrations, tolerance: float) -> torch.Tensor:
     """Choose well, and also predict each action's regret and the state's value."""
-    tokens, values = lesson.tokens, torch.from_numpy(lesson.values)
+    tokens, values = shown.tokens, torch.from_numpy(shown.values)
     logits, chance, outputs = network(tokens, values.shape[1])
     best = values.max(dim=1).values
     regret = best[:, None] - values
@@ -36,16 +36,20 @@ def imitation_loss(network: Network, lesson: Lesson, tolerance: float) -> torch.
 
 
 def imitate(
-    network: Network, optimizer: Muon, lessons: Sequence[Lesson], epoch: int, settings: Settings
+    network: Network,
+    optimizer: Muon,
+    demonstrations: Sequence[Demonstrations],
+    epoch: int,
+    settings: Settings,
 ) -> Iterator[int]:
-    """One pass over the lessons. Yields the number of gradient steps so far."""
-    order = np.random.default_rng(epoch).permutation(len(lessons))
-    steps = settings.warm_epochs * len(lessons)
-    for step, index in enumerate(order, epoch * len(lessons)):
+    """One pass over the demonstrations. Yields the number of gradient steps so far."""
+    order = np.random.default_rng(epoch).permutation(len(demonstrations))
+    steps = settings.warm_epochs * len(demonstrations)
+    for step, index in enumerate(order, epoch * len(demonstrations)):
         share = min((step + 1) / steps / _WARM_UP, 1 - step / steps)
         optimizer.param_groups[0]["lr"] = settings.warm_rate * share
         optimizer.zero_grad()
-        imitation_loss(network, lessons[index], settings.warm_tolerance).backward()
+        imitation_loss(network, demonstrations[index], settings.warm_tolerance).backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimizer.step()
         yield step + 1

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from cope_gym.kernel.jit import Record, inline, inner
+from cope_gym.kernel.compiler.jit import Record, inline, inner
 
 FEATURES = 49
 _TINY = 1e-6

@@ -9,7 +9,7 @@ import numpy as np
 from cope_agents.ppo.v1.messages import POOLS, pool
 from cope_agents.ppo.v1.network import OUTPUTS
 from cope_agents.ppo.v1.tokens import Tokens
-from cope_gym.kernel.jit import direct, inner
+from cope_gym.kernel.compiler.jit import entry_point, inner
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 
@@ -86,7 +86,7 @@ def _clear(matrix: np.ndarray) -> None:
             matrix[token, c] = _ZERO
 
 
-@direct
+@entry_point
 def _forward(
     layers: Layers, tokens: Tokens, work: _Activations, ends: np.ndarray, pools: np.ndarray
 ) -> None:

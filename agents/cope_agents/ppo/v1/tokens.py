@@ -6,7 +6,7 @@ import numpy as np
 
 from cope_agents.ppo.v1.features import FEATURES, write_features
 from cope_gym.envs.layout import count_processes
-from cope_gym.kernel.jit import direct
+from cope_gym.kernel.compiler.jit import entry_point
 from cope_gym.kernel.observation import (
     HEADER,
     HEADER_SIZE,
@@ -15,7 +15,7 @@ from cope_gym.kernel.observation import (
     observation_size,
     observe,
 )
-from cope_gym.kernel.shelf import Shelf, problem_in
+from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import Mode, Position
 
 PATH = 3  # How many of a prefix's next actions the observation shows.
@@ -31,7 +31,7 @@ class Tokens(NamedTuple):
     weights: np.ndarray  # [observation]
 
 
-@direct
+@entry_point
 def _pack(observations: np.ndarray, processes: int, actions: int, out: Tokens) -> None:
     token = 0
     for index in range(len(observations)):
@@ -66,17 +66,22 @@ def tokenize(observations: np.ndarray, action_count: int) -> Tokens:
     return tokens
 
 
-@direct
+@entry_point
 def _observe(
-    shelf: Shelf, slots: np.ndarray, now: np.ndarray, live: np.ndarray, mode: Mode, out: np.ndarray
+    problems: ProblemBatch,
+    slots: np.ndarray,
+    now: np.ndarray,
+    live: np.ndarray,
+    mode: Mode,
+    out: np.ndarray,
 ) -> None:
     for k in range(len(slots)):
-        observe(problem_in(shelf, slots[k]), Position(now[k], live[k]), mode, 1.0, out[k])
+        observe(problem_in(problems, slots[k]), Position(now[k], live[k]), mode, 1.0, out[k])
 
 
 def tokenize_states(
-    shelf: Shelf, slots: np.ndarray, now: np.ndarray, live: np.ndarray, mode: Mode
+    problems: ProblemBatch, slots: np.ndarray, now: np.ndarray, live: np.ndarray, mode: Mode
 ) -> Tokens:
     observations = np.zeros((len(slots), observation_size(mode.processes)), np.float32)
-    _observe.call(shelf, slots, now, live, mode, observations)
+    _observe.call(problems, slots, now, live, mode, observations)
     return tokenize(observations, mode.processes + mode.actions)

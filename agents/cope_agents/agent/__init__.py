@@ -1,0 +1,1 @@
+"""What an agent is, and the base classes of the built-in ones."""

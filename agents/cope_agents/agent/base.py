@@ -1,0 +1,121 @@
+"""What an agent is."""
+
+import copy
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from cope_gym import Draw, Instance, State
+from cope_gym.checks import values
+from cope_gym.kernel import single
+from cope_gym.kernel.hidden_draws import DRAW, EPISODE
+from cope_gym.mdp.packing import pack_draw
+
+
+def check_seed(seed: Any) -> int:
+    return values.whole(seed, "seed", -(2**64), None)
+
+
+def same_model(one: Instance, other: Instance | None) -> bool:
+    """Whether states of one are states of the other, as they are after a copy or without draws."""
+    if other is None:
+        return False
+    one, other = one.without_draws(), other.without_draws()
+    return one is other or (one == other and list(one.actions) == list(other.actions))
+
+
+class Agent(ABC):
+    """Chooses actions from the public state. Only `act` must be written.
+
+    Set `deterministic` if the choices depend on nothing but the episode so far; the agent is
+    then scored exactly. `decisions` is the mode in which it is scored.
+    """
+
+    deterministic = False
+    decisions = "unit"
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:  # noqa: B027
+        """Called before each episode."""
+
+    @abstractmethod
+    def act(self, state: State) -> int | None:
+        """The next action, or None to give up."""
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        """The next action, and for how many units `act` would repeat it short of a checkpoint."""
+        return self.act(state), 1
+
+    def fork(self) -> Self:
+        """A copy that goes on from here, for the other branch of a checkpoint."""
+        return copy.deepcopy(self)
+
+
+class StretchAgent(Agent):
+    """An agent that thinks in stretches, and replaces what it remembers instead of changing it."""
+
+    deterministic = True
+
+    @abstractmethod
+    def stretch(self, state: State) -> tuple[int | None, int]: ...
+
+    def act(self, state: State) -> int | None:
+        return self.stretch(state)[0]
+
+    def fork(self) -> Self:
+        twin = object.__new__(type(self))  # Shares working space, which a copy leaves behind.
+        vars(twin).update(vars(self))
+        return twin
+
+
+class CompiledAgent(Agent):
+    """A built-in agent that decides at every unit, where calls from Python cost more than it does.
+
+    Scorers let it play in a kernel, in which its choices still see only the public state.
+    """
+
+    @abstractmethod
+    def _play_on(self, *episode: Any) -> None:
+        """Play to the end, with no illegal action. `episode` is what `hidden.play` starts with."""
+
+    def play_episodes(
+        self, start: State, plans: Sequence[tuple[Sequence[int], Draw | None]]
+    ) -> list[bool]:
+        """Which succeed. Each has the stream of its draws, the agent's seed, and maybe a draw."""
+        state, status, wins = start.copy(), np.zeros(1, EPISODE)[0], []
+        sampled = np.zeros(len(start.instance.processes), DRAW)
+        for (stream, seed), draw in plans:
+            status["stream"] = stream
+            single.begin_episode.unchecked(state.problem, state.position, sampled, status)
+            drawn = sampled if draw is None else pack_draw(start.instance, draw)
+            self.reset(start.instance, seed)
+            self._play_on(state.problem, state.position, drawn, status, state.mode)
+            wins.append(bool(status["success"]))
+        return wins
+
+    def sum_episodes(self, start: State, max_branches: int) -> tuple[float, float] | None:
+        """If deterministic: the probability of success, and one episode's share of the work.
+
+        None if the tree of episodes has more than `max_branches` branches.
+        """
+        return None
+
+
+class BatchAgent(Agent):
+    """Decides for many states in one call. If `deterministic`, by nothing but the state."""
+
+    @abstractmethod
+    def start(self, instance: Instance) -> State:
+        """The first state, padded as the policy needs it."""
+
+    @abstractmethod
+    def begin(self, count: int, seed: int | None) -> None:
+        """Called before `count` episodes that are played side by side."""
+
+    @abstractmethod
+    def act_many(self, states: Sequence[State], episodes: Sequence[int]) -> list[int]:
+        """An action for each state. `episodes` says which episode each belongs to."""
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        self.begin(1, seed)

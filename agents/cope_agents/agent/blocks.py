@@ -1,0 +1,96 @@
+"""Playing a policy for `decisions="checkpoint"` in the unit-step environment."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+from cope_agents.agent.base import StretchAgent, same_model
+from cope_gym import Instance, State
+
+
+class _Block(NamedTuple):
+    instance: Instance
+    process: int
+    start: int
+    end: int
+    started: int  # L once the block's actions have been started
+    free_at: int  # when those started so far are to end
+
+
+class BlockAgent(StretchAgent):
+    """Decides on a checkpoint-mode copy of the state, and starts each queued action when it can.
+
+    It decides again in a state to which its block cannot have led.
+    """
+
+    _block: _Block | None = None
+
+    @abstractmethod
+    def choose(self, state: State) -> int | None:
+        """The action in a checkpoint-mode state that is not over."""
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        self._block = None
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        if state.done:
+            return 0, 1
+        if state.decisions == "checkpoint":
+            return self.choose(state), 1
+        block, clock = self._block, state.clock
+        if block and block.instance is not state.instance:
+            same = same_model(block.instance, state.instance)
+            block = block._replace(instance=state.instance) if same else None
+        if block is None or not _holds(block, state):
+            block = self._next_block(_resume(block, state), clock + state.wait)
+        self._block = block
+        if block is None:
+            return None, 1
+        end = block.end
+        if state.started < block.started:
+            name = state.instance.processes[block.process].prefix[state.started]
+            action = state.instance.actions[name]
+            start = max(clock + state.wait, action.earliest_start)
+            if start == clock:
+                self._block = block._replace(free_at=clock + action.duration)
+                return _executing(state, name), 1
+            end = min(end, start)
+        return block.process, end - clock
+
+    def commitment(self, state: State) -> tuple[int, ...]:
+        """All that it remembers which still bears on its play from `state`."""
+        block = self._block
+        if block is None or (state.clock >= block.end and state.started >= block.started):
+            return ()
+        return block[1:]
+
+    def _next_block(self, state: State, free_at: int) -> _Block | None:
+        while not state.done and (action := self.choose(state)) is not None:
+            if action < state.shape[0]:
+                end = state.clock + state.gaps[action]
+                return _Block(state.instance, action, state.clock, end, state.started, free_at)
+            state = state.outcomes(action).others[0][1]
+        return None
+
+
+def _executing(state: State, name: str) -> int:
+    return state.shape[0] + list(state.instance.actions).index(name)
+
+
+def _holds(block: _Block, state: State) -> bool:
+    clock = state.clock
+    if clock < block.start or state.started > block.started:
+        return False
+    on_time = clock + state.wait <= max(block.free_at, clock)
+    return on_time and state.gaps.get(block.process) == block.end - clock
+
+
+def _resume(block: _Block | None, state: State) -> State:
+    """Keep what the last block queued, so that both modes play the very same policy."""
+    plain = queued = state.copy("checkpoint")
+    if block and state.clock == block.end:
+        for name in state.instance.processes[block.process].prefix[state.started : block.started]:
+            legal, _, others = queued.outcomes(_executing(state, name))
+            queued = others[0][1]
+            if not legal or queued.done:
+                return plain
+    return queued

@@ -1,0 +1,73 @@
+"""The agent `random`."""
+
+import copy
+import random
+from typing import Any, Self
+
+import numpy as np
+
+from cope_agents.agent.base import CompiledAgent, check_seed
+from cope_gym import Instance, State
+from cope_gym.kernel import hidden_draws, rules
+from cope_gym.kernel.compiler.jit import Record, entry_point, wide
+from cope_gym.kernel.tables import Mode, Position, Problem
+
+_WORDS = 128  # For one call of the kernel.
+
+
+@entry_point
+def _play(
+    problem: Problem,
+    position: Position,
+    drawn: np.ndarray,
+    status: Record,
+    mode: Mode,
+    mask: np.ndarray,
+    words: bytes,
+) -> bool:
+    """Use 32-bit words as `random.choice` does, until they or the episode end. True if it did."""
+    count = 0
+    for at in range(0, len(words), 4):
+        if position.now.alive == 0:
+            return True
+        if count == 0:
+            for action in range(len(mask)):
+                mask[action] = 0
+            rules.fill_mask(problem, position, mode, mask)
+            for action in range(len(mask)):
+                count += mask[action]
+        bits = 1
+        while count >> bits:
+            bits += 1
+        high = wide(words[at + 1]) | wide(words[at + 2]) << 8 | wide(words[at + 3]) << 16
+        rank = high >> (24 - bits)  # The limits on an instance keep `count` below 2**24.
+        if rank < count:
+            action, count = -1, 0
+            while rank >= 0:
+                action += 1
+                rank -= mask[action]
+            hidden_draws.play(problem, position, drawn, status, mode, action, wide(1))
+    return False
+
+
+class RandomAgent(CompiledAgent):
+    """Picks uniformly among the legal actions."""
+
+    def __init__(self) -> None:
+        self._random = random.Random()
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        if seed is not None:
+            self._random.seed(check_seed(seed))
+
+    def act(self, state: State) -> int:
+        return self._random.choice(state.legal_actions())
+
+    def _play_on(self, *episode: Any) -> None:
+        mode, over = episode[-1], False
+        mask = np.empty(mode.processes + mode.actions, np.int8)
+        while not over:
+            over = _play.unchecked(*episode, mask, self._random.randbytes(4 * _WORDS))
+
+    def __copy__(self) -> Self:
+        return copy.deepcopy(self)

@@ -1,0 +1,146 @@
+"""What each process can still yield, and how the processes lie in the tree of their prefixes."""
+
+import numpy as np
+
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem
+
+MAX_TOKENS = 64
+LEVELS = 4  # of the tree: everyone, then the subtree after each of the next three forks
+NEVER_COMMIT = float(INFINITY)
+
+# Times count from now. `chance` supposes that the whole prefix is committed at once.
+CANDIDATE = np.dtype(
+    [(name, "i8") for name in ("index", "step", "checkpoint", "spent", "latest", "met", "left")]
+    + [(name, "f8") for name in ("gap", "given", "chance", "rate", "last_length", "mean_length")]
+    + [(name, "f8") for name in ("best_length", "best_chance", "best_mean_length")],
+    align=True,
+)
+
+# One for each process and level. The leader is the most promising process of the subtree, and
+# keeps the totals of a greedy schedule over it.
+SUBTREE = np.dtype(
+    [(name, "i8") for name in ("leader", "depth", "size")]
+    + [(name, "f8") for name in ("free_at", "delay", "waiting", "acting")]
+    + [(name, "f8") for name in ("busy", "total", "waiting_failure", "acting_failure")],
+    align=True,
+)
+
+
+@inner
+def chance(
+    problem: Problem, own: Record, depth: int, free_at: float, start: float, commit_by: float
+) -> float:
+    """The probability of success if the process is computed from `start` on.
+
+    Its next `depth` actions end at `free_at`. The rest start at `commit_by`, or on termination.
+    """
+    step, met, point = problem.steps[np.uint64(own.step + depth)], own.met, own.checkpoint
+    total, finish = 0.0, start + own.gap
+    while True:
+        ready = max(finish, rules.ready_at(step, max(min(finish, commit_by), free_at)))
+        if ready > own.latest:
+            return total * own.given
+        met = rules.first_met(problem.deadlines, met, ready)
+        timely = problem.deadlines[np.uint64(met)].at_least
+        total += problem.checkpoints[np.uint64(point)].probability * timely
+        point += 1
+        finish = start + (problem.checkpoints[np.uint64(point)].time - own.spent)
+
+
+@inner
+def end_after(problem: Problem, own: Record, depth: int, free_at: int) -> float:
+    """When the process's next `depth` actions are over, if they are queued now."""
+    for level in range(depth):
+        free_at = rules.end_of(problem.steps[np.uint64(own.step + level)], free_at)
+    return float(free_at)
+
+
+@inline
+def _assess(problem: Problem, now: Record, entry: Record, own: Record) -> None:
+    """`rate` is the Gittins index: the most chance for each unit that is expected to be used."""
+    process, checkpoints = problem.processes[entry.process], problem.checkpoints
+    own.step, own.checkpoint, own.spent = entry.step, entry.checkpoint, entry.spent
+    own.latest, own.gap, own.left = entry.latest, entry.gap, process.length - now.started
+    own.given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
+    ready = max(rules.ready_at(problem.steps[entry.step], now.free_at), now.clock + entry.gap)
+    own.met = met = rules.first_met(problem.deadlines, wide(process.first_deadline), ready)
+    own.chance, own.rate, own.last_length, own.mean_length = 0.0, -1.0, 0.0, 0.0
+    point, length = wide(entry.checkpoint), wide(entry.gap)
+    while now.clock + length <= entry.latest:
+        met = rules.first_met(problem.deadlines, met, now.clock + length)
+        own.chance += checkpoints[point].probability * own.given * problem.deadlines[met].at_least
+        own.mean_length += checkpoints[point].at_least * own.given * (length - own.last_length)
+        own.last_length = length
+        if own.chance > own.rate * own.mean_length:
+            own.rate, own.best_chance = own.chance / own.mean_length, own.chance
+            own.best_length, own.best_mean_length = length, own.mean_length
+        point += 1
+        length = checkpoints[point].time - entry.spent
+    own.chance = max(own.chance, 1e-200)
+
+
+@inline
+def rank(problem: Problem, position: Position, ranked: np.ndarray) -> int:
+    """Put the processes with the highest rates into `ranked`, which has two spare places."""
+    count, own = 0, ranked[MAX_TOKENS + 1]
+    for index in range(position.now.alive):
+        _assess(problem, position.now, position.live[index], own)
+        own.index, at = index, count
+        while at > 0 and (
+            own.rate > ranked[at - 1].rate * (1 + 1e-6)
+            or (own.rate > ranked[at - 1].rate * (1 - 1e-6) and own.left < ranked[at - 1].left)
+        ):
+            ranked[at] = ranked[at - 1]
+            at -= 1
+        ranked[at] = own
+        count = min(count + 1, MAX_TOKENS)
+    return count
+
+
+@inline
+def count_shared(problem: Problem, ranked: np.ndarray, shared: np.ndarray) -> None:
+    """`shared[i, j]` is how many next actions two processes have in common."""
+    for i in range(len(ranked)):
+        shared[i, i] = ranked[i].left
+        for j in range(i):
+            one, other, depth = np.uint64(ranked[i].step), np.uint64(ranked[j].step), np.uint64(0)
+            while (
+                NO_ACTION
+                != problem.steps[one + depth].action
+                == problem.steps[other + depth].action
+            ):
+                depth += np.uint64(1)
+            shared[i, j] = shared[j, i] = depth
+
+
+@inline
+def schedule_subtrees(
+    problem: Problem, now: Record, ranked: np.ndarray, shared: np.ndarray, subtrees: np.ndarray
+) -> None:
+    """Commit to each subtree in turn, and compute its processes in order of rate.
+
+    `waiting` starts no further action before termination; `acting` starts a process's own as
+    its turn begins.
+    """
+    for i in range(len(ranked)):
+        own, above = ranked[i], -1
+        for level in range(LEVELS):
+            tree, leader, depth = subtrees[i, level], i, own.left if level else 0
+            for j in range(len(ranked)):
+                if shared[i, j] > above:
+                    leader, depth = min(leader, j), min(depth, shared[i, j])
+            tree.leader, tree.depth, above = leader, depth, depth
+            tree.free_at = end_after(problem, own, depth, now.free_at)
+            head = subtrees[leader, level]
+            if leader == i:
+                head.size, head.busy, head.total = 0, 0.0, 0.0
+                head.waiting_failure = head.acting_failure = 1.0
+            tree.delay, start = head.busy, now.clock + head.busy
+            tree.waiting = chance(problem, own, depth, tree.free_at, start, NEVER_COMMIT)
+            tree.acting = chance(problem, own, depth, tree.free_at, start, start)
+            head.size, head.total = head.size + 1, head.total + own.chance
+            head.busy += own.mean_length * tree.acting / own.chance
+            head.waiting_failure *= 1 - tree.waiting
+            head.acting_failure *= 1 - tree.acting

@@ -1,0 +1,118 @@
+"""Scoring any agent on an instance."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from cope_agents.agent.base import Agent, BatchAgent
+from cope_agents.ppo.agent import LearnedAgent
+from cope_agents.registry import as_agent
+from cope_agents.scoring.batches import first_state, score_frontiers
+from cope_agents.scoring.exact import score_exactly, score_memoryless
+from cope_agents.scoring.recorded import sample_each_draw, score_each_draw
+from cope_agents.scoring.sampling import score_by_sampling
+from cope_agents.scoring.score import Score
+from cope_agents.scoring.sources import choose_draws
+from cope_agents.solver.agent import Optimal
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks import values
+
+EPISODES = 100
+MAX_BRANCHES = 20_000
+_WIDE = 200  # Past this many processes a branch costs so much that fewer are followed.
+
+
+def evaluate(
+    agent: Any,
+    instance: Instance,
+    *,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    exact: bool | None = None,
+    shape: tuple[int, int] | None = None,
+    draws: str | None = None,
+) -> Score:
+    """An agent's probability of success. `agent` is an agent, its name, or a trained model.
+
+    A deterministic agent is scored exactly, unless its episodes branch more than 20,000 times
+    (fewer, past 200 processes). Otherwise `episodes` are sampled, with draws that depend only on
+    `seed` and the instance. `exact` insists on one method. `shape` pads the spaces to the (P, B)
+    that the agent expects; a model brings its own.
+
+    With `draws="recorded"` the instance's own draws are played. `success` is then what the agent
+    achieved, and `predicted` is its score under the model.
+
+    >>> from cope_gym import make_family
+    >>> score = evaluate("optimal", make_family("airport")(0))
+    >>> round(score.success, 9), score.exact
+    (0.85, True)
+    """
+    return evaluate_many(
+        agent, [instance], episodes=episodes, seed=seed, exact=exact, shape=shape, draws=draws
+    )[0]
+
+
+def evaluate_many(
+    agent: Any,
+    instances: Sequence[Instance],
+    *,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    exact: bool | None = None,
+    shape: tuple[int, int] | None = None,
+    draws: str | None = None,
+) -> list[Score]:
+    """As `evaluate`. A model decides for the states of all the instances in one call."""
+    player = as_agent(agent)
+    episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
+    exact = None if exact is None else values.flag(exact, "exact")
+    if exact and not player.deterministic:
+        raise CopeError("only an agent with deterministic = True can be scored exactly")
+    starts = [first_state(player, instance, shape) for instance in instances]
+    achieved: list[Score | None] = []
+    for instance, start in zip(instances, starts, strict=True):
+        if choose_draws(draws, instance) == "model":
+            achieved.append(None)
+        elif player.deterministic and exact is not False:
+            achieved.append(score_each_draw(player, start, instance.draws))
+        else:
+            achieved.append(sample_each_draw(player, start, instance.draws, episodes, seed))
+    predicted = _under_the_model(player, starts, episodes, seed, exact)
+    return [_combined(*pair) for pair in zip(predicted, achieved, strict=True)]
+
+
+def branch_limit(instance: Instance) -> int:
+    return MAX_BRANCHES * _WIDE // max(len(instance.processes), _WIDE)
+
+
+def _under_the_model(
+    agent: Agent, starts: list[State], episodes: int, seed: int, exact: bool | None
+) -> list[Score]:
+    if exact is False or not agent.deterministic:
+        return [score_by_sampling(agent, start, episodes, seed) for start in starts]
+    limit = MAX_BRANCHES if exact else min(branch_limit(start.instance) for start in starts)
+    if isinstance(agent, BatchAgent):
+        scores = score_frontiers(agent, starts, limit)
+    elif type(agent) is Optimal:  # Its value is the same in both modes, and blocks are quicker.
+        scores = [score_memoryless(agent, start.copy("checkpoint"), limit) for start in starts]
+    elif type(agent) is LearnedAgent:
+        scores = [score_memoryless(agent, start, limit) for start in starts]
+    else:
+        scores = [score_exactly(agent, start, limit) for start in starts]
+    reason = f"the agent's episodes branch more than {limit:,} times"
+    if exact and None in scores:
+        raise CopeError(reason)
+    return [
+        score or replace(score_by_sampling(agent, start, episodes, seed), note=f"sampled: {reason}")
+        for start, score in zip(starts, scores, strict=True)
+    ]
+
+
+def _combined(predicted: Score, achieved: Score | None) -> Score:
+    score, notes = predicted, [predicted.note]
+    if achieved is not None:
+        score = replace(achieved, predicted=predicted.success)
+        notes = [predicted.note and f"the prediction is {predicted.note}"]
+    if score.illegal:
+        notes.append("an illegal action idles for one unit, as in the environment")
+    return replace(score, note="; ".join(filter(None, notes)))

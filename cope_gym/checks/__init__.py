@@ -1,0 +1,1 @@
+"""Checking what users pass, and wording their mistakes."""

@@ -1,0 +1,99 @@
+"""Single values as people write them: `8`, `8.0` and `"8"` are all the number 8."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any
+
+from cope_gym.checks.errors import CopeError, quote, unknown
+from cope_gym.checks.limits import MAX_NAME, MAX_TIME, check_count
+
+_DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
+
+
+def _scalar(value: Any) -> object:
+    """The Python value in a NumPy scalar, or in an array or tensor without dimensions."""
+    return value.item() if getattr(value, "ndim", None) == 0 else value
+
+
+def number(value: object, what: str) -> float:
+    value = _scalar(value)
+    if isinstance(value, str):
+        text = unicodedata.normalize("NFKC", value[:400]).strip().replace("−", "-")
+        if len(value) <= 400 and _DECIMAL.fullmatch(text):
+            value = float(text)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise CopeError(f"{what} must be a number, not {quote(value)}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not math.isfinite(result):
+        shown = "NaN" if math.isnan(result) else "infinite"
+        raise CopeError(f"{what} must be a finite number, but is {shown}")
+    return result
+
+
+def _integer(value: object, what: str) -> int:
+    value = _scalar(value)
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        return int(value)
+    real = number(value, what)
+    if abs(real - round(real)) > 1e-9:
+        raise CopeError(f"{what} must be a whole number, not {real}")
+    return round(real)
+
+
+def whole(value: object, what: str, low: int = -MAX_TIME, high: int | None = MAX_TIME) -> int:
+    if type(value) is not int:
+        value = _integer(value, what)
+    if value < low:
+        raise CopeError(f"{what} must be at least {low:,}, not {quote(value)}")
+    if high is not None and value > high:
+        raise CopeError(f"{what} {quote(value)} is more than the limit of {high:,}")
+    return value
+
+
+def real(value: object, what: str, low: float = 0.0, high: float = math.inf) -> float:
+    result = number(value, what)
+    if not low <= result <= high:
+        span = f"at least {low:g}" if high == math.inf else f"between {low:g} and {high:g}"
+        raise CopeError(f"{what} must be {span}, not {result:g}")
+    return result
+
+
+def several(value: Any, what: str, parts: Sequence[str]) -> tuple[Any, ...]:
+    """One value for each of `parts`."""
+    listed = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    if not listed or getattr(value, "ndim", 1) != 1 or len(found := tuple(value)) != len(parts):
+        raise CopeError(f"{what} must be ({', '.join(parts)}), not {quote(value)}")
+    return found
+
+
+def choice(value: object, what: str, known: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise unknown(what, value, known)
+    return str(value)
+
+
+def flag(value: object, what: str) -> bool:
+    value = _scalar(value)
+    if not isinstance(value, numbers.Real) or value not in (True, False):
+        raise CopeError(f"{what} must be true or false, not {quote(value)}")
+    return bool(value)
+
+
+def label(value: object, what: str) -> str:
+    """A name, trimmed and composed, so that names which look equal are equal."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool):
+        value = quote(int(value))
+    if not isinstance(value, str):
+        raise CopeError(f"{what} must be text, not {quote(value)}")
+    if value.isascii() and len(value) <= MAX_NAME:
+        return value.strip()
+    check_count(len(value), MAX_NAME, f"characters in {what}")
+    if any("\ud800" <= c <= "\udfff" for c in value):
+        raise CopeError(f"{what} {quote(value)} is not valid Unicode")
+    return unicodedata.normalize("NFC", value).strip()

@@ -1,0 +1,1 @@
+"""How kernels are compiled, cached, called and interrupted. No rule of the MDP is here."""

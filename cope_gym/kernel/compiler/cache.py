@@ -1,0 +1,83 @@
+"""Compiled kernels on disk. Whatever goes wrong here costs a compilation, and nothing else.
+
+Numba's own cache misses edits to a callee in another file, trusts damaged files, and numbers its
+entries through an index for which machines can race. Here a file's name says all that its content
+depends on, and the content begins with its own checksum.
+"""
+
+import hashlib
+import inspect
+import pickle
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import platformdirs
+from numba.core import serialize
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+
+from cope_gym.checks.errors import CopeError
+from cope_gym.files.atomic import write_atomically
+
+_DIGEST_SIZE = hashlib.sha256().digest_size
+
+
+class KernelCache(NullCache):
+    """Stands in for the cache of a Numba dispatcher."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._name = f"{function.__module__}.{function.__qualname__}"
+        source = Path(inspect.getfile(function))
+        # Elsewhere, as in a notebook, nothing would tell that the code has changed.
+        known = source.is_file() and source.suffix == ".py" and not function.__closure__
+        self._folder = _folder(source.parent, numba.config.CACHE_DIR) if known else None
+
+    def _file(self, signature: Any, codegen: Any) -> Path | None:
+        if self._folder is None:
+            return None
+        versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        settings = numba.config.BOUNDSCHECK, numba.config.OPT
+        key = repr((str(signature), codegen.magic_tuple(), versions, settings))
+        return self._folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        with suppress(Exception):
+            if file := self._file(signature, context.codegen()):
+                data = file.read_bytes()
+                if data[:_DIGEST_SIZE] == _checksum(file, data[_DIGEST_SIZE:]):
+                    return CompileResult._rebuild(context, *pickle.loads(data[_DIGEST_SIZE:]))
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        file = self._file(signature, result.codegen)
+        if file and not result.library.has_dynamic_globals:
+            data = serialize.dumps(result._reduce())
+            with suppress(CopeError):
+                write_atomically(file, _checksum(file, data) + data, overwrite=True)
+
+
+def _checksum(file: Path, data: bytes) -> bytes:
+    return hashlib.sha256(file.name.encode() + data).digest()
+
+
+@cache
+def _folder(package: Path, users_folder: str) -> Path | None:
+    """Named after the sources. A kernel may call into this package and its own."""
+    digest, here = hashlib.sha256(), Path(__file__).parents[1]
+    try:
+        for source in sorted({*here.rglob("*.py"), *package.glob("*.py")}):
+            text = source.read_bytes()
+            if b"cope_gym.kernel" in text or here in source.parents:
+                digest.update(text)
+        return Path(
+            users_folder or platformdirs.user_cache_dir("cope-gym"), digest.hexdigest()[:16]
+        )
+    except (OSError, RuntimeError):  # The latter: a user with no home folder.
+        return None

@@ -1,0 +1,87 @@
+"""The hidden draws, and a whole step played against them."""
+
+import numpy as np
+
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.jit import Record, inline
+from cope_gym.kernel.rng import uniform
+from cope_gym.kernel.tables import Mode, Position, Problem
+
+DRAW = np.dtype([("completion_time", "i4"), ("deadline", "i4")], align=True)
+
+EPISODE = np.dtype(
+    [
+        ("stream", "u8"),
+        ("weight", "f8"),  # the probability that reward="expected" has not yet paid out
+        ("expected", "?"),
+        ("recorded", "?"),  # the draw was put there before the start, and is not sampled
+        ("success", "?"),
+        ("sampled_success", "?"),  # the draw has won, even if reward="expected" played on
+        ("illegal", "?"),  # of the last step
+        ("late", "?"),  # the last step ended with its process terminating too late
+    ],
+    align=True,
+)
+
+
+@inline
+def _sample(points: np.ndarray, point: int, episode: Record) -> int:
+    level = 1.0 - uniform(episode)
+    while points[point].time < rules.INFINITY and points[point + 1].at_least >= level:
+        point += 1
+    return points[point].time
+
+
+@inline
+def begin(problem: Problem, position: Position, hidden: np.ndarray, episode: Record) -> None:
+    """Start an episode, and sample each completion time and deadline unless they are recorded."""
+    rules.begin(problem, position)
+    episode.weight, episode.success, episode.illegal, episode.late = 1.0, False, False, False
+    episode.sampled_success = False
+    for index in range(len(problem.processes)):
+        process = problem.processes[index]
+        # Sampled either way, so that replaying one draw does not change later episodes.
+        completion_time = _sample(problem.checkpoints, process.first_checkpoint, episode)
+        deadline = _sample(problem.deadlines, process.first_deadline, episode)
+        if not episode.recorded:
+            hidden[index].completion_time, hidden[index].deadline = completion_time, deadline
+
+
+@inline
+def play(
+    problem: Problem,
+    position: Position,
+    hidden: np.ndarray,
+    episode: Record,
+    mode: Mode,
+    action: int,
+    repeats: int,
+) -> float:
+    """Play one action, and return the reward."""
+    legal, index = rules.attempt(problem, position, mode, action, repeats)
+    episode.illegal, episode.late = not legal, False
+    if index == rules.NOBODY:
+        return 0.0
+    entry = position.live[index]
+    drawn = hidden[entry.process]
+    terminated = drawn.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
+    ready = rules.ready_at(problem.steps[entry.step], position.now.free_at)
+    won = terminated and ready <= drawn.deadline
+    reward = 1.0 if won else 0.0
+    episode.sampled_success |= won
+    if episode.expected:
+        success, late, unfinished = rules.odds(problem, position, index)
+        reward = episode.weight * success
+        episode.weight *= 1 - success
+        # A draw that fails here is already a failing branch in the right proportion. One that
+        # succeeds, here or earlier, is replaced.
+        if won or drawn.completion_time < entry.spent:
+            terminated = uniform(episode) * (late + unfinished) < late
+        won = late + unfinished == 0
+    if won:
+        episode.success = True
+        rules.succeed(position)
+    else:
+        episode.late = terminated
+        rules.carry_on(problem, position, index, terminated)
+    return reward

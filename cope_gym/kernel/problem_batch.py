@@ -1,0 +1,62 @@
+"""Room for one instance per environment. Families write into it, and the rules read from it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import inline
+from cope_gym.kernel.tables import DTYPES, Problem
+
+
+class Sizes(NamedTuple):
+    """The length of each table of a `Problem`."""
+
+    processes: int
+    steps: int
+    checkpoints: int
+    deadlines: int
+
+
+class ProblemBatch(NamedTuple):
+    """The tables of a `Problem`, each shaped [slot, capacity]."""
+
+    processes: np.ndarray
+    steps: np.ndarray
+    checkpoints: np.ndarray
+    deadlines: np.ndarray
+    counts: np.ndarray  # [slot], how many processes are in use
+    shared: bool  # whether `checkpoints` and `deadlines` have one row, which serves every slot
+
+
+def new_problems(slots: int, sizes: Sizes) -> ProblemBatch:
+    tables = (np.zeros((slots, n), dtype) for n, dtype in zip(sizes, DTYPES, strict=True))
+    return ProblemBatch._make([*tables, np.zeros(slots, np.int64), False])
+
+
+def grown(problems: ProblemBatch, sizes: Sizes) -> ProblemBatch:
+    """`problems` itself if `sizes` fit, or else a copy with more room."""
+    room = Sizes._make(table.shape[1] for table in problems[:4])
+    if all(needed <= available for needed, available in zip(sizes, room, strict=True)):
+        return problems
+    larger = new_problems(len(problems.counts), Sizes._make(map(max, sizes, room)))
+    for old, new in zip(problems[:5], larger[:5], strict=True):
+        new[..., : old.shape[-1]] = old
+    return larger
+
+
+def view(problems: ProblemBatch, slot: int) -> Problem:
+    return Problem(
+        problems.processes[slot][: problems.counts[slot]],
+        problems.steps[slot],
+        problems.checkpoints[0 if problems.shared else slot],
+        problems.deadlines[0 if problems.shared else slot],
+    )
+
+
+problem_in = inline(view)
+
+
+@inline
+def copy_records(source: np.ndarray, first: int, end: int, target: np.ndarray, at: int) -> None:
+    for offset in range(end - first):
+        target[np.uint64(at + offset)] = source[np.uint64(first + offset)]

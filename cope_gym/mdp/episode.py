@@ -1,0 +1,61 @@
+"""One episode on one instance, without Gymnasium: a state and its hidden draws."""
+
+from typing import Any
+
+import numpy as np
+
+from cope_gym.checks import values
+from cope_gym.instance import Draw
+from cope_gym.kernel import single
+from cope_gym.kernel.compiler.jit import EntryPoint
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.kernel.hidden_draws import DRAW, EPISODE
+from cope_gym.mdp.packing import pack_draw
+from cope_gym.mdp.state import State, check_action, check_repeats
+
+
+class Episode(OwnsArrays):
+    """Starts afresh from `start`'s instance. `stream` fixes the draws, unless `draw` is given."""
+
+    def __init__(
+        self, start: State, stream: int, draw: Draw | None = None, expected: bool = False
+    ) -> None:
+        self.state, self._expected = start.copy(), values.flag(expected, "expected")
+        self.state.weight, stream = 1.0, values.whole(stream, "stream", 0, 2**64 - 1)
+        if self._expected and draw is not None:
+            start.instance.check_draw(draw)
+        self._hidden = np.zeros(len(start.instance.processes), DRAW)
+        self._status = np.zeros(1, EPISODE)[0]
+        self._status["stream"], self._status["expected"] = stream, self._expected
+        single.begin_episode.call(start.problem, self.state.position, self._hidden, self._status)
+        if draw is not None:
+            self._hidden = pack_draw(start.instance, draw)
+
+    def step(self, action: int, repeats: int = 1) -> float:
+        """Play an action, and return the reward. `state` becomes a new object."""
+        action = check_action(action, sum(self.state.shape))
+        return self.run(single.play, action, check_repeats(repeats))
+
+    def run(self, kernel: EntryPoint, *arguments: Any) -> Any:
+        """Let a kernel play on. It is given what `hidden.play` needs, then `arguments`."""
+        state = self.state = self.state.copy()
+        result = kernel.call(
+            state.problem, state.position, self._hidden, self._status, state.mode, *arguments
+        )
+        if self._expected:
+            state.weight = float(self._status["weight"])
+        return result
+
+    @property
+    def success(self) -> bool:
+        return bool(self._status["success"])
+
+    @property
+    def illegal(self) -> bool:
+        """Whether the last action was illegal."""
+        return bool(self._status["illegal"])
+
+    @property
+    def late(self) -> bool:
+        """Whether the last action made its process terminate too late."""
+        return bool(self._status["late"])

@@ -1,0 +1,115 @@
+"""From an `Instance` to the kernels' tables, and back."""
+
+from collections.abc import Callable, Iterable
+from functools import cache, partial
+
+import numpy as np
+
+from cope_gym.distribution import NEVER, Distribution, Time
+from cope_gym.instance import Action, Draw, Instance, Process
+from cope_gym.kernel import tables
+from cope_gym.kernel.full_observation import Padding
+from cope_gym.kernel.hidden_draws import DRAW
+from cope_gym.kernel.tables import INFINITY, NO_ACTION, Problem
+
+
+class PointPool:
+    """Distributions laid end to end, each distinct one once. Equal offsets mean equal ones."""
+
+    def __init__(self) -> None:
+        self._offsets: dict[Distribution, int] = {}
+        self._rows: list[tuple[int, float, float]] = []
+
+    def add(self, distribution: Distribution) -> int:
+        offset = self._offsets.setdefault(distribution, len(self._rows))
+        if offset == len(self._rows):
+            self._rows += [(time, distribution[time], 0.0) for time in distribution.times]
+            self._rows.append((INFINITY, distribution.get(NEVER, 0.0), 0.0))
+        return offset
+
+    def array(self) -> np.ndarray:
+        points = np.array(self._rows, tables.POINT)
+        tables.derive_points(points)
+        return points
+
+
+def pack(instance: Instance) -> Problem:
+    """The instance's tables, built once and kept on it. Nothing may write to them."""
+    instance = instance.without_draws()
+    if "_problem" not in vars(instance):
+        vars(instance)["_problem"] = _pack(instance)
+    return vars(instance)["_problem"]
+
+
+def _pack(instance: Instance) -> Problem:
+    derived = (0, 0, 0, 0)
+    rows = {
+        name: (k, a.duration, a.earliest_start, INFINITY if a.deadline is None else a.deadline)
+        for k, (name, a) in enumerate(instance.actions.items())
+    }
+    checkpoints, deadlines = PointPool(), PointPool()
+    processes = []
+    steps: list[tuple[int, ...]] = []
+    for process in instance.processes:
+        offsets = checkpoints.add(process.completion_time), deadlines.add(process.deadline)
+        processes.append((len(steps), *offsets, len(process.prefix), 0, 0, 0))
+        steps += [rows[name] + derived for name in process.prefix]
+        steps.append((NO_ACTION, 0, 0, INFINITY, *derived))
+    problem = Problem(
+        np.array(processes, tables.PROCESS),
+        np.array(steps, tables.STEP),
+        checkpoints.array(),
+        deadlines.array(),
+    )
+    tables.derive_processes(problem)
+    return problem
+
+
+def unpack(
+    problem: Problem, name: str, action_name: Callable[[int], str], known: dict[str, Action]
+) -> Instance:
+    """The instance in generated tables. `known` are actions that exist even if unused."""
+    used: dict[int, Action] = {}
+    processes: list[Process] = []
+    checkpoints, deadlines = (cache(partial(_distribution, points)) for points in problem[2:])
+    for first_step, first_checkpoint, first_deadline, length, *_ in problem.processes.tolist():
+        steps = problem.steps[first_step : first_step + length].tolist()
+        for action, duration, earliest_start, deadline, *_ in steps:
+            if action not in used:
+                limit = None if deadline == INFINITY else deadline
+                used[action] = Action(duration, earliest_start, limit)
+        prefix = tuple([action_name(step[0]) for step in steps])
+        parts = checkpoints(first_checkpoint), deadlines(first_deadline), prefix
+        processes.append(Process.unchecked(*parts, f"p{len(processes)}"))
+    return Instance(processes, known | {action_name(k): used[k] for k in sorted(used)}, name)
+
+
+def _distribution(points: np.ndarray, index: int) -> Distribution:
+    found: dict[Time, float] = {}
+    while True:
+        time, probability, _ = points.item(index)
+        if time == INFINITY:
+            return Distribution.unchecked(found | {NEVER: probability} if probability else found)
+        found[time] = probability
+        index += 1
+
+
+def padding_for(instances: Iterable[Instance]) -> Padding:
+    """The least with which the full observation shows each of them."""
+    counts = (
+        (len(process.prefix), len(process.completion_time.times), len(process.deadline))
+        for instance in instances
+        for process in instance.processes
+    )
+    return Padding._make(map(max, zip(*counts, strict=True)))
+
+
+def pack_draw(instance: Instance, draw: Draw) -> np.ndarray:
+    instance.check_entries(draw)
+    times = [INFINITY if time == NEVER else time for time in draw.completion_times]
+    return np.array(list(zip(times, draw.deadlines, strict=True)), DRAW)
+
+
+def unpack_draw(hidden: np.ndarray) -> Draw:
+    times = [NEVER if time == INFINITY else time for time in hidden["completion_time"].tolist()]
+    return Draw(tuple(times), hidden["deadline"].tolist())

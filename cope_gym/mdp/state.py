@@ -1,0 +1,226 @@
+"""The public state of an episode, for agents and for anyone who wants to look ahead."""
+
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote
+from cope_gym.checks.limits import (
+    MAX_ACTIONS,
+    MAX_OBSERVATION,
+    MAX_POINTS,
+    MAX_PREFIX,
+    MAX_PROCESSES,
+    MAX_TIME,
+    check_count,
+)
+from cope_gym.instance import Instance
+from cope_gym.kernel import single
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.kernel.full_observation import Padding, full_size
+from cope_gym.kernel.observation import observation_size
+from cope_gym.kernel.tables import Mode, Position, new_position
+from cope_gym.mdp.packing import pack, padding_for
+
+DECISIONS = ("unit", "checkpoint")
+OBSERVATIONS = ("summary", "full")
+
+
+def check_decisions(decisions: str) -> str:
+    return values.choice(decisions, "decisions", DECISIONS)
+
+
+def make_mode(processes: int, actions: int, decisions: str) -> Mode:
+    return Mode(int(processes), int(actions), check_decisions(decisions) == "checkpoint")
+
+
+def choose_padding(
+    observation: str, padding: Any, mode: Mode, default: Callable[[], Padding]
+) -> Padding | None:
+    """The padding of a full observation, or `None` for a summary."""
+    if values.choice(observation, "observation", OBSERVATIONS) == "summary":
+        if padding is not None:
+            raise CopeError('padding is only for observation="full"')
+        return None
+    counts = values.several(default() if padding is None else padding, "padding", Padding._fields)
+    chosen = Padding(
+        values.whole(counts[0], "padding for the prefix", 0, MAX_PREFIX),
+        values.whole(counts[1], "padding for checkpoints", 0, MAX_POINTS),
+        values.whole(counts[2], "padding for deadlines", 1, MAX_POINTS),
+    )
+    check_count(full_size(mode, chosen), MAX_OBSERVATION, "values in the full observation")
+    return chosen
+
+
+def too_little_padding(instance: Instance, padding: Padding) -> CopeError:
+    return CopeError(
+        f"instance {quote(instance.name)} needs padding={tuple(padding_for([instance]))} "
+        f"(prefix, checkpoints, deadlines), but the full observation has {tuple(padding)}"
+    )
+
+
+def check_action(action: Any, count: int) -> int:
+    """Kernels do not check bounds, so nothing outside the action space may reach them."""
+    try:
+        index = operator.index(action)
+    except TypeError:
+        hint = " (an agent returns None when it gives up)" if action is None else ""
+        raise CopeError(f"an action must be an integer, not {quote(action)}{hint}") from None
+    if not 0 <= index < count:
+        raise CopeError(f"action {index} is outside the action space, 0 to {count - 1}")
+    return index
+
+
+def check_repeats(repeats: Any) -> int:
+    return min(values.whole(repeats, "repeats", 0, None), MAX_TIME)
+
+
+def _check_shape(shape: Any, own: tuple[int, int]) -> tuple[int, int]:
+    counts = values.several(shape, "shape", ("processes", "actions"))
+    processes = values.whole(counts[0], "the processes in shape", 0, MAX_PROCESSES)
+    actions = values.whole(counts[1], "the actions in shape", 0, MAX_ACTIONS)
+    if processes < own[0] or actions < own[1]:
+        raise CopeError(f"shape {processes, actions} is smaller than the instance's {own}")
+    return processes, actions
+
+
+def _copied(records: Any) -> np.ndarray:
+    """NumPy's own copy goes field by field, which is several times slower."""
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
+class Outcomes(NamedTuple):
+    """What an action can lead to: success, or one of `others` as (probability, state).
+
+    With two others, the first is the process going on, and the second is its terminating late.
+    """
+
+    legal: bool
+    success: float
+    others: list[tuple[float, "State"]]
+
+
+class State(OwnsArrays):
+    """What an agent may know: the model, the clock, and who has had how much computation.
+
+    `State(instance)` is the first state. `shape` is the (P, B) of a padded action space.
+    """
+
+    __slots__ = ("instance", "mode", "position", "problem", "weight")
+
+    def __init__(
+        self, instance: Instance, decisions: str = "unit", shape: tuple[int, int] | None = None
+    ) -> None:
+        if not isinstance(instance, Instance):
+            raise CopeError(f"expected an Instance, not {quote(instance)}; see cope_gym.load")
+        own = len(instance.processes), len(instance.actions)
+        self.instance = instance.without_draws()
+        self.mode = make_mode(*(own if shape is None else _check_shape(shape, own)), decisions)
+        self.problem = pack(instance)
+        self.position = new_position(own[0])
+        self.weight = 1.0
+        single.begin.call(self.problem, self.position)
+
+    @property
+    def clock(self) -> int:
+        """T."""
+        return int(self.position.now["clock"])
+
+    @property
+    def wait(self) -> int:
+        """W: the time until the running (and any queued) actions have ended."""
+        return int(self.position.now["free_at"]) - self.clock
+
+    @property
+    def started(self) -> int:
+        """L: how many actions have been started."""
+        return int(self.position.now["started"])
+
+    @property
+    def spent(self) -> dict[int, int]:
+        """T_i for each process that is alive."""
+        live = self._live()
+        return dict(zip(live["process"].tolist(), live["spent"].tolist(), strict=True))
+
+    @property
+    def gaps(self) -> dict[int, int]:
+        """For each process that is alive, the computation left to its next checkpoint."""
+        return dict(zip(self.alive, self._live()["gap"].tolist(), strict=True))
+
+    @property
+    def alive(self) -> list[int]:
+        return self._live()["process"].tolist()
+
+    @property
+    def done(self) -> bool:
+        return not self.position.now["alive"]
+
+    @property
+    def decisions(self) -> str:
+        return DECISIONS[self.mode.blocks]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(P, B): action `i < P` computes process `i`, and `P + k` executes action `k`."""
+        return self.mode.processes, self.mode.actions
+
+    def action_mask(self) -> np.ndarray:
+        mask = np.zeros(self.mode.processes + self.mode.actions, np.int8)
+        single.fill_mask.call(self.problem, self.position, self.mode, mask)
+        return mask
+
+    def legal_actions(self) -> list[int]:
+        return self.action_mask().nonzero()[0].tolist()
+
+    def observation(
+        self, observation: str = "summary", padding: tuple[int, int, int] | None = None
+    ) -> np.ndarray:
+        """What an environment with these arguments shows. `padding` defaults to the least."""
+        mode = self.mode
+        room = choose_padding(observation, padding, mode, lambda: padding_for([self.instance]))
+        size = observation_size(mode.processes) if room is None else full_size(mode, room)
+        out = np.zeros(size, np.float32)
+        single.observe.call(self.problem, self.position, mode, self.weight, out)
+        if room and not single.extend.call(self.problem, self.position, mode, room, out):
+            raise too_little_padding(self.instance, room)
+        return out
+
+    def outcomes(self, action: int, repeats: int = 1) -> Outcomes:
+        """Look ahead without changing this state.
+
+        A unit of computation is repeated up to `repeats` times, but not past a checkpoint.
+        """
+        action = check_action(action, self.mode.processes + self.mode.actions)
+        going, out = self.copy(), self.copy()
+        legal, success, late, unfinished = single.branch.call(
+            self.problem, going.position, self.mode, action, check_repeats(repeats), out.position
+        )
+        others = [(p, state) for p, state in ((unfinished, going), (late, out)) if p > 0]
+        return Outcomes(legal, success, others)
+
+    def copy(self, decisions: str | None = None) -> "State":
+        """An independent state, in the other mode of decisions if one is named."""
+        twin = State.__new__(State)
+        twin.instance, twin.problem, twin.weight = self.instance, self.problem, self.weight
+        twin.mode = self.mode if decisions is None else make_mode(*self.shape, decisions)
+        twin.position = Position(_copied(self.position.now)[0], _copied(self.position.live))
+        return twin
+
+    def key(self) -> tuple[int, int, int, tuple[tuple[int, int], ...]]:
+        """A hashable value that is equal for equal states of one instance."""
+        return self.clock, self.wait, self.started, tuple(self.spent.items())
+
+    def _live(self) -> np.ndarray:
+        return self.position.live[: self.position.now["alive"]]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__slots__}
+
+    def __repr__(self) -> str:
+        return (
+            f"State(clock={self.clock}, wait={self.wait}, started={self.started}, "
+            f"spent={self.spent})"
+        )

@@ -1,0 +1,120 @@
+"""What happened in an episode, in the terms that text and pictures need."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+from cope_gym.mdp.episode import Episode
+from cope_gym.mdp.state import State
+
+
+class Reason(Enum):
+    """Why a process is no longer alive."""
+
+    SUCCESS = "ready in time"
+    LATE = "finished too late"
+    UNFINISHED = "will never finish"
+    TARDY = "no time left"
+    INVALID = "another action started"
+
+
+@dataclass(frozen=True)
+class Span:
+    """Computation of process `subject`, execution of action `subject`, or idling."""
+
+    kind: str  # "compute", "execute" or "idle"
+    subject: int
+    start: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Exit:
+    time: int
+    reason: Reason
+    after: int  # how many spans had begun
+
+
+class Trajectory:
+    """Plays an episode, and keeps its spans, the checkpoints passed, and each process's exit."""
+
+    def __init__(self, episode: Episode) -> None:
+        self._episode = episode
+        self.instance = episode.state.instance
+        self.spans: list[Span] = []
+        self.checkpoints: list[tuple[int, int]] = []  # (process, time)
+        self.exits: dict[int, Exit] = {}
+        self.spent = [0] * len(self.instance.processes)
+        self.gave_up = False
+        self._at_checkpoint = False
+        for process in sorted(set(range(len(self.spent))) - set(self.state.alive)):
+            self._leave(process, self._why_hopeless(process))
+
+    @property
+    def state(self) -> State:
+        return self._episode.state
+
+    @property
+    def success(self) -> bool:
+        return self._episode.success
+
+    @property
+    def over(self) -> bool:
+        return self.gave_up or self.state.done
+
+    def step(self, action: int, repeats: int = 1) -> None:
+        before = self.state
+        if before.done:
+            return
+        self._episode.step(action, repeats)
+        after, executed = self.state, action - before.shape[0]
+        gone = sorted(set(before.alive) - set(after.alive))
+        reasons = {}
+        if self._episode.illegal:
+            self._extend("idle", action, before.clock)
+        elif executed >= 0:
+            name = list(self.instance.actions)[executed]
+            end = after.clock + after.wait
+            self.spans.append(
+                Span("execute", executed, end - self.instance.actions[name].duration, end)
+            )
+            for process in gone:
+                if self.instance.processes[process].prefix[before.started :][:1] != (name,):
+                    reasons[process] = Reason.INVALID
+        else:
+            self._compute(action, before.clock)
+            if self.success:
+                gone, reasons = [action], {action: Reason.SUCCESS}
+            elif self._episode.late:
+                reasons = {action: Reason.LATE}
+        for process in gone:
+            self._leave(process, reasons.get(process) or self._why_hopeless(process))
+
+    def _compute(self, process: int, start: int) -> None:
+        self._extend("compute", process, start)
+        self.spent[process] += self.state.clock - start
+        profile = self.instance.processes[process].completion_time
+        self._at_checkpoint = self.spent[process] in profile
+        if self._at_checkpoint:
+            self.checkpoints.append((process, self.state.clock))
+
+    def _extend(self, kind: str, subject: int, start: int) -> None:
+        last = self.spans[-1] if self.spans else None
+        if last and (last.kind, last.subject) == (kind, subject) and not self._at_checkpoint:
+            start = self.spans.pop().start
+        self._at_checkpoint = False
+        self.spans.append(Span(kind, subject, start, self.state.clock))
+
+    def _why_hopeless(self, process: int) -> Reason:
+        times = self.instance.processes[process].completion_time.times
+        return Reason.TARDY if times and times[-1] > self.spent[process] else Reason.UNFINISHED
+
+    def _leave(self, process: int, reason: Reason) -> None:
+        self.exits[process] = Exit(self.state.clock, reason, len(self.spans))
+
+    def verdict(self) -> str:
+        clock = self.state.clock
+        if self.success:
+            return f"success at time {clock}"
+        if self.gave_up:
+            return f"failure: the agent gave up at time {clock}"
+        return f"failure at time {clock}" if self.over else f"time {clock}"
