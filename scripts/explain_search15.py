@@ -11,10 +11,12 @@ import numpy as np
 import cope_agents
 import cope_gym
 from cope_gym import Instance
+from cope_gym.families.search15 import Search15
+from cope_gym.pictures.figures import new_figure, save_figure
 
 AGENTS = "optimal", "ppo-search15"
 MOVES = {"up": -4, "down": 4, "left": -1, "right": 1}
-EXCESS = "least f", "f + 2"
+GROUPS = "least f", "higher f", "others, if the\nfavourite does", "others, if it\ndoes not"
 SOON = 30  # expansions
 
 
@@ -66,7 +68,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     family, seeds = (
-        cope_gym.make_family("search15"),
+        Search15(),
         cope_gym.SEEDS["validation"][: arguments.count],
     )
     played = {name: computation(name, seeds) for name in AGENTS}
@@ -78,17 +80,33 @@ def main() -> None:
         f = np.array([f_value(family.board(seed), p.prefix) for p in instance.processes])
         least, soon = f == f.min(), finishing(instance)
         favourite = soon[:, 0].argmax()
-        rates["least f"] += list(soon[least])
-        rates["higher f"] += list(soon[~least])
-        outcome = "did" if soon[favourite, 1] else "did not"
-        rates[f"the others, if\nthe favourite {outcome}"] += list(np.delete(soon, favourite, 0))
+        rates[GROUPS[0]] += list(soon[least])
+        rates[GROUPS[1]] += list(soon[~least])
+        rates[GROUPS[2 if soon[favourite, 1] else 3]] += list(np.delete(soon, favourite, 0))
         for name in AGENTS:
             tried[name].append(len(set(played[name][k])))
             on_least[name] += least[played[name][k]].tolist()
-    for key, pairs in rates.items():
-        print(repr(key), np.mean(pairs, axis=0), len(pairs))
-    for name in AGENTS:
-        print(name, fmean(tried[name]), fmean(on_least[name]))
+    figure = new_figure(11, 3.8)
+    left, middle, right = figure.subplots(1, 3, width_ratios=[2.6, 1, 1])
+    means, places = (
+        np.array([np.mean(rates[key], axis=0) for key in GROUPS]),
+        np.arange(len(GROUPS)),
+    )
+    for k, label in enumerate(("the model", "really")):
+        left.bar_label(left.bar(places + 0.4 * k - 0.2, means[:, k], 0.4, label=label), fmt="%.2f")
+    left.set_xticks(places, GROUPS)
+    left.set_title(f"An open node finishes within {SOON} expansions")
+    left.legend()
+    for axes, title, found in (
+        (middle, "Nodes tried in an episode", tried),
+        (right, "Share of units on least f", on_least),
+    ):
+        bars = axes.bar(AGENTS, [fmean(found[name]) for name in AGENTS], color=["C0", "C1"])
+        axes.bar_label(bars, fmt="%.2f")
+        axes.set_title(title)
+    for axes in figure.axes:
+        axes.margins(y=0.12)
+    save_figure(figure, arguments.out, arguments.overwrite)
 
 
 if __name__ == "__main__":

@@ -40,7 +40,11 @@ class Tables:
 
     def _study(self, name: str, source: Any, count: int, agents: list[str], **more: Any) -> Any:
         """The summary by agent. Leads are over the first agent."""
-        options = {"out": self._out / name, "jobs": self._jobs, "time_limit": 60} | more
+        options: dict[str, Any] = {
+            "out": self._out / name,
+            "jobs": self._jobs,
+            "time_limit": 60,
+        } | more
         with progress() as report:
             study = cope_agents.compare(
                 source, agents, count=count, baseline=agents[0], report=report, **options

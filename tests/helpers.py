@@ -10,6 +10,7 @@ from cope_gym import Action, Instance, Process
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
+IPC = ROOT.parent / "shared" / "data" / "ipc-runtimes.csv"
 COPE = [sys.executable, "-m", "cope_agents"]
 
 

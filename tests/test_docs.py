@@ -1,17 +1,18 @@
-"""The manual's examples run. A block marked `py` or `sh` needs more than a test can give."""
+"""The manual's examples run. The README's two commands are what `.ci/run` does."""
 
 import doctest
 import importlib
 import re
 import runpy
 import shlex
+import shutil
 import sys
 
 import pytest
 
 import cope_gym
 from cope_gym.files import json_format
-from helpers import ROOT
+from helpers import IPC, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -25,8 +26,14 @@ def test_examples_run_and_links_lead_somewhere(page, cope):
         elif language == "json":
             assert json_format.parse(code, "example") == namespace["trip"]
         elif language == "console":
+            if IPC.name in code:
+                if not IPC.exists():
+                    continue  # That table is not in this repository.
+                shutil.copy(IPC, IPC.name)
             for line in code.splitlines():
                 cope(*shlex.split(line, comments=True)[1:])
+        else:
+            assert (page.name, language) in {("README.md", "sh"), ("README.md", "bibtex")}
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 

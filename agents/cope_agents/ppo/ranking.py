@@ -1,5 +1,7 @@
 """What each process can still yield, and how the processes lie in the tree of their prefixes."""
 
+from typing import Any
+
 import numpy as np
 
 from cope_gym.kernel import rules
@@ -39,7 +41,8 @@ def chance(
     step, met, point = problem.steps[np.uint64(own.step + depth)], own.met, own.checkpoint
     total, finish = 0.0, start + own.gap
     while True:
-        ready = max(finish, rules.ready_at(step, max(min(finish, commit_by), free_at)))
+        begin: Any = max(min(finish, commit_by), free_at)  # The rules hold for fractions too.
+        ready = max(finish, rules.ready_at(step, begin))
         if ready > own.latest:
             return total * own.given
         met = rules.first_met(problem.deadlines, met, ready)

@@ -1,6 +1,5 @@
 """What `compare` scores when it is not told."""
 
-from cope_agents.registry import AGENTS
 from cope_agents.scoring.sources import Case
 
 COUNT = 20
@@ -10,7 +9,7 @@ _HAND_BUILT = "random", "bgs", "de-bgs", "de-dda", "max-let-bgs", "max-let-dp", 
 _REPLANNING = "k-bounded-dp:replan=true"
 _BY_FAMILY = {
     "deadends": (_REPLANNING, "ppo"),
-    "search15": (_REPLANNING, "de-mpp", "ppo", *{"ppo-search15"}.intersection(AGENTS)),
+    "search15": (_REPLANNING, "de-mpp", "ppo", "ppo-search15"),
 }
 
 

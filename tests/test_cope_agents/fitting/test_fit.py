@@ -14,9 +14,8 @@ import cope_agents
 import cope_gym
 from cope_agents.fitting import table
 from cope_gym import CopeError
-from helpers import DATA, ROOT
+from helpers import DATA, IPC, ROOT
 
-IPC = ROOT.parent / "shared" / "data" / "ipc-runtimes.csv"
 LONG = """run,process,time,finished
 r1,Café,0.5,true
 r1,rrt,3.25,false
