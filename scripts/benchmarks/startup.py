@@ -31,15 +31,10 @@ def startup() -> None:
         "import, make and step", f"{wall(first_step):.2f} s", f"import Gymnasium {wall(base):.2f} s"
     )
     show("`cope --help`", f"{wall([*COPE, '--help']):.2f} s")
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
+    with tempfile.TemporaryDirectory() as one:
         show(
             "import, make and step, first run", f"{wall(first_step, 1, NUMBA_CACHE_DIR=one):.1f} s"
         )
-        for when in ("first run", "warm"):
-            show(
-                f"`cope compare`, {when}",
-                f"{wall([*COPE, 'compare'], 1, NUMBA_CACHE_DIR=other):.1f} s",
-            )
 
 
 PARTS = (startup,)

@@ -43,14 +43,14 @@ def test_ppo_learns_the_airport_from_full_observations(airport):
 
 
 @both
-@pytest.mark.parametrize("fate", ["deleted", "replaced"])
-def test_a_fine_tuned_model_needs_no_other_file(observation, reason, tmp_path):
+@pytest.mark.parametrize("change", ["deleted", "replaced"])
+def test_a_fine_tuned_model_needs_no_other_file(observation, change, tmp_path):
     parent = tmp_path / "parent.npz"
     new_model(observation, width=12, rounds=1).policy.export(parent, "checkpoint")
     child = new_model(observation, start_from=parent).learn(64)
     child.save(tmp_path / "child.zip")
     parent.unlink()
-    if reason == "replaced":
+    if change == "replaced":
         new_model(observation, width=20).policy.export(parent, "checkpoint")
     loaded = MaskablePPO.load(tmp_path / "child.zip", child.get_env())
     assert digest(loaded) == digest(child)
