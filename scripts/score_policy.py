@@ -8,6 +8,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import gymnasium as gym
+
 import cope_agents
 import cope_gym
 from cope_agents.cli.terminal import progress
@@ -21,7 +23,7 @@ PAPER = [name for name in cope_agents.AGENTS if name not in OTHERS]
 REPLANNING = [f"{n}:replan=true" for n in PAPER if n == "dp" or "let" in n or "bounded" in n]
 HAND_BUILT = [STRONGEST, *REPLANNING, *PAPER]
 SOLVED = {"routes": 200, "routes:timetabled=0.5": 200, "puzzle15": 100, "airport": 1}
-BOARDS = 2000
+BOARDS, CROWDS = 2000, 200
 
 
 def row(*cells: object) -> None:
@@ -65,11 +67,15 @@ class Tables:
         self._ranking("optimum", self._study("deadends", "deadends", 200, agents))
 
     def crowds(self) -> None:
-        agents = ["ppo", FIRST, STRONGEST, "k-bounded-dp:replan=true", "de-bgs"]
-        source = "deadends:num_processes=30"
-        self._ranking(
-            "bound", self._study("crowds", source, 20, agents, time_limit=2, episodes=2000)
-        )
+        """Exact scores would take hours for `STRONGEST`, so each instance gets one episode."""
+        heading("30 processes", "success", "lead of `ppo`", "ratio")
+        learned = _expected_returns("ppo")
+        row("`ppo`", f"{fmean(learned):.4f}", "", "")
+        for name in (STRONGEST, FIRST, "k-bounded-dp:replan=true", "de-bgs"):
+            own = _expected_returns(name)
+            leads = [a - b for a, b in zip(learned, own, strict=True)]
+            lead = f"{fmean(leads):+.4f} ± {half_width(leads):.4f}"
+            row(f"`{name}`", f"{fmean(own):.4f}", lead, f"{fmean(learned) / fmean(own):.3f}")
 
     def solved(self) -> None:
         agents = ["ppo", FIRST, STRONGEST, "k-bounded-dp", "max-let-dp", "de-bgs"]
@@ -90,7 +96,8 @@ class Tables:
         }
         learned = _achieved("ppo-search15", boards["paper"])
         for key, source in sources.items():
-            wins = {name: _achieved(name, boards[key]) for name in HAND_BUILT}
+            # Without `STRONGEST`, which takes long to come as near to `optimal` as the others do.
+            wins = {name: _achieved(name, boards[key]) for name in [*REPLANNING, *PAPER]}
             best = max(wins, key=lambda name: sum(wins[name]))
             shown = ["ppo-search15", "ppo"] * (key == "paper") + [best, "de-bgs", "optimal"]
             with progress() as report:
@@ -121,6 +128,20 @@ class Tables:
 
 def _lead(line: dict[str, Any]) -> str:
     return f"{-line['lead']:+z.4f} ± {line['lead_interval']:.4f}"
+
+
+def _expected_returns(name: str) -> list[float]:
+    env = gym.make("CoPE-Deadends-v0", num_processes=30, reward="expected")
+    agent, returns = cope_agents.make(name), []
+    for seed in cope_gym.SEEDS["test"][:CROWDS]:
+        env.reset(seed=seed, options={"instance_seed": seed})
+        agent.reset(env.get_wrapper_attr("instance"))
+        total, done = 0.0, False
+        while not done and (action := agent.act(env.get_wrapper_attr("state"))) is not None:
+            _, reward, done, _, _ = env.step(action)
+            total += float(reward)
+        returns.append(total)
+    return returns
 
 
 def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:

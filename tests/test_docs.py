@@ -43,6 +43,7 @@ def test_the_manual_lists_the_observation_in_order():
         (ROOT / "docs" / "environment.md")
         .read_text(encoding="utf-8")
         .partition("## Observation")[2]
+        .partition("### The full observation")[0]
     )
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", text)))
     assert listed == [*cope_gym.HEADER_FIELDS, *cope_gym.PROCESS_FIELDS]
@@ -58,9 +59,10 @@ def test_docstring_examples():
 
 
 @pytest.mark.parametrize(
-    ("command", "printed"), [("rollout.py", "routes-"), ("train.py --steps 1", "mine")]
+    ("command", "printed"), [("rollout.py", "routes-"), ("train.py --steps 1", "mine"), ("own_model.py --steps 1", "mine")]
 )
-def test_example_scripts(command, printed, monkeypatch, capsys):
+def test_example_scripts(command, printed, monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", command.split())
     runpy.run_path(str(ROOT / "scripts" / sys.argv[0]), run_name="__main__")
     assert printed in capsys.readouterr().out
