@@ -101,7 +101,7 @@ def main() -> None:
         (middle, "Nodes tried in an episode", tried),
         (right, "Share of units on least f", on_least),
     ):
-        bars = axes.bar(AGENTS, [fmean(found[name]) for name in AGENTS], color=["C0", "C1"])
+        bars = axes.bar(AGENTS, [fmean(found[name]) for name in AGENTS], color="grey")
         axes.bar_label(bars, fmt="%.2f")
         axes.set_title(title)
     for axes in figure.axes:
