@@ -59,7 +59,8 @@ def test_docstring_examples():
 
 
 @pytest.mark.parametrize(
-    ("command", "printed"), [("rollout.py", "routes-"), ("train.py --steps 1", "mine"), ("own_model.py --steps 1", "mine")]
+    ("command", "printed"),
+    [("rollout.py", "routes-"), ("train.py --steps 1", "mine"), ("own_model.py --steps 1", "mine")],
 )
 def test_example_scripts(command, printed, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)

@@ -66,6 +66,9 @@ def _batches(decisions: str) -> None:
 def batches() -> None:
     if find_spec("sb3_contrib") is None:
         raise UnavailableError("it needs the rl extra")
+    import torch
+
+    torch.set_num_threads(1)  # A second thread's waiting would count as processor time.
     for decisions in ("checkpoint", "unit"):
         _batches(decisions)
 
