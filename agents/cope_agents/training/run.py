@@ -36,7 +36,7 @@ from cope_gym.files.folders import check_same, claimed
 Report = Callable[[str, int, int], None]  # (what, done, total)
 
 _CHECKPOINT, _CURVE, _DEMONSTRATIONS = "checkpoint.npz", "curve.png", "lessons"
-_ROLLOUTS = 16  # Between checkpoints, at most.
+_ROLLOUTS = 16  # Between checkpoints, unless the run is short or would have over 50 of them.
 
 
 def train(

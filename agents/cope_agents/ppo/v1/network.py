@@ -9,9 +9,7 @@ from typing import NamedTuple
 from cope_agents.ppo.v1.features import FEATURES
 from cope_agents.ppo.v1.messages import LEVELS, POOLS
 
-# The outputs for each token. The last two only give the warm start more to learn from.
-OUTPUTS = 5
-COMPUTE, EXECUTE, VALUE, COMPUTE_REGRET, EXECUTE_REGRET = range(OUTPUTS)
+OUTPUTS = 5  # for each token, with the meanings that `ppo.network` gives them
 
 
 class Architecture(NamedTuple):
