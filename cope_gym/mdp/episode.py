@@ -1,13 +1,10 @@
 """One episode on one instance, without Gymnasium: a state and its hidden draws."""
 
-from typing import Any
-
 import numpy as np
 
 from cope_gym.checks import values
 from cope_gym.instance import Draw
 from cope_gym.kernel import single
-from cope_gym.kernel.compiler.jit import EntryPoint
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.hidden_draws import DRAW, EPISODE
 from cope_gym.mdp.packing import pack_draw
@@ -27,24 +24,23 @@ class Episode(OwnsArrays):
         self._hidden = np.zeros(len(start.instance.processes), DRAW)
         self._status = np.zeros(1, EPISODE)[0]
         self._status["stream"], self._status["expected"] = stream, self._expected
-        single.begin_episode.call(start.problem, self.state.position, self._hidden, self._status)
+        single.begin_episode.unchecked(
+            start.problem, self.state.position, self._hidden, self._status
+        )
         if draw is not None:
             self._hidden = pack_draw(start.instance, draw)
 
     def step(self, action: int, repeats: int = 1) -> float:
         """Play an action, and return the reward. `state` becomes a new object."""
         action = check_action(action, sum(self.state.shape))
-        return self.run(single.play, action, check_repeats(repeats))
-
-    def run(self, kernel: EntryPoint, *arguments: Any) -> Any:
-        """Let a kernel play on. It is given what `hidden.play` needs, then `arguments`."""
+        repeats = check_repeats(repeats)
         state = self.state = self.state.copy()
-        result = kernel.call(
-            state.problem, state.position, self._hidden, self._status, state.mode, *arguments
+        reward = single.play.unchecked(
+            state.problem, state.position, self._hidden, self._status, state.mode, action, repeats
         )
         if self._expected:
             state.weight = float(self._status["weight"])
-        return result
+        return reward
 
     @property
     def success(self) -> bool:

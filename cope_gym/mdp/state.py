@@ -1,8 +1,9 @@
 """The public state of an episode, for agents and for anyone who wants to look ahead."""
 
 import operator
+import struct
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -22,11 +23,14 @@ from cope_gym.kernel import single
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.full_observation import Padding, full_size
 from cope_gym.kernel.observation import observation_size
-from cope_gym.kernel.tables import Mode, Position, new_position
+from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, new_position
 from cope_gym.mdp.packing import pack, padding_for
 
 DECISIONS = ("unit", "checkpoint")
 OBSERVATIONS = ("summary", "full")
+
+# (clock, free_at, started, alive), several times as fast as NumPy reads even one of them.
+_read_now = struct.Struct("q" * (NOW.itemsize // 8)).unpack
 
 
 def check_decisions(decisions: str) -> str:
@@ -87,9 +91,10 @@ def _check_shape(shape: Any, own: tuple[int, int]) -> tuple[int, int]:
     return processes, actions
 
 
-def _copied(records: Any) -> np.ndarray:
+def _copied(position: Position) -> Position:
     """NumPy's own copy goes field by field, which is several times slower."""
-    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+    data = bytearray().join(cast(Any, position))  # A record, too, is a buffer.
+    return Position(np.frombuffer(data, NOW, 1)[0], np.frombuffer(data, LIVE, -1, NOW.itemsize))
 
 
 class Outcomes(NamedTuple):
@@ -127,17 +132,18 @@ class State(OwnsArrays):
     @property
     def clock(self) -> int:
         """T."""
-        return int(self.position.now["clock"])
+        return _read_now(self.position.now)[0]
 
     @property
     def wait(self) -> int:
         """W: the time until the running (and any queued) actions have ended."""
-        return int(self.position.now["free_at"]) - self.clock
+        clock, free_at, _, _ = _read_now(self.position.now)
+        return free_at - clock
 
     @property
     def started(self) -> int:
         """L: how many actions have been started."""
-        return int(self.position.now["started"])
+        return _read_now(self.position.now)[2]
 
     @property
     def spent(self) -> dict[int, int]:
@@ -148,7 +154,8 @@ class State(OwnsArrays):
     @property
     def gaps(self) -> dict[int, int]:
         """For each process that is alive, the computation left to its next checkpoint."""
-        return dict(zip(self.alive, self._live()["gap"].tolist(), strict=True))
+        live = self._live()
+        return dict(zip(live["process"].tolist(), live["gap"].tolist(), strict=True))
 
     @property
     def alive(self) -> list[int]:
@@ -156,7 +163,7 @@ class State(OwnsArrays):
 
     @property
     def done(self) -> bool:
-        return not self.position.now["alive"]
+        return not _read_now(self.position.now)[3]
 
     @property
     def decisions(self) -> str:
@@ -169,7 +176,7 @@ class State(OwnsArrays):
 
     def action_mask(self) -> np.ndarray:
         mask = np.zeros(self.mode.processes + self.mode.actions, np.int8)
-        single.fill_mask.call(self.problem, self.position, self.mode, mask)
+        single.fill_mask.unchecked(self.problem, self.position, self.mode, mask)
         return mask
 
     def legal_actions(self) -> list[int]:
@@ -195,7 +202,7 @@ class State(OwnsArrays):
         """
         action = check_action(action, self.mode.processes + self.mode.actions)
         going, out = self.copy(), self.copy()
-        legal, success, late, unfinished = single.branch.call(
+        legal, success, late, unfinished = single.branch.unchecked(
             self.problem, going.position, self.mode, action, check_repeats(repeats), out.position
         )
         others = [(p, state) for p, state in ((unfinished, going), (late, out)) if p > 0]
@@ -206,7 +213,7 @@ class State(OwnsArrays):
         twin = State.__new__(State)
         twin.instance, twin.problem, twin.weight = self.instance, self.problem, self.weight
         twin.mode = self.mode if decisions is None else make_mode(*self.shape, decisions)
-        twin.position = Position(_copied(self.position.now)[0], _copied(self.position.live))
+        twin.position = _copied(self.position)
         return twin
 
     def key(self) -> tuple[int, int, int, tuple[tuple[int, int], ...]]:
@@ -214,7 +221,7 @@ class State(OwnsArrays):
         return self.clock, self.wait, self.started, tuple(self.spent.items())
 
     def _live(self) -> np.ndarray:
-        return self.position.live[: self.position.now["alive"]]
+        return self.position.live[: _read_now(self.position.now)[3]]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

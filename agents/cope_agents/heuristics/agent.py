@@ -116,7 +116,8 @@ class Heuristic(StretchAgent):
         work = self._work = self._work or _new_workspace(state)
         rates = _new_rates(work) if self._scheme.kind == schemes.BOUNDED else None
         arguments = state.problem, state.position, self._scheme, self._rule, work, rates
-        turns, slots = schemes.plan.call(*arguments)
+        plan = schemes.plan.unchecked if rates is None else schemes.plan.call  # Two sets of types.
+        turns, slots = plan(*arguments)
         self._turns = work.best_turns[:turns].tolist()
         self._starts = dict(enumerate(work.best_timetable[:slots].tolist(), state.started))
 
