@@ -30,7 +30,15 @@ RECIPES: dict[str, dict[str, Any]] = {
         "envs": 768,
         "learning_rate": 0.006,
     },
-    "ppo-search15": {"source": "search15", "steps": 10_000_000, "envs": 512, "batch": 1024},
+    "ppo-search15": {
+        "source": "search15",
+        "width": 64,
+        "steps": 12_000_000,
+        "envs": 512,
+        "batch": 2048,
+        "entropy": 0.08,
+        "learning_rate": 0.006,
+    },
 }
 TARGETS = {"ppo": SHIPPED[2], "ppo-search15": SHIPPED_SEARCH15}
 

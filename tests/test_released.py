@@ -11,7 +11,10 @@ from sb3_contrib import MaskablePPO
 
 import cope_agents
 import cope_gym
-from cope_agents.ppo.weights import ARCHITECTURES
+from cope_agents.ppo.network import forward
+from cope_agents.ppo.states import states_of
+from cope_agents.ppo.tokens import tokenize
+from cope_agents.ppo.weights import ARCHITECTURES, load_weights
 from cope_agents.sb3 import CopeVecEnv
 from cope_agents.training.checkpoint import Checkpoint
 from cope_agents.training.demonstrations import demonstrations
@@ -49,6 +52,13 @@ def test_a_stored_policy_scores_what_it_did(run):
     instances = cope_gym.make_family("routes").instances(100, "validation")
     found = np.mean([cope_agents.evaluate(agent, instance).success for instance in instances])
     assert found == pytest.approx(curve[-1]["success"], abs=1e-3)
+
+
+def test_a_stored_policy_that_reads_patterns_gives_what_it_did():
+    state = cope_gym.State(cope_gym.make_family("search15")(1_000_000), "checkpoint")
+    tokens = tokenize(states_of(state), state.mode, patterns=True)
+    outputs = forward(load_weights(RELEASED / "policy-patterns.npz").arrays, tokens)
+    assert outputs.sum(0) == pytest.approx([6.5158, 8.6465, -16.998, -10.8001, 1.6881], abs=1e-3)
 
 
 @pytest.mark.parametrize(("name", "version"), [("run", 1), ("run-2", 2)])

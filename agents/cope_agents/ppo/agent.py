@@ -56,7 +56,9 @@ class LearnedAgent(BlockAgent):
             return legal[-1]
         if self._expansions:
             return self._search(state)
-        tokens = tokenize(states_of(state), state.mode)
+        tokens = tokenize(
+            states_of(state), state.mode, network.reads_patterns(weights.arrays["in"])
+        )
         return _most_likely(tokens.moves, network.forward(weights.arrays, tokens))
 
     def _search(self, state: State) -> int:

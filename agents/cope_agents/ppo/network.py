@@ -4,7 +4,7 @@ Every process goes through the same layers, and hears from a few others only by 
 nothing depends on the number or order of processes and actions.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from cope_agents.ppo import messages
 from cope_agents.ppo.features import FEATURES
 from cope_agents.ppo.partners import EDGE_FEATURES
+from cope_agents.ppo.patterns import PATTERNS
 from cope_agents.ppo.tokens import Tokens, owners
 
 # The outputs for each token. The last two only give training more to learn from.
@@ -23,6 +24,7 @@ class Architecture(NamedTuple):
     width: int = 48
     channels: int = 16  # of a message
     rounds: int = 2
+    patterns: bool = False  # whether it also reads those of `patterns.py`
 
     @property
     def version(self) -> int:
@@ -30,7 +32,8 @@ class Architecture(NamedTuple):
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
         width, channels, wide = self.width, self.channels, self.width * 3 // 2
-        layers = {"in": (FEATURES, wide), "embed": (wide, width), "out": (width, OUTPUTS)}
+        inputs = FEATURES + PATTERNS * self.patterns
+        layers = {"in": (inputs, wide), "embed": (wide, width), "out": (width, OUTPUTS)}
         shapes: dict[str, tuple[int, ...]] = {}
         for k in range(self.rounds):
             layers |= {f"mix{k}": (width, wide), f"update{k}": (wide, width)}
@@ -38,6 +41,10 @@ class Architecture(NamedTuple):
             shapes[f"edge{k}"] = EDGE_FEATURES, channels
             shapes[f"hear{k}"] = messages.POOLS * channels, wide
         return shapes | layers | {f"{name}_bias": shape[1:] for name, shape in layers.items()}
+
+
+def reads_patterns(first_layer: Sized) -> bool:
+    return len(first_layer) > FEATURES
 
 
 def forward(arrays: Mapping[str, np.ndarray], tokens: Tokens) -> np.ndarray:

@@ -50,7 +50,7 @@ _Edge = tuple[float, list[tuple[float, Node]]]  # success, and each other outcom
 
 
 def _evaluate(arrays: Mapping[str, np.ndarray], states: States, mode: Mode) -> list[Node]:
-    tokens = tokenize(states, mode)
+    tokens = tokenize(states, mode, network.reads_patterns(arrays["in"]))
     outputs = network.forward(arrays, tokens)
     values = network.state_values(outputs, tokens).tolist()
     nodes = [

@@ -14,6 +14,7 @@ from cope_agents.ppo.partners import (
     reverse_edge,
     write_edge,
 )
+from cope_agents.ppo.patterns import PATTERNS, write_patterns
 from cope_agents.ppo.ranking import LEVELS, MAX_TOKENS
 from cope_agents.ppo.states import States, common_action
 from cope_gym.kernel import rules
@@ -25,7 +26,7 @@ from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
 class Tokens(NamedTuple):
     """Those of state `k` are `offsets[k]:offsets[k + 1]`."""
 
-    features: np.ndarray  # [token, FEATURES]
+    features: np.ndarray  # [token, FEATURES], and then PATTERNS if they were asked for
     moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if not on offer
     offsets: np.ndarray
     processes: np.ndarray  # [token]
@@ -81,12 +82,12 @@ def _write(states: States, mode: Mode, scratch: _Scratch, out: Tokens) -> None:
             _write_state(problem, position, mode, scratch, out, out.offsets[k])
 
 
-def tokenize(states: States, mode: Mode) -> Tokens:
+def tokenize(states: States, mode: Mode, patterns: bool = False) -> Tokens:
     offsets = np.zeros(len(states.slots) + 1, np.int64)
     np.minimum(states.now["alive"], MAX_TOKENS).cumsum(out=offsets[1:])
     count = offsets.item(-1)
     tokens = Tokens(
-        np.empty((count, FEATURES), np.float32),
+        np.empty((count, FEATURES + PATTERNS * patterns), np.float32),
         np.empty((count, 2), np.int64),
         offsets,
         np.empty(count, np.int64),
@@ -100,6 +101,8 @@ def tokenize(states: States, mode: Mode) -> Tokens:
         np.empty((MAX_TOKENS, LEVELS), ranking.SUBTREE),
     )
     _write.call(states, mode, scratch, tokens)
+    if patterns:
+        write_patterns(states, offsets, tokens.processes, tokens.features)
     return tokens
 
 

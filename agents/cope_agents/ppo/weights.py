@@ -19,7 +19,7 @@ from cope_gym.mdp.state import DECISIONS
 
 Architecture = network_v1.Architecture | network.Architecture
 ARCHITECTURES: dict[int, type[Architecture]] = {1: network_v1.Architecture, 2: network.Architecture}
-_FORMATS = {f"cope-policy/{version}": kind for version, kind in ARCHITECTURES.items()}
+_FORMATS = {f"cope-policy/{version}": version for version in ARCHITECTURES}
 FILE_NAME = "policy.npz"
 _HERE = Path(__file__).parent
 SHIPPED = {1: _HERE / "v1" / FILE_NAME, 2: _HERE / FILE_NAME}  # by version
@@ -49,6 +49,19 @@ class Weights(NamedTuple):
         write_arrays(path, description, self.arrays, overwrite)
 
 
+def new_architecture(version: int, given: Mapping[str, Any]) -> Architecture:
+    """From the fields that `given` has among its keys."""
+    width, channels, rounds = (
+        values.whole(given.get(name), name, 1, 4096) for name in network_v1.Architecture._fields
+    )
+    patterns = values.flag(given.get("patterns", False), "patterns")
+    if version > 1:
+        return network.Architecture(width, channels, rounds, patterns)
+    if patterns:
+        raise CopeError("the first network does not read patterns")
+    return network_v1.Architecture(width, channels, rounds)
+
+
 def load_weights(path: str | PathLike[str], version: int = 2) -> Weights:
     """From a policy file, the folder of a training run, or "shipped" in that `version`."""
     file = SHIPPED[version] if path == "shipped" else Path(path).expanduser()
@@ -63,9 +76,7 @@ def load_weights(path: str | PathLike[str], version: int = 2) -> Weights:
         sizes = description.get("architecture")
         if not isinstance(sizes, dict) or description.get("decisions") not in DECISIONS:
             raise CopeError("the description lacks a valid architecture or mode of decisions")
-        architecture = _FORMATS[description["format"]]._make(
-            values.whole(sizes.get(name), name, 1, 4096) for name in network.Architecture._fields
-        )
+        architecture = new_architecture(_FORMATS[description["format"]], sizes)
         checked = check_arrays(arrays, architecture.shapes())
     return Weights(architecture, checked, description["decisions"], description.get("training", {}))
 

@@ -14,7 +14,13 @@ from cope_gym.checks.errors import CopeError, located
 
 _VERSIONS = {"cope-checkpoint/1": 1, "cope-checkpoint/2": 2}
 # What runs did before these could be chosen.
-_IMPLIED = {"draws": "model", "batch": 1024, "imitation": 0.0, "warm_instances": None}
+_IMPLIED = {
+    "draws": "model",
+    "batch": 1024,
+    "imitation": 0.0,
+    "warm_instances": None,
+    "patterns": False,
+}
 
 
 @dataclass

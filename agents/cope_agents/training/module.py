@@ -8,7 +8,7 @@ import torch
 from torch import nn
 
 from cope_agents.ppo import messages
-from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE
+from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE, reads_patterns
 from cope_agents.ppo.states import States
 from cope_agents.ppo.tokens import owners, tokenize
 from cope_agents.ppo.v1 import messages as messages_v1
@@ -135,7 +135,7 @@ class NetworkV1(Network):
 
 class NetworkV2(Network):
     def tokenize(self, states: States, mode: Mode) -> Any:
-        return tokenize(states, mode)
+        return tokenize(states, mode, reads_patterns(self.layers["w_in"]))
 
     def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
         weights = self.layers[f"w_edge{k}"]

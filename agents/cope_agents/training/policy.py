@@ -13,13 +13,12 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
 from cope_agents.ppo.agent import LearnedAgent
-from cope_agents.ppo.network import Architecture
+from cope_agents.ppo.network import Architecture, reads_patterns
 from cope_agents.ppo.states import States
 from cope_agents.ppo.v1 import tokens as tokens_v1
-from cope_agents.ppo.weights import ARCHITECTURES, Weights, load_weights
+from cope_agents.ppo.weights import Weights, load_weights, new_architecture
 from cope_agents.training.module import new_network
 from cope_gym import CopeError
-from cope_gym.checks import values
 from cope_gym.envs.layout import count_processes, decode, is_summary
 from cope_gym.mdp.state import check_decisions
 
@@ -31,8 +30,8 @@ class CopePolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO`. It reads the mask off the observation, so it never needs one.
 
     With `observation="full"` it is the network of `ppo`, and otherwise that of `ppo:version=1`.
-    `policy_kwargs` may set `width`, `channels` and `rounds`, or `start_from`: a policy file, or
-    "shipped".
+    `policy_kwargs` may set `width`, `channels`, `rounds` and `patterns`, or `start_from`: a policy
+    file, or "shipped".
     """
 
     def __init__(
@@ -44,6 +43,7 @@ class CopePolicy(MaskableActorCriticPolicy):
         channels: int = _DEFAULT.channels,
         rounds: int = _DEFAULT.rounds,
         start_from: str | PathLike[str] | None = None,
+        patterns: bool = False,
         **options: Any,
     ) -> None:
         if not isinstance(action_space, spaces.Discrete) or len(observation_space.shape or ()) != 1:
@@ -54,10 +54,8 @@ class CopePolicy(MaskableActorCriticPolicy):
         version = 1 if is_summary(size) else 2
         if version == 1 and count_processes(size) > self._action_count:
             raise CopeError("the observation shows more processes than there are actions")
-        sizes = zip((width, channels, rounds), Architecture._fields, strict=True)
-        self.architecture = ARCHITECTURES[version]._make(
-            values.whole(*each, 1, 4096) for each in sizes
-        )
+        asked = Architecture(width, channels, rounds, patterns)
+        self.architecture = new_architecture(version, asked._asdict())
         # A saved model repeats `start_from` and then brings its own weights, so a file that is
         # gone by now matters only if no weights follow.
         self._unstarted: str | None = None
@@ -78,16 +76,21 @@ class CopePolicy(MaskableActorCriticPolicy):
     def load_state_dict(
         self, state_dict: Mapping[str, Any], *arguments: Any, **options: Any
     ) -> Any:
-        sends = [tensor for name, tensor in state_dict.items() if ".w_send" in name]
-        stored = (len(sends[0]), sends[0].shape[1] // 2, len(sends)) if sends else self.architecture
+        stored = self._architecture_of(state_dict)
         if stored != self.architecture:
-            self.architecture, rate = (
-                type(self.architecture)(*stored),
-                self.optimizer.defaults["lr"],
-            )
+            self.architecture, rate = stored, self.optimizer.defaults["lr"]
             self._build(lambda _: rate)
         self._unstarted = None
         return super().load_state_dict(state_dict, *arguments, **options)
+
+    def _architecture_of(self, state_dict: Mapping[str, Any]) -> Any:
+        sends = [tensor for name, tensor in state_dict.items() if ".w_send" in name]
+        if not sends:
+            return self.architecture
+        version, (width, ends) = self.architecture.version, sends[0].shape
+        patterns = version > 1 and reads_patterns(state_dict.get("network.layers.w_in", ()))
+        found = Architecture(width, ends // 2, len(sends), patterns)
+        return new_architecture(version, found._asdict())
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.architecture._asdict()

@@ -61,8 +61,11 @@ def _hindsight(
         now, drawn = episodes.now[slot], episodes.hidden[slot, processes[token]]
         position = Position(now, episodes.live[slot])
         entry = position.live[rules.find(position, processes[token])]
-        ready = rules.ready_at(problem_in(problems, slot).steps[entry.step], now.free_at)
-        needed = max(drawn.completion_time - entry.spent, entry.gap)
+        problem, point = problem_in(problems, slot), entry.checkpoint
+        ready = rules.ready_at(problem.steps[entry.step], now.free_at)
+        while problem.checkpoints[point].time < drawn.completion_time:
+            point += 1
+        needed = problem.checkpoints[point].time - entry.spent
         timely = max(now.clock + needed, ready) <= drawn.deadline
         out[token, 0], out[token, 1] = timely and needed == entry.gap, timely
 

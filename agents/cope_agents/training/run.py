@@ -14,7 +14,13 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from cope_agents.ppo.weights import ARCHITECTURES, FILE_NAME, Weights, load_weights
+from cope_agents.ppo.weights import (
+    ARCHITECTURES,
+    FILE_NAME,
+    Weights,
+    load_weights,
+    new_architecture,
+)
 from cope_agents.scoring.sampling import fingerprint
 from cope_agents.scoring.sources import training_family
 from cope_agents.training.checkpoint import Checkpoint, Record
@@ -118,8 +124,7 @@ class _Run:
         )
         with torch.random.fork_rng():
             torch.manual_seed(settings.seed)
-            sizes = settings.width, settings.channels, settings.rounds
-            self._network = new_network(ARCHITECTURES[version](*sizes))
+            self._network = new_network(new_architecture(version, asdict(settings)))
         if start:
             self._network.set_arrays(start.arrays)
         self._validation = Validation(family, settings.decisions, self._batch.draws)

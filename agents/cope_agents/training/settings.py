@@ -9,7 +9,12 @@ from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
 
 ROLLOUT_LENGTH = 32
-VERSION_1_DEFAULTS: dict[str, Any] = {"learning_rate": 2e-3, "entropy": 0.003, "batch": 1024}
+VERSION_1_DEFAULTS: dict[str, Any] = {
+    "learning_rate": 2e-3,
+    "entropy": 0.003,
+    "batch": 1024,
+    "patterns": False,
+}
 
 _NETWORK = Architecture()
 _RANGES: dict[str, Any] = {
@@ -53,6 +58,7 @@ class Settings:
     width: int = _NETWORK.width
     channels: int = _NETWORK.channels
     rounds: int = _NETWORK.rounds
+    patterns: bool | None = None  # whether the network reads the form of the prefixes
     warm_start: int = 0  # states labelled by the exact solver, learned before PPO begins
     warm_epochs: int = 4
     warm_rate: float = 0.007
@@ -70,7 +76,9 @@ class Settings:
         reward = self.reward or ("sampled" if draws == "recorded" else "expected")
         Batch(1, family, decisions=self.decisions, reward=reward, draws=draws)  # It words mistakes.
         unset = {k: v for k, v in _BY_REWARD[reward].items() if getattr(self, k) is None}
-        return replace(self, draws=draws, reward=reward, **unset)
+        patterns = draws == "recorded" if self.patterns is None else self.patterns
+        patterns = values.flag(patterns, "patterns")
+        return replace(self, draws=draws, reward=reward, patterns=patterns, **unset)
 
     def steps_in_a_batch(self) -> int:
         """Of each environment: a divisor of the rollout's length."""

@@ -139,8 +139,8 @@ def test_the_network_sees_a_sixth_deadline_and_a_sixth_action():
 )
 def test_features_are_bounded_on_extreme_instances(instance):
     state = State(instance, "checkpoint")
-    tokens = tokenize(states_of(state), state.mode)
-    assert (np.abs(tokens.features) < 5).all() and (np.abs(tokens.edges) < 3.001).all()
+    tokens = tokenize(states_of(state), state.mode, patterns=True)
+    assert (np.abs(tokens.features) < 6).all() and (np.abs(tokens.edges) < 3.001).all()
 
 
 @pytest.mark.parametrize("name", ["ppo", "ppo:version=1"])
@@ -233,6 +233,11 @@ def test_bad_options_are_named(name, message):
         ({"observation": 2}, {}, "reads version 2 of the observation"),
         ({"format": "cope-policy/9"}, {}, "the format is 'cope-policy/9'"),
         ({"architecture": None}, {}, "lacks a valid architecture"),
+        (
+            {"architecture": {"width": 64, "channels": 32, "rounds": 3, "patterns": True}},
+            {},
+            "'in' has shape",
+        ),
         ({}, {"out": np.zeros(3)}, "'out' has shape"),
         ({}, {"out_bias": np.full(5, np.nan)}, "not finite"),
         ({}, {"out": np.array([print], object)}, "damaged"),

@@ -57,6 +57,18 @@ def test_a_fine_tuned_model_needs_no_other_file(observation, change, tmp_path):
     assert digest(loaded.learn(64)) != digest(child)
 
 
+def test_a_network_that_reads_patterns_is_known_by_its_weights(tmp_path):
+    parent = tmp_path / "parent.npz"
+    new_model("full", patterns=True).policy.export(parent, "checkpoint")
+    child = new_model("full", start_from=parent).learn(64)
+    child.save(tmp_path / "child.zip")
+    parent.unlink()
+    loaded = MaskablePPO.load(tmp_path / "child.zip")
+    assert loaded.policy.architecture.patterns and digest(loaded) == digest(child)
+    with pytest.raises(CopeError, match="the first network does not read patterns"):
+        new_model("summary", patterns=True)
+
+
 def test_a_start_that_cannot_be_used_is_named(tmp_path):
     with pytest.raises(CopeError, match=r"start_from: gone\.npz: no such file"):
         new_model("full", start_from="gone.npz").learn(64)

@@ -108,6 +108,7 @@ def test_training_on_recorded_draws_learns_what_the_model_has_wrong(tmp_path):
     for draws, achieved in (("recorded", 0.75), ("model", 0.25)):
         policy = cope_agents.train(instance, tmp_path / draws, draws=draws, steps=4096, **QUICK)
         assert evaluate(make("ppo", path=policy), instance, draws="recorded").success == achieved
+        assert load_weights(policy).architecture.patterns == (draws == "recorded")
     assert last_score(tmp_path / "recorded") == 0.75
     with pytest.raises(CopeError, match="cannot play recorded draws"):
         cope_agents.train(instance, tmp_path / "no", draws="recorded", reward="expected")
@@ -138,6 +139,19 @@ def test_expected_returns_have_the_mean_of_sampled_ones_and_less_noise():
         found[expected] = first.returns - first.values
     assert abs(found[True].mean() - found[False].mean()) < 4 * found[False].std() / 2000**0.5
     assert 0 < found[True].std() < found[False].std() / 5
+
+
+def test_hindsight_counts_a_completion_at_its_checkpoint():
+    process = Process({2: 0.5, 9: 0.5}, 20)
+    draw = Draw([1, 3, 3, "never"], [2, 9, 8, 20])  # The third is done at 3, but that shows at 9.
+    batch = Batch(1, instance=Instance([process] * 4, draws=[draw]), draws="recorded")
+    (step,) = Rollouts(batch, new_network(Architecture()), False, seed=0).collect(1)
+    assert step.hindsight[step.tokens.processes.argsort()].tolist() == [
+        [1, 1],
+        [0, 1],
+        [0, 0],
+        [0, 0],
+    ]
 
 
 def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatch):
