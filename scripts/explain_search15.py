@@ -1,36 +1,25 @@
 """Draw what the model of `search15` misses, and how `ppo-search15` plays instead."""
 
 import argparse
-from collections import defaultdict
 from pathlib import Path
 from statistics import fmean
 
 import gymnasium as gym
 import numpy as np
+from matplotlib.axes import Axes
 
 import cope_agents
 import cope_gym
-from cope_gym import Instance
-from cope_gym.families.search15 import Search15
+from cope_agents.heuristics.restart import Restart, steps_back
+from cope_gym import Draw, Instance
 from cope_gym.pictures.figures import new_figure, save_figure
 
-AGENTS = "optimal", "ppo-search15"
-MOVES = {"up": -4, "down": 4, "left": -1, "right": 1}
-GROUPS = "least f", "higher f", "others, if the\nfavourite does", "others, if it\ndoes not"
-SOON = 30  # expansions
+AGENTS = {"optimal": "C0", "ppo-search15": "C1"}  # with their colours
+DEPTHS = np.arange(1, 11)
 
 
-def f_value(board: list[int], path: tuple[str, ...]) -> int:
-    tiles = list(board)
-    for move in path:
-        blank = tiles.index(0)
-        tiles[blank], tiles[blank + MOVES[move]] = tiles[blank + MOVES[move]], 0
-    moved = ((cell, tile) for cell, tile in enumerate(tiles) if tile)
-    return len(path) + sum(abs(c // 4 - t // 4) + abs(c % 4 - t % 4) for c, t in moved)
-
-
-def computation(name: str, seeds: range) -> list[list[int]]:
-    """For each board, the process that had each unit."""
+def nodes_tried(name: str, seeds: range) -> list[list[int]]:
+    """For each board, the processes that were computed, in order."""
     env, agent, found = gym.make("CoPE-Search15-v0"), cope_agents.make(name), []
     for seed in seeds:
         env.reset(options={"instance_seed": seed})
@@ -41,23 +30,63 @@ def computation(name: str, seeds: range) -> list[list[int]]:
         ):
             units += [action] * (action < state.shape[0])
             done = env.step(action)[2]
-        found.append(units)
+        found.append(list(dict.fromkeys(units)))
     return found
 
 
-def finishing(instance: Instance) -> np.ndarray:
-    """[process, 2]: of finishing soon, the model's probability and what happened."""
-    times = instance.draws[0].completion_times
-    return np.array(
-        [
-            (sum(p for t, p in process.completion_time.items() if _soon(t)), _soon(time))
-            for process, time in zip(instance.processes, times, strict=True)
-        ]
-    )
+def describe(board: Instance) -> list[tuple[int, bool, float, float]]:
+    """For each node: its depth, a step back, and its predicted and achieved success on its own."""
+    draw, agent, found = board.draws[0], Restart(), []
+    for node, time, due in zip(board.processes, draw.completion_times, draw.deadlines, strict=True):
+        alone = Instance([node], board.actions, draws=[Draw((time,), (due,))])
+        score = cope_agents.evaluate(agent, alone, draws="recorded")
+        found.append(
+            (len(node.prefix), steps_back(node.prefix), score.predicted or 0, score.success)
+        )
+    return found
 
 
-def _soon(time: int | str) -> bool:
-    return isinstance(time, int) and time <= SOON
+def draw_depths(axes: Axes, nodes: np.ndarray) -> None:
+    depth, back, model, real = nodes.reshape(-1, 4).T
+    for label, rates, kind, style in (
+        ("the model", model, depth > 0, "C0o--"),
+        ("really, after a step back", real, back == 1, "C1o-"),
+        ("really, other nodes", real, back == 0, "C7o-"),
+    ):
+        shown = [d for d in DEPTHS if (kind & (depth == d)).any()]
+        axes.plot(shown, [rates[kind & (depth == d)].mean() for d in shown], style, label=label)
+    axes.set(title="A node is in time, if it has all the time", xlabel="its depth", xticks=DEPTHS)
+    axes.set_ylim(0)
+    axes.legend(loc="lower right")
+
+
+def draw_dependence(axes: Axes, nodes: np.ndarray) -> None:
+    favourite = np.arange(nodes.shape[1]) == nodes[:, :, 2].argmax(axis=1)[:, None]
+    finished = nodes[favourite][:, 3:] == 1
+    means = np.array([nodes[~favourite & case].mean(axis=0) for case in (finished, ~finished)])
+    for k, label in enumerate(("the model", "really")):
+        bars = axes.bar(np.arange(2) + 0.4 * k - 0.2, means[:, 2 + k], 0.4, label=label)
+        axes.bar_label(bars, fmt="%.2f")
+    axes.set_xticks(range(2), ["if the model's\nfavourite is", "if it is not"])
+    axes.set_ylim(0, 1)
+    axes.set_title("Another node would be in time")
+    axes.legend()
+
+
+def draw_choices(axes: Axes, nodes: np.ndarray, seeds: range) -> None:
+    for k, (name, colour) in enumerate(AGENTS.items()):
+        tried = nodes_tried(name, seeds)
+        first = np.array([own[order[0]] for own, order in zip(nodes, tried, strict=True) if order])
+        shares = [np.mean(np.minimum(first[:, 0], DEPTHS[-1]) == depth) for depth in DEPTHS]
+        label = (
+            f"{name}: {first[:, 1].mean():.0%} step back;\n"
+            f"{fmean(map(len, tried)):.2f} nodes tried in all"
+        )
+        axes.bar(DEPTHS + 0.4 * k - 0.2, shares, 0.4, color=colour, label=label)
+    axes.set_xticks(DEPTHS, [*map(str, DEPTHS[:-1]), f"{DEPTHS[-1]}+"])
+    axes.set(title="The node that is tried first", xlabel="its depth", ylabel="share of boards")
+    axes.margins(y=0.2)
+    axes.legend()
 
 
 def main() -> None:
@@ -67,45 +96,14 @@ def main() -> None:
     parser.add_argument("--overwrite", action="store_true")
     arguments = parser.parse_args()
 
-    family, seeds = (
-        Search15(),
-        cope_gym.SEEDS["validation"][: arguments.count],
-    )
-    played = {name: computation(name, seeds) for name in AGENTS}
-    rates: dict[str, list[np.ndarray]] = defaultdict(list)
-    tried: dict[str, list[int]] = defaultdict(list)
-    on_least: dict[str, list[bool]] = defaultdict(list)
-    for k, seed in enumerate(seeds):
-        instance = family(seed)
-        f = np.array([f_value(family.board(seed), p.prefix) for p in instance.processes])
-        least, soon = f == f.min(), finishing(instance)
-        favourite = soon[:, 0].argmax()
-        rates[GROUPS[0]] += list(soon[least])
-        rates[GROUPS[1]] += list(soon[~least])
-        rates[GROUPS[2 if soon[favourite, 1] else 3]] += list(np.delete(soon, favourite, 0))
-        for name in AGENTS:
-            tried[name].append(len(set(played[name][k])))
-            on_least[name] += least[played[name][k]].tolist()
-    figure = new_figure(11, 3.8)
-    left, middle, right = figure.subplots(1, 3, width_ratios=[2.6, 1, 1])
-    means, places = (
-        np.array([np.mean(rates[key], axis=0) for key in GROUPS]),
-        np.arange(len(GROUPS)),
-    )
-    for k, label in enumerate(("the model", "really")):
-        left.bar_label(left.bar(places + 0.4 * k - 0.2, means[:, k], 0.4, label=label), fmt="%.2f")
-    left.set_xticks(places, GROUPS)
-    left.set_title(f"An open node finishes within {SOON} expansions")
-    left.legend()
-    for axes, title, found in (
-        (middle, "Nodes tried in an episode", tried),
-        (right, "Share of units on least f", on_least),
-    ):
-        bars = axes.bar(AGENTS, [fmean(found[name]) for name in AGENTS], color="grey")
-        axes.bar_label(bars, fmt="%.2f")
-        axes.set_title(title)
-    for axes in figure.axes:
-        axes.margins(y=0.12)
+    family = cope_gym.make_family("search15")
+    seeds = cope_gym.SEEDS["validation"][: arguments.count]
+    nodes = np.array([describe(family(seed)) for seed in seeds])  # [board, node, 4]
+    figure = new_figure(12, 4)
+    left, middle, right = figure.subplots(1, 3, width_ratios=[1.4, 1, 1.4])
+    draw_depths(left, nodes)
+    draw_dependence(middle, nodes)
+    draw_choices(right, nodes, seeds)
     save_figure(figure, arguments.out, arguments.overwrite)
 
 

@@ -15,7 +15,7 @@ from cope_gym.pictures.figures import new_figure, save_figure
 
 SIZES, DURATIONS = (2, 5, 10, 20, 50), (1, 2, 3)
 MCTS = [f"mcts:rollouts={rollouts}" for rollouts in (10, 100, 500)]
-GENERAL = [name for name in cope_agents.AGENTS if name != "ppo-search15"]
+GENERAL = [name for name in cope_agents.AGENTS if not name.endswith("search15")]
 AGENTS = [name for own in GENERAL for name in (MCTS if own == "mcts" else [own])]
 
 Rows = list[dict[str, Any]]

@@ -17,7 +17,8 @@ from cope_agents.scoring.recorded import score_each_draw
 from cope_agents.study.intervals import half_width
 
 FIRST, STRONGEST = "ppo:version=1", "k-bounded-dp:replan=true:deadline=all"
-OTHERS = "ppo", "ppo-search15", "optimal", "mcts", "random"
+RULE = "restart-search15"
+OTHERS = "ppo", "ppo-search15", RULE, "optimal", "mcts", "random"
 PAPER = [name for name in cope_agents.AGENTS if name not in OTHERS]
 # The others choose as they go, so planning again would change nothing.
 REPLANNING = [f"{n}:replan=true" for n in PAPER if n == "dp" or "let" in n or "bounded" in n]
@@ -86,7 +87,9 @@ class Tables:
             optimum = lines["ppo"]["upper_bound"]
             shares = (f"{line['success'] / optimum:.2%}" for line in lines.values())
             leads = (_lead(lines[name]) for name in agents[1:3])
-            row(f"{lines['ppo']['instances']} `{source}`", f"{optimum:.4f}", *shares, *leads)
+            size = lines["ppo"]["instances"]
+            label = f"{size} `{source}`" if source in SOLVED else f"the authors' {size}"
+            row(label, f"{optimum:.4f}", *shares, *leads)
 
     def search15(self) -> None:
         heading("agent", "statistics", "predicted", "achieved", "lead of `ppo-search15`")
@@ -99,7 +102,7 @@ class Tables:
             # Without `STRONGEST`, which takes long to come as near to `optimal` as the others do.
             wins = {name: _achieved(name, boards[key]) for name in [*REPLANNING, *PAPER]}
             best = max(wins, key=lambda name: sum(wins[name]))
-            shown = ["ppo-search15", "ppo"] * (key == "paper") + [best, "de-bgs", "optimal"]
+            shown = ["ppo-search15", RULE, "ppo"] * (key == "paper") + [best, "de-bgs", "optimal"]
             with progress() as report:
                 study = cope_agents.compare(
                     source,
@@ -113,9 +116,18 @@ class Tables:
                 own = [r["success"] for r in study["results"] if r["agent"] == line["agent"]]
                 leads = [a - b for a, b in zip(learned, own, strict=True)]
                 lead = f"{fmean(leads):+.3f} ± {half_width(leads):.3f}" * any(leads)
-                name = f"`{line['agent']}`" + " (best hand-built)" * (line["agent"] == best)
+                name = f"`{line['agent']}`" + " (the paper's best)" * (line["agent"] == best)
                 row(name, key, f"{line['predicted']:.3f}", f"{line['success']:.3f}", lead)
         row("some plan could be in time", "", "", f"{line['upper_bound']:.3f}", "")
+
+    def rule(self) -> None:
+        """The lead over `RULE` is too small to show on fewer boards."""
+        heading("boards", "`ppo-search15`", f"`{RULE}`", "lead")
+        boards = cope_gym.make_family("search15").instances(10 * BOARDS)
+        learned, ruled = (_achieved(name, boards) for name in ("ppo-search15", RULE))
+        leads = [a - b for a, b in zip(learned, ruled, strict=True)]
+        lead = f"{fmean(leads):+.4f} ± {half_width(leads):.4f}"
+        row(f"{len(boards):,}", f"{fmean(learned):.4f}", f"{fmean(ruled):.4f}", lead)
 
     def stages(self) -> None:
         """Needs the folder of scripts/retrain_policy.py."""
@@ -152,7 +164,7 @@ def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:
 
 
 def main() -> None:
-    tables = ["deadends", "crowds", "search15", "solved"]
+    tables = ["deadends", "crowds", "search15", "rule", "solved"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "stages"], default=tables)
     parser.add_argument("--authors", type=Path, help="a folder with the authors' 30 instances")

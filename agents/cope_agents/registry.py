@@ -6,6 +6,7 @@ from typing import Any
 from cope_agents.agent.base import Agent
 from cope_agents.heuristics.catalogue import HEURISTICS
 from cope_agents.heuristics.random_agent import RandomAgent
+from cope_agents.heuristics.restart import Restart
 from cope_agents.mcts.agent import MCTS
 from cope_agents.models.model import as_it_is, is_model, sb3
 from cope_agents.ppo.agent import POLICIES
@@ -17,6 +18,7 @@ from cope_gym.checks.errors import located, quote, unknown
 _BUILT_IN: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     **HEURISTICS,
+    "restart-search15": Restart,
     "mcts": MCTS,
     "optimal": Optimal,
     **POLICIES,

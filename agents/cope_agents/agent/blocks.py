@@ -52,7 +52,7 @@ class BlockAgent(StretchAgent):
             start = max(clock + state.wait, action.earliest_start)
             if start == clock:
                 self._block = block._replace(free_at=clock + action.duration)
-                return _executing(state, name), 1
+                return executing(state, name), 1
             end = min(end, start)
         return block.process, end - clock
 
@@ -72,7 +72,7 @@ class BlockAgent(StretchAgent):
         return None
 
 
-def _executing(state: State, name: str) -> int:
+def executing(state: State, name: str) -> int:
     return state.shape[0] + list(state.instance.actions).index(name)
 
 
@@ -89,7 +89,7 @@ def _resume(block: _Block | None, state: State) -> State:
     plain = queued = state.copy("checkpoint")
     if block and state.clock == block.end:
         for name in state.instance.processes[block.process].prefix[state.started : block.started]:
-            legal, _, others = queued.outcomes(_executing(state, name))
+            legal, _, others = queued.outcomes(executing(state, name))
             queued = others[0][1]
             if not legal or queued.done:
                 return plain

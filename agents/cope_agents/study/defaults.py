@@ -9,7 +9,7 @@ _HAND_BUILT = "random", "bgs", "de-bgs", "de-dda", "max-let-bgs", "max-let-dp", 
 _REPLANNING = "k-bounded-dp:replan=true"
 _BY_FAMILY = {
     "deadends": (_REPLANNING, "ppo"),
-    "search15": (_REPLANNING, "de-mpp", "ppo", "ppo-search15"),
+    "search15": (_REPLANNING, "de-mpp", "restart-search15", "ppo", "ppo-search15"),
 }
 
 

@@ -21,6 +21,7 @@ _HEURISTICS = {
     "model": ("de-bgs", "max-let-dp", f"k-bounded-dp{_QUICK}"),
     "recorded": ("de-bgs", "de-mpp", "max-let-dp"),
 }
+_OWN_RULES = {("search15", "recorded"): ("restart-search15",)}
 _PROCESSES = 800  # In all the instances together, which keeps scoring quick.
 _RECORDED = 500  # instances, or draws of a few
 _FRONTIER = 10_000  # states. More are thinned out at random, which leaves the mean as it is.
@@ -38,6 +39,7 @@ class Validation:
         usual = min(max(_PROCESSES // family.max_processes, 3), 100)
         count = count or (_RECORDED if draws == "recorded" else usual)
         self._instances, self._draws = family.instances(count, "validation"), draws
+        self._heuristics = _HEURISTICS[draws] + _OWN_RULES.get((family.name, draws), ())
         cases, shares = self._instances, [1.0] * len(self._instances)
         if draws == "recorded":
             each = max(count // len(cases), 1)
@@ -86,7 +88,7 @@ class Validation:
     def baselines(self) -> dict[str, float]:
         """The ceiling comes first."""
         found = self._ceiling()
-        for name in _HEURISTICS[self._draws]:
+        for name in self._heuristics:
             scores = evaluate_many(name, self._instances, draws=self._draws)
             found[name.replace(_QUICK, "")] = fmean(score.success for score in scores)
         return found

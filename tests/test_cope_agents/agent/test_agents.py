@@ -237,3 +237,10 @@ def test_the_authors_figures_are_a_floor(authors, reference):
 def test_bad_names_and_options(name, message):
     with pytest.raises(CopeError, match=message):
         make(name)
+
+
+def test_restart_takes_the_shortest_step_back_and_stays_with_it():
+    paths = ["up"], ["up", "left", "right"], ["left", "right"], ["left", "left"]
+    moves = dict.fromkeys(["up", "left", "right"], Action(3))
+    processes = [Process({4: k / 10, "never": 1 - k / 10}, 30, p) for k, p in enumerate(paths, 1)]
+    assert evaluate("restart-search15", Instance(processes, moves)).success == pytest.approx(0.3)

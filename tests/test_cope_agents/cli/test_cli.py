@@ -36,7 +36,7 @@ def test_compare_has_defaults(cope):
     assert "airport: 1 instance, optimum 0.8500" in printed
     assert printed.count(" ppo ") == 5 and "sampled ±" in printed and "exact" in printed
     assert printed.count(":replan=true") == 2 and printed.count("predicted") == 1
-    assert printed.count(" ppo-search15 ") == ("ppo-search15" in cope_agents.AGENTS)
+    assert printed.count(" ppo-search15 ") == printed.count(" restart-search15 ") == 1
     assert printed.count(": 1 instance,") == 5
 
 
