@@ -7,12 +7,14 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from statistics import median
+from subprocess import PIPE, Popen
 from typing import Any, NamedTuple
 
 import platformdirs
@@ -67,17 +69,33 @@ def earlier_tree() -> Path:
     return tree
 
 
-def apart(function: Callable[..., Any], *arguments: Any, tree: Path = ROOT) -> Any:
-    """Call a topic's function in a fresh process, on the packages in `tree`.
+@contextmanager
+def process_on(tree: Path) -> Iterator[Callable[..., Any]]:
+    """A fresh process on the packages in `tree`, as a way to call topics' functions there.
 
-    Arguments and result travel as JSON. Programs that it starts use the same packages.
+    Arguments and results travel as JSON. Programs that it starts use the same packages.
     """
     paths = os.pathsep.join(map(str, (tree, tree / "agents", ROOT / "scripts")))
-    call = json.dumps([function.__module__, function.__name__, arguments])
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", __name__, call]
-        subprocess.run(command, check=True, cwd=folder, env=os.environ | {"PYTHONPATH": paths})
-        return json.loads(Path(folder, "result.json").read_text())
+    command, variables = [sys.executable, "-m", __name__], os.environ | {"PYTHONPATH": paths}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Popen(command, stdin=PIPE, stdout=PIPE, text=True, cwd=folder, env=variables) as process,
+    ):
+
+        def call(function: Callable[..., Any], *arguments: Any) -> Any:
+            request = json.dumps([function.__module__, function.__name__, arguments])
+            print(request, file=process.stdin, flush=True)
+            if not (process.stdout and (answer := process.stdout.readline())):
+                raise subprocess.CalledProcessError(process.wait(), function.__name__)
+            return json.loads(answer)
+
+        yield call
+
+
+def apart(function: Callable[..., Any], *arguments: Any, tree: Path = ROOT) -> Any:
+    """Call a topic's function in a process of its own."""
+    with process_on(tree) as call:
+        return call(function, *arguments)
 
 
 class Runs(NamedTuple):
@@ -97,23 +115,25 @@ class Runs(NamedTuple):
 
 
 def against(function: Callable[..., Any], *arguments: Any, rounds: int = 3) -> Runs:
-    """Call `function` as `apart` does, on this code and on the other commit in turn.
+    """Call `function` on this code and on the other commit in turn, each in one process.
 
-    Its module must import under both, so import newer names inside the functions that use them.
+    Many short rounds cancel a machine's drift best. The function's module must import under both,
+    so import newer names inside the functions that use them.
     """
-    earlier, runs = earlier_tree(), Runs([], [])
-    for _ in range(rounds):
-        runs.now.append(apart(function, *arguments))
-        runs.then.append(apart(function, *arguments, tree=earlier))
+    runs = Runs([], [])
+    with process_on(earlier_tree()) as then, process_on(ROOT) as now:
+        for _ in range(rounds):
+            runs.now.append(now(function, *arguments))
+            runs.then.append(then(function, *arguments))
     return runs
 
 
 def show_times(what: str, seconds: Runs) -> None:
     now, then = (f"{1000 * median(side):,.3f} ms" for side in seconds)
-    show(what, f"{now}, {1 / seconds.ratio:,.1f}× as fast", f"{settings.commit}: {then}")
+    show(what, f"{now}, {1 / seconds.ratio:,.2f}× as fast", f"{settings.commit}: {then}")
 
 
 if __name__ == "__main__":
-    module, name, given = json.loads(sys.argv[1])
-    result = Path("result.json").resolve()
-    result.write_text(json.dumps(getattr(import_module(module), name)(*given)))
+    answers, sys.stdout = sys.stdout, sys.stderr  # What a function prints is no answer.
+    for module, name, given in map(json.loads, sys.stdin):
+        print(json.dumps(getattr(import_module(module), name)(*given)), file=answers, flush=True)

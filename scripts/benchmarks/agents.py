@@ -90,11 +90,11 @@ def unit_agents() -> None:
         for name in ("random", "rr", "de-rr"):
             for exact in [False] if name == "random" else [False, True]:
                 what = f"`{name}` on `{family}`, {'exact' if exact else 'sampled'}"
-                show_times(what, against(scored_seconds, name, family, exact, rounds=1))
+                show_times(what, against(scored_seconds, name, family, exact, rounds=7))
 
 
 def large_episodes(name: str, processes: int) -> dict[str, float]:
-    """Memory is the peak of what an episode allocates, the agent's working space included."""
+    """The mean episode, and the peak of what one allocates, working space included."""
     family = cope_gym.make_family("routes", num_processes=processes)
     instances, agent = family.instances(2 if processes == 1000 else 20), cope_agents.make(name)
     scores = [cope_agents.evaluate(agent, i, episodes=2, exact=False) for i in instances]
@@ -102,6 +102,7 @@ def large_episodes(name: str, processes: int) -> dict[str, float]:
     tracemalloc.start()
     cope_agents.evaluate(agent, instances[0], episodes=2, exact=False)
     peak = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()  # It would slow the next round.
     seconds, success = fmean(s.seconds for s in scores), fmean(s.success for s in scores)
     return {"seconds": seconds, "success": success, "memory": peak}
 
@@ -109,11 +110,12 @@ def large_episodes(name: str, processes: int) -> dict[str, float]:
 def sizes() -> None:
     for name in ("de-bgs", "max-let-dp", "k-bounded-dp", "ppo"):
         for processes in (10, 100, 1000):
-            runs = against(large_episodes, name, processes, rounds=1)
+            slow = processes > 10 and "bounded" in name
+            runs = against(large_episodes, name, processes, rounds=3 if slow else 11)
             what = f"`{name}` with {processes:,} `routes` processes"
             show_times(what, runs.pick("seconds"))
             now, then = (
-                f"{run['memory']:.2f} MiB, success {run['success']:.2f}" for (run,) in runs
+                f"{run['memory']:.2f} MiB, success {run['success']:.2f}" for *_, run in runs
             )
             show(f"{what}, memory", now, f"{settings.commit}: {then}")
 

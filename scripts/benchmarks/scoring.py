@@ -98,11 +98,11 @@ def _first_and_second_run() -> list[float]:
 
 
 def default_comparison() -> None:
-    runs = against(_first_and_second_run, rounds=1)
+    runs = against(_first_and_second_run)
     for index, when in enumerate(("with an empty cache", "once compiled")):
         seconds = runs.pick(index)
-        figure = f"{seconds.now[0]:.1f} s, {seconds.ratio:.2f} of the time"
-        show(f"`cope compare`, {when}", figure, f"{settings.commit}: {seconds.then[0]:.1f} s")
+        figure = f"{median(seconds.now):.1f} s, {seconds.ratio:.2f} of the time"
+        show(f"`cope compare`, {when}", figure, f"{settings.commit}: {median(seconds.then):.1f} s")
 
 
 PARTS = (batches, wide_scores, default_comparison)

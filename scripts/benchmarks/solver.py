@@ -9,6 +9,8 @@ import cope_agents
 import cope_gym
 from benchmarks._tools import Runs, against, apart, memory_mib, settings, show, show_times
 
+SEARCH = "ppo:search=64"
+
 
 def solve_all(source: str, count: int, time_limit: float) -> dict[str, Any]:
     """`source` is a family, or a folder of files where an earlier commit lacks the family."""
@@ -47,6 +49,20 @@ def deadends() -> None:
     show("their mean optimum", f"{fmean(now['values']):.4f}", f"differs by {apart_by:.0e} at most")
 
 
+def searching() -> None:
+    """Means over the instances: of a sampled episode, and of the exact solve."""
+    instances, agent = cope_gym.make_family("deadends").instances(200), cope_agents.make(SEARCH)
+    pairs = [
+        (
+            cope_agents.evaluate(agent, instance, episodes=2, exact=False).seconds,
+            cope_agents.solve(instance, time_limit=120).seconds,
+        )
+        for instance in instances
+    ]
+    episode, solving = (fmean(column) for column in zip(*pairs, strict=True))
+    show(f"an episode of `{SEARCH}` on `deadends`", f"{episode:.3f} s", f"solving {solving:.3f} s")
+
+
 def stopped() -> None:
     now, then = (
         f"value {fmean(run['values']):.3f}, bound {fmean(run['gaps']):.3f} above it, "
@@ -56,4 +72,4 @@ def stopped() -> None:
     show("20 of `deadends` with 30 processes, 2 s each", now, f"{settings.commit}: {then}")
 
 
-PARTS = (puzzles, deadends, stopped)
+PARTS = (puzzles, deadends, searching, stopped)

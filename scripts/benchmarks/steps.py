@@ -1,8 +1,10 @@
 """Stepping the environments."""
 
 from collections.abc import Callable
+from functools import cache
+from importlib.util import find_spec
 from statistics import median
-from time import perf_counter, process_time
+from time import perf_counter
 from typing import Any
 
 import gymnasium as gym
@@ -17,18 +19,18 @@ ROUNDS, WIDTH = 21, 1024
 Timer = Callable[[], float]  # Runs once, and returns steps per second.
 
 
-def replay(env: Any, actions: list[Any], clock: Callable[[], float] = perf_counter) -> Timer:
+def replay(env: Any, actions: list[Any]) -> Timer:
     """Actions are chosen beforehand; resets are timed."""
     width = getattr(env, "num_envs", 0)
 
     def run() -> float:
         env.reset(seed=0)
-        began = clock()
+        began = perf_counter()
         for action in actions:
             done = env.step(action)[2]
             if not width and done:
                 env.reset()
-        return len(actions) * max(width, 1) / (clock() - began)
+        return len(actions) * max(width, 1) / (perf_counter() - began)
 
     return run
 
@@ -107,7 +109,7 @@ def show_beside(what: str, timer: Timer, peer: str, baseline: Timer) -> None:
     show(what, figure, f"{peer} {base:,.0f}")
 
 
-def steps() -> None:
+def peers() -> None:
     """Like against like. CartPole's observation has 4 values, and ours 704."""
     one, many = gym.make("CartPole-v1"), gym.make_vec("CartPole-v1", WIDTH)
     size = gym.make("CoPE-v0").reset()[0].size
@@ -150,36 +152,43 @@ def threads() -> None:
         )
 
 
-def step_seconds() -> dict[str, float]:
-    """The least processor time for 1,000 of each, in a few runs."""
-    env = gym.make("CoPE-v0").unwrapped
-    timers = {
-        "a step of one environment": replay(env, record(env, 0, 20_000, "random"), process_time)
-    }
-    for width, count in ((8, 2000), (4096, 100)):
-        envs = gym.make_vec("CoPE-v0", width)
-        timer = replay(envs, random_actions(envs, count), process_time)
-        timers[f"a step of each of {width:,} native"] = timer
-    small: Any = gym.make_vec("CoPE-v0", 8)
-    actions = random_actions(small, 300)
-
-    def states() -> float:
-        small.reset(seed=0)
-        began = process_time()
+def with_states(envs: Any, actions: list[np.ndarray]) -> Timer:
+    def run() -> float:
+        envs.reset(seed=0)
+        began = perf_counter()
         for action in actions:
-            small.step(action)
-            for index in range(8):
-                small.state(index)
-        return 8 * len(actions) / (process_time() - began)
+            envs.step(action)
+            for index in range(envs.num_envs):
+                envs.state(index)
+        return envs.num_envs * len(actions) / (perf_counter() - began)
 
-    timers["a step and `envs.state(k)`"] = states
-    return {name: 1000 / max(timer() for _ in range(7)) for name, timer in timers.items()}
+    return run
+
+
+@cache
+def _step_timer(width: int, threads: int, states: bool) -> Timer:
+    if not width:
+        return single("random")
+    # A commit without threads steps on one.
+    options: dict[str, Any] = {"threads": threads} if find_spec("cope_gym.envs.threads") else {}
+    envs = gym.make_vec("CoPE-v0", width, **options)
+    actions = random_actions(envs, 100 if width > 100 else 1000)
+    return (with_states if states else replay)(envs, actions)
+
+
+def thousand_steps(width: int, threads: int = 1, states: bool = False) -> float:
+    return 1000 / _step_timer(width, threads, states)()
 
 
 def released_steps() -> None:
-    runs = against(step_seconds, rounds=5)
-    for name in runs.now[0]:
-        show_times(f"1,000 times {name}", runs.pick(name))
+    for what, arguments in {
+        "one environment": (0,),
+        "8 native": (8,),
+        "4,096 native": (4096,),
+        "4,096 native, `threads=2`": (4096, 2),
+        "8 native, each with `envs.state(k)`": (8, 1, True),
+    }.items():
+        show_times(f"1,000 steps: {what}", against(thousand_steps, *arguments, rounds=3 * ROUNDS))
 
 
 def stretched(instance: Instance, factor: int) -> Instance:
@@ -220,4 +229,4 @@ def scaling() -> None:
     show("memory after 10 M steps", f"{marks[1]:.0f} MiB", f"{marks[0]:.0f} MiB after 1 M")
 
 
-PARTS = (steps, envpool, threads, released_steps, scaling)
+PARTS = (peers, envpool, threads, released_steps, scaling)

@@ -47,7 +47,7 @@ def seconds_to_reach(family: str, baseline: str, share: float, seed: int, limit:
     return reached, rate
 
 
-def training() -> None:
+def routes() -> None:
     now = [apart(seconds_to_reach, "routes", "optimum", 0.975, seed, 600) for seed in SEEDS]
     needed = median(seconds or float("inf") for seconds, _ in now)
     limit, tree = PATIENCE * min(needed, 600), earlier_tree()
@@ -65,4 +65,4 @@ def new_families() -> None:
         show(f"`{family}` past `de-bgs`", f"{seconds:.0f} s" if seconds else "not within 600 s")
 
 
-PARTS = (training, new_families)
+PARTS = (routes, new_families)
