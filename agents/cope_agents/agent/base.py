@@ -77,7 +77,7 @@ class CompiledAgent(Agent):
 
     @abstractmethod
     def _play_on(self, *episode: Any) -> None:
-        """Play to the end, with no illegal action. `episode` is what `hidden.play` starts with."""
+        """Play to the end, legally. `episode` is what `hidden_draws.play` starts with."""
 
     def play_episodes(
         self, start: State, plans: Sequence[tuple[Sequence[int], Draw | None]]

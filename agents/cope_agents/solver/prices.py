@@ -117,7 +117,7 @@ def _tree_nodes(problem: Problem) -> np.ndarray:
     return np.array(nodes[1:], np.int64)
 
 
-def _new_market(problem: Problem, concurrent: bool) -> _Relaxation | None:
+def _new_relaxation(problem: Problem, concurrent: bool) -> _Relaxation | None:
     """None if a round would take too long."""
     processes, times = problem.processes, problem.checkpoints["time"]
     horizon = max(int(processes["latest"].max()), 0)
@@ -141,7 +141,7 @@ def _new_market(problem: Problem, concurrent: bool) -> _Relaxation | None:
 
 def price_bound(problem: Problem, concurrent: bool, seconds: float) -> float:
     """No policy succeeds more often. Takes about `seconds` at most."""
-    began, relaxation = stopwatch(), _new_market(problem, concurrent)
+    began, relaxation = stopwatch(), _new_relaxation(problem, concurrent)
     if relaxation is None:
         return 1.0
     nodes, cells = _tree_nodes(problem), len(relaxation.until)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from cope_agents.study.intervals import combine, over_instances, over_runs
-from cope_agents.study.intervals import half_width as half_width
 from cope_agents.study.jobs import Options, Row
 from cope_agents.study.store import FORMAT
 

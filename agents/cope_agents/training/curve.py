@@ -7,7 +7,7 @@ from cope_gym.pictures.figures import new_figure, plain, save_figure
 
 
 def draw_curve(record: Record, title: str, path: Path) -> None:
-    figure = new_figure(7.5, 4.2)
+    figure = new_figure(7.5, 4.6)
     axes = figure.subplots()
     steps, success = ([point[key] for point in record.curve] for key in ("steps", "success"))
     name = "PPO after a warm start" if record.epochs else "PPO"
@@ -24,5 +24,5 @@ def draw_curve(record: Record, title: str, path: Path) -> None:
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.locator_params(axis="x", nbins=6)
     axes.set_title(plain(title, 70))
-    axes.legend(loc="best")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
     save_figure(figure, path, overwrite=True)

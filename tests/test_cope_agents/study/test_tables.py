@@ -9,8 +9,9 @@ from markdown_it import MarkdownIt
 from scipy import stats
 
 from cope_agents import compare
+from cope_agents.study.intervals import half_width
 from cope_agents.study.jobs import Options
-from cope_agents.study.report import _interval, build_report, half_width
+from cope_agents.study.report import _interval, build_report
 from cope_gym import CopeError
 
 
