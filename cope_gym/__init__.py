@@ -14,7 +14,7 @@ from cope_gym.files import load, load_folder
 from cope_gym.instance import Action, Draw, Instance, Process
 from cope_gym.mdp.state import State
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "HEADER_FIELDS",
