@@ -12,6 +12,7 @@ import torch
 from cope_agents import evaluate, make, solve
 from cope_agents.ppo import messages, network
 from cope_agents.ppo.agent import LearnedAgent
+from cope_agents.ppo.features import FEATURES
 from cope_agents.ppo.partners import PARTNERS
 from cope_agents.ppo.ranking import MAX_TOKENS
 from cope_agents.ppo.states import States, states_of
@@ -140,7 +141,9 @@ def test_the_network_sees_a_sixth_deadline_and_a_sixth_action():
 def test_features_are_bounded_on_extreme_instances(instance):
     state = State(instance, "checkpoint")
     tokens = tokenize(states_of(state), state.mode, patterns=True)
-    assert (np.abs(tokens.features) < 6).all() and (np.abs(tokens.edges) < 3.001).all()
+    features, patterns = np.hsplit(np.abs(tokens.features), [FEATURES])
+    assert (features < 5).all() and (np.abs(tokens.edges) < 3.001).all()
+    assert (patterns <= 5.5).all()
 
 
 @pytest.mark.parametrize("name", ["ppo", "ppo:version=1"])
