@@ -74,8 +74,7 @@ class Tables:
         row("`ppo`", f"{fmean(learned):.4f}", "", "")
         for name in (STRONGEST, FIRST, "k-bounded-dp:replan=true", "de-bgs"):
             own = _expected_returns(name)
-            leads = [a - b for a, b in zip(learned, own, strict=True)]
-            lead = f"{fmean(leads):+.4f} ± {half_width(leads):.4f}"
+            lead = _paired_lead(learned, own)
             row(f"`{name}`", f"{fmean(own):.4f}", lead, f"{fmean(learned) / fmean(own):.3f}")
 
     def solved(self) -> None:
@@ -114,8 +113,7 @@ class Tables:
                 )
             for line in study["summary"]:
                 own = [r["success"] for r in study["results"] if r["agent"] == line["agent"]]
-                leads = [a - b for a, b in zip(learned, own, strict=True)]
-                lead = f"{fmean(leads):+.3f} ± {half_width(leads):.3f}" * any(leads)
+                lead = _paired_lead(learned, own, places=3) * (own != learned)
                 name = f"`{line['agent']}`" + " (the paper's best)" * (line["agent"] == best)
                 row(name, key, f"{line['predicted']:.3f}", f"{line['success']:.3f}", lead)
         row("some plan could be in time", "", "", f"{line['upper_bound']:.3f}", "")
@@ -125,8 +123,7 @@ class Tables:
         heading("boards", "`ppo-search15`", f"`{RULE}`", "lead")
         boards = cope_gym.make_family("search15").instances(10 * BOARDS)
         learned, ruled = (_achieved(name, boards) for name in ("ppo-search15", RULE))
-        leads = [a - b for a, b in zip(learned, ruled, strict=True)]
-        lead = f"{fmean(leads):+.4f} ± {half_width(leads):.4f}"
+        lead = _paired_lead(learned, ruled)
         row(f"{len(boards):,}", f"{fmean(learned):.4f}", f"{fmean(ruled):.4f}", lead)
 
     def stages(self) -> None:
@@ -140,6 +137,11 @@ class Tables:
 
 def _lead(line: dict[str, Any]) -> str:
     return f"{-line['lead']:+z.4f} ± {line['lead_interval']:.4f}"
+
+
+def _paired_lead(learned: list[float], other: list[float], places: int = 4) -> str:
+    leads = [a - b for a, b in zip(learned, other, strict=True)]
+    return f"{fmean(leads):+.{places}f} ± {half_width(leads):.{places}f}"
 
 
 def _expected_returns(name: str) -> list[float]:
