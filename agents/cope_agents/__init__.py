@@ -31,6 +31,8 @@ _HOMES = {
     "from_model": "models.model",
     "from_policy": "models.policy",
     "make": "registry",
+    "run_planners": "running.run",
+    "schedule": "schedules.schedule",
     "solve": "solver.solution",
     "train": "training.run",
 }

@@ -79,6 +79,10 @@ def make(name: str, **options: Any) -> Agent:
             return agent
         if base.lower() == "sb3":
             return specs.build(sb3, typed | options)
+        if base.lower() == "schedule":
+            from cope_agents.plans.agent import schedule_agent
+
+            return specs.build(schedule_agent, typed | options)
         if head in _BUILT_IN:
             raise CopeError(f"an option is written as key=value, not {quote(rest)}")
         if colon:
@@ -86,4 +90,4 @@ def make(name: str, **options: Any) -> Agent:
             if not callable(factory):
                 raise CopeError(f"{quote(rest)} must be a class, or a function that makes an agent")
             return as_agent(specs.build(factory, typed | options))
-    raise unknown("agent", base, [*_BUILT_IN, "sb3"])
+    raise unknown("agent", base, [*_BUILT_IN, "sb3", "schedule"])
