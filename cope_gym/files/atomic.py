@@ -1,7 +1,10 @@
 """Writing that leaves either the old file or the whole new one."""
 
+import errno
 import os
 import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -19,24 +22,58 @@ def refuse_other(path: Path, data: bytes) -> None:
         refuse_existing(path)
 
 
+def try_output(path: str | PathLike[str], *, overwrite: bool = False) -> None:
+    """Raise now what writing `path` would raise after the work. Nothing is left behind."""
+    target = Path(path)
+    with _writing(target) as scratch:
+        if target.is_dir():
+            raise OSError(errno.EISDIR, "it is a folder")
+        if not overwrite:
+            refuse_existing(target)
+        missing = [folder for folder in target.parents if not folder.exists()]
+        try:
+            _fill(scratch, b"\0")
+            with suppress(FileNotFoundError):
+                target.lstat()  # Only a folder that exists tells that a name is too long.
+        finally:
+            for remove in scratch.unlink, *(folder.rmdir for folder in missing):
+                with suppress(OSError):
+                    remove()
+
+
 def write_atomically(
     path: str | PathLike[str], content: str | bytes, *, overwrite: bool = False
 ) -> None:
     """Write a file, and its folder if need be. Other content is kept unless `overwrite`."""
     target = Path(path)
     data = content.encode() if isinstance(content, str) else content
-    scratch = target.parent / f".{secrets.token_hex(8)}.tmp"
-    try:
+    with _writing(target) as scratch:
         if not overwrite:
             refuse_other(target, data)
-        target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with scratch.open("wb") as stream:
-                stream.write(data)
-                stream.flush()
-                os.fsync(stream.fileno())
+            _fill(scratch, data)
             scratch.replace(target)
         finally:
-            scratch.unlink(missing_ok=True)
+            with suppress(OSError):
+                scratch.unlink()
+
+
+@contextmanager
+def _writing(target: Path) -> Iterator[Path]:
+    """A scratch name beside `target`, and the system's errors in the user's terms."""
+    try:
+        yield target.parent / f".{secrets.token_hex(8)}.tmp"
     except OSError as error:
-        raise CopeError(f"{target}: cannot write: {error.strerror or error}") from None
+        cause = error.strerror or str(error)
+        if error.errno in (errno.EEXIST, errno.ENOTDIR):
+            files = (f"{above} is not a folder" for above in target.parents if above.is_file())
+            cause = next(files, cause)
+        raise CopeError(f"{target}: cannot write: {cause}") from None
+
+
+def _fill(file: Path, data: bytes) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with file.open("wb") as stream:
+        stream.write(data)
+        stream.flush()
+        os.fsync(stream.fileno())

@@ -8,6 +8,7 @@ import pytest
 import cope_gym
 from cope_agents import evaluate, solve
 from cope_gym import Action, CopeError, Instance, Process
+from cope_gym.files.atomic import try_output
 from cope_gym.files.json_format import SCHEMA_PATH
 from helpers import DATA, random_instance, scaled
 
@@ -218,3 +219,23 @@ def test_a_failed_save_leaves_nothing_behind(tmp_path, airport):
     with pytest.raises(CopeError, match="cannot write"):
         airport.save(tmp_path / "a.json", overwrite=True)
     assert [file.name for file in tmp_path.iterdir()] == ["a.json"]
+
+
+def test_trying_an_output_finds_what_writing_would_and_leaves_nothing(tmp_path):
+    (tmp_path / "file").write_text("kept")
+    (tmp_path / "folder").mkdir()
+    faults = {
+        "file/a/b.md": "file is not a folder",
+        "file/b.md": "file is not a folder",
+        "folder": "it is a folder",
+        "new/" + "x" * 300: "too long",
+    }
+    for name, cause in faults.items():
+        with pytest.raises(CopeError, match=f"cannot write: .*{cause}"):
+            try_output(tmp_path / name, overwrite=True)
+    with pytest.raises(CopeError, match="already exists"):
+        try_output(tmp_path / "file")
+    try_output(tmp_path / "file", overwrite=True)
+    try_output(tmp_path / "new" / "deeper" / "b.md")
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["file", "folder"]
+    assert (tmp_path / "file").read_text() == "kept"
