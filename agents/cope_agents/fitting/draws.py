@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cope_agents.fitting.table import NO_RUN, Runs
+from cope_agents.logs.table import NO_RUN, Runs
 from cope_gym import NEVER, Draw, Process
 
 # These keep an instance's file well within the size that can be loaded.

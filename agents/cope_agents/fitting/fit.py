@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.fitting.cells import key
 from cope_agents.fitting.check import Check, check
 from cope_agents.fitting.draws import as_draws, split_runs
 from cope_agents.fitting.estimate import estimate, units_taken, units_within
-from cope_agents.fitting.table import Runs, read_runs
+from cope_agents.logs.cells import key
+from cope_agents.logs.table import Runs, read_runs
 from cope_agents.registry import as_agent
 from cope_gym import NEVER, CopeError, Instance, Process, load
 from cope_gym.checks import values

@@ -12,7 +12,7 @@ import pytest
 
 import cope_agents
 import cope_gym
-from cope_agents.fitting import table
+from cope_agents.logs import table
 from cope_gym import CopeError
 from helpers import DATA, IPC, ROOT
 

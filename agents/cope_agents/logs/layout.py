@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
-from cope_agents.fitting.cells import is_missing, is_time, key
+from cope_agents.logs.cells import is_missing, is_time, key
 from cope_gym.checks.errors import CopeError, quote
 
 _DELIMITERS = "\t;,|"  # A tie goes to the earlier one, since a comma may be part of a number.

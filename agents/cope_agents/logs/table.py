@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.fitting import cells
-from cope_agents.fitting.layout import RUN_WORDS, Layout, Row, find_layout
+from cope_agents.logs import cells
+from cope_agents.logs.layout import RUN_WORDS, Layout, Row, find_layout
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 from cope_gym.checks.limits import MAX_PROCESSES, check_count
