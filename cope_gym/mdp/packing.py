@@ -1,5 +1,6 @@
 """From an `Instance` to the kernels' tables, and back."""
 
+import copy
 from collections.abc import Callable, Iterable
 from functools import cache, partial
 
@@ -39,6 +40,19 @@ def pack(instance: Instance) -> Problem:
     if "_problem" not in vars(instance):
         vars(instance)["_problem"] = _pack(instance)
     return vars(instance)["_problem"]
+
+
+def with_shape(instance: Instance, shape: tuple[int, int]) -> Instance:
+    """An equal instance that remembers the (P, B) of its family's spaces, for agents to see."""
+    if shape_of(instance) == shape:
+        return instance
+    twin = copy.copy(instance)
+    vars(twin)["_shape"] = vars(twin.without_draws())["_shape"] = shape
+    return twin
+
+
+def shape_of(instance: Instance) -> tuple[int, int]:
+    return vars(instance).get("_shape") or (len(instance.processes), len(instance.actions))
 
 
 def _pack(instance: Instance) -> Problem:
