@@ -9,6 +9,8 @@ from cope_agents.heuristics.random_agent import RandomAgent
 from cope_agents.heuristics.restart import Restart
 from cope_agents.mcts.agent import MCTS
 from cope_agents.models.model import as_it_is, is_model, sb3
+from cope_agents.plans.agent import ScheduleAgent, schedule_agent
+from cope_agents.plans.schedule import Schedule
 from cope_agents.ppo.agent import POLICIES
 from cope_agents.solver.agent import Optimal
 from cope_gym import CopeError, Instance, State
@@ -54,9 +56,11 @@ def unwrapped(agent: Any) -> Any:
 
 
 def as_agent(agent: Any) -> Agent:
-    """From a name, an `Agent`, a Stable-Baselines3 model, or any object with `act`."""
+    """From a name, an `Agent`, a schedule, a Stable-Baselines3 model, or any object with `act`."""
     if isinstance(agent, str):
         return make(agent)
+    if isinstance(agent, Schedule):
+        return ScheduleAgent(agent)
     if is_model(agent):
         return as_it_is(agent)
     return agent if isinstance(agent, Agent) else _DuckTyped(agent)
@@ -80,8 +84,6 @@ def make(name: str, **options: Any) -> Agent:
         if base.lower() == "sb3":
             return specs.build(sb3, typed | options)
         if base.lower() == "schedule":
-            from cope_agents.plans.agent import schedule_agent
-
             return specs.build(schedule_agent, typed | options)
         if head in _BUILT_IN:
             raise CopeError(f"an option is written as key=value, not {quote(rest)}")

@@ -25,7 +25,7 @@ def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
     """
     file = Path(path)
     with located(file):
-        text = _unfenced(read_text(file, encoding))
+        text = unfenced(read_text(file, encoding))
         start = strict_json.first_character(text)
         if not start:
             raise CopeError("the file holds only comments" if text.strip() else "the file is empty")
@@ -36,7 +36,7 @@ def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
         return (json_format if is_json else authors_format).parse(text, stem)
 
 
-def _unfenced(text: str) -> str:
+def unfenced(text: str) -> str:
     """Without a Markdown fence around it, as when it was copied from a page or a chat."""
     if strict_json.first_character(text) in ("{", "[") or not (first := _FENCE.search(text)):
         return text

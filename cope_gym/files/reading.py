@@ -34,8 +34,11 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYTES) -> str:
-    """The file's text, with line ends made `\\n` and marks removed."""
-    data = read_bytes(path, limit)
+    return decode(read_bytes(path, limit), path, encoding)
+
+
+def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
+    """The text of the file `path`, with line ends made `\\n` and marks removed."""
     if encoding is None:
         encoding = unicode_encoding(data)
         if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8) and not _is_utf8(data):
@@ -43,7 +46,7 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
             warnings.warn(
                 f"{path}: not UTF-8, so names were read as {encoding}; "
                 "if they look wrong, save the file as UTF-8",
-                stacklevel=4,
+                stacklevel=5,
             )
     try:
         text = data.decode(encoding)

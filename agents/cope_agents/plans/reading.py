@@ -7,7 +7,7 @@ from pathlib import Path
 from cope_agents.plans.schedule import FORMAT, SLACK, Schedule, fields
 from cope_gym.checks.errors import CopeError, located, quote
 from cope_gym.files import strict_json
-from cope_gym.files.instances import _unfenced
+from cope_gym.files.instances import unfenced
 from cope_gym.files.reading import read_text
 
 
@@ -15,7 +15,7 @@ def load_schedule(path: str | PathLike[str]) -> Schedule:
     if not isinstance(path, str | PathLike):
         raise CopeError(f"a schedule's path must be text, not {quote(path)}")
     with located(file := Path(path)):
-        text = _unfenced(read_text(file))
+        text = unfenced(read_text(file))
         if not strict_json.first_character(text):
             raise CopeError("the file holds only comments" if text.strip() else "the file is empty")
         document = strict_json.parse(text)
