@@ -1,61 +1,99 @@
 """Scores on an instance's recorded draws: what was achieved, whatever the model says."""
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 
 import numpy as np
 
 from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent
 from cope_agents.scoring.calls import forked, next_stretch
-from cope_agents.scoring.sampling import play_episodes
+from cope_agents.scoring.sampling import Progress, no_progress, play_episodes
 from cope_agents.scoring.score import Score
 from cope_gym import Draw, Instance, State
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.episode import Episode
+from cope_gym.mdp.packing import pack_draw
 
 
-def score_each_draw(agent: Agent, start: State, draws: Sequence[Draw]) -> Score:
-    """A deterministic agent's mean. Draws share its decisions until they lead to other states."""
+def score_each_draw(
+    agent: Agent, start: State, draws: Sequence[Draw], progress: Progress = no_progress
+) -> Score:
+    """A deterministic agent's mean. Draws share each step until they lead to other states."""
     if isinstance(agent, BatchAgent | CompiledAgent):
-        wins, seconds, illegal = play_episodes(agent, start, draws, 0)
-        return Score(fmean(wins), True, 0.0, seconds, illegal, len(draws))
-    episodes, began = [Episode(start, 0, draw) for draw in draws], stopwatch()
+        wins, seconds, illegal = play_episodes(agent, start, draws, 0, progress)
+        return Score(fmean(wins), True, 0.0, seconds, illegal, len(draws), by_draw=_each(wins))
+    episodes = [Episode(start, 0, draw) for draw in draws]
+    hidden, began = np.stack([pack_draw(start.instance, draw) for draw in draws]), stopwatch()
     agent.reset(start.instance, 0)
-    seconds, illegal = stopwatch() - began, 0
-    pending = [] if start.done else [(episodes, forked(agent))]
+    seconds, illegal, won, ended = stopwatch() - began, 0, np.zeros(len(draws)), 0
+    pending = [] if start.done else [(start.copy(), np.arange(len(draws)), forked(agent))]
     while pending:
-        group, player = pending.pop()
+        state, group, player = pending.pop()
         began = stopwatch()
-        action, repeats = next_stretch(player, group[0].state)
+        action, repeats = next_stretch(player, state)
         seconds += (stopwatch() - began) * len(group) / len(draws)
+        parts: dict[object, tuple[State, list[np.ndarray]]] = {}
         if action is None:
+            ended += len(group)
             continue
-        parts, began = defaultdict(list), stopwatch()
-        for episode in group:
+        for alike in _alike(hidden, group, state, action):
+            episode, began = episodes[alike[0]], stopwatch()
+            episode.state = state
             episode.step(action, repeats)
-            illegal += episode.illegal
+            seconds += (stopwatch() - began) * len(alike) / len(draws)
+            illegal += episode.illegal * len(alike)
+            won[alike] = episode.success
             if not episode.state.done:
-                parts[episode.state.key()].append(episode)
-        seconds += (stopwatch() - began) / len(draws)
-        pending += [
-            (part, forked(player) if k else player) for k, part in enumerate(parts.values())
-        ]
-    success = fmean(episode.success for episode in episodes)
-    return Score(success, True, 0.0, seconds, illegal / len(draws), len(draws))
+                parts.setdefault(episode.state.key(), (episode.state, []))[1].append(alike)
+        ended += len(group)
+        for k, (after, part) in enumerate(parts.values()):
+            pending.append((after, np.concatenate(part), forked(player) if k else player))
+            ended -= len(pending[-1][1])
+        progress(ended, len(draws))
+    return Score(
+        fmean(won), True, 0.0, seconds, illegal / len(draws), len(draws), by_draw=_each(won)
+    )
+
+
+def _each(results: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, results))
+
+
+def _alike(hidden: np.ndarray, group: np.ndarray, state: State, action: int) -> list[np.ndarray]:
+    """The draws in `group`, in sets that one step of `action` cannot tell apart.
+
+    A step stops at the next checkpoint, and shows only the deadline of a process that ends by then.
+    """
+    if len(group) == 1 or (gap := state.gaps.get(action)) is None:
+        return [group]
+    own = hidden[group, action]
+    ends = own["completion_time"] <= state.spent[action] + gap
+    deadlines = np.unique(own["deadline"][ends])
+    sets = [group[~ends], *(group[ends & (own["deadline"] == each)] for each in deadlines)]
+    return [each for each in sets if len(each)]
 
 
 def sample_each_draw(
-    agent: Agent, start: State, draws: Sequence[Draw], episodes: int, seed: int
+    agent: Agent,
+    start: State,
+    draws: Sequence[Draw],
+    episodes: int,
+    seed: int,
+    progress: Progress = no_progress,
 ) -> Score:
     """Plays every draw equally often, and at least twice, so the error is the agent's alone."""
-    rounds = max(2, math.ceil(episodes / len(draws)))
+    rounds = rounds_for(episodes, len(draws))
     agent.reset(start.instance, 0)  # Each episode gets a copy, so let them share its preparation.
-    wins, seconds, illegal = play_episodes(agent, start, [*draws] * rounds, seed)
-    variances = np.reshape(wins, (rounds, -1)).var(axis=0, ddof=1)
-    stderr = math.sqrt(variances.sum() / rounds) / len(draws)
-    return Score(fmean(wins), False, stderr, seconds, illegal, len(wins))
+    wins, seconds, illegal = play_episodes(agent, start, [*draws] * rounds, seed, progress)
+    table = np.reshape(wins, (rounds, -1))
+    stderr = math.sqrt(table.var(axis=0, ddof=1).sum() / rounds) / len(draws)
+    by_draw = _each(table.mean(axis=0))
+    return Score(fmean(wins), False, stderr, seconds, illegal, len(wins), by_draw=by_draw)
+
+
+def rounds_for(episodes: int, draws: int) -> int:
+    return max(2, math.ceil(episodes / draws))
 
 
 def possible_share(instance: Instance) -> float:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,11 @@ from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.episode import Episode
 
 _SIDE_BY_SIDE = 1024
+Progress = Callable[[int, int], None]  # the episodes that have ended, and all of them
+
+
+def no_progress(done: int, total: int) -> None:
+    pass
 
 
 def fingerprint(instance: Instance, draws: str = "model") -> str:
@@ -45,7 +50,13 @@ class Played(NamedTuple):
     illegal: float  # per episode
 
 
-def play_episodes(agent: Agent, start: State, draws: Sequence[Draw | None], seed: int) -> Played:
+def play_episodes(
+    agent: Agent,
+    start: State,
+    draws: Sequence[Draw | None],
+    seed: int,
+    progress: Progress = no_progress,
+) -> Played:
     """An episode for each draw. One that is None is sampled from the model."""
     plans = list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))
     if isinstance(agent, BatchAgent):
@@ -64,6 +75,7 @@ def play_episodes(agent: Agent, start: State, draws: Sequence[Draw | None], seed
         illegal += _play(player, episode)
         seconds += stopwatch() - began
         wins.append(episode.success)
+        progress(len(wins), len(plans))
     return Played(wins, seconds / len(wins), illegal / len(wins))
 
 

@@ -1,6 +1,6 @@
 """The result of scoring."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -13,3 +13,4 @@ class Score:
     episodes: int = 0  # how many were played; 0 if their tree was summed
     predicted: float | None = None  # with recorded draws, the probability under the model
     note: str = ""  # what a reader of the score should know about how it came about
+    by_draw: tuple[float, ...] = field(default=(), repr=False)  # with recorded draws, on each

@@ -1,4 +1,4 @@
-"""95% intervals for means over instances, and over training runs."""
+"""95% intervals for means over instances, over recorded draws, and over training runs."""
 
 import math
 from collections.abc import Sequence
@@ -38,3 +38,17 @@ def combine(parts: Sequence[Part]) -> float:
     from scipy.special import stdtrit  # Student's quantiles, without the slow import of stats.
 
     return math.sqrt(sum(stdtrit(freedom, 0.975) ** 2 * variance for variance, freedom in parts))
+
+
+def of_share(share: float, draws: int) -> float:
+    """The longer side of the exact binomial interval (Clopper and Pearson), which `fit` gives."""
+    from scipy.special import betaincinv
+
+    fewer = max(min(share, 1 - share), 0.0) * draws  # The longer side points away from the edge.
+    return float(betaincinv(fewer + 1, draws - fewer, 0.975)) - fewer / draws
+
+
+def of_differences(differences: Sequence[float]) -> float:
+    """Paired over draws. Agents that agree on all of them may still differ on a rare one."""
+    least = of_share(0.0, len(differences))
+    return max(half_width(differences), least) if len(differences) > 1 else least

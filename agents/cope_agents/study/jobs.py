@@ -122,7 +122,7 @@ def _scores(job: Job, agent: Agent) -> list[Row]:
         agent, instances, episodes=episodes, seed=seed, shape=first.shape, draws=first.draws
     )
     rows = [
-        job.row(case, **{k: v for k, v in asdict(score).items() if v not in (None, "")})
+        job.row(case, **{k: v for k, v in asdict(score).items() if v not in (None, "", ())})
         for case, score in zip(job.cases, scores, strict=True)
     ]
     solution = getattr(agent, "solution", None) if job.with_bound else None

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.study.intervals import combine, over_instances, over_runs
+from cope_agents.scoring.recorded import rounds_for
+from cope_agents.study.intervals import combine, of_differences, of_share, over_instances, over_runs
 from cope_agents.study.jobs import Options, Row
 from cope_agents.study.store import FORMAT
 
@@ -27,7 +28,8 @@ def build_report(
         if row["agent"] is not None and "error" not in row:
             bound = bounds.get(row["instance"], {"optimum": None, "upper_bound": 1.0})
             best = {key: bound[key] for key in ("optimum", "upper_bound")}
-            played.append(row | best | {"gap": best["upper_bound"] - row["success"]})
+            gap = {"gap": best["upper_bound"] - row["success"]}
+            played.append(_with_each_draw(row, options) | best | gap)
         elif row["agent"] is not None:
             played.append(row)
     versions = {name: version(name) for name in ("cope-gym", "gymnasium", "numba", "numpy")}
@@ -37,9 +39,24 @@ def build_report(
         "versions": versions | {"python": platform.python_version()},
         **({} if baseline is None else {"baseline": baseline}),
         "summary": _summary(played, baseline),
-        "results": [row for row in played if "error" not in row],
+        "results": [
+            {key: value for key, value in row.items() if key not in ("by_draw", "draw_count")}
+            for row in played
+            if "error" not in row
+        ],
         "errors": [row for row in rows if "error" in row],
     }
+
+
+def _with_each_draw(row: Row, options: Options) -> Row:
+    """A released row has no `by_draw`, so it gets the fewest draws that explain its episodes."""
+    if row.get("draws") != "recorded":
+        return row
+    played = row.get("episodes", 1)
+    counts = range(1, played + 1)
+    fitting = (n for n in counts if n * rounds_for(options.episodes, n) == played)
+    count = len(row.get("by_draw", ())) or (played if row["exact"] else next(fitting, 1))
+    return row | {"draw_count": count}
 
 
 def _summary(rows: list[Row], baseline: str | None) -> list[Row]:
@@ -86,9 +103,21 @@ def _interval(key: str, table: _Table, baseline: _Table | None = None) -> float:
     if len(table) > 1:
         means = scores[0].mean(axis=0) - sum(other.mean(axis=0) for other in scores[1:])
         return combine([*parts, over_instances(means)])
+    rows = [next(iter(side.values())) for side in sides]
+    if rows[0][0].get("draws") == "recorded":
+        return math.hypot(combine(parts), _over_draws(key, rows))
     # On one instance only sampling is left, which the spread of several runs already holds.
     errors = [_matrix(side, "stderr") for side in sides]
     return combine(parts + [(each.item() ** 2, math.inf) for each in errors if each.size == 1])
+
+
+def _over_draws(key: str, sides: list[list[Row]]) -> float:
+    """On one instance, whose recorded draws are a sample of what can happen."""
+    if len(sides) == 2 and all("by_draw" in row for rows in sides for row in rows):
+        mine, other = (np.mean([row["by_draw"] for row in rows], axis=0) for rows in sides)
+        return of_differences(mine - other)
+    shares = (of_share(fmean(row[key] for row in rows), rows[0]["draw_count"]) for rows in sides)
+    return math.hypot(*shares)
 
 
 def _means(table: _Table) -> Row:

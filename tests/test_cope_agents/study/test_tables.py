@@ -12,7 +12,8 @@ from cope_agents import compare
 from cope_agents.study.intervals import half_width
 from cope_agents.study.jobs import Options
 from cope_agents.study.report import _interval, build_report
-from cope_gym import CopeError
+from cope_gym import CopeError, Draw, Instance, Process
+from user_agents import Picks
 
 
 def half(interval):
@@ -115,3 +116,35 @@ def test_a_table_replaces_no_file_unasked(cope, tmp_path):
     assert "already exists" in cope(*options, status=1).stderr and not (tmp_path / "s").exists()
     cope(*options, "--overwrite")
     assert "| bgs | 0.2500" in (tmp_path / "t.md").read_text(encoding="utf-8")
+
+
+def logged(first, second):
+    """Each process wins the draws in which it has a 1, if it is the one that is computed."""
+    processes = [Process({2: 0.5, "never": 0.5}, 2)] * 2
+    times = [[2 if won else "never" for won in pair] for pair in zip(first, second, strict=True)]
+    return Instance(processes, draws=[Draw(each, [2, 2]) for each in times])
+
+
+def test_on_one_instance_the_interval_is_over_its_recorded_draws(tmp_path):
+    first, second = [1] * 38 + [0] * 22, [0] * 10 + [1] * 30 + [0] * 20
+    agents = {"first": Picks(0), "second": Picks(-1), "twin": Picks(0), "random": "random"}
+    options = {"draws": "recorded", "baseline": "first", "out": tmp_path}
+    lines = compare(logged(first, second), agents, **options)["summary"]
+    assert lines[0]["success"] - lines[0]["interval"] == pytest.approx(
+        stats.binomtest(38, 60).proportion_ci().low
+    )
+    assert 2 / 60 + lines[0]["gap_interval"] == pytest.approx(
+        stats.binomtest(2, 60).proportion_ci().high
+    )
+    paired = half(stats.ttest_rel(second, first).confidence_interval())
+    assert lines[1]["lead_interval"] == pytest.approx(paired)
+    assert lines[2]["lead_interval"] == pytest.approx(1 - 0.025 ** (1 / 60))
+    assert 0.1 < lines[3]["interval"] < 0.14
+
+    journal = tmp_path / "journal.jsonl"  # As it was released, without each draw's result.
+    rows = [json.loads(line) for line in journal.read_text().splitlines()]
+    kept = [{key: value for key, value in row.items() if key != "by_draw"} for row in rows]
+    journal.write_text("".join(json.dumps(row) + "\n" for row in kept))
+    older = compare(logged(first, second), agents, **options)["summary"]
+    assert older[0]["interval"] == lines[0]["interval"]
+    assert older[1]["lead_interval"] > paired and older[3]["interval"] >= lines[3]["interval"]
