@@ -3,6 +3,7 @@
 import os
 import time
 from contextlib import suppress
+from pathlib import Path
 
 
 class First:
@@ -53,3 +54,15 @@ class Picks:
 
     def act(self, state):
         return state.legal_actions()[self.which]
+
+
+class Blocking(Picks):
+    """While it plays, a folder takes the place of `file`."""
+
+    def __init__(self, file):
+        self.which, self.file = 0, Path(file)
+
+    def reset(self, instance, seed):
+        if not self.file.is_dir():
+            self.file.unlink(missing_ok=True)
+            self.file.mkdir()

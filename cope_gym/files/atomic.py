@@ -3,6 +3,7 @@
 import errno
 import os
 import secrets
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -56,6 +57,17 @@ def write_atomically(
         finally:
             with suppress(OSError):
                 scratch.unlink()
+
+
+@contextmanager
+def noting_failure(failures: list[str] | None = None) -> Iterator[None]:
+    """For an output that is worth less than the work: if it fails, warn and go on."""
+    try:
+        yield
+    except CopeError as error:
+        warnings.warn(str(error), stacklevel=3)
+        if failures is not None:
+            failures.append(str(error))
 
 
 @contextmanager

@@ -119,3 +119,8 @@ class BatchAgent(Agent):
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         self.begin(1, seed)
+
+
+def is_ours(agent: object) -> bool:
+    """Whether its class is one of this package, and so is known to do what it declares."""
+    return type(agent).__module__.startswith("cope_agents.") and not hasattr(agent, "_wrapped")

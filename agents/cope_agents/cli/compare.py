@@ -84,7 +84,7 @@ def compare(
             terminal.note(f"Error: {agent} failed on {row['instance']}: {row['error']}")
         if plot:
             figures.save_figure(draw_study(report), plot, overwrite)
-    if failures:
+    if failures or "unwritten" in report:
         raise typer.Exit(1)
 
 

@@ -20,15 +20,19 @@ def generate(
     from cope_agents.cli import terminal
     from cope_agents.scoring.sources import find_cases
     from cope_gym import make_family
-    from cope_gym.files.atomic import refuse_other, write_atomically
+    from cope_gym.files.atomic import refuse_other, try_output, write_atomically
     from cope_gym.files.json_format import dump
 
     with terminal.command() as output:
-        cases = find_cases(make_family(family), count, split)
+        source = make_family(family)
+        try_output(out / f"{source.name}.json", overwrite=True)  # Generating may take long.
+        cases = find_cases(source, count, split)
         files = {out / f"{case.name}.json": dump(case.instance).encode() for case in cases}
-        if not overwrite:
-            for file, data in files.items():  # All of them first, so that none is half done.
+        for file, data in files.items():  # All of them first, so that none is half done.
+            if not overwrite:
                 refuse_other(file, data)
+            elif file.is_dir():
+                try_output(file, overwrite=True)
         for file, data in files.items():
             write_atomically(file, data, overwrite=overwrite)
         if json:

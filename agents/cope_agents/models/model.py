@@ -52,6 +52,10 @@ class ModelPolicy(ObservationPolicy):
             found.update(np.asarray(array).tobytes())
         return found.hexdigest()[:16]
 
+    def held(self) -> Any:
+        own = {k: v for k, v in vars(self._policy).items() if k != "action_dist"}
+        return self.digest(), type(self._policy), own
+
     def fork(self) -> Self:
         twin = copy.copy(self)
         twin._memory = self._memory.copy()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cope_agents.agent.base import Agent
+from cope_agents.agent.base import Agent, is_ours
 from cope_agents.registry import AGENTS, as_agent
 from cope_gym import CopeError
 from cope_gym.checks import specs
@@ -34,8 +34,7 @@ def split_names(text: str) -> list[str]:
 
 
 def policy_of(agent: Agent | None) -> str | None:
-    ours = type(agent).__module__.startswith("cope_agents.")
-    return agent.digest() if ours and agent and hasattr(agent, "digest") else None
+    return agent.digest() if agent and is_ours(agent) and hasattr(agent, "digest") else None
 
 
 def by_label(agents: Any) -> dict[str, Any]:

@@ -1,35 +1,31 @@
 """Telling whether a user's agent is the one that was scored before.
 
-The digest covers what the agent holds, and the code of the user's own that it can reach. Code from
-installed libraries counts by name. Pickles would not do: they leave out code, and they differ
-between equal objects.
+The digest covers what the agent holds and, if any of that is the user's own code, all of the user's
+source files. Code from installed libraries counts by name. Pickles would not do: they differ
+between equal objects. Whatever this misses is left to the row that `reuse.py` has played again.
 """
 
-import dis
 import hashlib
 import io
 import random
 import secrets
-import site
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterator
 from copyreg import dispatch_table
 from functools import cached_property
-from importlib.util import find_spec
-from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import numpy as np
+from gymnasium import Space
 
-from cope_agents.agent.base import Agent
+from cope_agents.agent.base import Agent, is_ours
 from cope_agents.registry import MADE_FROM, unwrapped
 from cope_agents.study.agents import Labelled, policy_of
+from cope_agents.study.user_files import OURS, digest_sources, in_library
+from cope_gym.checks import specs
 
-_LIBRARIES = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
-_OURS = "cope_gym", "cope_agents"
 _PLAIN = type(None), bool, int, float, complex, str, bytes, type(...), type(NotImplemented)
 _WITHOUT_EFFECT = io.IOBase, type(threading.Lock()), type(threading.RLock())
 _GENERATORS = random.Random, np.random.Generator, np.random.RandomState
@@ -61,37 +57,26 @@ def _digest(agent: Labelled) -> str:
     reader = _Reader(type(inner).__module__, generators=not named)
     try:
         reader.add((agent.given if named else None, inner))
+        if named and ":" in (factory := specs.parse(agent.given)[0]):
+            reader.modules.add(factory.partition(":")[0].removesuffix(".py"))
+        if reader.modules:
+            reader.add(digest_sources(reader.modules))
     except Exception:
         return secrets.token_hex(8)
     return reader.hash.hexdigest()[:16]
 
 
-def _within(code: CodeType) -> Iterator[CodeType]:
-    yield code
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _within(constant)
-
-
-def _in_library(file: str) -> bool:
-    return any(Path(file).is_relative_to(folder) for folder in _LIBRARIES)
-
-
-def _imported_late(code: CodeType) -> Iterator[bytes]:
-    """The source of the user's modules that a function imports when it runs."""
-    steps = (step for part in _within(code) for step in dis.get_instructions(part))
-    for name in (step.argval for step in steps if step.opname == "IMPORT_NAME"):
-        top = name.partition(".")[0]
-        spec = find_spec(top) if top and top not in _OURS else None
-        if spec and spec.origin and spec.has_location and not _in_library(spec.origin):
-            folders = spec.submodule_search_locations or []
-            files = [file for folder in folders for file in sorted(Path(folder).rglob("*.py"))]
-            yield from (file.read_bytes() for file in files or [Path(spec.origin)])
+            yield from _names(constant)
 
 
 class _Reader:
     def __init__(self, home: str, generators: bool) -> None:
         self.hash = hashlib.sha256()
+        self.modules: set[str] = set()  # the user's own, whose code was met
         self._home, self._generators = home, generators
         self._seen: dict[Any, tuple[int, Any]] = {}  # Holds on to each, or its id may come again.
 
@@ -113,13 +98,13 @@ class _Reader:
         return True
 
     def _is_users(self, name: str | None) -> bool:
-        if not name or name.partition(".")[0] in _OURS:
+        if not name or name.partition(".")[0] in OURS:
             return False
         module = sys.modules.get(name)
         file = getattr(module, "__file__", None)
         if file is None:  # A notebook's, or compiled into Python.
             return name not in sys.builtin_module_names
-        return name == self._home or not _in_library(file)
+        return name == self._home or not in_library(file)
 
     def _parts(self, value: Any) -> tuple[Any, ...]:
         if isinstance(value, type | FunctionType | CodeType | ModuleType):
@@ -128,6 +113,10 @@ class _Reader:
             return ()
         if isinstance(value, _GENERATORS) and not self._generators:
             return ()
+        if isinstance(value, Space):  # Without its generator.
+            return (repr(value),)
+        if isinstance(value, Agent) and is_ours(value) and hasattr(value, "held"):
+            return type(value), value.held()
         if isinstance(value, Agent) and (MADE_FROM in vars(value) or policy_of(value)):
             return (
                 type(value),
@@ -166,24 +155,16 @@ class _Reader:
     def _code(self, value: type | FunctionType | CodeType | ModuleType) -> tuple[Any, ...]:
         if isinstance(value, CodeType):
             return value.co_code, value.co_consts, value.co_names, value.co_exceptiontable
+        module = value.__name__ if isinstance(value, ModuleType) else value.__module__
+        if not self._is_users(module):
+            return (module,) if isinstance(value, ModuleType) else (module, value.__qualname__)
+        self.modules.add(module)
+        # The files do not show a notebook's code, nor a setting that was assigned while running.
         if isinstance(value, ModuleType):
-            return (value.__name__,)
-        if not self._is_users(value.__module__):
-            return value.__module__, value.__qualname__
+            return tuple((k, v) for k, v in vars(value).items() if not k.startswith("__"))
         if isinstance(value, type):
             members = {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING}
             return value.__bases__, *sorted(members.items())
         cells = tuple(cell.cell_contents for cell in value.__closure__ or ())
-        names = tuple(name for part in _within(value.__code__) for name in part.co_names)
-        reached = *self._reached(value.__globals__, names, set()), *_imported_late(value.__code__)
-        return value.__code__, value.__defaults__, value.__kwdefaults__, cells, reached
-
-    def _reached(
-        self, space: dict[str, Any], names: tuple[str, ...], met: set[str]
-    ) -> Iterator[Any]:
-        """What these names can stand for, here and in the user's modules that they lead to."""
-        for name in filter(space.__contains__, dict.fromkeys(names)):
-            yield name, (found := space[name])
-            if isinstance(found, ModuleType) and name not in met and self._is_users(found.__name__):
-                met.add(name)
-                yield from self._reached(vars(found), names, met)
+        shared = {name: value.__globals__.get(name) for name in _names(value.__code__)}
+        return value.__code__, value.__defaults__, value.__kwdefaults__, cells, shared

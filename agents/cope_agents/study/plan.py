@@ -24,7 +24,7 @@ def plan_jobs(
     for case, needs_bound, agents in missing:
         solver = next((a for a in agents if needs_bound and type(a.agent) is Optimal), None)
         if solver:
-            jobs.append(_job(solver, case, options)._replace(with_bound=True))
+            jobs.append(agent_job(solver, case, options)._replace(with_bound=True))
         elif needs_bound:
             jobs.append(bound_job(case, options))
         for agent in agents:
@@ -34,9 +34,9 @@ def plan_jobs(
             elif agent is not solver:
                 if isinstance(agent.agent, BatchAgent) and agent.agent.deterministic:
                     filling[key] = len(jobs)
-                jobs.append(_job(agent, case, options))
+                jobs.append(agent_job(agent, case, options))
     return jobs
 
 
-def _job(agent: Labelled, case: Case, options: Options) -> Job:
+def agent_job(agent: Labelled, case: Case, options: Options) -> Job:
     return Job(agent.label, agent.given, (case,), options, agent.run, agent.policy)

@@ -2,9 +2,13 @@
 
 import hashlib
 import warnings
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from math import hypot
 from pathlib import Path
 
-from cope_agents.registry import make
+from cope_agents.registry import MADE_FROM, make
 from cope_agents.scoring.sampling import fingerprint
 from cope_agents.scoring.sources import Case
 from cope_agents.study.agents import Labelled, is_built_in, policy_of
@@ -13,6 +17,8 @@ from cope_agents.study.jobs import Key, Row, key_of
 from cope_gym import CopeError, __version__
 from cope_gym.checks import specs
 from cope_gym.checks.errors import quote
+
+Play = Callable[[Labelled, Case], Row]
 
 _FIRST_PPO = "ppo:version=1"
 
@@ -28,27 +34,52 @@ def describe(case: Case) -> Row:
     }
 
 
-def _view(case: Case) -> str:
-    """What an agent sees of an instance, and a fingerprint leaves out: the padding and names."""
-    names = list(case.instance.actions), [process.name for process in case.instance.processes]
-    return hashlib.sha256(repr((case.shape, names)).encode()).hexdigest()[:8]
-
-
 class Request:
     """The agents and instances that a study is asked for."""
 
     def __init__(self, agents: list[Labelled], cases: list[Case], facts: dict[str, Row]) -> None:
         self._agents = {(agent.label, agent.run): agent for agent in agents}
         self._identities = {key: identify(agent) for key, agent in self._agents.items()}
-        self._views = {case.name: _view(case) for case in cases}
+        self._cases = {case.name: case for case in cases}
         self._facts = facts
+        # How often each agent failed the check below. Only rows since the last time count.
+        self._editions: Counter[tuple] = Counter()
 
     def stamped(self, row: Row) -> Row:
         """A row for the journal, with what tells later runs whether it is theirs."""
         if row["agent"] is None:
             return row
-        identity = self._identities[row["agent"], row.get("run")]
-        return row | {"identity": identity, "view": self._views[row["instance"]]}
+        who = key_of(row)[:2]
+        edition = {"edition": self._editions[who]} if self._editions[who] else {}
+        view = self._view(who, row["instance"])
+        return row | {"identity": self._identities[who], "view": view} | edition
+
+    def _view(self, who: tuple, instance: str) -> str | None:
+        """What an agent sees of an instance, and a fingerprint leaves out: padding and names."""
+        case, agent = self._cases.get(instance), self._agents.get(who)
+        if case is None or agent is None:
+            return None
+        names = list(case.instance.actions), [process.name for process in case.instance.processes]
+        # A new file in a folder may pad all the others, which is nothing to a built-in agent.
+        shape = None if agent.built_in and case.seed is None else case.shape
+        return hashlib.sha256(repr((shape, names)).encode()).hexdigest()[:8]
+
+    def drop_unconfirmed(self, folder: Path, rows: dict[Key, Row], play: Play) -> None:
+        """Play one stored row of each user's agent again. If it differs, none of them counts."""
+        for who, agent in self._agents.items():
+            own = [row for key, row in rows.items() if key[:2] == who]
+            asked = [row for row in own if row["instance"] in self._cases]
+            if agent.built_in or hasattr(agent.agent, MADE_FROM) or not asked:
+                continue
+            # A score of 0 or 1 is the likeliest to survive a change.
+            row = min(asked, key=lambda row: row["success"] in (0, 1))
+            if not _comes_again(row, partial(play, agent, self._cases[row["instance"]])):
+                self._editions[who] += 1
+                for stale in own:
+                    del rows[key_of(stale)]
+                _warn(
+                    folder, agent.label, f"no longer scores what it did on {quote(row['instance'])}"
+                )
 
     def note_played(self) -> None:
         for key, agent in self._agents.items():
@@ -62,21 +93,22 @@ class Request:
         wanted = self._wanted(journal, last)
         rows, changed = {}, set()
         for row in journal:
+            who = key_of(row)[:2]
+            if wanted.get(who) == (row.get("identity"), row.get("policy")):
+                self._editions[who] = max(self._editions[who], row.get("edition", 0))
+        for row in journal:
             self._check_instance(folder, row)
+            who, edition = key_of(row)[:2], row.pop("edition", 0)
             identity, view = row.pop("identity", None), row.pop("view", None)
             if row["agent"] is None:
                 rows[key_of(row)] = row
-            elif wanted.get(key_of(row)[:2]) != (identity, row.get("policy")):
+            elif wanted.get(who) != (identity, row.get("policy")) or edition < self._editions[who]:
                 changed.add(row["agent"])
-            elif view is None or view == self._views.get(row["instance"], view):
+            elif view is None or self._view(who, row["instance"]) in (view, None):
                 rows[key_of(row)] = row
         asked = {label for label, _ in self._agents}
         for label in sorted((changed & asked) - {label for label, _, _ in rows}):
-            warnings.warn(
-                f"{folder}: {quote(label)} is not known to be the agent that was scored there "
-                "under that label, so it is scored again. The earlier rows stay in journal.jsonl",
-                stacklevel=4,
-            )
+            _warn(folder, label, "is not known to be the agent that was scored there")
         return rows
 
     def _wanted(self, journal: list[Row], last: dict[tuple, Row]) -> dict[tuple, tuple]:
@@ -112,6 +144,28 @@ class Request:
                 f"{folder}: the instance {name} differs from the one there; choose another folder"
             )
         row["source"] = now["source"]  # The same folder may have been typed another way.
+
+
+def _comes_again(stored: Row, play: Callable[[], Row]) -> bool:
+    def same(one: Row, other: Row) -> bool:
+        keys = "success", "exact", "predicted", "illegal"
+        return all(abs(one.get(key, 0) - other.get(key, 0)) < 1e-9 for key in keys)
+
+    now = play()
+    if "error" in now or same(now, stored):
+        return "error" not in now
+    if now["exact"] or stored["exact"] or "error" in (again := play()) or same(now, again):
+        return False
+    # It does not obey its seed, so no two of its scores agree by more than chance allows.
+    return abs(now["success"] - stored["success"]) <= 3 * hypot(now["stderr"], stored["stderr"])
+
+
+def _warn(folder: Path, label: str, cause: str) -> None:
+    warnings.warn(
+        f"{folder}: {quote(label)} {cause}, so it is scored again. "
+        "The earlier rows stay in journal.jsonl",
+        stacklevel=5,
+    )
 
 
 def _upgraded(journal: list[Row]) -> list[Row]:

@@ -8,7 +8,7 @@ from cope_agents.scoring.sources import Case
 from cope_agents.study import defaults
 from cope_agents.study.agents import Labelled, by_label, make_all, with_baseline
 from cope_agents.study.jobs import Job, Key, Options, Row, key_of
-from cope_agents.study.plan import bound_job, plan_jobs
+from cope_agents.study.plan import agent_job, bound_job, plan_jobs
 from cope_agents.study.report import build_report
 from cope_agents.study.reuse import Request, describe
 from cope_agents.study.store import Store
@@ -42,11 +42,18 @@ class Study:
         self._rows: dict[Key, Row] = {}
         self._keep: Callable[[Row], None] = lambda _: None
         self.done = 0
+        self.unwritten: list[str] = []
 
-    def resume(self, folder: Path) -> Callable[[], None]:
+    def resume(self, folder: Path, run: Callable[[list[Job]], Iterable[Row]]) -> Callable[[], None]:
         """Take what is stored, and store what is added. Returns what to call at the end."""
         store, request = Store(folder, self._options), Request(self._all, self._cases, self._facts)
-        self._rows = request.reusable(folder, store.rows)
+
+        def play(agent: Labelled, case: Case) -> Row:
+            (row,) = run([agent_job(agent, case, self._options)])
+            return row
+
+        self._rows, self.unwritten = request.reusable(folder, store.rows), store.unwritten
+        request.drop_unconfirmed(folder, self._rows, play)
         self._keep = lambda row: store.add(request.stamped(row))
         self.done = sum(key in self._rows for key in self.keys)
         order = [*self._rows, *self.keys] if len(self._rows) > self.done else self.keys

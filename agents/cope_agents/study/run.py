@@ -1,6 +1,6 @@
 """`compare`."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import ExitStack, closing
 from math import inf
 from os import PathLike
@@ -12,7 +12,7 @@ from cope_agents.scoring.sources import gather, listed
 from cope_agents.study import defaults
 from cope_agents.study.agents import by_label, with_baseline
 from cope_agents.study.cluster import run_on_cluster
-from cope_agents.study.jobs import Options
+from cope_agents.study.jobs import Job, Options, Row
 from cope_agents.study.local import run_locally
 from cope_agents.study.plan import CASES_PER_JOB
 from cope_agents.study.rows import Study
@@ -22,6 +22,7 @@ from cope_agents.study.worker import exit_if_unguarded
 from cope_gym import CopeError, State
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote
+from cope_gym.files.atomic import noting_failure
 from cope_gym.files.folders import claimed
 
 Progress = Callable[[str, int, int], None]
@@ -53,7 +54,8 @@ def compare(
     `draws` is "model" or "recorded"; each family has its default. The solver has `time_limit`
     seconds for an instance, and each agent `agent_time_limit`. Each line of the summary gets its
     lead over `baseline`. A study in `out` is resumed, and added to. `table` is a .tex or .md file
-    to write, in place of an existing one only with `overwrite`.
+    to write, in place of an existing one only with `overwrite`. If a file that could be written at
+    the start fails later, there is a warning, and the result lists it as `unwritten`.
 
     >>> [round(row["gap"], 9) for row in compare("airport", "bgs,optimal")["results"]]
     [0.6, 0.0]
@@ -72,6 +74,12 @@ def compare(
         check_table(Path(table), overwrite)
     chosen = None if agents is None else with_baseline(by_label(agents), baseline)
     names = defaults.default_agents() if chosen is None else chosen.values()
+
+    def run(some: list[Job]) -> Generator[Row]:
+        if scheduler:
+            return run_on_cluster(some, scheduler, limit)
+        return run_locally(some, workers, limit)
+
     with ExitStack() as stack:
         with warming_up(one_of_each_kind(["optimal", *names])) as warm_up:
             cases = gather(_counts(sources, count), split, 0, draws)
@@ -79,7 +87,7 @@ def compare(
             study = Study(cases, chosen, options, baseline)
             if out is not None:
                 stack.enter_context(claimed(Path(out)))
-                stack.callback(study.resume(Path(out)))
+                stack.callback(study.resume(Path(out), run))
             pending = study.jobs(CASES_PER_JOB if limit == inf else 1)
             # Or each worker would compile the same kernels.
             if pending and not scheduler and (warm_up.missed or workers > 1):
@@ -87,18 +95,15 @@ def compare(
         progress = report or (lambda *_: None)
         progress("scoring", study.done, len(study.keys))
         while pending:
-            if scheduler:
-                runner = run_on_cluster(pending, scheduler, limit)
-            else:
-                runner = run_locally(pending, workers, limit)
-            for row in stack.enter_context(closing(runner)):
+            for row in stack.enter_context(closing(run(pending))):
                 study.add(row)
                 progress("scoring", study.done, len(study.keys))
             pending = study.missing_bounds()
     result = study.report(study.keys)
     if table is not None:
-        write_table(result, Path(table), overwrite)
-    return result
+        with noting_failure(study.unwritten):
+            write_table(result, Path(table), overwrite)
+    return result | ({"unwritten": study.unwritten} if study.unwritten else {})
 
 
 def _check_types(**arguments: Any) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 
 from cope_agents.study.jobs import Options, Row
 from cope_gym.checks.errors import CopeError, located, quote
-from cope_gym.files.atomic import refuse_existing, write_atomically
+from cope_gym.files.atomic import noting_failure, try_output, write_atomically
 from cope_gym.files.folders import check_same
 from cope_gym.files.reading import read_bytes, unicode_encoding
 
@@ -27,20 +27,23 @@ _EVERY_ROW: dict[str, Any] = {
     "fingerprint": str,
 }
 _BOUND = {"optimum": int | float | None, "upper_bound": int | float}
+_OPTIONAL = {"edition": int, "episodes": int, "by_draw": list, "predicted": int | float}
 _SCORE = dict.fromkeys(["success", "exact", "stderr", "seconds", "illegal"], int | float)
 
 
 class Store:
     def __init__(self, folder: Path, options: Options) -> None:
         self._folder, self._journal = folder, folder / "journal.jsonl"
+        self.unwritten: list[str] = []  # What failed once the work had begun, which then goes on.
+        for name in _OUTPUTS:
+            try_output(folder / name, overwrite=self._journal.exists())
         if not self._journal.exists():
-            for name in _OUTPUTS:
-                refuse_existing(folder / name)
             first = {"format": FORMAT, "options": options._asdict()}
             write_atomically(self._journal, json.dumps(first) + "\n")
         with located(self._journal):
             header, *self.rows = self._read()
         check_same(folder, header.get("options", {}), options._asdict())
+        self._append(b"")
 
     def _read(self) -> list[Row]:
         data = read_bytes(self._journal, _MAX_BYTES)
@@ -58,16 +61,22 @@ class Store:
         return rows
 
     def add(self, row: Row) -> None:
+        if not self.unwritten:  # A line after a torn one would be lost with it.
+            with noting_failure(self.unwritten):
+                self._append(json.dumps(row).encode() + b"\n")
+
+    def _append(self, data: bytes) -> None:
         try:
             with self._journal.open("ab") as stream:
-                stream.write(json.dumps(row).encode() + b"\n")
+                stream.write(data)
         except OSError as error:
             raise CopeError(f"{self._journal}: cannot write: {error.strerror}") from None
 
     def publish(self, report: dict[str, Any]) -> None:
-        text = json.dumps(report, indent=1)
-        write_atomically(self._folder / _OUTPUTS[0], text + "\n", overwrite=True)
-        write_atomically(self._folder / _OUTPUTS[1], _csv(report), overwrite=True)
+        texts = json.dumps(report, indent=1) + "\n", _csv(report)
+        for name, text in zip(_OUTPUTS, texts, strict=True):
+            with noting_failure(self.unwritten):
+                write_atomically(self._folder / name, text, overwrite=True)
 
 
 def _json(line: str) -> Any:
@@ -86,6 +95,7 @@ def _parse(line: str, number: int) -> Row:
 
 def _is_whole(row: Row) -> bool:
     needed = _EVERY_ROW | (_BOUND if row.get("agent") is None else _SCORE)
+    needed |= {key: kind for key, kind in _OPTIONAL.items() if key in row}
     return all(isinstance(row.get(key, ...), kind) for key, kind in needed.items())
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from cope_agents.study.jobs import Row
 from cope_agents.study.report import by_source, ceiling
 from cope_gym.checks.errors import CopeError, printable
-from cope_gym.files.atomic import refuse_existing, write_atomically
+from cope_gym.files.atomic import try_output, write_atomically
 
 
 class Table(NamedTuple):
@@ -132,8 +132,7 @@ def check_table(path: Path, overwrite: bool) -> None:
     """Check a table's path before the work that it will show is done."""
     if path.suffix.lower() not in _WRITERS:
         raise CopeError(f"{path}: a table's name must end in .tex or .md")
-    if not overwrite:
-        refuse_existing(path)
+    try_output(path, overwrite=overwrite)
 
 
 def write_table(report: dict[str, Any], path: Path, overwrite: bool) -> None:

@@ -2,7 +2,7 @@
 
 import hashlib
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from os import PathLike
@@ -33,15 +33,19 @@ from cope_agents.training.settings import ROLLOUT_LENGTH, VERSION_1_DEFAULTS, Se
 from cope_agents.training.update import update
 from cope_agents.training.validation import Validation
 from cope_agents.training.warm_start import imitate, imitation_loss
-from cope_gym import CopeError, Family
+from cope_gym import CopeError, Family, Instance
 from cope_gym.checks import specs
+from cope_gym.checks.errors import located
 from cope_gym.envs.batch import Batch
-from cope_gym.files.atomic import refuse_existing
+from cope_gym.families.collection import Collection
+from cope_gym.families.mixture import Mixture
+from cope_gym.files.atomic import noting_failure, refuse_existing, try_output
 from cope_gym.files.folders import check_same, claimed
 
 Report = Callable[[str, int, int], None]  # (what, done, total)
 
-_CHECKPOINT, _CURVE, _DEMONSTRATIONS = "checkpoint.npz", "curve.png", "lessons"
+_CHECKPOINT, _CURVE, _DEMONSTRATIONS, _LOG = "checkpoint.npz", "curve.png", "lessons", "tensorboard"
+_FILES = "listed_instances"
 _ROLLOUTS = 16  # Between checkpoints, unless the run is short or would have over 50 of them.
 
 
@@ -89,12 +93,20 @@ def _denormals_flushed() -> Iterator[None]:
         torch.set_flush_denormal(False)
 
 
-def _digest(family: Family, recorded: bool) -> str:
-    sample = "".join(
-        fingerprint(instance) + repr(instance.draws) * recorded
-        for instance in family.instances(64, "train")
-    )
-    return hashlib.sha256(sample.encode()).hexdigest()[:16]
+def _digest(instances: Iterable[Instance], recorded: bool) -> str:
+    text = "".join(fingerprint(each) + repr(each.draws) * recorded for each in instances)
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _sample(family: Family) -> list[Instance]:
+    return family.instances(64, "train")
+
+
+def _listed(family: Family) -> list[Instance]:
+    """All the instances that were given as files or objects, of which a sample may miss some."""
+    if isinstance(family, Mixture):
+        return [instance for part in family.parts for instance in _listed(part)]
+    return list(family.members) if isinstance(family, Collection) else []
 
 
 class _Run:
@@ -112,10 +124,12 @@ class _Run:
         self._clock = perf_counter()
         self._solvable = solvable
         self._demonstrations: list[Demonstrations] = []
+        recorded = settings.draws == "recorded"
         origin = {
             "source": family.name,
-            "instances": _digest(family, settings.draws == "recorded"),
-            "warm_instances": None if solvable is family else _digest(solvable, False),
+            "instances": _digest(_sample(family), recorded),
+            _FILES: _digest([*_listed(family), *_listed(solvable)], recorded),
+            "warm_instances": None if solvable is family else _digest(_sample(solvable), False),
             "start": start and start.digest(),
         }
         self._record = Record(origin | asdict(settings))
@@ -130,15 +144,24 @@ class _Run:
         self._validation = Validation(family, settings.decisions, self._batch.draws)
 
     def open(self, saved: Checkpoint | None) -> None:
+        for name in (FILE_NAME, _CURVE, _CHECKPOINT, f"{_LOG}/events"):
+            try_output(self._folder / name, overwrite=saved is not None)
         if saved is None:
-            for name in (FILE_NAME, _CURVE, _DEMONSTRATIONS):
-                refuse_existing(self._folder / name)
+            refuse_existing(self._folder / _DEMONSTRATIONS)
             self._report("scoring the baselines", 0, 1)
             self._record.baselines = self._validation.baselines()
             self._keep(None)
             return
         self._saved, setup, self._record = saved, self._record.setup, saved.record
-        check_same(self._folder, self._record.setup | {"steps": setup["steps"]}, setup)
+        stored = {_FILES: setup[_FILES]} | self._record.setup  # Released runs have only a sample.
+        if stored["source"] == setup["source"] and stored["draws"] == setup["draws"]:
+            for key in ("instances", _FILES):
+                if stored[key] != setup[key]:
+                    raise CopeError(
+                        f"{self._folder}: the run there has instances that differ from these; "
+                        "restore them to resume it, or choose another folder"
+                    )
+        check_same(self._folder, stored | {"steps": setup["steps"]}, setup)
         if setup["steps"] < self._record.setup["steps"]:
             before = self._record.setup["steps"]
             raise CopeError(f"{self._folder}: the run there is of {before:,} steps, not fewer")
@@ -185,7 +208,7 @@ class _Run:
         count = min(
             max(settings.steps // size // 20, 1), max(_ROLLOUTS, settings.steps // size // 50)
         )
-        with SummaryWriter(str(self._folder / "tensorboard")) as log:
+        with SummaryWriter(str(self._folder / _LOG)) as log:
             if record.curve:  # The run may have died between its checkpoint and its policy.
                 self._publish()
             elif record.epochs or not settings.steps:
@@ -237,8 +260,9 @@ class _Run:
         seconds = record.seconds + perf_counter() - self._clock
         record.curve.append({"steps": record.steps, "seconds": seconds, "success": success})
         log.add_scalar("validation/success", success, record.steps)
-        self._keep(optimizer)
-        self._publish()
+        with located(f"after {record.steps:,} steps, with {success:.4f} on validation instances"):
+            self._keep(optimizer)
+            self._publish()
 
     def _publish(self) -> None:
         network, training = self._network, asdict(self._record)
@@ -246,4 +270,5 @@ class _Run:
             network.architecture, network.arrays(), self._settings.decisions, training
         )
         weights.save(self._folder / FILE_NAME, overwrite=True)
-        draw_curve(self._record, f"Training on {self._family.name}", self._folder / _CURVE)
+        with noting_failure():
+            draw_curve(self._record, f"Training on {self._family.name}", self._folder / _CURVE)

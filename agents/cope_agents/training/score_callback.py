@@ -16,7 +16,7 @@ from cope_agents.scoring.recorded import possible_share
 from cope_agents.scoring.sources import Case, find_cases
 from cope_agents.solver.solution import solve
 from cope_gym.checks import values
-from cope_gym.files.atomic import refuse_existing, write_atomically
+from cope_gym.files.atomic import noting_failure, try_output, write_atomically
 
 _MODEL, _STATISTICS = "best_model.zip", "best_vecnormalize.pkl"
 
@@ -43,9 +43,9 @@ class ScoreCallback(BaseCallback):
         super().__init__()
         self._every = values.whole(every, "every", 1, 2**63)
         self._folder = None if best is None else Path(best)
-        if self._folder and not overwrite:
+        if self._folder:
             for name in (_MODEL, _STATISTICS):
-                refuse_existing(self._folder / name)
+                try_output(self._folder / name, overwrite=overwrite)
         self._cases = find_cases(source, count, "validation", draws=draws)
         bounds, optimal = zip(*(_bound(case, time_limit) for case in self._cases), strict=True)
         self._bound = fmean(bounds)
@@ -76,7 +76,8 @@ class ScoreCallback(BaseCallback):
             self.logger.record(f"score/{name}", value)
         self.logger.dump(steps)
         if self._folder and all(success > earlier["success"] for earlier in self.history):
-            self._keep(self._folder)
+            with noting_failure():
+                self._keep(self._folder)
         self.history.append({"steps": steps, **found})
         self._due = (steps // self._every + 1) * self._every
 

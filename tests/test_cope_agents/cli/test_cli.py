@@ -113,6 +113,45 @@ def test_mistakes_get_one_line_on_standard_error(cope, arguments, message):
     assert message in result.stderr.splitlines()[-1] and result.stdout == ""
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "compare airport --agents=user_agents:Faulty --table=file/t.md",
+        "compare airport --agents=user_agents:Faulty --plot=file/p.png",
+        "compare airport --agents=user_agents:Faulty --out=file/study",
+        "compare airport --agents=user_agents:Faulty --out=taken",
+        "explain airport --agent=user_agents:Faulty --plot=file/p.png",
+        "rollout airport --agent=user_agents:Faulty --plot=file/p.gif",
+        "generate routes --count=1000000 --out=file",
+        "train airport --out=taken",
+    ],
+)
+def test_outputs_are_tried_before_any_work(cope, tmp_path, arguments):
+    (tmp_path / "file").touch()
+    (tmp_path / "taken" / "results.csv").mkdir(parents=True)
+    (tmp_path / "taken" / "tensorboard").touch()
+    result = cope(*arguments.split(), status=1)
+    assert "cannot" in result.stderr and result.stderr.count("\n") == 1 and not result.stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "file"),
+    [
+        ("compare --agents={} --table=t.md", "t.md"),
+        ("compare --agents={} --plot=p.png", "p.png"),
+        ("compare --agents={} --out=s", "s/results.json"),
+        ("compare --agents={} --out=s", "s/journal.jsonl"),
+        ("explain --agent={} --plot=p.png", "p.png"),
+        ("rollout --agent={} --plot=p.png", "p.png"),
+    ],
+)
+def test_results_are_printed_though_an_output_fails_later(cope, arguments, file):
+    agent = f"user_agents:Blocking:file={file}"
+    result = cope(*arguments.format(agent).split(), "airport", "--json", "--overwrite", status=1)
+    assert f"{file}: cannot write" in result.stderr and '"success"' in result.stdout
+    assert json.loads(result.stdout)
+
+
 def test_awkward_names_stay_text(cope, tmp_path):
     def svg_text(name):
         return " ".join(ElementTree.parse(tmp_path / name).getroot().itertext())

@@ -1,6 +1,7 @@
 """A stored row is reused only for the same instance, agent and settings."""
 
 import json
+import os
 import random
 import shutil
 import sys
@@ -10,10 +11,12 @@ from itertools import product
 import pytest
 
 import cope_agents.registry
+import user_agents
 from cope_agents import compare, make
 from cope_agents.ppo.weights import load_weights
 from cope_agents.solver.engine import Engine
 from cope_gym import CopeError, Instance, Process, make_family
+from cope_gym.files.atomic import write_atomically
 from helpers import DATA
 from user_agents import Picks
 
@@ -83,7 +86,6 @@ class Mine(Base):
         self.unseeded, self.names = random.Random(), {"a", "b", "c"}
     def act(self, state, default=0):
         import edited_late
-        # a comment
         total = CONSTANT + cached() + enclosed() + self.shift + self.attribute + default + 0
         with LOCK:
             return state.legal_actions()[total + edited_helper.pick() + edited_late.PICK]
@@ -103,10 +105,9 @@ FILES = {"edited": MODULE, "edited_helper": "def pick(): return 0", "edited_late
         "default + 0",
         "pick(): return 0",
         "PICK = 0",
-        "# a comment",
     ],
 )
-def test_edited_code_is_scored_again_but_a_comment_is_no_edit(tmp_path, monkeypatch, edit):
+def test_edited_code_is_scored_again(tmp_path, monkeypatch, edit):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
@@ -117,13 +118,81 @@ def test_edited_code_is_scored_again_but_a_comment_is_no_edit(tmp_path, monkeypa
         return resumed(tmp_path / "study", "edited:Mine")
 
     first, _ = score(edit)
-    if edit.startswith("#"):
-        assert score("\n\n# another") == (first, False)
-    else:
-        assert score(edit[:-1] + "-1") == (
-            successes(compare("routes", {"": Picks(-1)}, count=2)),
-            True,
-        )
+    assert score(edit) == (first, False)
+    assert score(edit[:-1] + "-1") == (successes(compare("routes", {"": Picks(-1)}, count=2)), True)
+
+
+RARELY = """
+import importlib, runpy, sys
+class Mine:
+    deterministic = True
+    def act(self, state):
+        return state.legal_actions()[%s if state.instance.name == "routes-1" else 0]
+"""
+
+
+@pytest.mark.parametrize(
+    ("file", "reach"),
+    [
+        ("own/lab/deep/k.py", "importlib.import_module('lab.deep.' + 'k').K"),
+        ("own/a-b/k.py", "runpy.run_path(sys.path[1] + '/a-b/k.py')['K']"),
+        ("elsewhere/k.py", "__import__('k').K"),
+    ],
+)
+def test_an_edit_that_the_replayed_row_would_not_show_is_seen(tmp_path, monkeypatch, file, reach):
+    files = {"own/lab/__init__.py": "", "own/lab/mine.py": RARELY % reach, file: "K = CHOICE"}
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+
+    def score(choice, project):
+        for name, text in files.items():
+            write_atomically(project / name, text.replace("CHOICE", choice), overwrite=True)
+        for module in [name for name in sys.modules if name.split(".")[0] in ("lab", "k")]:
+            del sys.modules[module]
+        with monkeypatch.context() as patch:
+            for folder in ("own", "elsewhere"):
+                patch.syspath_prepend(project / folder)
+            return resumed(tmp_path / "study", "lab.mine:Mine")
+
+    before, _ = score("0", tmp_path / "project")
+    assert score("0", tmp_path / "moved") == (before, False)
+    after, _ = score("-1", tmp_path / "project")
+    assert after[0] == before[0] and after[1] != before[1]
+
+
+def test_a_change_that_no_digest_shows_is_found_by_playing_a_row_again(tmp_path, monkeypatch):
+    class Outside(Picks):
+        def act(self, state):
+            return state.legal_actions()[int(os.environ["PICK"])]
+
+    agents, truth = {"mine": Outside(0)}, successes(compare("routes", {"": Picks(-1)}, count=3))
+    monkeypatch.setenv("PICK", "0")
+    resumed(tmp_path, agents, count=3)
+    monkeypatch.setenv("PICK", "-1")
+    with pytest.warns(UserWarning, match="no longer scores what it did on 'routes-0'"):
+        compare("routes", agents, count=1, out=tmp_path)
+    assert resumed(tmp_path, agents, count=3) == (truth, True)  # No older row comes back.
+    assert resumed(tmp_path, agents, count=3) == (truth, False)
+
+
+def test_a_setting_that_is_assigned_while_running_counts(tmp_path, monkeypatch):
+    class Late(Picks):
+        def act(self, state):
+            return state.legal_actions()[user_agents.PICK * (state.instance.name == "routes-1")]
+
+    for pick, worked in (0, True), (0, False), (-1, True):
+        monkeypatch.setattr(user_agents, "PICK", pick, raising=False)
+        assert resumed(tmp_path, {"mine": Late(0)})[1] == worked
+
+
+def test_an_agent_that_ignores_its_seed_resumes_while_its_scores_agree(tmp_path, monkeypatch):
+    class Unseeded:
+        def act(self, state):
+            return random.choice(state.legal_actions()) if os.environ["PLAYS"] else None
+
+    random.seed(0)
+    for plays, worked in ("yes", True), ("yes", False), ("", True):
+        monkeypatch.setenv("PLAYS", plays)
+        assert resumed(tmp_path, {"mine": Unseeded()}, "airport", episodes=200)[1] == worked
 
 
 def test_an_agent_that_changes_as_it_plays_is_still_itself(tmp_path):

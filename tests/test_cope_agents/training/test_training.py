@@ -165,6 +165,17 @@ def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatc
         )
 
 
+def test_a_change_in_any_of_many_instances_is_noticed(tmp_path):
+    def instances(deadline):
+        return [Instance([Process({2: 0.5, "never": 0.5}, d)]) for d in [9] * 80 + [deadline]]
+
+    options = {"steps": 0, "envs": 8, "width": 8}
+    for _ in range(2):
+        cope_agents.train(instances(9), tmp_path, **options)
+    with pytest.raises(CopeError, match="instances that differ"):
+        cope_agents.train(instances(5), tmp_path, **options)
+
+
 def test_a_run_can_start_from_a_policy(tmp_path):
     policy = cope_agents.train("airport", tmp_path, start_from="shipped", steps=0, envs=1)
     assert make("ppo", path=policy).digest() == make("ppo").digest()
