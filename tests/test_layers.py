@@ -9,7 +9,7 @@ from helpers import ROOT
 
 GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 LAYERS = {
-    "cope_gym": "checks distribution instance files kernel mdp families pictures envs",
+    "cope_gym": "checks distribution instance files kernel ranked mdp families pictures envs",
     "cope_agents": """agent heuristics mcts solver ppo models plans registry scoring explanation
         executive running logs fitting schedules study training sb3 cli __main__""",
 }

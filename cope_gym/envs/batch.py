@@ -1,7 +1,7 @@
 """Any number of episodes side by side: the options, seeding and state that all adapters share."""
 
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,17 +15,15 @@ from cope_gym.checks.errors import (
     quote,
     unknown_option,
 )
-from cope_gym.checks.specs import option_names
 from cope_gym.envs.reset_options import Options, read_options
 from cope_gym.envs.threads import MAX_THREADS, share
+from cope_gym.envs.views import DictView, FlatView, View
 from cope_gym.families.base import SEEDS, Family, picked_draw, seeds_of, write_draw, write_instances
 from cope_gym.families.lookup import collect, make_family
 from cope_gym.instance import Instance
 from cope_gym.kernel import batch as kernels
 from cope_gym.kernel.compiler.ownership import OwnsArrays
-from cope_gym.kernel.full_observation import full_size
 from cope_gym.kernel.hidden_draws import DRAW, EPISODE
-from cope_gym.kernel.observation import observation_size
 from cope_gym.kernel.problem_batch import view
 from cope_gym.kernel.tables import LIVE, NOW, Position, Problem
 from cope_gym.mdp.episode import Episode
@@ -37,22 +35,14 @@ _MAX_SLOTS = 1_000_000
 _RESETS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking a thread does.
 
 
-def _choose_family(family: Any, instance: Any, instances: Any, options: dict[str, Any]) -> Family:
-    if sum(source is not None for source in (family, instance, instances)) > 1:
-        raise CopeError("give only one of family, instance and instances")
-    if instance is not None or instances is not None:
-        family = collect(instances if instance is None else instance)
-    try:
-        return make_family("puzzle15" if family is None else family, **options)
-    except UnknownOptionError as error:
-        wider = unknown_option(error.option, [*error.known, *option_names(Batch)[1:-1]])
-        # TorchRL looks for Python's own words, and then tries again without the keyword.
-        wider.args = (f"{wider} (CoPE-v0 got an unexpected keyword argument {error.option!r})",)
-        raise wider from None
-
-
 class Batch(OwnsArrays):
     """The arguments after `size` are the environment's; `CopeEnv` documents them."""
+
+    ID, FAMILY = "CoPE-v0", "puzzle15"
+    OPTIONS: tuple[str, ...] = (
+        *("family", "instance", "instances", "decisions", "reward", "strict", "split", "draws"),
+        *("observation", "padding", "threads"),
+    )
 
     def __init__(
         self,
@@ -74,7 +64,7 @@ class Batch(OwnsArrays):
         self.threads = values.whole(threads, "threads", 1, MAX_THREADS)
         self.reward = values.choice(reward, "reward", REWARDS)
         self.strict = set(range(size) if values.flag(strict, "strict") else ())  # of slots
-        self.family = _choose_family(family, instance, instances, family_options)
+        self.family = self._choose_family(family, instance, instances, family_options)
         self.draws = self.family.choose_draws(draws)
         if self.draws == "recorded" and reward == "expected":
             raise CopeError(
@@ -85,9 +75,9 @@ class Batch(OwnsArrays):
         self.mode = make_mode(self.family.max_processes, self.family.max_actions, decisions)
         self.action_count = self.mode.processes + self.mode.actions
         self.padding = choose_padding(observation, padding, self.mode, self.family.padding)
-        self.observation_size = observation_size(self.mode.processes)
-        if self.padding:
-            self.observation_size = full_size(self.mode, self.padding)
+        self.view: View = FlatView(self.mode, self.padding)
+        if self.padding and observation == "dict":
+            self.view = DictView(self.mode, self.padding)
         self.problems = self.family.new_problems(size)
         per_process = size, self.mode.processes
         self.episodes = kernels.Episodes(
@@ -105,6 +95,22 @@ class Batch(OwnsArrays):
         self.set_split(slice(None), split)
         self._seeds = np.zeros(size, np.int64)
         self._starts: dict[int, tuple[int, State]] = {}
+
+    def _choose_family(
+        self, family: Any, instance: Any, instances: Any, options: dict[str, Any]
+    ) -> Family:
+        if sum(source is not None for source in (family, instance, instances)) > 1:
+            raise CopeError("give only one of family, instance and instances")
+        if instance is not None or instances is not None:
+            family = collect(instances if instance is None else instance)
+        try:
+            return make_family(self.FAMILY if family is None else family, **options)
+        except UnknownOptionError as error:
+            wider = unknown_option(error.option, [*error.known, *self.OPTIONS])
+            # TorchRL looks for Python's own words, and then tries again without the keyword.
+            words = f"{self.ID} got an unexpected keyword argument {error.option!r}"
+            wider.args = (f"{wider} ({words})",)
+            raise wider from None
 
     def split(self, slot: int) -> str:
         return next(name for name in SEEDS if SEEDS[name].start == self._splits[slot, 0])
@@ -195,16 +201,39 @@ class Batch(OwnsArrays):
         self.choose_instances(slots)
         kernels.begin_many.call(self.problems, self.episodes, slots)
 
+    def new_results(self) -> kernels.Results:
+        return kernels.Results(
+            np.empty((self.size, self.view.size), np.float32),
+            np.zeros((self.size, self.view.choices), np.int8),
+            np.empty(self.size),
+            np.empty(self.size, np.bool_),
+            np.empty(self.size, np.bool_),
+            np.empty(self.size, np.bool_),
+        )
+
     def advance(self, slots: np.ndarray, actions: np.ndarray, out: kernels.Results) -> None:
         """Play `actions[slot]` in each of `slots`, and observe. Both must be contiguous int64."""
-
-        def play(own: np.ndarray) -> None:
-            kernels.advance_many.unchecked(
-                self.problems, self.episodes, self.mode, own, actions, out
-            )
-            self.extend(own, out.observations)
-
+        play = partial(self._advance_some, actions=actions, out=out)
         share(play, (slots,), self.threads, _STEPS_A_THREAD)
+
+    def _advance_some(self, slots: np.ndarray, actions: np.ndarray, out: kernels.Results) -> None:
+        kernels.advance_many.unchecked(self.problems, self.episodes, self.mode, slots, actions, out)
+        self.extend(slots, out.observations)
+
+    def info(self, results: kernels.Results) -> dict[str, np.ndarray]:
+        return {
+            "action_mask": results.masks,
+            "is_success": results.success,
+            "illegal_action": results.illegal,
+        }
+
+    def offered(self, slot: int) -> np.ndarray:
+        """The action of `CoPE-v0` that each of the view's choices stands for now."""
+        return np.arange(self.action_count)
+
+    def played(self, slot: int, action: int) -> int:
+        """The action of `CoPE-v0` that the slot's last step, with `action`, stood for."""
+        return action
 
     def extend(self, slots: np.ndarray, observations: np.ndarray) -> None:
         """Make the summaries of these slots full observations, if that is what was asked for."""
@@ -243,6 +272,10 @@ class Batch(OwnsArrays):
         masks = np.zeros((self.size if slot is None else 1, self.action_count), np.int8)
         kernels.fill_masks.unchecked(self.problems, self.episodes, self.mode, slot or 0, masks)
         return masks
+
+    def allowed(self, slot: int | None = None) -> np.ndarray:
+        """As `masks`, for the view's choices."""
+        return self.masks(slot)
 
     def stream(self, slot: int) -> int:
         return self.episodes.status["stream"].item(slot)

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-import numpy as np
-
 from cope_gym.checks.errors import CopeError
 from cope_gym.envs.slot import Slot
+from cope_gym.envs.views import rows_of
 
 # What a single environment calls it, and what the vector does.
 _SHARED = {
@@ -40,15 +39,21 @@ class Member(Slot):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         chosen = {"reset_mask": self.batch.slots == self._slot}
         seeds = [seed] * self.batch.size
         observations, info = self._envs.reset(seed=seeds, options={**(options or {}), **chosen})
-        return observations[self._slot], first_info(info["action_mask"][self._slot])
+        return rows_of(observations)[self._slot], infos_of(info, [self._slot])[0]
 
     def render(self) -> Any:
         return self._envs.render_one(self._slot)
 
 
-def first_info(mask: np.ndarray) -> dict[str, Any]:
-    return {"action_mask": mask, "is_success": False, "illegal_action": False}
+def infos_of(info: dict[str, Any], slots: Any) -> list[dict[str, Any]]:
+    """What single environments would give, for some slots of a vector's info."""
+    columns = {
+        key: column[slots].tolist() if column.ndim == 1 else column[slots]
+        for key, column in info.items()
+        if not key.startswith(("_", "final_"))
+    }
+    return rows_of(columns)

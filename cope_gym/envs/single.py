@@ -1,5 +1,6 @@
 """`CoPE-v0`."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium
@@ -7,7 +8,7 @@ import numpy as np
 
 from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
-from cope_gym.envs.layout import make_spaces
+from cope_gym.envs.mask_watch import MaskWatch
 from cope_gym.envs.reset_options import check_reset_seed
 from cope_gym.envs.slot import Slot, require_reset
 from cope_gym.envs.spec import HasSpec
@@ -18,18 +19,20 @@ from cope_gym.mdp.state import check_action
 _OBSERVATION, _MASK = np.dtype(np.float32), np.dtype(np.int8)
 
 
-class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
+class CopeEnv(Slot, HasSpec, gymnasium.Env[Any, Any]):
     """Choose which partial plan to think about, and when to start acting on one.
 
     ## Action space
     `Discrete(P + B)`. Action `i < P` computes process `i`; `P + k` executes base-level action
     `k`. `info["action_mask"]` and `action_masks()` give the legal ones. An illegal action idles
-    for one unit and sets `info["illegal_action"]`.
+    for one unit and sets `info["illegal_action"]`. For a learner without masks, use
+    `CoPE-Ranked-v0`.
 
     ## Observation space
     A float32 vector in [0, 1]: `HEADER_FIELDS`, then `PROCESS_FIELDS` for each process.
     `split_observation` gives them by name. With `observation="full"`, that summary is followed
-    by every prefix and distribution, which makes it Markov.
+    by every prefix and distribution, which makes it Markov. `observation="dict"` gives the
+    same as named arrays, with the mask.
 
     ## Reward, start and end
     Each reset draws an instance, and each process's hidden completion time and deadline. The
@@ -44,7 +47,7 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
     - `reward`: "sampled", or "expected" to be paid each checkpoint's probability of success.
     - `draws`: "model" to sample completion times and deadlines, or "recorded" to play one of the
       instance's own draws. The default is "model", but "recorded" for search15.
-    - `observation`: "summary" or "full".
+    - `observation`: "summary", "full" or "dict".
     - `padding`: the (prefix, checkpoints, deadlines) per process that a full observation has room
       for. The default is what the family needs.
     - `strict`: raise `IllegalActionError` on an illegal action.
@@ -62,9 +65,15 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    def __init__(self, render_mode: str | None = None, **options: Any) -> None:
-        self.batch = Batch(1, **options)
-        self.observation_space, self.action_space = make_spaces(self.batch.mode, self.batch.padding)
+    _BATCH = Batch
+
+    def __init__(self, render_mode: Any = None, **options: Any) -> None:
+        if isinstance(render_mode, Mapping):  # RLlib passes all the arguments as one dict.
+            options = {**render_mode, **options}
+            render_mode = options.pop("render_mode", None)
+        self.batch = self._BATCH(1, **options)
+        self.observation_space, self.action_space = self.batch.view.spaces()
+        self._watch = MaskWatch(1)
         self._viewer: Viewer | None = None
         self.render_mode = render_mode
         self._seeded_from: np.random.Generator | None = None
@@ -85,7 +94,7 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         if seed is not None:
             super().reset(seed=check_reset_seed(seed))
         batch, generator = self.batch, self.np_random
@@ -99,30 +108,32 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[np.ndarray, Any]):
             self.render()
         return observation, info
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self.batch
         if not batch.running:
             require_reset(batch)
-        if type(action) is not int or not 0 <= action < batch.action_count:
-            action = check_action(action, batch.action_count)
-        if batch.strict and not batch.masks()[0, action]:
+        if type(action) is not int or not 0 <= action < batch.view.choices:
+            action = check_action(action, batch.view.choices)
+        if batch.strict and not batch.allowed()[0, action]:
             raise batch.refuse(0, action)
         result = self._advance(action)
+        self._watch.note(result[4]["illegal_action"])
         if self._viewer:
             self._viewer.note(0, action)
             if self.render_mode == "human":
                 self.render()
         return result
 
-    def _advance(self, action: int) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+    def _advance(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         batch = self.batch
-        observation = np.empty(batch.observation_size, _OBSERVATION)
+        observation = np.empty(batch.view.size, _OBSERVATION)
         mask = np.zeros(batch.action_count, _MASK)
         reward, done, success, illegal = advance_one.unchecked(
             batch.problems, batch.episodes, batch.mode, action, observation, mask
         )
         if batch.padding:
             batch.extend(batch.slots, observation[None])
+            observation = batch.view.shown(observation, mask)
         info = {"action_mask": mask, "is_success": success, "illegal_action": illegal}
         return observation, reward, done, False, info
 

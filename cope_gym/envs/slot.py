@@ -31,6 +31,7 @@ class Slot:
     draws = _fixed("draws")
     observation = _fixed("observation")
     padding = _fixed("padding")
+    top = _fixed("top")
 
     @property
     def strict(self) -> bool:
@@ -65,7 +66,12 @@ class Slot:
     def action_masks(self) -> np.ndarray:
         """The legal actions as booleans, under the name that MaskablePPO calls."""
         require_reset(self.batch)
-        return self.batch.masks(self._slot)[0].view(np.bool_)
+        return self.batch.allowed(self._slot)[0].view(np.bool_)
+
+    def offered_actions(self) -> np.ndarray:
+        """For each action, the one of `CoPE-v0` that it stands for now."""
+        require_reset(self.batch)
+        return self.batch.offered(self._slot)
 
 
 def require_reset(batch: Batch) -> None:

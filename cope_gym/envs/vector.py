@@ -13,18 +13,18 @@ from gymnasium.vector.utils import batch_space
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.envs.batch import Batch
-from cope_gym.envs.layout import make_spaces
+from cope_gym.envs.mask_watch import MaskWatch
 from cope_gym.envs.member import Member
 from cope_gym.envs.reset_options import Options, check_reset_seed, is_list, one_each
 from cope_gym.envs.slot import require_reset
 from cope_gym.envs.spec import HasSpec
 from cope_gym.envs.viewer import RENDER_FPS, Viewer
+from cope_gym.envs.views import rows_of
 from cope_gym.kernel.batch import LOOK, START, Results
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.mdp.state import State
 
 _RENDER_MODES = ["ansi", "rgb_array"]
-_PRESENCE = ("_action_mask", "_is_success", "_illegal_action")
 _AUTORESET = {text: mode for mode in AutoresetMode for text in (mode.value, mode.name.lower())}
 
 
@@ -34,6 +34,8 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
     `threads` share each step; results do not depend on their number. `max_episode_steps`
     truncates as `TimeLimit` does.
     """
+
+    _BATCH = Batch
 
     def __init__(
         self,
@@ -51,7 +53,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self.max_episode_steps = None
         if max_episode_steps is not None and max_episode_steps != -1:  # As in `gym.make`.
             self.max_episode_steps = values.whole(max_episode_steps, "max_episode_steps", 1, None)
-        self.batch = batch = Batch(num_envs, **options)
+        self.batch = batch = self._BATCH(num_envs, **options)
         self.num_envs, self.autoreset_mode = batch.size, autoreset_mode
         self.render_mode, self.padding, self.threads = render_mode, batch.padding, batch.threads
         self.metadata = {
@@ -59,19 +61,18 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             "render_modes": _RENDER_MODES,
             "render_fps": RENDER_FPS,
         }
-        self.single_observation_space, self.single_action_space = make_spaces(
-            batch.mode, batch.padding
-        )
+        self.single_observation_space, self.single_action_space = batch.view.spaces()
         self.observation_space = batch_space(self.single_observation_space, batch.size)
         self.action_space = batch_space(self.single_action_space, batch.size)
         self._viewer = None if render_mode is None else Viewer(batch, render_mode)
         self._ended = np.zeros(batch.size, np.bool_)
         self._lengths = np.zeros(batch.size, np.int64)  # kept only for `max_episode_steps`
+        self._watch = MaskWatch(batch.size)
         self._members: dict[int, Member] = {}
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Options = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
+    ) -> tuple[Any, dict[str, Any]]:
         """`options` are for all environments, or a list with those of each."""
         chosen = np.ones(self.num_envs, np.bool_)
         if isinstance(options, Mapping):
@@ -86,7 +87,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self._choose_instances(slots, self._generators(slots, seed), options)
         results = self._advance(np.where(chosen, np.int64(START), np.int64(LOOK)))
         self._ended[slots], self.batch.running = False, True
-        return results.observations, _info(results, chosen)
+        return self._shown(results), self._info(results, chosen)
 
     def _generators(self, slots: np.ndarray, seed: Any) -> dict[int, np.random.Generator]:
         if seed is not None and not is_list(seed):
@@ -101,15 +102,14 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
                 generators[slot] = self.np_random
         return generators
 
-    def step(
-        self, actions: Any
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         actions = self._checked(actions)
         restarted = self.batch.slots[self._ended]
         if len(restarted):
             self._choose_instances(restarted, {}, None)
             actions[restarted] = START
         results = self._advance(actions)
+        self._watch.note(np.count_nonzero(results.illegal))
         rewards, terminated = results.rewards, results.done
         truncated = np.zeros(self.num_envs, np.bool_)
         if self.max_episode_steps is not None:
@@ -121,17 +121,25 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         elif np.count_nonzero(ended):
             rewards, terminated = rewards.copy(), terminated.copy()
             final = self._restart(results, ended)
-        return results.observations, rewards, terminated, truncated, _info(results, None) | final
+        info = self._info(results, None) | final
+        return self._shown(results), rewards, terminated, truncated, info
+
+    def _shown(self, results: Results) -> Any:
+        return self.batch.view.shown(results.observations, results.masks)
+
+    def _info(self, results: Results, present: np.ndarray | None) -> dict[str, Any]:
+        return _with_presence(self.batch.info(results), present)
 
     def _restart(self, results: Results, ended: np.ndarray) -> dict[str, Any]:
         """Start the ended episodes again within `results`. Returns how they ended, as info."""
         slots = self.batch.slots[ended]
+        shown = self.batch.view.shown(results.observations[slots], results.masks[slots])
         observations = np.full(self.num_envs, None, object)
-        observations[slots] = np.fromiter(results.observations[slots], object, len(slots))
+        observations[slots] = np.fromiter(rows_of(shown), object, len(slots))
         final = {
             "final_obs": observations,
             "_final_obs": ended.copy(),
-            "final_info": _info(results, ended),
+            "final_info": self._info(results, ended),
             "_final_info": ended.copy(),
         }
         self._choose_instances(slots, {}, None)
@@ -147,17 +155,17 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
                 f"actions must be {batch.size} integers, not {given.dtype} of shape {given.shape}"
             )
         checked = given.astype(np.int64)
-        outside = checked.view(np.uint64) >= batch.action_count  # Negative ones too.
+        outside = checked.view(np.uint64) >= batch.view.choices  # Negative ones too.
         if np.count_nonzero(outside):
             slot = int(outside.argmax())
             raise CopeError(
                 f"action {given[slot]} in environment {slot} is outside the action space, "
-                f"0 to {batch.action_count - 1}"
+                f"0 to {batch.view.choices - 1}"
             )
         if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
             raise ResetNeeded(f"environment {self._ended.argmax()} has ended; reset it first")
         if batch.strict:
-            illegal = (batch.masks()[batch.slots, checked] == 0) & ~self._ended
+            illegal = (batch.allowed()[batch.slots, checked] == 0) & ~self._ended
             for slot in sorted(batch.strict.intersection(np.flatnonzero(illegal).tolist())):
                 raise batch.refuse(slot, checked.item(slot))
         return checked
@@ -173,14 +181,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
 
     def _advance(self, actions: np.ndarray) -> Results:
         batch = self.batch
-        results = Results(
-            np.empty((batch.size, batch.observation_size), np.float32),
-            np.zeros((batch.size, batch.action_count), np.int8),
-            np.empty(batch.size),
-            np.empty(batch.size, np.bool_),
-            np.empty(batch.size, np.bool_),
-            np.empty(batch.size, np.bool_),
-        )
+        results = batch.new_results()
         batch.advance(batch.slots, actions, results)
         if self._viewer:
             for slot in np.flatnonzero(actions >= 0).tolist():
@@ -188,9 +189,9 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         return results
 
     def action_masks(self) -> np.ndarray:
-        """The legal actions as booleans, [num_envs, P + B]."""
+        """The legal actions as booleans, [num_envs, actions]."""
         require_reset(self.batch)
-        return self.batch.masks().view(np.bool_)
+        return self.batch.allowed().view(np.bool_)
 
     def state(self, index: int) -> State:
         """A snapshot of one environment's public state."""
@@ -230,15 +231,10 @@ def _array(given: Any) -> np.ndarray:
         raise CopeError(f"{quote(given)} is not an array: {error}") from None
 
 
-def _info(results: Results, present: np.ndarray | None) -> dict[str, Any]:
+def _with_presence(info: dict[str, np.ndarray], present: np.ndarray | None) -> dict[str, Any]:
     """Gymnasium's form: each key has a `_key` mask, and zeros where that is false."""
-    info = {
-        "action_mask": results.masks,
-        "is_success": results.success,
-        "illegal_action": results.illegal,
-    }
     if present is None:
-        everywhere = np.ones(len(results.done), np.bool_)
-        return info | {key: everywhere.copy() for key in _PRESENCE}
-    blanked = {key: (column.T * present).T.copy() for key, column in info.items()}
-    return blanked | {f"_{key}": present.copy() for key in info}
+        present = np.ones(len(info["is_success"]), np.bool_)
+    else:
+        info = {key: (column.T * present).T.copy() for key, column in info.items()}
+    return info | {f"_{key}": present.copy() for key in info}

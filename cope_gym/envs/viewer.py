@@ -27,7 +27,7 @@ class Viewer:
 
     def note(self, slot: int, action: int) -> None:
         if slot in self._unseen:
-            self._unseen[slot].append(action)
+            self._unseen[slot].append(self._batch.played(slot, action))
 
     def render(self, slot: int) -> Any:
         if slot not in self._streams:

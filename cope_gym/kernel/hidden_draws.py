@@ -65,8 +65,7 @@ def play(
     entry = position.live[index]
     drawn = hidden[entry.process]
     terminated = drawn.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
-    ready = rules.ready_at(problem.steps[entry.step], position.now.free_at)
-    won = terminated and ready <= drawn.deadline
+    won = terminated and rules.in_time(problem, position, entry, drawn.deadline)
     reward = 1.0 if won else 0.0
     episode.sampled_success |= won
     if episode.expected:

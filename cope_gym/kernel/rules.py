@@ -185,6 +185,12 @@ def timeliness(problem: Problem, entry: Record, ready: int) -> float:
 
 
 @inline
+def in_time(problem: Problem, position: Position, entry: Record, deadline: int) -> bool:
+    """The test of success: whether a plan that is complete now meets `deadline`."""
+    return ready_at(problem.steps[entry.step], position.now.free_at) <= deadline
+
+
+@inline
 def odds(problem: Problem, position: Position, index: int) -> tuple[float, float, float]:
     """At a checkpoint, the probabilities of (success, terminating late, not terminating)."""
     entry = position.live[index]

@@ -24,10 +24,11 @@ from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.full_observation import Padding, full_size
 from cope_gym.kernel.observation import observation_size
 from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, new_position
+from cope_gym.mdp.layout import by_name
 from cope_gym.mdp.packing import pack, padding_for
 
 DECISIONS = ("unit", "checkpoint")
-OBSERVATIONS = ("summary", "full")
+OBSERVATIONS = ("summary", "full", "dict")
 
 # (clock, free_at, started, alive), several times as fast as NumPy reads even one of them.
 _read_now = struct.Struct("q" * (NOW.itemsize // 8)).unpack
@@ -47,7 +48,7 @@ def choose_padding(
     """The padding of a full observation, or `None` for a summary."""
     if values.choice(observation, "observation", OBSERVATIONS) == "summary":
         if padding is not None:
-            raise CopeError('padding is only for observation="full"')
+            raise CopeError('padding is only for observation="full" or "dict"')
         return None
     counts = values.several(default() if padding is None else padding, "padding", Padding._fields)
     chosen = Padding(
@@ -55,6 +56,8 @@ def choose_padding(
         values.whole(counts[1], "padding for checkpoints", 0, MAX_POINTS),
         values.whole(counts[2], "padding for deadlines", 1, MAX_POINTS),
     )
+    if observation == "dict":  # Learners cannot take an array without values.
+        chosen = Padding._make(max(count, 1) for count in chosen)
     check_count(full_size(mode, chosen), MAX_OBSERVATION, "values in the full observation")
     return chosen
 
@@ -184,7 +187,7 @@ class State(OwnsArrays):
 
     def observation(
         self, observation: str = "summary", padding: tuple[int, int, int] | None = None
-    ) -> np.ndarray:
+    ) -> Any:
         """What an environment with these arguments shows. `padding` defaults to the least."""
         mode = self.mode
         room = choose_padding(observation, padding, mode, lambda: padding_for([self.instance]))
@@ -193,6 +196,8 @@ class State(OwnsArrays):
         single.observe.call(self.problem, self.position, mode, self.weight, out)
         if room and not single.extend.call(self.problem, self.position, mode, room, out):
             raise too_little_padding(self.instance, room)
+        if room and observation == "dict":
+            return by_name(out, self.action_mask(), mode, room)
         return out
 
     def outcomes(self, action: int, repeats: int = 1) -> Outcomes:

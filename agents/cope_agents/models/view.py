@@ -10,9 +10,10 @@ from gymnasium import spaces, vector, wrappers
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks.errors import quote
 from cope_gym.envs.batch import Batch
-from cope_gym.envs.layout import count_processes, is_summary, make_spaces, read_layout
+from cope_gym.envs.views import FlatView
 from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.tables import Mode
+from cope_gym.mdp.layout import count_processes, is_summary, read_layout
 from cope_gym.mdp.state import DECISIONS, make_mode
 
 _ALTERING = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
@@ -48,7 +49,7 @@ class View(NamedTuple):
         return observations, np.array([state.action_mask() for state in states]).view(np.bool_)
 
     def check_spaces(self, observation_space: Any, action_space: Any) -> None:
-        box, actions = make_spaces(self.mode, self.padding)
+        box, actions = FlatView(self.mode, self.padding).spaces()
         if (observation_space.shape, action_space) != (box.shape, actions):
             raise CopeError(
                 f"the model takes observations of shape {observation_space.shape} and gives "

@@ -19,7 +19,7 @@ from cope_agents.ppo.v1 import tokens as tokens_v1
 from cope_agents.ppo.weights import Weights, load_weights, new_architecture
 from cope_agents.training.module import new_network
 from cope_gym import CopeError
-from cope_gym.envs.layout import count_processes, decode, is_summary
+from cope_gym.mdp.layout import count_processes, decode, is_summary
 from cope_gym.mdp.state import check_decisions
 
 _DEFAULT = Architecture()

@@ -4,33 +4,40 @@ from collections.abc import Sequence
 from time import time
 from typing import Any
 
+import gymnasium
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
 from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from cope_gym.envs.member import Member, first_info
+from cope_gym.checks import values
+from cope_gym.envs.ids import IDS
+from cope_gym.envs.member import Member, infos_of
 from cope_gym.envs.vector import CopeVectorEnv
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 
 
 class CopeVecEnv(OwnsArrays, VecEnv):
-    """Takes the arguments of `CoPE-v0`, and behaves as a `DummyVecEnv` of them does.
+    """Takes an environment's `id` and arguments, and behaves as a `DummyVecEnv` of them does.
 
     An episode's last info has `episode`, as from a `Monitor`, so that SB3 logs its return.
     """
 
-    def __init__(self, num_envs: int, **options: Any) -> None:
-        self._env = env = CopeVectorEnv(num_envs, AutoresetMode.SAME_STEP, **options)
+    def __init__(self, num_envs: int, id: str = "CoPE-v0", **options: Any) -> None:
+        spec = gymnasium.spec(values.choice(str(id).removeprefix("cope_gym:"), "id", IDS))
+        make: Any = load_env_creator(str(spec.vector_entry_point))
+        self._env: CopeVectorEnv = make(num_envs, AutoresetMode.SAME_STEP, **spec.kwargs | options)
+        env = self._env
         self.batch = env.batch
         self._actions = np.zeros(env.num_envs, np.int64)
         self._returns, self._lengths = np.zeros(env.num_envs), np.zeros(env.num_envs, np.int64)
         self._began = time()
         super().__init__(env.num_envs, env.single_observation_space, env.single_action_space)
 
-    def reset(self) -> np.ndarray:
+    def reset(self) -> Any:
         observations, info = self._env.reset(seed=self._seeds, options=self._options)
-        self.reset_infos = [first_info(mask) for mask in info["action_mask"]]
+        self.reset_infos = infos_of(info, slice(None))
         self._returns[:], self._lengths[:] = 0, 0
         self._reset_seeds()
         self._reset_options()
@@ -41,27 +48,17 @@ class CopeVecEnv(OwnsArrays, VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self._env.step(self._actions)
-        infos = [
-            {
-                "action_mask": mask,
-                "is_success": False,
-                "illegal_action": illegal,
-                "TimeLimit.truncated": False,
-            }
-            for mask, illegal in zip(
-                info["action_mask"], info["illegal_action"].tolist(), strict=True
-            )
-        ]
+        info["TimeLimit.truncated"] = np.zeros(self.num_envs, np.bool_)
+        infos = infos_of(info, slice(None))
         self._returns += rewards
         self._lengths += 1
         done, seconds = terminated | truncated, round(time() - self._began, 6)
-        for index in np.flatnonzero(done).tolist():
-            final = info["final_info"]
-            self.reset_infos[index] = first_info(info["action_mask"][index])
-            infos[index] = {
-                "action_mask": final["action_mask"][index],
-                "is_success": final["is_success"].item(index),
-                "illegal_action": final["illegal_action"].item(index),
+        ended = np.flatnonzero(done).tolist()
+        finals = infos_of(info["final_info"], ended) if ended else []
+        for index, final in zip(ended, finals, strict=True):
+            del infos[index]["TimeLimit.truncated"]
+            self.reset_infos[index] = infos[index]
+            infos[index] = final | {
                 "TimeLimit.truncated": not terminated.item(index),
                 "terminal_observation": info["final_obs"][index],
                 "episode": {

@@ -7,7 +7,7 @@ from cope_agents.ppo.features import FEATURES
 from cope_agents.ppo.states import States, states_of
 from cope_agents.ppo.tokens import tokenize
 from cope_gym import Action, Instance, Process, State, make_family
-from cope_gym.envs.layout import decode
+from cope_gym.mdp.layout import decode
 from helpers import random_legal
 
 

@@ -23,7 +23,7 @@ from cope_agents.ppo.weights import SHIPPED, SHIPPED_SEARCH15, load_weights
 from cope_agents.sb3 import CopePolicy
 from cope_agents.training.module import Pooled
 from cope_gym import Action, CopeError, Instance, Process, State, make_family
-from cope_gym.envs.layout import decode
+from cope_gym.mdp.layout import decode
 from helpers import random_instance, random_legal, scaled
 
 

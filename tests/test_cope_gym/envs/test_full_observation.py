@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from cope_gym import Action, CopeError, Instance, Process, State, split_observation
-from cope_gym.envs.layout import decode, is_summary
 from cope_gym.kernel.problem_batch import view
 from cope_gym.kernel.tables import Position
+from cope_gym.mdp.layout import decode, is_summary
 from helpers import random_instance, random_legal, scaled
 
 

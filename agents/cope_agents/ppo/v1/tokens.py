@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_agents.ppo.v1.features import FEATURES, write_features
-from cope_gym.envs.layout import count_processes
 from cope_gym.kernel.compiler.jit import entry_point
 from cope_gym.kernel.observation import (
     HEADER,
@@ -17,6 +16,7 @@ from cope_gym.kernel.observation import (
 )
 from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import Mode, Position
+from cope_gym.mdp.layout import count_processes
 
 PATH = 3  # How many of a prefix's next actions the observation shows.
 

@@ -1,15 +1,14 @@
-"""The observation's layout by name, and the spaces."""
+"""The observation's layout by name."""
 
 from typing import NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from cope_gym.checks.errors import CopeError
 from cope_gym.kernel import full_observation as full
 from cope_gym.kernel.decoding import decode_many
 from cope_gym.kernel.full_observation import FOOTER, FOOTER_SIZE, Padding, full_size, row_start
-from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE, observation_size
+from cope_gym.kernel.observation import HEADER, HEADER_SIZE, ROW, ROW_SIZE
 from cope_gym.kernel.problem_batch import ProblemBatch, Sizes, new_problems
 from cope_gym.kernel.tables import LIVE, NOW, Mode
 
@@ -17,6 +16,8 @@ HEADER_FIELDS: tuple[str, ...] = tuple(HEADER.names or ())
 PROCESS_FIELDS: tuple[str, ...] = tuple(ROW.names or ())
 FOOTER_FIELDS: tuple[str, ...] = tuple(FOOTER.names or ())
 _FIXED = FOOTER_FIELDS.index("checkpoint_decisions")  # From here on, the footer never changes.
+_ACTION_FIELDS = "action_duration", "action_earliest_start", "action_deadline"
+_AS_THEY_ARE = "spent never missed lengths length_probabilities deadlines deadline_probabilities"
 
 
 class Decoded(NamedTuple):
@@ -67,7 +68,10 @@ def split_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
         observation = np.asarray(observation)
     if observation.shape and is_summary(observation.shape[-1]):
         return _split_summary(observation)
-    mode, padding = read_layout(observation)
+    return _split_full(observation, *read_layout(observation))
+
+
+def _split_full(observation: np.ndarray, mode: Mode, padding: Padding) -> dict[str, np.ndarray]:
     first, end = (row_start(mode, padding, process) for process in (0, mode.processes))
     lead = observation.shape[:-1]
     rows = observation[..., first:end].reshape(*lead, mode.processes, -1)
@@ -94,6 +98,28 @@ def split_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def by_name(
+    observations: np.ndarray, masks: np.ndarray, mode: Mode, padding: Padding
+) -> dict[str, np.ndarray]:
+    """What `observation="dict"` shows, from full observations and masks [..., size]."""
+    fields, lead = _split_full(observations, mode, padding), observations.shape[:-1]
+    rows = observations[..., HEADER_SIZE : row_start(mode, padding, 0)]
+    prefix = np.rint(fields["prefix"] * np.float64(mode.actions)).astype(np.int64) - 1
+    actions = np.zeros((*lead, max(mode.actions, 1), len(_ACTION_FIELDS)), np.float32)
+    for column, name in enumerate(_ACTION_FIELDS):
+        actions[..., : mode.actions, column] = fields[name]
+    named = {
+        "header": observations[..., :HEADER_SIZE],
+        "processes": rows.reshape(*lead, mode.processes, ROW_SIZE),
+        "next_action": prefix[..., 0],
+        "prefix": prefix,
+        "actions": actions,
+        "action_mask": masks,
+        "checkpoint_decisions": fields["checkpoint_decisions"][..., None],
+    } | {name: fields[name] for name in _AS_THEY_ARE.split()}
+    return {name: named[name].copy() for name in sorted(named)}  # In the order of a Dict space.
+
+
 def _split_summary(observation: np.ndarray) -> dict[str, np.ndarray]:
     processes = count_processes(observation.shape[-1])
     rows = observation[..., HEADER_SIZE:].reshape(*observation.shape[:-1], processes, ROW_SIZE)
@@ -118,8 +144,3 @@ def decode(observations: np.ndarray) -> Decoded:
     decode_many.call(observations, mode, padding, problems, now, live)
     weights = observations[:, HEADER_FIELDS.index("weight")].astype(np.float64)
     return Decoded(problems, now, live, weights, mode)
-
-
-def make_spaces(mode: Mode, padding: Padding | None = None) -> tuple[spaces.Box, spaces.Discrete]:
-    size = observation_size(mode.processes) if padding is None else full_size(mode, padding)
-    return spaces.Box(0.0, 1.0, (size,), np.float32), spaces.Discrete(mode.processes + mode.actions)

@@ -1,0 +1,26 @@
+"""The ids that `gymnasium.make` knows."""
+
+import gymnasium
+
+_PLAIN = "single:CopeEnv", "vector:CopeVectorEnv"
+_RANKED = "ranked:CopeRankedEnv", "ranked:CopeRankedVectorEnv"
+IDS: dict[str, tuple[tuple[str, str], dict[str, str]]] = {
+    "CoPE-v0": (_PLAIN, {}),
+    "CoPE-Routes-v0": (_PLAIN, {"family": "routes"}),
+    "CoPE-Deadends-v0": (_PLAIN, {"family": "deadends"}),
+    "CoPE-Search15-v0": (_PLAIN, {"family": "search15"}),
+    "CoPE-Ranked-v0": (_RANKED, {}),
+}
+
+
+def register() -> None:
+    for name, ((single, vector), arguments) in IDS.items():
+        # The environments check their own calls, so the wrappers that would do so only cost time.
+        gymnasium.register(
+            name,
+            entry_point=f"cope_gym.envs.{single}",
+            vector_entry_point=f"cope_gym.envs.{vector}",
+            order_enforce=False,
+            disable_env_checker=True,
+            kwargs=arguments,
+        )

@@ -1,0 +1,104 @@
+"""`CoPE-Ranked-v0`, alone and as a native vector."""
+
+from typing import Any
+
+import numpy as np
+
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError
+from cope_gym.checks.limits import MAX_TOP
+from cope_gym.envs.batch import Batch
+from cope_gym.envs.single import CopeEnv
+from cope_gym.envs.vector import CopeVectorEnv
+from cope_gym.envs.views import RankedView
+from cope_gym.kernel.batch import START, Results
+from cope_gym.ranked import steps
+from cope_gym.ranked.ranking import new_scratch
+
+TOP = 6
+_FIXED = {"decisions": "checkpoint", "observation": "ranked", "padding": None}
+
+
+class RankedBatch(Batch):
+    """Steps take ranked actions. `mode`, `masks` and `state` are still those of `CoPE-v0`."""
+
+    ID, FAMILY = "CoPE-Ranked-v0", "routes"
+    OPTIONS = (*(name for name in Batch.OPTIONS if name not in _FIXED), "top")
+    view: RankedView
+
+    def __init__(self, size: int, top: int = TOP, **options: Any) -> None:
+        for name, value in _FIXED.items():
+            if options.pop(name, value) != value:
+                raise CopeError(f"{name} is an argument of CoPE-v0; {self.ID} has no choice of it")
+        self.top = values.whole(top, "top", 1, MAX_TOP)
+        super().__init__(size, decisions="checkpoint", **options)
+        self.view, self.observation = RankedView(self.top), "ranked"
+        offered = np.zeros((self.size, self.view.choices), np.int64)
+        self.offers = steps.Offers(offered, np.full(self.size, START, np.int64))
+
+    def _advance_some(self, slots: np.ndarray, actions: np.ndarray, out: Results) -> None:
+        scratch = new_scratch(self.mode.processes, self.top)
+        steps.advance_many.unchecked(
+            self.problems, self.episodes, self.mode, slots, actions, scratch, self.offers, out
+        )
+
+    def allowed(self, slot: int | None = None) -> np.ndarray:
+        return np.ones((self.size if slot is None else 1, self.view.choices), np.int8)
+
+    def offered(self, slot: int) -> np.ndarray:
+        return self.offers.offered[slot].copy()
+
+    def played(self, slot: int, action: int) -> int:
+        return self.offers.played.item(slot)
+
+    def info(self, results: Results) -> dict[str, np.ndarray]:
+        return super().info(results) | {"action": self.offers.played.copy()}
+
+
+class CopeRankedEnv(CopeEnv):
+    """The MDP of `CoPE-v0`, shown so that any learner can learn it, without masks.
+
+    ## Action space
+    `Discrete(2 * top)`. The most promising processes stand in `top` places, the best first.
+    Action `k` computes the process in place `k` up to its next checkpoint, and `top + k` executes
+    that process's next action. Where one of the two is impossible it plays the other, so every
+    action is legal. `info["action"]` is the action of `CoPE-v0` that was played.
+
+    ## Observation space
+    A float32 vector in [-2, 2], whose size depends on `top` alone. `split_ranked` gives its
+    fields by name.
+
+    ## Arguments
+    - `top`: how many processes are shown.
+    - `family` (default "routes"), `instance`, `instances`, `reward`, `draws`, `split`,
+      `render_mode` and the options of `reset`: as in `CoPE-v0`.
+
+    >>> import gymnasium
+    >>> env = gymnasium.make("CoPE-Ranked-v0", family="airport")
+    >>> _ = env.reset(options={"completion_times": [8, 4], "deadlines": [30, 29]})
+    >>> env.unwrapped.offered_actions()[[0, 1]].tolist()
+    [1, 0]
+    >>> env.step(0)[1:3]
+    (1.0, True)
+    """
+
+    _BATCH = RankedBatch
+    batch: RankedBatch
+
+    def _advance(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        batch = self.batch
+        out = batch.new_results()
+        batch._advance_some(batch.slots, np.array([action], np.int64), out)
+        info = {
+            "action_mask": out.masks[0],
+            "is_success": out.success.item(),
+            "illegal_action": False,
+            "action": batch.played(0, action),
+        }
+        return out.observations[0], out.rewards.item(), out.done.item(), False, info
+
+
+class CopeRankedVectorEnv(CopeVectorEnv):
+    """Takes the arguments of `CopeRankedEnv`, and behaves as a `SyncVectorEnv` of them does."""
+
+    _BATCH = RankedBatch

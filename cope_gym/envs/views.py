@@ -1,0 +1,175 @@
+"""How an environment shows the MDP to a policy, and what the policy's choices stand for."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import Space, spaces
+
+from cope_gym.checks.errors import CopeError
+from cope_gym.instance import Instance
+from cope_gym.kernel.full_observation import Padding, full_size
+from cope_gym.kernel.observation import observation_size
+from cope_gym.kernel.tables import Mode
+from cope_gym.mdp.layout import by_name, count_processes, is_summary, read_layout
+from cope_gym.mdp.state import DECISIONS, State, make_mode
+from cope_gym.ranked import observation as ranked
+from cope_gym.ranked.ranking import new_scratch
+from cope_gym.ranked.steps import observe_one
+
+
+class Seen(NamedTuple):
+    """What a policy is shown of N states, each with A choices."""
+
+    observations: Any  # [N, size], or a dict of arrays [N, ...]
+    masks: np.ndarray  # [N, A] bool
+    offered: np.ndarray | None  # [N, A]: each choice as the state's action; None if they are alike
+
+    def actions(self, choices: Any) -> np.ndarray:
+        """The states' own actions, for one choice in each."""
+        choices = np.asarray(choices, np.int64)
+        return choices if self.offered is None else self.offered[np.arange(len(choices)), choices]
+
+
+class View(ABC):
+    """Views that compare equal show the same."""
+
+    size: int  # of the vector that kernels write for one observation
+    choices: int
+
+    @property
+    @abstractmethod
+    def decisions(self) -> str: ...
+
+    @abstractmethod
+    def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
+        """Of one environment's observations and actions."""
+
+    @abstractmethod
+    def start(self, instance: Instance) -> State:
+        """The first state, padded as `observe` needs it."""
+
+    @abstractmethod
+    def observe(self, states: Sequence[State]) -> Seen: ...
+
+    def shown(self, vectors: np.ndarray, masks: np.ndarray) -> Any:
+        """Observations, from the vectors [..., size] that kernels wrote."""
+        return vectors
+
+
+@dataclass(frozen=True)
+class FlatView(View):
+    """`CoPE-v0` with the summary or, given a padding, the full observation."""
+
+    mode: Mode
+    padding: Padding | None = None
+
+    def __post_init__(self) -> None:
+        mode, padding = self.mode, self.padding
+        size = full_size(mode, padding) if padding else observation_size(mode.processes)
+        vars(self).update(size=size, choices=mode.processes + mode.actions)
+
+    @property
+    def decisions(self) -> str:
+        return DECISIONS[self.mode.blocks]
+
+    def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
+        return spaces.Box(0.0, 1.0, (self.size,), np.float32), spaces.Discrete(self.choices)
+
+    def start(self, instance: Instance) -> State:
+        own, room = State(instance).shape, self.mode[:2]
+        if own[0] > room[0] or own[1] > room[1]:
+            raise CopeError(
+                f"the instance has {own[0]} processes and {own[1]} actions, but the model was "
+                f"made for spaces with at most {room[0]} and {room[1]}; pass a source like the "
+                "one it was trained on, or train it with larger max_processes and max_actions"
+            )
+        return State(instance, self.decisions, room)
+
+    def observe(self, states: Sequence[State]) -> Seen:
+        kind = "full" if self.padding else "summary"
+        vectors = np.array([state.observation(kind, self.padding) for state in states])
+        masks = np.array([state.action_mask() for state in states])
+        return Seen(self.shown(vectors, masks), masks.view(np.bool_), None)
+
+
+@dataclass(frozen=True)
+class DictView(FlatView):
+    """`CoPE-v0` with `observation="dict"`."""
+
+    padding: Padding
+
+    def shown(self, vectors: np.ndarray, masks: np.ndarray) -> Any:
+        return by_name(vectors, masks, self.mode, self.padding)
+
+    def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
+        sample = self.shown(np.zeros(self.size, np.float32), np.zeros(self.choices, np.int8))
+        indices = -1, max(self.mode.actions - 1, 0)
+        boxes: dict[str, Space[Any]] = {
+            name: spaces.Box(*(indices if a.dtype == np.int64 else (0, 1)), a.shape, a.dtype.type)
+            for name, a in sample.items()
+        }
+        return spaces.Dict(boxes), spaces.Discrete(self.choices)
+
+
+@dataclass(frozen=True)
+class RankedView(View):
+    """`CoPE-Ranked-v0`. It takes states with checkpoint decisions, of any shape."""
+
+    top: int
+
+    def __post_init__(self) -> None:
+        vars(self).update(size=ranked.observation_size(self.top), choices=2 * self.top)
+
+    @property
+    def decisions(self) -> str:
+        return "checkpoint"
+
+    def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
+        box = spaces.Box(-ranked.BOUND, ranked.BOUND, (self.size,), np.float32)
+        return box, spaces.Discrete(self.choices)
+
+    def start(self, instance: Instance) -> State:
+        return State(instance, self.decisions)
+
+    def observe(self, states: Sequence[State]) -> Seen:
+        vectors = np.empty((len(states), self.size), np.float32)
+        offered = np.empty((len(states), self.choices), np.int64)
+        scratch = new_scratch(max((len(s.position.live) for s in states), default=0), self.top)
+        for state, vector, own in zip(states, vectors, offered, strict=True):
+            observe_one.call(
+                state.problem, state.position, state.mode, state.weight, scratch, vector, own
+            )
+        return Seen(vectors, np.ones(offered.shape, np.bool_), offered)
+
+
+def rows_of(batched: Any) -> Any:
+    """Each environment's part of an array [N, ...], or of a dict of those."""
+    if isinstance(batched, Mapping):
+        rows = zip(*batched.values(), strict=True)
+        return [dict(zip(batched, row, strict=True)) for row in rows]
+    return batched
+
+
+def views_with(observation_space: Any, action_space: Any, seen: Any = None) -> list[View]:
+    """The views that have these spaces. A summary has two: one for each mode of decisions.
+
+    The others of `CoPE-v0` are told from `seen`, one or more of their observations.
+    """
+    choices = int(action_space.n) if isinstance(action_space, spaces.Discrete) else 0
+    size = (getattr(observation_space, "shape", None) or (0,))[0]
+    found: list[View] = [RankedView(choices // 2)] if choices > 1 else []
+    if is_summary(size) and choices >= (processes := count_processes(size)):
+        found += [FlatView(make_mode(processes, choices - processes, each)) for each in DECISIONS]
+    with suppress(CopeError, KeyError, IndexError):
+        if isinstance(seen, Mapping):
+            processes, prefix = seen["prefix"].shape[-2:]
+            blocks = bool(seen["checkpoint_decisions"].any())
+            room = Padding(prefix, seen["lengths"].shape[-1], seen["deadlines"].shape[-1])
+            found.append(DictView(Mode(processes, choices - processes, blocks), room))
+        elif seen is not None:
+            found.append(FlatView(*read_layout(np.asarray(seen))))
+    return [view for view in found if view.spaces() == (observation_space, action_space)]

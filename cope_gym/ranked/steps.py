@@ -1,0 +1,64 @@
+"""Entry points: the ranked view of one state, and steps in a batch of episodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel import hidden_draws
+from cope_gym.kernel.batch import START, Episodes, Results
+from cope_gym.kernel.compiler.jit import entry_point, nogil
+from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
+from cope_gym.kernel.tables import Mode, Position, Problem
+from cope_gym.ranked.observation import observe
+from cope_gym.ranked.ranking import Scratch
+
+
+class Offers(NamedTuple):
+    """Actions of `CoPE-v0`, for each slot."""
+
+    offered: np.ndarray  # [slot, 2 * top]: what each ranked action stands for now
+    played: np.ndarray  # [slot]: at the last step, or START
+
+
+@entry_point
+def observe_one(
+    problem: Problem,
+    position: Position,
+    mode: Mode,
+    weight: float,
+    scratch: Scratch,
+    observation: np.ndarray,
+    offered: np.ndarray,
+) -> None:
+    observe(problem, position, mode, weight, scratch, observation, offered)
+
+
+@nogil
+def advance_many(
+    problems: ProblemBatch,
+    episodes: Episodes,
+    mode: Mode,
+    slots: np.ndarray,
+    actions: np.ndarray,
+    scratch: Scratch,
+    offers: Offers,
+    out: Results,
+) -> None:
+    """Play the ranked action `actions[slot]` in each of `slots`, or START or LOOK."""
+    for index in range(len(slots)):
+        slot = slots[index]
+        problem, status, action = problem_in(problems, slot), episodes.status[slot], actions[slot]
+        position, hidden = Position(episodes.now[slot], episodes.live[slot]), episodes.hidden[slot]
+        offered, reward = offers.offered[slot], 0.0
+        if action >= 0:
+            offers.played[slot] = move = offered[action]
+            reward = hidden_draws.play(problem, position, hidden, status, mode, move, 1)
+        elif action == START:
+            offers.played[slot] = START
+            hidden_draws.begin(problem, position, hidden, status)
+        observe(problem, position, mode, status.weight, scratch, out.observations[slot], offered)
+        over = position.now.alive == 0
+        out.rewards[slot], out.done[slot] = reward, over and action >= 0
+        out.success[slot], out.illegal[slot] = over and status.sampled_success, False
+        for column in range(len(offered)):
+            out.masks[slot, column] = 1
