@@ -5,7 +5,9 @@ from typing import Any
 
 from cope_agents.agent.base import Agent, StretchAgent
 from cope_agents.agent.blocks import BlockAgent
-from cope_gym import CopeError, State
+from cope_agents.executive.rehearsal import rehearse
+from cope_agents.scoring.batches import first_state
+from cope_gym import CopeError, Instance, State
 from cope_gym.checks.errors import quote
 from cope_gym.mdp.state import check_action
 
@@ -43,21 +45,51 @@ class _InUnits(BlockAgent):
 
 
 class Asker:
-    def __init__(self, agent: Agent, start: State, seed: int | None) -> None:
-        self._instance = start.instance
-        agent.reset(start.instance, seed)
-        self._agent = _InUnits(agent) if agent.decisions == "checkpoint" else agent
+    """Shows an agent unpadded states in its own spaces, also when their instance grows."""
 
-    def advise(self, state: State) -> tuple[int | None, int]:
-        """A legal action and its units of computation, or None if the agent has none."""
-        action, repeats = (None, 1) if state.done else _ask(self._agent, state)
-        if action is None or action >= state.shape[0]:
-            return action, 0
+    def __init__(
+        self, agent: Agent, instance: Instance, seed: int | None, shape: tuple[int, int] | None
+    ) -> None:
+        self._agent, self._seed, self._shape = agent, seed, shape
+        self._grown = self._retired = False
+        rehearse(agent, first_state(agent, instance, shape))
+        self._meet(instance)
+
+    def advise(self, state: State) -> str | tuple[int, int] | None:
+        """An action to start, or a process and its units, or None if the agent has neither."""
+        if state.done or self._retired:
+            return None
+        try:
+            if state.instance is not self._instance:
+                self._grown = True
+                self._meet(state.instance)  # Only now, since candidates often come together.
+            state.mode = self._mode
+            action, repeats = _ask(self._player, state)
+        except CopeError as error:
+            if not self._grown:
+                raise
+            self._retired = True
+            warnings.warn(
+                f"the agent cannot play the added processes, so the executive chooses: {error}",
+                stacklevel=3,
+            )
+            return None
+        if action is None:
+            return None
+        if action >= state.shape[0]:
+            return list(state.instance.actions)[action - state.shape[0]]
         entry = state.position.live[state.alive.index(action)]
         room = min(int(entry["gap"]), int(entry["start_by"]) - state.clock)
         return action, max(min(int(repeats), room), 1)
 
     def drop_plan(self) -> None:
         """After a surprise. To a user's agent `reset` means a new episode, so it is left alone."""
-        if isinstance(self._agent, StretchAgent):
-            self._agent.reset(self._instance)
+        if isinstance(self._player, StretchAgent) and not self._retired:
+            self._player.reset(self._instance)
+
+    def _meet(self, instance: Instance) -> None:
+        agent = self._agent
+        self._mode = first_state(agent, instance, self._shape).copy("unit").mode
+        agent.reset(instance, self._seed)
+        self._instance = instance
+        self._player = _InUnits(agent) if agent.decisions == "checkpoint" else agent

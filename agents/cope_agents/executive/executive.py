@@ -1,16 +1,16 @@
 """`Executive`: an agent's decisions, as orders to real planners and a real robot."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cope_agents.executive import kernel
 from cope_agents.executive.asking import Asker
 from cope_agents.executive.progress import Progress
 from cope_agents.registry import as_agent
-from cope_agents.scoring.batches import first_state
-from cope_gym import CopeError, Instance
+from cope_gym import Action, CopeError, Instance, Process
 from cope_gym.checks import values
-from cope_gym.instance import describe_process
+from cope_gym.checks.errors import quote
+from cope_gym.instance import ActionTable, describe_process
 
 _MAX_EMPTY_REPORTS = 100
 
@@ -30,7 +30,8 @@ class Executive:
     `agent` is an agent, its name or a trained model, `seed` is for its own randomness, and `shape`
     pads the spaces to the (P, B) that it expects. Where the agent gives up, answers illegally, or
     sees no chance left in the model, the executive goes on by itself until no unfinished process
-    could meet its last deadline.
+    could meet its last deadline. Making one may take a while, so that no decision waits for
+    compilation: start the clock afterwards.
 
     >>> from cope_gym import make_family
     >>> executive = Executive(make_family("airport")(0), "optimal")
@@ -48,15 +49,19 @@ class Executive:
         seed: int | None = None,
         shape: tuple[int, int] | None = None,
     ) -> None:
-        player = as_agent(agent)
-        start = first_state(player, instance, shape).copy("unit")
-        self._instance, self._actions = start.instance, list(instance.actions)
-        self._progress = Progress(start)
+        self._progress = Progress(instance)
         seed = None if seed is None else values.whole(seed, "seed", 0, 2**63)
-        self._asker = Asker(player, start, seed)
-        self._ordered: tuple[int, int] | None = None  # the process and units not yet reported
+        self._asker = Asker(as_agent(agent), self.instance, seed, shape)
+        self._last = Order()
+        self._unreported = False  # whether the last order may still be reported
+        self._crashed: set[int] = set()
         self._plan: tuple[int, int] | None = None  # the winner and its deadline
         self._empty_reports = 0
+
+    @property
+    def instance(self) -> Instance:
+        """The model, with the processes that were added."""
+        return self._progress.instance
 
     @property
     def clock(self) -> int:
@@ -72,21 +77,24 @@ class Executive:
         """The winner's actions that have not been started. Each must start as soon as it can."""
         if self.winner is None:
             return ()
-        return self._instance.processes[self.winner].prefix[len(self._progress.started) :]
+        return self.instance.processes[self.winner].prefix[len(self._progress.started) :]
 
     def decide(self) -> Order | None:
         """The next order, or None once there is a winner or no plan could be in time."""
-        if self._ordered is not None:
+        if self._unreported and self._last.process not in self._crashed:
             raise CopeError("the last order was to compute: call report() before the next decide()")
+        self._unreported = False
         if self._plan is not None:
             return None
-        state = self._progress.state()
-        choice, units = self._asker.advise(state)
+        choice = self._asker.advise(self._progress.state()) or self._fall_back()
         if choice is None:
-            return self._fall_back()
-        if units == 0:
-            return self._start(self._actions[choice - state.shape[0]])
-        return self._compute(choice, units)
+            return None
+        if isinstance(choice, str):
+            self._progress.start(choice)
+            self._last = Order(action=choice)
+        else:
+            self._last, self._unreported = Order(process=choice[0], units=choice[1]), True
+        return self._last
 
     def report(
         self,
@@ -101,21 +109,23 @@ class Executive:
         certain. `elapsed` is how far the clock moved, if further than `units`. A report that is
         refused changes nothing, and can be made again.
         """
-        if self._ordered is None:
+        process, ordered = self._last.process, self._last.units
+        if process is None or not self._unreported:
             raise CopeError("no order to compute is open: call report() once after each such order")
-        process, ordered = self._ordered
         units = values.whole(units, "units", 0)
         elapsed = units if elapsed is None else values.whole(elapsed, "elapsed", 0)
         if elapsed < units:
             raise CopeError(f"elapsed ({elapsed}) includes the work, so it is at least {units}")
         due = self._deadline_of(process, deadline) if values.flag(finished, "finished") else None
+        if due is not None and process in self._crashed:
+            raise CopeError("the process has failed, so it cannot have finished")
         empty = elapsed == 0 and due is None
         if empty and self._empty_reports == _MAX_EMPTY_REPORTS:
             raise CopeError(
                 f"the clock stood still in {_MAX_EMPTY_REPORTS} reports in a row; "
                 "round units up, or pass elapsed"
             )
-        self._ordered, self._empty_reports = None, (self._empty_reports + 1) * empty
+        self._unreported, self._empty_reports = False, (self._empty_reports + 1) * empty
         self._progress.compute(process, units, elapsed)
         if due is not None:
             self._progress.drop(process)
@@ -137,23 +147,47 @@ class Executive:
             if self._plan is not None:
                 self._infer(*self._plan)
 
-    def _fall_back(self) -> Order | None:
-        possible = self._progress.state(anytime=True)
-        if possible.done:
+    def fail(self, process: int | None = None) -> None:
+        """The process of the last order, or else number `process`, has crashed and is out.
+
+        Its open order needs no `report`, unless time has passed. A winner is withdrawn.
+        """
+        if process is None and (process := self._last.process) is None:
+            raise CopeError("the last order was not to compute, so say which process failed")
+        count = len(self.instance.processes)
+        if (process := values.whole(process, "process", 0)) >= count:
+            raise CopeError(f"there is no process {process}: they are numbered 0 to {count - 1}")
+        self._crashed.add(process)
+        self._progress.drop(process)
+        self._asker.drop_plan()
+        if process == self.winner:
+            self._plan = None
+
+    def add(self, process: Process, actions: Mapping[str, Action] | None = None) -> int:
+        """Take on a new candidate, at any moment, and return its number.
+
+        Its prefix is what comes after the actions already started, and `actions` are those of it
+        that the instance lacks. Its deadline counts from the episode's start, like the clock.
+        """
+        if not isinstance(process, Process):
+            raise CopeError(f"a candidate must be a Process, not {quote(process)}")
+        old, new = self.instance, ActionTable({} if actions is None else actions)
+        for name, action in new.items():
+            if old.actions.get(name, action) != action:
+                raise CopeError(f"action {quote(name)} is already {old.actions[name]}")
+        prefix = *self._progress.started, *process.prefix
+        whole = Process(process.completion_time, process.deadline, prefix, process.name)
+        self._progress.grow(Instance([*old.processes, whole], {**old.actions, **new}, old.name))
+        return len(old.processes)
+
+    def _fall_back(self) -> str | tuple[int, int] | None:
+        if (choice := self._progress.fall_back()) is None:
             return None
         self._asker.drop_plan()
-        process, units = kernel.fall_back.call(possible.problem, possible.position)
+        process, units = choice
         if units == 0:
-            return self._start(self._instance.processes[process].prefix[possible.started])
-        return self._compute(process, units)
-
-    def _start(self, action: str) -> Order:
-        self._progress.start(action)
-        return Order(action=action)
-
-    def _compute(self, process: int, units: int) -> Order:
-        self._ordered = process, units
-        return Order(process=process, units=units)
+            return self.instance.processes[process].prefix[len(self._progress.started)]
+        return choice
 
     def _infer(self, process: int, deadline: int) -> None:
         self._plan = (process, deadline) if self._progress.in_time(process, deadline) else None
@@ -161,7 +195,7 @@ class Executive:
     def _deadline_of(self, process: int, given: int | None) -> int:
         if given is not None:
             return values.whole(given, "deadline")
-        own = self._instance.processes[process]
+        own = self.instance.processes[process]
         if len(own.deadline) > 1:
             place = describe_process(process, own.name)
             raise CopeError(f"{place} has an uncertain deadline, so report its plan's deadline")

@@ -3,15 +3,15 @@
 import numpy as np
 
 from cope_agents.executive import kernel
-from cope_gym import State
+from cope_gym import Instance, State
 
 
 class Progress:
     """The clock, the actions started, and each process's computation. None need fit the model."""
 
-    def __init__(self, start: State) -> None:
-        self._start = start
-        self.instance = start.instance
+    def __init__(self, instance: Instance) -> None:
+        self._start = State(instance)
+        self.instance = self._start.instance
         self.clock = 0
         self.free_at = 0
         self.started: list[str] = []
@@ -25,6 +25,16 @@ class Progress:
         now["clock"], now["free_at"], now["started"] = self.clock, self.free_at, len(self.started)
         kernel.place.call(state.problem, state.position, self._spent, anytime)
         return state
+
+    def fall_back(self) -> tuple[int, int] | None:
+        """`kernel.fall_back`'s choice, or None if no plan could be in time."""
+        state = self.state(anytime=True)
+        return None if state.done else kernel.fall_back.call(state.problem, state.position)
+
+    def grow(self, instance: Instance) -> None:
+        """Go on in an instance with one more process, whose prefix has the actions started."""
+        self._start, self.instance = State(instance), instance
+        self._spent = np.append(self._spent, kernel.OUT if self._failed else 0)
 
     def start(self, action: str) -> None:
         level = len(self.started)
