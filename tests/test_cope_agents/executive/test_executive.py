@@ -10,6 +10,7 @@ import pytest
 
 import cope_agents
 from cope_agents import Executive
+from cope_agents.executive.executive import Order
 from cope_gym import Action, CopeError, Draw, Instance, Process
 from helpers import random_instance, scaled
 from plain_model import Model
@@ -23,10 +24,11 @@ class World:
         self.executive = Executive(instance, agent, **options)
         self.clock = self.free_at = 0
         self.started, self.spent, self.plans = (), [0] * len(instance.processes), {}
-        self.broken = False
+        self.broken, self.crashed = False, set()
 
     def ready(self, i):
-        if self.broken or self.instance.processes[i].prefix[: len(self.started)] != self.started:
+        prefix = self.instance.processes[i].prefix
+        if self.broken or i in self.crashed or prefix[: len(self.started)] != self.started:
             return math.inf
         return self.model.ready(i, self.clock, max(self.free_at - self.clock, 0), len(self.started))
 
@@ -56,6 +58,18 @@ class World:
         self.free_at = max(self.free_at, self.clock) + units
         self.broken |= self.free_at > (self.instance.actions[self.started[-1]].deadline or math.inf)
         self.executive.delay(units)
+
+    def crash(self, i, named):
+        self.crashed.add(i)
+        self.executive.fail(*[i] * named)
+
+    def add(self, process, actions):
+        place = self.executive.add(process, actions)
+        whole = Process(process.completion_time, process.deadline, self.started + process.prefix)
+        processes = [*self.instance.processes, whole]
+        self.instance = Instance(processes, {**self.instance.actions, **actions})
+        self.model, self.spent = Model(self.instance), [*self.spent, 0]
+        assert place == len(processes) - 1
 
     def orders(self):
         """Yields the orders to compute."""
@@ -166,7 +180,7 @@ def test_an_agent_achieves_at_least_its_score(agent):
         assert achieved(instance, cope_agents.make(agent)) >= score - 1e-12
 
 
-@pytest.mark.filterwarnings("ignore:the agent chose")
+@pytest.mark.filterwarnings("ignore:the agent (chose|cannot play)")
 def test_any_agent_in_a_world_that_leaves_the_model():
     names = [*cope_agents.AGENTS, "mcts:blocks=true", "optimal:time_limit=0"]
     agents = [*map(cope_agents.make, names), Scripted("unit"), Scripted("checkpoint"), Quitter()]
@@ -174,14 +188,30 @@ def test_any_agent_in_a_world_that_leaves_the_model():
         like = gym.make("CoPE-v0", family="routes", decisions=decisions)
         for policy in (lambda _, masks: masks.argmax(axis=1), lambda _, masks: masks.sum(axis=1)):
             agents.append(cope_agents.from_policy(policy, like=like))
-    wins = withdrawn = 0
-    for seed in range(1500):
+    wins = withdrawn = newcomers = 0
+
+    def appear():
+        other = random_instance(source.randrange(100))
+        drawn, tag = source.choice(other.processes), len(times)
+        deadlines = {time + world.clock: p for time, p in drawn.deadline.items()}
+        actions = {f"{name} {tag}": other.actions[name] for name in drawn.prefix}
+        prefix = [f"{name} {tag}" for name in drawn.prefix]
+        world.add(Process(drawn.completion_time, deadlines, prefix), actions)
+        times.append(source.choice([source.randint(1, 6), math.inf]))
+
+    for seed in range(1200):
         source = random.Random(seed)
         instance = scaled(random_instance(seed), source.choice([1, 1, 3]))
         world = World(instance, agents[seed % len(agents)], seed=seed)
         times = [source.choice([source.randint(1, 12), math.inf]) for _ in instance.processes]
+        first, changing = len(times), source.random() < 0.5
         while True:
             for order in world.orders():
+                if changing and len(times) < first + 4 and source.random() < 0.3:
+                    appear()
+                if changing and source.random() < 0.1:
+                    world.crash(order.process, named=False)
+                    continue
                 if world.started and source.random() < 0.1:
                     world.delay(source.randint(1, 3))
                 units = source.choice([order.units, source.randint(0, order.units + 3)])
@@ -189,12 +219,18 @@ def test_any_agent_in_a_world_that_leaves_the_model():
                 world.work(order.process, units, times[order.process], source.randint(-2, 30), slip)
                 if world.started and source.random() < 0.1:
                     world.delay(source.randint(1, 3))
+                if changing and source.random() < 0.1:
+                    world.crash(source.randrange(len(times)), named=True)
+            if changing and len(times) == first:
+                appear()
+                continue
             if world.executive.winner is None or not world.started or source.random() < 0.3:
                 break
             world.delay(source.randint(1, 8))
             withdrawn += world.executive.winner is None
         wins += world.executive.winner is not None
-    assert wins > 200 and withdrawn > 30
+        newcomers += (world.executive.winner or 0) >= first
+    assert wins > 200 and withdrawn > 30 and newcomers > 30
 
 
 def test_every_process_gets_time_when_the_model_has_no_hope():
@@ -292,3 +328,75 @@ def test_a_certain_deadline_may_be_left_out_and_a_still_clock_is_no_endless_loop
             executive.report(0)
     executive.report(6, finished=True)
     assert (executive.decide(), executive.winner, executive.remaining) == (None, 0, ("go",))
+
+
+@pytest.mark.parametrize("agent", ["optimal", "de-bgs", "max-let-dp", "ppo"])
+@pytest.mark.parametrize("reported", [False, True])
+def test_a_crashed_process_leaves_its_time_to_another(agent, reported):
+    executive = Executive(Instance([Process(8, 10), Process({9: 0.5, "never": 0.5}, 10)]), agent)
+    assert executive.decide().process == 0
+    if reported:
+        executive.report(1)
+    executive.fail()
+    assert executive.decide() == Order(process=1, units=9)
+    executive.report(9, finished=True)
+    assert (executive.winner, executive.clock) == (1, 9 + reported)
+    executive.fail()  # Its plan proves to be wrong.
+    assert (executive.winner, executive.decide()) == (None, None)
+
+
+def test_a_new_candidate_follows_the_actions_started_and_is_played_optimally():
+    instance = Instance([Process({6: 0.1, "never": 0.9}, 6, ["hall"])], {"hall": Action(6)})
+    executive = Executive(instance, "optimal")
+    assert executive.decide() == Order(action="hall")
+    executive.report(executive.decide().units)
+    assert executive.decide() is None
+    # Only one of the two fits, and it must drive while it is planned.
+    executive.add(Process({5: 0.4, "never": 0.6}, 14))
+    door = Process({7: 0.9, "never": 0.1}, 14, ["door", "hall"], "late")
+    assert executive.add(door, actions={"door": Action(2), "hall": Action(6)}) == 2
+    assert executive.instance.processes[2].prefix == ("hall", "door", "hall")
+    assert executive.decide() == Order(action="door")
+    assert executive.decide() == Order(process=2, units=2)
+    executive.report(2, finished=True)
+    assert (executive.winner, executive.remaining) == (2, ("hall",))
+
+
+def test_a_users_agent_is_told_of_new_candidates_once_for_each_batch():
+    agent = Scripted("unit")
+    agent.act = lambda state: state.alive[-1]
+    executive = Executive(Instance([Process(5, 30)]), agent)
+    for _ in range(3):
+        executive.add(Process(5, 30))
+    assert (executive.decide().process, agent.resets) == (3, 2)
+
+
+def test_the_executive_takes_over_from_a_model_that_is_outgrown():
+    instance = Instance([Process({5: 0.1, "never": 0.9}, 30)])
+    like = gym.make("CoPE-v0", instance=instance)
+    executive = Executive(instance, cope_agents.from_policy(lambda _, m: m.argmax(1), like=like))
+    executive.add(Process(5, 30))
+    with pytest.warns(UserWarning, match="cannot play the added processes.*2 processes"):
+        assert executive.decide() == Order(process=1, units=5)
+
+
+def test_a_bad_failure_or_candidate_is_refused_and_changes_nothing():
+    instance = Instance([Process(5, 5, ["go"])], {"go": Action(5)})
+    executive = Executive(instance, "optimal")
+    assert executive.decide().action == "go"
+    for call, message in [
+        (executive.fail, "say which process failed"),
+        (lambda: executive.fail(1), "no process 1"),
+        (lambda: executive.add("p"), "must be a Process"),
+        (lambda: executive.add(Process(1, 9, ["fly"])), "unknown action 'fly'"),
+        (lambda: executive.add(Process(1, 9), {"go": Action(4)}), "'go' is already"),
+        (lambda: executive.add(Process(1, 9), {"fly": 4}), "must be an Action"),
+    ]:
+        with pytest.raises(CopeError, match=message):
+            call()
+    assert executive.instance == instance and executive.decide().process == 0
+    executive.fail()
+    with pytest.raises(CopeError, match="has failed"):
+        executive.report(2, finished=True)
+    executive.report(2)
+    assert (executive.clock, executive.decide()) == (2, None)

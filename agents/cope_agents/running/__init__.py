@@ -1,0 +1,1 @@
+"""Real programs as planners: started, paused and stopped against the wall clock."""
