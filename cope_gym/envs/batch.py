@@ -15,6 +15,7 @@ from cope_gym.checks.errors import (
     quote,
     unknown_option,
 )
+from cope_gym.envs.mask_watch import MaskWatch
 from cope_gym.envs.reset_options import Options, read_options
 from cope_gym.envs.threads import MAX_THREADS, share
 from cope_gym.envs.views import DictView, FlatView, View
@@ -38,7 +39,7 @@ _RESETS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking 
 class Batch(OwnsArrays):
     """The arguments after `size` are the environment's; `CopeEnv` documents them."""
 
-    ID, FAMILY = "CoPE-v0", "puzzle15"
+    ID, FAMILY = View.ID, "puzzle15"
     OPTIONS: tuple[str, ...] = (
         *("family", "instance", "instances", "decisions", "reward", "strict", "split", "draws"),
         *("observation", "padding", "threads"),
@@ -93,6 +94,7 @@ class Batch(OwnsArrays):
         self.running = False  # whether every slot has had an episode; the adapters keep it
         self._splits = np.zeros((size, 2), np.int64)
         self.set_split(slice(None), split)
+        self.watch: MaskWatch | None = MaskWatch(size)
         self._seeds = np.zeros(size, np.int64)
         self._starts: dict[int, tuple[int, State]] = {}
 

@@ -15,14 +15,14 @@ from cope_gym.kernel.batch import START, Results
 from cope_gym.ranked import steps
 from cope_gym.ranked.ranking import new_scratch
 
-TOP = 6
+TOP = 4
 _FIXED = {"decisions": "checkpoint", "observation": "ranked", "padding": None}
 
 
 class RankedBatch(Batch):
     """Steps take ranked actions. `mode`, `masks` and `state` are still those of `CoPE-v0`."""
 
-    ID, FAMILY = "CoPE-Ranked-v0", "routes"
+    ID, FAMILY = RankedView.ID, "routes"
     OPTIONS = (*(name for name in Batch.OPTIONS if name not in _FIXED), "top")
     view: RankedView
 
@@ -32,7 +32,7 @@ class RankedBatch(Batch):
                 raise CopeError(f"{name} is an argument of CoPE-v0; {self.ID} has no choice of it")
         self.top = values.whole(top, "top", 1, MAX_TOP)
         super().__init__(size, decisions="checkpoint", **options)
-        self.view, self.observation = RankedView(self.top), "ranked"
+        self.view, self.observation, self.watch = RankedView(self.top), "ranked", None
         offered = np.zeros((self.size, self.view.choices), np.int64)
         self.offers = steps.Offers(offered, np.full(self.size, START, np.int64))
 

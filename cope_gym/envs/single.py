@@ -8,7 +8,6 @@ import numpy as np
 
 from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
-from cope_gym.envs.mask_watch import MaskWatch
 from cope_gym.envs.reset_options import check_reset_seed
 from cope_gym.envs.slot import Slot, require_reset
 from cope_gym.envs.spec import HasSpec
@@ -73,7 +72,6 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[Any, Any]):
             render_mode = options.pop("render_mode", None)
         self.batch = self._BATCH(1, **options)
         self.observation_space, self.action_space = self.batch.view.spaces()
-        self._watch = MaskWatch(1)
         self._viewer: Viewer | None = None
         self.render_mode = render_mode
         self._seeded_from: np.random.Generator | None = None
@@ -117,7 +115,8 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[Any, Any]):
         if batch.strict and not batch.allowed()[0, action]:
             raise batch.refuse(0, action)
         result = self._advance(action)
-        self._watch.note(result[4]["illegal_action"])
+        if batch.watch:
+            batch.watch.note(result[4]["illegal_action"])
         if self._viewer:
             self._viewer.note(0, action)
             if self.render_mode == "human":

@@ -13,7 +13,6 @@ from gymnasium.vector.utils import batch_space
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.envs.batch import Batch
-from cope_gym.envs.mask_watch import MaskWatch
 from cope_gym.envs.member import Member
 from cope_gym.envs.reset_options import Options, check_reset_seed, is_list, one_each
 from cope_gym.envs.slot import require_reset
@@ -67,7 +66,6 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self._viewer = None if render_mode is None else Viewer(batch, render_mode)
         self._ended = np.zeros(batch.size, np.bool_)
         self._lengths = np.zeros(batch.size, np.int64)  # kept only for `max_episode_steps`
-        self._watch = MaskWatch(batch.size)
         self._members: dict[int, Member] = {}
 
     def reset(
@@ -109,7 +107,8 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             self._choose_instances(restarted, {}, None)
             actions[restarted] = START
         results = self._advance(actions)
-        self._watch.note(np.count_nonzero(results.illegal))
+        if self.batch.watch:
+            self.batch.watch.note(np.count_nonzero(results.illegal))
         rewards, terminated = results.rewards, results.done
         truncated = np.zeros(self.num_envs, np.bool_)
         if self.max_episode_steps is not None:

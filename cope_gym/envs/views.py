@@ -37,6 +37,7 @@ class Seen(NamedTuple):
 class View(ABC):
     """Views that compare equal show the same."""
 
+    ID = "CoPE-v0"
     size: int  # of the vector that kernels write for one observation
     choices: int
 
@@ -47,6 +48,10 @@ class View(ABC):
     @abstractmethod
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
         """Of one environment's observations and actions."""
+
+    @abstractmethod
+    def options(self) -> dict[str, Any]:
+        """The arguments with which the environment `ID` has this view, on a family that fits it."""
 
     @abstractmethod
     def start(self, instance: Instance) -> State:
@@ -79,6 +84,10 @@ class FlatView(View):
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
         return spaces.Box(0.0, 1.0, (self.size,), np.float32), spaces.Discrete(self.choices)
 
+    def options(self) -> dict[str, Any]:
+        kind = "full" if self.padding else "summary"
+        return {"decisions": self.decisions, "observation": kind, "padding": self.padding}
+
     def start(self, instance: Instance) -> State:
         own, room = State(instance).shape, self.mode[:2]
         if own[0] > room[0] or own[1] > room[1]:
@@ -102,6 +111,9 @@ class DictView(FlatView):
 
     padding: Padding
 
+    def options(self) -> dict[str, Any]:
+        return super().options() | {"observation": "dict"}
+
     def shown(self, vectors: np.ndarray, masks: np.ndarray) -> Any:
         return by_name(vectors, masks, self.mode, self.padding)
 
@@ -119,6 +131,7 @@ class DictView(FlatView):
 class RankedView(View):
     """`CoPE-Ranked-v0`. It takes states with checkpoint decisions, of any shape."""
 
+    ID = "CoPE-Ranked-v0"
     top: int
 
     def __post_init__(self) -> None:
@@ -131,6 +144,9 @@ class RankedView(View):
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
         box = spaces.Box(-ranked.BOUND, ranked.BOUND, (self.size,), np.float32)
         return box, spaces.Discrete(self.choices)
+
+    def options(self) -> dict[str, Any]:
+        return {"top": self.top}
 
     def start(self, instance: Instance) -> State:
         return State(instance, self.decisions)
