@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cope_agents.scoring.score import Score
     from cope_agents.solver.solution import Solution, solve
     from cope_agents.study.run import compare
+    from cope_agents.teaching.demonstrations import demonstrations
     from cope_agents.training.run import train as train
 
 # Each is imported on first use, so that `cope --help` need not wait for Numba or torch.
@@ -25,6 +26,7 @@ _HOMES = {
     "Score": "scoring.score",
     "Solution": "solver.solution",
     "compare": "study.run",
+    "demonstrations": "teaching.demonstrations",
     "evaluate": "scoring.evaluation",
     "explain": "explanation.explain",
     "fit": "fitting.fit",
@@ -45,6 +47,7 @@ __all__ = [
     "Score",
     "Solution",
     "compare",
+    "demonstrations",
     "evaluate",
     "explain",
     "fit",

@@ -246,8 +246,12 @@ class Batch(OwnsArrays):
             if slot >= 0:
                 raise too_little_padding(self.instance(slot), self.padding)
 
+    def seed_of(self, slot: int) -> int:
+        """Of the slot's instance."""
+        return self._seeds.item(slot)
+
     def _first_state(self, slot: int) -> State:
-        seed = self._seeds.item(slot)
+        seed = self.seed_of(slot)
         if slot not in self._starts or self._starts[slot][0] != seed:
             self._starts[slot] = seed, State(self.family(seed), self.decisions, self.mode[:2])
         return self._starts[slot][1]

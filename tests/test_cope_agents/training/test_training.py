@@ -9,6 +9,7 @@ import cope_agents
 from cope_agents import evaluate, make
 from cope_agents.ppo.network import Architecture
 from cope_agents.ppo.weights import load_weights
+from cope_agents.teaching import teacher
 from cope_agents.training import demonstrations
 from cope_agents.training.checkpoint import Checkpoint
 from cope_agents.training.module import new_network
@@ -155,7 +156,7 @@ def test_hindsight_counts_a_completion_at_its_checkpoint():
 
 
 def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatch):
-    monkeypatch.setattr(demonstrations, "_LIMITS", (0, 0))
+    monkeypatch.setattr(teacher, "_LIMITS", (0, 0))
     hard = make_family("puzzle15:buckets=none")
     with pytest.raises(CopeError, match="too hard"):
         next(

@@ -1,0 +1,1 @@
+"""The exact solver as a teacher: states near optimal play, with the value of each action."""

@@ -1,0 +1,66 @@
+"""`demonstrations`: training data for a user's own network."""
+
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import track
+
+from cope_agents.models.view import batch_of
+from cope_agents.teaching.teacher import Teacher
+from cope_gym.checks import values
+from cope_gym.checks.limits import check_count
+from cope_gym.kernel.batch import LOOK
+
+_MAX_VALUES = 2**31
+
+
+def demonstrations(
+    env: Any, states: int = 10_000, seed: int = 0, *, progress: bool = True
+) -> dict[str, Any]:
+    """States near optimal play on the environment's instances, with each action's exact value.
+
+    `"observations"` and `"masks"` are as `env` shows them, with one row for each state.
+    `"values"[state, action]` is the probability of success if play is optimal after that action,
+    and NaN where it is illegal. `"instance_seeds"` says which instance each state is of.
+    The values are the model's: recorded draws play no part.
+
+    >>> import gymnasium, cope_gym
+    >>> env = gymnasium.make("CoPE-Ranked-v0", family="airport")
+    >>> data = demonstrations(env, states=5, progress=False)
+    >>> data["values"].shape, round(float(data["values"][0].max()), 6)
+    ((5, 8), 0.85)
+    """
+    count, seed = values.whole(states, "states", 1), values.whole(seed, "seed", 0, 2**63)
+    own = batch_of(env)
+    view = own.view
+    check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
+    options = {"reward": own.reward, "split": own.split(0), "draws": "model"} | view.options()
+    batch = type(own)(1, family=own.family, **options)
+    out, look = batch.new_results(), np.full(1, LOOK, np.int64)
+
+    def prepare() -> np.ndarray:
+        out.masks[:] = 0
+        batch.advance(batch.slots, look, out)
+        wanted = np.zeros(batch.action_count, np.int8)
+        wanted[batch.offered(0)] = out.masks[0]
+        return wanted
+
+    vectors = np.empty((count, view.size), np.float32)
+    masks = np.empty((count, view.choices), np.int8)
+    worth, origins = np.empty((count, view.choices)), np.empty(count, np.int64)
+    rows = track(
+        range(count),
+        "Solving states",
+        console=Console(stderr=True),
+        disable=not values.flag(progress, "progress"),
+    )
+    for row, found in zip(rows, Teacher(batch, seed, prepare, replay=True), strict=False):
+        vectors[row], masks[row], origins[row] = out.observations, out.masks, batch.seed_of(0)
+        worth[row] = np.where(masks[row], found[batch.offered(0)], np.nan)
+    return {
+        "observations": view.shown(vectors, masks),
+        "masks": masks.view(np.bool_),
+        "values": worth,
+        "instance_seeds": origins,
+    }
