@@ -10,6 +10,8 @@ import numpy as np
 import cope_agents
 import cope_gym
 from benchmarks._tools import apart, memory_mib, show
+from cope_agents.plans.schedule import Schedule
+from cope_agents.running.programs import launching
 
 
 def _decision_seconds(name: str, instances: list[cope_gym.Instance]) -> list[float]:
@@ -30,10 +32,48 @@ def _decision_seconds(name: str, instances: list[cope_gym.Instance]) -> list[flo
 def decisions() -> None:
     instances = list(cope_gym.make_family("puzzle15", num_processes=20).instances(100))
     for name in ("de-bgs", "ppo"):
-        _decision_seconds(name, instances[:5])  # Loads the kernels.
         ms = 1000 * np.array(_decision_seconds(name, instances))
         figure = f"mean {ms.mean():.3f} ms, 99% within {np.quantile(ms, 0.99):.3f} ms"
         show(f"`Executive` decision with `{name}`, 20 processes", figure)
+
+
+def _first_episode(name: str) -> tuple[float, float]:
+    """Seconds to make a program's first executive, and for its slowest decision."""
+    instance, make = cope_gym.make_family("routes")(0), cope_agents.Executive
+    began = perf_counter()
+    executive = make(instance, name)
+    made, slowest = perf_counter() - began, 0.0
+    while True:
+        began = perf_counter()
+        if (order := executive.decide()) is None:
+            return made, slowest
+        if order.action is None:
+            executive.report(order.units, elapsed=order.units + 1)
+        slowest = max(slowest, perf_counter() - began)
+
+
+def first_decisions() -> None:
+    for name in ("de-bgs", "ppo", "optimal"):
+        apart(_first_episode, name)  # Fills the cache.
+        made, slowest = apart(_first_episode, name)
+        figure = f"made in {made:.2f} s, slowest decision {1000 * slowest:.1f} ms"
+        show(f"a program's first `Executive`, with `{name}`", figure)
+
+
+def switching() -> None:
+    plan, run = Schedule([{"process": "a", "time": 5}], 5), cope_agents.run_planners
+    began = perf_counter()
+    timed = np.mean([run(plan, {"a": "true"}).seconds for _ in range(10)])
+    around = (perf_counter() - began) / 10 - timed
+    figure = f"{1000 * timed:.1f} ms on the run's clock, and {1000 * around:.0f} ms around it"
+    show("`run_planners` with a planner that ends at once", figure)
+    with launching() as launcher:
+        program, began = launcher.start(["sleep", "60"], 1), perf_counter()
+        for _ in range(100):
+            program.pause()
+            program.resume()
+        seconds = (perf_counter() - began) / 100
+    show("`run_planners`: a pause and a resumption", f"{1000 * seconds:.1f} ms")
 
 
 def _fit(path: str) -> tuple[float, float]:
@@ -53,4 +93,4 @@ def fitting() -> None:
         show(f"`fit` of a table with {rows:,} rows", f"{seconds:.1f} s, {mib:.0f} MiB")
 
 
-PARTS = (decisions, fitting)
+PARTS = (decisions, first_decisions, switching, fitting)

@@ -33,9 +33,11 @@ def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool
 
 
 @entry_point
-def ready(problem: Problem, process: int, started: int, free_at: int) -> int:
-    """When a process's prefix can be over. It must begin with the actions started."""
-    return rules.ready_at(problem.steps[problem.processes[process].first_step + started], free_at)
+def in_time(problem: Problem, position: Position, process: int, deadline: int) -> bool:
+    """For a finished plan that begins with the actions started. Overwrites `position.live`."""
+    entry = position.live[0]
+    rules.go_to_step(problem, entry, problem.processes[process].first_step + position.now.started)
+    return rules.in_time(problem, position, entry, deadline)
 
 
 @inline

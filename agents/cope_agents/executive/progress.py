@@ -16,13 +16,11 @@ class Progress:
         self.free_at = 0
         self.started: list[str] = []
         self._spent = np.zeros(len(self.instance.processes), np.int64)
-        self._failed = False
+        self._broken = False  # whether an action has missed its own deadline
 
     def state(self, anytime: bool = False) -> State:
         """As the model sees it, or with `anytime` as if any process might finish at any unit."""
-        state = self._start.copy()
-        now = state.position.now
-        now["clock"], now["free_at"], now["started"] = self.clock, self.free_at, len(self.started)
+        state = self._now()
         kernel.place.call(state.problem, state.position, self._spent, anytime)
         return state
 
@@ -34,7 +32,7 @@ class Progress:
     def grow(self, instance: Instance) -> None:
         """Go on in an instance with one more process, whose prefix has the actions started."""
         self._start, self.instance = State(instance), instance
-        self._spent = np.append(self._spent, kernel.OUT if self._failed else 0)
+        self._spent = np.append(self._spent, kernel.OUT if self._broken else 0)
 
     def start(self, action: str) -> None:
         level = len(self.started)
@@ -57,10 +55,18 @@ class Progress:
         self.free_at += units
         deadline = self.instance.actions[self.started[-1]].deadline
         if deadline is not None and self.free_at > deadline:
-            self._failed = True  # Every plan that is left contains this action.
+            self._broken = True  # Every plan that is left contains this action.
             self._spent[:] = kernel.OUT
 
     def in_time(self, process: int, deadline: int) -> bool:
         """For a finished plan that begins with the actions started."""
-        ready = kernel.ready.call(self._start.problem, process, len(self.started), self.free_at)
-        return ready <= deadline and not self._failed
+        state = self._now()
+        return not self._broken and kernel.in_time.call(
+            state.problem, state.position, process, deadline
+        )
+
+    def _now(self) -> State:
+        state = self._start.copy()
+        now = state.position.now
+        now["clock"], now["free_at"], now["started"] = self.clock, self.free_at, len(self.started)
+        return state

@@ -79,7 +79,8 @@ class _Keeper:
             self._end()
 
     def _read(self, timeout: float | None, *others: Any) -> list[Any]:
-        ready = wait([*others, *(tail for tail in self._tails if tail.open)], timeout)
+        pipes: list[Any] = [tail for tail in self._tails if tail.open]
+        ready = wait([*others, *pipes], timeout)
         for tail in self._tails:
             if tail in ready:
                 tail.read()

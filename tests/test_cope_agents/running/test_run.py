@@ -119,6 +119,14 @@ def test_cores_run_side_by_side_and_a_polite_planner_may_tidy_up():
     assert Path("tidied").exists() and len(noted()) == 4
 
 
+def test_a_planner_that_is_busy_forking_is_paused_and_ended_whole():
+    child = "setsid sh -c 'echo $$ >> a.pids; exec sleep 60'"
+    forking = sh(f"trap '' TERM; for n in $(seq 150); do ({child} &); done; exec sleep 60")
+    quiet = 'n=$(cat a.pids) && sleep 0.1 && [ "$n" = "$(cat a.pids)" ]'
+    planners = {"a": forking, "b": sh(f"touch a.pids; {quiet}")}
+    assert cope_agents.run_planners(schedule(("a", 0.15), ("b", 20)), planners).winner == "b"
+
+
 def test_the_deadline_ends_a_run_in_any_thread():
     found, planners = [], {"a": unruly("a"), "b": unruly("b")}
     plan = schedule(("a", 300), ("b", 300), deadline=600)
