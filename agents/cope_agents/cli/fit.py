@@ -4,8 +4,9 @@ from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
+from cope_agents.cli.log_options import LogPath, reads_a_log, show_log
 from cope_agents.cli.options import Json, Overwrite
 
 if TYPE_CHECKING:
@@ -14,14 +15,17 @@ if TYPE_CHECKING:
     from cope_agents.fitting.fit import Fit
 
 
+@reads_a_log
 def fit(
-    runs: Annotated[Path, Argument(metavar="RUNS.csv", help="A table of run times.")],
+    runs: LogPath,
     out: Annotated[Path, Option(help="NAME.json. Held-out runs go to NAME-held-out.json.")],
-    unit: Annotated[float, Option(help="One unit of time, in the table's measure.")],
-    deadline: Annotated[
-        float | None, Option(help="In the table's measure. Needed without --into.")
+    unit: Annotated[
+        float | None,
+        Option(help="One unit of time, in the log's measure. Default: the deadline / 200."),
     ] = None,
-    cutoff: Annotated[float | None, Option(help="Runs this long or longer were stopped.")] = None,
+    deadline: Annotated[
+        float | None, Option(help="In the log's measure. Default: that of --into, or the cutoff.")
+    ] = None,
     into: Annotated[
         Path | None, Option(help="An instance whose actions, prefixes and deadlines are kept.")
     ] = None,
@@ -30,53 +34,64 @@ def fit(
     seed: Annotated[int, Option(help="Chooses the held-out runs.")] = 0,
     agent: Annotated[str, Option(help="The agent to check the model with.")] = "max-let-dp",
     plot: Annotated[Path | None, Option(help="Draw the curves: .png, .svg or .pdf.")] = None,
-    decimal: Annotated[str | None, Option(help="point or comma. Default: detected.")] = None,
-    encoding: Annotated[str | None, Option(help="Of the table. Default: detected.")] = None,
     json: Json = False,
     overwrite: Overwrite = False,
+    *,
+    reading: dict[str, Any],
 ) -> None:
-    """Fit an instance to a table of planners' runs, and check it on held-out runs.
+    """Fit an instance to a log of planners' runs, and check it on held-out runs.
 
-    A long table has the columns process and time, and may have run and finished. A wide one
-    names the run in its first column, and has a column for each process.
+    A long table has columns for the process and the time, and may have others for the problem and
+    the status. A wide one has a row for each problem, and a column for each process.
     """
     from cope_agents.cli import terminal
     from cope_agents.fitting import fit as fitting
+    from cope_agents.logs.read import read_log
     from cope_gym import CopeError
+    from cope_gym.files.atomic import try_output
 
     with terminal.command() as output:
         if out.suffix.lower() != ".json":
             raise CopeError(f"{out}: an instance's name must end in .json")
+        for file in fitting.output_paths(out)[: 1 + (holdout > 0)]:
+            try_output(file, overwrite=True)  # One that exists may hold this very fit.
         if plot:
             from cope_agents.fitting.plot import draw_fit
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
-        result = fitting.fit(
-            runs,
-            unit=unit,
-            deadline=deadline,
-            cutoff=cutoff,
-            into=into,
-            buckets=buckets,
-            holdout=holdout,
-            seed=seed,
-            agent=agent,
-            name=out.stem,
-            decimal=decimal,
-            encoding=encoding,
-        )
-        files = [str(file) for file in result.save(out, overwrite=overwrite)]
-        if plot:
-            figures.save_figure(draw_fit(result), plot, overwrite)
-            files.append(str(plot))
-        if json:
-            output.json(_document(result, agent) | {"files": files})
-        else:
+            try_output(plot, overwrite=overwrite)
+        log = read_log(runs, **reading)
+        if not json:
+            show_log(output, log)
+        with terminal.progress() as progress:
+            result = fitting.fit(
+                log,
+                unit=unit,
+                deadline=deadline,
+                into=into,
+                buckets=buckets,
+                holdout=holdout,
+                seed=seed,
+                agent=agent,
+                name=out.stem,
+                progress=progress,
+            )
+        if not json:
             _print(output, result, agent)
-            output.line(f"Wrote {', '.join(files)}")
-            if result.held_out is not None:
-                output.line(f"For other agents: cope compare {quote(files[1])} --draws recorded")
+        files: list[str] = []
+        try:
+            files += map(str, result.save(out, overwrite=overwrite))
+            if plot:
+                figures.save_figure(draw_fit(result), plot, overwrite)
+                files.append(str(plot))
+        finally:
+            if json:
+                output.json(_document(result, agent) | {"files": files})
+            elif files:
+                output.line(f"Wrote {', '.join(files)}")
+        if not json and result.held_out is not None:
+            output.line(f"For other agents: cope compare {quote(files[1])} --draws recorded")
 
 
 def _processes(result: "Fit") -> list[dict[str, Any]]:
@@ -106,6 +121,8 @@ def _document(result: "Fit", agent: str) -> dict[str, Any]:
             for name in ("predicted", "achieved", "interval", "differs")
         },
         "notes": result.notes,
+        "unit": result.unit,
+        "log": result.log.summary(),
     }
 
 
@@ -114,6 +131,8 @@ def _print(output: "Output", result: "Fit", agent: str) -> None:
 
     rows = _processes(result)
     cells = [[*map(str, list(row.values())[:-1]), f"{row['never']:.3f}"] for row in rows]
+    output.line(f"Fitted in units of {result.unit:g}, without the held-out runs:")
+    output.line()
     output.show(table(list(rows[0]), cells))
     output.line()
     if (check := result.check) is not None:
@@ -134,5 +153,6 @@ def _verdict(check: "Check") -> str:
         return "They differ: the model predicts less than was achieved. Go by the achieved figure."
     return (
         "They differ: the model predicts more than was achieved. It takes the processes to be "
-        "independent, and real planners often fail together. Go by the achieved figure."
+        "independent, and real planners often fail together. Go by the achieved figure, or use "
+        "cope schedule, which allows for that."
     )

@@ -24,6 +24,19 @@ LogPath = Annotated[
 
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "cutoff": (float, "TIME", "Runs this long or longer were stopped. Default: the log's."),
+    "process_column": (list[str], "NAME", "The column that names the process."),
+    "time_column": (str, "NAME", "The column of the time."),
+    "run_column": (list[str], "NAME", "The column that names the problem. Repeat for several."),
+    "repetition_column": (list[str], "NAME", "The column that counts a problem's repetitions."),
+    "status_column": (list[str], "NAME", "The column that tells how a run ended."),
+    "means": (
+        list[str],
+        "WORD=OUTCOME",
+        "What a cell means: solved, stopped, failed or missing. Such as blank=failed.",
+    ),
+    "ignore": (list[str], "NAME", "Leave out this column or process."),
+    "keep": (list[str], "NAME", "This column of a wide table is a process, however it looks."),
+    "sheet": (str, "NAME", "Of a workbook. Default: the longest."),
     "decimal": (str, "MARK", "point or comma. Default: detected."),
     "encoding": (str, "NAME", "Of the log. Default: detected."),
 }

@@ -1,11 +1,21 @@
 """What a fitted model predicts, beside what is achieved on runs that it has not seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from statistics import fmean
 
+import numpy as np
+
+from cope_agents.agent.base import Agent
+from cope_agents.fitting.draws import sampled_draws
+from cope_agents.scoring.batches import first_state
 from cope_agents.scoring.evaluation import evaluate
-from cope_gym import Instance
+from cope_agents.scoring.recorded import sample_each_draw, score_each_draw
+from cope_agents.scoring.sampling import no_progress, play_episodes
+from cope_gym import Instance, State
 
+Progress = Callable[[str, int, int], None]  # a stage, the work done, and the total
 _EPISODES = 2_000  # for an agent that cannot be scored exactly
 
 
@@ -22,11 +32,38 @@ class Check:
         return not self.interval[0] - 1e-9 <= self.predicted <= self.interval[1] + 1e-9
 
 
-def check(agent: Any, held_out: Instance, seed: int) -> Check:
+def check(
+    agent: Agent, held_out: Instance, problems: int, seed: int, progress: Progress | None = None
+) -> Check:
+    """Repetitions of a problem tend to agree, so the interval counts each of `problems` once."""
     from scipy import stats
 
-    runs = len(held_out.draws)
-    score = evaluate(agent, held_out, episodes=_EPISODES, seed=seed, draws="recorded")
-    assert score.predicted is not None
-    low, high = stats.binomtest(round(score.success * runs), runs).proportion_ci()
-    return Check(score.predicted, score.success, (float(low), float(high)), runs)
+    def stage(name: str, total: int) -> Callable[[int, int], None]:
+        if progress is None:
+            return no_progress
+        progress(name, 0, total)
+        return partial(progress, name)
+
+    draws, start = held_out.draws, first_state(agent, held_out, None)
+    predicted = _predicted(agent, start, seed, stage("predicting", _EPISODES))
+    playing = stage("playing held-out runs", len(draws))
+    if agent.deterministic:
+        achieved = score_each_draw(agent, start, draws, playing).success
+    else:
+        achieved = sample_each_draw(agent, start, draws, _EPISODES, seed, playing).success
+    wins, losses = achieved * problems, (1 - achieved) * problems  # Clopper-Pearson
+    low = stats.beta.ppf(0.025, wins, losses + 1) if wins else 0.0
+    high = stats.beta.ppf(0.975, wins + 1, losses) if losses else 1.0
+    return Check(predicted, achieved, (float(low), float(high)), len(draws))
+
+
+def _predicted(
+    agent: Agent, start: State, seed: int, progress: Callable[[int, int], None]
+) -> float:
+    if not agent.deterministic:
+        return fmean(play_episodes(agent, start, [None] * _EPISODES, seed, progress).wins)
+    if (score := evaluate(agent, start.instance, episodes=2, seed=seed)).exact:
+        return score.success
+    # As draws, the episodes share the agent's decisions, which is many times faster.
+    draws = sampled_draws(start.instance.processes, _EPISODES, np.random.default_rng([seed, 1]))
+    return score_each_draw(agent, start, draws, progress).success

@@ -37,7 +37,7 @@ def draw_fit(fit: Fit) -> Figure:
     for axes in panels[len(shown) :]:
         axes.remove()
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
-    figure.supxlabel("computation, in the table's measure", fontsize=10)
+    figure.supxlabel("computation, in the log's measure", fontsize=10)
     figure.supylabel("share finished", fontsize=10)
     part = f" (the first {len(shown)} of {len(fit.fitted)})" * (len(shown) < len(fit.fitted))
     verdict = "unchecked"

@@ -41,8 +41,9 @@ class Log:
     problem: np.ndarray = field(repr=False)  # [run], from 0; equal for repetitions
     paired: bool = True
     cutoff: float | None = None  # the one that was given, or else the log's own
+    labels: tuple[str, ...] = field(default=(), repr=False)  # of the problems, if they have any
     folds: np.ndarray | None = field(default=None, repr=False)  # [run], from 0; the log's own
-    columns: dict[str, str] = field(default_factory=dict)  # from a role, such as "time"
+    columns: dict[str, str] = field(default_factory=dict)  # for each role, such as "time"
     left_out: tuple[str, ...] = ()  # columns
     doubts: tuple[str, ...] = ()  # Each was also a warning.
 

@@ -12,7 +12,7 @@ import pytest
 
 import cope_agents
 import cope_gym
-from cope_agents.logs import table
+from cope_agents.logs import files
 from cope_gym import CopeError
 from helpers import DATA, IPC, ROOT
 
@@ -140,9 +140,9 @@ def test_a_stopped_run_is_censored_and_an_empty_cell_is_no_run(fit, cell):
         ("just words\n", "found no table"),
         ("process,time\n", "no runs follow the header on line 1"),
         ("r1,1,2\nr2,3,4\n", "line 1 holds times, but no header"),
-        ("process,seconds\na,1\n", "line 1, column 1: 'process' .* needs both"),
+        ("process,length\na,1\n", "line 1, column 1: 'process' .* needs both"),
         ("process,time\n\na,fast\n", r"line 3, column 2 \('time'\): 'fast' is no time"),
-        ("process,time\na,nan\n", "line 2, column 2 .* is no time"),
+        ("process,time\na,1..2\n", "line 2, column 2 .* is no time"),
         ("process,time\na,-1\n", "line 2, column 2 .* cannot be negative"),
         ("process,time\n,1\n", "line 2, column 1 .* no process"),
         ("process,time\na,1,5\n", "line 2, column 3: .* decimal comma"),
@@ -168,7 +168,7 @@ def test_a_bad_table_is_refused_with_its_place(fit, text, message):
 def test_the_decimal_mark_can_be_named_and_size_is_limited(fit, monkeypatch):
     assert profiles(fit("run\ta\n1\t1,234\n", decimal="comma")) == [{2: 1.0}]
     assert profiles(fit("run\ta\n1\t1,234\n", decimal="point")) == [{1234: 1.0}]
-    monkeypatch.setattr(table, "MAX_TABLE_BYTES", 2**20)
+    monkeypatch.setattr(files, "MAX_LOG_BYTES", 2**20)
     with pytest.raises(CopeError, match="limit of 1 MiB"):
         fit("process,time\n" + "a,1\n" * 2**18)
 

@@ -1,0 +1,52 @@
+"""Finding a table's header among titles and notes."""
+
+from itertools import pairwise
+
+from cope_agents.logs.cells import is_time
+from cope_agents.logs.columns import find, named, role_of
+from cope_agents.logs.options import Reading
+from cope_agents.logs.sheet import Row
+from cope_agents.logs.words import is_blank
+from cope_gym.checks.errors import CopeError
+
+SAMPLE_ROWS = 100
+
+
+def is_long(row: Row, reading: Reading) -> bool:
+    """Whether it is the header of a table with a column of processes and a column of times."""
+    given, roles = named(reading), set(map(role_of, row.cells))
+    return all(
+        find(given[role][0], row.cells) is not None if role in given else role in roles
+        for role in ("process", "time")
+    )
+
+
+def find_header(rows: list[Row], reading: Reading) -> Row:
+    """The first row, unless a later one shows it to be a title. No run may pass for a title."""
+    if long := next((row for row in rows if is_long(row, reading)), None):
+        return long
+    header = rows[0]
+    for before, row in pairwise(rows):
+        if _names_runs(header) or (_is_run(row) and not _is_run(header)):
+            break
+        set_apart = row.line > before.line + 1 and len(row.cells) == len(header.cells)
+        wider = len(row.cells) > len(header.cells)
+        if not _is_run(row) and (_names_runs(row) or set_apart or wider):
+            header = row
+    if _is_run(header):
+        raise CopeError(
+            f"line {header.line} holds times, but no header comes before it; "
+            "add one, with 'run' and then the name of each process"
+        )
+    return header
+
+
+def _names_runs(row: Row) -> bool:
+    first = next(filter(None, row.cells))
+    return role_of(first) in ("run", "problem", "repetition", "domain")
+
+
+def _is_run(row: Row) -> bool:
+
+    filled = [cell for cell in row.cells[1:] if not is_blank(cell)]
+    return not _names_runs(row) and 2 * sum(map(is_time, filled)) >= len(filled)
