@@ -31,7 +31,7 @@ class Progress:
 
     def grow(self, instance: Instance) -> None:
         """Go on in an instance with one more process, whose prefix has the actions started."""
-        self._start, self.instance = State(instance), instance
+        self.instance = instance
         self._spent = np.append(self._spent, kernel.OUT if self._broken else 0)
 
     def start(self, action: str) -> None:
@@ -66,6 +66,8 @@ class Progress:
         )
 
     def _now(self) -> State:
+        if self._start.instance is not self.instance:  # Packed once for a batch of new processes.
+            self._start = State(self.instance)
         state = self._start.copy()
         now = state.position.now
         now["clock"], now["free_at"], now["started"] = self.clock, self.free_at, len(self.started)
