@@ -46,7 +46,8 @@ class ExecutiveRun:
 
     def _act(self, action: str) -> None:
         executive, crew = self._executive, self._crew
-        crew.wait(executive.clock * self._unit)  # After a late plan, its clock is a little ahead.
+        while crew.now() < (due := executive.clock * self._unit):  # It may have been rounded up.
+            crew.wait(due)
         late = round(crew.now() / self._unit) - executive.clock
         crew.act(action)
         executive.delay(max(late, 0))

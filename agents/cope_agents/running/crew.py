@@ -66,18 +66,19 @@ class Crew:
             self._book(name)
 
     def wait(self, until: float) -> None:
-        """Until then, or until a running planner ends."""
-        running = {self._programs[name]: name for name in self._since}
+        """Until then, or until a planner ends. A paused one may, if it was on its way out."""
+        living = {program: name for name, program in self._programs.items() if not program.ending}
+        ended = len(self.endings)
         while True:
-            programs: list[Any] = [*running, *filter(None, [self._acting])]
+            programs: list[Any] = [*living, *filter(None, [self._acting])]
             ready: list[Any] = wait(programs, min(max(until - self.now(), 0), _LONGEST_WAIT))
             for program in ready:
-                if program in running:
+                if program in living:
                     program.receive()
-                    self._book(running[program])
+                    self._book(living[program])
                 else:
                     self._end_action(program)
-            if len(self._since) < len(running) or self.now() >= until:
+            if len(self.endings) > ended or self.now() >= until:
                 return
 
     def act(self, action: str) -> None:
@@ -102,7 +103,7 @@ class Crew:
     def _book(self, name: str) -> None:
         ending = self._programs[name].ending
         end = self.now() if ending is None else ending.at - self._began
-        self.spent[name] = self.spent.get(name, 0.0) + max(end - self._since.pop(name), 0.0)
+        self.spent[name] = self.spent.get(name, 0.0) + max(end - self._since.pop(name, end), 0.0)
         if ending is not None:
             self.endings[name] = ending
             if ending.status in self._success:
