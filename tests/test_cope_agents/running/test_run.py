@@ -130,7 +130,7 @@ def test_a_planner_that_is_busy_forking_is_paused_and_ended_whole():
 def test_a_planner_that_ends_just_after_its_last_turn_still_wins():
     planners = {
         "a": sh("echo $$ > a.pids; until [ -e b.ready ]; do sleep 0.01; done"),
-        "b": sh("touch b.ready; kill -CONT $(cat a.pids); exec sleep 60"),
+        "b": sh("touch b.ready; kill -CONT -$(cat a.pids); exec sleep 60"),
     }
     assert cope_agents.run_planners(schedule(("a", 0.4), ("b", 20)), planners).winner == "a"
 
