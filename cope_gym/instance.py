@@ -223,7 +223,8 @@ class Instance:
         save(self, path, overwrite=overwrite)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}  # No tables.
+        kept = *self.__dataclass_fields__, "_shape"  # No tables.
+        return {name: value for name, value in vars(self).items() if name in kept}
 
     def __deepcopy__(self, memo: object) -> "Instance":
         return self

@@ -8,7 +8,7 @@ from cope_agents.heuristics.catalogue import HEURISTICS
 from cope_agents.heuristics.random_agent import RandomAgent
 from cope_agents.heuristics.restart import Restart
 from cope_agents.mcts.agent import MCTS
-from cope_agents.models.model import as_it_is, is_model, sb3
+from cope_agents.models.model import from_model, is_model, sb3
 from cope_agents.plans.agent import ScheduleAgent, schedule_agent
 from cope_agents.plans.schedule import Schedule
 from cope_agents.ppo.agent import POLICIES
@@ -62,7 +62,7 @@ def as_agent(agent: Any) -> Agent:
     if isinstance(agent, Schedule):
         return ScheduleAgent(agent)
     if is_model(agent):
-        return as_it_is(agent)
+        return from_model(agent)
     return agent if isinstance(agent, Agent) else _DuckTyped(agent)
 
 

@@ -11,7 +11,7 @@ from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.full_observation import Padding
 from cope_gym.kernel.problem_batch import ProblemBatch, Sizes, grown, new_problems, view
 from cope_gym.kernel.tables import Problem
-from cope_gym.mdp.packing import pack, pack_draw, padding_for, unpack
+from cope_gym.mdp.packing import pack, pack_draw, padding_for, unpack, with_shape
 
 # Every seed fits an int32, so a user's family can hand it to any generator.
 SEEDS = {
@@ -119,6 +119,10 @@ class Family(OwnsArrays, ABC):
         """What the full observation needs for any of the instances."""
         return padding_for(map(self, PROBES))
 
+    def _own(self, instance: Instance) -> Instance:
+        """Scorers then pad it as the family's environment does."""
+        return with_shape(instance, (self.max_processes, self.max_actions))
+
     def new_problems(self, slots: int) -> ProblemBatch:
         """Room for this family alone."""
         return new_problems(slots, self.room)
@@ -147,4 +151,4 @@ class CompiledFamily(Family):
 
     def __call__(self, seed: int) -> Instance:
         name = f"{self.name}-{check_seed(seed)}"
-        return unpack(self.generated(seed), name, self.action_name, self.fixed_actions())
+        return self._own(unpack(self.generated(seed), name, self.action_name, self.fixed_actions()))

@@ -64,7 +64,7 @@ class CustomFamily(Family):
                 f"do not fit {self.max_processes} and {self.max_actions}; "
                 "pass larger max_processes and max_actions"
             )
-        return instance
+        return self._own(instance)
 
     def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
         return dict(zip(slots.tolist(), map(self, seeds.tolist()), strict=True))

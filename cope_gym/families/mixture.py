@@ -44,7 +44,7 @@ class Mixture(Family):
         return (seeds * 2654435769 % 2**32) * len(self.parts) >> 32
 
     def __call__(self, seed: int) -> Instance:
-        return self.parts[self._choose(np.array(check_seed(seed), np.int64))](seed)
+        return self._own(self.parts[self._choose(np.array(check_seed(seed), np.int64))](seed))
 
     def _shares(self, seeds: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
         """Each part that is chosen, and for which of the seeds."""

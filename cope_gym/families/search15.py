@@ -46,7 +46,7 @@ class Search15(Puzzle15):
 
     def __call__(self, seed: int) -> Instance:
         model, draw = super().__call__(seed), unpack_draw(self.search(seed))
-        return Instance(model.processes, model.actions, model.name, [draw])
+        return self._own(Instance(model.processes, model.actions, model.name, [draw]))
 
     def search(self, seed: int) -> np.ndarray:
         """The draw, as DRAW for each process."""

@@ -47,7 +47,8 @@ def with_shape(instance: Instance, shape: tuple[int, int]) -> Instance:
     if shape_of(instance) == shape:
         return instance
     twin = copy.copy(instance)
-    vars(twin)["_shape"] = vars(twin.without_draws())["_shape"] = shape
+    vars(twin)["_shape"] = shape
+    vars(twin.without_draws()).update(_shape=shape, _problem=pack(instance))
     return twin
 
 

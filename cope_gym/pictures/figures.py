@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from cope_gym.checks.errors import CopeError, printable
-from cope_gym.files.atomic import refuse_existing, write_atomically
+from cope_gym.files.atomic import try_output, write_atomically
 
 STILL_FORMATS = ("png", "svg", "pdf")
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS", "WenQuanYi Zen Hei")
@@ -53,8 +53,7 @@ def picture_format(path: Path, formats: tuple[str, ...], overwrite: bool) -> str
     suffix = path.suffix.lower().lstrip(".")
     if suffix not in formats:
         raise CopeError(f"{path}: a picture's name must end in .{', .'.join(formats)}")
-    if not overwrite:
-        refuse_existing(path)
+    try_output(path, overwrite=overwrite)
     return suffix
 
 

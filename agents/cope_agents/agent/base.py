@@ -3,15 +3,18 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 
-from cope_gym import Draw, Instance, State
+from cope_gym import CopeError, Draw, Instance, State
 from cope_gym.checks import values
 from cope_gym.kernel import single
 from cope_gym.kernel.hidden_draws import DRAW, EPISODE
 from cope_gym.mdp.packing import pack_draw
+
+# An episode to be played: the stream of its draws and the agent's seed, and maybe a recorded draw.
+Plan = tuple[Sequence[int], Draw | None]
 
 
 def check_seed(seed: Any) -> int:
@@ -79,10 +82,8 @@ class CompiledAgent(Agent):
     def _play_on(self, *episode: Any) -> None:
         """Play to the end, legally. `episode` is what `hidden_draws.play` starts with."""
 
-    def play_episodes(
-        self, start: State, plans: Sequence[tuple[Sequence[int], Draw | None]]
-    ) -> list[bool]:
-        """Which succeed. Each has the stream of its draws, the agent's seed, and maybe a draw."""
+    def play_episodes(self, start: State, plans: Sequence[Plan]) -> list[bool]:
+        """Which of them succeed."""
         state, status, wins = start.copy(), np.zeros(1, EPISODE)[0], []
         sampled = np.zeros(len(start.instance.processes), DRAW)
         for (stream, seed), draw in plans:
@@ -105,6 +106,8 @@ class CompiledAgent(Agent):
 class BatchAgent(Agent):
     """Decides for many states in one call. If `deterministic`, by nothing but the state."""
 
+    note = ""  # what a reader of its scores should know
+
     @abstractmethod
     def start(self, instance: Instance) -> State:
         """The first state, padded as the policy needs it."""
@@ -117,8 +120,40 @@ class BatchAgent(Agent):
     def act_many(self, states: Sequence[State], episodes: Sequence[int]) -> list[int]:
         """An action for each state. `episodes` says which episode each belongs to."""
 
+    @abstractmethod
+    def repeats(self, states: Sequence[State]) -> bool:
+        """Whether it gives the same answers when it is asked about these states again."""
+
+    def scored_as(self, instance: Instance) -> Agent:
+        """Itself, unless its environment is not a plain one for this instance."""
+        return self
+
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         self.begin(1, seed)
+
+
+class Played(NamedTuple):
+    wins: list[bool]
+    seconds: float  # per episode
+    illegal: float  # per episode
+
+
+class EnvironmentAgent(Agent):
+    """Plays whole episodes in an environment of its own, and cannot decide from a `State`."""
+
+    note = ""
+
+    @abstractmethod
+    def play(self, instance: Instance, plans: Sequence[Plan]) -> Played: ...
+
+    def reset(self, instance: Instance, seed: int | None = None) -> NoReturn:
+        raise CopeError(
+            f"the model can only be {self.note}. To follow its decisions, pass from_policy a "
+            "function that does the wrappers' work, with like=env.unwrapped"
+        )
+
+    def act(self, state: State) -> NoReturn:
+        self.reset(state.instance)
 
 
 def is_ours(agent: object) -> bool:

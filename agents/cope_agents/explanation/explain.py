@@ -4,13 +4,14 @@ import math
 from statistics import stdev
 from typing import Any
 
-from cope_agents.agent.base import Agent
+from cope_agents.agent.base import Agent, EnvironmentAgent
 from cope_agents.explanation.losses import NEGLIGIBLE, Loss, UnsolvedError, Walk, merged
 from cope_agents.explanation.words import describe_action, describe_state
 from cope_agents.registry import as_agent
 from cope_agents.scoring.batches import first_state
 from cope_agents.scoring.evaluation import EPISODES, branch_limit, evaluate
 from cope_agents.scoring.sampling import episode_seeds
+from cope_agents.scoring.trust import players
 from cope_agents.solver.solution import TIME_LIMIT, solve
 from cope_gym import Instance, State
 from cope_gym.checks import values
@@ -30,6 +31,7 @@ def explain(
     The `loss` of the `mistakes` sums to the `gap`. An agent that `evaluate` would sample is
     followed for `episodes`, and both are then estimates. If the solver does not finish in
     `time_limit` seconds, `stopped` says so, the gap is to the upper bound, and none are listed.
+    Nor are any for a model that can only be played through its own environment.
 
     >>> from cope_gym import make_family
     >>> found = explain("bgs", make_family("airport")(0))
@@ -39,12 +41,16 @@ def explain(
     player = as_agent(agent)
     episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
     start = first_state(player, instance, shape)
+    (own,) = players(player, [start])
     solution = solve(start.instance, time_limit=time_limit)
     bound, note = solution.upper_bound, f"the solver stopped at its {solution.stopped} limit"
-    result = {"instance": instance.name, "upper_bound": bound}
-    if not solution.stopped:
+    result: dict[str, Any] = {"instance": instance.name, "upper_bound": bound}
+    result |= {"note": said} if (said := getattr(own, "note", "")) else {}
+    if isinstance(own, EnvironmentAgent):
+        note = f"the model is {own.note}"
+    elif not solution.stopped:
         try:
-            found = _follow(Walk(solution), player, start, episodes, seed)
+            found = _follow(Walk(solution), own, start, episodes, seed)
             return result | {"optimum": bound, "success": bound - found["gap"]} | found
         except UnsolvedError:
             note = "the solver stopped at a limit in a state that the agent reaches"

@@ -38,6 +38,8 @@ def tell(result: dict[str, Any], count: int) -> list[str]:
         f"{result['instance']}: success {result['success']:z.4f}, {ceiling} "
         f"{result['upper_bound']:.4f}, gap {result['gap']:z.4f}{sampled}"
     ]
+    if result.get("note") and not result["stopped"]:
+        lines.append(f"  Note: {result['note']}.")
     if result["stopped"]:
         return [*lines, f"  No mistakes can be named: {result['stopped']}."]
     for number, mistake in enumerate(result["mistakes"][:count], 1):

@@ -1,4 +1,4 @@
-"""A plain `MlpPolicy`'s most likely actions, without the distribution that `predict` builds.
+"""A stock `MlpPolicy`'s logits, without the distribution that `predict` builds.
 
 That costs several times as much as the network does.
 """
@@ -6,33 +6,45 @@ That costs several times as much as the network does.
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
-_PLAIN = {
+_STOCK = {
     "stable_baselines3.common.policies.ActorCriticPolicy",
     "sb3_contrib.common.maskable.policies.MaskableActorCriticPolicy",
 }
+LIBRARIES = "torch.nn.", "stable_baselines3.", "sb3_contrib."
+_MASKED = -1e8  # As in MaskablePPO.
 _TIE = 1e-5  # Closer logits may round to equal probabilities.
 
 
-def is_plain(policy: Any) -> bool:
+def is_stock(policy: Any) -> bool:
+    """Whether all of it is the libraries' own, and of the one form that `logits_of` knows."""
     from stable_baselines3.common.torch_layers import FlattenExtractor
 
-    kind = f"{type(policy).__module__}.{type(policy).__name__}"
-    flat = kind in _PLAIN and type(policy.pi_features_extractor) is FlattenExtractor
-    return flat and policy.device.type == "cpu"
+    kind, box = type(policy), policy.observation_space
+    return (
+        f"{kind.__module__}.{kind.__name__}" in _STOCK
+        and type(policy.pi_features_extractor) is FlattenExtractor
+        and isinstance(box, spaces.Box)
+        and box.dtype.kind == "f"
+        and isinstance(policy.action_space, spaces.Discrete)
+        and all(type(module).__module__.startswith(LIBRARIES) for module in policy.modules())
+        and not any(callable(getattr(kind, name, None)) for name in vars(policy))
+    )
 
 
-def best_actions(
-    policy: Any, observations: np.ndarray, masks: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The actions, and the rows that are too close to call."""
+def logits_of(policy: Any, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
     import torch
 
+    rows = np.asarray(observations, np.float32).reshape(len(observations), -1)
     with torch.inference_mode():
-        latent = policy.mlp_extractor.forward_actor(torch.from_numpy(observations))
+        latent = policy.mlp_extractor.forward_actor(torch.from_numpy(rows))
         logits = policy.action_net(latent).numpy()
-    if masks is not None:
-        logits = np.where(masks, logits, -np.inf)
+    return logits if masks is None else np.where(masks, logits, _MASKED)
+
+
+def best_actions(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The actions, and the rows that are too close to call."""
     best = logits.max(axis=1, keepdims=True)
     rivals = (logits >= best - _TIE * (1 + abs(best))).sum(axis=1)
     return logits.argmax(axis=1), np.flatnonzero(rivals != 1)

@@ -1,34 +1,63 @@
-"""Reading what Stable-Baselines3 saves. These are pickles, so only a path that the user named."""
+"""Getting at a Stable-Baselines3 policy. Files are pickles, so only a path that the user named."""
 
+import inspect
 import io
 import json
 import pickle
 import zipfile
+from collections.abc import Mapping
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from cope_agents.models.copies import Snapshot, is_environment, sb3_class
+from cope_agents.models.greedy import LIBRARIES
+from cope_agents.models.randomness import private_randomness
 from cope_gym.checks.errors import CopeError, located
 from cope_gym.files.reading import read_bytes
 
 _MAX_BYTES = 2**31
 _NEEDED = "policy_class", "policy_kwargs", "observation_space", "action_space"
-_SEEN = "_last_obs", "_last_original_obs"
+_OPTIONAL = "_last_obs", "_last_original_obs", "exploration_rate", "buffer_size"
 
 
 class Trained(NamedTuple):
+    """A model's policy, in a copy that nothing else uses."""
+
     policy: Any
-    observation: np.ndarray | None  # the last that it saw in training
-    original: np.ndarray | None  # one from before a VecNormalize, if there was one
+    predictor: Any  # the policy, or a copy of the model if its class has a `predict` of the user's
+    record: Mapping[str, Any]  # what `model.save` writes beside the weights
 
     @property
-    def was_normalized(self) -> bool:
-        if self.observation is None:
-            return self.original is not None
-        return bool(self.observation.min() < 0 or self.observation.max() > 1)
+    def exploration(self) -> float:
+        """The share of random actions that the algorithm adds to the policy's."""
+        return self.record.get("exploration_rate", 0.0) * (self.predictor is self.policy)
+
+
+def copy_model(model: Any) -> Trained:
+    home = getattr(model.predict, "__module__", None) or ""
+    stock = home.startswith(LIBRARIES) and "predict" not in vars(model)
+    (policy, whole), _ = Snapshot((model.policy, None if stock else model), _detached).restore()
+    record = {key: value for key, value in vars(model).items() if key in _OPTIONAL}
+    return Trained(policy, whole or policy, record)
+
+
+def _detached(part: Any) -> Any:
+    """Tensors as copies on the CPU, and nothing of what only training needs."""
+    import torch
+
+    if isinstance(part, torch.Tensor):
+        tensor = part.detach().to("cpu", copy=True)
+        return torch.nn.Parameter(tensor, False) if isinstance(part, torch.nn.Parameter) else tensor
+    if isinstance(part, torch.device):
+        return torch.device("cpu")
+    unused = (
+        torch.optim.Optimizer,
+        sb3_class("buffers", "BaseBuffer"),
+        sb3_class("logger", "Logger"),
+    )
+    return None if isinstance(part, unused) or is_environment(part) else part
 
 
 def load_model(path: str | PathLike[str]) -> Trained:
@@ -38,7 +67,7 @@ def load_model(path: str | PathLike[str]) -> Trained:
         file = Path(f"{file}.zip")
     with located(file):
         content = read_bytes(file, _MAX_BYTES)
-        unused = dict.fromkeys(_keys(content).difference(_NEEDED, _SEEN))
+        unused = dict.fromkeys(_keys(content).difference(_NEEDED, _OPTIONAL))
         if find_spec("stable_baselines3") is None:
             raise CopeError(
                 "a saved model needs the rl extra. Install cope-gym[rl]: "
@@ -70,17 +99,21 @@ def _keys(content: bytes) -> set[str]:
 
 
 def _build(content: bytes, unused: dict[str, None]) -> Trained:
-    import torch
     from stable_baselines3.common.save_util import load_from_zip_file
 
     data: Any
+    arrays: Any
     data, arrays, _ = load_from_zip_file(io.BytesIO(content), custom_objects=unused, device="cpu")
-    policy_class, options, *spaces = (data[key] for key in _NEEDED)
-    with torch.random.fork_rng(devices=[]):
-        policy = policy_class(*spaces, lambda _: 0.0, **options)
-    policy.load_state_dict(arrays["policy"])
+    policy_class, options, *arguments = (data[key] for key in _NEEDED)
+    makers = (inspect.signature(base.__init__) for base in policy_class.__mro__)
+    if any("lr_schedule" in maker.parameters for maker in makers):  # ARS has no optimizer.
+        arguments.append(lambda _: 0.0)
+    with private_randomness(0):
+        policy = policy_class(*arguments, **options)
+    # torch.compile puts this in the names of what it wraps.
+    policy.load_state_dict({k.replace("_orig_mod.", ""): v for k, v in arrays["policy"].items()})
     policy.optimizer = None
-    return Trained(policy, *(data.get(key) for key in _SEEN))
+    return Trained(policy, policy, {key: data[key] for key in _OPTIONAL if key in data})
 
 
 def load_normalizer(path: str | PathLike[str]) -> Any:

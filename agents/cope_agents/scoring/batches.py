@@ -10,11 +10,15 @@ from cope_agents.scoring.score import Score
 from cope_gym import Instance, State
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.episode import Episode
+from cope_gym.mdp.packing import shape_of
 
 
 def first_state(agent: Agent, instance: Instance, shape: tuple[int, int] | None) -> State:
+    """Unless `shape` is given, it is padded as in the environment of the instance's family."""
     if isinstance(agent, BatchAgent):
         return agent.start(instance)
+    if shape is None and isinstance(instance, Instance):
+        shape = shape_of(instance)
     return State(instance, agent.decisions, shape)
 
 

@@ -1,7 +1,9 @@
 """Scoring any agent on an instance."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import Any
 
 from cope_agents.agent.base import Agent, BatchAgent
@@ -9,14 +11,17 @@ from cope_agents.ppo.agent import LearnedAgent
 from cope_agents.registry import as_agent
 from cope_agents.scoring.batches import first_state, score_frontiers
 from cope_agents.scoring.exact import score_exactly, score_memoryless
+from cope_agents.scoring.placing import placed
 from cope_agents.scoring.recorded import sample_each_draw, score_each_draw
 from cope_agents.scoring.sampling import score_by_sampling
-from cope_agents.scoring.score import Score
-from cope_agents.scoring.sources import choose_draws
+from cope_agents.scoring.score import Score, mean_of
+from cope_agents.scoring.sources import choose_draws, find_cases, listed
+from cope_agents.scoring.trust import players
 from cope_agents.solver.agent import Optimal
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks import values
 
+COUNT = 20  # instances from a family
 EPISODES = 100
 MAX_BRANCHES = 20_000
 _WIDE = 200  # Past this many processes a branch costs so much that fewer are followed.
@@ -24,8 +29,9 @@ _WIDE = 200  # Past this many processes a branch costs so much that fewer are fo
 
 def evaluate(
     agent: Any,
-    instance: Instance,
+    instance: Any,
     *,
+    count: int = COUNT,
     episodes: int = EPISODES,
     seed: int = 0,
     exact: bool | None = None,
@@ -34,10 +40,13 @@ def evaluate(
 ) -> Score:
     """An agent's probability of success. `agent` is an agent, its name, or a trained model.
 
+    In place of the instance there may be an environment, or any other source of `compare`. The
+    score is then the mean over its instances: of a family, the first `count` test instances.
+
     A deterministic agent is scored exactly, unless its episodes branch more than 20,000 times
     (fewer, past 200 processes). Otherwise `episodes` are sampled, with draws that depend only on
     `seed` and the instance. `exact` insists on one method. `shape` pads the spaces to the (P, B)
-    that the agent expects; a model brings its own.
+    that the agent expects; a model brings its own, and the default is the family's.
 
     With `draws="recorded"` the instance's own draws are played. `success` is then what the agent
     achieved, and `predicted` is its score under the model.
@@ -47,9 +56,15 @@ def evaluate(
     >>> round(score.success, 9), score.exact
     (0.85, True)
     """
-    return evaluate_many(
-        agent, [instance], episodes=episodes, seed=seed, exact=exact, shape=shape, draws=draws
-    )[0]
+    options: dict[str, Any] = {"episodes": episodes, "seed": seed, "exact": exact}
+    if isinstance(instance, Instance):
+        return evaluate_many(agent, [instance], shape=shape, draws=draws, **options)[0]
+    sources, scores = listed(instance), []
+    cases, player = find_cases(sources, count, draws=draws), as_agent(placed(agent, sources))
+    for (own, played), alike in groupby(cases, lambda case: (case.shape, case.draws)):
+        instances, padded = [case.instance for case in alike], own if shape is None else shape
+        scores += evaluate_many(player, instances, shape=padded, draws=played, **options)
+    return mean_of(scores)
 
 
 def evaluate_many(
@@ -66,19 +81,34 @@ def evaluate_many(
     player = as_agent(agent)
     episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
     exact = None if exact is None else values.flag(exact, "exact")
-    if exact and not player.deterministic:
-        raise CopeError("only an agent with deterministic = True can be scored exactly")
     starts = [first_state(player, instance, shape) for instance in instances]
+    groups = defaultdict(list)
+    for index, each in enumerate(chosen := players(player, starts, exact is not False)):
+        if exact and not each.deterministic:
+            reason = _note(each) and f"; this one would be {_note(each)}"
+            raise CopeError(
+                f"only an agent with deterministic = True can be scored exactly{reason}"
+            )
+        groups[id(each)].append(index)
     achieved: list[Score | None] = []
-    for instance, start in zip(instances, starts, strict=True):
+    for instance, start, each in zip(instances, starts, chosen, strict=True):
         if choose_draws(draws, instance) == "model":
             achieved.append(None)
-        elif player.deterministic and exact is not False:
-            achieved.append(score_each_draw(player, start, instance.draws))
+        elif each.deterministic and exact is not False:
+            achieved.append(score_each_draw(each, start, instance.draws))
         else:
-            achieved.append(sample_each_draw(player, start, instance.draws, episodes, seed))
-    predicted = _under_the_model(player, starts, episodes, seed, exact)
-    return [_combined(*pair) for pair in zip(predicted, achieved, strict=True)]
+            achieved.append(sample_each_draw(each, start, instance.draws, episodes, seed))
+    predicted: dict[int, Score] = {}
+    for group in groups.values():
+        found = _under_the_model(
+            chosen[group[0]], [starts[k] for k in group], episodes, seed, exact
+        )
+        predicted.update(zip(group, found, strict=True))
+    return [_combined(predicted[k], achieved[k], _note(each)) for k, each in enumerate(chosen)]
+
+
+def _note(player: Agent) -> str:
+    return getattr(player, "note", "")
 
 
 def branch_limit(instance: Instance) -> int:
@@ -108,11 +138,11 @@ def _under_the_model(
     ]
 
 
-def _combined(predicted: Score, achieved: Score | None) -> Score:
+def _combined(predicted: Score, achieved: Score | None, note: str) -> Score:
     score, notes = predicted, [predicted.note]
     if achieved is not None:
         score = replace(achieved, predicted=predicted.success)
         notes = [predicted.note and f"the prediction is {predicted.note}"]
     if score.illegal:
         notes.append("an illegal action idles for one unit, as in the environment")
-    return replace(score, note="; ".join(filter(None, notes)))
+    return replace(score, note="; ".join(filter(None, [note, *notes])))

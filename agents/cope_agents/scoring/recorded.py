@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent
+from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent, EnvironmentAgent
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.sampling import Progress, no_progress, play_episodes
 from cope_agents.scoring.score import Score
@@ -84,7 +84,8 @@ def sample_each_draw(
 ) -> Score:
     """Plays every draw equally often, and at least twice, so the error is the agent's alone."""
     rounds = rounds_for(episodes, len(draws))
-    agent.reset(start.instance, 0)  # Each episode gets a copy, so let them share its preparation.
+    if not isinstance(agent, EnvironmentAgent):
+        agent.reset(start.instance, 0)  # Each episode gets a copy, which shares this preparation.
     wins, seconds, illegal = play_episodes(agent, start, [*draws] * rounds, seed, progress)
     table = np.reshape(wins, (rounds, -1))
     stderr = math.sqrt(table.var(axis=0, ddof=1).sum() / rounds) / len(draws)

@@ -7,6 +7,7 @@ from cope_agents.scoring.batches import first_state
 from cope_agents.scoring.calls import next_stretch
 from cope_agents.scoring.sampling import episode_seeds
 from cope_agents.scoring.sources import Case
+from cope_agents.scoring.trust import guarded
 from cope_gym import Draw
 from cope_gym.mdp.episode import Episode
 from cope_gym.pictures.trajectory import Trajectory
@@ -16,6 +17,7 @@ def play(agent: Agent, case: Case, seed: int, draw: Draw | None, pace: int) -> I
     """Yields the trajectory at the start and after each step, of at most `pace` units."""
     ((stream, own_seed),) = episode_seeds(case.instance, seed, 1)
     start = first_state(agent, case.instance, case.shape)
+    agent = guarded(agent, case.instance)
     trajectory = Trajectory(Episode(start, stream, draw))
     agent.reset(start.instance, own_seed)
     yield trajectory

@@ -3,11 +3,10 @@
 import hashlib
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent
+from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent, EnvironmentAgent, Played
 from cope_agents.scoring.batches import play_side_by_side, seconds_per_decision
 from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
@@ -44,12 +43,6 @@ def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
     return words.tolist()
 
 
-class Played(NamedTuple):
-    wins: list[bool]
-    seconds: float  # per episode
-    illegal: float  # per episode
-
-
 def play_episodes(
     agent: Agent,
     start: State,
@@ -59,6 +52,8 @@ def play_episodes(
 ) -> Played:
     """An episode for each draw. One that is None is sampled from the model."""
     plans = list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))
+    if isinstance(agent, EnvironmentAgent):
+        return agent.play(start.instance, plans)
     if isinstance(agent, BatchAgent):
         return _play_batches(agent, start, plans)
     if isinstance(agent, CompiledAgent):

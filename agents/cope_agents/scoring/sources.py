@@ -1,4 +1,4 @@
-"""A SOURCE: an instance, a file, a folder of files, or a family."""
+"""A SOURCE: an instance, a file, a folder of files, a family, or an environment or its id."""
 
 from collections.abc import Iterable, Iterator
 from itertools import count as count_from
@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cope_agents.models.copies import is_environment
+from cope_agents.models.setting import Setting, is_id
 from cope_gym import CopeError, Family, Instance, make_family
 from cope_gym.checks import specs, values
 from cope_gym.checks.errors import unknown
@@ -64,14 +66,39 @@ def listed(sources: Any) -> list[Any]:
 def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -> list[Case]:
     if isinstance(source, Instance):
         return [Case(source.name, "instances", source)]
+    if is_environment(source) or is_id(source):
+        families = Setting(source).families()
+        label = source if isinstance(source, str) else next(iter(families)).name
+        return [
+            case
+            for family, own in families.items()
+            for case in _of_family(
+                family, label, count, split, first, own if draws is None else draws
+            )
+        ]
     if _is_path(source):
-        return [Case(file.stem, str(source), found) for file, found in _files(source).items()]
+        files = _files(source)
+        return _padded([Case(file.stem, str(source), found) for file, found in files.items()])
     family = make_family(source)
     label = source if isinstance(source, str) else family.name
+    return _of_family(family, label, count, split, first, draws)
+
+
+def _padded(cases: list[Case]) -> list[Case]:
+    """As in an environment that plays them all."""
+    sizes = [(len(case.instance.processes), len(case.instance.actions)) for case in cases]
+    processes, actions = map(max, zip(*sizes, strict=True))
+    return [case._replace(shape=(processes, actions)) for case in cases]
+
+
+def _of_family(
+    family: Family, label: str, count: int, split: str, first: int, draws: str | None
+) -> list[Case]:
     typed = specs.parse(label)[1]
     note = f" ({', '.join(f'{key}={value}' for key, value in typed.items())})" if typed else ""
     if isinstance(family, Collection):
-        return [Case(member.name + note, label, member) for member in family.members]
+        cases = [Case(member.name + note, label, member) for member in family.members]
+        return [case._replace(draws=draws or "model") for case in _padded(cases)]
     shape, seeds = (family.max_processes, family.max_actions), seeds_of(split)
     first = values.whole(first, "the instance's number", 0, len(seeds) - 1)
     chosen = seeds[first:][: values.whole(count, "count", 1, 1_000_000)]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cope_agents.agent.base import Agent, is_ours
 from cope_agents.registry import AGENTS, as_agent
+from cope_agents.scoring.placing import placed
 from cope_gym import CopeError
 from cope_gym.checks import specs
 from cope_gym.checks.errors import located, quote, unknown
@@ -58,6 +59,15 @@ def with_baseline(agents: dict[str, Any], baseline: str | None) -> dict[str, Any
     except CopeError:
         raise unknown("baseline", baseline, agents) from None
     return agents | {baseline: baseline}
+
+
+def placed_all(agents: dict[str, Any], sources: list[Any]) -> dict[str, Any]:
+    found = {}
+    for label, given in agents.items():
+        with located(f"agent {quote(label)}"):
+            runs = isinstance(given, list | tuple) and not hasattr(given, "act")
+            found[label] = [placed(a, sources) for a in given] if runs else placed(given, sources)
+    return found
 
 
 def make_all(agents: Mapping[str, Any]) -> list[Labelled]:

@@ -1,8 +1,8 @@
 """What `compare` scores when it is not told."""
 
+from cope_agents.scoring.evaluation import COUNT as COUNT
 from cope_agents.scoring.sources import Case
 
-COUNT = 20
 SOURCES = {"airport": 1, "routes": COUNT, "puzzle15": COUNT, "deadends": 3, "search15": 10}
 
 _HAND_BUILT = "random", "bgs", "de-bgs", "de-dda", "max-let-bgs", "max-let-dp", "k-bounded-dp"

@@ -10,7 +10,7 @@ from typing import Any
 from cope_agents.scoring.evaluation import EPISODES
 from cope_agents.scoring.sources import gather, listed
 from cope_agents.study import defaults
-from cope_agents.study.agents import by_label, with_baseline
+from cope_agents.study.agents import by_label, placed_all, with_baseline
 from cope_agents.study.cluster import run_on_cluster
 from cope_agents.study.jobs import Job, Options, Row
 from cope_agents.study.local import run_locally
@@ -49,6 +49,7 @@ def compare(
 ) -> dict[str, Any]:
     """Score `agents` against the optimum. Returns what `cope compare --json` prints.
 
+    A source is an instance, a file, a folder, a family, or an environment or its id.
     `agents` are names, or a mapping from label to a name, an agent, a trained model, or a list of
     those: the training runs of one method. `count` (20) instances are taken from each family.
     `draws` is "model" or "recorded"; each family has its default. The solver has `time_limit`
@@ -72,6 +73,7 @@ def compare(
     _check_types(out=out, table=table, baseline=baseline, scheduler=scheduler, report=report)
     if table is not None:
         check_table(Path(table), overwrite)
+    sources = None if sources is None else listed(sources)
     chosen = None if agents is None else with_baseline(by_label(agents), baseline)
     names = defaults.default_agents() if chosen is None else chosen.values()
 
@@ -84,6 +86,8 @@ def compare(
         with warming_up(one_of_each_kind(["optimal", *names])) as warm_up:
             cases = gather(_counts(sources, count), split, 0, draws)
             State(cases[0].instance)  # Its kernels show whether the cache is empty.
+            if chosen is not None and sources is not None:
+                chosen = placed_all(chosen, sources)
             study = Study(cases, chosen, options, baseline)
             if out is not None:
                 stack.enter_context(claimed(Path(out)))
@@ -118,4 +122,4 @@ def _check_types(**arguments: Any) -> None:
 def _counts(sources: Any, count: int | None) -> list[tuple[Any, int]]:
     if sources is None:
         return [(name, own if count is None else count) for name, own in defaults.SOURCES.items()]
-    return [(source, defaults.COUNT if count is None else count) for source in listed(sources)]
+    return [(source, defaults.COUNT if count is None else count) for source in sources]

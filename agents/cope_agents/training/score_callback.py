@@ -10,7 +10,7 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from cope_agents.models.model import as_it_is
+from cope_agents.models.model import from_model
 from cope_agents.scoring.evaluation import evaluate_many
 from cope_agents.scoring.recorded import possible_share
 from cope_agents.scoring.sources import Case, find_cases
@@ -65,7 +65,7 @@ class ScoreCallback(BaseCallback):
         self._score()
 
     def _score(self) -> None:
-        agent, steps, scores = as_it_is(self.model), self.model.num_timesteps, []
+        agent, steps, scores = from_model(self.model), self.model.num_timesteps, []
         for draws, cases in groupby(self._cases, lambda case: case.draws):
             scores += evaluate_many(agent, [case.instance for case in cases], draws=draws)
         success = fmean(score.success for score in scores)

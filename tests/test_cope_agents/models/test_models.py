@@ -13,7 +13,7 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from cope_agents import Agent, compare, evaluate, explain, from_model, from_policy
@@ -251,11 +251,7 @@ def test_environments_and_answers_that_would_give_a_wrong_score_are_refused():
     def env(**options):
         return gym.make("CoPE-v0", family=SOURCE, **options)
 
-    stacked = PPO("MlpPolicy", VecFrameStack(CopeVecEnv(1, family=SOURCE), 2))
-    scaled = PPO("MlpPolicy", gym.wrappers.NormalizeObservation(env()))
     for attempt, message in [
-        (lambda: from_model(stacked), "from_policy"),
-        (lambda: from_model(scaled), "wrappers that change"),
         (lambda: from_model(PPO("MlpPolicy", "CartPole-v1")), "no environment of CoPE-v0"),
         (lambda: from_model(trained(), decisions="unit"), 'has decisions="checkpoint"'),
         (lambda: from_model(trained(), like=env(num_processes=5)), "Pass like="),

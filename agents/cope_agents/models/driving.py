@@ -1,0 +1,122 @@
+"""One way to step an environment, be it single, Gymnasium's vector or Stable-Baselines3's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+
+
+class Driver(ABC):
+    """All that it takes and gives has a row for each environment. Episodes restart unasked."""
+
+    autoreset = AutoresetMode.SAME_STEP
+    observations: Any
+    starts: np.ndarray  # which of the observations are the first of an episode
+
+    def __init__(self, env: Any, scale: Callable[[Any], Any]) -> None:
+        self._env, self._scale, self.size = env, scale, getattr(env, "num_envs", 1)
+        self._told: Any = None  # the masks in the last info
+
+    def reset(self, seed: int) -> None:
+        self.observations = self._scale(self._reset(seed))
+        self.starts = np.ones(self.size, np.bool_)
+
+    def step(self, actions: np.ndarray) -> np.ndarray:
+        """Returns which episodes ended."""
+        observations, ended, self.starts = self._step(actions)
+        self.observations = self._scale(observations)
+        return ended
+
+    def masks(self, heed_info: bool) -> np.ndarray | None:
+        """From `action_masks()`. A wrapper may have narrowed only those in the info."""
+        try:
+            masks = np.array(self._masks(), np.bool_)
+        except AttributeError:
+            return None if self._told is None else np.array(self._told, np.bool_)
+        if heed_info and np.shape(self._told) == masks.shape:
+            masks &= np.asarray(self._told, np.bool_)
+        return masks
+
+    @abstractmethod
+    def _reset(self, seed: int) -> Any: ...
+
+    @abstractmethod
+    def _step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]: ...
+
+    @abstractmethod
+    def _masks(self) -> Any: ...
+
+
+class _Single(Driver):
+    def _reset(self, seed: int | None) -> Any:
+        return self._noted(*self._env.reset(seed=seed))
+
+    def _step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        observation, _, terminated, truncated, info = self._env.step(actions[0])
+        ended = np.array([terminated or truncated], np.bool_)
+        return self._reset(None) if ended[0] else self._noted(observation, info), ended, ended
+
+    def _noted(self, observation: Any, info: dict[str, Any]) -> Any:
+        self._told = [info["action_mask"]] if "action_mask" in info else None
+        return _one_row(observation)
+
+    def _masks(self) -> Any:
+        return [self._env.get_wrapper_attr("action_masks")()]
+
+
+def _one_row(observation: Any) -> Any:
+    if isinstance(observation, Mapping):
+        return {key: _one_row(part) for key, part in observation.items()}
+    return np.array(observation)[None]
+
+
+class _Vector(Driver):
+    def __init__(self, env: Any, scale: Callable[[Any], Any]) -> None:
+        super().__init__(env, scale)
+        self.autoreset = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+
+    def _reset(self, seed: int) -> Any:
+        self._ended = np.zeros(self.size, np.bool_)
+        observations, info = self._env.reset(seed=seed)
+        self._told = info.get("action_mask")
+        return observations
+
+    def _step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        observations, _, terminated, truncated, info = self._env.step(actions)
+        before, ended, self._told = self._ended, terminated | truncated, info.get("action_mask")
+        self._ended = ended
+        if self.autoreset is AutoresetMode.DISABLED and ended.any():
+            observations, info = self._env.reset(options={"reset_mask": ended.copy()})
+            if self._told is not None:
+                self._told = np.where(ended[:, None], info["action_mask"], self._told)
+        return observations, ended, before if self.autoreset is AutoresetMode.NEXT_STEP else ended
+
+    def _masks(self) -> Any:
+        layer = self._env
+        while not hasattr(layer, "action_masks") and hasattr(layer, "env"):
+            layer = layer.env
+        own = getattr(layer, "action_masks", None)
+        return own() if own else layer.call("action_masks")
+
+
+class _StableBaselines(Driver):
+    def _reset(self, seed: int) -> Any:
+        self._env.seed(seed)
+        return self._env.reset()
+
+    def _step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        observations, _, ended, _ = self._env.step(actions)
+        return observations, ended, ended
+
+    def _masks(self) -> Any:
+        return self._env.env_method("action_masks")
+
+
+def drive(env: Any, scale: Callable[[Any], Any]) -> Driver:
+    """`scale` is applied to the observations last."""
+    if isinstance(env, gymnasium.Env):
+        return _Single(env, scale)
+    return _Vector(env, scale) if isinstance(env, VectorEnv) else _StableBaselines(env, scale)

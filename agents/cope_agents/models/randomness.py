@@ -1,0 +1,25 @@
+"""Lending the global random generators to code that insists on them."""
+
+import random
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+_IN_USE = threading.RLock()
+
+
+@contextmanager
+def private_randomness(seed: int) -> Iterator[None]:
+    """Seed those of Python, NumPy and torch, for one thread at a time, and then put them back."""
+    with _IN_USE, ExitStack() as undo:
+        undo.callback(random.setstate, random.getstate())
+        undo.callback(np.random.set_state, np.random.get_state(legacy=False))
+        random.seed(seed)
+        np.random.seed(seed % 2**32)
+        if torch := sys.modules.get("torch"):
+            undo.callback(torch.set_rng_state, torch.get_rng_state())
+            torch.default_generator.manual_seed(seed)
+        yield
