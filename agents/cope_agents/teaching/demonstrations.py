@@ -6,7 +6,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from cope_agents.models.view import batch_of
+from cope_agents.models.setting import batch_of
 from cope_agents.teaching.teacher import Teacher
 from cope_gym.checks import values
 from cope_gym.checks.limits import check_count
