@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from cope_agents.logs.cells import is_time
-from cope_agents.logs.header import SAMPLE_ROWS, find_header, is_long
+from cope_agents.logs.header import SAMPLE_ROWS, find_header, is_long, widened
 from cope_agents.logs.options import Reading
 from cope_agents.logs.sheet import Row, Sheet
 from cope_agents.logs.words import is_blank
@@ -20,13 +20,16 @@ _MAX_LINE = 2**22
 def delimited_sheet(text: str, reading: Reading) -> Sheet:
     delimiter, sample = _delimiter(text, reading)
     header = find_header(sample, reading)
-    if _has_row_names(text, header, sample):
+    lines = text[:_MAX_LINE].split("\n")[header.line - 1 : sample[-1].line] or [""]
+    if _has_row_names(lines, header, sample):
         header = Row(header.line, ["", *header.cells])
+    tail = lines[0][len(lines[0].rstrip(f'{delimiter} "')) :]
+    header = widened(header, sample, tail.count(delimiter))
     return Sheet("table", header, lambda: _rows(text, delimiter), delimiter)
 
 
 def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
-    """With the first rows that it splits."""
+    """With the first rows."""
     found, errors = [], []
     for delimiter in _DELIMITERS + " ":
         try:
@@ -36,13 +39,13 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
             continue
         rows = [row for row in sample if len(row.cells) > 1]
         clean = sum(all(is_time(c) or is_blank(c) for c in row.cells[1:]) for row in rows)
-        if delimiter == " " and (len(rows) < 2 or any(len(each) > 1 for *_, each in found)):
+        if delimiter == " " and (len(rows) < 2 or any(score[2] > 1 for score, *_ in found)):
             continue  # Spaces also stand in names and titles, so they come last.
         if any(is_long(row, reading) for row in rows):
-            return delimiter, rows
+            return delimiter, sample
         if rows:
             timed = sum(any(map(is_time, row.cells[1:])) for row in rows)
-            found.append(((max(clean, timed - 1), clean, len(rows)), delimiter, rows))
+            found.append(((max(clean, timed - 1), clean, len(rows)), delimiter, sample))
     if errors and not any(clean for (_, clean, _), _, _ in found):
         raise errors[0]
     if not found:
@@ -50,12 +53,11 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
     return max(found, key=lambda each: each[0])[1:]
 
 
-def _has_row_names(text: str, header: Row, sample: list[Row]) -> bool:
+def _has_row_names(lines: list[str], header: Row, sample: list[Row]) -> bool:
     """R's `write.table` starts each row with a name in quotes, and gives that column no header."""
     body = [row for row in sample if row.line > header.line]
     if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
         return False
-    lines = text[:_MAX_LINE].split("\n")[header.line - 1 : body[-1].line]
     return all(line.startswith('"') for line in lines)
 
 
@@ -68,7 +70,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
         for match in re.finditer(r"(?m)^.*", text):
             if match.end() - match.start() > _MAX_LINE:
                 raise csv.Error(f"longer than the limit of {_MAX_LINE:,} characters")
-            own.append(match[0] + "\n")
+            own.append((_unmarked(match[0]) if delimiter == "|" else match[0]) + "\n")
             yield own[-1]
 
     line = 1
@@ -91,3 +93,12 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             own.clear()
     except csv.Error as error:
         raise CopeError(f"line {line}: {error}" + "; is a quote open?" * (len(own) > 1)) from None
+
+
+def _unmarked(line: str) -> str:
+    """A row of a table in Markdown or in Lab's markup, without its frame, rule and emphasis."""
+    if not re.fullmatch(r"\|.*\|", text := line.strip()):
+        return line
+    if re.fullmatch(r"[-:| ]+", text) and "---" in text:
+        return ""
+    return re.sub(r'^\|\|?|\*\*|""', "", text)

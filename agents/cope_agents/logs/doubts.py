@@ -1,7 +1,10 @@
 """Signs that a table may mean something else than was read. Each gives the words of a warning."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from cope_agents.logs.labels import likeness
 from cope_agents.logs.log import SOLVED
 from cope_agents.logs.sheet import Sheet
 from cope_agents.logs.words import is_blank, outcome_of_status, truth
@@ -17,6 +20,14 @@ def no_process(name: str, reason: str) -> str:
         f"the column {quote(name)} was taken for no process, by {reason}; if it is one, "
         f"give --keep {quote(name)}, and if not, --ignore"
     )
+
+
+def look_alike(what: str, names: Iterable[str]) -> list[str]:
+    seen: dict[str, str] = {}
+    for name in names:
+        if (first := seen.setdefault(likeness(name), name)) != name:
+            return [f"{quote(first)} and {quote(name)} look alike, but were read as two {what}"]
+    return []
 
 
 def unread_statuses(sheet: Sheet, columns: list[int], wide: bool = False) -> list[str]:

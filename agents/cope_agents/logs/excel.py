@@ -10,11 +10,12 @@ from typing import Any
 from cope_agents.logs import files
 from cope_agents.logs.cells import as_cell
 from cope_agents.logs.columns import find
-from cope_agents.logs.header import SAMPLE_ROWS, find_header
+from cope_agents.logs.header import SAMPLE_ROWS, find_header, widened
 from cope_agents.logs.options import Reading
 from cope_agents.logs.sheet import Row, Sheet
 from cope_gym.checks.errors import CopeError, unknown
 
+_COLUMNS = 2**14
 _MAX_MERGING_BYTES = 32 * 2**20  # Merged cells show only when the whole workbook is loaded.
 
 
@@ -23,7 +24,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def worksheets(data: bytes, reading: Reading) -> dict[str, list[Row]]:
-    """The rows of the sheet that is named, or else of each visible one that has a table."""
+    """The rows of the sheet that is named, or else of each visible one."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
@@ -37,9 +38,7 @@ def worksheets(data: bytes, reading: Reading) -> dict[str, list[Row]]:
 
 
 def excel_sheet(title: str, rows: list[Row], reading: Reading) -> Sheet:
-    if not (sample := [row for row in rows[:SAMPLE_ROWS] if sum(map(bool, row.cells)) > 1]):
-        raise CopeError("found no table")
-    header = find_header(sample, reading)
+    header = widened(find_header(rows[:SAMPLE_ROWS], reading), rows, _COLUMNS)
     return Sheet(f"workbook, sheet {title}", header, lambda: rows, where="row {}".format)
 
 

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -49,4 +50,4 @@ def text_of(data: bytes, path: Path, encoding: str | None) -> str:
         raise CopeError("the file is empty")
     if "\0" in text:
         raise CopeError("this is no text file; save the table as CSV")
-    return text
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # as copied from a page

@@ -1,6 +1,6 @@
 """Finding a table's header among titles and notes."""
 
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from cope_agents.logs.cells import is_time
 from cope_agents.logs.columns import find, named, role_of
@@ -23,6 +23,10 @@ def is_long(row: Row, reading: Reading) -> bool:
 
 def find_header(rows: list[Row], reading: Reading) -> Row:
     """The first row, unless a later one shows it to be a title. No run may pass for a title."""
+    if stacked := _stacked(rows):
+        return stacked
+    if not (rows := [row for row in rows if len(row.cells) > 1]):
+        raise CopeError("found no table")
     if long := next((row for row in rows if is_long(row, reading)), None):
         return long
     header = rows[0]
@@ -39,6 +43,27 @@ def find_header(rows: list[Row], reading: Reading) -> Row:
             "add one, with 'run' and then the name of each process"
         )
     return header
+
+
+def widened(header: Row, rows: list[Row], room: int) -> Row:
+    """With up to `room` more columns, without names, as far as the rows below have cells."""
+    width = max((len(row.cells) for row in rows if row.line > header.line), default=0)
+    return Row(header.line, header.cells + [""] * min(width - len(header.cells), room))
+
+
+def _stacked(rows: list[Row]) -> Row | None:
+    """A pivot table's header as pandas writes it: two levels, and then the names of the index."""
+    for upper, lower, index, run in zip(rows, rows[1:], rows[2:], rows[3:], strict=False):
+        start, width = len(index.cells), len(lower.cells)
+        fits = start < len(upper.cells) <= width and start < len(run.cells) <= width
+        if fits and _names_runs(index) and not any(map(is_time, lower.cells[start:])):
+            merged = (upper.cells + [""] * width)[start:width]
+            above = list(accumulate(merged, lambda left, cell: cell or left))
+            names = lower.cells[start:]
+            if len(set(above)) > 1:
+                names = [f"{top} {name}" for top, name in zip(above, names, strict=True)]
+            return Row(index.line, index.cells + names)
+    return None
 
 
 def _names_runs(row: Row) -> bool:

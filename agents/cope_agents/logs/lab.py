@@ -40,6 +40,8 @@ def read_lab(path: Path, text: str, reading: Reading) -> Log:
         if "process" not in map(role_of, names):
             raise CopeError("no run has an 'algorithm'; name the attribute with --process-column")
         reading = replace(reading, process_column=("algorithm",) * ("algorithm" in names))
+    if not reading.run_column and {"domain", "problem"} <= set(names):
+        reading = replace(reading, run_column=("domain", "problem"))
     doubts: list[str] = []
     if not reading.time_column:
         reading = replace(reading, time_column=(_time_attribute(runs, names, doubts),))
@@ -56,7 +58,8 @@ def read_lab(path: Path, text: str, reading: Reading) -> Log:
 
 
 def _runs(document: Any) -> dict[str, dict[str, Any]]:
-    if isinstance(document, list):
+    names = sorted(document) if isinstance(document, dict) else None  # as Lab itself writes them
+    if names is None:
         document = {str(number): run for number, run in enumerate(document, 1)}
     if not document:
         raise CopeError("it holds no runs")
@@ -66,7 +69,9 @@ def _runs(document: Any) -> dict[str, dict[str, Any]]:
     for each in document, *document.values():
         if twice := getattr(each, "duplicate", None):
             raise CopeError(f"{quote(twice)} comes twice in one object")
-    return {name: {key(k): value for k, value in run.items()} for name, run in document.items()}
+    return {
+        name: {key(k): value for k, value in document[name].items()} for name in names or document
+    }
 
 
 def _time_attribute(runs: dict[str, dict[str, Any]], names: list[str], doubts: list[str]) -> str:

@@ -44,6 +44,11 @@ def label(cells: Sequence[str]) -> str:
     return unicodedata.normalize("NFC", "\t".join(cells)) if any(cells) else ""
 
 
+def likeness(name: str) -> str:
+    """The same for names that may be one, typed in two ways."""
+    return "\t".join(key(part).rstrip(".") or part for part in name.split("\t"))
+
+
 def numbered(*columns: np.ndarray) -> np.ndarray:
     """A number for each different row of `columns`, from 0 in the order of first appearance."""
     code = np.zeros(1, np.int64)

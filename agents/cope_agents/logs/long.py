@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cope_agents.logs.cells import TimeReader, is_time
-from cope_agents.logs.columns import STATUS_ROLES, Roles, in_seconds, is_summary, plain
+from cope_agents.logs.cells import TimeReader, is_number, is_time
+from cope_agents.logs.columns import STATUS_ROLES, Roles, is_summary, plain
 from cope_agents.logs.doubts import summary_row, unread_statuses
 from cope_agents.logs.labels import Names, numbered
-from cope_agents.logs.log import MISSING, SOLVED, STOPPED, Entries, Log
+from cope_agents.logs.limits import apply_limits, mark_limit
+from cope_agents.logs.log import MISSING, SOLVED, Entries, Log
 from cope_agents.logs.options import Reading
 from cope_agents.logs.pairing import Column, pair
 from cope_agents.logs.sheet import Sheet
@@ -39,19 +40,22 @@ class _Reader:
 
     def read(self, path: Path) -> Log:
         sheet = self._sheet
+        limits = mark_limit(sheet, self._roles, [self._time])
         time, outcome = self._scan()
         seen = {column: each.cells for column, each in self._columns.items()}
         statuses = Statuses(sheet, self._roles, self._reading, seen)
         outcome = self._with_statuses(statuses, outcome)
         naming, names, process = self._processes(outcome)
-        limits, cutoff = self._apply_limits(statuses.columns, time, outcome)
+        cutoff = None
+        for column in limits:
+            cutoff = apply_limits(sheet, self._reading, *self._columns[column], time, outcome)
         rows = np.flatnonzero(process >= 0)
         if not len(rows):
             raise CopeError("no row names a process")
         columns = {k: each._replace(code=each.code[rows]) for k, each in self._columns.items()}
         runs = pair(sheet, self._roles, columns, self._lines[rows], names, process[rows])
         used = {"process": naming, "time": [self._time], **runs.columns}
-        used |= {"status": statuses.columns, "cutoff": limits}
+        used |= {"status": statuses.columns, "cutoff": limits if cutoff else []}
         left_out = sorted(set(range(len(self._roles.of))).difference(*used.values()))
         if not statuses.columns:
             unknown = [column for column in left_out if self._roles.of[column] is None]
@@ -101,10 +105,10 @@ class _Reader:
         def cells() -> Iterator[str]:
             return (row.cells[at] for row in sheet.rows())
 
-        # Beside statuses, a number that --means explains is a status, and not a time.
+        # Where statuses are numbers, one that --means explains is a status, and not a time.
         means = self._reading.means
-        if self._roles(*STATUS_ROLES):
-            means = {word: outcome for word, outcome in means.items() if len(word) > 2}
+        if any(is_number(cell) for k in self._roles(*STATUS_ROLES) for cell in sheet.sample(k)):
+            means = {word: outcome for word, outcome in means.items() if not is_number(word)}
         read = TimeReader(cells, sheet.delimiter, self._reading.decimal, means).read
         labels: list[tuple[int, dict[str, int], array[int]]]
         labels = [(column, {}, array("i")) for column in self._roles(*_LABELS)]
@@ -181,26 +185,3 @@ class _Reader:
             with located(self._sheet.place(self._lines[row], naming[0])):
                 numbers.append(names.number(spelling) if spelling else -1)
         return naming, names.names, np.array(numbers)[code]
-
-    def _apply_limits(
-        self, statuses: list[int], time: np.ndarray, outcome: np.ndarray
-    ) -> tuple[list[int], float | None]:
-        """Stop each run at its own time limit. Returns that column, and the longest limit."""
-        sheet = self._sheet
-        timeouts = [k for k in self._roles("stopped") if plain(sheet.name(k)) == "timeout"]
-        columns = [k for k in self._roles("limit") + timeouts if k not in statuses][:1]
-        if not columns or not all(in_seconds(sheet.name(k)) for k in (self._time, *columns)):
-            return [], None
-        cells, code = self._columns[columns[0]]
-        reader = TimeReader(lambda: cells, sheet.delimiter, self._reading.decimal, {})
-        try:
-            limits = np.array([reader.read(cell)[0] or math.inf for cell in cells])
-        except CopeError:
-            return [], None
-        if not np.isfinite(limits).any():
-            return [], None
-        cutoff, limit = float(limits[np.isfinite(limits)].max()), limits[code]
-        # The longest is the log's cutoff, which an option may replace.
-        over = (limit < cutoff) & (time >= limit) & np.isin(outcome, (SOLVED, STOPPED, UNSOLVED))
-        time[over], outcome[over] = limit[over], STOPPED
-        return columns, cutoff

@@ -16,6 +16,8 @@ from cope_gym.checks.errors import CopeError
 from cope_gym.checks.limits import check_count
 
 _MAX_RUNS = 5_000_000
+# Where the database has no words for them. The last stands for "infeasible".
+_STATUSES = {4: "timeout", 5: "approximate", 6: "ok", 7: "crash", 8: "abort", 9: "unsolvable"}
 
 
 def is_database(path: Path) -> bool:
@@ -51,10 +53,10 @@ def _sheet(database: sqlite3.Connection) -> Sheet:
     limits = dict(map(tuple, database.execute("SELECT id, timelimit FROM experiments")))
     columns = [each[0] for each in database.execute("SELECT * FROM runs LIMIT 0").description]
     own = [name for name in columns if name not in ("id", "plannerid")]
-    statuses = {}
+    statuses = dict(_STATUSES)
     if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'enums'").fetchone():
         query = "SELECT value, description FROM enums WHERE name = 'status'"
-        statuses = dict(map(tuple, database.execute(query)))
+        statuses |= {n: text for n, text in database.execute(query) if text != "Unknown status"}
 
     def rows() -> Iterator[Row]:
         for number, run in enumerate(database.execute("SELECT * FROM runs"), 1):

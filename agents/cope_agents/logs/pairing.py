@@ -1,11 +1,13 @@
 """Which rows of a long table belong to one run, and which runs to one problem."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from cope_agents.logs.columns import Roles, plain
-from cope_agents.logs.labels import label, numbered, occurrence, problem_columns
+from cope_agents.logs.doubts import look_alike
+from cope_agents.logs.labels import label, likeness, numbered, occurrence, problem_columns
 from cope_agents.logs.sheet import Sheet
 from cope_gym.checks.errors import CopeError, quote
 
@@ -33,12 +35,16 @@ def pair(
     process: np.ndarray,
 ) -> Runs:
     # A column that differs in every row numbers the rows, and pairs nothing.
-    counters = [k for k in roles("run") if len(columns[k].cells) == len(lines) > len(names) > 1]
+    counters = [
+        k for k in roles("run", "problem") if len(columns[k].cells) == len(lines) > len(names) > 1
+    ]
+    if set(roles("problem")) <= set(counters):
+        counters = [k for k in counters if roles.of[k] == "run"]
     naming = [k for k in problem_columns(roles) if k not in counters]
     naming = naming if set(naming) - set(roles("domain")) else []
     counting = [k for k in roles("repetition", "run") if k not in naming + counters]
-    problem, labels = _problems([columns[k] for k in naming], len(lines))
-    attempt, doubts = occurrence(numbered(problem, process)), []
+    problem, labels, doubts = _problems([columns[k] for k in naming], process)
+    attempt = occurrence(numbered(problem, process))
     run = numbered(problem, attempt)
     paired = sheet.paired and bool(naming)
     if not attempt.any():
@@ -72,19 +78,31 @@ def pair(
     return Runs(run, of_run, paired, labels, used, doubts)
 
 
-def _problems(columns: list[Column], rows: int) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Each row's problem, and their labels. A row that names none has a problem to itself."""
+def _problems(
+    columns: list[Column], process: np.ndarray
+) -> tuple[np.ndarray, tuple[str, ...], list[str]]:
+    """Each row's problem, their labels, and doubts. A row that names none has one to itself."""
     if not columns:
-        return np.zeros(rows, np.int64), ()
+        return np.zeros(len(process), np.int64), (), []
     kind = numbered(*(column.code for column in columns))
     firsts = np.unique(kind, return_index=True)[1]
     cells = ([column.cells[k] for k in column.code[firsts].tolist()] for column in columns)
     spelled = list(map(label, zip(*cells, strict=True)))
-    numbers = {"": -1}
-    known = np.array([numbers.setdefault(each, len(numbers)) for each in spelled])[kind]
-    problem = numbered(np.where(known < 0, -1 - np.arange(rows), known))
+
+    def by(labels: Iterable[str]) -> np.ndarray:
+        numbers = {"": -1}
+        known = np.array([numbers.setdefault(each, len(numbers)) for each in labels])[kind]
+        return numbered(np.where(known < 0, -1 - np.arange(len(kind)), known))
+
+    # Labels that look alike are one, unless a process ran on both.
+    problem, loosely, doubts = by(spelled), by(map(likeness, spelled)), []
+    if loosely.max() < problem.max():
+        if numbered(loosely, process).max() == numbered(problem, process).max():
+            problem = loosely
+        else:
+            doubts = look_alike("problems", spelled)
     firsts = np.unique(problem, return_index=True)[1]
-    return problem, tuple(spelled[k] for k in kind[firsts].tolist())
+    return problem, tuple(spelled[k] for k in kind[firsts].tolist()), doubts
 
 
 def _repeated(

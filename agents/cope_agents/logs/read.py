@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cope_agents.logs import aslib, excel, lab, ompl
+from cope_agents.logs.cells import is_time
 from cope_agents.logs.delimited import delimited_sheet
 from cope_agents.logs.files import in_folder, text_of, unpacked
 from cope_agents.logs.header import is_long
@@ -87,9 +88,13 @@ def _table(path: Path, sheet: Sheet, reading: Reading) -> Log:
 def _workbook(path: Path, data: bytes, reading: Reading) -> Log:
     """Of several sheets, the one with the most rows, since the others tend to sum it up."""
     sheets = excel.worksheets(data, reading)
-    if not (titles := [title for title, rows in sheets.items() if rows]):
-        raise CopeError("the workbook is empty")
-    title = max(titles, key=lambda title: sum(len(row.cells) > 1 for row in sheets[title]))
+    timed = {
+        title: sum(any(map(is_time, row.cells[1:])) for row in rows)
+        for title, rows in sheets.items()
+    }
+    if not (titles := [title for title in sheets if timed[title]]):
+        raise CopeError("no sheet has a table of times")
+    title = max(titles, key=timed.__getitem__)
     others = [each for each in titles if each != title]
     advice = f"choose among {', '.join(map(quote, titles))} with --sheet"
     try:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from cope_agents.logs.doubts import look_alike
 from cope_agents.logs.log import FAILED, MISSING, SOLVED, STOPPED, Entries, Log
 from cope_agents.logs.options import Reading
 from cope_agents.logs.words import UNSOLVED, key, word
@@ -13,7 +14,7 @@ from cope_gym.checks.errors import CopeError, quote, unknown
 def settle(draft: Log, reading: Reading) -> Log:
     """A reader's entries may still be MISSING or UNSOLVED, or lie past the cutoff."""
     log = _without_ignored(draft, reading)
-    doubts = list(log.doubts)
+    doubts = [*log.doubts, *look_alike("processes", log.names)]
     blank = reading.means.get("blank")
     if blank in (STOPPED, FAILED):
         log = _filled(log, blank)
@@ -25,8 +26,7 @@ def settle(draft: Log, reading: Reading) -> Log:
         if stated and late.any():
             doubts.append(_solved_late(log, late, cutoff))
         outcome[late] = STOPPED
-    if "status" not in log.columns or cutoff is None:
-        doubts += _hidden_limits(time, outcome, reading, "status" in log.columns)
+    doubts += _hidden_limits(time, outcome, reading, "status" in log.columns)
     doubts += _ended_early(log, time, outcome)
     outcome[outcome == UNSOLVED] = STOPPED
     time[outcome == STOPPED] = np.minimum(time[outcome == STOPPED], cutoff or np.inf)

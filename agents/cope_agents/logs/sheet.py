@@ -1,5 +1,6 @@
 """Rows of text under a header, which is what each format's reader makes of its file."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from cope_agents.logs.words import key
 from cope_gym.checks.errors import CopeError, quote
 
 _SAMPLE = 1000
+_UNIT = re.compile(r"[(\[]?(m?s|secs?|seconds|min)[)\]]?")
 
 
 class Row(NamedTuple):
@@ -30,10 +32,10 @@ class Sheet:
     def rows(self) -> Iterator[Row]:
         """Those below the header, which joined logs may repeat. Each has a cell in every column."""
         start, names = self.header
-        first, keys, width = key(names[-1]), list(map(key, names)), len(names)
-        for row in self.source():
-            line, cells = row
-            if line <= start:
+        keys, width = list(map(key, names)), len(names)
+        named = next((column for column, name in enumerate(names) if name), 0)
+        for line, cells in self.source():
+            if line <= start or (start and line == start + 1 and _gives_units(cells)):
                 continue
             if len(cells) > width:
                 hint = "; is a decimal comma not in quotes?" * (self.delimiter == ",")
@@ -42,9 +44,9 @@ class Sheet:
                     f"{self.where(start)} has only {width} columns{hint}"
                 )
             if len(cells) < width:
-                yield Row(line, cells + [""] * (width - len(cells)))
-            elif cells[-1] not in (names[-1], first) or list(map(key, cells)) != keys:
-                yield row
+                cells = cells + [""] * (width - len(cells))
+            if cells[named] != names[named] or list(map(key, cells)) != keys:
+                yield Row(line, cells)
 
     @cached_property
     def _sample(self) -> list[Row]:
@@ -66,3 +68,11 @@ class Sheet:
         if not self.header.line:
             return CopeError("it holds no runs")
         return CopeError(f"no runs follow the header on {self.where(self.header.line)}")
+
+
+def _gives_units(cells: list[str]) -> bool:
+    """A run may be called s, and a dash may be an unsolved run, but not without a label."""
+    filled = [cell for cell in cells if cell not in ("", "-", "[-]")]
+    return all(map(_UNIT.fullmatch, filled)) and (
+        not cells[0] or (len(filled) > 1 and "-" not in cells)
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cope_agents.logs.cells import is_number
 from cope_agents.logs.columns import STATUS_ROLES, Roles, plain
 from cope_agents.logs.log import FAILED, MISSING, SOLVED, STOPPED
 from cope_agents.logs.options import Reading
@@ -33,12 +34,14 @@ class Statuses:
         for column in candidates:
             said = {self._one(column, cell) for cell in seen[column] if not is_blank(cell)}
             certain = reading.status_column or self._name(column) == "status"
-            if said - {_UNKNOWN} or (said and certain) or self._name(column) == "finished":
+            measured = any(is_number(cell) and "." in word(cell) for cell in seen[column])
+            known = (said - {_UNKNOWN, _SILENT} or said == {_SILENT}) and not measured
+            if known or (said and certain) or self._name(column) == "finished":
                 self.columns.append(column)
         self._flagged = any(roles.of[column] == "yes" for column in self.columns)
         for column in candidates:
             unread = column not in self.columns and not all(map(is_blank, seen[column]))
-            if unread and not self.columns and roles.of[column] != "stopped":
+            if unread and not self.columns:
                 self.doubts.append(
                     f"the column {quote(sheet.name(column))} holds no known status, and was left "
                     "out; if it tells how runs ended, give --status-column and --means"

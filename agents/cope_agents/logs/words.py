@@ -61,7 +61,7 @@ def outcome_of_status(cell: str) -> int | None:
         return UNSOLVED
     if text.startswith("-"):
         return None
-    text = text.replace("-", "").replace("_", "")
+    text = text.replace("-", "").replace("_", "").removesuffix(".")
     return next((found for found, pattern in _OUTCOMES.items() if pattern.fullmatch(text)), None)
 
 

@@ -7,15 +7,20 @@ import re
 import runpy
 import sys
 from fractions import Fraction
+from functools import partial
+from statistics import fmean
 
 import pytest
 
 import cope_agents
 import cope_gym
+from cope_agents.fitting import check
 from cope_agents.logs import files
 from cope_gym import CopeError
+from cope_gym.mdp.episode import Episode
 from helpers import DATA, IPC, ROOT
 
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # The logs' own tests hold those.
 LONG = """run,process,time,finished
 r1,Café,0.5,true
 r1,rrt,3.25,false
@@ -102,7 +107,6 @@ SPELLINGS = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:.*not UTF-8")
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_every_spelling_of_either_layout_gives_the_same_instance(fit, spelling):
     clean = fit(LONG)
@@ -112,7 +116,6 @@ def test_every_spelling_of_either_layout_gives_the_same_instance(fit, spelling):
         assert fit(SPELLINGS[spelling](text)).instance == clean.instance
 
 
-@pytest.mark.filterwarnings("ignore:.*is no run")
 @pytest.mark.parametrize(
     "text",
     [
@@ -202,6 +205,81 @@ def test_held_out_runs_are_not_fitted(fit):
     assert len(held) == 10 and held | kept == {(n, n + 100) for n in range(1, 41)}
     assert profiles(result)[0] == pytest.approx({a: 1 / 30 for a, _ in kept})
     assert result.held_out.processes == result.instance.processes
+
+
+def test_a_failed_run_never_finishes_and_a_stopped_one_may(fit):
+    text = "solver,time,status\na,1,{}\na,5,ok\na,9,timeout\n"
+    assert profiles(fit(text.format("timeout"))) == [{5: 0.5, "never": 0.5}]
+    assert profiles(fit(text.format("crash"))) == [pytest.approx({5: 1 / 3, "never": 2 / 3})]
+
+
+def test_the_deadline_and_unit_come_from_the_log(fit, airport):
+    text = "solver,time,cutoff\na,5,400\na,4000,400\n"
+    result = fit(text, deadline=None, unit=None)
+    assert (result.unit, result.instance.processes[0].deadline) == (2, {200: 1.0})
+    assert profiles(result) == [{3: 0.5, "never": 0.5}]
+    with pytest.raises(CopeError, match="give a unit"):
+        fit(text, into=airport, unit=None)
+
+
+def test_a_problems_repetitions_are_held_out_together_and_count_once(fit):
+    rows = (f"p{n},{k},{10 * n + k + 1}\n" for k in range(5) for n in range(8))
+    result = fit("task,seed,a\n" + "".join(rows), holdout=0.25)
+    held = {(draw.completion_times[0] - 1) // 10 for draw in result.held_out.draws}
+    assert len(held) == 2 and result.check.runs == 10
+    assert {(time - 1) // 10 for time in profiles(result)[0]} == set(range(8)) - held
+    assert result.check.achieved in (0, 0.5, 1)
+    low, high = result.check.interval
+    assert high - low >= 1 - 0.025**0.5 - 1e-9  # as wide as two problems leave it
+
+
+def test_the_check_shares_its_steps_and_shows_progress(fit, monkeypatch):
+    source, steps, shown = random.Random(0), [], []
+    rows = (f"{n},{source.randint(1, 50)},{source.randint(1, 90)}\n" for n in range(1600))
+    step = Episode.step
+    monkeypatch.setattr(Episode, "step", lambda *given: steps.append(1) or step(*given))
+    result = fit(
+        "run,a,b\n" + "".join(rows), deadline=40, holdout=0.25, progress=lambda *p: shown.append(p)
+    )
+    assert (
+        0 < len(steps) <= 2 * 40
+    )  # for 400 runs: one that ends at each unit, and one that goes on
+    assert shown[0][:2] == ("predicting", 0) and shown[-1] == ("playing held-out runs", 400, 400)
+    assert result.check.achieved == fmean(
+        d.completion_times[0] != "never" for d in result.held_out.draws
+    )
+
+
+@pytest.mark.parametrize("agent", ["de-bgs", "random"])
+def test_a_sampled_prediction_agrees_with_the_scorer(fit, airport, monkeypatch, agent):
+    rows = (f"{n},{n % 9 + 1},{n % 7 + 2}\n" for n in range(40))
+    text = f"run,{','.join(process.name for process in airport.processes)}\n" + "".join(rows)
+    with monkeypatch.context() as patch:
+        patch.setattr(check, "evaluate", partial(cope_agents.evaluate, exact=False))
+        result = fit(text, into=airport, deadline=None, holdout=0.5, agent=agent)
+    score = cope_agents.evaluate(agent, result.instance, episodes=2000, seed=1)
+    assert 0.1 < score.success < 0.99
+    assert result.check.predicted == pytest.approx(score.success, abs=0.05)
+
+
+def test_the_command_shows_what_it_read_and_loses_no_result(cope, tmp_path, monkeypatch):
+    rows = "t1,a,4,ok,x t1,b,9,timeout,x t2,a,1,crash,x t2,b,3,good,x t3,a,2,ok,x"
+    (tmp_path / "log").write_text("\n".join(["task,who,time,status,node", *rows.split()]))
+    command = "fit log --deadline 9 --process-column who --means good=solved --out".split()  # noqa: SIM905
+    printed = " ".join(cope(*command, "a.json").stdout.split())
+    assert "Left out: node. process solved stopped failed missing" in printed
+    assert " a 2 0 1 0 b 1 1 0 1 " in printed
+    for outputs in ["log/b.json"], ["b.json", "--plot", "log/b.png"]:
+        refused = cope(*command, *outputs, status=1)
+        assert "log is not a folder" in refused.stderr and not refused.stdout
+
+    def full(*_, **__):
+        raise CopeError("the disk is full")
+
+    monkeypatch.setattr("cope_agents.fitting.fit.write_atomically", full)
+    assert "checkpoints" in cope(*command, "b.json", status=1).stdout
+    report = json.loads(cope(*command, "b.json", "--json", status=1).stdout)
+    assert report["files"] == [] and report["log"]["processes"][0]["failed"] == 1
 
 
 @pytest.mark.parametrize("together", [True, False])
