@@ -59,7 +59,8 @@ def _lines(text: str) -> Iterator[tuple[int, str]]:
 
 
 def _sheet(text: str) -> Sheet:
-    names, numeric = [], []
+    names: list[str] = []
+    numeric = []
     for start, line in _lines(text):
         if attribute := _ATTRIBUTE.match(line):
             numeric += [len(names)] * (attribute[2].lower() in ("numeric", "real", "integer"))

@@ -30,7 +30,8 @@ def delimited_sheet(text: str, reading: Reading) -> Sheet:
 
 def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
     """With the first rows."""
-    found, errors = [], []
+    found: list[tuple[tuple[int, int, int], str, list[Row]]] = []
+    errors = []
     for delimiter in _DELIMITERS + " ":
         try:
             sample = list(islice(_rows(text, delimiter), SAMPLE_ROWS))

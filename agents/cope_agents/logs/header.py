@@ -1,6 +1,6 @@
 """Finding a table's header among titles and notes."""
 
-from itertools import accumulate, pairwise
+from itertools import pairwise
 
 from cope_agents.logs.cells import is_time
 from cope_agents.logs.columns import find, named, role_of
@@ -57,8 +57,9 @@ def _stacked(rows: list[Row]) -> Row | None:
         start, width = len(index.cells), len(lower.cells)
         fits = start < len(upper.cells) <= width and start < len(run.cells) <= width
         if fits and _names_runs(index) and not any(map(is_time, lower.cells[start:])):
-            merged = (upper.cells + [""] * width)[start:width]
-            above = list(accumulate(merged, lambda left, cell: cell or left))
+            above = (upper.cells + [""] * width)[start:width]
+            for column in range(1, len(above)):  # A workbook merges equal cells.
+                above[column] = above[column] or above[column - 1]
             names = lower.cells[start:]
             if len(set(above)) > 1:
                 names = [f"{top} {name}" for top, name in zip(above, names, strict=True)]

@@ -79,7 +79,8 @@ def _planners(database: sqlite3.Connection) -> dict[int, str]:
         pairs = (each.partition("=") for each in str(text).split(";"))
         names[config["id"]] = str(config["name"])
         settings[config["id"]] = {name.strip(): value.strip() for name, _, value in pairs}
-    rivals, telling = defaultdict(list), defaultdict(set)
+    rivals = defaultdict(list)
+    telling: dict[str, set[str]] = defaultdict(set)
     for experiment, config in database.execute("SELECT DISTINCT experimentid, plannerid FROM runs"):
         if config in names:
             rivals[experiment, names[config]].append(settings[config])

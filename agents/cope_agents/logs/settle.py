@@ -119,7 +119,8 @@ def _hidden_limits(
     times, counts = np.unique(time[outcome == SOLVED], return_counts=True)
     if len(times) < 2:
         return []
-    total, usual, found = counts.sum(), np.median(counts), []
+    total, usual = counts.sum(), np.median(counts)
+    found: list[str] = []
     for place in range(len(times) - 1, max(len(times) - 3, 0), -1):  # the limit, and a multiple
         limit, count = times[place], counts[place]
         if reading.means.get(word(f"{limit:.15g}")) == SOLVED:

@@ -1,7 +1,5 @@
 """How a run ended, from the columns that say so."""
 
-from collections.abc import Sequence
-
 from cope_agents.logs.cells import is_number
 from cope_agents.logs.columns import STATUS_ROLES, Roles, plain
 from cope_agents.logs.log import FAILED, MISSING, SOLVED, STOPPED
@@ -23,7 +21,7 @@ class Statuses:
     """
 
     def __init__(
-        self, sheet: Sheet, roles: Roles, reading: Reading, seen: dict[int, Sequence[str]]
+        self, sheet: Sheet, roles: Roles, reading: Reading, seen: dict[int, list[str]]
     ) -> None:
         self._sheet, self._roles, self._means = sheet, roles.of, reading.means
         self.columns: list[int] = []
