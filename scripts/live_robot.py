@@ -1,6 +1,6 @@
-"""Log a real motion planner, fit the log, and drive fresh problems under an Executive.
+"""Log a real motion planner, and drive fresh problems by a schedule and by `optimal`.
 
-Needs the extra `ompl`. docs/real-planners.md describes the world.
+Needs the extra `ompl`. docs/schedules.md describes the world.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import numpy as np
 from scipy import stats
 
 import cope_agents
+from cope_agents.schedules.words import say
 from cope_gym import Action, Instance, Process
 
 if find_spec("ompl") is None:
@@ -62,14 +63,16 @@ def planning_first(model: Instance) -> Instance:
     return Instance(processes)
 
 
-def arrivals(model: Instance, count: int, act_early: bool, picture: Path | None = None) -> int:
-    """How many fresh problems end in time. The first that tried three routes is drawn."""
-    agent, wins = cope_agents.make("optimal"), 0
+def arrivals(
+    model: Instance, agent: object, count: int, act_early: bool = True, picture: Path | None = None
+) -> np.ndarray:
+    """Which fresh problems end in time. The first that tried two routes is drawn."""
+    wins = np.zeros(count, bool)
     for number in range(count):
         with problem(f"fresh {number}") as passages:
             trip = travel(cope_agents.Executive(model, agent), passages, act_early)
-            wins += trip.in_time
-            changed = trip.in_time and len({route for route, _, _ in trip.planning}) > 2
+            wins[number] = trip.in_time
+            changed = trip.in_time and len({route for route, _, _ in trip.planning}) > 1
             if picture and (changed or number == count - 1):
                 draw_trip(trip, passages).savefig(picture, dpi=110)
                 picture = None
@@ -90,6 +93,10 @@ def show(what: str, figure: float, interval: tuple[float, float]) -> None:
     print(f"{what:<26}{figure:.3f}  (95%: {interval[0]:.3f} to {interval[1]:.3f})", flush=True)
 
 
+def show_share(what: str, wins: np.ndarray) -> None:
+    show(what, wins.mean(), stats.binomtest(int(wins.sum()), len(wins)).proportion_ci())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("runs/robot"), help="a new folder")
@@ -98,8 +105,8 @@ def main() -> None:
     parser.add_argument("--resamples", type=int, default=200, help="for the prediction's interval")
     arguments = parser.parse_args()
     out, fresh = arguments.out, arguments.fresh
-    if min(arguments.logged, fresh, arguments.resamples) < 1:
-        parser.error("--logged, --fresh and --resamples must be at least 1")
+    if min(arguments.logged - 1, fresh, arguments.resamples) < 1:
+        parser.error("--fresh and --resamples must be at least 1, and --logged at least 2")
     if out.is_file() or (out / "robot.json").exists():
         parser.error(f"{out} is in use; name another folder with --out")
     out.mkdir(parents=True, exist_ok=True)
@@ -107,14 +114,25 @@ def main() -> None:
     print(f"Logging {arguments.logged} problems, then driving {fresh} fresh ones.", flush=True)
     runs = [log_run(number) for number in range(arguments.logged)]
     model = fit_log(runs, out / "runs.csv")
+    plan = cope_agents.schedule(out / "runs.csv", into=model, unit=UNIT)
+    print("The schedule, in collision checks:", *say(plan), sep="\n")
+    estimate = plan.estimates["schedule"]
+    show("schedule, estimated", estimate["success"], estimate["interval"])
+    scheduled = arrivals(model, plan, fresh, picture=out / "trip.png")
+    show_share("schedule, achieved", scheduled)
     predicted = cope_agents.solve(model).value
-    show("predicted", predicted, spread_of_prediction(runs, arguments.resamples))
-    wins = arrivals(model, fresh, act_early=True, picture=out / "trip.png")
-    show("achieved", wins / fresh, stats.binomtest(wins, fresh).proportion_ci())
-    wins = arrivals(planning_first(model), fresh, act_early=False)
-    show("achieved, planning first", wins / fresh, stats.binomtest(wins, fresh).proportion_ci())
+    show("optimal, predicted", predicted, spread_of_prediction(runs, arguments.resamples))
+    optimal = arrivals(model, cope_agents.make("optimal"), fresh)
+    show_share("optimal, achieved", optimal)
+    first = arrivals(planning_first(model), cope_agents.make("optimal"), fresh, act_early=False)
+    show_share("optimal, planning first", first)
+    print(
+        f"The schedule alone was in time on {(scheduled & ~optimal).sum()} problems, "
+        f"and optimal alone on {(optimal & ~scheduled).sum()}."
+    )
+    plan.save(out / "plan.json", overwrite=True)
     model.save(out / "robot.json")
-    print(f"Wrote runs.csv, robot.json and trip.png to {out}")
+    print(f"Wrote runs.csv, robot.json, plan.json and trip.png to {out}")
 
 
 if __name__ == "__main__":

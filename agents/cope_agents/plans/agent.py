@@ -1,7 +1,9 @@
 """The agent that plays a schedule."""
 
 import math
+import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 from os import PathLike
 from typing import NamedTuple
 
@@ -100,7 +102,8 @@ def _next_action(known: _InUnits, state: State) -> str | None:
 
 def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
     """A process's total time is rounded up, as `fit` rounds the times of its runs."""
-    places = {name: _place(name, instance) for name in plan.processes}
+    names = [process.name for process in instance.processes]
+    places = {name: place_of(name, names) for name in plan.processes}
     unit = plan.unit or infer_unit(plan.deadline, instance)
 
     def units(time: float) -> int:
@@ -122,9 +125,13 @@ def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
     return _InUnits(instance, tuple(slices), tuple(actions), units(plan.deadline))
 
 
-def _place(name: str, instance: Instance) -> int:
-    names = [process.name for process in instance.processes]
-    for form in (str, lambda text: "".join(text.casefold().split())):
+def _loosely(name: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def place_of(name: str, names: Sequence[str]) -> int:
+    """Letter case and spacing matter only where they tell two names apart."""
+    for form in (str, _loosely):
         found = [index for index, each in enumerate(names) if form(each) == form(name)]
         if len(found) > 1:
             raise CopeError(f"several processes are named like {quote(name)}")

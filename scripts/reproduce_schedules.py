@@ -1,0 +1,74 @@
+"""Score `cope schedule` on real solvers' run times, beside its rivals. See docs/schedules.md.
+
+The folder holds ASlib scenarios, each in a folder of its own, or ipc-runtimes.csv, or both.
+"""
+
+import argparse
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from cope_agents.logs.log import SOLVED, Log
+from cope_agents.logs.read import read_log
+from cope_agents.schedules.belief import needs_of
+from cope_agents.schedules.budgets import greedy_budgets
+from cope_agents.schedules.racing import Racing
+from cope_agents.schedules.runs import Runs, folds_of
+from cope_gym import CopeError
+
+COLUMNS = "single best", "independent model", "greedy", "schedule", "some process"
+IPC = "ipc-runtimes.csv"
+
+
+def scores(log: Log, held_out: Iterable[np.ndarray], cores: int) -> np.ndarray:
+    """For each of `COLUMNS`, the share solved of the runs that each mask in turn holds out."""
+    setting, order = Racing(sorted(log.names), log.deadline(None), cores), np.argsort(log.names)
+    solved = (log.outcomes == SOLVED) & (log.times <= setting.deadline)
+    runs, found = Runs(np.where(solved, log.times, np.inf)[:, order], log.groups), []
+    for held in held_out:
+        seen = runs.take(~held)
+        needs = needs_of(seen.times, setting.tick, setting.ticks)
+        greedy = greedy_budgets(needs, np.ones(len(seen.times)), setting.ticks, setting.cores)
+        plans = [setting.single(seen.times), setting.independent(seen.times)]
+        plans += [setting.plan_for(greedy, setting.tick), setting.best(seen)]
+        found.append([setting.replay(plan, runs.times[held]).success for plan in (*plans, None)])
+    return np.hstack(found).mean(axis=1)
+
+
+def show(name: str, figures: np.ndarray) -> None:
+    print(f"| {name} | {' | '.join(f'{each:.3f}' for each in figures)} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--cores", type=int, default=1, choices=range(1, 65), metavar="N")
+    arguments = parser.parse_args()
+    folder, cores = arguments.folder, arguments.cores
+    scenarios = sorted({file.parent for file in folder.glob("*/algorithm_runs.arff*")})
+    if not scenarios and not (folder / IPC).is_file():
+        parser.error(f"{folder} holds no ASlib scenario, and no {IPC}")
+
+    print(f"| | {' | '.join(COLUMNS)} |\n|{'---|' * (len(COLUMNS) + 1)}")
+    rows = []
+    for scenario in scenarios:
+        try:
+            fold = folds_of(log := read_log(scenario), 10, np.random.default_rng(0))
+            rows.append(scores(log, (fold == number for number in np.unique(fold)), cores))
+        except CopeError as error:
+            print(f"Left out: {error}", file=sys.stderr)
+        else:
+            show(scenario.name, rows[-1])
+    if rows:
+        show(f"mean of {len(rows)}", np.mean(rows, axis=0))
+    if (folder / IPC).is_file():
+        log = read_log(folder / IPC, cutoff=1800)
+        quarter = np.random.default_rng(0).permutation(log.runs)[: round(log.runs / 4)]
+        held = np.isin(np.arange(log.runs), quarter)  # the tasks that `cope fit` holds out
+        show(f"IPC, {held.sum()} held-out tasks", scores(log, [held], cores))
+
+
+if __name__ == "__main__":
+    main()
