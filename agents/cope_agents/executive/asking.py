@@ -53,7 +53,7 @@ class Asker:
         self._agent, self._seed, self._shape = agent, seed, shape
         self._grown = self._retired = False
         rehearse(agent, first_state(agent, instance, shape))
-        self._meet(instance)
+        self._meet(instance, shape)
 
     def advise(self, state: State) -> str | tuple[int, int] | None:
         """An action to start, or a process and its units, or None if the agent has neither."""
@@ -61,8 +61,9 @@ class Asker:
             return None
         try:
             if state.instance is not self._instance:
-                self._grown = True
-                self._meet(state.instance)  # Only now, since candidates often come together.
+                # Only now, since candidates often come together. Padding is used up first.
+                self._grown, (processes, actions) = True, map(max, state.shape, self._mode[:2])
+                self._meet(state.instance, self._shape or (processes, actions))
             state.mode = self._mode
             action, repeats = _ask(self._player, state)
         except CopeError as error:
@@ -87,9 +88,9 @@ class Asker:
         if isinstance(self._player, StretchAgent) and not self._retired:
             self._player.reset(self._instance)
 
-    def _meet(self, instance: Instance) -> None:
+    def _meet(self, instance: Instance, shape: tuple[int, int] | None) -> None:
         agent = self._agent
-        self._mode = first_state(agent, instance, self._shape).copy("unit").mode
+        self._mode = first_state(agent, instance, shape).copy("unit").mode
         agent.reset(instance, self._seed)
         self._instance = instance
         self._player = _InUnits(agent) if agent.decisions == "checkpoint" else agent

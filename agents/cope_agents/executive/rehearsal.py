@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from weakref import WeakSet
 
-from cope_agents.agent.base import Agent, BatchAgent, StretchAgent
+from cope_agents.agent.base import Agent, BatchAgent, StretchAgent, is_ours
 from cope_agents.executive.progress import Progress
 from cope_agents.scoring.batches import first_state
 from cope_agents.solver import rehearsal as solver
@@ -21,17 +21,16 @@ _REHEARSED: WeakSet[Agent] = WeakSet()
 def rehearse(agent: Agent, start: State) -> None:
     """`start` is the agent's real first state. The agent must be reset afterwards."""
     _rehearse_states()
-    home = type(agent).__module__
     if isinstance(agent, BatchAgent) and not start.done:
         _decide(agent, start)  # A model may fit no other instance.
-    elif home.startswith("cope_agents.") and isinstance(agent, StretchAgent | BatchAgent):
+    elif is_ours(agent) and isinstance(agent, StretchAgent | BatchAgent):
         # Users' own code never meets a made-up instance.
         if agent in _REHEARSED:
             return
         for instance in map(_made_up, _SIZES):
             with suppress(CopeError):  # As from a schedule, which is for one instance.
                 _decide(agent.fork(), first_state(agent, instance, None))
-            if home.startswith(solver.__package__):
+            if type(agent).__module__.startswith(solver.__package__):
                 solver.rehearse(instance)
         _REHEARSED.add(agent)
 

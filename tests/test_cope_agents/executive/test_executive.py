@@ -11,7 +11,7 @@ import pytest
 import cope_agents
 from cope_agents import Executive
 from cope_agents.executive.executive import Order
-from cope_gym import Action, CopeError, Draw, Instance, Process
+from cope_gym import Action, CopeError, Draw, Instance, Process, make_family
 from helpers import random_instance, scaled
 from plain_model import Model
 
@@ -369,6 +369,19 @@ def test_a_users_agent_is_told_of_new_candidates_once_for_each_batch():
     for _ in range(3):
         executive.add(Process(5, 30))
     assert (executive.decide().process, agent.resets) == (3, 2)
+
+
+def test_new_candidates_fill_a_familys_padding_before_the_spaces_grow():
+    instance, agent, shapes = make_family("routes")(0), Scripted("unit"), []
+    agent.act = lambda state: shapes.append(state.shape)
+    executive = Executive(instance, agent)
+    for _ in range(2):
+        while executive.decide().action:
+            pass
+        executive.report(0)
+        executive.add(Process(5, 30))
+    assert shapes[0][1] > len(instance.actions)
+    assert shapes[-1] == (len(instance.processes) + 1, shapes[0][1])
 
 
 def test_the_executive_takes_over_from_a_model_that_is_outgrown():

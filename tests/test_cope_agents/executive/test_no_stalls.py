@@ -47,9 +47,9 @@ def groups():
         [name.replace("optimal", "optimal:time_limit=0.1") for name in g] for g in kinds.values()
     ]
     plan = Schedule([{"action": "go"}, {"process": "p0", "time": 30}], 30)
-    models = [model(), model(observation="full", decisions="checkpoint")]
+    models = [model(), model(observation="full", decisions="checkpoint"), model(observation="dict")]
     others = [Curious, lambda: ScheduleAgent(plan), *models, "mcts:blocks=true", "ppo:version=1"]
-    return [*named, [*others, "ppo:search=8"]]
+    return [*named, [*others, "ppo:search=8", model("CoPE-Ranked-v0")]]
 
 
 def candidate(k):
