@@ -73,6 +73,29 @@ def batches() -> None:
         _batches(decisions)
 
 
+def ranked_scores() -> None:
+    if find_spec("stable_baselines3") is None:
+        raise UnavailableError("it needs the rl extra")
+    import torch
+    from stable_baselines3 import PPO
+
+    from cope_agents.sb3 import CopeVecEnv
+
+    torch.set_num_threads(1)
+    envs = CopeVecEnv(128, id="CoPE-Ranked-v0")
+    model = PPO("MlpPolicy", envs, 2e-3, 32, 512, 4, gamma=1.0, seed=0).learn(50_000)
+    cope_agents.evaluate(model, "search15", count=1)  # Loads the kernels.
+    model.learn(1)  # So that its environment is checked anew.
+    began = process_time()
+    agent = cope_agents.from_model(model)
+    show("copying a model and checking its 128 environments", f"{process_time() - began:.2f} s")
+    for source, count in ("routes", 200), ("deadends", 100), ("search15", 500):
+        began = process_time()
+        score = cope_agents.evaluate(agent, source, count=count)
+        figure = f"{process_time() - began:.2f} s, {'exact' if score.exact else score.note}"
+        show(f"a ranked `MlpPolicy` on {count} `{source}`", figure)
+
+
 def wide_scores() -> None:
     for family in ("routes", "deadends"):
         instance = cope_gym.make_family(family, num_processes=1000)(0)
@@ -105,4 +128,4 @@ def default_comparison() -> None:
         show(f"`cope compare`, {when}", figure, f"{settings.commit}: {median(seconds.then):.1f} s")
 
 
-PARTS = (batches, wide_scores, default_comparison)
+PARTS = (batches, ranked_scores, wide_scores, default_comparison)

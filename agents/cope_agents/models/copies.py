@@ -13,7 +13,7 @@ import sys
 import threading
 from collections.abc import Callable
 from functools import partial
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -51,7 +51,7 @@ class Core(NamedTuple):
     split: str
 
     def batch(self) -> Batch:
-        own = {"family": self.family, "draws": self.draws, "reward": self.reward}
+        own: dict[str, Any] = {"family": self.family, "draws": self.draws, "reward": self.reward}
         return self.kind(self.size, split=self.split, **own, **self.view.options())
 
     def for_scoring(self, family: Family) -> Batch:
@@ -68,7 +68,7 @@ class Snapshot:
         stream = io.BytesIO()
         writer = _Writer(stream, swap)
         writer.dump(original)
-        self.data, self.shared, self.functions = stream.getvalue(), writer.shared, writer.functions
+        self.data, self.shared, self.code = stream.getvalue(), writer.shared, writer.code
         self.cores = [part for part in self.shared if isinstance(part, Core)]
 
     def restore(self, batch_for: Callable[[Core], Batch] = Core.batch) -> tuple[Any, list[Any]]:
@@ -83,15 +83,16 @@ class _Writer(cloudpickle.Pickler):
     def __init__(self, stream: io.BytesIO, swap: Callable[[Any], Any]) -> None:
         super().__init__(stream, protocol=4)
         self.shared: list[Any] = []
-        self.functions: list[FunctionType] = []
+        self.code: list[Any] = []  # the functions and modules that are kept only by name
         self._swap = swap
 
     def reducer_override(self, part: Any) -> Any:
         if part is _shared:
             return NotImplemented
-        if isinstance(part, FunctionType):  # Copied, since a closure may hold the environment.
-            self.functions.append(part)
-            return super().reducer_override(part)
+        if isinstance(part, FunctionType | ModuleType):  # A closure may hold the environment.
+            if (whole := super().reducer_override(part)) is NotImplemented:
+                self.code.append(part)
+            return whole
         if isinstance(part, type | Family | Instance):
             return self._share(part)
         if (other := self._swap(part)) is not part:
@@ -156,11 +157,12 @@ def _stand_in(part: Any) -> Any:
     if isinstance(part, Batch):
         own = part.family, part.draws, part.reward, part.split(0)
         return Core(type(part), part.size, part.view, *own)
-    if isinstance(part, _OUTLETS):
+    if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):  # TensorBoard's writer.
         return _Sink()
     if isinstance(part, Viewer) and part.mode == "human":
         return None
-    if isinstance(part, getattr(sys.modules.get("torch._dynamo"), "OptimizedModule", ())):
+    compiled: Any = getattr(sys.modules.get("torch._dynamo"), "OptimizedModule", ())
+    if isinstance(part, compiled):
         return next(part.children())  # What torch.compile was given.
     if type(part) is sb3_class("vec_env", "SubprocVecEnv"):
         return sb3_class("vec_env", "DummyVecEnv")(_members(part, part.env_method))
@@ -179,10 +181,20 @@ def _members(vector: Any, call: Callable[[str], Any]) -> list[Any]:
     for answer in call(_ERRAND):
         if isinstance(answer, str):
             raise CopeError(answer)
-        env, _ = pickle.loads(answer).restore()
+        env, _ = _FromWorker(io.BytesIO(answer)).load().restore()
         env.metadata = dict(env.metadata)  # A SyncVectorEnv writes to it.
         members.append(partial(_same, env))
     return members
+
+
+class _FromWorker(pickle.Unpickler):
+    """cloudpickle would give the user's classes the worker's methods, and with them its globals."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        if name != "_class_setstate":
+            return found
+        return lambda kind, state: any(map(callable, vars(kind).values())) or found(kind, state)
 
 
 def _send_home() -> bytes | str:

@@ -110,7 +110,7 @@ class _Trial:
             if not _equal(theirs.observations, bare.observations):
                 self._found.add("observations")
             if chooser is None or chooser.masked:
-                own = theirs.masks(chooser is None or chooser.heeds_info)
+                own: Any = theirs.masks(chooser is None or chooser.heeds_info)
                 if not np.array_equal(own, masks):
                     self._found.add("masks")
             actions = choose(masks)
@@ -143,7 +143,7 @@ class _Trial:
 
 def _bare(setting: Setting, like: Driver, side: _Side) -> Driver:
     view, family = setting.view, setting.core.family
-    options = {"family": family, "draws": "model", "autoreset_mode": like.autoreset}
+    options: dict[str, Any] = {"family": family, "draws": "model", "autoreset_mode": like.autoreset}
     env: Any = gymnasium.make_vec(view.ID, like.size, **options, **view.options())
     env.batch = side.batch_for(setting.core._replace(size=like.size))
     driver = drive(env, setting.scaling)

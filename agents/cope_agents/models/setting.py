@@ -84,8 +84,8 @@ class Setting:
                 part.training = False
                 if part.norm_obs and self.scaling is not self.own_scaling:
                     part.normalize_obs = self.scaling
-            elif is_environment(part) and hasattr(type(part), "update_running_mean"):
-                part.update_running_mean = False
+            elif is_environment(part):
+                _quieten(part)
         driver = drive(env, last)
         driver.reset(seed)
         return driver
@@ -96,8 +96,23 @@ class Setting:
         state = hashlib.sha256(self._snapshot.data + self.scaling.content()).digest()
         return state, tuple(p for p in shared if not isinstance(p, Family))
 
-    def functions(self) -> list[Any]:
-        return self._snapshot.functions
+    def code(self) -> list[Any]:
+        return self._snapshot.code
+
+
+def _quieten(wrapper: Any) -> None:
+    """The libraries' wrappers that would otherwise learn, refuse a reset, or write videos."""
+    changes: dict[str, Any] = {
+        "NormalizeObservation": {"update_running_mean": False},
+        "Monitor": {"allow_early_resets": True},
+        "RecordVideo": {"episode_trigger": None, "step_trigger": None},
+        "VecVideoRecorder": {"record_video_trigger": lambda _: False},
+    }
+    for base in type(wrapper).__mro__:
+        if base.__module__.startswith(("gymnasium.", "stable_baselines3.")):
+            idle = {"recording": False, "recorded_frames": []} if "Video" in base.__name__ else {}
+            for name, value in {**changes.get(base.__name__, {}), **idle}.items():
+                setattr(wrapper, name, value)
 
 
 def _signature(family: Family) -> Any:

@@ -29,7 +29,7 @@ class ThroughEnvironment(EnvironmentAgent):
         self.note = f"sampled through its environment, which {reason}"
 
     def held(self) -> Any:
-        return self._chooser.held(), self.setting.held(), self.setting.functions()
+        return self._chooser.held(), self.setting.held(), self.setting.code()
 
     def play(self, instance: Instance, plans: Sequence[Plan]) -> Played:
         family = Collection([instance.without_draws()], instance.name)
@@ -101,8 +101,8 @@ class _Dealer:
                 self._close(batch, slot, *self._playing.pop(seat))
             if self._waiting:
                 self._playing[seat] = (index := self._waiting.popleft()), self._step
-                (status["stream"][slot], _), draw = self._plans[index]
-                status["recorded"][slot] = draw is not None
+                seeds, draw = self._plans[index]
+                status["stream"][slot], status["recorded"][slot] = seeds[0], draw is not None
                 if draw is not None:
                     write_draw(self._family.members[0], draw, batch.episodes.hidden[slot])
 

@@ -148,10 +148,12 @@ def gather(counts: list[tuple[Any, int]], split: str, first: int, draws: str | N
 
 def training_family(sources: Any) -> Family:
     """A mixture of the families, in which all files and instances together are one part."""
-    parts, members = [], []
+    parts, members = list[Family](), []
     for source in listed(sources):
         if isinstance(source, Instance):
             members.append(source)
+        elif is_environment(source) or is_id(source):
+            parts += Setting(source).families()
         elif _is_path(source):
             members += _files(source).values()
         else:

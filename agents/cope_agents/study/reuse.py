@@ -39,7 +39,9 @@ class Request:
 
     def __init__(self, agents: list[Labelled], cases: list[Case], facts: dict[str, Row]) -> None:
         self._agents = {(agent.label, agent.run): agent for agent in agents}
-        self._identities = {key: identify(agent) for key, agent in self._agents.items()}
+        self._identities: dict[tuple, str] = {
+            key: identify(agent) for key, agent in self._agents.items()
+        }
         self._cases = {case.name: case for case in cases}
         self._facts = facts
         # How often each agent failed the check below. Only rows since the last time count.

@@ -18,7 +18,11 @@ _MAX_ENTRIES = 20_000  # A notebook may run in a home folder. Past this, only pa
 
 @cache
 def _libraries() -> list[Path]:
-    folders = [*site.getsitepackages(), site.getusersitepackages(), Path(sys.executable).parent]
+    folders = [
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        str(Path(sys.executable).parent),
+    ]
     folders += [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "scripts")]
     return [Path(folder).resolve() for folder in folders]
 

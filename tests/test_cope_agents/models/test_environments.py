@@ -5,6 +5,7 @@ import random
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
+import cloudpickle
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from stable_baselines3.common.vec_env import (
     VecMonitor,
     VecNormalize,
 )
+from torch.utils.tensorboard import SummaryWriter
 
 from cope_agents import Executive, compare, evaluate, explain, from_model, from_policy
 from cope_agents.models import plainness
@@ -183,14 +185,24 @@ def test_an_environment_is_checked_once_until_it_changes(monkeypatch):
 
 
 def test_environments_in_worker_processes_are_checked_played_and_left_running(tmp_path):
-    def make():
-        return Monitor(ActionMasker(bare(), lambda env: only_computing(env)), str(tmp_path / "m"))
+    class Logging(gym.Wrapper):
+        def step(self, action):
+            self.log.add_scalar("action", action)
+            return self.env.step(action)
 
+    def make():
+        env = Logging(ActionMasker(bare(), lambda env: only_computing(env)))
+        env.log = SummaryWriter(tmp_path)
+        return Monitor(env, str(tmp_path / "m"), allow_early_resets=False)
+
+    cloudpickle.dumps(Logging)  # As when it is sent to a worker that is not forked.
+    step = Logging.step
     env = SubprocVecEnv([make] * 2, start_method="fork")
     model, twin = model_in(env), model_in(make())
     assert (
         evaluate(model, INSTANCE, **SAMPLED).success == evaluate(twin, INSTANCE, **SAMPLED).success
     )
+    assert Logging.step is step
     assert env.reset().any() and not env.has_attr("_cope_errand")
     env.close()
     with pytest.raises(CopeError, match="were closed; pass like="):
