@@ -30,9 +30,9 @@ _ROLES = {
     "status": "(run|solver|planner)?(status|result|outcome)|state|verdict|termination(reason)?",
     "error": "error",
     "code": "(exit|return)(code|status)|rc",
-    "other": "(v|verified|claimed)result|notes?|comments?|date|timestamp|host(name)?|size|cost"
-    "|memory|vars|variables|clauses|fold|vbs|virtualbest(solver)?|oracle|best|min|max|mean"
-    "|median|average|sum|total",
+    "other": "(v|verified|claimed)result|notes?|comments?|date|year|timestamp|host(name)?|size"
+    "|cost|memory|vars|variables|clauses|fold|vbs|virtualbest(solver)?|oracle|best|min|max"
+    "|mean|median|average|sum|total",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
 STATUS_ROLES = ("yes", "stopped", "failed", "status", "error", "code")

@@ -11,6 +11,10 @@ from cope_agents.logs.words import is_blank, outcome_of_status, truth
 from cope_gym.checks.errors import quote
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def summary_row(sheet: Sheet, line: int, label: str) -> str:
     return f"{sheet.where(line)}: {quote(label)} is no run; skipped"
 
@@ -47,6 +51,21 @@ def unread_statuses(sheet: Sheet, columns: list[int], wide: bool = False) -> lis
     return found
 
 
+def unread_problems(sheet: Sheet, columns: list[int], runs: int) -> list[str]:
+    """For an unpaired table's column that was left out, but has a value for each of the `runs`."""
+    seen: dict[int, set[str]] = {column: set() for column in columns if runs > 1}
+    for _, cells in sheet.rows() if seen else ():
+        for column, values in seen.items():
+            if len(values) <= runs:
+                values.add(cells[column])
+    return [
+        f"the column {quote(sheet.name(column))} was left out, so runs are not paired; if it names "
+        "the problem, give --run-column, and if not, --ignore"
+        for column, values in seen.items()
+        if len(values) == runs
+    ]
+
+
 def odd_columns(names: list[str], times: np.ndarray, suspect: list[bool]) -> list[str]:
     """For a wide table's columns that may be no process. `times` is infinite unless solved."""
     found = []
@@ -63,6 +82,8 @@ def odd_columns(names: list[str], times: np.ndarray, suspect: list[bool]) -> lis
                 looks = "a counter"
             elif set(own) == {0, 1}:
                 looks = "a flag"
+            elif len(own) >= 10 and not steps.any():
+                looks = "a setting"
         if len(own) >= 10 and always.sum() == 1 and always[column] and not alone[:, column].any():
             looks = "the best of the others"
         if looks:

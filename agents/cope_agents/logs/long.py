@@ -9,7 +9,7 @@ import numpy as np
 
 from cope_agents.logs.cells import TimeReader, is_number, is_time
 from cope_agents.logs.columns import STATUS_ROLES, Roles, is_summary, plain
-from cope_agents.logs.doubts import summary_row, unread_statuses
+from cope_agents.logs.doubts import summary_row, unread_problems, unread_statuses
 from cope_agents.logs.labels import Names, numbered
 from cope_agents.logs.limits import apply_limits, mark_limit
 from cope_agents.logs.log import MISSING, SOLVED, Entries, Log
@@ -57,9 +57,11 @@ class _Reader:
         used = {"process": naming, "time": [self._time], **runs.columns}
         used |= {"status": statuses.columns, "cutoff": limits if cutoff else []}
         left_out = sorted(set(range(len(self._roles.of))).difference(*used.values()))
+        unknown = [column for column in left_out if self._roles.of[column] is None]
         if not statuses.columns:
-            unknown = [column for column in left_out if self._roles.of[column] is None]
             self._doubts += unread_statuses(sheet, unknown)
+        if sheet.paired and not runs.paired:
+            self._doubts += unread_problems(sheet, unknown, len(runs.problem))
         return Log(
             path,
             sheet.kind,
@@ -158,8 +160,8 @@ class _Reader:
                 raise refusal
         if len(untimed := np.flatnonzero((by_status == SOLVED) & (by_time == MISSING))):
             self._doubts.append(
-                f"{self._sheet.place(self._lines[untimed[0]], self._time)}: {len(untimed):,} "
-                "solved runs, from here on, have no time, and count as missing"
+                f"{self._sheet.place(self._lines[untimed[0]], self._time)}: solved runs that "
+                f"have no time count as missing; this is the first of {len(untimed):,}"
             )
         by_word = ~np.isin(by_time, (SOLVED, MISSING))  # such as "timeout" in place of a time
         vague = (by_status == SOLVED) | (by_word & np.isin(by_status, (MISSING, UNSOLVED)))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cope_agents.logs.doubts import look_alike
+from cope_agents.logs.doubts import counted, look_alike
 from cope_agents.logs.log import FAILED, MISSING, SOLVED, STOPPED, Entries, Log
 from cope_agents.logs.options import Reading
 from cope_agents.logs.words import UNSOLVED, key, word
@@ -82,8 +82,8 @@ def _blanks(log: Log, written: int) -> list[str]:
     if missing <= unsolved:
         return []
     return [
-        f"{missing:,} time{' is' if missing == 1 else 's are'} blank or absent, and "
-        f"{f'only {unsolved:,}' if unsolved else 'no'} runs are marked as unsolved. Blanks were "
+        f"{missing:,} time{' is' if missing == 1 else 's are'} blank or absent, beside "
+        f"{counted(unsolved, 'run')} marked as unsolved. Blanks were "
         "read as runs that were not made; if they were not solved, give --means blank=stopped or "
         "blank=failed, and if this is right, blank=missing"
     ]
@@ -92,9 +92,9 @@ def _blanks(log: Log, written: int) -> list[str]:
 def _solved_late(log: Log, late: np.ndarray, cutoff: float) -> str:
     name = log.names[np.bincount(log.entries.process[late]).argmax()]
     return (
-        f"{late.sum():,} solved runs, most of them of {quote(name)}, ended after the cutoff of "
-        f"{cutoff:g}, and count as stopped. A planner that improves its plan until the time is up "
-        "does not show when it found the first; to count them, give a longer --cutoff"
+        f"{counted(late.sum(), 'solved run')}, chiefly of {quote(name)}, ended after the cutoff "
+        f"of {cutoff:g}. Such runs count as stopped, unless you give a longer --cutoff. A planner "
+        "that improves its plan until the time is up does not show when it found the first"
     )
 
 
@@ -106,9 +106,9 @@ def _ended_early(log: Log, time: np.ndarray, outcome: np.ndarray) -> list[str]:
     if not early:
         return []
     return [
-        f"{early:,} unsolved runs ended early, and the log does not say why. They count as "
-        "stopped, so they might have finished later; if they crashed or gave up, say so with "
-        "--means WORD=failed, such as false=failed"
+        f"{counted(early, 'unsolved run')} ended early, and the log does not say why. Such runs "
+        "count as stopped, so they might have finished later; if they crashed or gave up, say so "
+        "with --means WORD=failed, such as false=failed"
     ]
 
 

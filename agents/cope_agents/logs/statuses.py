@@ -87,6 +87,6 @@ class Statuses:
             cause = f"must be true or false, not {shown}"
         return CopeError(
             f"{self._sheet.place(line, column)}: {cause}; say what it means, with --means "
-            f"{quote((cell[:30] or 'blank') + '=solved')} (or =stopped, =failed, =missing), "
+            f"{quote((cell[:30] or 'blank') + '=OUTCOME')} (solved, stopped, failed or missing), "
             "or leave the column out with --ignore"
         )

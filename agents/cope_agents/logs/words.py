@@ -25,7 +25,8 @@ _PATTERNS = {
         mem(ory)?limit(exceeded|reached)? abort(ed)? wrong(answer)? incorrect invalid(start|goal)?
         unrecognizedgoaltype unsupported(featurerequested)? notapplicable other unsolvable
         unsolvedincomplete incompletesearchfoundnoplan exitcode\d+ unexplained.*""",
-    UNSOLVED: r"(un|not)solved unknown(status)? indet(erminate)? nosolution killed sigkill sigterm",
+    UNSOLVED: """(un|not)solved (starexec)?unknown(status)? indet(erminate)? nosolution killed
+        sigkill sigterm""",
 }
 _OUTCOMES = {
     outcome: re.compile(rf"{_STAGE}(?:{'|'.join(patterns.split())})(?:\(.*\))?")

@@ -77,6 +77,9 @@ TABLES = {
     "more names": headed("benchmark,Algorithm,wall-clock time,runstatus"),
     "SAT words": worded("UNSAT", "TIME LIMIT", "Segfault"),
     "Fast Downward's words": worded("success", "search-out-of-time", "translate-out-of-memory"),
+    "StarExec's words": worded(
+        "complete,sat", "timeout (cpu),starexec-unknown", "memout,-"
+    ).replace("status", "status,result"),
     "exit codes": worded("0", "124", "-11").replace("status", "exit_code"),
     "only errors": worded("", "timeout", "MemoryError").replace("status", "error"),
     "flags": worded("0,0", "1,0", "0,1").replace("status", "timed_out,crashed"),
@@ -165,6 +168,8 @@ def test_processes_may_have_names_that_other_columns_have(read):
         ("task,solver,time\nx,a,1\nX,a,2", "'x' and 'X' look alike", None),
         ("solver,time\na,1\na.,2", "'a' and 'a.' look alike", {"ignore": "a."}),
         ("a,b\n1.5,1\nlate,2", "'a' was taken for no process", {"means": "late=stopped"}),
+        (headed("job,process,time,status"), "'job' .* not paired", {"run_column": "job"}),
+        ("task,a\n" + "x,4\n" * 10, "'a' looks like a setting", {"keep": "a"}),
         ("task,a\nx,1\nGeometric mean (1),1", "is no run", None),
     ],
 )
