@@ -13,6 +13,7 @@ from cope_agents.scoring.batches import first_state
 from cope_agents.scoring.evaluation import evaluate
 from cope_agents.scoring.recorded import sample_each_draw, score_each_draw
 from cope_agents.scoring.sampling import no_progress, play_episodes
+from cope_agents.scoring.trust import players
 from cope_gym import Instance, State
 
 Progress = Callable[[str, int, int], None]  # a stage, the work done, and the total
@@ -45,12 +46,13 @@ def check(
         return partial(progress, name)
 
     draws, start = held_out.draws, first_state(agent, held_out, None)
-    predicted = _predicted(agent, start, seed, stage("predicting", _EPISODES))
+    (player,) = players(agent, [start])
+    predicted = _predicted(agent, player, start, seed, stage("predicting", _EPISODES))
     playing = stage("playing held-out runs", len(draws))
-    if agent.deterministic:
-        achieved = score_each_draw(agent, start, draws, playing).success
+    if player.deterministic:
+        achieved = score_each_draw(player, start, draws, playing).success
     else:
-        achieved = sample_each_draw(agent, start, draws, _EPISODES, seed, playing).success
+        achieved = sample_each_draw(player, start, draws, _EPISODES, seed, playing).success
     wins, losses = achieved * problems, (1 - achieved) * problems  # Clopper-Pearson
     low = stats.beta.ppf(0.025, wins, losses + 1) if wins else 0.0
     high = stats.beta.ppf(0.975, wins + 1, losses) if losses else 1.0
@@ -58,12 +60,12 @@ def check(
 
 
 def _predicted(
-    agent: Agent, start: State, seed: int, progress: Callable[[int, int], None]
+    agent: Agent, player: Agent, start: State, seed: int, progress: Callable[[int, int], None]
 ) -> float:
-    if not agent.deterministic:
-        return fmean(play_episodes(agent, start, [None] * _EPISODES, seed, progress).wins)
+    if not player.deterministic:
+        return fmean(play_episodes(player, start, [None] * _EPISODES, seed, progress).wins)
     if (score := evaluate(agent, start.instance, episodes=2, seed=seed)).exact:
         return score.success
     # As draws, the episodes share the agent's decisions, which is many times faster.
     draws = sampled_draws(start.instance.processes, _EPISODES, np.random.default_rng([seed, 1]))
-    return score_each_draw(agent, start, draws, progress).success
+    return score_each_draw(player, start, draws, progress).success

@@ -12,7 +12,7 @@ from cope_gym.checks.errors import quote
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def summary_row(sheet: Sheet, line: int, label: str) -> str:

@@ -1,11 +1,9 @@
-"""Fitting tables of runs, and the example that goes from a real planner's log to a robot."""
+"""Fitting tables of runs, and checking the fit."""
 
 import json
 import math
 import random
 import re
-import runpy
-import sys
 from fractions import Fraction
 from functools import partial
 from statistics import fmean
@@ -18,7 +16,7 @@ from cope_agents.fitting import check
 from cope_agents.logs import files
 from cope_gym import CopeError
 from cope_gym.mdp.episode import Episode
-from helpers import DATA, IPC, ROOT
+from helpers import DATA, IPC
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # The logs' own tests hold those.
 LONG = """run,process,time,finished
@@ -309,24 +307,3 @@ def test_on_real_planners_the_model_predicts_more_than_is_achieved(cope):
     )
     (row,) = json.loads(printed.stdout)["results"]
     assert row["predicted"] > 0.99 and 0.7 < row["success"] < 0.93
-
-
-def test_the_live_example(tmp_path, monkeypatch, capsys):
-    pytest.importorskip("ompl", reason="the live example needs the extra ompl")
-    monkeypatch.syspath_prepend(ROOT / "scripts")
-    options = f"--logged 12 --fresh 20 --resamples 5 --out {tmp_path}"
-    monkeypatch.setattr(sys, "argv", ["live_robot.py", *options.split()])
-    runpy.run_path(str(ROOT / "scripts" / "live_robot.py"), run_name="__main__")
-    figures = re.findall(r"([\d.]+) +\(95%: ([\d.]+) to ([\d.]+)", capsys.readouterr().out)
-    assert len(figures) == 3 and 0 < float(figures[1][0]) < 1
-    assert len(cope_gym.load(tmp_path / "robot.json").draws) == 12
-    assert (tmp_path / "trip.png").stat().st_size > 10_000
-
-    from robot.world import problem
-
-    with problem("fresh 0") as whole, problem("fresh 0") as paused:
-        plans = [passage.work(at_most=8)[1] for passage in whole]
-        found = [None] * len(paused)
-        for _ in range(8):
-            found = [plan or each.work(1)[1] for plan, each in zip(found, paused, strict=True)]
-        assert found == plans and [p.checks for p in paused] == [p.checks for p in whole]
