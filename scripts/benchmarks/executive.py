@@ -1,15 +1,13 @@
-"""What the executive's decisions cost, and fitting a large table."""
+"""What the executive's decisions cost, and switching between real programs."""
 
 import random
-import tempfile
-from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 import cope_agents
 import cope_gym
-from benchmarks._tools import apart, memory_mib, show
+from benchmarks._tools import apart, show
 from cope_agents.plans.schedule import Schedule
 from cope_agents.running.programs import launching
 
@@ -76,21 +74,4 @@ def switching() -> None:
     show("`run_planners`: a pause and a resumption", f"{1000 * seconds:.1f} ms")
 
 
-def _fit(path: str) -> tuple[float, float]:
-    began = perf_counter()
-    cope_agents.fit(path, deadline=1000, unit=10, holdout=0)
-    return perf_counter() - began, memory_mib()
-
-
-def fitting() -> None:
-    source = random.Random(0)
-    for rows in (100_000, 1_000_000):
-        with tempfile.TemporaryDirectory() as folder:
-            lines = (f"{n // 10},p{n % 10},{source.expovariate(0.01):.4f}\n" for n in range(rows))
-            path = Path(folder, "runs.csv")
-            path.write_text("run,process,time\n" + "".join(lines))
-            seconds, mib = apart(_fit, str(path))
-        show(f"`fit` of a table with {rows:,} rows", f"{seconds:.1f} s, {mib:.0f} MiB")
-
-
-PARTS = (decisions, first_decisions, switching, fitting)
+PARTS = (decisions, first_decisions, switching)

@@ -1,0 +1,1 @@
+"""The formulas and the solver of `sat_portfolio.py`."""
