@@ -115,3 +115,17 @@ def test_a_stored_study_resumes_with_nothing_left_to_do(tmp_path):
     report = cope_agents.compare(["airport", "routes"], "random,de-bgs", count=1, out=study)
     for old, new in zip(stored["results"], report["results"], strict=True):
         assert old.items() <= new.items()
+
+
+def test_a_stored_study_of_users_agents_keeps_their_rows_and_knows_the_weights(tmp_path):
+    def scores(report):
+        return {row["agent"]: row["success"] for row in report["results"]}
+
+    study = shutil.copytree(RELEASED / "study-own", tmp_path / "study")
+    stored = scores(json.loads((study / "results.json").read_text()))
+    cope_agents.compare("airport", "bgs", out=study)
+    assert scores(json.loads((study / "results.json").read_text())) == stored | {"bgs": 0.25}
+    model = f"sb3:path={RELEASED / 'model.zip'}:decisions=checkpoint"
+    agents = {"model": model, "mine": "user_agents:Picks:which=-1"}
+    with pytest.warns(UserWarning, match="so it is scored again"):
+        assert scores(cope_agents.compare("airport", agents, out=study)) == stored

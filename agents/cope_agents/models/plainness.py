@@ -86,7 +86,7 @@ class _Trial:
             np.random.default_rng(0),
             (_Side(setting.core), _Side(setting.core)),
         )
-        self._theirs = theirs = setting.open(self._sides[0].batch_for, 0)
+        self._theirs = theirs = setting.open(self._sides[0].batch_for, 0, trial=True)
         self._bare = _bare(setting, theirs, self._sides[1])
         self._styles = self._random.integers(4, size=theirs.size)
         self._found: set[str] = set()

@@ -73,8 +73,11 @@ class Setting:
         distinct = {(_signature(core.family), core.draws): core for core in cores}
         return {core.family: core.draws for core in distinct.values()}
 
-    def open(self, batch_for: Callable[[Core], Batch], seed: int) -> Driver:
-        """A copy that has been reset, over other batches. Its normalisation stands still."""
+    def open(self, batch_for: Callable[[Core], Batch], seed: int, trial: bool = False) -> Driver:
+        """A copy that has been reset, over other batches. Its normalisation stands still.
+
+        In a `trial` Gymnasium's goes on, since one that has learned nothing yet would not show.
+        """
         env, parts = self._snapshot.restore(batch_for)
         last = Scaling() if self.own_scaling else self.scaling
         for number, part in enumerate(parts):
@@ -85,7 +88,7 @@ class Setting:
                 if part.norm_obs and self.scaling is not self.own_scaling:
                     part.normalize_obs = self.scaling
             elif is_environment(part):
-                _quieten(part)
+                _quieten(part, trial)
         driver = drive(env, last)
         driver.reset(seed)
         return driver
@@ -100,10 +103,10 @@ class Setting:
         return self._snapshot.code
 
 
-def _quieten(wrapper: Any) -> None:
+def _quieten(wrapper: Any, trial: bool) -> None:
     """The libraries' wrappers that would otherwise learn, refuse a reset, or write videos."""
     changes: dict[str, Any] = {
-        "NormalizeObservation": {"update_running_mean": False},
+        "NormalizeObservation": {} if trial else {"update_running_mean": False},
         "Monitor": {"allow_early_resets": True},
         "RecordVideo": {"episode_trigger": None, "step_trigger": None},
         "VecVideoRecorder": {"record_video_trigger": lambda _: False},
@@ -119,8 +122,3 @@ def _signature(family: Family) -> Any:
     if isinstance(family, Collection):
         return family.members
     return family.description or (family.name, family(PROBES[0]))
-
-
-def batch_of(env: Any) -> Batch:
-    """A new batch with the arguments of the one under an environment's wrappers."""
-    return Setting(env).core.batch()

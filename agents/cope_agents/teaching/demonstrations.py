@@ -6,8 +6,10 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from cope_agents.models.setting import batch_of
+from cope_agents.models.plainness import differences
+from cope_agents.models.setting import Setting
 from cope_agents.teaching.teacher import Teacher
+from cope_gym import CopeError
 from cope_gym.checks import values
 from cope_gym.checks.limits import check_count
 from cope_gym.kernel.batch import LOOK
@@ -23,7 +25,8 @@ def demonstrations(
     `"observations"` and `"masks"` are as `env` shows them, with one row for each state.
     `"values"[state, action]` is the probability of success if play is optimal after that action,
     and NaN where it is illegal. `"instance_seeds"` says which instance each state is of.
-    The values are the model's: recorded draws play no part.
+    The values are the model's: recorded draws play no part. `env` may be an id. Wrappers that
+    change its observations, masks or steps are refused.
 
     >>> import gymnasium, cope_gym
     >>> env = gymnasium.make("CoPE-Ranked-v0", family="airport")
@@ -32,7 +35,13 @@ def demonstrations(
     ((5, 8), 0.85)
     """
     count, seed = values.whole(states, "states", 1), values.whole(seed, "seed", 0, 2**63)
-    own = batch_of(env)
+    setting = Setting(env)
+    if changed := differences(setting, None) | ({"observations"} if setting.scaling else set()):
+        raise CopeError(
+            f"the environment's wrappers change the {' and '.join(sorted(changed))}, and "
+            "demonstrations cannot follow them; pass env.unwrapped, and do their work on the result"
+        )
+    own = setting.core.batch()
     view = own.view
     check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
     options = {"reward": own.reward, "split": own.split(0), "draws": "model"} | view.options()

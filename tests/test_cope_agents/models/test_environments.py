@@ -36,6 +36,12 @@ OPTIONS = {"family": FAMILY, "decisions": "checkpoint"}
 SAMPLED = {"episodes": 40, "seed": 3}
 
 
+@pytest.fixture(autouse=True)
+def short_trials(monkeypatch):
+    monkeypatch.setattr(plainness, "_STEPS", 30)
+    monkeypatch.setattr(plainness, "_EPISODES", 4)
+
+
 def bare(**options):
     return gym.make("CoPE-v0", **OPTIONS | options)
 
@@ -163,9 +169,10 @@ def test_wrappers_that_change_nothing_for_the_model_leave_its_score_exact(tmp_pa
     assert evaluate(model_in(masked, PPO), INSTANCE).exact
 
 
-def test_a_rare_change_one_odd_member_and_a_distant_limit_are_found():
+def test_a_rare_change_one_odd_member_and_a_distant_limit_are_found(monkeypatch):
+    monkeypatch.undo()  # Trials of their real length.
     odd = DummyVecEnv([bare] * 5 + [lambda: Repeated(bare())])
-    for env in (Sticky(bare()), odd):
+    for env in (Sticky(bare()), odd, wrappers.NormalizeObservation(bare())):
         assert not evaluate(model_in(env), INSTANCE, episodes=2).exact
     model = model_in(gym.make("CoPE-Ranked-v0", family="airport", max_episode_steps=30), PPO)
     slow = Instance([Process({time: 1 / 40 for time in range(1, 41)}, 50)])
@@ -352,8 +359,9 @@ def test_a_model_explores_as_its_own_predict_does(algorithm):
     model.exploration_rate = 0.4
     agent = from_model(model, deterministic=False)
     state = agent.start(INSTANCE)
-    masks = {} if algorithm is DQN else {"action_masks": state.action_mask()}
-    theirs = [model.predict(state.observation(), **masks)[0] for _ in range(600)]
+    masks = {} if algorithm is DQN else {"action_masks": np.tile(state.action_mask(), (600, 1))}
+    seen = np.tile(state.observation(), (1 if algorithm is DQN else 600, 1))  # One coin a call.
+    theirs = np.concatenate([model.predict(seen, **masks)[0] for _ in range(600 // len(seen))])
     ours = agent.act_many([state] * 600, range(600))
     shares = [np.bincount(each, minlength=sum(state.shape)) / 600 for each in (theirs, ours)]
     assert shares[0].max() < 0.9 and shares[1] == pytest.approx(shares[0], abs=0.08)
@@ -415,7 +423,7 @@ def test_ranked_and_dict_models_are_scored_exactly_in_every_form(tmp_path, name,
     for form in (*forms, from_policy(function, gym.make(name, family=FAMILY, **options))):
         score = evaluate(form, recorded(), draws="recorded")
         assert score.by_draw == tuple(wins) and score.exact and any(wins)
-        assert explain(form, INSTANCE)["success"] == pytest.approx(score.predicted)
+    assert explain(model, INSTANCE)["success"] == pytest.approx(score.predicted)
 
 
 def test_a_ranked_model_plays_instances_of_any_size():

@@ -71,3 +71,16 @@ def test_a_hard_instance_gives_many_different_states():
 def test_hopeless_instances_are_refused():
     with pytest.raises(CopeError, match="hopeless"):
         demonstrations(gym.make("CoPE-v0", instance=Instance([Process(5, 2)])), 1)
+
+
+def test_an_id_will_do_but_wrappers_that_change_the_game_are_refused():
+    env = gym.make("CoPE-Ranked-v0", family="airport")
+    given = gym.wrappers.RecordEpisodeStatistics(env), "CoPE-Ranked-v0:family=airport"
+    first, second = (demonstrations(each, 5, progress=False)["values"] for each in given)
+    assert np.array_equal(first, second)
+    for wrapped, changed in [
+        (gym.wrappers.NormalizeObservation(env), "observations"),
+        (gym.wrappers.TransformAction(env, lambda _: 0, None), "steps"),
+    ]:
+        with pytest.raises(CopeError, match=f"wrappers change the .*{changed}"):
+            demonstrations(wrapped, 5, progress=False)
