@@ -50,9 +50,13 @@ def _compare(setting: Setting, chooser: Chooser | None) -> frozenset[str]:
         return frozenset({"steps"})
     with private_randomness(0):
         try:
-            return _Trial(setting, chooser and chooser.fork()).run()
+            trial = _Trial(setting, chooser and chooser.fork())
+            trial.at_random()
         except Exception:  # A bare one never fails. If this one always does, playing it will say.
             return frozenset({"steps"})
+        if chooser and not trial.found:  # It may reach states that chance does not.
+            trial.by_policy()
+        return frozenset(trial.found)
 
 
 class _Side:
@@ -89,18 +93,19 @@ class _Trial:
         self._theirs = theirs = setting.open(self._sides[0].batch_for, 0, trial=True)
         self._bare = _bare(setting, theirs, self._sides[1])
         self._styles = self._random.integers(4, size=theirs.size)
-        self._found: set[str] = set()
+        self.found: set[str] = set()
 
-    def run(self) -> frozenset[str]:
+    def at_random(self) -> None:
         for _ in self._play(self._at_random):
-            if "steps" in self._found:
+            if "steps" in self.found:
                 break
-        if self._chooser and not self._found:  # It may reach states that chance does not.
-            self._chooser.begin(self._bare.size, 0)
-            for _ in self._play(self._by_policy):
-                if self._found:
-                    break
-        return frozenset(self._found)
+
+    def by_policy(self) -> None:
+        assert self._chooser
+        self._chooser.begin(self._bare.size, 0)
+        for _ in self._play(self._by_policy):
+            if self.found:
+                break
 
     def _play(self, choose: Callable[[np.ndarray], np.ndarray]) -> Iterator[None]:
         theirs, bare, chooser = self._theirs, self._bare, self._chooser
@@ -108,16 +113,16 @@ class _Trial:
         for rounds in range(1, _MAX_ROUNDS):
             masks: Any = bare.masks(False)
             if not _equal(theirs.observations, bare.observations):
-                self._found.add("observations")
+                self.found.add("observations")
             if chooser is None or chooser.masked:
                 own: Any = theirs.masks(chooser is None or chooser.heeds_info)
                 if not np.array_equal(own, masks):
-                    self._found.add("masks")
+                    self.found.add("masks")
             actions = choose(masks)
             ended = bare.step(actions)
             same_ends = np.array_equal(theirs.step(actions.copy()), ended)
             if not same_ends or self._sides[0].positions() != self._sides[1].positions():
-                self._found.add("steps")
+                self.found.add("steps")
             yield
             ends += ended
             enough = rounds * bare.size >= _STEPS and ends.sum() >= _EPISODES
