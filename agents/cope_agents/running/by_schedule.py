@@ -80,13 +80,16 @@ class ScheduleRun:
             if core.until <= now or core.planner not in allowed:
                 core.planner = None
         # A core's own turns come before another's use of spare time.
-        for core in sorted(self._cores, key=lambda core: not core.turns):
-            if core.planner is None:
-                self._fill(core, now, allowed)
+        free = [core for core in self._cores if core.planner is None]
+        for core in sorted(free, key=lambda core: not core.turns):
+            self._fill(core, now, allowed)
         for name in before - self._running():
             crew.pause(name)
+        switch = crew.now() - now
+        for core in free:
+            core.until += switch  # On a busy machine it could use up a short turn.
         for core in self._cores:
-            if core.planner is not None and not crew.found:
+            if core.planner is not None and not crew.found and crew.now() < self._deadline:
                 crew.run(core.planner)
 
     def _fill(self, core: _Core, now: float, allowed: set[str]) -> None:

@@ -62,8 +62,9 @@ class Crew:
     def pause(self, name: str) -> None:
         """It may turn out to have ended."""
         if name in self._since:
+            asked = self.now()  # It stops at once, though the answer may take a while.
             self._programs[name].pause()
-            self._book(name)
+            self._book(name, asked)
 
     def wait(self, until: float) -> None:
         """Until then, or until a planner ends. A paused one may, if it was on its way out."""
@@ -75,7 +76,7 @@ class Crew:
             for program in ready:
                 if program in living:
                     program.receive()
-                    self._book(living[program])
+                    self._book(living[program], self.now())
                 else:
                     self._end_action(program)
             if len(self.endings) > ended or self.now() >= until:
@@ -94,15 +95,15 @@ class Crew:
         for name, program in self._programs.items():
             program.stop()
             if name in self._since:
-                self._book(name)
+                self._book(name, self.now())
 
     def finish_actions(self) -> None:
         while self._acting:
             self._end_action(self._acting)
 
-    def _book(self, name: str) -> None:
+    def _book(self, name: str, now: float) -> None:
         ending = self._programs[name].ending
-        end = self.now() if ending is None else ending.at - self._began
+        end = now if ending is None else ending.at - self._began
         self.spent[name] = self.spent.get(name, 0.0) + max(end - self._since.pop(name, end), 0.0)
         if ending is not None:
             self.endings[name] = ending

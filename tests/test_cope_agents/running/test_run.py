@@ -104,7 +104,7 @@ def test_a_planner_is_started_when_needed_and_paused_and_resumed_with_all_its_ch
     assert not Path("c.started").exists()
     assert {name: each["status"] for name, each in outcome.planners.items()} == {"a": 0, "b": None}
     assert (
-        0.4 <= sum(each["seconds"] for each in outcome.planners.values()) <= outcome.seconds + 0.01
+        0.3 <= sum(each["seconds"] for each in outcome.planners.values()) <= outcome.seconds + 0.01
     )
 
 

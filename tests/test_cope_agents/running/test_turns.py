@@ -101,6 +101,12 @@ def test_a_schedules_turns(cores, options, winner, log, end):
     assert (*found, crew.clock) == (winner, log, end)
 
 
+def test_slow_switches_take_from_the_last_turn_and_starve_no_short_one():
+    winner, log, _ = play(["a0.1 b0.1 a0.1 c9.7"], 10, switch=0.5, wins={"c": 8.3})
+    assert (winner, log) == (None, "a@0 b@0.6 a@1.2 c@1.8")
+    assert play(["a0.1 b0.1 c9.8"], 10, switch=0.5, wins={"b": 0.09})[0] == "b"
+
+
 def test_no_core_idles_while_a_planner_waits_and_none_is_added():
     for seed in range(300):
         source, names = random.Random(seed), list("abcdef")
