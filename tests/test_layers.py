@@ -10,8 +10,8 @@ from helpers import ROOT
 GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 LAYERS = {
     "cope_gym": "checks distribution instance files kernel ranked mdp families pictures envs",
-    "cope_agents": """agent heuristics mcts solver ppo models teaching plans registry scoring explanation
-        executive running logs fitting schedules study training sb3 cli __main__""",
+    "cope_agents": """agent heuristics mcts solver ppo models teaching plans registry scoring
+        explanation executive running logs fitting schedules study training sb3 cli __main__""",
 }
 
 

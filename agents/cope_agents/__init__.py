@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from cope_agents.models.model import from_model
     from cope_agents.models.policy import from_policy
     from cope_agents.registry import AGENTS, make
+    from cope_agents.running.run import run_planners
+    from cope_agents.schedules.schedule import schedule
     from cope_agents.scoring.evaluation import evaluate
     from cope_agents.scoring.score import Score
     from cope_agents.solver.solution import Solution, solve
@@ -54,6 +56,8 @@ __all__ = [
     "from_model",
     "from_policy",
     "make",
+    "run_planners",
+    "schedule",
     "solve",
 ]
 

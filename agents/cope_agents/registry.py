@@ -5,6 +5,7 @@ from typing import Any
 
 from cope_agents.agent.base import Agent
 from cope_agents.heuristics.catalogue import HEURISTICS
+from cope_agents.heuristics.constant import Constant
 from cope_agents.heuristics.random_agent import RandomAgent
 from cope_agents.heuristics.restart import Restart
 from cope_agents.mcts.agent import MCTS
@@ -21,6 +22,7 @@ _BUILT_IN: dict[str, Callable[..., Agent]] = {
     "random": RandomAgent,
     **HEURISTICS,
     "restart-search15": Restart,
+    "always-0": Constant,
     "mcts": MCTS,
     "optimal": Optimal,
     **POLICIES,

@@ -65,7 +65,7 @@ class CopeRankedEnv(CopeEnv):
     action is legal. `info["action"]` is the action of `CoPE-v0` that was played.
 
     ## Observation space
-    A float32 vector in [-2, 2], whose size depends on `top` alone. `split_ranked` gives its
+    A float32 vector in [-1, 1], whose size depends on `top` alone. `split_ranked` gives its
     fields by name.
 
     ## Arguments

@@ -82,7 +82,9 @@ class FlatView(View):
         return DECISIONS[self.mode.blocks]
 
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
-        return spaces.Box(0.0, 1.0, (self.size,), np.float32), spaces.Discrete(self.choices)
+        box = spaces.Box(0.0, 1.0, (self.size,), np.float32)
+        vars(box)["decisions"] = self.decisions  # A saved model keeps its spaces, and so this too.
+        return box, spaces.Discrete(self.choices)
 
     def options(self) -> dict[str, Any]:
         kind = "full" if self.padding else "summary"
@@ -142,7 +144,7 @@ class RankedView(View):
         return "checkpoint"
 
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
-        box = spaces.Box(-ranked.BOUND, ranked.BOUND, (self.size,), np.float32)
+        box = spaces.Box(-1.0, 1.0, (self.size,), np.float32)
         return box, spaces.Discrete(self.choices)
 
     def options(self) -> dict[str, Any]:

@@ -16,7 +16,7 @@ def split_ranked(observations: np.ndarray) -> dict[str, np.ndarray]:
     top, rest = divmod(size - observation.HEADER_SIZE, observation.ROW_SIZE)
     if top < 1 or rest:
         raise CopeError(f"{size} values are not an observation of CoPE-Ranked-v0")
-    shares = (shares / observation.BOUND + 1) / 2
+    shares = (shares + 1) / 2
     rows = shares[..., observation.HEADER_SIZE :].reshape(*shares.shape[:-1], top, -1)
     return {
         name: part[..., k]

@@ -1,24 +1,28 @@
-"""The ranked observation: a header, then a row for each place.
+"""The ranked observation: a header, then a row for each place. The manual explains each field.
 
-Every field is a probability or a share. It is shown stretched from [0, 1] to [-BOUND, BOUND],
-since a network with default settings learns faster from centred inputs.
+Every field lies in [0, 1], and is shown stretched to [-1, 1], since networks learn faster from
+centred inputs. Losses are small and decide much, so their square roots are shown.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.compiler.jit import inner
-from cope_gym.kernel.tables import Mode, Position, Problem
-from cope_gym.ranked.ranking import TINY, Scratch, chance, rank
-
-BOUND = 2.0
+from cope_gym.kernel.chances import same_chances
+from cope_gym.kernel.compiler.jit import Record, inline, inner
+from cope_gym.kernel.observation import horizon_of
+from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
+from cope_gym.ranked.prospects import after, delayed, prospects
+from cope_gym.ranked.ranking import TINY, Scratch, rank
 
 _HEADER_FIELDS = "weight any_chance best_chance alive"
 _ROW_FIELDS = """
-    can_compute can_execute chance rate success gap
-    own_loss compute_loss execute_loss same_action
+    can_compute can_execute same_action shared_action prefix_length gap
+    chance rate rate_now patience
+    own_loss compute_loss execute_loss surviving_rate head_start
+    step_balance turn_balance order_balance
 """
 HEADER = np.dtype([(name, "f4") for name in _HEADER_FIELDS.split()])
 ROW = np.dtype([(name, "f4") for name in _ROW_FIELDS.split()])
@@ -27,6 +31,104 @@ HEADER_SIZE, ROW_SIZE = HEADER.itemsize // 4, ROW.itemsize // 4
 
 def observation_size(top: int) -> int:
     return HEADER_SIZE + top * ROW_SIZE
+
+
+class _Totals(NamedTuple):
+    """Of the living processes, or of the shown ones. `any` is the chance that some succeeds."""
+
+    best: float
+    any: float
+    rate: float
+    shown_any: float
+    shown_chance: float
+    horizon: int
+
+
+@inline
+def _either(one: float, other: float) -> float:
+    return one + other - one * other
+
+
+@inline
+def _add_up(position: Position, scratch: Scratch, count: int) -> _Totals:
+    best = any_chance = rate = shown_any = shown_chance = 0.0
+    for index in range(position.now.alive):
+        own = scratch.promises[index]
+        best, any_chance = max(best, own.chance), _either(any_chance, own.chance)
+        rate += own.rate
+    for k in range(count):
+        chance = scratch.promises[scratch.places[k].index].chance
+        shown_any, shown_chance = _either(shown_any, chance), shown_chance + chance
+    return _Totals(best, any_chance, rate, max(shown_any, TINY), shown_chance, horizon_of(position))
+
+
+@inline
+def _loss(kept: float) -> float:
+    return math.sqrt(max(1 - kept - 1e-12, 0.0))  # The root would magnify rounding errors.
+
+
+@inline
+def _balance(one: float, other: float) -> float:
+    return 0.5 + 3 * (one - other)
+
+
+@inline
+def _write_survivors(
+    position: Position, scratch: Scratch, action: int, totals: _Totals, row: Record
+) -> None:
+    survivors, chance, rate = 0, 0.0, 0.0
+    for index in range(position.now.alive):
+        if position.live[index].action == action:
+            own = scratch.promises[index]
+            survivors, chance, rate = survivors + 1, _either(chance, own.chance), rate + own.rate
+    row.shared_action = survivors == position.now.alive
+    row.execute_loss, row.surviving_rate = _loss(chance / totals.any), rate / totals.rate
+
+
+@inline
+def _write_row(
+    problem: Problem,
+    position: Position,
+    scratch: Scratch,
+    count: int,
+    k: int,
+    totals: _Totals,
+    first_turn: float,
+    row: Record,
+) -> float:
+    """Returns its `turn_waiting`, as a share. `first_turn` is that of the first place."""
+    now, place, first = position.now, scratch.places[k], scratch.places[0]
+    entry, own = position.live[place.index], scratch.promises[place.index]
+    seen, share = prospects(problem, position, scratch, count, k), 1 / totals.shown_any
+    row.can_compute, row.can_execute = rules.legal_moves(problem, now, entry, True)
+    row.prefix_length, row.gap = (
+        place.left / (place.left + 2),
+        math.sqrt(entry.gap / totals.horizon),
+    )
+    row.chance, row.rate = own.chance / totals.best, own.rate / first.rate
+    ready = rules.ready_at(problem.steps[entry.step], max(now.clock + entry.gap, now.free_at))
+    success = (1 - rules.survival(problem, entry)) * rules.timeliness(problem, entry, ready)
+    row.rate_now = success / entry.gap / first.rate
+    later = after(now.clock, totals.horizon / 4)
+    row.patience = delayed(problem, entry, 0, now.free_at, later) / own.chance
+    row.own_loss, row.compute_loss = _loss(seen.own / own.chance), _loss(seen.step_waiting * share)
+    row.execute_loss = row.compute_loss
+    if entry.action != NO_ACTION:
+        _write_survivors(position, scratch, entry.action, totals, row)
+        row.same_action = entry.action == position.live[first.index].action
+        row.head_start = 2 * seen.gain / totals.shown_chance
+        row.step_balance = _balance(seen.step_acting * share, seen.step_waiting * share)
+        row.turn_balance = _balance(seen.turn_acting * share, seen.turn_waiting * share)
+    turn = seen.turn_waiting * share
+    row.order_balance = _balance(turn, first_turn if k else turn)
+    return turn
+
+
+@inline
+def _alike(problem: Problem, position: Position, one: Record, other: Record) -> bool:
+    mine, theirs = position.live[one.index], position.live[other.index]
+    same = (mine.action == theirs.action) & (one.left == other.left)
+    return same and same_chances(problem, mine, theirs)
 
 
 @inner
@@ -39,34 +141,27 @@ def observe(
     out: np.ndarray,
     offered: np.ndarray,
 ) -> None:
-    """Write the observation, and the action of `CoPE-v0` that each ranked one stands for."""
-    now, live, places, promises = position.now, position.live, scratch.places, scratch.promises
+    """Write the observation, and the action of `CoPE-v0` that each ranked one stands for.
+
+    An empty place repeats the one before. With nobody alive, all stand for action 0.
+    """
     header, rows = out[:HEADER_SIZE].view(HEADER)[0], out[HEADER_SIZE:].view(ROW)
-    count, top = rank(problem, position, scratch), len(rows)
-    best, failure, horizon = TINY, 1.0, 1
-    for k in range(count):
-        best = max(best, promises[places[k].index].chance)
-        failure *= 1 - promises[places[k].index].chance
-        horizon = max(horizon, live[places[k].index].latest - now.clock)
-    for k in range(len(out)):
-        out[k] = 0
-    for k in range(2 * top):
-        offered[k] = 0
-    header.weight, header.any_chance, header.best_chance = weight, 1 - failure, best
-    header.alive = now.alive / (now.alive + 4)
+    count, top, places = rank(problem, position, scratch), len(rows), scratch.places
+    totals, first_turn = _add_up(position, scratch, count), 0.0
+    for column in range(len(out)):
+        out[column] = 0
+    for column in range(2 * top):
+        offered[column] = 0
+    header.weight, header.any_chance, header.best_chance = weight, totals.any, totals.best
+    header.alive = position.now.alive / (position.now.alive + 4)
     for k in range(top if count else 0):
-        place, row = places[min(k, count - 1)], rows[k]
-        entry, own = live[place.index], promises[place.index]
-        computable, executable = rules.legal_moves(problem, now, entry, True)
-        offered[k] = entry.process if computable else mode.processes + entry.action
-        offered[top + k] = mode.processes + entry.action if executable else entry.process
-        row.can_compute, row.can_execute = computable, executable
-        row.chance, row.rate = own.chance / best, own.rate / promises[places[0].index].rate
-        finish = now.clock + entry.gap
-        ready = rules.ready_at(problem.steps[entry.step], max(finish, now.free_at))
-        row.success = (1 - rules.survival(problem, entry)) * rules.timeliness(problem, entry, ready)
-        row.gap = math.sqrt(entry.gap / horizon)
-        row.own_loss = 1 - chance(problem, entry, now.clock, ready)[0] / own.chance
-        row.same_action = entry.action == live[places[0].index].action
-    for k in range(len(out)):
-        out[k] = BOUND * (2 * min(max(out[k], 0), 1) - 1)
+        if k >= count or (k > 0 and _alike(problem, position, places[k], places[k - 1])):
+            rows[k] = rows[k - 1]
+        else:
+            turn = _write_row(problem, position, scratch, count, k, totals, first_turn, rows[k])
+            first_turn = first_turn if k else turn
+        entry = position.live[places[min(k, count - 1)].index]
+        offered[k] = entry.process if rows[k].can_compute else mode.processes + entry.action
+        offered[top + k] = mode.processes + entry.action if rows[k].can_execute else entry.process
+    for column in range(len(out)):
+        out[column] = min(max(out[column], np.float32(0)), np.float32(1)) * np.float32(2) - 1

@@ -12,23 +12,16 @@ from cope_gym.kernel.tables import Position, Problem
 TINY = 1e-100  # In place of a chance of 0, which would be divided by.
 _TIE = 1e-9
 
-# One for each living process. Both figures suppose that its whole prefix is committed now.
+# One for each living process, if its whole prefix is committed and it is computed from now on.
 PROMISE = np.dtype(
     [
-        ("chance", "f8"),  # of success, if it is computed from now on
+        ("chance", "f8"),  # of success
         ("rate", "f8"),  # the most chance for each unit that it is expected to use
+        ("turn", "f8"),  # the units that it is expected to use before it ends or has no chance
     ]
 )
 
-# One for each place of the view.
-PLACE = np.dtype(
-    [
-        ("index", "u8"),  # in `position.live`
-        ("key", "f8"),
-        ("left", "i8"),  # actions of the prefix
-        ("delayed", "f8"),  # its chance after the delay that was last looked at
-    ]
-)
+PLACE = np.dtype([("index", "u8"), ("rate", "f8"), ("left", "i8")])  # `index` is in `live`.
 
 
 class Scratch(NamedTuple):
@@ -41,14 +34,22 @@ def new_scratch(processes: int, top: int) -> Scratch:
 
 
 @inline
-def chance(problem: Problem, entry: Record, start: int, ready: int) -> tuple[float, float]:
-    """The chance and the rate, if computing begins at `start` and the prefix is over at `ready`."""
+def promise(
+    problem: Problem, entry: Record, step: Record, start: int, earliest: int, latest: int
+) -> tuple[float, float, float]:
+    """As in PROMISE, if the process is computed from `start` on.
+
+    The prefix from `step` on begins when the plan is complete, but within [earliest, latest].
+    """
     checkpoints, process = problem.checkpoints, problem.processes[entry.process]
     point, met = wide(entry.checkpoint), wide(process.first_deadline)
     total, used, best, best_used = 0.0, 0.0, 0.0, 1.0
     last, finish = start, start + entry.gap
-    while max(finish, ready) <= entry.latest:
-        met = rules.first_met_near(problem.deadlines, process, met, max(finish, ready))
+    while True:
+        ready = max(finish, rules.ready_at(step, max(min(finish, latest), earliest)))
+        if ready > entry.latest:
+            break
+        met = rules.first_met_near(problem.deadlines, process, met, ready)
         here = checkpoints[np.uint64(point)]
         total += here.probability * problem.deadlines[np.uint64(met)].at_least
         used += here.at_least * (finish - last)
@@ -56,29 +57,32 @@ def chance(problem: Problem, entry: Record, start: int, ready: int) -> tuple[flo
             best, best_used = total, used
         point += 1
         last, finish = finish, start + checkpoints[np.uint64(point)].time - entry.spent
-    return total / max(checkpoints[entry.checkpoint].at_least, 1e-300), best / best_used
+    given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
+    return total * given, best / best_used, used * given
 
 
 @inline
 def rank(problem: Problem, position: Position, scratch: Scratch) -> int:
-    """Fill in every promise, and the places. Returns how many places are taken."""
+    """Fill in the promises and the places, and return how many places are taken.
+
+    The highest rate comes first; among equals, the shorter prefix.
+    """
     now, places, count = position.now, scratch.places, 0
-    total = rate = 0.0
+    chance = rate = turn = 0.0
     for index in range(now.alive):
-        entry = position.live[index]
+        entry, own = position.live[index], scratch.promises[index]
         if index == 0 or not same_chances(problem, entry, position.live[index - 1]):
-            ready = rules.ready_at(problem.steps[entry.step], now.free_at)
-            total, rate = chance(problem, entry, now.clock, ready)
-            total, rate = max(total, TINY), max(rate, TINY)
-        scratch.promises[index].chance, scratch.promises[index].rate = total, rate
-        key, left, at = total * rate, problem.processes[entry.process].length - now.started, count
+            step = problem.steps[entry.step]
+            chance, rate, turn = promise(problem, entry, step, now.clock, now.free_at, now.free_at)
+        own.chance, own.rate, own.turn = max(chance, TINY), max(rate, TINY), turn
+        left, at = problem.processes[entry.process].length - now.started, count
         while at > 0:
             before = places[np.uint64(at - 1)]
-            if key <= before.key * (1 + (_TIE if left >= before.left else -_TIE)):
+            if own.rate <= before.rate * (1 + (_TIE if left >= before.left else -_TIE)):
                 break
             places[np.uint64(at)] = before
             at -= 1
         place = places[np.uint64(at)]
-        place.index, place.key, place.left = index, key, left
+        place.index, place.rate, place.left = index, own.rate, left
         count = min(count + 1, len(places) - 1)
     return count

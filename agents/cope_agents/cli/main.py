@@ -1,13 +1,20 @@
 """The entry point."""
 
-from importlib import import_module
 from importlib.metadata import version as installed_version
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from cope_agents.cli import interrupts
+from cope_agents.cli.compare import compare
+from cope_agents.cli.explain import explain
+from cope_agents.cli.fit import fit
+from cope_agents.cli.generate import generate
+from cope_agents.cli.rollout import rollout
+from cope_agents.cli.run import run
+from cope_agents.cli.schedule import schedule
+from cope_agents.cli.solve import solve
+from cope_agents.cli.train import train
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -16,10 +23,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_COMMANDS = "compare rollout explain solve train generate fit schedule run"
-for name in _COMMANDS.split():
-    if find_spec(f"cope_agents.cli.{name}"):
-        app.command()(getattr(import_module(f"cope_agents.cli.{name}"), name))
+for command in (compare, rollout, explain, solve, train, generate, fit, schedule, run):
+    app.command()(command)
 
 
 @app.callback(invoke_without_command=True)

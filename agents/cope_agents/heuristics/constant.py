@@ -1,0 +1,21 @@
+"""The agent `always-0`: what the ranked view gives a learner for free."""
+
+from cope_agents.agent.blocks import BlockAgent
+from cope_gym import State
+from cope_gym.checks import values
+from cope_gym.checks.limits import MAX_TOP
+from cope_gym.envs.ranked import TOP
+from cope_gym.envs.views import RankedView
+
+
+class Constant(BlockAgent):
+    """Plays one and the same `action` of `CoPE-Ranked-v0`, with `top` places."""
+
+    decisions = "checkpoint"
+
+    def __init__(self, action: int = 0, top: int = TOP) -> None:
+        self._view = RankedView(values.whole(top, "top", 1, MAX_TOP))
+        self._action = values.whole(action, "action", 0, self._view.choices - 1)
+
+    def choose(self, state: State) -> int:
+        return self._view.observe([state]).actions([self._action]).item()
