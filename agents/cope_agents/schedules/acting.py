@@ -8,8 +8,9 @@ import numpy as np
 from cope_agents.plans.schedule import SLACK, Schedule
 from cope_agents.plans.units import last_deadline
 from cope_agents.schedules import annealing
-from cope_agents.schedules.annealing import Draft, Route, Work
+from cope_agents.schedules.annealing import Route, Work
 from cope_agents.schedules.belief import Belief, believe
+from cope_agents.schedules.moves import Draft, random_moves
 from cope_agents.schedules.runs import Runs
 from cope_agents.schedules.setting import Setting
 from cope_gym import Instance
@@ -56,7 +57,7 @@ class Acting(Setting):
             tries *= math.ceil(math.sqrt(count * self.cores))
             for index, (before, leader, start) in enumerate(found[:routes]):
                 draft, trial = (Draft(*(part.copy() for part in start)) for _ in range(2))
-                moves = annealing.random_moves(generator, tries, draft, count, _HEAT * before)
+                moves = random_moves(generator, tries, draft, count, _HEAT * before)
                 cost = annealing.anneal.call(self._route(leader), draft, trial, work, moves)
                 if cost < before:
                     found[index] = cost, leader, draft

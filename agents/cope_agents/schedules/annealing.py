@@ -4,21 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cope_agents.schedules.moves import Draft, copy_draft, move_action, move_stretch
 from cope_gym.kernel import rules
-from cope_gym.kernel.compiler.jit import Record, entry_point, inner
+from cope_gym.kernel.compiler.jit import entry_point, inner
 from cope_gym.kernel.tables import Problem
 
 _SLICE_COST = 2e-4  # as a share of the runs, so that the schedule stays short
 _DELAY_COST = 1e-6  # Among equals, short slices come first and actions start early.
-_CHANCES = {
-    "of_action": 0.2,  # Otherwise a stretch of ticks is moved.
-    "from_edge": 0.6,  # The stretch begins a slice,
-    "whole": 0.4,  # and is all of it.
-    "stays": 0.25,
-    "to_edge": 0.6,  # It goes between two slices.
-    "joins": 0.4,  # It goes to the process that is there.
-    "carries": 0.6,  # The actions keep their places among the slices.
-}
 
 
 class Route(NamedTuple):
@@ -31,11 +23,6 @@ class Route(NamedTuple):
     starts: np.ndarray  # [action]: in units; those at the very end never start
 
 
-class Draft(NamedTuple):
-    owners: np.ndarray  # [core, tick]: the process
-    wishes: np.ndarray  # [action]: the tick from which it may start, or `ticks` for never
-
-
 class Work(NamedTuple):
     clocks: np.ndarray  # [tick]: its start, in units, and then the last one's end
     needs: np.ndarray  # [process, run]
@@ -46,26 +33,6 @@ class Work(NamedTuple):
     spent: np.ndarray  # [process]
     fails: np.ndarray  # [need]
     left: np.ndarray  # [run]
-
-
-def random_moves(
-    generator: np.random.Generator, count: int, draft: Draft, processes: int, heat: float
-) -> np.ndarray:
-    """Records for `anneal`. `allowed` is how much a move may add to the cost, and falls to 0."""
-    cores, ticks = draft.owners.shape
-    ranges = {"core": cores, "first": ticks, "place": ticks, "choice": 2**30}
-    fields: dict[str, np.ndarray] = {
-        n: generator.integers(top, size=count) for n, top in ranges.items()
-    }
-    fields |= {name: generator.random(count) < chance for name, chance in _CHANCES.items()}
-    fields["length"] = (ticks ** (generator.random(count) ** 2)).astype(np.int64)
-    fields["process"] = generator.integers(-processes, processes, count)  # below 0: the same
-    cooling = np.linspace(1, -0.3, count).clip(0) ** 3
-    fields["allowed"] = heat * cooling * generator.exponential(size=count)
-    moves = np.zeros(count, np.dtype([(n, f.dtype) for n, f in fields.items()], align=True))
-    for name, field in fields.items():
-        moves[name] = field
-    return moves
 
 
 @inner
@@ -145,76 +112,18 @@ def _cost(route: Route, draft: Draft, work: Work) -> float:
     return cost
 
 
-@inner
-def _copy(source: Draft, target: Draft) -> None:
-    for core in range(len(source.owners)):
-        for tick in range(source.owners.shape[1]):
-            target.owners[core, tick] = source.owners[core, tick]
-    for action in range(len(source.wishes)):
-        target.wishes[action] = source.wishes[action]
-
-
-@inner
-def _slice_at(row: np.ndarray, tick: int) -> tuple[int, int]:
-    """The first tick of the slice that holds `tick`, and its length."""
-    first = last = tick
-    while first > 0 and row[first - 1] == row[tick]:
-        first -= 1
-    while last < len(row) and row[last] == row[tick]:
-        last += 1
-    return first, last - first
-
-
-@inner
-def _move_action(old: Draft, new: Draft, move: Record) -> None:
-    """To the start of a slice, or by a length. It pushes along those that are in its way."""
-    action, row = move.choice % len(old.wishes), old.owners[move.core]
-    wish = old.wishes[action] + (move.length if move.first < move.place else -move.length)
-    wish = _slice_at(row, move.place)[0] if move.to_edge else min(max(wish, 0), len(row))
-    for other in range(len(old.wishes)):
-        if other == action or (other < action) == (old.wishes[other] > wish):
-            new.wishes[other] = wish
-
-
-@inner
-def _move_stretch(old: Draft, new: Draft, move: Record) -> None:
-    """Cut some ticks out of a core, and put them in elsewhere, perhaps for another process."""
-    row = old.owners[move.core]
-    first, length = move.first, min(move.length, len(row) - move.first)
-    if move.from_edge:
-        first, whole = _slice_at(row, first)
-        length = whole if move.whole else min(whole, move.length)
-    place = first if move.stays else _slice_at(row, move.place)[0] if move.to_edge else move.place
-    place = max(place - length, first) if place > first else place  # once they are cut out
-    owner = row[move.place] if move.joins else move.process
-    for tick in range(len(row)):
-        if place <= tick < place + length:
-            process = row[first + tick - place] if owner < 0 else owner
-        else:
-            rest = tick - length * (tick >= place)
-            process = row[rest + length * (rest >= first)]
-        for other in range(len(old.owners)):  # It cannot run on two cores, so they swap.
-            if old.owners[other, tick] == process:
-                new.owners[other, tick] = row[tick]
-        new.owners[move.core, tick] = process
-    if move.carries:
-        for action in range(len(old.wishes)):
-            wish = old.wishes[action] - min(max(old.wishes[action] - first, 0), length)
-            new.wishes[action] = wish + length * (wish + move.choice % 2 > place)
-
-
 @entry_point
 def anneal(route: Route, draft: Draft, trial: Draft, work: Work, moves: np.ndarray) -> float:
     """Improve `draft`, and return its cost."""
     cost = _cost(route, draft, work)
     for index in range(len(moves)):
-        _copy(draft, trial)
+        copy_draft(draft, trial)
         if moves[index].of_action and len(draft.wishes) > 0:
-            _move_action(draft, trial, moves[index])
+            move_action(draft, trial, moves[index])
         else:
-            _move_stretch(draft, trial, moves[index])
+            move_stretch(draft, trial, moves[index])
         after = _cost(route, trial, work)
         if after <= cost + moves[index].allowed:
             cost = after
-            _copy(trial, draft)
+            copy_draft(trial, draft)
     return cost
