@@ -19,6 +19,7 @@ from cope_agents.schedules.runs import Runs, folds_of
 from cope_gym import CopeError
 
 COLUMNS = "single best", "independent model", "greedy", "schedule", "some process"
+UNITS = 200  # for the greedy schedule, which does no better on a finer grid
 IPC = "ipc-runtimes.csv"
 
 
@@ -29,10 +30,10 @@ def scores(log: Log, held_out: Iterable[np.ndarray], cores: int) -> np.ndarray:
     runs, found = Runs(np.where(solved, log.times, np.inf)[:, order], log.groups), []
     for held in held_out:
         seen = runs.take(~held)
-        needs = needs_of(seen.times, setting.tick, setting.ticks)
-        greedy = greedy_budgets(needs, np.ones(len(seen.times)), setting.ticks, setting.cores)
+        needs = needs_of(seen.times, unit := setting.deadline / UNITS, UNITS)
+        greedy = greedy_budgets(needs, np.ones(len(seen.times)), UNITS, setting.cores)
         plans = [setting.single(seen.times), setting.independent(seen.times)]
-        plans += [setting.plan_for(greedy, setting.tick), setting.best(seen)]
+        plans += [setting.plan_for(greedy, unit), setting.best(seen)]
         found.append([setting.replay(plan, runs.times[held]).success for plan in (*plans, None)])
     return np.hstack(found).mean(axis=1)
 

@@ -84,6 +84,16 @@ def test_any_schedule_plays_legally_and_no_better_than_the_optimum(seed):
     assert score(" ".join(words), instance, 20, 1) <= cope_agents.solve(instance).value + 1e-9
 
 
+def test_a_crashed_process_is_passed_over():
+    executive = cope_agents.Executive(PAIR, Schedule(steps("a:1 b:2 a:1 b:6"), 10))
+    assert executive.decide().process == 0
+    executive.fail()
+    while (order := executive.decide()) is not None:
+        assert order.process == 1
+        executive.report(order.units, finished=executive.clock + order.units == 8)
+    assert executive.winner == 1
+
+
 def test_the_unit_is_the_one_that_fit_had(airport):
     for deadline, unit in [(1800, 10), (1800, 7), (0.3, 0.1), (30, 1), (30.5, 1), (22500, 500)]:
         fitted = Instance([Process(1, int(deadline / unit + 1e-9))])

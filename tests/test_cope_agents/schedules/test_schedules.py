@@ -24,7 +24,7 @@ from helpers import IPC, ROOT, random_instance
 
 NO = np.inf
 ASLIB = IPC.with_name("aslib.tar.xz")
-pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a time limit")
+pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a (time limit|setting)")
 
 
 @pytest.fixture
