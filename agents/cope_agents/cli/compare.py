@@ -11,7 +11,11 @@ from cope_agents.cli.options import Draws, Json, Overwrite, Split
 
 def compare(
     sources: Annotated[
-        list[str] | None, Argument(metavar="[SOURCE]...", help="Default: the built-in families.")
+        list[str] | None,
+        Argument(
+            metavar="[SOURCE]...",
+            help="Files, families or benchmark. Default: the built-in families.",
+        ),
     ] = None,
     agents: Annotated[
         list[str] | None,
@@ -19,20 +23,29 @@ def compare(
     ] = None,
     method: Annotated[
         list[str] | None,
-        Option(metavar="LABEL=AGENTS", help="Several training runs, scored as one method."),
+        Option(
+            metavar="LABEL=AGENTS",
+            help="Several training runs, scored as one method. On the benchmark, "
+            "LABEL:FAMILY=AGENTS gives the runs for one training family.",
+        ),
     ] = None,
     count: Annotated[
         int | None, Option(help="Instances from each family. Default: 20, or fewer with no SOURCE.")
     ] = None,
     split: Split = "test",
     draws: Draws = None,
-    episodes: Annotated[int, Option(help="For each instance, if an agent is sampled.")] = 100,
+    episodes: Annotated[
+        int | None, Option(help="For each instance, if an agent is sampled. Default: 100.")
+    ] = None,
     seed: Annotated[int, Option(help="Of the sampled episodes.")] = 0,
     time_limit: Annotated[float, Option(help="Seconds to find each optimum.")] = 10.0,
     agent_time_limit: Annotated[
         float | None, Option(help="Seconds for each agent on each instance. Default: no limit.")
     ] = None,
     baseline: Annotated[str | None, Option(help="Show each agent's lead over this one.")] = None,
+    details: Annotated[
+        bool, Option("--details", help="After an overview, show a table for each source too.")
+    ] = False,
     table: Annotated[Path | None, Option(help="Write the table: .tex or .md.")] = None,
     out: Annotated[Path | None, Option(help="Keep results in this folder, and resume.")] = None,
     plot: Annotated[Path | None, Option(help="Draw the results: .png, .svg or .pdf.")] = None,
@@ -73,7 +86,7 @@ def compare(
         if json:
             output.json(report)
         else:
-            _print_tables(output, report)
+            _print_tables(output, report, sources, details or baseline is not None)
         for source in report["unplayed_draws"] if draws is None else []:
             terminal.note(
                 f"{source}: these are the model's predictions. It has recorded draws too; add "
@@ -89,26 +102,35 @@ def compare(
 
 
 def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
+    from cope_agents.scoring.protocol import FAMILIES
     from cope_agents.study.agents import split_names
     from cope_gym.checks.errors import CopeError, quote
 
     chosen: dict[str, Any] = {name: name for name in split_names(",".join(agents))}
     for method in methods:
-        label, _, names = (part.strip() for part in method.partition("="))
-        if not label or not names or ":" in label:
-            raise CopeError(f"a method is written as LABEL=AGENT,AGENT,..., not {quote(method)}")
-        if label in chosen:
-            raise CopeError(f"the label {quote(label)} is given twice")
-        chosen[label] = split_names(names)
+        head, _, names = (part.strip() for part in method.partition("="))
+        label, colon, family = (part.strip() for part in head.partition(":"))
+        if not label or not names or (colon and family not in FAMILIES):
+            raise CopeError(
+                f"a method is written as LABEL=AGENT,AGENT,..., not {quote(method)}. On the "
+                f"benchmark LABEL may be followed by one of :{', :'.join(FAMILIES)}"
+            )
+        place, key = (chosen.setdefault(label, {}), family) if colon else (chosen, label)
+        if not isinstance(place, dict) or key in place:
+            raise CopeError(f"the label {quote(head)} is given twice")
+        place[key] = split_names(names)
     return chosen if agents or methods else None
 
 
-def _print_tables(output: Any, report: dict[str, Any]) -> None:
+def _print_tables(output: Any, report: dict[str, Any], sources: Any, details: bool) -> None:
     from cope_agents.cli.tables import table
+    from cope_agents.study.overview import has_overview, overview
     from cope_agents.study.tables import summary_tables
 
-    for heading, headers, rows, notes in summary_tables(report):
+    tables = [overview(report)] if has_overview(report, sources) else []
+    tables += summary_tables(report) if details or not tables else []
+    for heading, headers, rows, notes, footer in tables:
         output.line(heading)
-        output.show(table(headers, rows))
+        output.show(table(headers, rows, footer))
         for line in [*notes, ""]:
             output.line(line)

@@ -8,11 +8,13 @@ from cope_agents.study.tables import duration as duration
 from cope_gym.checks.errors import printable
 
 
-def table(headers: list[str], rows: list[list[str]]) -> Table:
-    """The first column is a name, and the others are figures."""
-    result = Table(box=box.SIMPLE_HEAD, show_edge=False)
+def table(headers: list[str], rows: list[list[str]], footer: int = 0) -> Table:
+    """A column of names, then figures. The last `footer` rows stand apart."""
+    result = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         result.add_column(header, justify="right" if index else "left", overflow="fold")
-    for row in rows:
+    for left, row in zip(range(len(rows), 0, -1), rows, strict=True):
+        if left == footer:
+            result.add_row()
         result.add_row(*(Text(printable(cell)) for cell in row))
     return result

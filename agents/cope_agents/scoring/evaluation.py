@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -76,20 +77,29 @@ def evaluate_many(
     exact: bool | None = None,
     shape: tuple[int, int] | None = None,
     draws: str | None = None,
+    expected: bool = False,
+    predict: bool = True,
 ) -> list[Score]:
-    """As `evaluate`. A model decides for the states of all the instances in one call."""
+    """As `evaluate`. A model decides for the states of all the instances in one call.
+
+    Episodes under the model have `reward="expected"` if `expected`. Recorded draws come without
+    the model's prediction unless `predict`.
+    """
     player = as_agent(agent)
     episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
     exact = None if exact is None else values.flag(exact, "exact")
     starts = [first_state(player, instance, shape) for instance in instances]
-    groups = defaultdict(list)
-    for index, each in enumerate(chosen := players(player, starts, exact is not False)):
+    groups, modelled = defaultdict(list), predict or draws != "recorded"
+    # A single episode is a fair sample even of an agent that only claims to be deterministic.
+    check = exact is not False and (modelled or any(len(each.draws) > 1 for each in instances))
+    for index, each in enumerate(chosen := players(player, starts, check)):
         if exact and not each.deterministic:
             reason = _note(each) and f"; this one would be {_note(each)}"
             raise CopeError(
                 f"only an agent with deterministic = True can be scored exactly{reason}"
             )
-        groups[id(each)].append(index)
+        if modelled:
+            groups[id(each)].append(index)
     achieved: list[Score | None] = []
     for instance, start, each in zip(instances, starts, chosen, strict=True):
         if choose_draws(draws, instance) == "model":
@@ -101,10 +111,10 @@ def evaluate_many(
     predicted: dict[int, Score] = {}
     for group in groups.values():
         found = _under_the_model(
-            chosen[group[0]], [starts[k] for k in group], episodes, seed, exact
+            chosen[group[0]], [starts[k] for k in group], episodes, seed, exact, expected
         )
         predicted.update(zip(group, found, strict=True))
-    return [_combined(predicted[k], achieved[k], _note(each)) for k, each in enumerate(chosen)]
+    return [_combined(predicted.get(k), achieved[k], _note(each)) for k, each in enumerate(chosen)]
 
 
 def _note(player: Agent) -> str:
@@ -116,10 +126,11 @@ def branch_limit(instance: Instance) -> int:
 
 
 def _under_the_model(
-    agent: Agent, starts: list[State], episodes: int, seed: int, exact: bool | None
+    agent: Agent, starts: list[State], episodes: int, seed: int, exact: bool | None, expected: bool
 ) -> list[Score]:
+    sampled = partial(score_by_sampling, agent, episodes=episodes, seed=seed, expected=expected)
     if exact is False or not agent.deterministic:
-        return [score_by_sampling(agent, start, episodes, seed) for start in starts]
+        return [sampled(start) for start in starts]
     limit = MAX_BRANCHES if exact else min(branch_limit(start.instance) for start in starts)
     if isinstance(agent, BatchAgent):
         scores = score_frontiers(agent, starts, limit)
@@ -133,14 +144,16 @@ def _under_the_model(
     if exact and None in scores:
         raise CopeError(reason)
     return [
-        score or replace(score_by_sampling(agent, start, episodes, seed), note=f"sampled: {reason}")
+        score or replace(sampled(start), note=f"sampled: {reason}")
         for start, score in zip(starts, scores, strict=True)
     ]
 
 
-def _combined(predicted: Score, achieved: Score | None, note: str) -> Score:
-    score, notes = predicted, [predicted.note]
-    if achieved is not None:
+def _combined(predicted: Score | None, achieved: Score | None, note: str) -> Score:
+    score = achieved or predicted
+    assert score is not None
+    notes = [score.note]
+    if achieved and predicted:
         score = replace(achieved, predicted=predicted.success)
         notes = [predicted.note and f"the prediction is {predicted.note}"]
     if score.illegal:

@@ -3,6 +3,8 @@
 import hashlib
 import math
 from collections.abc import Callable, Sequence
+from statistics import fmean
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +17,29 @@ from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.episode import Episode
 
 _SIDE_BY_SIDE = 1024
+_PLAIN_EPISODES = 100  # In place of those with `reward="expected"`. The benchmark fixes it.
 Progress = Callable[[int, int], None]  # the episodes that have ended, and all of them
 
 
 def no_progress(done: int, total: int) -> None:
     pass
+
+
+class _Expected(Episode):
+    """With `reward="expected"`. The agent sees the states of an ordinary episode not yet won."""
+
+    def __init__(self, start: State, stream: int, draw: Draw | None) -> None:
+        super().__init__(start, stream, draw, expected=True)
+        self.paid = 0.0
+
+    def step(self, action: int, repeats: int = 1) -> float:
+        reward = super().step(action, repeats)
+        self.paid, self.state.weight = self.paid + reward, 1.0
+        return reward
+
+
+def _result(episode: Episode) -> Any:
+    return min(episode.paid, 1.0) if isinstance(episode, _Expected) else episode.success
 
 
 def fingerprint(instance: Instance, draws: str = "model") -> str:
@@ -49,14 +69,19 @@ def play_episodes(
     draws: Sequence[Draw | None],
     seed: int,
     progress: Progress = no_progress,
+    expected: bool = False,
 ) -> Played:
-    """An episode for each draw. One that is None is sampled from the model."""
+    """An episode for each draw. One that is None is sampled from the model.
+
+    If `expected`, a win is the return with `reward="expected"`: the same mean, with less noise.
+    """
+    kind = _Expected if expected else Episode
     plans = list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))
     if isinstance(agent, EnvironmentAgent):
         return agent.play(start.instance, plans)
     if isinstance(agent, BatchAgent):
-        return _play_batches(agent, start, plans)
-    if isinstance(agent, CompiledAgent):
+        return _play_batches(agent, start, plans, kind)
+    if isinstance(agent, CompiledAgent) and not expected:
         began = stopwatch()
         wins = agent.play_episodes(start, plans)
         return Played(wins, (stopwatch() - began) / len(wins), 0.0)
@@ -65,11 +90,11 @@ def play_episodes(
         # A recorded draw comes again, so what an agent learns of it must end with the episode.
         player = agent if draw is None else forked(agent)
         began = stopwatch()
-        episode = Episode(start, stream, draw)
+        episode = kind(start, stream, draw)
         player.reset(start.instance, own_seed)
         illegal += _play(player, episode)
         seconds += stopwatch() - began
-        wins.append(episode.success)
+        wins.append(_result(episode))
         progress(len(wins), len(plans))
     return Played(wins, seconds / len(wins), illegal / len(wins))
 
@@ -87,21 +112,26 @@ def _play(agent: Agent, episode: Episode) -> int:
 
 
 def _play_batches(
-    agent: BatchAgent, start: State, plans: list[tuple[list[int], Draw | None]]
+    agent: BatchAgent, start: State, plans: list[tuple[list[int], Draw | None]], kind: type[Episode]
 ) -> Played:
-    wins, counts = [], np.zeros(2)
+    wins: list[Any] = []
+    counts = np.zeros(2)
     for first in range(0, len(plans), _SIDE_BY_SIDE):
         batch = plans[first : first + _SIDE_BY_SIDE]
-        episodes = [Episode(start, stream, draw) for (stream, _), draw in batch]
+        episodes = [kind(start, stream, draw) for (stream, _), draw in batch]
         (_, own_seed), _ = batch[0]
         counts += play_side_by_side(agent, episodes, own_seed)
-        wins += [episode.success for episode in episodes]
+        wins += map(_result, episodes)
     illegal, decisions = (counts / len(wins)).tolist()
     return Played(wins, decisions * seconds_per_decision(agent, start), illegal)
 
 
-def score_by_sampling(agent: Agent, start: State, episodes: int, seed: int) -> Score:
-    wins, seconds, illegal = play_episodes(agent, start, [None] * episodes, seed)
-    mean = sum(wins) / episodes
-    stderr = math.sqrt(mean * (1 - mean) / (episodes - 1))
+def score_by_sampling(
+    agent: Agent, start: State, episodes: int, seed: int, expected: bool = False
+) -> Score:
+    if expected and isinstance(agent, EnvironmentAgent):  # Its wrappers would see the difference.
+        episodes, expected = max(episodes, _PLAIN_EPISODES), False
+    wins, seconds, illegal = play_episodes(agent, start, [None] * episodes, seed, expected=expected)
+    mean = fmean(wins)
+    stderr = math.sqrt((np.var(wins) if expected else mean * (1 - mean)) / (episodes - 1))
     return Score(mean, False, stderr, seconds, illegal, episodes)

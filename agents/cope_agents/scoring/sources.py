@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from cope_agents.models.copies import is_environment
 from cope_agents.models.setting import Setting, is_id
+from cope_agents.scoring.protocol import Task, tasks_of
 from cope_gym import CopeError, Family, Instance, make_family
 from cope_gym.checks import specs, values
 from cope_gym.checks.errors import unknown
@@ -26,6 +27,13 @@ class Case(NamedTuple):
     seed: int | None = None
     shape: tuple[int, int] | None = None  # the family's spaces
     draws: str = "model"  # or "recorded"
+    task: Task | None = None  # of the benchmark
+    quick: int | None = None  # if set, MCTS plays only so many episodes, with `reward="expected"`
+
+    @property
+    def family(self) -> str | None:
+        """In the benchmark, what those who play it were trained on."""
+        return self.task and self.task.family
 
 
 def choose_draws(draws: str | None, instance: Instance, default: str = "model") -> str:
@@ -46,6 +54,8 @@ def _is_path(source: Any) -> bool:
             return True
     except OSError:
         return True
+    if tasks_of(source):
+        raise CopeError("only compare takes the benchmark; name a family here, such as routes")
     if ":" not in name and not Path(name).suffix:
         raise CopeError(f"no such file or folder, and {unknown('family', name, BUILT_IN)}")
     return ":" not in name
@@ -130,7 +140,9 @@ def find_cases(
     return gather([(source, count) for source in listed(sources)], split, first, draws)
 
 
-def gather(counts: list[tuple[Any, int]], split: str, first: int, draws: str | None) -> list[Case]:
+def gather(
+    counts: list[tuple[Any, int]], split: str, first: int = 0, draws: str | None = None
+) -> list[Case]:
     """As `find_cases`, with a count for each source."""
     # All loose instances are one source. Any others stay apart, whatever they are called.
     keys = [-1 if isinstance(source, Instance) else k for k, (source, _) in enumerate(counts)]

@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 from cope_agents.agent.base import Agent, is_ours
 from cope_agents.registry import AGENTS, as_agent
 from cope_agents.scoring.placing import placed
+from cope_agents.scoring.protocol import FAMILIES
 from cope_gym import CopeError
 from cope_gym.checks import specs
 from cope_gym.checks.errors import located, quote, unknown
+from cope_gym.envs.views import View
 
 _BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
+Who = tuple[str | None, int | None, str | None]  # label, run and family
 
 
 class Labelled(NamedTuple):
@@ -20,6 +23,17 @@ class Labelled(NamedTuple):
     given: Any  # a name, or the agent
     agent: Agent | None  # None if a user's class failed to make it, which its jobs will report
     policy: str | None  # the digest of learned weights
+    family: str | None = None  # in the benchmark, the training family whose tasks it plays
+
+    @property
+    def who(self) -> Who:
+        return self.label, self.run, self.family
+
+    @property
+    def view(self) -> View | None:
+        """What a model is shown."""
+        ours = self.agent and is_ours(self.agent)
+        return getattr(getattr(self.agent, "setting", self.agent), "view", None) if ours else None
 
     @property
     def built_in(self) -> bool:
@@ -74,6 +88,10 @@ def make_all(agents: Mapping[str, Any]) -> list[Labelled]:
     """Making them reports a wrong name before any work. A list is the runs of one method."""
     found = []
     for label, given in agents.items():
+        if _by_family(given):
+            raise CopeError(
+                f"agent {quote(label)}: only the benchmark takes a model for each training family"
+            )
         if not isinstance(given, list | tuple) or hasattr(given, "act"):
             found.append(_make(label, None, given))
         elif not given:
@@ -81,6 +99,25 @@ def make_all(agents: Mapping[str, Any]) -> list[Labelled]:
         else:
             found += [_make(label, run, each) for run, each in enumerate(given)]
     return found
+
+
+def make_for_families(agents: Mapping[str, Any], families: Iterable[str]) -> list[Labelled]:
+    """For the benchmark. A method is the same for all families, or maps each to its runs."""
+    found = []
+    for label, given in agents.items():
+        if _by_family(given):
+            with located(f"agent {quote(label)}"):
+                for name in given.keys() - FAMILIES:
+                    raise unknown("training family", name, FAMILIES)
+            made = {name: make_all({label: given[name]}) for name in families if name in given}
+        else:
+            made = dict.fromkeys(families, make_all({label: given}))
+        found += [run._replace(family=name) for name, runs in made.items() for run in runs]
+    return found
+
+
+def _by_family(given: Any) -> bool:
+    return isinstance(given, Mapping) and not hasattr(given, "act")
 
 
 def _make(label: str, run: int | None, given: Any) -> Labelled:

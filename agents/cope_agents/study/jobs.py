@@ -10,12 +10,14 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from cope_agents.agent.base import Agent
+from cope_agents.mcts.agent import MCTS
 from cope_agents.registry import as_agent, make
 from cope_agents.scoring.evaluation import evaluate_many
+from cope_agents.scoring.protocol import PROTOCOL
 from cope_agents.scoring.recorded import possible_share
 from cope_agents.scoring.sources import Case
 from cope_agents.solver.solution import Solution, solve
-from cope_agents.study.agents import policy_of
+from cope_agents.study.agents import Who, policy_of
 from cope_gym import CopeError
 
 Row = dict[str, Any]
@@ -28,6 +30,12 @@ class Options(NamedTuple):
     episodes: int
     seed: int
     time_limit: float
+    split: str | None = None  # of the benchmark, if that is what is scored
+
+    def stated(self) -> dict[str, Any]:
+        """As a report and a journal have them."""
+        own = {"episodes": self.episodes, "seed": self.seed, "time_limit": self.time_limit}
+        return {"protocol": PROTOCOL, "split": self.split} | own if self.split else own
 
 
 class Job(NamedTuple):
@@ -52,6 +60,10 @@ class Job(NamedTuple):
 
 def key_of(row: Row) -> Key:
     return row["agent"], row.get("run"), row["instance"]
+
+
+def who_of(row: Row) -> Who:
+    return row["agent"], row.get("run"), row.get("family")
 
 
 def describe_error(error: BaseException) -> str:
@@ -115,12 +127,19 @@ def _agent(job: Job) -> Agent:
     return agent
 
 
+def quick_episodes(agent: Agent | None, case: Case) -> int | None:
+    return case.quick if isinstance(agent, MCTS) else None
+
+
 def _scores(job: Job, agent: Agent) -> list[Row]:
-    first, (episodes, seed, _) = job.cases[0], job.options
-    instances = [case.instance for case in job.cases]
-    scores = evaluate_many(
-        agent, instances, episodes=episodes, seed=seed, shape=first.shape, draws=first.draws
-    )
+    first, instances = job.cases[0], [case.instance for case in job.cases]
+    how: dict[str, Any] = {"episodes": job.options.episodes, "seed": job.options.seed}
+    if episodes := quick_episodes(agent, first):
+        how |= {"episodes": episodes, "expected": True}
+    if task := first.task:
+        how |= {"episodes": task.episodes, "expected": True, "predict": False}
+        how |= {"exact": False} if task.sampled else {}
+    scores = evaluate_many(agent, instances, shape=first.shape, draws=first.draws, **how)
     rows = [
         job.row(case, **{k: v for k, v in asdict(score).items() if v not in (None, "", ())})
         for case, score in zip(job.cases, scores, strict=True)

@@ -28,7 +28,7 @@ def plan_jobs(
         elif needs_bound:
             jobs.append(bound_job(case, options))
         for agent in agents:
-            key = agent.label, agent.run, case.draws
+            key = agent.label, agent.run, case.draws, case.task
             if key in filling and len((job := jobs[filling[key]]).cases) < together:
                 jobs[filling[key]] = job._replace(cases=(*job.cases, case))
             elif agent is not solver:

@@ -1,4 +1,4 @@
-"""A study as a picture: a row for each source."""
+"""A study as a picture: for each source, how well each agent did, and how long it took."""
 
 import math
 from typing import Any
@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cope_agents.study.jobs import Row
-from cope_agents.study.report import by_source, ceiling
+from cope_agents.study.report import by_source, ceiling, has_mean, provenance
 from cope_gym import CopeError
 from cope_gym.pictures.figures import new_figure, plain
 
 _MARKERS = "osD^vP<>X"
 _MAX_SOURCES = 12
+_DASHED: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
 
 
 def agent_style(index: int) -> dict[str, Any]:
@@ -21,46 +22,74 @@ def agent_style(index: int) -> dict[str, Any]:
 
 
 def draw_study(report: dict[str, Any]) -> Figure:
-    lines = [line for line in report["summary"] if not line["failed"]]
+    lines = [line for line in report["summary"] if has_mean(line)]
     if not lines:
         raise CopeError("no agent finished, so there is nothing to plot")
-    sources = by_source({"summary": lines})
+    sources, overall = by_source({"summary": lines}), report.get("overall")
     agents = list(dict.fromkeys(line["agent"] for line in lines))
-    shown = sources[:_MAX_SOURCES]
-    heights = [max(2.8, 1.1 + 0.25 * len(own)) for own in shown]
-    figure = new_figure(11, sum(heights))
-    grid = figure.subplots(len(shown), 2, squeeze=False, height_ratios=heights)
+    shown = [overall] * bool(overall) + sources[:_MAX_SOURCES]
+    heights = [1.2 + 0.22 * len(own) for own in shown]
+    figure = new_figure(11, sum(heights) + 0.3)
+    spaces = {"height_ratios": [len(own) + 0.5 for own in shown], "width_ratios": (3, 2)}
+    grid = figure.subplots(len(shown), 2, squeeze=False, gridspec_kw=spaces)
     for own, (left, right) in zip(shown, grid, strict=True):
-        _draw_source(left, right, own, agents)
-    if shown != sources:
-        figure.suptitle(f"The first {len(shown)} of {len(sources)} sources")
+        styles = [agent_style(agents.index(line["agent"])) for line in own]
+        for axes in (left, right):
+            axes.set_yticks(range(len(own)), [plain(line["agent"]) for line in own])
+            axes.set_ylim(len(own) - 0.5, -0.5)
+            axes.grid(alpha=0.25)
+        if own is overall:
+            _draw_scores(left, own, styles, "overall", "interval")
+            right.remove()
+            continue
+        count = own[0]["instances"]
+        title = f"{plain(own[0]['source'], 40)}, {count:,} instance" + "s" * (count > 1)
+        if "protocol" in report:
+            _draw_scores(left, own, styles, title, "score_interval")
+        else:
+            _draw_success(left, own, styles, title)
+        _draw_seconds(right, own, styles)
+    if "protocol" in report:
+        figure.suptitle(provenance(report))
+    elif len(sources) > _MAX_SOURCES:
+        figure.suptitle(f"The first {_MAX_SOURCES} of {len(sources)} sources")
     return figure
 
 
-def _draw_source(left: Axes, right: Axes, lines: list[Row], agents: list[str]) -> None:
-    for row, line in enumerate(lines):
-        style, success = agent_style(agents.index(line["agent"])), line["success"]
-        spread = [[min(line["interval"], success)], [min(line["interval"], 1 - success)]]
-        left.errorbar(success, row, xerr=spread, capsize=3, **style)
+def _write(axes: Axes, row: int, text: str) -> None:
+    axes.text(1.01, row, text, va="center", transform=axes.get_yaxis_transform())
+
+
+def _draw_scores(axes: Axes, lines: list[Row], styles: list[Row], title: str, key: str) -> None:
+    for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
+        axes.errorbar(line["score"], row, xerr=line[key], capsize=3, **style)
+        _write(axes, row, f"{line['score']:z.1f}")
+    axes.axvline(100, **_DASHED)
+    axes.set_xlabel("score, with a 95% interval. Dashed: the yardstick")
+    axes.set_title(title, loc="left")
+
+
+def _draw_success(axes: Axes, lines: list[Row], styles: list[Row], title: str) -> None:
+    """The gap's interval leaves out how instances differ for all, so it tells agents apart."""
+    for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
+        success, half = line["success"], line["gap_interval"]
+        spread = [[min(half, success)], [min(half, 1 - success)]]
+        axes.errorbar(success, row, xerr=spread, capsize=3, **style)
         if "predicted" in line:
-            left.plot(line["predicted"], row, markerfacecolor="white", linestyle="", **style)
-        left.text(1.01, row, f"{success:.3f}", va="center", transform=left.get_yaxis_transform())
-        right.plot(line["seconds"], success, linestyle="", markersize=7, alpha=0.85, **style)
+            axes.plot(line["predicted"], row, markerfacecolor="white", linestyle="", **style)
+        _write(axes, row, f"{success:.3f}")
     first = lines[0]
-    dashed: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
-    left.axvline(first["upper_bound"], **dashed)
-    right.axhline(first["upper_bound"], label=ceiling(first), **dashed)
-    left.set_yticks(range(len(lines)), [plain(line["agent"]) for line in lines])
-    measure = "probability of success, with a 95% interval"
-    if "predicted" in first:
-        measure = "achieved, with a 95% interval (filled), and predicted (hollow)"
-    left.set(ylim=(len(lines) - 0.5, -0.5), xlabel=measure)
-    count = f"{first['instances']} instance" + "s" * (first["instances"] > 1)
-    left.set_title(f"{plain(first['source'], 40)}, {count}", loc="left")
-    decades = [math.log10(max(line["seconds"], 1e-7)) for line in lines]
-    span = 10 ** math.floor(min(decades) - 0.05), 10 ** math.ceil(max(decades) + 0.05)
-    right.set(xscale="log", xlim=span, xlabel="seconds per episode", ylabel="success")
-    right.xaxis.set_minor_formatter("")
-    right.legend(loc="best")
-    for axes in (left, right):
-        axes.grid(alpha=0.25)
+    axes.axvline(first["upper_bound"], **_DASHED)
+    measure = "achieved (hollow: predicted)" if "predicted" in first else "probability of success"
+    axes.set_xlabel(f"{measure}, with the gap's 95% interval")
+    axes.set_title(f"{title}; {ceiling(first)} {first['upper_bound']:.3f} (dashed)", loc="left")
+
+
+def _draw_seconds(axes: Axes, lines: list[Row], styles: list[Row]) -> None:
+    seconds = [max(line["seconds"], 1e-7) for line in lines]
+    for row, (each, style) in enumerate(zip(seconds, styles, strict=True)):
+        axes.plot(each, row, **style)
+    low, high = math.log10(min(seconds)) - 0.05, math.log10(max(seconds)) + 0.05
+    axes.set(xscale="log", xlim=(10 ** math.floor(low), 10 ** math.ceil(high)))
+    axes.set_xlabel("seconds per episode")
+    axes.xaxis.set_minor_formatter("")

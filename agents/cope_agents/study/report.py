@@ -10,17 +10,22 @@ from typing import Any
 
 import numpy as np
 
+from cope_agents.scoring.protocol import PROTOCOL, TASKS
 from cope_agents.scoring.recorded import rounds_for
+from cope_agents.scoring.sources import Case
+from cope_agents.study import standings
 from cope_agents.study.intervals import combine, of_differences, of_share, over_instances, over_runs
 from cope_agents.study.jobs import Options, Row
 from cope_agents.study.store import FORMAT
 
 _Table = dict[str, list[Row]]  # for each instance, a row for each training run
+_Tables = dict[tuple[str, str, str], _Table]  # by source, draws and agent
 
 
 def build_report(
-    rows: Iterable[Row], options: Options, baseline: str | None = None
+    rows: Iterable[Row], options: Options, baseline: str | None = None, excused: Iterable[Row] = ()
 ) -> dict[str, Any]:
+    """`excused` are the summary's lines for agents that cannot play a task of the benchmark."""
     rows = list(rows)
     bounds = {row["instance"]: row for row in rows if row["agent"] is None and "error" not in row}
     played = []
@@ -28,17 +33,21 @@ def build_report(
         if row["agent"] is not None and "error" not in row:
             bound = bounds.get(row["instance"], {"optimum": None, "upper_bound": 1.0})
             best = {key: bound[key] for key in ("optimum", "upper_bound")}
+            best |= {"random": bound.get("random")} if options.split else {}
             gap = {"gap": best["upper_bound"] - row["success"]}
             played.append(_with_each_draw(row, options) | best | gap)
         elif row["agent"] is not None:
             played.append(row)
     versions = {name: version(name) for name in ("cope-gym", "gymnasium", "numba", "numpy")}
+    tables = _tables(played)
+    summary = _summary(tables, baseline)
     return {
         "format": FORMAT,
-        "options": options._asdict(),
+        **({"protocol": PROTOCOL, "split": options.split} if options.split else {}),
+        "options": options.stated(),
         "versions": versions | {"python": platform.python_version()},
         **({} if baseline is None else {"baseline": baseline}),
-        "summary": _summary(played, baseline),
+        **(_scored(summary, tables, excused, options) if options.split else {"summary": summary}),
         "results": [
             {key: value for key, value in row.items() if key not in ("by_draw", "draw_count")}
             for row in played
@@ -59,12 +68,41 @@ def _with_each_draw(row: Row, options: Options) -> Row:
     return row | {"draw_count": count}
 
 
-def _summary(rows: list[Row], baseline: str | None) -> list[Row]:
-    """A line for each source and agent. One that failed anywhere gets no mean."""
+def _tables(rows: list[Row]) -> _Tables:
     groups: dict[tuple[str, str, str], list[Row]] = defaultdict(list)
     for row in rows:
         groups[row["source"], row["draws"], row["agent"]].append(row)
-    tables = {key: _table(group) for key, group in groups.items()}
+    return {key: _table(group) for key, group in groups.items()}
+
+
+def excused_line(agent: str, cases: list[Case], reason: str) -> Row:
+    line = {"source": cases[0].source, "agent": agent, "instances": len(cases), "failed": 0}
+    return line | {"draws": cases[0].draws, "out_of_time": 0, "cannot_play": reason}
+
+
+def _scored(lines: list[Row], tables: _Tables, excused: Iterable[Row], options: Options) -> Row:
+    """The benchmark's summary, and `overall`. A test task that was left half done has no score."""
+    played, order = {(line["source"], line["agent"]) for line in lines}, list(TASKS)
+    lines = lines + [line for line in excused if (line["source"], line["agent"]) not in played]
+    scores: dict[str, dict[str, standings.TaskScore]] = defaultdict(dict)
+    for line in lines:
+        task, agent = TASKS[line["source"]], line["agent"]
+        line.update(task=task.name, score=None, score_interval=None)
+        if has_mean(line) and (line["instances"] == task.instances or options.split != "test"):
+            table = list(tables[task.name, line["draws"], agent].values())
+            own = scores[agent][task.name] = standings.task_score(table)
+            line.update(score=own.score, score_interval=standings.interval([own]))
+            line.update(run_scores=own.by_run.tolist(), random=fmean(r[0]["random"] for r in table))
+    lines.sort(key=lambda line: order.index(line["task"]))
+    return {"overall": standings.overall(scores), "summary": lines}
+
+
+def has_mean(line: Row) -> bool:
+    return "success" in line
+
+
+def _summary(tables: _Tables, baseline: str | None) -> list[Row]:
+    """A line for each source and agent. One that failed anywhere gets no mean."""
     lines = []
     for (source, draws, agent), table in tables.items():
         failed = _instances_with("error", table)
@@ -153,6 +191,12 @@ def by_source(report: dict[str, Any]) -> list[list[Row]]:
     for line in report["summary"]:
         groups[line["source"], line["draws"]].append(line)
     return list(groups.values())
+
+
+def provenance(report: dict[str, Any]) -> str:
+    """What a reader must know to set a score of the benchmark beside another."""
+    split = "" if report["split"] == "test" else f", {report['split']} split"
+    return f"{report['protocol']}{split}, cope-gym {report['versions']['cope-gym']}"
 
 
 def ceiling(line: Row) -> str:

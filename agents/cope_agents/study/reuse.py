@@ -13,7 +13,7 @@ from cope_agents.scoring.sampling import fingerprint
 from cope_agents.scoring.sources import Case
 from cope_agents.study.agents import Labelled, is_built_in, policy_of
 from cope_agents.study.identity import identify, note_played
-from cope_agents.study.jobs import Key, Row, key_of
+from cope_agents.study.jobs import Key, Row, key_of, quick_episodes, who_of
 from cope_gym import CopeError, __version__
 from cope_gym.checks import specs
 from cope_gym.checks.errors import quote
@@ -31,14 +31,14 @@ def describe(case: Case) -> Row:
         "draws": case.draws,
         "fingerprint": fingerprint(case.instance, case.draws),
         "version": __version__,
-    }
+    } | ({"task": case.task.name, "family": case.family} if case.task else {})
 
 
 class Request:
     """The agents and instances that a study is asked for."""
 
     def __init__(self, agents: list[Labelled], cases: list[Case], facts: dict[str, Row]) -> None:
-        self._agents = {(agent.label, agent.run): agent for agent in agents}
+        self._agents = {agent.who: agent for agent in agents}
         self._identities: dict[tuple, str] = {
             key: identify(agent) for key, agent in self._agents.items()
         }
@@ -51,7 +51,7 @@ class Request:
         """A row for the journal, with what tells later runs whether it is theirs."""
         if row["agent"] is None:
             return row
-        who = key_of(row)[:2]
+        who = who_of(row)
         edition = {"edition": self._editions[who]} if self._editions[who] else {}
         view = self._view(who, row["instance"])
         return row | {"identity": self._identities[who], "view": view} | edition
@@ -64,12 +64,14 @@ class Request:
         names = list(case.instance.actions), [process.name for process in case.instance.processes]
         # A new file in a folder may pad all the others, which is nothing to a built-in agent.
         shape = None if agent.built_in and case.seed is None else case.shape
-        return hashlib.sha256(repr((shape, names)).encode()).hexdigest()[:8]
+        quick = quick_episodes(agent.agent, case)  # Such a row must not pass for a full one.
+        seen = (shape, names, quick) if quick else (shape, names)
+        return hashlib.sha256(repr(seen).encode()).hexdigest()[:8]
 
     def drop_unconfirmed(self, folder: Path, rows: dict[Key, Row], play: Play) -> None:
         """Play one stored row of each user's agent again. If it differs, none of them counts."""
         for who, agent in self._agents.items():
-            own = [row for key, row in rows.items() if key[:2] == who]
+            own = [row for row in rows.values() if who_of(row) == who]
             asked = [row for row in own if row["instance"] in self._cases]
             if agent.built_in or hasattr(agent.agent, MADE_FROM) or not asked:
                 continue
@@ -90,36 +92,38 @@ class Request:
     def reusable(self, folder: Path, journal: list[Row]) -> dict[Key, Row]:
         """A label stands for one agent: the one asked for, or else the last one scored."""
         journal = _upgraded(journal)
-        last = {key_of(row)[:2]: row for row in journal if row["agent"] is not None}
+        last = {who_of(row): row for row in journal if row["agent"] is not None}
         self._check_weights(folder, last)
         wanted = self._wanted(journal, last)
         rows, changed = {}, set()
         for row in journal:
-            who = key_of(row)[:2]
+            who = who_of(row)
             if wanted.get(who) == (row.get("identity"), row.get("policy")):
                 self._editions[who] = max(self._editions[who], row.get("edition", 0))
         for row in journal:
             self._check_instance(folder, row)
-            who, edition = key_of(row)[:2], row.pop("edition", 0)
+            who, edition = who_of(row), row.pop("edition", 0)
             identity, view = row.pop("identity", None), row.pop("view", None)
             if row["agent"] is None:
                 rows[key_of(row)] = row
             elif wanted.get(who) != (identity, row.get("policy")) or edition < self._editions[who]:
-                changed.add(row["agent"])
+                changed.add(_method(who))
             elif view is None or self._view(who, row["instance"]) in (view, None):
                 rows[key_of(row)] = row
-        asked = {label for label, _ in self._agents}
-        for label in sorted((changed & asked) - {label for label, _, _ in rows}):
+        lost = (changed & set(map(_method, self._agents))) - {
+            _method(who_of(row)) for row in rows.values()
+        }
+        for label in sorted({label for label, _ in lost}):
             _warn(folder, label, "is not known to be the agent that was scored there")
         return rows
 
     def _wanted(self, journal: list[Row], last: dict[tuple, Row]) -> dict[tuple, tuple]:
-        asked = {label for label, _ in self._agents}
-        has_runs = {row["agent"]: "run" in row for row in journal}
+        asked = set(map(_method, self._agents))
+        has_runs = {_method(who_of(row)): "run" in row for row in journal}
         others = {
-            (label, run): (row["identity"], row.get("policy"))
-            for (label, run), row in last.items()
-            if label not in asked and has_runs[label] == (run is not None)
+            who: (row["identity"], row.get("policy"))
+            for who, row in last.items()
+            if _method(who) not in asked and has_runs[_method(who)] == ("run" in row)
         }
         return others | {k: (self._identities[k], a.policy) for k, a in self._agents.items()}
 
@@ -146,6 +150,11 @@ class Request:
                 f"{folder}: the instance {name} differs from the one there; choose another folder"
             )
         row["source"] = now["source"]  # The same folder may have been typed another way.
+
+
+def _method(who: tuple) -> tuple[str, str | None]:
+    """The label and the family. A method's models for different families come and go apart."""
+    return who[0], who[2]
 
 
 def _comes_again(stored: Row, play: Callable[[], Row]) -> bool:

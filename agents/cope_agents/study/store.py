@@ -38,11 +38,11 @@ class Store:
         for name in _OUTPUTS:
             try_output(folder / name, overwrite=self._journal.exists())
         if not self._journal.exists():
-            first = {"format": FORMAT, "options": options._asdict()}
+            first = {"format": FORMAT, "options": options.stated()}
             write_atomically(self._journal, json.dumps(first) + "\n")
         with located(self._journal):
             header, *self.rows = self._read()
-        check_same(folder, header.get("options", {}), options._asdict())
+        check_same(folder, header.get("options", {}), {"protocol": None} | options.stated())
         self._append(b"")
 
     def _read(self) -> list[Row]:
@@ -107,6 +107,7 @@ def _as_text(cell: Any) -> Any:
 
 def _csv(report: dict[str, Any]) -> str:
     shared = {key: report["options"][key] for key in ("seed", "time_limit")}
+    shared |= {key: report[key] for key in ("protocol", "split") if key in report}
     rows = [row | shared for row in report["results"]]
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in rows for key in row)))

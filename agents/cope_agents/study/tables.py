@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cope_agents.study.jobs import Row
-from cope_agents.study.report import by_source, ceiling
+from cope_agents.study.report import by_source, ceiling, has_mean, provenance
 from cope_gym.checks.errors import CopeError, printable
 from cope_gym.files.atomic import try_output, write_atomically
 
@@ -17,6 +17,7 @@ class Table(NamedTuple):
     headers: list[str]
     rows: list[list[str]]
     notes: list[str]
+    footer: int = 0  # how many of the last rows are not agents
 
 
 def duration(seconds: float) -> str:
@@ -25,20 +26,24 @@ def duration(seconds: float) -> str:
 
 def summary_tables(report: dict[str, Any], intervals: bool = False) -> list[Table]:
     """One for each source. Recorded draws and training runs always show their `intervals`."""
-    return [_table(lines, report.get("baseline"), intervals) for lines in by_source(report)]
+    tables = [_table(lines, report.get("baseline"), intervals) for lines in by_source(report)]
+    if "protocol" in report:
+        return [each._replace(heading=f"{provenance(report)}. {each.heading}") for each in tables]
+    return tables
 
 
 def _table(lines: list[Row], baseline: str | None, intervals: bool) -> Table:
-    scored, recorded = [line for line in lines if not line["failed"]], lines[0]["draws"] != "model"
+    scored, recorded = [line for line in lines if has_mean(line)], lines[0]["draws"] != "model"
     intervals = intervals or recorded or any(line["runs"] > 1 for line in scored)
     solved = not scored or ceiling(scored[0]) == "optimum"
     headers = {
         "agent": "agent",
-        "predicted": recorded and "predicted",
+        "score": "task" in lines[0] and "score (95%)",
+        "predicted": any("predicted" in line for line in scored) and "predicted",
         "success": ("achieved" if recorded else "success") + " (95%)" * intervals,
         "gap": f"gap to {'optimum' if solved and not recorded else 'bound'}",
         "lead": baseline is not None and f"lead over {baseline} (95%)",
-        "score": "score",
+        "how": "how scored",
         "seconds": "time per episode",
         "illegal": any(line["illegal"] for line in scored) and "illegal actions",
     }
@@ -49,6 +54,7 @@ def _table(lines: list[Row], baseline: str | None, intervals: bool) -> Table:
         for line in scored
         for note, count in line["notes"].items()
     ]
+    notes += [f"{each['agent']}: {each['cannot_play']}." for each in lines if "cannot_play" in each]
     return Table(_heading(scored[0] if scored else lines[0]), list(shown.values()), rows, notes)
 
 
@@ -56,30 +62,32 @@ def _heading(line: Row) -> str:
     count = line["instances"]
     heading = f"{line['source']}: {count} instance{'s' * (count > 1)}"
     heading += ", recorded draws" * (line["draws"] == "recorded")
-    if line["failed"]:
+    if not has_mean(line):
         return heading
-    unsolved = f" ({count - line['solved']} not solved in time)" * (ceiling(line) == "upper bound")
+    unsolved = f" ({count - line['solved']} not solved)" * (ceiling(line) == "upper bound")
     return f"{heading}, {ceiling(line)}{unsolved} {line['upper_bound']:.4f}"
 
 
+def failure(line: Row) -> str:
+    counts = {"failed": line["failed"] - line["out_of_time"], "out of time": line["out_of_time"]}
+    return ", ".join(f"{cause} on {count}" for cause, count in counts.items() if count)
+
+
 def _cells(line: Row, baseline: str | None, intervals: bool) -> dict[str, str]:
-    if line["failed"]:
-        counts = {
-            "failed": line["failed"] - line["out_of_time"],
-            "out of time": line["out_of_time"],
-        }
-        causes = [f"{cause} on {count}" for cause, count in counts.items() if count]
-        return {"agent": line["agent"], "score": ", ".join(causes)}
+    if not has_mean(line):
+        return {"agent": line["agent"], "how": failure(line) or "cannot play"}
     exact, leads = line["exact"] == line["instances"], line["agent"] != baseline
     cells = {
         "agent": line["agent"] + f" ({line['runs']} runs)" * (line["runs"] > 1),
         "predicted": f"{line.get('predicted', 0):.4f}",
         "success": f"{line['success']:.4f}" + f" ± {line['interval']:.4f}" * intervals,
         "gap": f"{line['gap']:z.4f}",
-        "score": "exact" if exact else f"sampled ± {line['stderr']:.4f}",
+        "how": "exact" if exact else f"sampled ± {line['stderr']:.4f}",
         "seconds": duration(line["seconds"]),
         "illegal": f"{line['illegal']:.2f}",
     }
+    if line.get("score") is not None:
+        cells["score"] = f"{line['score']:z.1f} ± {line['score_interval']:.1f}"
     if leads and line.get("lead") is not None:
         cells["lead"] = f"{line['lead']:+z.4f} ± {line['lead_interval']:.4f}"
     return cells
@@ -135,7 +143,6 @@ def check_table(path: Path, overwrite: bool) -> None:
     try_output(path, overwrite=overwrite)
 
 
-def write_table(report: dict[str, Any], path: Path, overwrite: bool) -> None:
+def write_tables(tables: list[Table], path: Path, overwrite: bool) -> None:
     start, render = _WRITERS[path.suffix.lower()]
-    tables = map(render, summary_tables(report, intervals=True))
-    write_atomically(path, start + "\n\n".join(tables) + "\n", overwrite=overwrite)
+    write_atomically(path, start + "\n\n".join(map(render, tables)) + "\n", overwrite=overwrite)

@@ -63,8 +63,10 @@ class WarmUp:
             self._cleanup.callback(self._helper.wait)
             self._cleanup.callback(self._helper.kill)
 
-    def finish(self) -> None:
+    def finish(self, solver: bool) -> None:
         """Whatever the helper fails to leave in the cache is compiled when it is needed."""
+        if solver and "optimal" not in self._names:
+            _play("optimal")
         for name in self._names:
             self._next += 1
             if self._folder is None or _claim(self._folder, name):

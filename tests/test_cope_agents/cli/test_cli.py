@@ -33,11 +33,14 @@ def test_compare_prints_one_json_object(cope):
 
 def test_compare_has_defaults(cope):
     printed = cope("compare", "--count=1").stdout
-    assert "airport: 1 instance, optimum 0.8500" in printed
-    assert printed.count(" ppo ") == 5 and "sampled ±" in printed and "exact" in printed
-    assert printed.count(":replan=true") == 2 and printed.count("predicted") == 1
-    assert printed.count(" ppo-search15 ") == printed.count(" restart-search15 ") == 1
-    assert printed.count(": 1 instance,") == 5
+    rows = {words[0]: words[1:] for words in map(str.split, printed.splitlines()) if words}
+    assert rows["agent"] == ["airport", "routes", "puzzle15", "deadends", "search15"]
+    assert [rows[name][0] for name in ("bgs", "de-bgs", "optimum")] == ["0.250", "0.800", "0.850"]
+    assert len(rows["mcts"]) == len(rows["ppo"]) == 5 and len(rows["ppo-search15"]) == 1
+    assert printed.count(" agent ") == 2 and max(map(len, printed.splitlines())) <= 80
+    more = cope("compare", "--count=1", "--details").stdout
+    assert more.startswith(printed) and more.count(": 1 instance,") == 5
+    assert "sampled ±" in more and "exact" in more and more.count("predicted") == 1
 
 
 def test_a_named_family_keeps_its_count_and_agents():

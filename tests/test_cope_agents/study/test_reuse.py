@@ -234,7 +234,7 @@ def test_other_weights_are_refused_before_a_study_and_during_it(tmp_path):
     other = weights._replace(arrays={name: -array for name, array in weights.arrays.items()})
 
     def replace(what, done, total):
-        if done == 2:
+        if done == 3:  # Two stored bounds, and one score.
             other.save(file, overwrite=True)
 
     options = {"agents": {"mine": f"ppo:path={file}"}, "count": 2, "out": tmp_path / "study"}

@@ -1,0 +1,27 @@
+"""Scoring a model on all five tasks of `cope-benchmark/1`."""
+
+from importlib.util import find_spec
+from time import process_time
+
+import cope_agents
+from benchmarks._tools import UnavailableError, show
+
+
+def ranked_model() -> None:
+    if find_spec("stable_baselines3") is None:
+        raise UnavailableError("it needs the rl extra")
+    import gymnasium
+    import torch
+    from stable_baselines3 import PPO
+
+    torch.set_num_threads(1)
+    model = PPO("MlpPolicy", gymnasium.make("CoPE-Ranked-v0"), seed=0).learn(20_000)
+    cope_agents.compare("benchmark", {"model": model}, split="validation", count=1)  # Compiles.
+    began = process_time()
+    report = cope_agents.compare("benchmark", {"model": model})
+    seconds, (overall,) = process_time() - began, report["overall"]
+    what = "a ranked `MlpPolicy` on all five tasks of the benchmark"
+    show(what, f"{seconds:.0f} s, score {overall['score']:.1f} after 20,000 steps")
+
+
+PARTS = (ranked_model,)

@@ -1,0 +1,35 @@
+"""Rebuild the benchmark's yardsticks and `random`'s values, in about five minutes on one core."""
+
+import argparse
+import json
+from pathlib import Path
+
+from cope_agents.cli.terminal import progress
+from cope_agents.scoring.protocol import PROTOCOL
+from cope_agents.scoring.yardsticks import CONTENTS, FILE, FORMAT, measure
+from cope_gym import make_family
+from cope_gym.files.atomic import try_output, write_atomically
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=FILE, help="default: the package's own file")
+    out = parser.parse_args().out
+    try_output(out, overwrite=out == FILE)
+
+    splits: dict[str, dict[str, list[tuple[str, float, float]]]] = {split: {} for split in CONTENTS}
+    with progress() as report:
+        for split, tasks in CONTENTS.items():
+            for task in tasks.values():
+                rows = splits[split][task.name] = []
+                for instance in make_family(task.source).instances(task.instances, split):
+                    rows.append(measure(task, instance))
+                    report(f"{task.name}, {split}", len(rows), task.instances)
+    columns = ["fingerprint", "yardstick", "random"]
+    data = {"format": FORMAT, "protocol": PROTOCOL, "columns": columns, "splits": splits}
+    text = json.dumps(data, separators=(",", ":")).replace('["', '\n["')  # A line for each row.
+    write_atomically(out, text + "\n", overwrite=out == FILE)
+
+
+if __name__ == "__main__":
+    main()
