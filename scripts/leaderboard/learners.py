@@ -1,0 +1,97 @@
+"""Stock learners for the track "scratch". Their settings were chosen on validation instances."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import A2C, DQN, PPO
+
+from cope_agents.sb3 import CopeVecEnv
+
+FAMILIES = "routes", "deadends", "search15"
+BUDGET = 244 * 4096  # Whole rollouts, within the track's million steps.
+_ENVS = 128
+
+
+def arguments(family: str, ranked: bool = True) -> dict[str, Any]:
+    """Of the environment. Recorded draws cannot pay the expected reward."""
+    chosen = {"family": family, "reward": "sampled" if family == "search15" else "expected"}
+    if not ranked:
+        return chosen | {"id": "CoPE-v0", "decisions": "checkpoint"}
+    # Where the model is wrong, the best process may stand last.
+    return chosen | {"id": "CoPE-Ranked-v0"} | ({"top": 20} if family == "search15" else {})
+
+
+def _falling(rate: float) -> Callable[[float], float]:
+    return lambda left: rate * left
+
+
+def _ppo_settings(family: str) -> dict[str, Any]:
+    rate, trace, entropy = (0.001, 1.0, 0.003) if family == "search15" else (0.003, 0.8, 0.02)
+    chosen = {"learning_rate": _falling(rate), "gae_lambda": trace, "ent_coef": entropy}
+    return chosen | {"n_steps": 32, "batch_size": 512, "n_epochs": 4, "gamma": 1.0}
+
+
+def ppo(family: str, seed: int) -> Any:
+    envs = CopeVecEnv(_ENVS, **arguments(family))
+    return PPO("MlpPolicy", envs, seed=seed, **_ppo_settings(family))
+
+
+def a2c(family: str, seed: int) -> Any:
+    envs, search = CopeVecEnv(_ENVS, **arguments(family)), family == "search15"
+    return A2C(
+        "MlpPolicy",
+        envs,
+        _falling(0.001 if search else 0.003),
+        n_steps=8,
+        gamma=1.0,
+        gae_lambda=1.0 if search else 0.8,
+        ent_coef=0.003 if search else 0.01,
+        normalize_advantage=True,
+        seed=seed,
+    )
+
+
+def dqn(family: str, seed: int) -> Any:
+    return DQN(
+        "MlpPolicy",
+        CopeVecEnv(_ENVS, **arguments(family)),
+        _falling(0.001),
+        buffer_size=250_000,
+        batch_size=256,
+        gamma=1.0,
+        train_freq=1,
+        n_steps=3,
+        target_update_interval=10_000,
+        exploration_fraction=0.3,
+        seed=seed,
+    )
+
+
+def maskable_ppo(family: str, seed: int) -> Any:
+    envs = CopeVecEnv(_ENVS, **arguments(family, ranked=False))
+    settings = _ppo_settings(family) | {"learning_rate": _falling(0.001), "batch_size": 1024}
+    return MaskablePPO("MlpPolicy", envs, seed=seed, **settings)
+
+
+def _untuned(algorithm: Any) -> Callable[[str, int], Any]:
+    return lambda family, seed: algorithm(
+        "MlpPolicy", gym.make("CoPE-Ranked-v0", family=family), seed=seed
+    )
+
+
+class Learner(NamedTuple):
+    make: Callable[[str, int], Any]  # from the family and the seed
+    steps: int = BUDGET
+    families: tuple[str, ...] = FAMILIES
+
+
+LEARNERS = {
+    "PPO": Learner(ppo),
+    "A2C": Learner(a2c),
+    "DQN": Learner(dqn),
+    "MaskablePPO": Learner(maskable_ppo),
+    "PPO-defaults": Learner(_untuned(PPO), 100_000, ("routes",)),
+    "DQN-defaults": Learner(_untuned(DQN), 100_000, ("routes",)),
+}
