@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.chances import same_chances
-from cope_gym.kernel.compiler.jit import Record, inline, inner
+from cope_gym.kernel.compiler.jit import Record, inline
 from cope_gym.kernel.observation import horizon_of
 from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
 from cope_gym.ranked.prospects import after, delayed, prospects
@@ -27,6 +26,7 @@ _ROW_FIELDS = """
 HEADER = np.dtype([(name, "f4") for name in _HEADER_FIELDS.split()])
 ROW = np.dtype([(name, "f4") for name in _ROW_FIELDS.split()])
 HEADER_SIZE, ROW_SIZE = HEADER.itemsize // 4, ROW.itemsize // 4
+_ONE = np.float32(1)
 
 
 def observation_size(top: int) -> int:
@@ -46,7 +46,7 @@ class _Totals(NamedTuple):
 
 @inline
 def _either(one: float, other: float) -> float:
-    return one + other - one * other
+    return one * (1 - other) + other
 
 
 @inline
@@ -78,9 +78,9 @@ def _write_survivors(
 ) -> None:
     survivors, chance, rate = 0, 0.0, 0.0
     for index in range(position.now.alive):
-        if position.live[index].action == action:
-            own = scratch.promises[index]
-            survivors, chance, rate = survivors + 1, _either(chance, own.chance), rate + own.rate
+        own, survives = scratch.promises[index], position.live[index].action == action
+        survivors, rate = survivors + survives, rate + own.rate * survives
+        chance = _either(chance, own.chance * survives)
     row.shared_action = survivors == position.now.alive
     row.execute_loss, row.surviving_rate = _loss(chance / totals.any), rate / totals.rate
 
@@ -110,7 +110,7 @@ def _write_row(
     success = (1 - rules.survival(problem, entry)) * rules.timeliness(problem, entry, ready)
     row.rate_now = success / entry.gap / first.rate
     later = after(now.clock, totals.horizon / 4)
-    row.patience = delayed(problem, entry, 0, now.free_at, later) / own.chance
+    row.patience = delayed(problem, now, entry, later)[0] / own.chance
     row.own_loss, row.compute_loss = _loss(seen.own / own.chance), _loss(seen.step_waiting * share)
     row.execute_loss = row.compute_loss
     if entry.action != NO_ACTION:
@@ -125,13 +125,15 @@ def _write_row(
 
 
 @inline
-def _alike(problem: Problem, position: Position, one: Record, other: Record) -> bool:
-    mine, theirs = position.live[one.index], position.live[other.index]
-    same = (mine.action == theirs.action) & (one.left == other.left)
-    return same and same_chances(problem, mine, theirs)
+def _alike(position: Position, scratch: Scratch, one: Record, other: Record) -> bool:
+    return (
+        (scratch.promises[one.index].kind == scratch.promises[other.index].kind)
+        & (position.live[one.index].action == position.live[other.index].action)
+        & (one.left == other.left)
+    )
 
 
-@inner
+@inline
 def observe(
     problem: Problem,
     position: Position,
@@ -155,7 +157,7 @@ def observe(
     header.weight, header.any_chance, header.best_chance = weight, totals.any, totals.best
     header.alive = position.now.alive / (position.now.alive + 4)
     for k in range(top if count else 0):
-        if k >= count or (k > 0 and _alike(problem, position, places[k], places[k - 1])):
+        if k >= count or (k > 0 and _alike(position, scratch, places[k], places[k - 1])):
             rows[k] = rows[k - 1]
         else:
             turn = _write_row(problem, position, scratch, count, k, totals, first_turn, rows[k])
@@ -164,4 +166,6 @@ def observe(
         offered[k] = entry.process if rows[k].can_compute else mode.processes + entry.action
         offered[top + k] = mode.processes + entry.action if rows[k].can_execute else entry.process
     for column in range(len(out)):
-        out[column] = min(max(out[column], np.float32(0)), np.float32(1)) * np.float32(2) - 1
+        value = out[column] + out[column] - _ONE
+        value = value if value < _ONE else _ONE
+        out[column] = value if value > -_ONE else -_ONE

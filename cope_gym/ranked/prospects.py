@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.chances import same_chances
-from cope_gym.kernel.compiler.jit import Record, inline
+from cope_gym.kernel.compiler.jit import Record, inline, wide
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem
 from cope_gym.ranked.ranking import Scratch, promise
 
@@ -38,10 +37,43 @@ def after(clock: int, units: float) -> int:
 
 
 @inline
-def delayed(problem: Problem, entry: Record, done: int, free_at: int, start: int) -> float:
-    """The chance if computing, and the prefix but for `done` actions, wait until `start`."""
-    step, begin = problem.steps[np.uint64(entry.step + done)], max(start, free_at)
-    return promise(problem, entry, step, start, begin, begin)[0]
+def _timely(problem: Problem, process: Record, ready: int) -> float:
+    if ready > process.latest:
+        return 0.0
+    met = rules.first_met_near(problem.deadlines, process, wide(process.first_deadline), ready)
+    return problem.deadlines[np.uint64(met)].at_least
+
+
+@inline
+def _limits(problem: Problem, now: Record, entry: Record, until: int) -> tuple[float, float]:
+    """How timely its prefix is if it waits `until` then; and if its next action does not wait."""
+    process, step = problem.processes[entry.process], problem.steps[entry.step]
+    rest = problem.steps[np.uint64(entry.step + (entry.action != NO_ACTION))]
+    waiting = rules.ready_at(step, max(until, now.free_at))
+    acting = rules.ready_at(rest, max(until, rules.end_of(step, now.free_at)))
+    return _timely(problem, process, waiting), _timely(problem, process, acting)
+
+
+@inline
+def _chances(
+    problem: Problem, entry: Record, start: int, limits: tuple[float, float]
+) -> tuple[float, float]:
+    """If it is computed from `start` on, and is at most as timely as each of the limits."""
+    checkpoints, process = problem.checkpoints, problem.processes[entry.process]
+    point, finish, one, other = wide(entry.checkpoint), start + entry.gap, 0.0, 0.0
+    while finish <= entry.latest:
+        timely, mass = _timely(problem, process, finish), checkpoints[np.uint64(point)].probability
+        one, other = one + mass * min(timely, limits[0]), other + mass * min(timely, limits[1])
+        point += 1
+        finish = start + checkpoints[np.uint64(point)].time - entry.spent
+    given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
+    return one * given, other * given
+
+
+@inline
+def delayed(problem: Problem, now: Record, entry: Record, until: int) -> tuple[float, float]:
+    """Its chance if all of it waits `until` then; and if its next action does not."""
+    return _chances(problem, entry, until, _limits(problem, now, entry, until))
 
 
 @inline
@@ -50,33 +82,28 @@ def prospects(
 ) -> Prospects:
     now, index = position.now, scratch.places[k].index
     entry, promised = position.live[index], scratch.promises[index]
-    step, acts = problem.steps[entry.step], entry.action != NO_ACTION
-    clock, free_at, end = now.clock, now.free_at, rules.end_of(step, now.free_at)
-    finish, turn = clock + entry.gap, after(clock, promised.turn)
-    own = promise(problem, entry, step, clock, free_at, finish)[0]
-    rest = problem.steps[np.uint64(entry.step + acts)]
-    own_acting = promise(problem, entry, rest, clock, end, finish)[0]
+    finish, turn = now.clock + entry.gap, after(now.clock, promised.turn)
+    own = own_acting = never_acting = promised.chance
+    if entry.action != NO_ACTION:
+        limits, step = _limits(problem, now, entry, finish), problem.steps[entry.step]
+        if limits[0] < promised.timely:
+            own, own_acting = _chances(problem, entry, now.clock, limits)
+        never_acting = promise(problem, entry, step, now.clock, now.free_at, INFINITY)[0]
     # The probabilities that all fail.
-    step_waiting, step_acting, turn_acting = 1 - own, 1 - own_acting, 1 - promised.chance
-    turn_waiting = 1 - promise(problem, entry, step, clock, free_at, INFINITY)[0]
-    gain, last, last_acting = own_acting - own, -1, False
-    soon = late = soon_acting = late_acting = 0.0
+    step_waiting, step_acting = 1 - own, 1 - own_acting
+    turn_waiting, turn_acting = 1 - never_acting, 1 - promised.chance
+    gain, kind, soon, late = own_acting - own, -1, (0.0, 0.0), (0.0, 0.0)
     for j in range(count):
         if j == k:
             continue
         other = position.live[scratch.places[j].index]
-        if last < 0 or not same_chances(problem, other, position.live[scratch.places[last].index]):
-            soon = delayed(problem, other, 0, free_at, finish)
-            late = soon if turn == finish else delayed(problem, other, 0, free_at, turn)
-            last, last_acting = j, False
-        step_waiting, turn_waiting = step_waiting * (1 - soon), turn_waiting * (1 - late)
-        if acts and other.action == entry.action:
-            if not last_acting:
-                soon_acting = delayed(problem, other, 1, end, finish)
-                late_acting, last_acting = delayed(problem, other, 1, end, turn), True
-            step_acting *= 1 - soon_acting
-            turn_acting *= 1 - late_acting
-            gain += soon_acting - soon
+        if kind != scratch.promises[scratch.places[j].index].kind:
+            kind = scratch.promises[scratch.places[j].index].kind
+            soon, late = delayed(problem, now, other, finish), delayed(problem, now, other, turn)
+        step_waiting, turn_waiting = step_waiting * (1 - soon[0]), turn_waiting * (1 - late[0])
+        if other.action == entry.action != NO_ACTION:
+            step_acting, turn_acting = step_acting * (1 - soon[1]), turn_acting * (1 - late[1])
+            gain += soon[1] - soon[0]
     return Prospects(
         1 - step_waiting, 1 - step_acting, 1 - turn_waiting, 1 - turn_acting, own, gain
     )

@@ -18,6 +18,8 @@ PROMISE = np.dtype(
         ("chance", "f8"),  # of success
         ("rate", "f8"),  # the most chance for each unit that it is expected to use
         ("turn", "f8"),  # the units that it is expected to use before it ends or has no chance
+        ("timely", "f8"),  # the probability of meeting its deadline, at the next checkpoint
+        ("kind", "i8"),  # the same for neighbours that differ only in their actions' names
     ]
 )
 
@@ -68,13 +70,17 @@ def rank(problem: Problem, position: Position, scratch: Scratch) -> int:
     The highest rate comes first; among equals, the shorter prefix.
     """
     now, places, count = position.now, scratch.places, 0
-    chance = rate = turn = 0.0
+    chance = rate = turn = timely = 0.0
+    kind = 0
     for index in range(now.alive):
         entry, own = position.live[index], scratch.promises[index]
         if index == 0 or not same_chances(problem, entry, position.live[index - 1]):
             step = problem.steps[entry.step]
             chance, rate, turn = promise(problem, entry, step, now.clock, now.free_at, now.free_at)
+            ready = max(now.clock + entry.gap, rules.ready_at(step, now.free_at))
+            timely, kind = rules.timeliness(problem, entry, ready), index
         own.chance, own.rate, own.turn = max(chance, TINY), max(rate, TINY), turn
+        own.timely, own.kind = timely, kind
         left, at = problem.processes[entry.process].length - now.started, count
         while at > 0:
             before = places[np.uint64(at - 1)]

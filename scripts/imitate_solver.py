@@ -1,0 +1,85 @@
+"""A set network, with the same weights for every process, imitates the solver. Needs torch."""
+
+import argparse
+
+import gymnasium as gym
+import numpy as np
+import torch
+from torch import nn
+
+import cope_agents
+from cope_gym import HEADER_FIELDS, PROCESS_FIELDS
+
+WIDTH, BATCH, TOLERANCE = 64, 256, 0.01
+
+
+def layer(inputs: int) -> nn.Module:
+    return nn.Sequential(nn.Linear(inputs, WIDTH), nn.ReLU(), nn.Linear(WIDTH, WIDTH), nn.ReLU())
+
+
+class SetNetwork(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.alone = layer(len(HEADER_FIELDS) + len(PROCESS_FIELDS))
+        self.together = layer(3 * WIDTH)
+        self.votes = nn.Linear(WIDTH, 2)  # for computing a process, and for its next action
+
+    def forward(self, seen: dict[str, torch.Tensor]) -> torch.Tensor:
+        rows, needs, mask = seen["processes"], seen["next_action"], seen["action_mask"]
+        header = seen["header"][:, None].expand(-1, rows.shape[1], -1)
+        alive = rows[..., [PROCESS_FIELDS.index("alive")]]
+        own = self.alone(4 * torch.cat([header, rows], dim=-1) - 1) * alive
+
+        # Each process hears from those that need the same action next, and from its rivals.
+        allies = (needs[:, :, None] == needs[:, None, :]).float() @ own
+        rivals = own.sum(dim=1, keepdim=True) - allies
+        compute, execute = self.votes(self.together(torch.cat([own, allies, rivals], -1))).unbind(
+            -1
+        )
+
+        # An action gets the best vote among the processes that need it. -1 stands for no action.
+        actions = torch.full((len(rows), 1 + mask.shape[1] - rows.shape[1]), -1e4)
+        actions = actions.scatter_reduce(1, needs + 1, execute, "amax")[:, 1:]
+        return torch.cat([compute, actions], dim=1).masked_fill(mask == 0, -1e4)
+
+
+def tensors(observations: dict[str, np.ndarray]) -> dict[str, torch.Tensor]:
+    return {name: torch.from_numpy(array) for name, array in observations.items()}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--states", type=int, default=40_000)
+    parser.add_argument("--epochs", type=int, default=12)
+    parser.add_argument("--count", type=int, default=200, help="test instances")
+    arguments = parser.parse_args()
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+
+    env = gym.make("CoPE-v0", family="routes", decisions="checkpoint", observation="dict")
+    data = cope_agents.demonstrations(env, states=arguments.states, seed=0)
+    seen = tensors(data["observations"])
+    # Actions within about TOLERANCE of the best share the target. Illegal ones have NaN.
+    values = torch.from_numpy(data["values"]).float().nan_to_num(-1.0)
+    targets = torch.softmax(values / TOLERANCE, dim=1).masked_fill(values < 0, 0)
+
+    network = SetNetwork()
+    optimizer = torch.optim.Adam(network.parameters())
+    for epoch in range(arguments.epochs):
+        optimizer.param_groups[0]["lr"] = 0.003 * (1 - epoch / arguments.epochs)
+        for rows in torch.randperm(arguments.states).split(BATCH):
+            logits = network({name: array[rows] for name, array in seen.items()})
+            optimizer.zero_grad()
+            nn.functional.cross_entropy(logits, targets[rows]).backward()
+            optimizer.step()
+
+    def choose(observations: dict[str, np.ndarray], masks: np.ndarray) -> torch.Tensor:
+        return network(tensors(observations)).argmax(dim=1)
+
+    agent = cope_agents.from_policy(choose, like=env)
+    (line,) = cope_agents.compare("routes", {"mine": agent}, count=arguments.count)["summary"]
+    print(f"success {line['success']:.3f}, optimum {line['upper_bound']:.3f}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,91 @@
+"""PPO in plain torch, in one file, on the ranked view. Needs torch."""
+
+import argparse
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from torch import nn
+from torch.distributions import Categorical
+
+import cope_agents
+
+ENVS, LENGTH, BATCH, EPOCHS = 128, 32, 512, 4
+RATE, TRACE, CLIP, ENTROPY = 0.003, 0.8, 0.2, 0.02
+
+
+def network(inputs: int, outputs: int) -> nn.Module:
+    hidden = [nn.Linear(inputs, 64), nn.Tanh(), nn.Linear(64, 64), nn.Tanh()]
+    return nn.Sequential(*hidden, nn.Linear(64, outputs))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--steps", type=int, default=1_000_000)
+    parser.add_argument("--count", type=int, default=200, help="test instances")
+    arguments = parser.parse_args()
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+
+    # With "same_step", every step is a real one: an episode that ends is restarted at once.
+    envs: Any = gym.make_vec(
+        "cope_gym:CoPE-Ranked-v0", ENVS, reward="expected", autoreset_mode="same_step"
+    )
+    observation = torch.from_numpy(envs.reset(seed=0)[0])
+    size, choices = observation.shape[1], envs.single_action_space.n
+    actor, critic = network(size, choices), network(size, 1)
+    parameters = [*actor.parameters(), *critic.parameters()]
+    optimizer = torch.optim.Adam(parameters, RATE, eps=1e-5)
+
+    rollouts = max(arguments.steps // (ENVS * LENGTH), 1)
+    for rollout in range(rollouts):
+        optimizer.param_groups[0]["lr"] = RATE * (1 - rollout / rollouts)
+
+        # Play.
+        observations = torch.zeros(LENGTH + 1, ENVS, size)
+        actions = torch.zeros(LENGTH, ENVS, dtype=torch.long)
+        log_probabilities, rewards, going = torch.zeros(3, LENGTH, ENVS)
+        with torch.no_grad():
+            for t in range(LENGTH):
+                policy = Categorical(logits=actor(observation))
+                observations[t], actions[t] = observation, policy.sample()
+                log_probabilities[t] = policy.log_prob(actions[t])
+                seen, reward, terminated, _, _ = envs.step(actions[t].numpy())
+                observation = torch.from_numpy(seen)
+                rewards[t], going[t] = torch.from_numpy(reward), torch.from_numpy(~terminated)
+            observations[LENGTH] = observation
+            values = critic(observations).squeeze(-1)
+
+        # Advantages. Nothing is discounted: a success is worth the same whenever it comes.
+        advantages = torch.zeros(LENGTH + 1, ENVS)
+        for t in reversed(range(LENGTH)):
+            ahead = values[t + 1] + TRACE * advantages[t + 1]
+            advantages[t] = rewards[t] + going[t] * ahead - values[t]
+        columns = observations, actions, log_probabilities, advantages, advantages + values
+        steps = [column[:LENGTH].flatten(0, 1) for column in columns]
+
+        # Learn.
+        for _ in range(EPOCHS):
+            for rows in torch.randperm(LENGTH * ENVS).split(BATCH):
+                shown, chosen, before, advantage, target = (column[rows] for column in steps)
+                policy = Categorical(logits=actor(shown))
+                ratio = (policy.log_prob(chosen) - before).exp()
+                advantage = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
+                gain = torch.min(ratio * advantage, ratio.clamp(1 - CLIP, 1 + CLIP) * advantage)
+                error = (critic(shown).squeeze(-1) - target).square()
+                optimizer.zero_grad()
+                (0.5 * error - gain - ENTROPY * policy.entropy()).mean().backward()
+                nn.utils.clip_grad_norm_(parameters, 0.5)
+                optimizer.step()
+
+    def choose(observations: np.ndarray, masks: np.ndarray) -> torch.Tensor:
+        return actor(torch.from_numpy(observations)).argmax(dim=1)
+
+    agent = cope_agents.from_policy(choose, like=envs)
+    (line,) = cope_agents.compare("routes", {"mine": agent}, count=arguments.count)["summary"]
+    print(f"success {line['success']:.3f}, optimum {line['upper_bound']:.3f}")
+
+
+if __name__ == "__main__":
+    main()
