@@ -64,7 +64,7 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[Any, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    _BATCH = Batch
+    _BATCH: type[Batch] = Batch
 
     def __init__(self, render_mode: Any = None, **options: Any) -> None:
         if isinstance(render_mode, Mapping):  # RLlib passes all the arguments as one dict.

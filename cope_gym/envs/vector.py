@@ -34,7 +34,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
     truncates as `TimeLimit` does.
     """
 
-    _BATCH = Batch
+    _BATCH: type[Batch] = Batch
 
     def __init__(
         self,

@@ -1,7 +1,8 @@
 """The ranked view: its steps, its share of a training, and demonstrations."""
 
+from collections.abc import Callable
 from time import perf_counter
-from typing import Any
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +10,9 @@ import numpy as np
 import cope_agents
 from benchmarks._tools import show
 from benchmarks.steps import WIDTH, replay, show_beside
+from cope_gym import Instance, State
+from cope_gym.envs.ranked import TOP
+from cope_gym.envs.views import RankedView
 
 
 def ranked_steps() -> None:
@@ -24,6 +28,56 @@ def ranked_steps() -> None:
         show_beside(what, replay(envs, chosen), peer, replay(plain, played))
 
 
+def ranked_training() -> None:
+    """The recommended PPO, for a fifth of its steps. The adapter counts as environment."""
+    import torch
+    from leaderboard.learners import BUDGET, ppo
+
+    torch.set_num_threads(1)
+    for family in ("puzzle15", "routes", "deadends", "search15"):
+        model = ppo(family, 0).learn(1)
+        inside: list[float] = []
+        model.env.step_wait = _timed(model.env.step_wait, inside)
+        began = perf_counter()
+        model.learn(BUDGET // 5)
+        seconds = perf_counter() - began
+        figure = f"{model.num_timesteps / seconds:,.0f} steps/s"
+        show(f"PPO on ranked {family}", f"{figure}, {sum(inside) / seconds:.1%} in the environment")
+
+
+def _timed(function: Callable[[], Any], times: list[float]) -> Callable[[], Any]:
+    def timed() -> Any:
+        began = perf_counter()
+        result = function()
+        times.append(perf_counter() - began)
+        return result
+
+    return timed
+
+
+class BestOffered(cope_agents.Agent):
+    """Of the actions that the ranked view offers, plays the one that the solver rates highest."""
+
+    deterministic, decisions = True, "checkpoint"
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        self._solution = cope_agents.solve(instance)
+
+    def act(self, state: State) -> int:
+        offered: Any = RankedView(TOP).observe([state]).offered
+        return max(offered[0].tolist(), key=self._solution.action_values(state).__getitem__)
+
+    def fork(self) -> Self:
+        return self
+
+
+def best_offered() -> None:
+    for family, count in (("routes", 200), ("deadends", 100), ("puzzle15", 100)):
+        (line,) = cope_agents.compare(family, {"best": BestOffered()}, count=count)["summary"]
+        share = line["success"] / line["upper_bound"]
+        show(f"the best offered action, {count} {family}", f"{share:.2%} of the optimum")
+
+
 def demonstrations() -> None:
     for family in ("routes", "deadends"):
         env = gym.make("CoPE-v0", family=family, decisions="checkpoint", observation="dict")
@@ -34,4 +88,4 @@ def demonstrations() -> None:
         show(f"demonstrations, {family}", f"{rate:,.0f} states/s, of {len(set(seeds))} instances")
 
 
-PARTS = [ranked_steps, demonstrations]
+PARTS = (ranked_steps, ranked_training, best_offered, demonstrations)

@@ -71,7 +71,8 @@ def dqn(family: str, seed: int) -> Any:
 
 def maskable_ppo(family: str, seed: int) -> Any:
     envs = CopeVecEnv(_ENVS, **arguments(family, ranked=False))
-    settings = _ppo_settings(family) | {"learning_rate": _falling(0.001), "batch_size": 1024}
+    settings = _ppo_settings(family)
+    settings.update(learning_rate=_falling(0.001), batch_size=1024)
     return MaskablePPO("MlpPolicy", envs, seed=seed, **settings)
 
 

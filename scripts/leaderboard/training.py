@@ -53,14 +53,13 @@ class _Curve(BaseCallback):
         return True
 
 
-def train(name: str, family: str, seed: int, folder: Path, share: float = 1.0) -> Path:
+def train(name: str, family: str, seed: int, folder: Path) -> Path:
     """Returns the saved model, beside which its curve is. A finished run is not done again."""
     file = folder / f"{name}-{family}-{seed}.zip"
     if not file.exists():
         learner, began, saved = LEARNERS[name], process_time(), io.BytesIO()
-        steps = int(learner.steps * share)
-        curve = _Curve(family, steps / _POINTS)
-        model = learner.make(family, seed).learn(steps, curve)
+        curve = _Curve(family, learner.steps / _POINTS)
+        model = learner.make(family, seed).learn(learner.steps, curve)
         curve.note()
         model.save(saved)
         record = {"seconds": round(process_time() - began - curve.seconds), "curve": curve.points}

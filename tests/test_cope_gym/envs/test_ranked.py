@@ -13,7 +13,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from cope_agents.sb3 import CopeVecEnv
-from cope_gym import CopeError, Instance, Process, split_ranked
+from cope_gym import Action, CopeError, Instance, Process, split_ranked
 from cope_gym.envs.views import views_with
 from helpers import random_instance, scaled
 
@@ -106,6 +106,42 @@ def test_the_unit_of_time_and_the_order_of_processes_do_not_matter():
         backwards = Instance(instance.processes[::-1], instance.actions)
         assert first_observation(scaled(instance, 7)) == pytest.approx(seen, abs=1e-4)
         assert first_observation(backwards) == pytest.approx(seen, abs=1e-4)
+
+
+def test_every_field_on_an_instance_that_was_worked_by_hand():
+    """`quick` takes 2 units, and `slow` 4. Each needs an action of 8 units of its own."""
+    quick = Process({2: 0.5, "never": 0.5}, {9: 0.5, 20: 0.5}, ["a"])
+    slow = Process({4: 0.8, "never": 0.2}, {11: 0.75, 13: 0.25}, ["b"])
+    fields = split_ranked(
+        first_observation(Instance([slow, quick], dict.fromkeys("ab", Action(8))))
+    )
+    both = 1 - 0.5 * 0.2
+    # After 2 units without an action, `quick` keeps 0.25 of its 0.5, and `slow` all of its 0.8.
+    # After 4, `quick` keeps 0.25 too, and `slow` 0.2.
+    waiting = np.array([1 - 0.75 * 0.2, 1 - 0.8 * 0.75]) / both
+    acting = np.array([0.5, 0.8]) / both
+    balance = np.clip(0.5 + 3 * (acting - waiting), 0, 1)
+    right = {
+        **{"weight": 1, "any_chance": both, "best_chance": 0.8, "alive": 2 / 6},
+        **{"can_compute": [1, 1], "can_execute": [1, 1], "same_action": [1, 0]},
+        **{"shared_action": [0, 0], "prefix_length": [1 / 3, 1 / 3], "gap": np.sqrt([0.1, 0.2])},
+        **{"chance": [0.5 / 0.8, 1], "rate": [1, 0.2 / 0.25], "rate_now": [0.5, 0.05 / 0.25]},
+        **{"patience": [0.5, 0.25], "own_loss": np.sqrt([0.5, 0.75])},
+        **{"compute_loss": np.sqrt(1 - waiting), "execute_loss": np.sqrt(1 - acting)},
+        **{"surviving_rate": [0.25 / 0.45, 0.2 / 0.45], "head_start": [0.5 / 1.3, 1.2 / 1.3]},
+        **{"step_balance": balance, "turn_balance": balance, "order_balance": [0.5, 0]},
+    }
+    assert list(fields) == list(right)
+    for name, value in right.items():
+        expected = value if np.ndim(value) == 0 else np.take(value, [0, 1, 1, 1])
+        assert fields[name] == pytest.approx(expected, abs=1e-6), name
+
+
+def test_every_legal_action_is_offered_where_all_processes_are_shown():
+    for instance in SMALL[:30]:  # They have at most four processes.
+        env = gym.make(ID, instance=instance).unwrapped
+        env.reset()
+        assert set(env.offered_actions()) == set(env.state.legal_actions())
 
 
 def test_a_hopeless_instance_ends_at_the_first_step():

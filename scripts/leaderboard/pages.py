@@ -1,0 +1,79 @@
+"""The manual's tables, from the leaderboard's data. Each stands between two comments."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from cope_agents.scoring.protocol import FAMILIES, TASKS
+from leaderboard.entries import LAST_PLACE, STRONGEST
+
+Entries = dict[str, dict[str, Any]]
+
+_NAMES = {
+    **{name: f"{name} on the ranked view" for name in ("PPO", "A2C", "DQN")},
+    "MaskablePPO": "MaskablePPO on `CoPE-v0`",
+    "cope train": "`cope train`, a million steps",
+    "always-0": "`always-0`: always action 0",
+}
+_HEADLINE = "ppo:search=64", "ppo", STRONGEST, "PPO", "max-let-dp", "de-bgs", "always-0"
+
+
+def _table(header: list[str], rows: Iterable[list[str]]) -> str:
+    lines = [f"| {' | '.join(row)} |" for row in (header, *rows)]
+    return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
+
+
+def _scores(entries: Entries, names: Iterable[str]) -> str:
+    def order(name: str) -> tuple[bool, float]:
+        own = [task["score"] for task in entries[name]["tasks"].values()]
+        scored = [score for score in own if score is not None]
+        return len(scored) == len(TASKS), sum(scored)
+
+    def row(name: str) -> list[str]:
+        own, total = entries[name], entries[name]["overall"]
+        scores = (own["tasks"].get(task, {}).get("score") for task in TASKS)
+        return [
+            _NAMES.get(name, f"`{name}`"),
+            own["track"],
+            *("" if score is None else f"{score:z.1f}" for score in scores),
+            f"**{total['score']:z.1f}** ± {total['interval']:.1f}" if total else "",
+        ]
+
+    ranked = sorted((name for name in names if name in entries), key=order, reverse=True)
+    return _table(["agent", "track", *(f"`{task}`" for task in TASKS), "overall"], map(row, ranked))
+
+
+def _learned(entries: Entries) -> str:
+    def cell(name: str, family: str) -> str:
+        own = entries.get(name, {}).get("tasks", {}).get(family)
+        share = own and family != "search15" and f" ({own['success'] / own['upper_bound']:.1%})"
+        return f"{own['success']:.3f}{share or ''}" if own else ""
+
+    labels = {
+        "PPO-defaults": "PPO, defaults, 100,000 steps",
+        "DQN-defaults": "DQN, defaults, 100,000 steps",
+        "PPO": "PPO, recommended, a million steps",
+        "always-0": "always action 0",
+        LAST_PLACE: "always execute for the last of 20 places",
+    }
+    rows = ([label, *(cell(name, family) for family in FAMILIES)] for name, label in labels.items())
+    return _table(["success (share of the optimum)", *(f"`{name}`" for name in FAMILIES)], rows)
+
+
+def rewritten(root: Path, data: dict[str, Any]) -> dict[Path, str]:
+    """Each page with its table brought up to date."""
+    entries, pages = data["entries"], {}
+    on_a_track = [name for name in entries if entries[name]["track"] != "defaults"]
+    for page, mark, table in (
+        ("docs/benchmark.md", "leaderboard", _scores(entries, on_a_track)),
+        ("docs/learning.md", "learned", _learned(entries)),
+        ("README.md", "headline", _scores(entries, _HEADLINE)),
+    ):
+        text, between = (root / page).read_text(encoding="utf-8"), f"(?s)<!-- {mark} -->.*?<!-- /"
+        pages[root / page], count = re.subn(between, f"<!-- {mark} -->\n\n{table}\n\n<!-- /", text)
+        if count != 1:
+            raise SystemExit(
+                f"{page} needs one place for the table: <!-- {mark} --> <!-- /{mark} -->"
+            )
+    return pages
