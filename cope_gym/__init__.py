@@ -14,7 +14,7 @@ from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
 from cope_gym.mdp.state import State
 from cope_gym.ranked.layout import split_ranked
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "HEADER_FIELDS",
