@@ -15,13 +15,13 @@ def ranked_model() -> None:
     from stable_baselines3 import PPO
 
     torch.set_num_threads(1)
-    model = PPO("MlpPolicy", gymnasium.make("CoPE-Ranked-v0"), seed=0).learn(20_000)
+    model = PPO("MlpPolicy", gymnasium.make("CoPE-Ranked-v0"), seed=0).learn(4_096)
     cope_agents.compare("benchmark", {"model": model}, split="validation", count=1)  # Compiles.
     began = process_time()
     report = cope_agents.compare("benchmark", {"model": model})
     seconds, (overall,) = process_time() - began, report["overall"]
     what = "a ranked `MlpPolicy` on all five tasks of the benchmark"
-    show(what, f"{seconds:.0f} s, score {overall['score']:.1f} after 20,000 steps")
+    show(what, f"{seconds:.0f} s, score {overall['score']:.1f} after 4,096 steps")
 
 
 PARTS = (ranked_model,)

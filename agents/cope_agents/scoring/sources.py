@@ -1,6 +1,6 @@
 """A SOURCE: an instance, a file, a folder of files, a family, or an environment or its id."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import count as count_from
 from os import PathLike
 from pathlib import Path
@@ -28,7 +28,8 @@ class Case(NamedTuple):
     shape: tuple[int, int] | None = None  # the family's spaces
     draws: str = "model"  # or "recorded"
     task: Task | None = None  # of the benchmark
-    quick: int | None = None  # if set, MCTS plays only so many episodes, with `reward="expected"`
+    quick: Mapping[str, int] | None = None  # by label, fewer episodes than the study has
+    predict: bool = True  # whether recorded draws come with the score under the model
 
     @property
     def family(self) -> str | None:

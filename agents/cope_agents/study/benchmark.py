@@ -35,7 +35,7 @@ def check_options(split: str, **given: Any) -> None:
 def task_cases(tasks: list[Task], split: str, count: int | None) -> list[Case]:
     most = values.whole(count, "count", 1, None) if count is not None else None
     return [
-        case._replace(name=f"{task.name}/{case.seed}", source=task.name, task=task)
+        case._replace(name=f"{task.name}/{case.seed}", source=task.name, task=task, predict=False)
         for task in tasks
         for case in gather([(task.source, min(task.instances, most or task.instances))], split)
     ]

@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
-from cope_agents.agent.base import Agent
-from cope_agents.mcts.agent import MCTS
+from cope_agents.agent.base import Agent, CompiledAgent
 from cope_agents.registry import as_agent, make
 from cope_agents.scoring.evaluation import evaluate_many
 from cope_agents.scoring.protocol import PROTOCOL
@@ -127,17 +126,18 @@ def _agent(job: Job) -> Agent:
     return agent
 
 
-def quick_episodes(agent: Agent | None, case: Case) -> int | None:
-    return case.quick if isinstance(agent, MCTS) else None
+def quick_episodes(label: str | None, case: Case) -> int | None:
+    return case.quick.get(label) if case.quick and label else None
 
 
 def _scores(job: Job, agent: Agent) -> list[Row]:
     first, instances = job.cases[0], [case.instance for case in job.cases]
     how: dict[str, Any] = {"episodes": job.options.episodes, "seed": job.options.seed}
-    if episodes := quick_episodes(agent, first):
-        how |= {"episodes": episodes, "expected": True}
+    how["predict"] = first.predict
+    if episodes := quick_episodes(job.label, first):  # Kernels play no expected episodes.
+        how |= {"episodes": episodes, "expected": not isinstance(agent, CompiledAgent)}
     if task := first.task:
-        how |= {"episodes": task.episodes, "expected": True, "predict": False}
+        how |= {"episodes": task.episodes, "expected": True}
         how |= {"exact": False} if task.sampled else {}
     scores = evaluate_many(agent, instances, shape=first.shape, draws=first.draws, **how)
     rows = [

@@ -19,8 +19,7 @@ def overview(report: dict[str, Any]) -> Table:
 def _grid(report: dict[str, Any], key: str, form: str) -> dict[str, list[str]]:
     """For each agent, a cell for each source."""
     sources = by_source(report)
-    order = [line["agent"] for own in sorted(sources, key=len, reverse=True) for line in own]
-    grid = {agent: [""] * len(sources) for agent in order}
+    grid = {line["agent"]: [""] * len(sources) for line in report["summary"]}
     for column, lines in enumerate(sources):
         for line in lines:
             missing = "failed" if line["failed"] else "-"

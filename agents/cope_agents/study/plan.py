@@ -27,12 +27,16 @@ def plan_jobs(
             jobs.append(agent_job(solver, case, options)._replace(with_bound=True))
         elif needs_bound:
             jobs.append(bound_job(case, options))
+        kind = case.draws, case.predict, case.source if case.task or case.quick else None
         for agent in agents:
-            key = agent.label, agent.run, case.draws, case.task
+            key = agent.label, agent.run, kind
             if key in filling and len((job := jobs[filling[key]]).cases) < together:
                 jobs[filling[key]] = job._replace(cases=(*job.cases, case))
             elif agent is not solver:
-                if isinstance(agent.agent, BatchAgent) and agent.agent.deterministic:
+                # Making an agent can cost as much as a quick case does.
+                if case.quick or (
+                    isinstance(agent.agent, BatchAgent) and agent.agent.deterministic
+                ):
                     filling[key] = len(jobs)
                 jobs.append(agent_job(agent, case, options))
     return jobs

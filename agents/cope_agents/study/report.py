@@ -34,6 +34,8 @@ def build_report(
             bound = bounds.get(row["instance"], {"optimum": None, "upper_bound": 1.0})
             best = {key: bound[key] for key in ("optimum", "upper_bound")}
             best |= {"random": bound.get("random")} if options.split else {}
+            if row.get("draws") == "recorded" and not options.split:
+                best["predicted"] = row.get("predicted")
             gap = {"gap": best["upper_bound"] - row["success"]}
             played.append(_with_each_draw(row, options) | best | gap)
         elif row["agent"] is not None:
@@ -161,9 +163,10 @@ def _over_draws(key: str, sides: list[list[Row]]) -> float:
 def _means(table: _Table) -> Row:
     rows = [row for rows in table.values() for row in rows]
     keys = ["success", "upper_bound", "gap", "seconds", "illegal"]
-    keys += ["predicted"] * ("predicted" in rows[0])
+    predicted = [row["predicted"] for row in rows if row.get("predicted") is not None]
     notes = Counter(note for rows in table.values() for note in {row.get("note") for row in rows})
     return {key: fmean(row[key] for row in rows) for key in keys} | {
+        **({"predicted": fmean(predicted)} if predicted else {}),
         "stderr": math.hypot(*(row["stderr"] for row in rows)) / len(rows),
         "interval": _interval("success", table),
         "gap_interval": _interval("gap", table),

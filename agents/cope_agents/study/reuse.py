@@ -64,8 +64,9 @@ class Request:
         names = list(case.instance.actions), [process.name for process in case.instance.processes]
         # A new file in a folder may pad all the others, which is nothing to a built-in agent.
         shape = None if agent.built_in and case.seed is None else case.shape
-        quick = quick_episodes(agent.agent, case)  # Such a row must not pass for a full one.
-        seen = (shape, names, quick) if quick else (shape, names)
+        seen: tuple = shape, names
+        if (episodes := quick_episodes(agent.label, case)) or (case.quick and not case.predict):
+            seen += episodes, case.predict  # Such a row must not pass for a full one.
         return hashlib.sha256(repr(seen).encode()).hexdigest()[:8]
 
     def drop_unconfirmed(self, folder: Path, rows: dict[Key, Row], play: Play) -> None:

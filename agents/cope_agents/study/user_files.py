@@ -87,6 +87,9 @@ def _may_hold_code(folder: Path, thorough: bool) -> bool:
 
 def _digest(file: Path) -> tuple[str, bytes] | None:
     try:
+        if file.suffix in (".so", ".pyd"):  # Too large to read.
+            found = file.stat()
+            return f"{file.name}:", repr((found.st_size, found.st_mtime_ns)).encode()
         return f"{file.name}:", hashlib.sha256(file.read_bytes()).digest()
     except OSError:
         return None  # Nor could Python import it.

@@ -36,7 +36,7 @@ def test_compare_has_defaults(cope):
     rows = {words[0]: words[1:] for words in map(str.split, printed.splitlines()) if words}
     assert rows["agent"] == ["airport", "routes", "puzzle15", "deadends", "search15"]
     assert [rows[name][0] for name in ("bgs", "de-bgs", "optimum")] == ["0.250", "0.800", "0.850"]
-    assert len(rows["mcts"]) == len(rows["ppo"]) == 5 and len(rows["ppo-search15"]) == 1
+    assert [len(rows[name]) for name in ("mcts", "ppo", "ppo-search15")] == [5, 4, 1]
     assert printed.count(" agent ") == 2 and max(map(len, printed.splitlines())) <= 80
     more = cope("compare", "--count=1", "--details").stdout
     assert more.startswith(printed) and more.count(": 1 instance,") == 5

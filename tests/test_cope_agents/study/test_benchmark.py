@@ -14,7 +14,7 @@ from cope_agents.scoring.evaluation import evaluate_many
 from cope_agents.scoring.protocol import TASKS
 from cope_agents.scoring.sampling import fingerprint
 from cope_agents.solver.engine import Engine
-from cope_agents.study import standings
+from cope_agents.study import defaults, standings
 from cope_agents.study.intervals import half_width
 from cope_agents.study.plot import draw_study
 from cope_gym import CopeError, make_family
@@ -156,14 +156,17 @@ def test_other_calls_use_the_yardsticks_by_fingerprint(tmp_path, no_solver):
     report = compare(["deadends", tmp_path / "renamed.json"], "bgs", count=2)
     wanted = [row[1] for row in (*STORED["test"]["deadends"][:2], STORED["test"]["routes"][5])]
     assert [row["optimum"] for row in report["results"]] == wanted
-    assert compare(count=1)["errors"] == []
     routes(200).save(tmp_path / "routes-5.json")
     assert "ZeroDivisionError" in compare(tmp_path / "routes-5.json", "bgs")["errors"][0]["error"]
     assert yardsticks.look_up(fingerprint(make_family("search15")(99))) is None  # Not its draws.
 
 
-def test_the_few_episodes_of_a_bare_study_do_not_pass_for_many(tmp_path):
-    rows = compare(count=1, out=tmp_path)["results"]
+def test_the_savings_of_a_bare_study_reach_no_other(tmp_path, monkeypatch, no_solver):
+    monkeypatch.setattr(defaults, "_PREDICTED", 0)
+    report = compare(count=1, out=tmp_path)
+    rows = report["results"]
+    assert rows[-1]["predicted"] is None and report["errors"] == []
+    assert compare("search15", "de-bgs", count=1, out=tmp_path)["results"][0]["predicted"] > 0
     assert next(r for r in rows if (r["agent"], r["source"]) == ("mcts", "routes"))["episodes"] < 10
     assert compare("routes", "mcts", count=1, out=tmp_path)["results"][0]["episodes"] == 100
 
