@@ -25,7 +25,7 @@ def draw_study(report: dict[str, Any]) -> Figure:
     lines = [line for line in report["summary"] if has_mean(line)]
     if not lines:
         raise CopeError("no agent finished, so there is nothing to plot")
-    sources, overall = by_source({"summary": lines}), report.get("overall")
+    sources, overall = by_source({"summary": lines}), report.get("overall", [])
     agents = list(dict.fromkeys(line["agent"] for line in lines))
     shown = [overall] * bool(overall) + sources[:_MAX_SOURCES]
     heights = [1.2 + 0.22 * len(own) for own in shown]
