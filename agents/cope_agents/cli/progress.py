@@ -7,6 +7,27 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
 _QUIET_SECONDS = {"compiling": 5, "stage": 15}  # Between lines, when stderr is a file.
+# A stage's name is what Python callers are told. People get a sentence.
+_STAGES = {
+    "scoring": "scoring agents: {:,} of {:,} results",
+    "scoring the baselines": "scoring the agents that the policy will be compared with",
+    "solving examples": "solving examples to imitate: {:,} of {:,} batches",
+    "warm start": "imitating the exact solver: {:,} of {:,} batches",
+    "PPO": "training: {:,} of {:,} steps",
+    "folds": "testing on held-out problems: {:,} of {:,} folds",
+}
+_PARTS = {
+    "cope_gym.kernel": "the environment",
+    "cope_gym.ranked": "the ranked view",
+    "cope_gym.families": "the instance generators",
+    "cope_agents.solver": "the exact solver",
+    "cope_agents.heuristics": "the heuristic agents",
+    "cope_agents.mcts": "the tree search",
+    "cope_agents.ppo": "the PPO agents",
+    "cope_agents.training": "the trainer",
+    "cope_agents.schedules": "the search for schedules",
+    "cope_agents.executive": "the executive",
+}
 
 
 class Display:
@@ -17,24 +38,25 @@ class Display:
         self._bars: Progress | None = None
         self._tasks: dict[str, TaskID] = {}
         self._said: dict[str, float] = {}
-        self._stage, self._kernels = "", 0
+        self._stage = ""
 
     def stage(self, what: str, done: int, total: int) -> None:
         if what != self._stage:
             self.hide("stage")
             self._said.pop("stage", None)
         self._stage = what
-        self._show("stage", f"{what}: {done:,} of {total:,}", done, total)
+        words = _STAGES[what].format(done, total) if what in _STAGES else None
+        self._show("stage", words or f"{what}: {done:,} of {total:,}", done, total)
 
-    def compiling(self, started: bool) -> None:
-        if not started:
+    def compiling(self, module: str | None) -> None:
+        part = _PARTS.get(".".join((module or "").split(".")[:2]))
+        if part is None:  # The end, or code of the user's own.
             self.hide("compiling")
             return
-        if not self._kernels:
-            self._note("Compiling for this machine. Later runs start at once.")
+        if "compiling" not in self._said:
+            self._note("Compiling for this machine. Each part is kept, to shorten later runs.")
             self._said["compiling"] = monotonic()
-        self._kernels += 1
-        self._show("compiling", f"compiling: kernel {self._kernels}", 0, None)
+        self._show("compiling", f"compiling {part}", 0, None)
 
     def hide(self, kind: str) -> None:
         if self._bars and kind in self._tasks:

@@ -48,7 +48,7 @@ class WarmUp:
         self._folder: Path | None = None
         self._next, self.missed = 0, False
 
-    def on_miss(self, _: bool) -> None:
+    def on_miss(self, _: object) -> None:
         self.missed, left = True, self._names[self._next :]
         if self._folder or not left or _cores() < 2:
             return

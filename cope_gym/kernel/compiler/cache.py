@@ -6,24 +6,21 @@ depends on, and the content begins with its own checksum.
 """
 
 import hashlib
-import inspect
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite
-import numba
-import platformdirs
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 
 from cope_gym.checks.errors import CopeError
 from cope_gym.files.atomic import write_atomically
+from cope_gym.kernel.compiler.sources import cache_folder
 
 _DIGEST_SIZE = hashlib.sha256().digest_size
 
@@ -33,17 +30,13 @@ class KernelCache(NullCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"
-        source = Path(inspect.getfile(function))
-        # Elsewhere, as in a notebook, nothing would tell that the code has changed.
-        known = source.is_file() and source.suffix == ".py" and not function.__closure__
-        self._folder = _folder(source.parent, numba.config.CACHE_DIR) if known else None
+        self._folder = cache_folder(function)
 
     def _file(self, signature: Any, codegen: Any) -> Path | None:
         if self._folder is None:
             return None
-        versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
-        settings = numba.config.BOUNDSCHECK, numba.config.OPT
-        key = repr((str(signature), codegen.magic_tuple(), versions, settings))
+        versions = sys.implementation.cache_tag, llvmlite.__version__
+        key = repr((str(signature), codegen.magic_tuple(), versions))
         return self._folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -65,19 +58,3 @@ class KernelCache(NullCache):
 
 def _checksum(file: Path, data: bytes) -> bytes:
     return hashlib.sha256(file.name.encode() + data).digest()
-
-
-@cache
-def _folder(package: Path, users_folder: str) -> Path | None:
-    """Named after the sources. A kernel may call into this package and its own."""
-    digest, here = hashlib.sha256(), Path(__file__).parents[1]
-    try:
-        for source in sorted({*here.rglob("*.py"), *package.glob("*.py")}):
-            text = source.read_bytes()
-            if b"cope_gym.kernel" in text or here in source.parents:
-                digest.update(text)
-        return Path(
-            users_folder or platformdirs.user_cache_dir("cope-gym"), digest.hexdigest()[:16]
-        )
-    except (OSError, RuntimeError):  # The latter: a user with no home folder.
-        return None

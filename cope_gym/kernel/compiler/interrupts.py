@@ -3,15 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from cope_gym.checks.limits import MAX_POINTS
-from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.kernel.compiler.jit import backend, inline, inner
 from cope_gym.kernel.tables import Position, Problem
 
 _INTERVAL = 2_000_000  # Turns of an inner loop: some milliseconds.
@@ -32,21 +28,7 @@ def _in_python() -> None:
     _CHECK.get()()  # Merely being here lets signal handlers and other threads run.
 
 
-@intrinsic
-def _call_python(_: Any) -> Any:
-    def build(context: Any, builder: Any, *_: Any) -> Any:
-        python = context.get_python_api(builder)
-        lock = python.gil_ensure()
-        function = python.unserialize(python.serialize_object(_in_python))
-        result = python.call_function_objargs(function, ())
-        python.decref(function)
-        python.decref(result)
-        python.gil_release(lock)
-        with builder.if_then(cgutils.is_null(builder, result), likely=False):
-            context.call_conv.return_exc(builder)
-        return context.get_dummy_value()
-
-    return types.void(), build
+_call_python = backend.callback(_in_python)
 
 
 def new_meter() -> np.ndarray:

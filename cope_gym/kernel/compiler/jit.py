@@ -3,16 +3,18 @@
 import inspect
 from collections.abc import Callable
 from functools import update_wrapper
+from importlib import import_module
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 import numpy as np
-from numba._dispatcher import compute_fingerprint
-from numba.core.compiler_lock import global_compiler_lock
 
 from cope_gym.checks.errors import CopeError
-from cope_gym.kernel.compiler.cache import KernelCache
-from cope_gym.kernel.compiler.pipeline import InnerCompiler, KernelCompiler, ignore_literals
+
+# Test a new minor version with `internals` before it is named here.
+_TESTED = numba.__version__.startswith("0.68.")
+backend: Any = import_module(f"{__package__}.{'internals' if _TESTED else 'public'}")
+prefetch = backend.prefetch
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,10 +23,6 @@ Record = Any
 
 # Makes any integer a plain int64. Numba would compile a callee again for each width.
 wide = cast(Callable[[Any], int], np.int64)
-
-# Kernels never allocate: callers own every array. That lets us drop Numba's reference
-# counting, whose atomic operations would otherwise cost more than the rules do.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _switched_off(*_: Any) -> NoReturn:
@@ -35,19 +33,14 @@ def kernel(function: F, **options: Any) -> F:
     """Compile an entry point on its first call, and keep the result on disk if possible."""
     if numba.config.DISABLE_JIT:
         return cast(F, _switched_off)
-    compiled = numba.njit(**_OPTIONS, **options, pipeline_class=KernelCompiler)(function)
-    compiled._cache = KernelCache(function)
-    return cast(F, compiled)
+    return backend.kernel(function, error_model="numpy", **options)
 
 
 def inner(function: F, **options: Any) -> F:
     """Compile a function that only kernels call."""
     if numba.config.DISABLE_JIT:
         return function
-    options |= {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
-    compiled = numba.njit(**_OPTIONS, **options)(function)
-    ignore_literals(compiled)
-    return cast(F, compiled)
+    return backend.inner(function, error_model="numpy", **options)
 
 
 def inline(function: F) -> F:
@@ -56,7 +49,7 @@ def inline(function: F) -> F:
 
 
 class EntryPoint:
-    """A kernel with a cheaper type dispatch than Numba's, which is slow on named tuples.
+    """A kernel that Python calls often.
 
     Arrays of another type or layout get code of their own. Numbers are widened to what their
     parameter is annotated with, so that they do not.
@@ -64,9 +57,10 @@ class EntryPoint:
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         update_wrapper(cast(Any, self), function)
-        self._compiled: Any = kernel(function, **options)
         self._parameters = list(inspect.signature(function).parameters.values())
-        self._entries: dict[bytes, Callable[..., Any]] = {}
+        compiled: Any = kernel(function, **options)
+        off = compiled is _switched_off
+        self._entry = _switched_off if off else backend.dispatcher(compiled, self._widen)
         # Spares the dispatch, a microsecond or two. The first call fixes the types, so it is only
         # for callers that make every argument themselves, and keep their arrays `owned`.
         self.unchecked: Callable[..., Any] = self._first_unchecked
@@ -78,38 +72,23 @@ class EntryPoint:
         self.unchecked = self._entry(arguments)
         return self.unchecked(*arguments)
 
-    def _entry(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        plain: list[Any] = []
-        for argument in arguments:
-            if isinstance(argument, tuple):
-                argument = argument[:]  # Without its names.
-            elif isinstance(argument, np.ndarray) and not argument.dtype.isnative:
-                raise TypeError("a kernel cannot read an array in the other byte order")
-            plain.append(argument)
-        key = compute_fingerprint(tuple(plain))
-        if key not in self._entries:
-            self._entries[key] = self._compile(arguments)
-        return self._entries[key]
-
-    def _compile(self, arguments: tuple[Any, ...]) -> Callable[..., Any]:
-        if self._compiled is _switched_off:
-            _switched_off()
-        with global_compiler_lock:  # Timings leave out whatever happens under this lock.
-            pairs = zip(self._parameters, arguments, strict=True)
-            return self._compiled.compile(tuple(_type_for(*pair) for pair in pairs))
+    def _widen(self, arguments: tuple[Any, ...]) -> list[Any]:
+        return [_widened(*pair) for pair in zip(self._parameters, arguments, strict=True)]
 
     def __reduce__(self) -> str:
         return cast(Any, self).__qualname__
 
 
-def _type_for(parameter: inspect.Parameter, value: Any) -> Any:
+def _widened(parameter: inspect.Parameter, value: Any) -> Any:
     if parameter.annotation is float and isinstance(value, int | float | np.integer | np.floating):
-        return numba.float64
+        return float(value)
     if parameter.annotation is int and not isinstance(value, np.uint64):
         if not isinstance(value, int | np.integer):
             raise TypeError(f"{parameter.name} must be an integer, not {value!r}")
-        return numba.int64
-    return numba.int64 if type(value) is int else numba.typeof(value)
+        return int(value)
+    if isinstance(value, np.ndarray) and not value.dtype.isnative:
+        raise TypeError("a kernel cannot read an array in the other byte order")
+    return value
 
 
 def entry_point(function: Callable[..., Any]) -> EntryPoint:

@@ -1,8 +1,8 @@
 """Telling when Numba is at work, so that it can be announced and left out of timings."""
 
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from time import perf_counter
 from typing import Any
 
@@ -10,34 +10,34 @@ from numba.core import event
 
 
 class _Outermost(event.Listener, threading.local):
-    """Calls `notify(True)` and `notify(False)` around a thread's work, however deep that nests."""
+    """Tells `notify` of the start and the end of a thread's work, however deep that nests."""
 
-    def __init__(self, notify: Callable[[bool], None]) -> None:
+    def __init__(self, notify: Callable[[Any], None]) -> None:
         self._notify, self._depth = notify, 0
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, happening: Any) -> None:
         self._depth += 1
         if self._depth == 1:
-            self._notify(True)
+            self._notify(happening)
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, happening: Any) -> None:
         self._depth -= 1
         if self._depth == 0:
-            self._notify(False)
+            self._notify(happening)
 
 
-@contextmanager
-def on_compile(notify: Callable[[bool], None]) -> Iterator[None]:
-    """Tell `notify` of the start and the end of each kernel that is missing from the cache."""
-    with event.install_listener("numba:compile", _Outermost(notify)):
-        yield
+def on_compile(notify: Callable[[str | None], None]) -> AbstractContextManager[None]:
+    """Tell `notify` the module of each kernel that the cache lacks, and None once it is ready."""
+
+    def tell(happening: Any) -> None:
+        notify(happening.data["dispatcher"].py_func.__module__ if happening.is_start else None)
+
+    return event.install_listener("numba:compile", _Outermost(tell))
 
 
-@contextmanager
-def on_pause(notify: Callable[[bool], None]) -> Iterator[None]:
+def on_pause(notify: Callable[[bool], None]) -> AbstractContextManager[None]:
     """Tell `notify` when the `stopwatch` stops, and when it goes on."""
-    with event.install_listener("numba:compiler_lock", _Outermost(notify)):
-        yield
+    return event.install_listener("numba:compiler_lock", _Outermost(lambda e: notify(e.is_start)))
 
 
 class _Pauses(threading.local):
@@ -45,8 +45,8 @@ class _Pauses(threading.local):
 
     since, total = 0.0, 0.0
 
-    def note(self, paused: bool) -> None:
-        if paused:
+    def note(self, happening: Any) -> None:
+        if happening.is_start:
             self.since = perf_counter()
         else:
             self.total += perf_counter() - self.since

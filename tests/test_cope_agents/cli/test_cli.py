@@ -1,5 +1,7 @@
 import csv
 import json
+import re
+from types import FunctionType
 from xml.etree import ElementTree
 
 import numba
@@ -189,7 +191,11 @@ def test_compiling_shows_progress(monkeypatch, capsys, terminal):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setitem(progress._QUIET_SECONDS, "compiling", -1)
     with command():
-        for _ in range(2):
-            numba.njit(lambda: 1)()
+        for module in ("cope_gym.kernel.batch", "cope_agents.solver.search", "my_agent"):
+            numba.njit(FunctionType((lambda: 1).__code__, {"__name__": module}))()
     said = capsys.readouterr().err
-    assert said.count("Compiling for this machine") == 1 and "compiling: kernel 2" in said
+    assert said.count("Compiling for this machine") == 1
+    assert set(re.findall(r"compiling ([a-z ]*[a-z])", said)) == {
+        "the environment",
+        "the exact solver",
+    }

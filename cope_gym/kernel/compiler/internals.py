@@ -1,0 +1,87 @@
+"""What `public.py` does, with Numba's internals: no reference counts, and a quicker dispatch."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba._dispatcher import compute_fingerprint
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import intrinsic
+
+from cope_gym.kernel.compiler.cache import KernelCache
+from cope_gym.kernel.compiler.pipeline import InnerCompiler, ignore_literals
+
+# Kernels never allocate: callers own every array. That lets us drop Numba's reference
+# counting, whose atomic operations would otherwise cost more than the rules do.
+_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    compiled._cache = KernelCache(function)
+    return compiled
+
+
+def inner(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"no_cpython_wrapper": True, "pipeline_class": InnerCompiler}
+    compiled = numba.njit(**_OPTIONS, **options)(function)
+    ignore_literals(compiled)
+    return compiled
+
+
+def dispatcher(compiled: Any, widen: Callable[..., Any]) -> Callable[..., Any]:
+    """Numba's own dispatch is slow on named tuples."""
+    entries: dict[bytes, Callable[..., Any]] = {}
+
+    def entry(arguments: tuple[Any, ...]) -> Callable[..., Any]:
+        plain: list[Any] = []
+        for argument in arguments:
+            if isinstance(argument, tuple):
+                argument = argument[:]  # Without its names.
+            elif isinstance(argument, np.ndarray) and not argument.dtype.isnative:
+                widen(arguments)  # Refuses it, which the fingerprint would not.
+            plain.append(argument)
+        key = compute_fingerprint(tuple(plain))
+        if key not in entries:
+            with global_compiler_lock:  # Timings leave out whatever happens under this lock.
+                entries[key] = compiled.compile(tuple(map(_type_of, widen(arguments))))
+        return entries[key]
+
+    return entry
+
+
+def _type_of(value: Any) -> Any:
+    return numba.int64 if type(value) is int else numba.typeof(value)
+
+
+def callback(function: Callable[[], None]) -> Any:
+    """`numba.objmode` would compile at its first call in every run."""
+
+    def build(context: Any, builder: Any, *_: Any) -> Any:
+        python = context.get_python_api(builder)
+        lock = python.gil_ensure()
+        target = python.unserialize(python.serialize_object(function))
+        result = python.call_function_objargs(target, ())
+        python.decref(target)
+        python.decref(result)
+        python.gil_release(lock)
+        with builder.if_then(cgutils.is_null(builder, result), likely=False):
+            context.call_conv.return_exc(builder)
+        return context.get_dummy_value()
+
+    return intrinsic(lambda _: (numba.void(), build))
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+
+    return numba.void(array, numba.int64), build

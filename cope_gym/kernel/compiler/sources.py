@@ -1,0 +1,35 @@
+"""Where compiled kernels are kept: a folder named after all the sources that they depend on."""
+
+import hashlib
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+import platformdirs
+
+
+def cache_folder(function: Callable[..., Any]) -> Path | None:
+    """None where nothing would tell that the code has changed, as in a notebook."""
+    source, config = Path(inspect.getfile(function)), numba.config
+    if not source.is_file() or source.suffix != ".py" or function.__closure__:
+        return None
+    settings = numba.__version__, config.BOUNDSCHECK, config.OPT
+    return _folder(source.parent, config.CACHE_DIR, repr(settings))
+
+
+@cache
+def _folder(package: Path, users_folder: str, settings: str) -> Path | None:
+    """A kernel may call into `cope_gym.kernel` and its own package."""
+    digest, here = hashlib.sha256(settings.encode()), Path(__file__).parents[1]
+    try:
+        for source in sorted({*here.rglob("*.py"), *package.glob("*.py")}):
+            text = source.read_bytes()
+            if b"cope_gym.kernel" in text or here in source.parents:
+                digest.update(text)
+        root = users_folder or platformdirs.user_cache_dir("cope-gym")
+        return Path(root, digest.hexdigest()[:16])
+    except (OSError, RuntimeError):  # The latter: a user with no home folder.
+        return None
