@@ -7,11 +7,10 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-import torch
-
 import cope_agents
 from cope_agents.cli.terminal import progress
-from cope_agents.ppo.weights import FILE_NAME, SHIPPED, SHIPPED_SEARCH15
+from cope_agents.ppo.network import FullArchitecture
+from cope_agents.ppo.weights import FILE_NAME, SHIPPED_SEARCH15
 from cope_agents.training.mixture import MIXTURE, SOLVABLE
 from cope_gym.files.atomic import write_atomically
 
@@ -40,7 +39,7 @@ RECIPES: dict[str, dict[str, Any]] = {
         "learning_rate": 0.006,
     },
 }
-TARGETS = {"ppo": SHIPPED[2], "ppo-search15": SHIPPED_SEARCH15}
+TARGETS = {"ppo": FullArchitecture.shipped, "ppo-search15": SHIPPED_SEARCH15}
 
 
 def rebuild(name: str, folder: Path) -> Path:
@@ -62,7 +61,6 @@ def main() -> None:
     parser.add_argument("--ship", action="store_true")
     arguments = parser.parse_args()
 
-    torch.set_num_threads(1)
     for name in arguments.only:
         policy = rebuild(name, arguments.out / name)
         print(policy)

@@ -46,6 +46,16 @@ def test_no_module_imports_a_later_layer():
     assert upward_imports(AGENTS) == set()
 
 
+def test_only_the_table_of_formats_knows_of_the_first_network():
+    knowing = {
+        file.relative_to(AGENTS).as_posix()
+        for file in set(AGENTS.rglob("*.py")) - set(AGENTS.glob("ppo/v1/*"))
+        for name in imported(file, file.relative_to(AGENTS.parent).parts[:-1])
+        if name.startswith("cope_agents.ppo.v1")
+    }
+    assert knowing == {"ppo/weights.py"}
+
+
 @pytest.mark.parametrize(
     ("line", "layer"),
     [

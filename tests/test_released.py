@@ -16,9 +16,9 @@ from cope_agents.ppo.states import states_of
 from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.weights import ARCHITECTURES, load_weights
 from cope_agents.sb3 import CopeVecEnv
-from cope_agents.training.checkpoint import Checkpoint
 from cope_agents.training.demonstrations import demonstrations
-from cope_agents.training.module import new_network
+from cope_agents.training.module import Network
+from cope_agents.training.saved_run import SavedRun
 from cope_agents.training.warm_start import imitation_loss
 from helpers import DATA
 
@@ -47,7 +47,7 @@ def test_stored_instances_are_what_their_seeds_give(name):
 
 @pytest.mark.parametrize("run", ["run", "run-2"])
 def test_a_stored_policy_scores_what_it_did(run):
-    curve = Checkpoint.load(RELEASED / run / "checkpoint.npz").record.curve
+    curve = SavedRun.load(RELEASED / run / "checkpoint.npz").record.curve
     agent = cope_agents.make("ppo", path=RELEASED / run)
     instances = cope_gym.make_family("routes").instances(100, "validation")
     found = np.mean([cope_agents.evaluate(agent, instance).success for instance in instances])
@@ -64,19 +64,26 @@ def test_a_stored_policy_that_reads_patterns_gives_what_it_did():
 @pytest.mark.parametrize(("name", "version"), [("run", 1), ("run-2", 2)])
 def test_a_stored_training_run_resumes(name, version, tmp_path):
     run = shutil.copytree(RELEASED / name, tmp_path / "run")
-    before = Checkpoint.load(run / "checkpoint.npz").record
-    cope_agents.train("routes", run, steps=before.steps + 1, envs=32, width=8, channels=8, rounds=1)
-    after = Checkpoint.load(run / "checkpoint.npz")
-    assert (after.record.curve[:-1], after.version) == (before.curve, version)
-    assert after.record.curve[-1]["success"] > before.curve[-1]["success"] - 0.02
+    before = SavedRun.load(run / "checkpoint.npz")
+    steps = before.record.steps + 1
+    cope_agents.train("routes", run, steps=steps, envs=32, width=8, channels=8, rounds=1)
+    after = SavedRun.load(run / "checkpoint.npz")
+    assert (after.record.curve[:-1], after.kind.version) == (before.record.curve, version)
+    assert after.arrays["out.step"] > before.arrays["out.step"] > 4  # The optimiser goes on too.
+    assert 0 < np.abs(after.arrays["in"] - before.arrays["in"]).max() < 0.01
 
 
-@pytest.mark.parametrize(("folder", "version"), [("lessons", 1), ("lessons-2", 2)])
-def test_stored_examples_of_the_solver_can_be_learned_from(folder, version):
-    network = new_network(ARCHITECTURES[version]())
-    (shown,) = demonstrations(network, None, "checkpoint", 0, 1, RELEASED / folder)
+@pytest.mark.parametrize(
+    ("folder", "version", "loss"), [("lessons", 1, 0.02092), ("lessons-2", 2, 0.01077)]
+)
+def test_stored_demonstrations_teach_what_they_did(folder, version, loss, tmp_path):
+    shipped = load_weights("shipped", ARCHITECTURES[version])
+    network = Network(shipped.architecture)
+    network.set_arrays(shipped.arrays)
+    copy = shutil.copytree(RELEASED / folder, tmp_path / folder)
+    (shown,) = demonstrations(network, None, "checkpoint", 0, 1, copy)
     assert shown.values.max() == pytest.approx(0.85)
-    assert 0 < imitation_loss(network, shown, 0.004).item() < 100
+    assert imitation_loss(network, shown, 0.004).item() == pytest.approx(loss, rel=1e-3)
 
 
 def test_a_stored_sb3_zip_plays_as_it_did_and_trains_on():
@@ -101,12 +108,15 @@ def test_a_pickled_instance_opens():
     assert cope_agents.solve(instance).value == pytest.approx(0.7311343344893632)
 
 
-def test_the_first_releases_names_are_still_exported():
+def test_released_names_are_still_exported():
     problem = """HEADER_FIELDS NEVER PROCESS_FIELDS SEEDS Action CopeError Draw Family
         IllegalActionError Instance Process State load load_folder make_family split_observation"""
-    agents = "AGENTS Agent Score Solution compare evaluate make solve train"
-    for package, names in ((cope_gym, problem), (cope_agents, agents)):
-        assert all(hasattr(package, name) for name in names.split())
+    agents = """AGENTS Agent Executive Score Solution compare evaluate explain fit from_model
+        from_policy make solve"""
+    sb3 = "CopePolicy CopeVecEnv ScoreCallback"
+    for package, names in ((cope_gym, problem), (cope_agents, agents), (cope_agents.sb3, sb3)):
+        for name in names.split():
+            assert name in package.__all__ and hasattr(package, name)
 
 
 def test_a_stored_study_resumes_with_nothing_left_to_do(tmp_path):
@@ -118,14 +128,18 @@ def test_a_stored_study_resumes_with_nothing_left_to_do(tmp_path):
 
 
 def test_a_stored_study_of_users_agents_keeps_their_rows_and_knows_the_weights(tmp_path):
-    def scores(report):
-        return {row["agent"]: row["success"] for row in report["results"]}
+    def rows():  # A row that is scored again has other seconds.
+        results = json.loads((study / "results.json").read_text())["results"]
+        return {row["agent"]: (row["success"], row["seconds"]) for row in results}
 
     study = shutil.copytree(RELEASED / "study-own", tmp_path / "study")
-    stored = scores(json.loads((study / "results.json").read_text()))
+    stored = rows()
     cope_agents.compare("airport", "bgs", out=study)
-    assert scores(json.loads((study / "results.json").read_text())) == stored | {"bgs": 0.25}
+    assert stored.items() < rows().items() and rows()["bgs"][0] == 0.25
     model = f"sb3:path={RELEASED / 'model.zip'}:decisions=checkpoint"
     agents = {"model": model, "mine": "user_agents:Picks:which=-1"}
-    with pytest.warns(UserWarning, match="so it is scored again"):
-        assert scores(cope_agents.compare("airport", agents, out=study)) == stored
+    with pytest.raises(cope_gym.CopeError, match="the policy of 'model' differs"):
+        cope_agents.compare("airport", {"model": f"ppo:path={RELEASED / 'run'}"}, out=study)
+    with pytest.warns(UserWarning, match="so it is scored again"):  # Their files have moved.
+        cope_agents.compare("airport", agents, out=study)
+    assert [rows()[label][0] for label in agents] == [stored[label][0] for label in agents]

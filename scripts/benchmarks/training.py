@@ -1,11 +1,19 @@
 """How soon training from scratch, with the defaults, is good."""
 
+import json
+import os
+import subprocess
+import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 from typing import Any
+
+import numpy as np
 
 import cope_agents
 from benchmarks._tools import apart, earlier_tree, settings, show
@@ -19,12 +27,10 @@ class _Stop(Exception):
 
 
 def seconds_to_reach(family: str, baseline: str, share: float, seed: int, limit: float) -> Any:
-    """From the call to the first checkpoint that has `share` of a baseline, and the steps a second.
+    """From the call to the first save that has `share` of a baseline, and the steps a second.
 
     The time is None if that has not happened within `limit` seconds.
     """
-    from cope_agents.training.checkpoint import Checkpoint
-
     reached: float | None = None
     first = rate = 0.0
 
@@ -33,9 +39,10 @@ def seconds_to_reach(family: str, baseline: str, share: float, seed: int, limit:
         if what == "PPO":
             first = first or perf_counter()
             rate = done / (perf_counter() - first)
-            record = Checkpoint.load(Path(folder, "checkpoint.npz")).record
-            goal = share * record.baselines[baseline]
-            reached = next((p["seconds"] for p in record.curve if p["success"] >= goal), None)
+            with np.load(Path(folder, "checkpoint.npz")) as saved:  # Alike in every commit.
+                record = json.loads(str(saved["description"]))
+            goal = share * record["baselines"][baseline]
+            reached = next((p["seconds"] for p in record["curve"] if p["success"] >= goal), None)
             if reached or perf_counter() - began > limit:
                 raise _Stop
 
@@ -65,4 +72,21 @@ def new_families() -> None:
         show(f"`{family}` past `de-bgs`", f"{seconds:.0f} s" if seconds else "not within 600 s")
 
 
-PARTS = (routes, new_families)
+def two_at_once() -> None:
+    """Whole commands, with no variable that limits threads."""
+    variables = {name: text for name, text in os.environ.items() if "_NUM_THREADS" not in name}
+
+    def seconds(runs: int, steps: int = 200_000) -> float:
+        command = [sys.executable, "-m", "cope_agents", "train", "routes", f"--steps={steps}"]
+        with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(runs) as pool:
+            run = partial(subprocess.run, check=True, capture_output=True, env=variables)
+            began = perf_counter()
+            list(pool.map(run, ([*command, f"--out={folder}/{k}"] for k in range(runs))))
+            return perf_counter() - began
+
+    seconds(1, steps=1)  # Compiles.
+    one, two = np.median([(seconds(1), seconds(2)) for _ in range(3)], axis=0)
+    show("two `cope train` at once", f"{two:.0f} s, {two / one:.2f}× as long", f"one: {one:.0f} s")
+
+
+PARTS = (routes, new_families, two_at_once)

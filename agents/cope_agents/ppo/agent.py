@@ -8,14 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from cope_agents.agent.blocks import BlockAgent
-from cope_agents.ppo import network
-from cope_agents.ppo.network import COMPUTE, EXECUTE
+from cope_agents.ppo.architecture import COMPUTE, EXECUTE
 from cope_agents.ppo.search import Node, best_action, new_root
-from cope_agents.ppo.states import states_of
-from cope_agents.ppo.tokens import tokenize
-from cope_agents.ppo.v1 import inference as inference_v1
-from cope_agents.ppo.v1 import tokens as tokens_v1
-from cope_agents.ppo.weights import SHIPPED, SHIPPED_SEARCH15, Weights, load_weights
+from cope_agents.ppo.weights import ARCHITECTURES, SHIPPED_SEARCH15, Weights, load_weights
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks import values
 
@@ -25,12 +20,13 @@ _MAX_EXPANSIONS = 100_000
 class LearnedAgent(BlockAgent):
     """Plays a policy network's most likely legal action, or searches with the network's help."""
 
+    memoryless = True
+
     def __init__(self, weights: Weights, search: int = 0) -> None:
         self._weights, self._expansions = weights, search
-        if weights.architecture.version == 1:
-            if search:
-                raise CopeError("search needs a policy of version 2")
-            self._layers = inference_v1.stack_layers(weights.arrays, weights.architecture.rounds)
+        if search and not weights.architecture.searchable:
+            raise CopeError("search needs a policy of version 2")
+        self._rate = weights.architecture.rater(weights.arrays)
         self._last: tuple[State, Node] | None = None  # the last search
 
     def digest(self) -> str:
@@ -46,20 +42,10 @@ class LearnedAgent(BlockAgent):
         return super().stretch(state)
 
     def choose(self, state: State) -> int:
-        legal, weights = state.legal_actions(), self._weights
-        if len(legal) == 1:
-            return legal[0]
-        if weights.architecture.version == 1:
-            old = tokens_v1.tokenize(state.observation()[None], sum(state.shape))
-            return _most_likely(old.moves, inference_v1.forward(self._layers, old))
-        if _needed_by_all(state, legal[-1]):
+        legal, starts = state.legal_actions(), self._weights.architecture.starts_common_actions
+        if len(legal) == 1 or (starts and _needed_by_all(state, legal[-1])):
             return legal[-1]
-        if self._expansions:
-            return self._search(state)
-        tokens = tokenize(
-            states_of(state), state.mode, network.reads_patterns(weights.arrays["in"])
-        )
-        return _most_likely(tokens.moves, network.forward(weights.arrays, tokens))
+        return self._search(state) if self._expansions else _most_likely(*self._rate(state))
 
     def _search(self, state: State) -> int:
         arrays, last = self._weights.arrays, self._last
@@ -94,10 +80,9 @@ def ppo(
     """
     expansions = values.whole(search, "search", 0, _MAX_EXPANSIONS)
     if path is None:
-        version = (
-            max(SHIPPED) if version is None else values.whole(version, "version", 1, max(SHIPPED))
-        )
-        return LearnedAgent(_shipped(SHIPPED[version]), expansions)
+        newest = max(ARCHITECTURES)
+        version = newest if version is None else values.whole(version, "version", 1, newest)
+        return LearnedAgent(_shipped(ARCHITECTURES[version].shipped), expansions)
     if version is not None:
         raise CopeError("version picks a shipped policy, so it does not go with path")
     return LearnedAgent(load_weights(path), expansions)

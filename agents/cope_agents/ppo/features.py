@@ -11,12 +11,36 @@ import numpy as np
 
 from cope_agents.ppo.ranking import LEVELS, NEVER_COMMIT, chance
 from cope_gym.kernel import rules
-from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+from cope_gym.kernel.compiler.jit import Record, inline, inner
 from cope_gym.kernel.tables import Position, Problem
 
-FEATURES = 104
 _CHECKPOINTS = 4
 _DELAYS = np.array([0, 1, 2, 3, 5]) / 8  # Exact in binary, so that scaled times compare alike.
+
+
+def fields(names: str, kind: str = "f8") -> list[tuple[str, str]]:
+    return [(name, kind) for name in names.split()]
+
+
+_SUBTREE = fields("free_at smallness share delay waiting acting all_waiting all_acting")
+# In the order of the network's columns.
+INPUTS = np.dtype(
+    [
+        *fields("wait crowd top_chance workload elapsed lost started value"),  # of the state
+        *fields("chance chance_share rate best_chance"),
+        *fields("best_length best_mean_length last_length mean_length"),
+        ("checkpoints", fields("length mass gain rate"), _CHECKPOINTS),  # the next ones
+        *fields("ready start_by ready_slack gap_slack timely deadline_hazard room room_behind"),
+        *fields("prefix prefix_behind progress spent"),
+        ("subtrees", _SUBTREE, LEVELS),
+        ("delayed", fields("waiting one_fork acting_at_checkpoint acting_soon"), len(_DELAYS)),
+        ("first_success", "f8", 3),  # by level
+        ("rank", "f8"),
+        ("committed_but_late", "f8", 3),  # by quarters of the time
+        ("two_forks", "f8"),
+    ]
+)
+FEATURES = INPUTS.itemsize // 8
 
 
 class Scales(NamedTuple):
@@ -43,161 +67,84 @@ def measure(position: Position, ranked: np.ndarray, subtrees: np.ndarray) -> Sca
     return Scales(min(work, horizon), horizon, most, rate, max(value, most), spent, longest)
 
 
-@inner
-def _put(row: np.ndarray, at: int, found: tuple[float, float, float, float]) -> int:
-    for k in range(4):
-        row[at + k] = 3 * (min(max(found[k], -1.0), 2.0) - 0.4)
-    return at + 4
-
-
 @inline
-def _write_state(now: Record, count: int, scales: Scales, row: np.ndarray) -> int:
+def _write_state(now: Record, count: int, scales: Scales, out: Record) -> None:
     past = now.clock + scales.horizon
-    wait, crowd = (now.free_at - now.clock) / scales.time, math.log(count) / 3
-    at = _put(row, wide(0), (wait, crowd, math.sqrt(scales.chance), scales.time / scales.horizon))
-    lost, started = (now.clock - scales.spent) / past, now.started / (now.started + 4)
-    return _put(row, at, (2 * now.clock / past, 2 * lost, started, scales.value))
+    out.wait, out.crowd = (now.free_at - now.clock) / scales.time, math.log(count) / 3
+    out.top_chance, out.workload = math.sqrt(scales.chance), scales.time / scales.horizon
+    out.elapsed, out.lost = 2 * now.clock / past, 2 * ((now.clock - scales.spent) / past)
+    out.started, out.value = now.started / (now.started + 4), scales.value
 
 
 @inline
-def _write_profile(
-    problem: Problem, now: Record, own: Record, scales: Scales, row: np.ndarray, at: int
-) -> int:
-    unit, share = 1 / scales.time, own.chance / scales.chance
-    at = _put(
-        row,
-        at,
-        (math.sqrt(own.chance), share, own.rate / scales.rate, own.best_chance / own.chance),
-    )
-    lengths = own.best_length, own.best_mean_length, own.last_length, own.mean_length
-    at = _put(
-        row,
-        at,
-        (2 * lengths[0] * unit, 3 * lengths[1] * unit, lengths[2] * unit, 2 * lengths[3] * unit),
-    )
-    point, met = own.checkpoint, own.met
-    for _ in range(_CHECKPOINTS):
-        length = problem.checkpoints[point].time - own.spent
+def _write_profile(problem: Problem, now: Record, own: Record, scales: Scales, out: Record) -> None:
+    unit, point, met = 1 / scales.time, own.checkpoint, own.met
+    out.chance, out.chance_share = math.sqrt(own.chance), own.chance / scales.chance
+    out.rate, out.best_chance = own.rate / scales.rate, own.best_chance / own.chance
+    out.best_length = 2 * own.best_length * unit
+    out.best_mean_length = 3 * own.best_mean_length * unit
+    out.last_length, out.mean_length = own.last_length * unit, 2 * own.mean_length * unit
+    for k in range(_CHECKPOINTS):
+        ahead, length = out.checkpoints[k], problem.checkpoints[point].time - own.spent
         if length > own.last_length:
-            at = _put(row, at, (0.0, 0.0, 0.0, 0.0))
+            ahead.length = ahead.mass = ahead.gain = ahead.rate = 0.0
             continue
         met = rules.first_met(problem.deadlines, met, now.clock + length)
-        mass = problem.checkpoints[point].probability * own.given
-        gain = mass * problem.deadlines[met].at_least
-        at = _put(
-            row,
-            at,
-            (math.sqrt(length * unit), mass, gain / own.chance, gain / length / scales.rate),
-        )
+        ahead.mass = problem.checkpoints[point].probability * own.given
+        gain = ahead.mass * problem.deadlines[met].at_least
+        ahead.length = math.sqrt(length * unit)
+        ahead.gain, ahead.rate = gain / own.chance, gain / length / scales.rate
         point += 1
-    return at
 
 
 @inline
-def _write_prefix(
-    problem: Problem, now: Record, own: Record, scales: Scales, row: np.ndarray, at: int
-) -> int:
+def _write_prefix(problem: Problem, now: Record, own: Record, scales: Scales, out: Record) -> None:
     unit, step, first = 1 / scales.time, problem.steps[own.step], problem.deadlines[own.met]
     ready, room = rules.ready_at(step, now.free_at), own.latest - now.clock
-    at = _put(
-        row,
-        at,
-        (
-            (ready - now.clock) * unit,
-            (step.start_by - now.clock) * unit,
-            math.sqrt((first.time - ready) * unit),
-            math.sqrt((first.time - now.clock - own.gap) * unit),
-        ),
-    )
-    at = _put(
-        row,
-        at,
-        (
-            first.at_least,
-            first.probability / max(first.at_least, 1e-300),
-            room * unit,
-            8 * (scales.horizon - room) * unit,
-        ),
-    )
-    return _put(
-        row,
-        at,
-        (
-            own.left / (own.left + 4),
-            (scales.longest - own.left) / 4,
-            own.spent / (own.spent + own.last_length),
-            4 * own.spent / (now.clock + scales.horizon),
-        ),
-    )
+    out.ready, out.start_by = (ready - now.clock) * unit, (step.start_by - now.clock) * unit
+    out.ready_slack = math.sqrt((first.time - ready) * unit)
+    out.gap_slack = math.sqrt((first.time - now.clock - own.gap) * unit)
+    out.timely = first.at_least
+    out.deadline_hazard = first.probability / max(first.at_least, 1e-300)
+    out.room, out.room_behind = room * unit, 8 * (scales.horizon - room) * unit
+    out.prefix, out.prefix_behind = own.left / (own.left + 4), (scales.longest - own.left) / 4
+    out.progress = own.spent / (own.spent + own.last_length)
+    out.spent = 4 * own.spent / (now.clock + scales.horizon)
 
 
 @inline
 def _write_tree(
-    now: Record,
-    own: Record,
-    trees: np.ndarray,
-    subtrees: np.ndarray,
-    scales: Scales,
-    row: np.ndarray,
-    at: int,
-) -> int:
+    now: Record, own: Record, trees: np.ndarray, subtrees: np.ndarray, scales: Scales, out: Record
+) -> None:
     for level in range(LEVELS):
-        tree = trees[level]
+        tree, seen = trees[level], out.subtrees[level]
         head = subtrees[tree.leader, level]
-        at = _put(
-            row,
-            at,
-            (
-                (tree.free_at - now.clock) / scales.time,
-                1 / head.size,
-                head.total / subtrees[0, 0].total,
-                tree.delay / scales.time,
-            ),
-        )
-        at = _put(
-            row,
-            at,
-            (
-                tree.waiting / own.chance,
-                tree.acting / own.chance,
-                (1 - head.waiting_failure) / scales.value,
-                (1 - head.acting_failure) / scales.value,
-            ),
-        )
-    return at
+        seen.free_at = (tree.free_at - now.clock) / scales.time
+        seen.smallness, seen.share = 1 / head.size, head.total / subtrees[0, 0].total
+        seen.delay = tree.delay / scales.time
+        seen.waiting, seen.acting = tree.waiting / own.chance, tree.acting / own.chance
+        seen.all_waiting = (1 - head.waiting_failure) / scales.value
+        seen.all_acting = (1 - head.acting_failure) / scales.value
 
 
 @inline
 def _write_delays(
-    problem: Problem,
-    now: Record,
-    own: Record,
-    trees: np.ndarray,
-    scales: Scales,
-    row: np.ndarray,
-    at: int,
-) -> int:
+    problem: Problem, now: Record, own: Record, trees: np.ndarray, scales: Scales, out: Record
+) -> None:
     """What is left of the chance if others compute first, under each commitment."""
 
     def left(level: int, start: float, commit_by: float) -> float:
         tree = trees[level]
         return chance(problem, own, tree.depth, tree.free_at, start, commit_by) / own.chance
 
-    for delay in _DELAYS:
-        start = now.clock + delay * scales.time
-        soon = start + scales.time / 16 * (delay == 0)
-        waiting = left(0, start, NEVER_COMMIT), left(1, start, NEVER_COMMIT)
-        at = _put(
-            row, at, (waiting[0], waiting[1], left(0, start, start + own.gap), left(0, start, soon))
-        )
-    quarter = scales.time / 4
-    late = (
-        left(0, now.clock + quarter, 0.0),
-        left(0, now.clock + 2 * quarter, 0.0),
-        left(0, now.clock + 3 * quarter, 0.0),
-    )
-    _put(row, at + 4, (late[0], late[1], late[2], left(2, float(now.clock), NEVER_COMMIT)))
-    return at
+    for k in range(len(_DELAYS)):
+        start, seen = now.clock + _DELAYS[k] * scales.time, out.delayed[k]
+        seen.waiting, seen.one_fork = left(0, start, NEVER_COMMIT), left(1, start, NEVER_COMMIT)
+        seen.acting_at_checkpoint = left(0, start, start + own.gap)
+        seen.acting_soon = left(0, start, start + scales.time / 16 * (k == 0))
+    for k in range(3):
+        out.committed_but_late[k] = left(0, now.clock + (k + 1) * (scales.time / 4), 0.0)
+    out.two_forks = left(2, float(now.clock), NEVER_COMMIT)
 
 
 @inner
@@ -220,13 +167,19 @@ def write_process(
     scales: Scales,
     row: np.ndarray,
 ) -> None:
-    own, trees = ranked[i], subtrees[i]
-    at = _write_state(now, len(ranked), scales, row)
-    at = _write_profile(problem, now, own, scales, row, at)
-    at = _write_prefix(problem, now, own, scales, row, at)
-    at = _write_tree(now, own, trees, subtrees, scales, row, at)
-    at = _write_delays(problem, now, own, trees, scales, row, at)
-    none = _first_success(problem, now, own, trees[0]) / scales.chance
-    one = _first_success(problem, now, own, trees[1]) / scales.chance
-    two = _first_success(problem, now, own, trees[2]) / scales.chance
-    _put(row, at, (none, one, two, i / (i + 4)))
+    own, trees, out = ranked[i], subtrees[i], row.view(INPUTS)[0]
+    _write_state(now, len(ranked), scales, out)
+    _write_profile(problem, now, own, scales, out)
+    _write_prefix(problem, now, own, scales, out)
+    _write_tree(now, own, trees, subtrees, scales, out)
+    _write_delays(problem, now, own, trees, scales, out)
+    for level in range(3):
+        out.first_success[level] = _first_success(problem, now, own, trees[level]) / scales.chance
+    out.rank = i / (i + 4)
+
+
+@inline
+def scale(row: np.ndarray, out: np.ndarray) -> None:
+    """Bound the inputs, and spread them around 0."""
+    for column in range(FEATURES):
+        out[column] = 3 * (min(max(row[column], -1.0), 2.0) - 0.4)

@@ -1,53 +1,66 @@
-"""The network's shape, and its forward pass in NumPy. `training.module` has it in torch.
+"""The network of `cope-policy/2`, which reads whole states, and its forward pass in NumPy."""
 
-Every process goes through the same layers, and hears from a few others only by messages, so
-nothing depends on the number or order of processes and actions.
-"""
-
-from collections.abc import Mapping, Sized
-from typing import NamedTuple
+from collections.abc import Callable, Sized
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from cope_agents.ppo import messages
+from cope_agents.ppo.architecture import VALUE, Architecture, Arrays, Rater, Tensor
 from cope_agents.ppo.features import FEATURES
 from cope_agents.ppo.partners import EDGE_FEATURES
 from cope_agents.ppo.patterns import PATTERNS
-from cope_agents.ppo.tokens import Tokens, owners
+from cope_agents.ppo.states import States, states_of
+from cope_agents.ppo.tokens import Tokens, owners, tokenize
+from cope_gym import State
+from cope_gym.kernel.tables import Mode
+from cope_gym.mdp.layout import decode
 
-# The outputs for each token. The last two only give training more to learn from.
-OUTPUTS = 5
-COMPUTE, EXECUTE, VALUE, SIDE = range(4)
 
-
-class Architecture(NamedTuple):
-    width: int = 48
-    channels: int = 16  # of a message
-    rounds: int = 2
+@dataclass(frozen=True)
+class FullArchitecture(Architecture):
     patterns: bool = False  # whether it also reads those of `patterns.py`
 
-    @property
-    def version(self) -> int:
-        return 2
+    version, observation, shipped = 2, "full", Path(__file__).with_name("policy.npz")
+    tokens, link, batches_per_file = Tokens, ("edge", EDGE_FEATURES), 8
+    starts_common_actions = learns_hindsight = searchable = True
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        width, channels, wide = self.width, self.channels, self.width * 3 // 2
-        inputs = FEATURES + PATTERNS * self.patterns
-        layers = {"in": (inputs, wide), "embed": (wide, width), "out": (width, OUTPUTS)}
-        shapes: dict[str, tuple[int, ...]] = {}
-        for k in range(self.rounds):
-            layers |= {f"mix{k}": (width, wide), f"update{k}": (wide, width)}
-            shapes[f"send{k}"] = width, 2 * channels
-            shapes[f"edge{k}"] = EDGE_FEATURES, channels
-            shapes[f"hear{k}"] = messages.POOLS * channels, wide
-        return shapes | layers | {f"{name}_bias": shape[1:] for name, shape in layers.items()}
+    @property
+    def inputs(self) -> int:
+        return FEATURES + PATTERNS * self.patterns
+
+    def tokenize(self, states: States, mode: Mode) -> Tokens:
+        return tokenize(states, mode, self.patterns)
+
+    def tokenize_observations(self, batch: np.ndarray, actions: int) -> tuple[Tokens, np.ndarray]:
+        problems, now, live, weights, mode = decode(batch)
+        states = States(problems, np.arange(len(now), dtype=np.int64), now, live)
+        return self.tokenize(states, mode), weights.astype(np.float32)
+
+    def rater(self, arrays: Arrays) -> Rater:
+        return partial(self._rate, arrays)
+
+    def _rate(self, arrays: Arrays, state: State) -> tuple[np.ndarray, np.ndarray]:
+        tokens = self.tokenize(states_of(state), state.mode)
+        return tokens.moves, forward(arrays, tokens)
+
+    def hear(self, pool: Callable[..., Tensor], tokens: Tokens) -> Tensor:
+        return pool(messages, tokens.partners, tokens.edges)
+
+    def values(self, outputs: Tensor, tokens: Tokens, total: Callable[[Tensor], Tensor]) -> Tensor:
+        """As `state_values`."""
+        from torch.nn.functional import softplus
+
+        return -(-total(outputs.new_tensor(tokens.hazards) * softplus(outputs))).expm1()
 
 
 def reads_patterns(first_layer: Sized) -> bool:
     return len(first_layer) > FEATURES
 
 
-def forward(arrays: Mapping[str, np.ndarray], tokens: Tokens) -> np.ndarray:
+def forward(arrays: Arrays, tokens: Tokens) -> np.ndarray:
     """[token, OUTPUTS]."""
 
     def layer(name: str, inputs: np.ndarray) -> np.ndarray:

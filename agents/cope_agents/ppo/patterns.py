@@ -7,6 +7,7 @@ As with `features.py`, a change here needs a new policy format.
 
 import numpy as np
 
+from cope_agents.ppo.features import fields
 from cope_agents.ppo.ranking import CANDIDATE, MAX_TOKENS, count_shared
 from cope_agents.ppo.states import States
 from cope_gym.kernel import rules
@@ -17,12 +18,19 @@ from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 _LENGTHS, _RANKS, _LAST, _GENERATIONS = 11, 5, 5, 3
 _LOOK_BACK = 12  # actions of each prefix, in the search for pairs
 
-# Where each group of inputs begins.
-_RANK = _LENGTHS + 3
-_REPEATS = _RANK + _RANKS + 2
-_PAIRS = _REPEATS + _LAST * (_LAST - 1) // 2
-_KIN = _PAIRS + 7
-PATTERNS = _KIN + 4 * _GENERATIONS
+INPUTS = np.dtype(
+    [
+        ("length_is", "f4", _LENGTHS),
+        *fields("odd length longest", "f4"),
+        ("rank_is", "f4", _RANKS),
+        *fields("later earlier", "f4"),
+        ("repeats", "f4", _LAST * (_LAST - 1) // 2),
+        *fields("same_end swapped_end same_within swapped_within", "f4"),
+        *fields("first_within second_within neither_within", "f4"),
+        ("kin", fields("distant near later earlier", "f4"), _GENERATIONS),
+    ]
+)
+PATTERNS = INPUTS.itemsize // 4
 
 
 @inner
@@ -31,7 +39,7 @@ def _from_end(problem: Problem, own: Record, back: int) -> int:
 
 
 @inner
-def _write_place(ranked: np.ndarray, i: int, started: int, row: np.ndarray) -> None:
+def _write_place(ranked: np.ndarray, i: int, started: int, out: Record) -> None:
     """The prefix's length, and how many different last deadlines are later, and earlier."""
     own, longest, later, earlier = ranked[i], 0, 0, 0
     for j in range(len(ranked)):
@@ -42,25 +50,25 @@ def _write_place(ranked: np.ndarray, i: int, started: int, row: np.ndarray) -> N
         earlier += first and ranked[j].latest < own.latest
         longest = max(longest, ranked[j].left)
     length = started + own.left
-    row[min(length, _LENGTHS - 1)] = 1
-    row[_LENGTHS], row[_LENGTHS + 1] = length % 2, min(length, 12) / 6
-    row[_LENGTHS + 2] = min(started + longest, 12) / 6
-    row[_RANK + min(later, _RANKS - 1)] = 1
-    row[_RANK + _RANKS], row[_RANK + _RANKS + 1] = min(later, 6) / 3, min(earlier, 6) / 3
+    out.length_is[min(length, _LENGTHS - 1)] = out.rank_is[min(later, _RANKS - 1)] = 1
+    out.odd, out.length = length % 2, min(length, 12) / 6
+    out.longest = min(started + longest, 12) / 6
+    out.later, out.earlier = min(later, 6) / 3, min(earlier, 6) / 3
 
 
 @inner
-def _write_repeats(problem: Problem, own: Record, row: np.ndarray) -> None:
+def _write_repeats(problem: Problem, own: Record, out: Record) -> None:
     """Which of its last actions are the same."""
-    at = _REPEATS
+    at = 0
     for one in range(_LAST):
         for other in range(one + 1, _LAST):
-            row[at] = NO_ACTION != _from_end(problem, own, other) == _from_end(problem, own, one)
+            action = _from_end(problem, own, other)
+            out.repeats[at] = NO_ACTION != action == _from_end(problem, own, one)
             at += 1
 
 
 @inner
-def _write_pairs(problem: Problem, ranked: np.ndarray, i: int, row: np.ndarray) -> None:
+def _write_pairs(problem: Problem, ranked: np.ndarray, i: int, out: Record) -> None:
     """Where else its last two actions occur. A pair that no prefix goes on from is a detour."""
     a, b = _from_end(problem, ranked[i], 1), _from_end(problem, ranked[i], 0)
     if a == NO_ACTION:
@@ -70,28 +78,34 @@ def _write_pairs(problem: Problem, ranked: np.ndarray, i: int, row: np.ndarray) 
             c, d = _from_end(problem, ranked[j], back + 1), _from_end(problem, ranked[j], back)
             same, swapped = c == a and d == b, c == b and d == a
             if back == 0:
-                row[_PAIRS] += same / 2
-                row[_PAIRS + 1] += swapped / 2
-            elif same or swapped:
-                row[_PAIRS + 2 + (not same)] = 1
+                out.same_end += same / 2
+                out.swapped_end += swapped / 2
+            elif same:
+                out.same_within = 1
+            elif swapped:
+                out.swapped_within = 1
+            elif c != d and (c == a or d == a):
+                out.first_within = 1
+            elif c != d and (c == b or d == b):
+                out.second_within = 1
             elif c != d:
-                row[_PAIRS + (4 if c == a or d == a else 5 if c == b or d == b else 6)] = 1
+                out.neither_within = 1
 
 
 @inner
-def _write_kin(ranked: np.ndarray, shared: np.ndarray, i: int, row: np.ndarray) -> None:
+def _write_kin(ranked: np.ndarray, shared: np.ndarray, i: int, out: Record) -> None:
     """Who branches off at each of its last actions, and how their deadlines compare."""
     own = ranked[i]
     for j in range(len(ranked)):
         other, up = ranked[j], own.left - shared[i, j]
         if 0 < up <= _GENERATIONS:
-            at = _KIN + 4 * (up - 1)
+            kin = out.kin[up - 1]
             if other.left > shared[i, j] + 1:
-                row[at] += 1 / 6
+                kin.distant += 1 / 6
             else:
-                row[at + 1] += 1 / 2
-                row[at + 2] += other.latest > own.latest
-                row[at + 3] += other.latest < own.latest
+                kin.near += 1 / 2
+                kin.later += other.latest > own.latest
+                kin.earlier += other.latest < own.latest
 
 
 @entry_point
@@ -115,10 +129,11 @@ def _write(
             row = features[offsets[k] + i, features.shape[1] - PATTERNS :]
             for at in range(PATTERNS):
                 row[at] = 0
-            _write_place(ranked, i, now.started, row)
-            _write_repeats(problem, ranked[i], row)
-            _write_pairs(problem, ranked, i, row)
-            _write_kin(ranked, shared, i, row)
+            out = row.view(INPUTS)[0]
+            _write_place(ranked, i, now.started, out)
+            _write_repeats(problem, ranked[i], out)
+            _write_pairs(problem, ranked, i, out)
+            _write_kin(ranked, shared, i, out)
             for at in range(PATTERNS):
                 row[at] = 2 * min(row[at], 3) - 0.5
 

@@ -26,19 +26,20 @@ from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
 class Tokens(NamedTuple):
     """Those of state `k` are `offsets[k]:offsets[k + 1]`."""
 
-    features: np.ndarray  # [token, FEATURES], and then PATTERNS if they were asked for
+    features: np.ndarray  # [token, FEATURES]: `features.INPUTS`, then any `patterns.INPUTS`
     moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if not on offer
     offsets: np.ndarray
     processes: np.ndarray  # [token]
     hazards: np.ndarray  # [token]: -log of its failing, with all the time and its own prefix
     partners: np.ndarray  # [token, PARTNERS]: how many tokens further on, or 0 for nobody
-    edges: np.ndarray  # [token, PARTNERS, EDGE_FEATURES]
+    edges: np.ndarray  # [token, PARTNERS, EDGE_FEATURES]: `partners.INPUTS`
 
 
 class _Scratch(NamedTuple):
     ranked: np.ndarray  # [token] CANDIDATE
     shared: np.ndarray  # [token, token]
     subtrees: np.ndarray  # [token, level] SUBTREE
+    inputs: np.ndarray  # [FEATURES], before they are scaled
 
 
 @inline
@@ -59,7 +60,8 @@ def _write_state(
         out.moves[token, 1] = mode.processes + entry.action if executable else -1
         out.processes[token] = entry.process
         out.hazards[token] = -math.log1p(-min(own.chance, 1 - 1e-4))
-        features.write_process(problem, now, ranked, subtrees, i, scales, out.features[token])
+        features.write_process(problem, now, ranked, subtrees, i, scales, scratch.inputs)
+        features.scale(scratch.inputs, out.features[token])
         partners = out.partners[token]
         choose_partners(shared, len(ranked), i, subtrees[i, 1].depth, partners)
         for k in range(min(PARTNERS, len(ranked) - 1)):
@@ -99,6 +101,7 @@ def tokenize(states: States, mode: Mode, patterns: bool = False) -> Tokens:
         np.empty(MAX_TOKENS + 2, ranking.CANDIDATE),
         np.empty((MAX_TOKENS, MAX_TOKENS), np.int64),
         np.empty((MAX_TOKENS, LEVELS), ranking.SUBTREE),
+        np.empty(FEATURES),
     )
     _write.call(states, mode, scratch, tokens)
     if patterns:
@@ -107,7 +110,7 @@ def tokenize(states: States, mode: Mode, patterns: bool = False) -> Tokens:
 
 
 def join_tokens(parts: list[Any]) -> Any:
-    """Batches of either version as one."""
+    """Batches of tokens as one."""
     counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
     joined = parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
     return joined._replace(offsets=counts.cumsum(dtype=np.int64))

@@ -1,29 +1,28 @@
-"""The policy file. `cope-policy/1` and `cope-policy/2` each hold that version of the network."""
+"""The policy file. The version of its format says which network it holds."""
 
 import hashlib
 from collections.abc import Mapping
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo import network
+from cope_agents.ppo.architecture import Architecture
+from cope_agents.ppo.network import FullArchitecture
 from cope_agents.ppo.storage import read_arrays, write_arrays
-from cope_agents.ppo.v1 import network as network_v1
+from cope_agents.ppo.v1.network import SummaryArchitecture
 from cope_gym import __version__
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 from cope_gym.kernel import observation
 from cope_gym.mdp.state import DECISIONS
 
-Architecture = network_v1.Architecture | network.Architecture
-ARCHITECTURES: dict[int, type[Architecture]] = {1: network_v1.Architecture, 2: network.Architecture}
-_FORMATS = {f"cope-policy/{version}": version for version in ARCHITECTURES}
+ARCHITECTURES = {kind.version: kind for kind in (SummaryArchitecture, FullArchitecture)}
+_FORMATS = {f"cope-policy/{version}": kind for version, kind in ARCHITECTURES.items()}
 FILE_NAME = "policy.npz"
-_HERE = Path(__file__).parent
-SHIPPED = {1: _HERE / "v1" / FILE_NAME, 2: _HERE / FILE_NAME}  # by version
-SHIPPED_SEARCH15 = _HERE / "search15.npz"
+SHIPPED_SEARCH15 = Path(__file__).with_name("search15.npz")
 
 
 class Weights(NamedTuple):
@@ -42,29 +41,29 @@ class Weights(NamedTuple):
             "format": f"cope-policy/{self.architecture.version}",
             "cope_gym": __version__,
             "observation": observation.VERSION,
-            "architecture": self.architecture._asdict(),
+            "architecture": asdict(self.architecture),
             "decisions": self.decisions,
             "training": self.training,
         }
         write_arrays(path, description, self.arrays, overwrite)
 
 
-def new_architecture(version: int, given: Mapping[str, Any]) -> Architecture:
+def new_architecture(kind: type[Architecture], given: Mapping[str, Any]) -> Architecture:
     """From the fields that `given` has among its keys."""
-    width, channels, rounds = (
-        values.whole(given.get(name), name, 1, 4096) for name in network_v1.Architecture._fields
-    )
-    patterns = values.flag(given.get("patterns", False), "patterns")
-    if version > 1:
-        return network.Architecture(width, channels, rounds, patterns)
-    if patterns:
-        raise CopeError("the first network does not read patterns")
-    return network_v1.Architecture(width, channels, rounds)
+    sizes = {
+        name: values.whole(given.get(name), name, 1, 4096)
+        for name in ("width", "channels", "rounds")
+    }
+    if values.flag(given.get("patterns", False), "patterns"):
+        if not hasattr(kind, "patterns"):
+            raise CopeError(f"a network for the {kind.observation} observation reads no patterns")
+        sizes["patterns"] = True
+    return kind(**sizes)
 
 
-def load_weights(path: str | PathLike[str], version: int = 2) -> Weights:
-    """From a policy file, the folder of a training run, or "shipped" in that `version`."""
-    file = SHIPPED[version] if path == "shipped" else Path(path).expanduser()
+def load_weights(path: str | PathLike[str], kind: type[Architecture] = FullArchitecture) -> Weights:
+    """From a policy file, the folder of a training run, or "shipped" for that of `kind`."""
+    file = kind.shipped if path == "shipped" else Path(path).expanduser()
     file = file / FILE_NAME if file.is_dir() else file
     with located(file):
         description, arrays = read_arrays(file, *_FORMATS)

@@ -44,7 +44,11 @@ def demonstrations(
     own = setting.core.batch()
     view = own.view
     check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
-    options: dict[str, Any] = {"reward": own.reward, "split": own.split(0), "draws": "model"} | view.options()
+    options: dict[str, Any] = {
+        "reward": own.reward,
+        "split": own.split(0),
+        "draws": "model",
+    } | view.options()
     batch = type(own)(1, family=own.family, **options)
     out, look = batch.new_results(), np.full(1, LOOK, np.int64)
 

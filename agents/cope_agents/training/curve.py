@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cope_agents.training.checkpoint import Record
+from cope_agents.training.saved_run import Record
 from cope_gym.pictures.figures import new_figure, plain, save_figure
 
 

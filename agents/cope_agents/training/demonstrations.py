@@ -9,7 +9,6 @@ import numpy as np
 
 from cope_agents.ppo import tokens
 from cope_agents.ppo.storage import read_arrays, write_arrays
-from cope_agents.ppo.v1 import tokens as tokens_v1
 from cope_agents.teaching.teacher import Teacher
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import current_states
@@ -18,8 +17,6 @@ from cope_gym.checks.errors import located
 from cope_gym.envs.batch import Batch
 
 BATCH_SIZE = 512
-_PER_FILE = {1: 50, 2: 8}  # by version; the largest tokens must fit the limit on a file
-_TOKENS: dict[int, Any] = {1: tokens_v1.Tokens, 2: tokens.Tokens}  # by the format's version
 
 
 class Demonstrations(NamedTuple):
@@ -51,10 +48,10 @@ def demonstrations(
     network: Network, family: Family, decisions: str, seed: int, count: int, folder: Path
 ) -> Iterator[Demonstrations]:
     """`count` batches from training seeds. `folder` keeps them, in case the run is interrupted."""
-    version = network.architecture.version
-    kind, format_name = _TOKENS[version], f"cope-lessons/{version}"
-    for first in range(0, count, _PER_FILE[version]):
-        file, size = folder / f"{first}.npz", min(_PER_FILE[version], count - first)
+    kind, most = network.architecture.tokens, network.architecture.batches_per_file
+    format_name = f"cope-lessons/{network.architecture.version}"
+    for first in range(0, count, most):
+        file, size = folder / f"{first}.npz", min(most, count - first)
         if not file.exists():
             examples = _examples(network, family, decisions, (seed << 32) + first)
             arrays = {

@@ -1,19 +1,15 @@
-"""Both versions of the network as torch modules."""
+"""A network as a torch module."""
 
-from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import nn
 
-from cope_agents.ppo import messages
-from cope_agents.ppo.network import COMPUTE, EXECUTE, VALUE, reads_patterns
+from cope_agents.ppo.architecture import COMPUTE, EXECUTE, VALUE, Architecture
 from cope_agents.ppo.states import States
-from cope_agents.ppo.tokens import owners, tokenize
-from cope_agents.ppo.v1 import messages as messages_v1
-from cope_agents.ppo.v1.tokens import tokenize_states
-from cope_agents.ppo.weights import Architecture
+from cope_agents.ppo.tokens import owners
 from cope_gym.kernel.tables import Mode
 
 _LOGIT_LIMIT = 60.0
@@ -30,7 +26,7 @@ class Prediction(NamedTuple):
     outputs: torch.Tensor  # [token, OUTPUTS]
 
 
-class Network(nn.Module, ABC):
+class Network(nn.Module):
     def __init__(self, architecture: Architecture) -> None:
         super().__init__()
         self.architecture = architecture
@@ -40,15 +36,8 @@ class Network(nn.Module, ABC):
             gain *= 0.5 if name.startswith("update") else 1.0
             self.layers[f"w_{name}"] = nn.Parameter(torch.randn(shape) * gain / shape[0] ** 0.5)
 
-    @abstractmethod
-    def tokenize(self, states: States, mode: Mode) -> Any: ...
-
-    @abstractmethod
-    def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
-        """The pooled messages of round `k`."""
-
-    @abstractmethod
-    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor: ...
+    def tokenize(self, states: States, mode: Mode) -> Any:
+        return self.architecture.tokenize(states, mode)
 
     @property
     def weights(self) -> dict[str, nn.Parameter]:
@@ -65,18 +54,23 @@ class Network(nn.Module, ABC):
         return torch.from_numpy(array).to(self.layers["w_out"].device)
 
     def _token_outputs(self, tokens: Any) -> torch.Tensor:
-        weights = self.weights
+        weights, architecture = self.weights, self.architecture
 
         def layer(name: str, inputs: torch.Tensor) -> torch.Tensor:
             return torch.addmm(weights[f"{name}_bias"], inputs, weights[name])
 
         hidden = layer("embed", layer("in", self._tensor(tokens.features)).relu_())
-        for k in range(self.architecture.rounds):
-            ends = (hidden @ weights[f"send{k}"]).view(len(hidden), 2, self.architecture.channels)
-            heard = self._hear(k, ends, tokens).flatten(1)
+        for k in range(architecture.rounds):
+            ends = (hidden @ weights[f"send{k}"]).view(len(hidden), 2, architecture.channels)
+            pool = partial(Pooled.apply, ends, weights[f"{architecture.link[0]}{k}"])
+            heard = architecture.hear(pool, tokens).flatten(1)
             mixed = layer(f"mix{k}", hidden).addmm_(heard, weights[f"hear{k}"])
             hidden = layer(f"update{k}", mixed.relu_()).add_(hidden)
         return layer("out", hidden)
+
+    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
+        total = partial(outputs.new_zeros(len(tokens.offsets) - 1).index_add, 0, owner)
+        return self.architecture.values(outputs, tokens, total)
 
     def values(self, tokens: Any) -> torch.Tensor:
         owner = self._tensor(owners(tokens.offsets))
@@ -98,11 +92,11 @@ class Network(nn.Module, ABC):
 
 
 class Pooled(torch.autograd.Function):
-    """`pooled` and `pooled_gradient` of either version's `messages`."""
+    """`pooled` and `pooled_gradient` of the module `kernels`."""
 
     @staticmethod
     def forward(
-        ctx: Any, kernels: Any, ends: torch.Tensor, weights: torch.Tensor, *links: np.ndarray
+        ctx: Any, ends: torch.Tensor, weights: torch.Tensor, kernels: Any, *links: np.ndarray
     ) -> torch.Tensor:
         inputs = _array(ends), _array(weights), *links
         out = kernels.pooled(*inputs)
@@ -112,40 +106,4 @@ class Pooled(torch.autograd.Function):
     @staticmethod
     def backward(ctx: Any, d_out: Any) -> Any:
         found = ctx.kernels.pooled_gradient(*ctx.arrays, _array(d_out))
-        return None, *(torch.from_numpy(d).to(d_out.device) for d in found), None, None
-
-
-def _sum_by_state(parts: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
-    return parts.new_zeros(len(tokens.offsets) - 1).index_add(0, owner, parts)
-
-
-class NetworkV1(Network):
-    def tokenize(self, states: States, mode: Mode) -> Any:
-        return tokenize_states(*states, mode)
-
-    def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
-        bias = self.layers[f"w_level{k}"]
-        heard = Pooled.apply(messages_v1, ends, bias, tokens.paths, tokens.offsets)
-        return heard.log1p()  # Keeps the sums over large crowds in range.
-
-    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
-        counts = np.maximum(np.diff(tokens.offsets), 1).astype(np.float32)
-        return _sum_by_state(outputs, tokens, owner) / self._tensor(counts)
-
-
-class NetworkV2(Network):
-    def tokenize(self, states: States, mode: Mode) -> Any:
-        return tokenize(states, mode, reads_patterns(self.layers["w_in"]))
-
-    def _hear(self, k: int, ends: torch.Tensor, tokens: Any) -> torch.Tensor:
-        weights = self.layers[f"w_edge{k}"]
-        return Pooled.apply(messages, ends, weights, tokens.partners, tokens.edges)
-
-    def _values(self, outputs: torch.Tensor, tokens: Any, owner: torch.Tensor) -> torch.Tensor:
-        """As `network.state_values`."""
-        parts = self._tensor(tokens.hazards) * nn.functional.softplus(outputs)
-        return -torch.expm1(-_sum_by_state(parts, tokens, owner))
-
-
-def new_network(architecture: Architecture) -> Network:
-    return (NetworkV1 if architecture.version == 1 else NetworkV2)(architecture)
+        return *(torch.from_numpy(d).to(d_out.device) for d in found), None, None, None

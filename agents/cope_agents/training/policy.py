@@ -1,6 +1,7 @@
 """The network as a Stable-Baselines3 policy."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,17 +14,15 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
 from cope_agents.ppo.agent import LearnedAgent
-from cope_agents.ppo.network import Architecture, reads_patterns
-from cope_agents.ppo.states import States
-from cope_agents.ppo.v1 import tokens as tokens_v1
-from cope_agents.ppo.weights import Weights, load_weights, new_architecture
-from cope_agents.training.module import new_network
+from cope_agents.ppo.architecture import Architecture
+from cope_agents.ppo.network import reads_patterns
+from cope_agents.ppo.weights import ARCHITECTURES, Weights, load_weights, new_architecture
+from cope_agents.training.module import Network
 from cope_gym import CopeError
-from cope_gym.mdp.layout import count_processes, decode, is_summary
+from cope_gym.mdp.layout import count_processes, is_summary
 from cope_gym.mdp.state import check_decisions
 
-_DEFAULT = Architecture()
-_OBSERVATIONS = {1: "summary", 2: "full"}  # that each version of the network reads
+_BY_OBSERVATION = {kind.observation: kind for kind in ARCHITECTURES.values()}
 
 
 class CopePolicy(MaskableActorCriticPolicy):
@@ -39,9 +38,9 @@ class CopePolicy(MaskableActorCriticPolicy):
         observation_space: spaces.Space[Any],
         action_space: spaces.Space[Any],
         lr_schedule: Schedule,
-        width: int = _DEFAULT.width,
-        channels: int = _DEFAULT.channels,
-        rounds: int = _DEFAULT.rounds,
+        width: int = Architecture.width,
+        channels: int = Architecture.channels,
+        rounds: int = Architecture.rounds,
         start_from: str | PathLike[str] | None = None,
         patterns: bool = False,
         **options: Any,
@@ -51,16 +50,16 @@ class CopePolicy(MaskableActorCriticPolicy):
                 "CopePolicy needs the discrete actions and flat observations of CoPE-v0"
             )
         self._action_count, size = int(action_space.n), (observation_space.shape or ())[0]
-        version = 1 if is_summary(size) else 2
-        if version == 1 and count_processes(size) > self._action_count:
+        kind = _BY_OBSERVATION["summary" if is_summary(size) else "full"]
+        if is_summary(size) and count_processes(size) > self._action_count:
             raise CopeError("the observation shows more processes than there are actions")
-        asked = Architecture(width, channels, rounds, patterns)
-        self.architecture = new_architecture(version, asked._asdict())
+        asked = {"width": width, "channels": channels, "rounds": rounds, "patterns": patterns}
+        self.architecture = new_architecture(kind, asked)
         # A saved model repeats `start_from` and then brings its own weights, so a file that is
         # gone by now matters only if no weights follow.
         self._unstarted: str | None = None
         try:
-            start = None if start_from is None else _read_start(start_from, version)
+            start = None if start_from is None else _read_start(start_from, kind)
         except CopeError as error:
             start, self._unstarted = None, f"start_from: {error}"
         self.architecture = start.architecture if start else self.architecture
@@ -69,7 +68,7 @@ class CopePolicy(MaskableActorCriticPolicy):
             self.network.set_arrays(start.arrays)
 
     def _build(self, lr_schedule: Schedule) -> None:
-        self.network = new_network(self.architecture).to(self.device)
+        self.network = Network(self.architecture).to(self.device)
         options: dict[str, Any] = {"lr": lr_schedule(1), **self.optimizer_kwargs}
         self.optimizer = self.optimizer_class(self.parameters(), **options)
 
@@ -87,35 +86,27 @@ class CopePolicy(MaskableActorCriticPolicy):
         sends = [tensor for name, tensor in state_dict.items() if ".w_send" in name]
         if not sends:
             return self.architecture
-        version, (width, ends) = self.architecture.version, sends[0].shape
-        patterns = version > 1 and reads_patterns(state_dict.get("network.layers.w_in", ()))
-        found = Architecture(width, ends // 2, len(sends), patterns)
-        return new_architecture(version, found._asdict())
+        width, ends = sends[0].shape
+        found = {"width": width, "channels": ends // 2, "rounds": len(sends)}
+        patterns = reads_patterns(state_dict.get("network.layers.w_in", ()))
+        return new_architecture(type(self.architecture), found | {"patterns": patterns})
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | self.architecture._asdict()
+        return super()._get_constructor_parameters() | asdict(self.architecture)
 
     def _check_started(self) -> None:
         if self._unstarted:
             raise CopeError(self._unstarted)
 
-    def _tokenize(self, observations: np.ndarray) -> tuple[Any, np.ndarray]:
-        """The tokens, and each observation's `weight`."""
+    def _infer(self, obs: Any, masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
+        self._check_started()
+        observations = obs.detach().cpu().numpy()
         if not (observations.min() >= 0 and observations.max() <= 1):
             raise CopeError(
                 "CopePolicy reads the legal actions off the observation, so it must not be "
                 "normalised; give VecNormalize norm_obs=False"
             )
-        if self.architecture.version == 1:
-            tokens = tokens_v1.tokenize(observations, self._action_count)
-            return tokens, tokens.weights
-        problems, now, live, weights, mode = decode(observations)
-        states = States(problems, np.arange(len(now), dtype=np.int64), now, live)
-        return self.network.tokenize(states, mode), weights.astype(np.float32)
-
-    def _infer(self, obs: Any, masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
-        self._check_started()
-        tokens, weights = self._tokenize(obs.detach().cpu().numpy())
+        tokens, weights = self.architecture.tokenize_observations(observations, self._action_count)
         logits, chance, _ = self.network(tokens, self._action_count)
         distribution = self.action_dist.proba_distribution(action_logits=logits)
         if masks is not None:
@@ -156,9 +147,8 @@ class CopePolicy(MaskableActorCriticPolicy):
         self.weights(decisions).save(Path(path), overwrite)
 
 
-def _read_start(path: str | PathLike[str], version: int) -> Weights:
-    start = load_weights(path, version)
-    if start.architecture.version != version:
-        needed = _OBSERVATIONS[start.architecture.version]
+def _read_start(path: str | PathLike[str], kind: type[Architecture]) -> Weights:
+    start = load_weights(path, kind)
+    if (needed := start.architecture.observation) != kind.observation:
         raise CopeError(f'{path}: this policy needs an environment with observation="{needed}"')
     return start

@@ -77,7 +77,7 @@ def current_states(batch: Batch, network: Network) -> States:
 
 
 def skip_forced(states: States, mode: Mode, network: Network) -> States:
-    if network.architecture.version > 1:
+    if network.architecture.starts_common_actions:
         start_common_actions.call(states, mode)
     return states
 
@@ -129,7 +129,7 @@ class Rollouts:
         totals = logs.exp().numpy().cumsum(axis=1, dtype=np.float64)
         actions = (totals <= self.random.random((batch.size, 1)) * totals[:, -1:]).sum(axis=1)
         chosen, hindsight = logs.numpy()[batch.slots, actions], np.zeros((0, 2), np.float32)
-        if batch.draws == "recorded" and self._network.architecture.version > 1:
+        if batch.draws == "recorded" and self._network.architecture.learns_hindsight:
             hindsight, slots = np.empty((len(tokens.moves), 2), np.float32), owners(tokens.offsets)
             _hindsight.call(batch.problems, batch.episodes, slots, tokens.processes, hindsight)
         return Step(tokens, actions, chosen, values.numpy(), np.empty_like(chosen), hindsight)

@@ -1,6 +1,7 @@
 """A training run in a folder, which it can be resumed from."""
 
 import hashlib
+import os
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -14,22 +15,18 @@ import numpy as np
 import torch
 from torch.utils.tensorboard import SummaryWriter
 
-from cope_agents.ppo.weights import (
-    ARCHITECTURES,
-    FILE_NAME,
-    Weights,
-    load_weights,
-    new_architecture,
-)
+from cope_agents.ppo.architecture import Architecture
+from cope_agents.ppo.network import FullArchitecture
+from cope_agents.ppo.weights import FILE_NAME, Weights, load_weights, new_architecture
 from cope_agents.scoring.sampling import fingerprint
 from cope_agents.scoring.sources import training_family
-from cope_agents.training.checkpoint import Checkpoint, Record
 from cope_agents.training.curve import draw_curve
 from cope_agents.training.demonstrations import BATCH_SIZE, Demonstrations, demonstrations
-from cope_agents.training.module import new_network
+from cope_agents.training.module import Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.rollouts import Rollouts
-from cope_agents.training.settings import ROLLOUT_LENGTH, VERSION_1_DEFAULTS, Settings
+from cope_agents.training.saved_run import Record, SavedRun
+from cope_agents.training.settings import ROLLOUT_LENGTH, Settings
 from cope_agents.training.update import update
 from cope_agents.training.validation import Validation
 from cope_agents.training.warm_start import imitate, imitation_loss
@@ -44,9 +41,9 @@ from cope_gym.files.folders import check_same, claimed
 
 Report = Callable[[str, int, int], None]  # (what, done, total)
 
-_CHECKPOINT, _CURVE, _DEMONSTRATIONS, _LOG = "checkpoint.npz", "curve.png", "lessons", "tensorboard"
+_SAVED, _CURVE, _DEMONSTRATIONS, _LOG = "checkpoint.npz", "curve.png", "lessons", "tensorboard"
 _FILES = "listed_instances"
-_ROLLOUTS = 16  # Between checkpoints, unless the run is short or would have over 50 of them.
+_ROLLOUTS = 16  # Between saves, unless the run is short or would have over 50 of them.
 
 
 def train(
@@ -67,30 +64,33 @@ def train(
     folder, family = Path(out), training_family(source)
     solvable = family if warm_source is None else training_family(warm_source)
     specs.build(Settings, settings).resolved(family)  # Mistakes, before a folder is made.
-    with claimed(folder), _denormals_flushed():
-        saved = Checkpoint.load(folder / _CHECKPOINT) if (folder / _CHECKPOINT).exists() else None
-        version = saved.version if saved else max(ARCHITECTURES)
-        start = None if start_from is None else load_weights(start_from, version)
+    with claimed(folder), _torch_tuned():
+        saved = SavedRun.load(folder / _SAVED) if (folder / _SAVED).exists() else None
+        kind = saved.kind if saved else FullArchitecture
+        start = None if start_from is None else load_weights(start_from, kind)
         if start:
-            version, settings = start.architecture.version, settings | start.architecture._asdict()
-        chosen = Settings(**(VERSION_1_DEFAULTS if version == 1 else {}) | settings).resolved(
-            family
-        )
-        run = _Run(family, solvable, chosen, version, start, folder, report or (lambda *_: None))
+            kind, settings = type(start.architecture), settings | asdict(start.architecture)
+        chosen = Settings(**{**kind.settings, **settings}).resolved(family)
+        run = _Run(family, solvable, chosen, kind, start, folder, report or (lambda *_: None))
         run.open(saved)
-        run.warm_up()
+        run.warm_start()
         run.reinforce()
     return folder / FILE_NAME
 
 
 @contextmanager
-def _denormals_flushed() -> Iterator[None]:
-    """A confident policy has gradients so small that the CPU would slow down over them."""
+def _torch_tuned() -> Iterator[None]:
+    threads = torch.get_num_threads()
+    # The matrices are small, so threads mostly spin in wait, and starve any other run.
+    if not {"OMP_NUM_THREADS", "MKL_NUM_THREADS"} & os.environ.keys():
+        torch.set_num_threads(1)
+    # A confident policy has gradients so small that the CPU would slow down over them.
     torch.set_flush_denormal(True)
     try:
         yield
     finally:
         torch.set_flush_denormal(False)
+        torch.set_num_threads(threads)
 
 
 def _digest(instances: Iterable[Instance], recorded: bool) -> str:
@@ -115,7 +115,7 @@ class _Run:
         family: Family,
         solvable: Family,
         settings: Settings,
-        version: int,
+        kind: type[Architecture],
         start: Weights | None,
         folder: Path,
         report: Report,
@@ -138,13 +138,13 @@ class _Run:
         )
         with torch.random.fork_rng():
             torch.manual_seed(settings.seed)
-            self._network = new_network(new_architecture(version, asdict(settings)))
+            self._network = Network(new_architecture(kind, asdict(settings)))
         if start:
             self._network.set_arrays(start.arrays)
         self._validation = Validation(family, settings.decisions, self._batch.draws)
 
-    def open(self, saved: Checkpoint | None) -> None:
-        for name in (FILE_NAME, _CURVE, _CHECKPOINT, f"{_LOG}/events"):
+    def open(self, saved: SavedRun | None) -> None:
+        for name in (FILE_NAME, _CURVE, _SAVED, f"{_LOG}/events"):
             try_output(self._folder / name, overwrite=saved is not None)
         if saved is None:
             refuse_existing(self._folder / _DEMONSTRATIONS)
@@ -170,10 +170,10 @@ class _Run:
     def _keep(self, optimizer: torch.optim.Optimizer | None) -> None:
         now = perf_counter()
         self._record.seconds, self._clock = self._record.seconds + now - self._clock, now
-        self._saved = Checkpoint.of(self._record, self._network, optimizer)
-        self._saved.save(self._folder / _CHECKPOINT)
+        self._saved = SavedRun.of(self._record, self._network, optimizer)
+        self._saved.save(self._folder / _SAVED)
 
-    def warm_up(self) -> None:
+    def warm_start(self) -> None:
         settings, record, cache = self._settings, self._record, self._folder / _DEMONSTRATIONS
         count, epochs = -(-settings.warm_start // BATCH_SIZE), settings.warm_epochs
         if not count or (record.epochs == epochs and not self._imitating()):
@@ -209,13 +209,13 @@ class _Run:
             max(settings.steps // size // 20, 1), max(_ROLLOUTS, settings.steps // size // 50)
         )
         with SummaryWriter(str(self._folder / _LOG)) as log:
-            if record.curve:  # The run may have died between its checkpoint and its policy.
+            if record.curve:  # The run may have died between saving itself and its policy.
                 self._publish()
             elif record.epochs or not settings.steps:
                 self._score(optimizer, log)
             self._report("PPO", record.steps, settings.steps)
             while record.steps < settings.steps:
-                # Starting afresh at each checkpoint makes a resumed run equal an unbroken one.
+                # Starting afresh at each save makes a resumed run equal an unbroken one.
                 seed = np.random.SeedSequence([settings.seed, record.steps]).generate_state(1)
                 rollouts = Rollouts(
                     self._batch, self._network, settings.reward == "expected", seed.item()

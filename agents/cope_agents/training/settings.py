@@ -3,20 +3,12 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cope_agents.ppo.network import Architecture
+from cope_agents.ppo.architecture import Architecture
 from cope_gym import Family
 from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
 
 ROLLOUT_LENGTH = 32
-VERSION_1_DEFAULTS: dict[str, Any] = {
-    "learning_rate": 2e-3,
-    "entropy": 0.003,
-    "batch": 1024,
-    "patterns": False,
-}
-
-_NETWORK = Architecture()
 _RANGES: dict[str, Any] = {
     "steps": (0, 10**12),
     "seed": (0, 2**31),
@@ -55,9 +47,9 @@ class Settings:
     batch: int | None = None  # steps in a gradient step
     learning_rate: float = 8e-3  # falls linearly to a fortieth, and so does `entropy`
     entropy: float | None = None
-    width: int = _NETWORK.width
-    channels: int = _NETWORK.channels
-    rounds: int = _NETWORK.rounds
+    width: int = Architecture.width
+    channels: int = Architecture.channels
+    rounds: int = Architecture.rounds
     patterns: bool | None = None  # whether the network reads the form of the prefixes
     warm_start: int = 0  # states labelled by the exact solver, learned before PPO begins
     warm_epochs: int = 4

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from cope_agents.ppo.network import SIDE
+from cope_agents.ppo.architecture import SIDE
 from cope_agents.ppo.tokens import join_tokens
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import Step
@@ -22,6 +22,11 @@ def _join(steps: list[Step]) -> Step:
         return steps[0]
     tokens, *columns = zip(*steps, strict=True)
     return Step._make([join_tokens(list(tokens)), *map(np.concatenate, columns)])
+
+
+def clipped_gain(ratio: torch.Tensor, advantage: torch.Tensor) -> torch.Tensor:
+    """Schulman et al.'s Eq. 7: nothing is gained by moving a probability beyond the clip."""
+    return torch.minimum(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage).mean()
 
 
 def update(
@@ -44,8 +49,7 @@ def update(
         change = change - torch.from_numpy(step.log_probabilities)
         ratio = change.exp()
         advantage = torch.from_numpy((step.returns - step.values - mean) / spread)
-        clipped = ratio.clamp(1 - _CLIP, 1 + _CLIP)
-        gain = torch.minimum(ratio * advantage, clipped * advantage).mean()
+        gain = clipped_gain(ratio, advantage)
         entropy = -(logs.exp() * logs).sum(dim=1).mean()
         value_loss = (values - torch.from_numpy(step.returns)).square().mean()
         loss = _VALUE_WEIGHT * value_loss / spread**2 - gain - entropy_weight * entropy

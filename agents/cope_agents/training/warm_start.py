@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 
-from cope_agents.ppo.network import SIDE
+from cope_agents.ppo.architecture import SIDE
 from cope_agents.ppo.tokens import owners
 from cope_agents.training.demonstrations import Demonstrations
 from cope_agents.training.module import ILLEGAL_LOGIT, Network

@@ -23,22 +23,16 @@ def test_a_small_tree_has_its_known_patterns():
     deadlines = {"abab": 50, "abac": 60, "abc": 50, "c": 40, "": 50}
     processes = [Process(3, deadline, list(prefix)) for prefix, deadline in deadlines.items()]
     rows = by_process(Instance(processes, dict.fromkeys("abc", Action(1))))
-    assert rows[:, : patterns._LENGTHS].argmax(axis=1).tolist() == [4, 4, 3, 1, 0]
-    assert rows[:, patterns._RANK :][:, : patterns._RANKS].argmax(axis=1).tolist() == [
-        1,
-        0,
-        1,
-        2,
-        1,
-    ]
-    repeats = rows[:, patterns._REPEATS : patterns._PAIRS]
-    assert [np.flatnonzero(row).tolist() for row in repeats] == [[1, 5], [5], [], [], []]
-    pairs = rows[:, patterns._PAIRS : patterns._KIN]
-    assert pairs[0].tolist() == [0.5, 0, 1, 1, 0, 0, 0]  # Prefixes go on from "ab" and from "ba".
-    assert pairs[1].tolist() == [0.5, 0, 0, 0, 1, 0, 0]
-    assert not pairs[3:].any()
-    assert rows[0, patterns._KIN :].tolist() == [0, 0.5, 1, 0, 0, 0.5, 0, 0, 0, 0, 0, 0]
-    assert rows[2, patterns._KIN :][:4] == pytest.approx([2 / 6, 0, 0, 0])
+    seen = rows.view(patterns.INPUTS)[:, 0]
+    assert seen["length_is"].argmax(axis=1).tolist() == [4, 4, 3, 1, 0]
+    assert seen["rank_is"].argmax(axis=1).tolist() == [1, 0, 1, 2, 1]
+    assert [np.flatnonzero(row).tolist() for row in seen["repeats"]] == [[1, 5], [5], [], [], []]
+    pairs = seen[[name for name in seen.dtype.names if name.endswith(("_end", "_within"))]].tolist()
+    assert pairs[0] == (0.5, 0, 1, 1, 0, 0, 0)  # Prefixes go on from "ab" and from "ba".
+    assert pairs[1] == (0.5, 0, 0, 0, 1, 0, 0)
+    assert not np.any(pairs[3:])
+    assert seen["kin"][0].tolist() == [(0, 0.5, 1, 0), (0, 0.5, 0, 0), (0, 0, 0, 0)]
+    assert seen["kin"][2, 0].tolist() == pytest.approx((2 / 6, 0, 0, 0))
 
 
 def test_patterns_depend_on_no_name_and_no_order():

@@ -12,19 +12,21 @@ import torch
 from cope_agents import evaluate, make, solve
 from cope_agents.ppo import messages, network
 from cope_agents.ppo.agent import LearnedAgent
-from cope_agents.ppo.features import FEATURES
+from cope_agents.ppo.features import FEATURES, INPUTS
 from cope_agents.ppo.partners import PARTNERS
 from cope_agents.ppo.ranking import MAX_TOKENS
 from cope_agents.ppo.states import States, states_of
 from cope_agents.ppo.tokens import tokenize
 from cope_agents.ppo.v1 import messages as messages_v1
 from cope_agents.ppo.v1 import tokens as tokens_v1
-from cope_agents.ppo.weights import SHIPPED, SHIPPED_SEARCH15, load_weights
+from cope_agents.ppo.weights import ARCHITECTURES, SHIPPED_SEARCH15, load_weights
 from cope_agents.sb3 import CopePolicy
 from cope_agents.training.module import Pooled
 from cope_gym import Action, CopeError, Instance, Process, State, make_family
 from cope_gym.mdp.layout import decode
 from helpers import random_instance, random_legal, scaled
+
+SHIPPED = {version: kind.shipped for version, kind in ARCHITECTURES.items()}
 
 
 def some_steps(observation):
@@ -85,7 +87,7 @@ def test_the_fused_messages_equal_plain_tensor_operations():
     present = torch.tensor(tokens.partners != 0)
     parts = [sent * (present & (edges[..., 0] == side))[..., None] for side in (0, 1)]
     plain = torch.stack([x for part in parts for x in (0.3 * part.sum(1), part.amax(1))], 1)
-    fused = Pooled.apply(messages, ends, weights, tokens.partners, tokens.edges)
+    fused = Pooled.apply(ends, weights, messages, tokens.partners, tokens.edges)
     assert same_with_gradients(fused, plain, [ends, weights])
 
 
@@ -101,7 +103,7 @@ def test_the_first_versions_fused_messages_equal_plain_tensor_operations():
     sent = torch.relu(ends[:, None, 0] + ends[:, 1] + bias[level])
     parts = [sent * torch.tensor(talks & near)[..., None] for near in (level == 0, level > 0)]
     plain = torch.stack([pool(part, 1) for part in parts for pool in (torch.sum, torch.amax)], 1)
-    fused = Pooled.apply(messages_v1, ends, bias, tokens.paths, tokens.offsets)
+    fused = Pooled.apply(ends, bias, messages_v1, tokens.paths, tokens.offsets)
     assert same_with_gradients(fused, plain, [ends, bias])
 
 
@@ -112,6 +114,18 @@ def test_a_crowd_is_cut_to_its_most_promising_processes():
     assert tokens.processes.tolist() == list(range(299, 299 - MAX_TOKENS, -1))
     assert tokens.partners[-1].tolist() == list(range(1 - MAX_TOKENS, 1 - MAX_TOKENS + PARTNERS))
     assert np.allclose(tokens.hazards[0], -np.log(1 - 300 / 400))
+
+
+def test_the_inputs_are_what_their_names_say():
+    process = Process({2: 0.25, 8: 0.5, "never": 0.25}, 16, ["walk"])
+    state = State(Instance([process], {"walk": Action(4)}), "checkpoint")
+    scaled_inputs = tokenize(states_of(state), state.mode).features[0].astype(float)
+    (seen,) = (scaled_inputs / 3 + 0.4).view(INPUTS)
+    # Times are shares of the 8 units of computation that are left.
+    wanted = {"chance": 0.75**0.5, "workload": 8 / 16, "ready": 4 / 8, "prefix": 1 / 5, "rank": 0}
+    assert {name: seen[name] for name in wanted} == pytest.approx(wanted, abs=1e-6)
+    assert seen["checkpoints"]["mass"] == pytest.approx([0.25, 0.5, 0, 0], abs=1e-6)
+    assert seen["checkpoints"]["gain"] == pytest.approx([1 / 3, 2 / 3, 0, 0], abs=1e-6)
 
 
 def test_the_network_sees_a_sixth_deadline_and_a_sixth_action():

@@ -65,7 +65,7 @@ def test_a_network_that_reads_patterns_is_known_by_its_weights(tmp_path):
     parent.unlink()
     loaded = MaskablePPO.load(tmp_path / "child.zip")
     assert loaded.policy.architecture.patterns and digest(loaded) == digest(child)
-    with pytest.raises(CopeError, match="the first network does not read patterns"):
+    with pytest.raises(CopeError, match="for the summary observation reads no patterns"):
         new_model("summary", patterns=True)
 
 

@@ -1,19 +1,21 @@
 import json
+import os
 import subprocess
 from statistics import fmean
 
 import pytest
+import torch
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import cope_agents
 from cope_agents import evaluate, make
-from cope_agents.ppo.network import Architecture
+from cope_agents.ppo.network import FullArchitecture
 from cope_agents.ppo.weights import load_weights
 from cope_agents.teaching import teacher
 from cope_agents.training import demonstrations
-from cope_agents.training.checkpoint import Checkpoint
-from cope_agents.training.module import new_network
+from cope_agents.training.module import Network
 from cope_agents.training.rollouts import Rollouts
+from cope_agents.training.saved_run import SavedRun
 from cope_agents.training.validation import Validation
 from cope_gym import CopeError, Draw, Instance, Process, make_family
 from cope_gym.envs.batch import Batch
@@ -55,18 +57,18 @@ def test_a_killed_run_resumes_to_the_policy_of_an_unbroken_one(tmp_path):
     with subprocess.Popen(command, stderr=subprocess.DEVNULL) as process:
         wait_until((killed / "policy.npz").exists)
         process.kill()
-    assert 0 < Checkpoint.load(killed / "checkpoint.npz").record.steps < 5120
+    assert 0 < SavedRun.load(killed / "checkpoint.npz").record.steps < 5120
     policies = [
         cope_agents.train(source, out, steps=5120, **QUICK) for out in (killed, tmp_path / "whole")
     ]
     assert make("ppo", path=policies[0]).digest() == make("ppo", path=policies[1]).digest()
-    assert [p["steps"] for p in Checkpoint.load(killed / "checkpoint.npz").record.curve] == [
+    assert [p["steps"] for p in SavedRun.load(killed / "checkpoint.npz").record.curve] == [
         1024 * k for k in range(1, 6)
     ]
 
 
 def last_score(folder):
-    return Checkpoint.load(folder / "checkpoint.npz").record.curve[-1]["success"]
+    return SavedRun.load(folder / "checkpoint.npz").record.curve[-1]["success"]
 
 
 def test_a_warm_start_learns_and_survives_an_interruption(tmp_path):
@@ -78,10 +80,10 @@ def test_a_warm_start_learns_and_survives_an_interruption(tmp_path):
     settings = {"steps": 0, "warm_start": 2048, "warm_epochs": 20, **QUICK}
     with pytest.raises(KeyboardInterrupt):
         cope_agents.train(source, warm, report=interrupt, **settings)
-    assert Checkpoint.load(warm / "checkpoint.npz").record.epochs == 7
+    assert SavedRun.load(warm / "checkpoint.npz").record.epochs == 7
     cope_agents.train(source, warm, **settings)
     cope_agents.train(source, tmp_path / "cold", steps=0, **QUICK)
-    optimum = Checkpoint.load(warm / "checkpoint.npz").record.baselines["optimum"]
+    optimum = SavedRun.load(warm / "checkpoint.npz").record.baselines["optimum"]
     assert last_score(tmp_path / "cold") < 0.9 * optimum < 0.94 * optimum < last_score(warm)
 
 
@@ -120,7 +122,7 @@ def test_training_on_recorded_draws_learns_what_the_model_has_wrong(tmp_path):
 )
 def test_the_curves_score_is_that_of_evaluate(name, draws):
     family, weights = make_family(name), load_weights("shipped")
-    network = new_network(weights.architecture)
+    network = Network(weights.architecture)
     network.set_arrays(weights.arrays)
     scores = [
         evaluate("ppo", each, draws=draws).success for each in family.instances(12, "validation")
@@ -132,7 +134,7 @@ def test_the_curves_score_is_that_of_evaluate(name, draws):
 
 def test_expected_returns_have_the_mean_of_sampled_ones_and_less_noise():
     weights, found = load_weights("shipped"), {}
-    network = new_network(weights.architecture)
+    network = Network(weights.architecture)
     network.set_arrays(weights.arrays)
     for expected in (True, False):
         batch = Batch(2000, "routes:num_processes=4", decisions="checkpoint")
@@ -146,7 +148,7 @@ def test_hindsight_counts_a_completion_at_its_checkpoint():
     process = Process({2: 0.5, 9: 0.5}, 20)
     draw = Draw([1, 3, 3, "never"], [2, 9, 8, 20])  # The third is done at 3, but that shows at 9.
     batch = Batch(1, instance=Instance([process] * 4, draws=[draw]), draws="recorded")
-    (step,) = Rollouts(batch, new_network(Architecture()), False, seed=0).collect(1)
+    (step,) = Rollouts(batch, Network(FullArchitecture()), False, seed=0).collect(1)
     assert step.hindsight[step.tokens.processes.argsort()].tolist() == [
         [1, 1],
         [0, 1],
@@ -161,7 +163,7 @@ def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatc
     with pytest.raises(CopeError, match="too hard"):
         next(
             demonstrations.demonstrations(
-                new_network(Architecture()), hard, "checkpoint", 0, 1, tmp_path
+                Network(FullArchitecture()), hard, "checkpoint", 0, 1, tmp_path
             )
         )
 
@@ -175,6 +177,22 @@ def test_a_change_in_any_of_many_instances_is_noticed(tmp_path):
         cope_agents.train(instances(9), tmp_path, **options)
     with pytest.raises(CopeError, match="instances that differ"):
         cope_agents.train(instances(5), tmp_path, **options)
+
+
+@pytest.mark.parametrize(("variables", "threads"), [({}, 1), ({"OMP_NUM_THREADS": "3"}, 3)])
+def test_a_run_takes_one_thread_unless_told_otherwise(tmp_path, monkeypatch, variables, threads):
+    def stop(*_):
+        raise KeyboardInterrupt(torch.get_num_threads())
+
+    others = {name: text for name, text in os.environ.items() if "_NUM_THREADS" not in name}
+    monkeypatch.setattr(os, "environ", others | variables)
+    before = torch.get_num_threads()
+    torch.set_num_threads(3)
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        cope_agents.train("airport", tmp_path, report=stop)
+    after = torch.get_num_threads()
+    torch.set_num_threads(before)
+    assert (*stopped.value.args, after) == (threads, 3)
 
 
 def test_a_run_can_start_from_a_policy(tmp_path):

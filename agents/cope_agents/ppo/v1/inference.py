@@ -1,14 +1,15 @@
 """The network's forward pass for one observation, compiled, so that playing needs no torch."""
 
 import math
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo.v1.messages import POOLS, pool
-from cope_agents.ppo.v1.network import OUTPUTS
-from cope_agents.ppo.v1.tokens import Tokens
+from cope_agents.ppo.architecture import OUTPUTS, Arrays
+from cope_agents.ppo.messages import POOLS
+from cope_agents.ppo.v1.messages import pool
+from cope_agents.ppo.v1.tokens import Tokens, tokenize
+from cope_gym import State
 from cope_gym.kernel.compiler.jit import entry_point, inner
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
@@ -42,7 +43,7 @@ class _Activations(NamedTuple):
     outputs: np.ndarray
 
 
-def stack_layers(arrays: Mapping[str, np.ndarray], rounds: int) -> Layers:
+def stack_layers(arrays: Arrays, rounds: int) -> Layers:
     def stacked(name: str) -> np.ndarray:
         kind, joint, rest = name.partition("_")
         return np.stack([arrays[f"{kind}{k}{joint}{rest}"] for k in range(rounds)])
@@ -115,11 +116,11 @@ def _forward(
     _add_bias(layers.out_bias, work.outputs, linear)
 
 
-def forward(layers: Layers, tokens: Tokens) -> np.ndarray:
-    """[token, OUTPUTS]."""
+def rate(layers: Layers, state: State) -> tuple[np.ndarray, np.ndarray]:
+    tokens = tokenize(state.observation()[None], sum(state.shape))
     count, channels = len(tokens.paths), layers.level.shape[2]
     widths = *layers.embed.shape[::-1], 2 * channels, POOLS * channels, OUTPUTS
     work = _Activations._make([np.zeros((count, width), np.float32) for width in widths])
     views = work.ends.reshape(count, 2, channels), work.heard.reshape(count, POOLS, channels)
     _forward.call(layers, tokens, work, *views)
-    return work.outputs
+    return tokens.moves, work.outputs

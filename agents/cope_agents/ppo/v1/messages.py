@@ -8,11 +8,11 @@ which makes them far faster than tensor operations.
 
 import numpy as np
 
+from cope_agents.ppo.messages import POOLS
 from cope_agents.ppo.v1.tokens import PATH
 from cope_gym.kernel.compiler.jit import inline, kernel
 
 LEVELS = PATH + 1
-POOLS = 4
 _ZERO = np.float32(0)
 
 

@@ -1,33 +1,41 @@
-"""The network's shape. `inference` runs it in a kernel, and `training.module` in torch.
+"""This network behind the interface that all have. `architecture.py` explains each member."""
 
-Every process goes through the same layers, and hears from the others only by messages, so
-nothing depends on the number or order of processes and actions.
-"""
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from types import MappingProxyType
 
-from typing import NamedTuple
+import numpy as np
 
+from cope_agents.ppo.architecture import Architecture, Arrays, Rater, Tensor
+from cope_agents.ppo.states import States
+from cope_agents.ppo.v1 import messages
 from cope_agents.ppo.v1.features import FEATURES
-from cope_agents.ppo.v1.messages import LEVELS, POOLS
+from cope_agents.ppo.v1.inference import rate, stack_layers
+from cope_agents.ppo.v1.tokens import Tokens, tokenize, tokenize_states
+from cope_gym.kernel.tables import Mode
 
-OUTPUTS = 5  # for each token, with the meanings that `ppo.network` gives them
 
+class SummaryArchitecture(Architecture):
+    version, observation, shipped = 1, "summary", Path(__file__).with_name("policy.npz")
+    inputs, tokens, link, batches_per_file = FEATURES, Tokens, ("level", messages.LEVELS), 50
+    settings = MappingProxyType(
+        {"learning_rate": 2e-3, "entropy": 0.003, "batch": 1024, "patterns": False}
+    )
 
-class Architecture(NamedTuple):
-    width: int = 48
-    channels: int = 16  # of a message
-    rounds: int = 2
+    def tokenize(self, states: States, mode: Mode) -> Tokens:
+        return tokenize_states(states, mode)
 
-    @property
-    def version(self) -> int:
-        return 1
+    def tokenize_observations(self, batch: np.ndarray, actions: int) -> tuple[Tokens, np.ndarray]:
+        tokens = tokenize(batch, actions)
+        return tokens, tokens.weights
 
-    def shapes(self) -> dict[str, tuple[int, ...]]:
-        width, channels, wide = self.width, self.channels, self.width * 3 // 2
-        layers = {"in": (FEATURES, wide), "embed": (wide, width), "out": (width, OUTPUTS)}
-        shapes: dict[str, tuple[int, ...]] = {}
-        for k in range(self.rounds):
-            layers |= {f"mix{k}": (width, wide), f"update{k}": (wide, width)}
-            shapes[f"send{k}"] = width, 2 * channels
-            shapes[f"level{k}"] = LEVELS, channels
-            shapes[f"hear{k}"] = POOLS * channels, wide
-        return shapes | layers | {f"{name}_bias": shape[1:] for name, shape in layers.items()}
+    def rater(self, arrays: Arrays) -> Rater:
+        return partial(rate, stack_layers(arrays, self.rounds))
+
+    def hear(self, pool: Callable[..., Tensor], tokens: Tokens) -> Tensor:
+        # The logarithm keeps the sums over large crowds in range.
+        return pool(messages, tokens.paths, tokens.offsets).log1p()
+
+    def values(self, outputs: Tensor, tokens: Tokens, total: Callable[[Tensor], Tensor]) -> Tensor:
+        return total(outputs) / outputs.new_tensor(np.maximum(np.diff(tokens.offsets), 1))

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cope_agents.ppo.states import States
 from cope_agents.ppo.v1.features import FEATURES, write_features
 from cope_gym.kernel.compiler.jit import entry_point
 from cope_gym.kernel.observation import (
@@ -14,7 +15,7 @@ from cope_gym.kernel.observation import (
     observation_size,
     observe,
 )
-from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
+from cope_gym.kernel.problem_batch import problem_in
 from cope_gym.kernel.tables import Mode, Position
 from cope_gym.mdp.layout import count_processes
 
@@ -67,21 +68,13 @@ def tokenize(observations: np.ndarray, action_count: int) -> Tokens:
 
 
 @entry_point
-def _observe(
-    problems: ProblemBatch,
-    slots: np.ndarray,
-    now: np.ndarray,
-    live: np.ndarray,
-    mode: Mode,
-    out: np.ndarray,
-) -> None:
-    for k in range(len(slots)):
-        observe(problem_in(problems, slots[k]), Position(now[k], live[k]), mode, 1.0, out[k])
+def _observe(states: States, mode: Mode, out: np.ndarray) -> None:
+    for k in range(len(states.slots)):
+        problem = problem_in(states.problems, states.slots[k])
+        observe(problem, Position(states.now[k], states.live[k]), mode, 1.0, out[k])
 
 
-def tokenize_states(
-    problems: ProblemBatch, slots: np.ndarray, now: np.ndarray, live: np.ndarray, mode: Mode
-) -> Tokens:
-    observations = np.zeros((len(slots), observation_size(mode.processes)), np.float32)
-    _observe.call(problems, slots, now, live, mode, observations)
+def tokenize_states(states: States, mode: Mode) -> Tokens:
+    observations = np.zeros((len(states.slots), observation_size(mode.processes)), np.float32)
+    _observe.call(states, mode, observations)
     return tokenize(observations, mode.processes + mode.actions)

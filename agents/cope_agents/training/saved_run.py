@@ -1,4 +1,4 @@
-"""The checkpoint file: all that a run needs to go on. Its version is that of its network."""
+"""A run's `checkpoint.npz`: all that it needs to go on. Its version is that of its network."""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import torch
 
+from cope_agents.ppo.architecture import Architecture
 from cope_agents.ppo.storage import read_arrays, write_arrays
-from cope_agents.ppo.weights import check_arrays
+from cope_agents.ppo.weights import ARCHITECTURES, check_arrays
 from cope_agents.training.module import Network
 from cope_gym.checks.errors import CopeError, located
 
-_VERSIONS = {"cope-checkpoint/1": 1, "cope-checkpoint/2": 2}
+_FORMATS = {f"cope-checkpoint/{version}": kind for version, kind in ARCHITECTURES.items()}
 # What runs did before these could be chosen.
 _IMPLIED = {
     "draws": "model",
@@ -36,20 +37,20 @@ class Record:
 
 
 @dataclass
-class Checkpoint:
+class SavedRun:
     record: Record
     arrays: dict[str, np.ndarray]
-    version: int
+    kind: type[Architecture]
 
     @classmethod
     def of(
         cls, record: Record, network: Network, optimizer: torch.optim.Optimizer | None
-    ) -> "Checkpoint":
+    ) -> "SavedRun":
         arrays = network.arrays()
         for name, weight in network.weights.items():
             for key, tensor in (optimizer.state[weight] if optimizer else {}).items():
                 arrays[f"{name}.{key}"] = tensor.numpy().copy()
-        return cls(record, arrays, network.architecture.version)
+        return cls(record, arrays, type(network.architecture))
 
     def restore(self, network: Network, optimizer: torch.optim.Optimizer) -> None:
         network.set_arrays(check_arrays(self.arrays, network.architecture.shapes()))
@@ -59,16 +60,16 @@ class Checkpoint:
                 optimizer.state[network.weights[name]][key] = torch.tensor(array)
 
     def save(self, path: Path) -> None:
-        description = {"format": f"cope-checkpoint/{self.version}", **asdict(self.record)}
+        description = {"format": f"cope-checkpoint/{self.kind.version}", **asdict(self.record)}
         write_arrays(path, description, self.arrays, overwrite=True)
 
     @classmethod
-    def load(cls, path: Path) -> "Checkpoint":
+    def load(cls, path: Path) -> "SavedRun":
         with located(path):
-            description, arrays = read_arrays(path, *_VERSIONS)
+            description, arrays = read_arrays(path, *_FORMATS)
             try:
                 record = Record(**{key: description[key] for key in Record.__dataclass_fields__})
             except KeyError as error:
                 raise CopeError(f"the description lacks {error}") from None
         record.setup = _IMPLIED | record.setup
-        return cls(record, arrays, _VERSIONS[description["format"]])
+        return cls(record, arrays, _FORMATS[description["format"]])
