@@ -30,7 +30,7 @@ def compare(
         ),
     ] = None,
     count: Annotated[
-        int | None, Option(help="Instances from each family. Default: 20, or fewer with no SOURCE.")
+        int | None, Option(help="Instances from each family. Default: 20, if there is a SOURCE.")
     ] = None,
     split: Split = "test",
     draws: Draws = None,

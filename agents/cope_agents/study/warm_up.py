@@ -63,7 +63,7 @@ class WarmUp:
             self._cleanup.callback(self._helper.wait)
             self._cleanup.callback(self._helper.kill)
 
-    def finish(self, solver: bool) -> None:
+    def finish(self, solver: bool = False) -> None:
         """Whatever the helper fails to leave in the cache is compiled when it is needed."""
         if solver and "optimal" not in self._names:
             _play("optimal")

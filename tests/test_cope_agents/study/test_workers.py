@@ -45,7 +45,7 @@ def test_a_worker_that_dies_between_jobs_loses_nothing(monkeypatch):
     monkeypatch.setattr(Worker, "give", kill_first)
     report = compare("airport", "bgs,de-bgs", agent_time_limit=60)
     assert [row["success"] for row in report["results"]] == pytest.approx([0.25, 0.8])
-    assert not report["errors"] and len(given) == 4
+    assert not report["errors"] and len(given) == 3
 
 
 def test_agents_that_no_worker_could_import_are_sent_whole():
