@@ -25,7 +25,10 @@ def _listed(value: Any, what: str) -> tuple[Any, ...]:
 
 @dataclass(frozen=True)
 class Action:
-    """A base-level action. It starts at `earliest_start` or later, and ends by `deadline`."""
+    """Something done in the world (the paper's base-level action), which takes `duration` units.
+
+    It starts at `earliest_start` or later, and must end by `deadline`.
+    """
 
     duration: int
     earliest_start: int = 0
@@ -42,9 +45,12 @@ class Action:
 
 @dataclass(frozen=True, init=False)
 class Process:
-    """A partial plan: its profile M, its induced deadline D and its prefix H.
+    """An unfinished plan.
 
-    Each distribution is a mapping from time to probability, or one certain time.
+    `completion_time` is how many units of computing it needs, or "never". `deadline` is the time by
+    which it must be complete and its prefix over. Each is a mapping from time to probability, or
+    one certain time. `prefix` names the actions with which the plan begins. The paper calls the
+    three M, D and H.
     """
 
     completion_time: Distribution

@@ -114,7 +114,8 @@ class Outcomes(NamedTuple):
 class State(OwnsArrays):
     """What an agent may know: the model, the clock, and who has had how much computation.
 
-    `State(instance)` is the first state. `shape` is the (P, B) of a padded action space.
+    `State(instance)` is the first state. `decisions` is "unit" or "checkpoint". `shape` pads the
+    action space to that many processes and actions, as a family's environment does.
     """
 
     __slots__ = ("instance", "mode", "position", "problem", "weight")
@@ -134,23 +135,23 @@ class State(OwnsArrays):
 
     @property
     def clock(self) -> int:
-        """T."""
+        """The time now (the paper's T)."""
         return _read_now(self.position.now)[0]
 
     @property
     def wait(self) -> int:
-        """W: the time until the running (and any queued) actions have ended."""
+        """The time until the running and any queued actions have ended (W)."""
         clock, free_at, _, _ = _read_now(self.position.now)
         return free_at - clock
 
     @property
     def started(self) -> int:
-        """L: how many actions have been started."""
+        """How many actions have been started (L)."""
         return _read_now(self.position.now)[2]
 
     @property
     def spent(self) -> dict[int, int]:
-        """T_i for each process that is alive."""
+        """For each process that is alive, the computation that it has had (T_i)."""
         live = self._live()
         return dict(zip(live["process"].tolist(), live["spent"].tolist(), strict=True))
 
@@ -162,10 +163,12 @@ class State(OwnsArrays):
 
     @property
     def alive(self) -> list[int]:
+        """The processes that could still succeed, by their numbers."""
         return self._live()["process"].tolist()
 
     @property
     def done(self) -> bool:
+        """Whether no process is alive."""
         return not _read_now(self.position.now)[3]
 
     @property
@@ -178,11 +181,13 @@ class State(OwnsArrays):
         return self.mode.processes, self.mode.actions
 
     def action_mask(self) -> np.ndarray:
+        """1 for each legal action, and 0 for the others."""
         mask = np.zeros(self.mode.processes + self.mode.actions, np.int8)
         single.fill_mask.unchecked(self.problem, self.position, self.mode, mask)
         return mask
 
     def legal_actions(self) -> list[int]:
+        """The numbers of the legal actions, in order."""
         return self.action_mask().nonzero()[0].tolist()
 
     def observation(
@@ -203,7 +208,9 @@ class State(OwnsArrays):
     def outcomes(self, action: int, repeats: int = 1) -> Outcomes:
         """Look ahead without changing this state.
 
-        A unit of computation is repeated up to `repeats` times, but not past a checkpoint.
+        The result has `legal`, the probability of `success`, and the `others` that may follow, as
+        (probability, state). A unit of computation is repeated up to `repeats` times, but not past
+        a checkpoint.
         """
         action = check_action(action, self.mode.processes + self.mode.actions)
         going, out = self.copy(), self.copy()

@@ -8,15 +8,30 @@ from statistics import fmean
 
 @dataclass(frozen=True)
 class Score:
-    success: float  # the probability, or its estimate; with recorded draws, what was achieved
+    """How well an agent plays.
+
+    Attributes:
+        success: The probability of success, or its estimate. With recorded draws, what the agent
+            achieved on them.
+        exact: Whether every way that an episode can go was added up, with no sampling.
+        stderr: The standard error of a sampled `success`.
+        seconds: What one episode costs, planning included.
+        illegal: The mean number of illegal actions in an episode.
+        episodes: How many were played; 0 if their tree was summed.
+        predicted: With recorded draws, the probability of success under the model.
+        note: What a reader of the score should know about how it came about.
+        by_draw: With recorded draws, the success on each.
+    """
+
+    success: float
     exact: bool
     stderr: float
-    seconds: float  # what one episode costs, planning included
-    illegal: float  # illegal actions per episode
-    episodes: int = 0  # how many were played; 0 if their tree was summed
-    predicted: float | None = None  # with recorded draws, the probability under the model
-    note: str = ""  # what a reader of the score should know about how it came about
-    by_draw: tuple[float, ...] = field(default=(), repr=False)  # with recorded draws, on each
+    seconds: float
+    illegal: float
+    episodes: int = 0
+    predicted: float | None = None
+    note: str = ""
+    by_draw: tuple[float, ...] = field(default=(), repr=False)
 
 
 def mean_of(scores: Sequence[Score]) -> Score:
