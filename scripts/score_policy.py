@@ -8,23 +8,21 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import gymnasium as gym
-
 import cope_agents
 import cope_gym
 from cope_agents.cli.terminal import progress
 from cope_agents.scoring.recorded import score_each_draw
 from cope_agents.study.intervals import half_width
 
-FIRST, STRONGEST = "ppo:version=1", "k-bounded-dp:replan=true:deadline=all"
+STRONGEST = "k-bounded-dp:replan=true:deadline=all"
 RULE = "restart-search15"
-OTHERS = "ppo", "ppo-search15", RULE, "optimal", "mcts", "random"
+OTHERS = "ppo", "ppo-search15", RULE, "optimal", "mcts", "random", "always-0"
 PAPER = [name for name in cope_agents.AGENTS if name not in OTHERS]
 # The others choose as they go, so planning again would change nothing.
 REPLANNING = [f"{n}:replan=true" for n in PAPER if n == "dp" or "let" in n or "bounded" in n]
 HAND_BUILT = [STRONGEST, *REPLANNING, *PAPER]
-SOLVED = {"routes": 200, "routes:timetabled=0.5": 200, "puzzle15": 100, "airport": 1}
-BOARDS, CROWDS = 2000, 200
+SOLVED = {"routes:timetabled=0.5": 200, "puzzle15": 100, "airport": 1}
+BOARDS = 2000
 
 
 def row(*cells: object) -> None:
@@ -56,39 +54,23 @@ class Tables:
             raise SystemExit(f"{len(study['errors'])} jobs failed; the first: {study['errors'][0]}")
         return {line["agent"]: line for line in study["summary"]}
 
-    def _ranking(self, title: str, lines: dict[str, Any]) -> None:
-        bound = lines["ppo"]["upper_bound"]
-        heading(f"{title}: {bound:.4f}", "success", "share", "lead of `ppo`", "exact on")
-        for name, line in sorted(lines.items(), key=lambda pair: -pair[1]["success"]):
-            shares = f"{line['success']:.4f}", f"{line['success'] / bound:.2%}"
-            row(f"`{name}`", *shares, _lead(line) * (name != "ppo"), line["exact"])
-
-    def deadends(self) -> None:
-        agents = ["ppo", "ppo:search=64", FIRST, *HAND_BUILT]
-        self._ranking("optimum", self._study("deadends", "deadends", 200, agents))
-
-    def crowds(self) -> None:
-        """Exact scores would take hours for `STRONGEST`, so each instance gets one episode."""
-        heading("30 processes", "success", "lead of `ppo`", "ratio")
-        learned = _expected_returns("ppo")
-        row("`ppo`", f"{fmean(learned):.4f}", "", "")
-        for name in (STRONGEST, FIRST, "k-bounded-dp:replan=true", "de-bgs"):
-            own = _expected_returns(name)
-            lead = _paired_lead(learned, own)
-            row(f"`{name}`", f"{fmean(own):.4f}", lead, f"{fmean(learned) / fmean(own):.3f}")
+    def strongest(self) -> None:
+        lines = self._study("deadends", "deadends", 200, HAND_BUILT)
+        heading("200 `deadends`", "lead of the strongest")
+        for name in sorted(HAND_BUILT[1:], key=lambda name: -lines[name]["success"]):
+            row(f"`{name}`", _lead(lines[name]))
 
     def solved(self) -> None:
-        agents = ["ppo", FIRST, STRONGEST, "k-bounded-dp", "max-let-dp", "de-bgs"]
-        leads = (f"lead over `{name}`" for name in agents[1:3])
-        heading("instances", "optimum", *(f"`{name}`" for name in agents), *leads)
+        agents = ["ppo", STRONGEST, "k-bounded-dp", "max-let-dp", "de-bgs"]
+        names = (f"`{name}`" for name in agents)
+        heading("instances", "optimum", *names, "lead of `ppo` over the strongest")
         for source, count in (SOLVED | ({str(self._authors): 1} if self._authors else {})).items():
             lines = self._study("solved", source, count, agents)
             optimum = lines["ppo"]["upper_bound"]
             shares = (f"{line['success'] / optimum:.2%}" for line in lines.values())
-            leads = (_lead(lines[name]) for name in agents[1:3])
             size = lines["ppo"]["instances"]
             label = f"{size} `{source}`" if source in SOLVED else f"the authors' {size}"
-            row(label, f"{optimum:.4f}", *shares, *leads)
+            row(label, f"{optimum:.4f}", *shares, _lead(lines[STRONGEST]))
 
     def search15(self) -> None:
         heading("agent", "statistics", "predicted", "achieved", "lead of `ppo-search15`")
@@ -101,7 +83,7 @@ class Tables:
             # Without `STRONGEST`, which takes long to come as near to `optimal` as the others do.
             wins = {name: _achieved(name, boards[key]) for name in [*REPLANNING, *PAPER]}
             best = max(wins, key=lambda name: sum(wins[name]))
-            shown = ["ppo-search15", RULE, "ppo"] * (key == "paper") + [best, "de-bgs", "optimal"]
+            shown = ["optimal", best] + ["ppo-search15"] * (key == "paper")
             with progress() as report:
                 study = cope_agents.compare(
                     source,
@@ -116,7 +98,6 @@ class Tables:
                 lead = _paired_lead(learned, own, places=3) * (own != learned)
                 name = f"`{line['agent']}`" + " (the paper's best)" * (line["agent"] == best)
                 row(name, key, f"{line['predicted']:.3f}", f"{line['success']:.3f}", lead)
-        row("some plan could be in time", "", "", f"{line['upper_bound']:.3f}", "")
 
     def rule(self) -> None:
         """The lead over `RULE` is too small to show on fewer boards."""
@@ -129,7 +110,7 @@ class Tables:
     def stages(self) -> None:
         """Needs the folder of scripts/retrain_policy.py."""
         before = f"ppo:path={self._out.parent / 'shipped' / 'ppo' / 'warm_start.npz'}"
-        heading("instances", "after the warm start", "after PPO")
+        heading("instances", "after imitation", "after PPO")
         for name, source in (("deadends", "deadends"), ("solved", "routes")):
             lines = self._study(name, source, 200, [before, "ppo"]).values()
             row(f"200 `{source}`", *(f"{x['success'] / x['upper_bound']:.2%}" for x in lines))
@@ -144,20 +125,6 @@ def _paired_lead(learned: list[float], other: list[float], places: int = 4) -> s
     return f"{fmean(leads):+.{places}f} ± {half_width(leads):.{places}f}"
 
 
-def _expected_returns(name: str) -> list[float]:
-    env = gym.make("CoPE-Deadends-v0", num_processes=30, reward="expected")
-    agent, returns = cope_agents.make(name), []
-    for seed in cope_gym.SEEDS["test"][:CROWDS]:
-        env.reset(seed=seed, options={"instance_seed": seed})
-        agent.reset(env.get_wrapper_attr("instance"))
-        total, done = 0.0, False
-        while not done and (action := agent.act(env.get_wrapper_attr("state"))) is not None:
-            _, reward, done, _, _ = env.step(action)
-            total += float(reward)
-        returns.append(total)
-    return returns
-
-
 def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:
     """Without the model's prediction, which costs far more."""
     agent = cope_agents.make(name)
@@ -166,7 +133,7 @@ def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:
 
 
 def main() -> None:
-    tables = ["deadends", "crowds", "search15", "rule", "solved"]
+    tables = ["strongest", "search15", "rule", "solved"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "stages"], default=tables)
     parser.add_argument("--authors", type=Path, help="a folder with the authors' 30 instances")
