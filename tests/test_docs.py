@@ -1,4 +1,4 @@
-"""The manual's examples run. The README's two commands are what `.ci/run` does."""
+"""The manual's examples run, and print what it says. Its `sh` blocks are what `.ci/run` does."""
 
 import doctest
 import importlib
@@ -8,21 +8,31 @@ import shlex
 import shutil
 import sys
 
+import jupytext
 import pytest
 
+import cope_agents
 import cope_gym
 from cope_gym.files import json_format
 from helpers import IPC, ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+
+
+def quick(code):
+    """The pages show real budgets. Here a learner makes one rollout, and a study is small."""
+    code = re.sub(r"\.learn\([\d_]+", ".learn(1", code)
+    return re.sub(r"\bcount=\d{3,}", "count=3", code)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, cope):
-    text, namespace = page.read_text(encoding="utf-8"), {}
+def test_examples_run_and_links_lead_somewhere(page, cope, capsys):
+    text, namespace, printed = page.read_text(encoding="utf-8"), {}, ""
     for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
         if language == "python":
-            exec(code, namespace)
+            exec(quick(code), namespace)
+            printed += capsys.readouterr().out
         elif language == "json":
             assert json_format.parse(code, "example") == namespace["trip"]
         elif language == "console":
@@ -31,16 +41,34 @@ def test_examples_run_and_links_lead_somewhere(page, cope):
                     continue  # That table is not in this repository.
                 shutil.copy(IPC, IPC.name)
             for line in code.splitlines():
-                cope(*shlex.split(line, comments=True)[1:])
+                printed += cope(*shlex.split(line, comments=True)[1:]).stdout
+        elif language == "text":  # Output that varies is indented, not fenced.
+            assert " ".join(code.split()) in " ".join(printed.split())
         else:
             assert (page.name, language) in {("README.md", "sh"), ("README.md", "bibtex")}
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 
 
+def test_the_notebook_has_the_cells_of_the_tutorial():
+    page, notebook = (
+        [(cell.cell_type, cell.source) for cell in jupytext.read(DOCS / name).cells]
+        for name in ("tutorial.md", "tutorial.ipynb")
+    )
+    assert notebook == page, "run: jupytext --update --to ipynb docs/tutorial.md"
+    tested = re.findall(r"(?ms)^```python\n(.*?)\n```", (DOCS / "tutorial.md").read_text("utf-8"))
+    assert [source for kind, source in notebook if kind == "code"] == tested
+
+
+def test_the_reference_has_every_public_name():
+    listed = re.findall(r"cope_[\w.]+", (DOCS / "api.md").read_text(encoding="utf-8"))
+    for module in (cope_gym, cope_agents, cope_agents.sb3):
+        assert {f"{module.__name__}.{name}" for name in module.__all__} <= set(listed)
+
+
 def test_the_manual_lists_the_observation_in_order():
     text = (
-        (ROOT / "docs" / "environment.md")
+        (DOCS / "environment.md")
         .read_text(encoding="utf-8")
         .partition("## Observation")[2]
         .partition("### The full observation")[0]

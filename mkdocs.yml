@@ -1,0 +1,67 @@
+site_name: cope-gym
+site_description: Concurrent planning and execution as a Gymnasium environment
+site_dir: build/site
+use_directory_urls: false # So that the site can be read straight from its folder.
+
+nav:
+  - Start here: index.md
+  - tutorial.md
+  - The problem:
+      - model.md
+      - instances.md
+      - environment.md
+  - Agents:
+      - learning.md
+      - own-models.md
+      - training.md
+      - agents.md
+  - Comparing:
+      - studies.md
+      - benchmark.md
+      - results.md
+  - Real planners:
+      - real-planners.md
+      - logs.md
+      - schedules.md
+  - Reference:
+      - glossary.md
+      - api.md
+      - performance.md
+      - compatibility.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.highlight:
+      extend_pygments_lang:
+        - { name: console, lang: bash } # The blocks hold commands without a prompt.
+  - pymdownx.superfences
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., agents]
+          options:
+            extensions: [scripts/docstring_examples.py]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: true
+            show_source: false
+            show_bases: false
+            show_signature_annotations: true
+            separate_signature: true
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]
