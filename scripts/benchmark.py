@@ -1,4 +1,4 @@
-"""Measure each figure in docs/performance.md beside its baseline. Needs an idle Linux machine."""
+"""Measure each figure in docs/performance.md beside its peer. Needs an idle Linux machine."""
 
 import argparse
 import pkgutil
@@ -18,13 +18,13 @@ def main() -> None:
         "--only", nargs="+", choices=names, default=topics, help="topics, or parts of them"
     )
     parser.add_argument(
-        "--against", default=settings.commit, metavar="COMMIT", help="the baseline of the ratios"
+        "--against", default=settings.commit, metavar="COMMIT", help="the other side of the ratios"
     )
     parser.add_argument("--authors", type=Path, help="a folder with the authors' 30 instances")
     arguments = parser.parse_args()
     settings.commit, settings.authors = arguments.against, arguments.authors
 
-    print("| what | measured | baseline |\n|---|---|---|", flush=True)
+    print("| what | measured | beside |\n|---|---|---|", flush=True)
     for topic, part in parts:
         if {topic, part.__name__} & set(arguments.only):
             try:

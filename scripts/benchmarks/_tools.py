@@ -35,8 +35,8 @@ class UnavailableError(Exception):
     """A part needs something that is not here. The runner says so, and goes on."""
 
 
-def show(what: str, figure: str, baseline: str = "") -> None:
-    print(f"| {what} | {figure} | {baseline} |", flush=True)
+def show(what: str, figure: str, peer: str = "") -> None:
+    print(f"| {what} | {figure} | {peer} |", flush=True)
 
 
 def memory_mib(field: str = "VmHWM") -> float:

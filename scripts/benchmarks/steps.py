@@ -93,9 +93,9 @@ def random_actions(envs: Any, steps: int) -> list[np.ndarray]:
     return actions
 
 
-def beside(timer: Timer, baseline: Timer) -> tuple[float, float, np.ndarray]:
+def beside(timer: Timer, other: Timer) -> tuple[float, float, np.ndarray]:
     """From alternating runs: the two rates, and the quartiles of their ratio."""
-    pairs = np.array([(timer(), baseline()) for _ in range(ROUNDS)])
+    pairs = np.array([(timer(), other()) for _ in range(ROUNDS)])
     return (
         median(pairs[:, 0]),
         median(pairs[:, 1]),
@@ -103,8 +103,8 @@ def beside(timer: Timer, baseline: Timer) -> tuple[float, float, np.ndarray]:
     )
 
 
-def show_beside(what: str, timer: Timer, peer: str, baseline: Timer) -> None:
-    rate, base, (low, ratio, high) = beside(timer, baseline)
+def show_beside(what: str, timer: Timer, peer: str, other: Timer) -> None:
+    rate, base, (low, ratio, high) = beside(timer, other)
     figure = f"{rate:,.0f} steps/s, {ratio:.2f}× ({low:.2f} to {high:.2f})"
     show(what, figure, f"{peer} {base:,.0f}")
 
@@ -130,7 +130,7 @@ def envpool() -> None:
     pool = make_gymnasium("CartPole-v1", num_envs=WIDTH, num_threads=1)
     actions = list(np.random.default_rng(0).integers(2, size=(250, WIDTH), dtype=np.int32))
 
-    def baseline() -> float:
+    def other() -> float:
         pool.reset()
         began = perf_counter()
         for action in actions:
@@ -138,7 +138,7 @@ def envpool() -> None:
         return len(actions) * WIDTH / (perf_counter() - began)
 
     peer = f"{WIDTH:,} of EnvPool's CartPoles, on one thread,"
-    show_beside(f"{WIDTH:,} native, `random`", vector("random"), peer, baseline)
+    show_beside(f"{WIDTH:,} native, `random`", vector("random"), peer, other)
 
 
 def threads() -> None:

@@ -28,7 +28,7 @@ _BY_OBSERVATION = {kind.observation: kind for kind in ARCHITECTURES.values()}
 class CopePolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO`. It reads the mask off the observation, so it never needs one.
 
-    With `observation="full"` it is the network of `ppo`, and otherwise that of `ppo:version=1`.
+    With `observation="full"` it is the network of `ppo`, and otherwise a smaller one.
     `policy_kwargs` may set `width`, `channels`, `rounds` and `patterns`, or `start_from`: a policy
     file, or "shipped".
     """
