@@ -1,12 +1,63 @@
-"""What one process can still yield if it is computed from now on: the costly part of a row."""
+"""What one process can still yield if it has the processor to itself."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cope_gym.kernel import rules
 from cope_gym.kernel.compiler.jit import Record, inline, wide
 from cope_gym.kernel.tables import NO_ACTION, Problem
+
+
+class Promise(NamedTuple):
+    """Up to the last checkpoint that can be in time, and up to the one with the best `rate`."""
+
+    chance: float  # of success
+    turn: float  # the units that it is expected to use
+    length: int  # the units that it may use
+    rate: float  # the Gittins index: the most chance for each unit of a turn; -1 without any
+    best_chance: float
+    best_turn: float
+    best_length: int
+
+
+@inline
+def given_unfinished(problem: Problem, entry: Record) -> float:
+    """The factor that conditions a process's probabilities on its not having terminated."""
+    return 1 / max(problem.checkpoints[entry.checkpoint].at_least, 1e-300)
+
+
+@inline
+def promise(
+    problem: Problem,
+    entry: Record,
+    step: Record,
+    start: Any,
+    earliest: Any,
+    latest: Any,
+    given: float,
+) -> Promise:
+    """The sum of a process's chances (Eq. 1), each times `given`, if it is computed from `start`.
+
+    The prefix from `step` on begins when the plan is complete, but within [earliest, latest].
+    These times may be fractions. What a caller does not read is not computed.
+    """
+    checkpoints, process = problem.checkpoints, problem.processes[entry.process]
+    point, met, ahead = wide(entry.checkpoint), wide(process.first_deadline), wide(entry.gap)
+    chance, turn, length, rate, best = 0.0, 0.0, 0, -1.0, (0.0, 0.0, 0)
+    while True:
+        finish = start + ahead
+        ready = max(finish, rules.ready_at(step, max(min(finish, latest), earliest)))
+        if ready > entry.latest:
+            return Promise(chance, turn, length, rate, best[0], best[1], best[2])
+        met = rules.first_met_near(problem.deadlines, process, met, ready)
+        here = checkpoints[np.uint64(point)]
+        chance += here.probability * given * problem.deadlines[np.uint64(met)].at_least
+        turn, length = turn + here.at_least * given * (ahead - length), ahead
+        if chance > rate * turn:
+            rate, best = chance / turn, (chance, turn, length)
+        point += 1
+        ahead = checkpoints[np.uint64(point)].time - entry.spent
 
 
 class Chances(NamedTuple):
@@ -60,6 +111,7 @@ def same_chances(problem: Problem, one: Record, other: Record) -> bool:
 
 @inline
 def look_ahead(problem: Problem, now: Record, entry: Record) -> Chances:
+    """Three of `promise` in one pass, since every step pays for this and one by one is slower."""
     checkpoints, deadlines = problem.checkpoints, problem.deadlines
     process, step, second = (
         problem.processes[entry.process],
@@ -97,7 +149,7 @@ def look_ahead(problem: Problem, now: Record, entry: Record) -> Chances:
         met_one = met(met_one, rules.ready_at(second, finish))
         met_none = met(met_none, rules.ready_at(step, finish))
 
-    given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
+    given = given_unfinished(problem, entry)
     count = point - entry.checkpoint  # of the checkpoints within reach
     two = checkpoints[np.uint64(entry.checkpoint + 1)]
     three = checkpoints[np.uint64(entry.checkpoint + min(count, 2))]

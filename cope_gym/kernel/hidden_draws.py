@@ -63,9 +63,9 @@ def play(
     if index == rules.NOBODY:
         return 0.0
     entry = position.live[index]
-    drawn = hidden[entry.process]
+    drawn, now, step = hidden[entry.process], position.now, problem.steps[entry.step]
     terminated = drawn.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
-    won = terminated and rules.in_time(problem, position, entry, drawn.deadline)
+    won = terminated and rules.in_time(step, now.free_at, now.clock, drawn.deadline)
     reward = 1.0 if won else 0.0
     episode.sampled_success |= won
     if episode.expected:

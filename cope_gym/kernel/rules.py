@@ -38,7 +38,7 @@ def first_met(deadlines: np.ndarray, point: int, ready: int) -> int:
 @inline
 def first_met_near(deadlines: np.ndarray, process: Record, point: int, ready: int) -> int:
     """As `first_met`, but jumps straight there if the deadlines are evenly spaced."""
-    guess = process.last_deadline - (max(process.latest - ready, -1) >> wide(process.stride))
+    guess = process.last_deadline - (max(process.latest - wide(ready), -1) >> wide(process.stride))
     return first_met(deadlines, max(point, guess), ready)
 
 
@@ -185,9 +185,12 @@ def timeliness(problem: Problem, entry: Record, ready: int) -> float:
 
 
 @inline
-def in_time(problem: Problem, position: Position, entry: Record, deadline: int) -> bool:
-    """The test of success: whether a plan that is complete now meets `deadline`."""
-    return ready_at(problem.steps[entry.step], position.now.free_at) <= deadline
+def in_time(step: Record, free_at: int, finish: int, deadline: int) -> bool:
+    """The test of success: whether a plan that is complete at `finish` meets `deadline`.
+
+    What is left of its prefix, from `step` on, begins at `free_at`.
+    """
+    return max(finish, ready_at(step, free_at)) <= deadline
 
 
 @inline

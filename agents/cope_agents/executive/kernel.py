@@ -34,10 +34,10 @@ def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool
 
 @entry_point
 def in_time(problem: Problem, position: Position, process: int, deadline: int) -> bool:
-    """For a finished plan that begins with the actions started. Overwrites `position.live`."""
-    entry = position.live[0]
-    rules.go_to_step(problem, entry, problem.processes[process].first_step + position.now.started)
-    return rules.in_time(problem, position, entry, deadline)
+    """For a finished plan that begins with the actions started."""
+    now = position.now
+    step = problem.steps[problem.processes[process].first_step + now.started]
+    return rules.in_time(step, now.free_at, now.clock, deadline)
 
 
 @inline

@@ -1,10 +1,9 @@
 """What each process can still yield, and how the processes lie in the tree of their prefixes."""
 
-from typing import Any
-
 import numpy as np
 
 from cope_gym.kernel import rules
+from cope_gym.kernel.chances import given_unfinished, promise
 from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem
 
@@ -14,7 +13,8 @@ NEVER_COMMIT = float(INFINITY)
 
 # Times count from now. `chance` supposes that the whole prefix is committed at once.
 CANDIDATE = np.dtype(
-    [(name, "i8") for name in ("index", "step", "checkpoint", "spent", "latest", "met", "left")]
+    [(name, "i8") for name in ("index", "process", "step", "checkpoint", "spent", "latest")]
+    + [(name, "i8") for name in ("met", "left")]
     + [(name, "f8") for name in ("gap", "given", "chance", "rate", "last_length", "mean_length")]
     + [(name, "f8") for name in ("best_length", "best_chance", "best_mean_length")],
     align=True,
@@ -38,18 +38,8 @@ def chance(
 
     Its next `depth` actions end at `free_at`. The rest start at `commit_by`, or on termination.
     """
-    step, met, point = problem.steps[np.uint64(own.step + depth)], own.met, own.checkpoint
-    total, finish = 0.0, start + own.gap
-    while True:
-        begin: Any = max(min(finish, commit_by), free_at)  # The rules hold for fractions too.
-        ready = max(finish, rules.ready_at(step, begin))
-        if ready > own.latest:
-            return total * own.given
-        met = rules.first_met(problem.deadlines, met, ready)
-        timely = problem.deadlines[np.uint64(met)].at_least
-        total += problem.checkpoints[np.uint64(point)].probability * timely
-        point += 1
-        finish = start + (problem.checkpoints[np.uint64(point)].time - own.spent)
+    step = problem.steps[np.uint64(own.step + depth)]
+    return promise(problem, own, step, start, free_at, commit_by, 1.0).chance * own.given
 
 
 @inner
@@ -62,26 +52,16 @@ def end_after(problem: Problem, own: Record, depth: int, free_at: int) -> float:
 
 @inline
 def _assess(problem: Problem, now: Record, entry: Record, own: Record) -> None:
-    """`rate` is the Gittins index: the most chance for each unit that is expected to be used."""
-    process, checkpoints = problem.processes[entry.process], problem.checkpoints
-    own.step, own.checkpoint, own.spent = entry.step, entry.checkpoint, entry.spent
-    own.latest, own.gap, own.left = entry.latest, entry.gap, process.length - now.started
-    own.given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
-    ready = max(rules.ready_at(problem.steps[entry.step], now.free_at), now.clock + entry.gap)
-    own.met = met = rules.first_met(problem.deadlines, wide(process.first_deadline), ready)
-    own.chance, own.rate, own.last_length, own.mean_length = 0.0, -1.0, 0.0, 0.0
-    point, length = wide(entry.checkpoint), wide(entry.gap)
-    while now.clock + length <= entry.latest:
-        met = rules.first_met(problem.deadlines, met, now.clock + length)
-        own.chance += checkpoints[point].probability * own.given * problem.deadlines[met].at_least
-        own.mean_length += checkpoints[point].at_least * own.given * (length - own.last_length)
-        own.last_length = length
-        if own.chance > own.rate * own.mean_length:
-            own.rate, own.best_chance = own.chance / own.mean_length, own.chance
-            own.best_length, own.best_mean_length = length, own.mean_length
-        point += 1
-        length = checkpoints[point].time - entry.spent
-    own.chance = max(own.chance, 1e-200)
+    process, step = problem.processes[entry.process], problem.steps[entry.step]
+    own.process, own.step, own.checkpoint = entry.process, entry.step, entry.checkpoint
+    own.spent, own.latest, own.gap = entry.spent, entry.latest, entry.gap
+    own.left, own.given = process.length - now.started, given_unfinished(problem, entry)
+    ready = max(rules.ready_at(step, now.free_at), now.clock + entry.gap)
+    own.met = rules.first_met(problem.deadlines, wide(process.first_deadline), ready)
+    found = promise(problem, entry, step, now.clock, now.free_at, now.free_at, own.given)
+    own.chance, own.rate, own.best_chance = max(found.chance, 1e-200), found.rate, found.best_chance
+    own.last_length, own.mean_length = found.length, found.turn
+    own.best_length, own.best_mean_length = found.best_length, found.best_turn
 
 
 @inline

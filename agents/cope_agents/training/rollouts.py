@@ -15,7 +15,7 @@ from cope_agents.training.module import Network
 from cope_gym.envs.batch import Batch
 from cope_gym.kernel import hidden_draws, rules
 from cope_gym.kernel.batch import Episodes
-from cope_gym.kernel.compiler.jit import entry_point
+from cope_gym.kernel.compiler.jit import entry_point, wide
 from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import Mode, Position
 
@@ -61,12 +61,11 @@ def _hindsight(
         now, drawn = episodes.now[slot], episodes.hidden[slot, processes[token]]
         position = Position(now, episodes.live[slot])
         entry = position.live[rules.find(position, processes[token])]
-        problem, point = problem_in(problems, slot), entry.checkpoint
-        ready = rules.ready_at(problem.steps[entry.step], now.free_at)
-        while problem.checkpoints[point].time < drawn.completion_time:
-            point += 1
+        problem = problem_in(problems, slot)
+        point = rules.first_met(problem.checkpoints, wide(entry.checkpoint), drawn.completion_time)
         needed = problem.checkpoints[point].time - entry.spent
-        timely = max(now.clock + needed, ready) <= drawn.deadline
+        step, finish = problem.steps[entry.step], now.clock + needed
+        timely = rules.in_time(step, now.free_at, finish, drawn.deadline)
         out[token, 0], out[token, 1] = timely and needed == entry.gap, timely
 
 
