@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cope_agents.agent.base import Agent
+    from cope_agents.agent.blocks import BlockAgent
     from cope_agents.executive.executive import Executive
     from cope_agents.explanation.explain import explain
     from cope_agents.fitting.fit import fit
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "AGENTS": "registry",
     "Agent": "agent.base",
+    "BlockAgent": "agent.blocks",
     "Executive": "executive.executive",
     "Score": "scoring.score",
     "Solution": "solver.solution",
@@ -45,6 +47,7 @@ _HOMES = {
 __all__ = [
     "AGENTS",
     "Agent",
+    "BlockAgent",
     "Executive",
     "Score",
     "Solution",

@@ -40,7 +40,7 @@ class _DuckTyped(Agent):
                 f"{quote(wrapped)} is no agent: it must be an object with act(state), or a "
                 "Stable-Baselines3 model. from_policy makes one from a function"
             )
-        self._wrapped = wrapped
+        self._wrapped, self.built_in = wrapped, False
         self.deterministic = getattr(wrapped, "deterministic", False)
         self.decisions = getattr(wrapped, "decisions", "unit")
 

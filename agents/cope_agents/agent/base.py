@@ -39,6 +39,16 @@ class Agent(ABC):
     deterministic = False
     decisions = "unit"
 
+    # What the package's own agents declare, so that they are scored and prepared in the best way.
+    built_in = False  # known to be as it declares. Any other is checked, and shown only copies
+    memoryless = False  # if deterministic, it chooses by the state and its `commitment` alone
+    solves = False  # it plays the solver's policy
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.built_in != (ours := cls.__module__.startswith("cope_agents.")):
+            cls.built_in = ours  # A user's subclass inherits no trust.
+
     def reset(self, instance: Instance, seed: int | None = None) -> None:  # noqa: B027
         """Called before each episode."""
 
@@ -53,6 +63,10 @@ class Agent(ABC):
     def fork(self) -> Self:
         """A copy that goes on from here, for the other branch of a checkpoint."""
         return copy.deepcopy(self)
+
+    def commitment(self, state: State) -> tuple[int, ...]:
+        """If `memoryless`: what it has already decided which bears on its play from `state`."""
+        return ()
 
 
 class StretchAgent(Agent):
@@ -106,6 +120,7 @@ class CompiledAgent(Agent):
 class BatchAgent(Agent):
     """Decides for many states in one call. If `deterministic`, by nothing but the state."""
 
+    memoryless = True
     note = ""  # what a reader of its scores should know
 
     @abstractmethod
@@ -154,8 +169,3 @@ class EnvironmentAgent(Agent):
 
     def act(self, state: State) -> NoReturn:
         self.reset(state.instance)
-
-
-def is_ours(agent: object) -> bool:
-    """Whether its class is one of this package, and so is known to do what it declares."""
-    return type(agent).__module__.startswith("cope_agents.") and not hasattr(agent, "_wrapped")

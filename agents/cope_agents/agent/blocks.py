@@ -17,9 +17,13 @@ class _Block(NamedTuple):
 
 
 class BlockAgent(StretchAgent):
-    """Decides on a checkpoint-mode copy of the state, and starts each queued action when it can.
+    """An agent that decides only at checkpoints, and plays in either mode. Write `choose`.
 
-    It decides again in a state to which its block cannot have led.
+    With unit steps it decides on a checkpoint-mode copy of the state, starts each queued action
+    when it can, and decides again in a state to which its block cannot have led.
+
+    It is `deterministic` unless you say otherwise. Exact scores copy it shallowly, so replace what
+    it remembers instead of changing it in place, or write `fork`.
     """
 
     _block: _Block | None = None
@@ -57,7 +61,6 @@ class BlockAgent(StretchAgent):
         return block.process, end - clock
 
     def commitment(self, state: State) -> tuple[int, ...]:
-        """All that it remembers which still bears on its play from `state`."""
         block = self._block
         if block is None or (state.clock >= block.end and state.started >= block.started):
             return ()

@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache
 from weakref import WeakSet
 
-from cope_agents.agent.base import Agent, BatchAgent, StretchAgent, is_ours
+from cope_agents.agent.base import Agent, BatchAgent, StretchAgent
 from cope_agents.executive.progress import Progress
 from cope_agents.scoring.batches import first_state
 from cope_agents.solver import rehearsal as solver
@@ -23,14 +23,14 @@ def rehearse(agent: Agent, start: State) -> None:
     _rehearse_states()
     if isinstance(agent, BatchAgent) and not start.done:
         _decide(agent, start)  # A model may fit no other instance.
-    elif is_ours(agent) and isinstance(agent, StretchAgent | BatchAgent):
+    elif agent.built_in and isinstance(agent, StretchAgent | BatchAgent):
         # Users' own code never meets a made-up instance.
         if agent in _REHEARSED:
             return
         for instance in map(_made_up, _SIZES):
             with suppress(CopeError):  # As from a schedule, which is for one instance.
                 _decide(agent.fork(), first_state(agent, instance, None))
-            if type(agent).__module__.startswith(solver.__package__):
+            if agent.solves:
                 solver.rehearse(instance)
         _REHEARSED.add(agent)
 

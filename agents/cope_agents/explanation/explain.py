@@ -4,8 +4,11 @@ import math
 from statistics import stdev
 from typing import Any
 
+from numpy.random import default_rng
+
 from cope_agents.agent.base import Agent, EnvironmentAgent
-from cope_agents.explanation.losses import NEGLIGIBLE, Loss, UnsolvedError, Walk, merged
+from cope_agents.agent.walk import Walk
+from cope_agents.explanation.losses import NEGLIGIBLE, Judge, Loss, UnsolvedError, merged
 from cope_agents.explanation.words import describe_action, describe_state
 from cope_agents.registry import as_agent
 from cope_agents.scoring.batches import first_state
@@ -50,7 +53,7 @@ def explain(
         note = f"the model is {own.note}"
     elif not solution.stopped:
         try:
-            found = _follow(Walk(solution), own, start, episodes, seed)
+            found = _follow(Judge(solution), own, start, episodes, seed)
             return result | {"optimum": bound, "success": bound - found["gap"]} | found
         except UnsolvedError:
             note = "the solver stopped at a limit in a state that the agent reaches"
@@ -66,33 +69,35 @@ def explain(
     }
 
 
-def _follow(walk: Walk, agent: Agent, start: State, episodes: int, seed: int) -> dict[str, Any]:
-    limit = branch_limit(start.instance)
-    tree = walk.whole_tree(agent, start, limit) if agent.deterministic else None
-    if tree is None:
-        seeds = episode_seeds(start.instance, seed, episodes)
-        paths = [walk.one_path(agent, start, stream, own_seed) for stream, own_seed in seeds]
-    else:
-        paths = [tree]
+def _follow(judge: Judge, agent: Agent, start: State, episodes: int, seed: int) -> dict[str, Any]:
+    if exact := bool(agent.deterministic):
+        agent.reset(start.instance, 0)
+        walk = Walk(agent, [start], branch_limit(start.instance))
+        paths, exact = [judge.losses(walk)], walk.within_limit()
+    if not exact:
+        paths = []
+        for stream, own_seed in episode_seeds(start.instance, seed, episodes):
+            agent.reset(start.instance, own_seed)
+            paths.append(judge.losses(Walk(agent, [start], random=default_rng(stream))))
     gaps = [math.fsum(loss.size * loss.reach for loss in path) for path in paths]
     losses = merged([loss for path in paths for loss in path], len(paths))
     return {
         "gap": math.fsum(gaps) / len(gaps),
-        "exact": tree is not None,
-        "stderr": stdev(gaps) / math.sqrt(len(gaps)) if tree is None else 0.0,
+        "exact": exact,
+        "stderr": 0.0 if exact else stdev(gaps) / math.sqrt(len(gaps)),
         "stopped": None,
-        "mistakes": [_mistake(walk, loss) for loss in losses],
+        "mistakes": [_mistake(judge, loss) for loss in losses],
     }
 
 
-def _mistake(walk: Walk, loss: Loss) -> dict[str, Any]:
-    state, value = loss.state, walk.value(loss.state)
+def _mistake(judge: Judge, loss: Loss) -> dict[str, Any]:
+    state, value = loss.state, judge.value(loss.state)
     legal = state.legal_actions()
     best = next(
-        (action for action in legal if walk.after(state, action) >= value - NEGLIGIBLE), None
+        (action for action in legal if judge.after(state, action) >= value - NEGLIGIBLE), None
     )
     if best is None:
-        best = max(legal, key=lambda action: walk.after(state, action))
+        best = max(legal, key=lambda action: judge.after(state, action))
     return {
         "loss": loss.size * loss.reach,
         "probability": loss.reach,

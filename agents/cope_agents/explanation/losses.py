@@ -8,10 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from cope_agents.agent.base import Agent
-from cope_agents.scoring.calls import forked, next_stretch
+from cope_agents.agent.walk import Walk
 from cope_agents.solver.solution import Solution
 from cope_gym import CopeError, State
 
@@ -29,7 +26,9 @@ class Loss(NamedTuple):
     reach: float
 
 
-class Walk:
+class Judge:
+    """Knows the optimal value of each state."""
+
     def __init__(self, solution: Solution) -> None:
         self._solution = solution
         self._values: dict[Any, float] = {}
@@ -52,35 +51,8 @@ class Walk:
         _, won, others = state.outcomes(action, repeats)
         return won + sum(probability * self.value(other) for probability, other in others)
 
-    def whole_tree(self, agent: Agent, start: State, max_branches: int) -> list[Loss] | None:
-        """None if the agent's episodes branch more than `max_branches` times."""
-        agent.reset(start.instance, 0)
-        losses, pending = list[Loss](), [(1.0, start, agent)]
-        while pending and max_branches >= 0:
-            reach, state, player = pending.pop()
-            for branch, (probability, after) in enumerate(self._step(player, state, reach, losses)):
-                pending.append((reach * probability, after, forked(player) if branch else player))
-                max_branches -= branch
-        return losses if max_branches >= 0 else None
-
-    def one_path(self, agent: Agent, start: State, stream: int, seed: int) -> list[Loss]:
-        """Along failing branches drawn in proportion, so the sum estimates the gap without bias."""
-        agent.reset(start.instance, seed)
-        losses, random, reach, state = list[Loss](), np.random.default_rng(stream), 1.0, start
-        while others := self._step(agent, state, reach, losses):
-            total = sum(probability for probability, _ in others)
-            reach *= total
-            state = others[0 if random.random() * total < others[0][0] else -1][1]
-        return losses
-
-    def _step(
-        self, agent: Agent, state: State, reach: float, losses: list[Loss]
-    ) -> list[tuple[float, State]]:
-        if state.done:
-            return []
-        action, repeats = next_stretch(agent, state)
-        losses += self._losses(state, action, repeats, reach)
-        return [] if action is None else state.outcomes(action, repeats).others
+    def losses(self, walk: Walk) -> list[Loss]:
+        return [x for at in walk for x in self._losses(at.state, at.action, at.repeats, at.reach)]
 
     def _losses(self, state: State, action: int | None, units: int, reach: float) -> Iterator[Loss]:
         """A stretch that loses is halved, down to the units at which it does."""

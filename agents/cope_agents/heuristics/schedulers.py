@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_agents.heuristics.jobs import SaeProblem, best_rate, spend
+from cope_gym import CopeError
 from cope_gym.kernel.compiler.jit import Record, inline, inner
 
 MPP, BGS, DDA, DP, RR = range(5)
@@ -30,7 +31,9 @@ def _bid(sae: SaeProblem, job: Record, rule: Rule, clock: int) -> tuple[float, f
     units = min(rule.t_u, useful) if rule.t_u else effective
     if rule.kind == BGS:
         return rule.alpha / max(job.mean_deadline, 1.0) + rate, chance, units
-    return rate - rule.gamma * best_rate(sae, job, clock + rule.t_u)[0], rate, units
+    if rule.kind == DDA:
+        return rate - rule.gamma * best_rate(sae, job, clock + rule.t_u)[0], rate, units
+    raise CopeError("unknown scheduler")
 
 
 @inner

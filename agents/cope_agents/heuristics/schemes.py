@@ -20,6 +20,7 @@ from cope_agents.heuristics.timetables import (
     place,
     shared_length,
 )
+from cope_gym import CopeError
 from cope_gym.kernel import rules
 from cope_gym.kernel.compiler.interrupts import count_work
 from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
@@ -185,4 +186,6 @@ def plan(
         _bounded(problem, position, scheme, rule, work, rates)
     elif scheme.kind == REFINED:
         _refined(problem, position, scheme, rule, work, rates)
+    elif scheme.kind not in (BARE, DEMAND):
+        raise CopeError("unknown scheme")
     return best.turns, best.slots

@@ -7,18 +7,16 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
-from cope_agents.agent.base import Agent, BatchAgent
-from cope_agents.ppo.agent import LearnedAgent
+from cope_agents.agent.base import Agent
 from cope_agents.registry import as_agent
-from cope_agents.scoring.batches import first_state, score_frontiers
-from cope_agents.scoring.exact import score_exactly, score_memoryless
+from cope_agents.scoring.batches import first_state
+from cope_agents.scoring.exact import score_exactly
 from cope_agents.scoring.placing import placed
 from cope_agents.scoring.recorded import sample_each_draw, score_each_draw
 from cope_agents.scoring.sampling import score_by_sampling
 from cope_agents.scoring.score import Score, mean_of
 from cope_agents.scoring.sources import choose_draws, find_cases, listed
 from cope_agents.scoring.trust import players
-from cope_agents.solver.agent import Optimal
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks import values
 
@@ -132,14 +130,7 @@ def _under_the_model(
     if exact is False or not agent.deterministic:
         return [sampled(start) for start in starts]
     limit = MAX_BRANCHES if exact else min(branch_limit(start.instance) for start in starts)
-    if isinstance(agent, BatchAgent):
-        scores = score_frontiers(agent, starts, limit)
-    elif type(agent) is Optimal:  # Its value is the same in both modes, and blocks are quicker.
-        scores = [score_memoryless(agent, start.copy("checkpoint"), limit) for start in starts]
-    elif type(agent) is LearnedAgent:
-        scores = [score_memoryless(agent, start, limit) for start in starts]
-    else:
-        scores = [score_exactly(agent, start, limit) for start in starts]
+    scores = score_exactly(agent, starts, limit)
     reason = f"the agent's episodes branch more than {limit:,} times"
     if exact and None in scores:
         raise CopeError(reason)

@@ -1,68 +1,46 @@
-"""A deterministic agent's episodes branch only at checkpoints, so they can all be summed."""
+"""A deterministic agent's exact score: the sum over all of its episodes."""
 
-import heapq
+from collections.abc import Sequence
 
-from cope_agents.agent.base import Agent, CompiledAgent
-from cope_agents.agent.blocks import BlockAgent
-from cope_agents.scoring.calls import forked, next_stretch
+from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent
+from cope_agents.agent.walk import Walk
+from cope_agents.scoring.batches import seconds_per_decision
 from cope_agents.scoring.score import Score
 from cope_gym import State
 from cope_gym.kernel.compiler.timing import stopwatch
 
 
-def score_exactly(agent: Agent, start: State, max_branches: int) -> Score | None:
-    """None if the tree of episodes has more than `max_branches` branches."""
+def score_exactly(agent: Agent, starts: Sequence[State], max_branches: int) -> list[Score | None]:
+    """None for an instance whose episodes branch more than `max_branches` times."""
+    if isinstance(agent, BatchAgent):
+        return _walked(agent, starts, max_branches, each=seconds_per_decision(agent, starts[0]))
+    return [_alone(agent, start, max_branches) for start in starts]
+
+
+def _alone(agent: Agent, start: State, max_branches: int) -> Score | None:
     began = stopwatch()
     if isinstance(agent, CompiledAgent):
         found = agent.sum_episodes(start, max_branches)
         return found and Score(min(found[0], 1.0), True, 0.0, found[1] * (stopwatch() - began), 0.0)
     agent.reset(start.instance, 0)
-    seconds = stopwatch() - began
-    success = illegal = 0.0
-    pending = [(1.0, start, agent)]
-    while pending:
-        weight, state, player = pending.pop()
-        if state.done:
-            continue
-        began = stopwatch()
-        action, repeats = next_stretch(player, state)
-        if action is None:
-            seconds += weight * (stopwatch() - began)
-            continue
-        legal, won, others = state.outcomes(action, repeats)
-        seconds += weight * (stopwatch() - began)
-        success += weight * won
-        illegal += weight * (not legal)
-        for branch, (probability, after) in enumerate(others):
-            pending.append((weight * probability, after, forked(player) if branch else player))
-            max_branches -= branch
-        if max_branches < 0:
-            return None
-    return Score(min(success, 1.0), True, 0.0, seconds, illegal)
+    if agent.solves:  # The value is the same in both modes, and blocks are quicker.
+        start = start.copy("checkpoint")
+    return _walked(agent, [start], max_branches, first=stopwatch() - began)[0]
 
 
-def score_memoryless(agent: BlockAgent, start: State, max_branches: int) -> Score | None:
-    """For an agent that chooses blocks by the state alone, so that paths which meet go on as one.
-
-    Each decision moves the clock or starts an action, which puts the states in order.
-    """
-    began = stopwatch()
-    agent.reset(start.instance, 0)
-    seconds, success, illegal = stopwatch() - began, 0.0, 0.0
-    key = start.key(), agent.commitment(start)
-    weights, pending = {key: 1.0}, [] if start.done else [(0, 0, key, start, agent)]
-    while pending and max_branches >= 0:
-        *_, key, state, player = heapq.heappop(pending)
-        weight, began = weights.pop(key), stopwatch()
-        action, repeats = next_stretch(player, state)
-        legal, won, others = (True, 0.0, []) if action is None else state.outcomes(action, repeats)
-        seconds += weight * (stopwatch() - began)
-        success += weight * won
-        illegal += weight * (not legal)
-        max_branches -= len(others) > 1
-        for probability, after in others:
-            if not after.done:
-                if (key := (after.key(), player.commitment(after))) not in weights:
-                    heapq.heappush(pending, (after.clock, after.started, key, after, player.fork()))
-                weights[key] = weights.get(key, 0.0) + weight * probability
-    return Score(min(success, 1.0), True, 0.0, seconds, illegal) if max_branches >= 0 else None
+def _walked(
+    agent: Agent, starts: Sequence[State], max_branches: int, first: float = 0.0, each: float = 0.0
+) -> list[Score | None]:
+    """An episode takes `first` seconds, and then `each` for a decision or else what is measured."""
+    walk = Walk(agent, starts, max_branches)
+    success, seconds, illegal = ([value] * len(starts) for value in (0.0, first, 0.0))
+    for root, reach, _, _, _, outcomes, taken in walk:
+        success[root] += reach * outcomes.success
+        seconds[root] += reach * (each or taken)
+        illegal[root] += reach * (not outcomes.legal)
+    return [
+        Score(min(success[k], 1.0), True, 0.0, seconds[k], illegal[k])
+        if walk.within_limit(k)
+        else None
+        for k in range(len(starts))
+    ]

@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent, EnvironmentAgent
-from cope_agents.scoring.calls import forked, next_stretch
+from cope_agents.agent.calls import forked, next_stretch
 from cope_agents.scoring.sampling import Progress, no_progress, play_episodes
 from cope_agents.scoring.score import Score
 from cope_gym import Draw, Instance, State

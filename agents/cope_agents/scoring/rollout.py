@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from cope_agents.agent.base import Agent
+from cope_agents.agent.calls import next_stretch
 from cope_agents.scoring.batches import first_state
-from cope_agents.scoring.calls import next_stretch
 from cope_agents.scoring.sampling import episode_seeds
 from cope_agents.scoring.sources import Case
 from cope_agents.scoring.trust import guarded

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent, EnvironmentAgent, Played
+from cope_agents.agent.calls import forked, next_stretch
 from cope_agents.scoring.batches import play_side_by_side, seconds_per_decision
-from cope_agents.scoring.calls import forked, next_stretch
 from cope_agents.scoring.score import Score
 from cope_gym import Draw, Instance, State
 from cope_gym.kernel.compiler.timing import stopwatch

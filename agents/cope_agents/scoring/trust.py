@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, Self
 
-from cope_agents.agent.base import Agent, BatchAgent, is_ours
-from cope_agents.scoring.calls import forked, next_stretch
+from cope_agents.agent.base import Agent, BatchAgent
+from cope_agents.agent.calls import forked, next_stretch
 from cope_gym import CopeError, Instance, State
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.packing import pack
@@ -48,7 +48,7 @@ class Guarded(Agent):
 
 
 def guarded(agent: Agent, instance: Instance) -> Agent:
-    return agent if is_ours(agent) else Guarded(agent, instance)
+    return agent if agent.built_in else Guarded(agent, instance)
 
 
 def players(agent: Agent, starts: list[State], check: bool = True) -> list[Agent]:

@@ -14,6 +14,8 @@ class Optimal(BlockAgent):
     `time_limit` is in seconds, and `memory_limit` in MiB.
     """
 
+    memoryless = solves = True
+
     def __init__(self, time_limit: float = TIME_LIMIT, memory_limit: float = MEMORY_LIMIT) -> None:
         self._limits = check_limits(time_limit, memory_limit)
         self.solution: Solution | None = None

@@ -1,11 +1,11 @@
 """Writing whole policies into the table, each state with the value that play from it achieves."""
 
-import heapq
 import math
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import count
 
-from cope_agents.agent.base import Agent
+from cope_agents.agent.base import Agent, StretchAgent
+from cope_agents.agent.walk import Walk
 from cope_agents.solver.engine import Engine
 from cope_gym import State
 from cope_gym.kernel.compiler.interrupts import checking
@@ -32,6 +32,18 @@ def back_up(engine: Engine, state: State, action: int) -> None:
     engine.offer(state, action, success + sum(p * engine.known(after)[0] for p, after in others))
 
 
+class _Unsolved(StretchAgent):
+    """The table's policy, as far as the first states that are solved."""
+
+    memoryless = True
+
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        return None if _solved(self._engine, state) else self._engine.action(state), 1
+
+
 def reachable(
     engine: Engine, start: State, deadline: float, least: float = 0.0
 ) -> list[tuple[float, State, int]]:
@@ -39,20 +51,12 @@ def reachable(
 
     Leaves out what is solved, less likely than `least`, or not found by `deadline`.
     """
-    found: list[tuple[float, State, int]] = []
-    most = _most_states(engine, start)
-    pending, waiting = [start.key()], {start.key(): (1.0, start)}
-    while pending and len(found) < most and stopwatch() < deadline:
-        # Keys start with the clock and the wait, and each action adds to the first or the second.
-        weight, state = waiting.pop(heapq.heappop(pending))
-        if weight < least or _solved(engine, state) or (action := engine.action(state)) is None:
-            continue
-        found.append((weight, state, action))
-        for probability, after in state.outcomes(action).others:
-            key = after.key()
-            if key not in waiting:
-                heapq.heappush(pending, key)
-            waiting[key] = waiting.get(key, (0.0,))[0] + weight * probability, after
+    found, most = [], _most_states(engine, start)
+    for at in Walk(_Unsolved(engine), [start], least=least):
+        if at.action is not None:
+            found.append((at.reach, at.state, at.action))
+        if len(found) >= most or stopwatch() >= deadline:
+            break
     return found
 
 
@@ -72,38 +76,45 @@ def _to_checkpoint(agent: Agent, state: State) -> tuple[list[int], list[State]]:
     return [], []
 
 
+class _InBlocks(StretchAgent):
+    """Repeats a unit-step agent's play in blocks, from each state that is `wanted`.
+
+    Each action starts as early as it can and no time is spent short of a checkpoint, which never
+    does worse.
+    """
+
+    def __init__(self, agent: Agent, start: State, wanted: Callable[[State], bool]) -> None:
+        self._agent, self._branches, self._wanted = agent, [start.copy("unit")], wanted
+        self._actions: list[int] = []
+        self._last: int | None = None
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        if not self._actions and self._branches and self._wanted(state):
+            self._agent = self._agent.fork()
+            followed = self._branches[0 if self._last in state.alive else -1]
+            self._actions, self._branches = _to_checkpoint(self._agent, followed)
+        self._last, self._actions = next(iter(self._actions), None), self._actions[1:]
+        return self._last, 1
+
+
 def adopt(
     engine: Engine, start: State, agent: Agent, deadline: float, most: float = math.inf
 ) -> None:
-    """Make the table's policy from `start` at least as good as a deterministic unit-step agent.
-
-    Its play is repeated in blocks, with each action started as early as it can be and no time
-    spent short of a checkpoint, which never does worse. Likely branches come first.
-    """
+    """Make the table's policy from `start` at least as good as a deterministic unit-step agent."""
 
     def check() -> None:
         if stopwatch() > deadline:
             raise _OutOfTimeError
 
+    def wanted(state: State) -> bool:
+        check()
+        return len(played) < most and not _solved(engine, state)
+
     agent.reset(start.instance)
-    order, most = count(1), min(most, _most_states(engine, start))
-    played: list[tuple[State, int]] = []
-    pending = [(-1.0, 0, start, start.copy("unit"), agent)]
+    played, most = list[tuple[State, int]](), min(most, _most_states(engine, start))
     with suppress(_OutOfTimeError), checking(check):
-        while pending and len(played) < most:
-            check()
-            weight, _, state, followed, player = heapq.heappop(pending)
-            if _solved(engine, state):
-                continue
-            actions, branches = _to_checkpoint(player, followed)
-            others: list[tuple[float, State]] = []
-            for action in actions:
-                state = others[0][1] if others else state
-                played.append((state, action))
-                others = state.outcomes(action).others
-            for probability, after in others if branches else []:
-                branch = branches[0 if actions[-1] in after.alive else -1]
-                entry = weight * probability, next(order), after, branch, player.fork()
-                heapq.heappush(pending, entry)
+        for at in Walk(_InBlocks(agent, start, wanted), [start], likely_first=True):
+            if at.action is not None:
+                played.append((at.state, at.action))
     for state, action in reversed(played):
         back_up(engine, state, action)

@@ -71,6 +71,8 @@ class Solution:
 
 
 class _Policy(BlockAgent):
+    memoryless = solves = True
+
     def __init__(self, solution: Solution) -> None:
         self._solution = solution
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cope_agents.agent.base import Agent, is_ours
+from cope_agents.agent.base import Agent
 from cope_agents.registry import AGENTS, as_agent
 from cope_agents.scoring.placing import placed
 from cope_agents.scoring.protocol import FAMILIES
@@ -32,7 +32,7 @@ class Labelled(NamedTuple):
     @property
     def view(self) -> View | None:
         """What a model is shown."""
-        ours = self.agent and is_ours(self.agent)
+        ours = self.agent and self.agent.built_in
         return getattr(getattr(self.agent, "setting", self.agent), "view", None) if ours else None
 
     @property
@@ -49,7 +49,7 @@ def split_names(text: str) -> list[str]:
 
 
 def policy_of(agent: Agent | None) -> str | None:
-    return agent.digest() if agent and is_ours(agent) and hasattr(agent, "digest") else None
+    return agent.digest() if agent and agent.built_in and hasattr(agent, "digest") else None
 
 
 def by_label(agents: Any) -> dict[str, Any]:

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
-from cope_agents.agent.base import Agent, is_ours
+from cope_agents.agent.base import Agent
 from cope_agents.registry import MADE_FROM, unwrapped
 from cope_agents.study.agents import Labelled, policy_of
 from cope_agents.study.user_files import OURS, digest_sources, in_library
@@ -115,7 +115,7 @@ class _Reader:
             return ()
         if isinstance(value, Space):  # Without its generator.
             return (repr(value),)
-        if isinstance(value, Agent) and is_ours(value) and hasattr(value, "held"):
+        if isinstance(value, Agent) and value.built_in and hasattr(value, "held"):
             return type(value), value.held()
         if isinstance(value, Agent) and (MADE_FROM in vars(value) or policy_of(value)):
             return (

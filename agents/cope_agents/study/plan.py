@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
-from cope_agents.agent.base import BatchAgent
+from cope_agents.agent.base import Agent, BatchAgent
 from cope_agents.scoring.sources import Case
-from cope_agents.solver.agent import Optimal
 from cope_agents.study.agents import Labelled
 from cope_agents.study.jobs import Job, Options
 
@@ -15,6 +14,10 @@ def bound_job(case: Case, options: Options) -> Job:
     return Job(None, None, (case,), options)
 
 
+def _solves(agent: Agent | None) -> bool:
+    return agent is not None and agent.built_in and agent.solves
+
+
 def plan_jobs(
     missing: Iterable[tuple[Case, bool, list[Labelled]]], options: Options, together: int
 ) -> list[Job]:
@@ -22,7 +25,7 @@ def plan_jobs(
     jobs: list[Job] = []
     filling: dict[tuple, int] = {}  # The place of each model's latest job.
     for case, needs_bound, agents in missing:
-        solver = next((a for a in agents if needs_bound and type(a.agent) is Optimal), None)
+        solver = next((a for a in agents if needs_bound and _solves(a.agent)), None)
         if solver:
             jobs.append(agent_job(solver, case, options)._replace(with_bound=True))
         elif needs_bound:

@@ -15,7 +15,7 @@ import pytest
 import cope_gym
 from cope_agents import Agent, compare, evaluate, explain, make
 from cope_agents.scoring import evaluation
-from cope_agents.scoring.exact import score_exactly, score_memoryless
+from cope_agents.scoring.exact import score_exactly
 from cope_agents.scoring.recorded import possible_share
 from cope_gym import Action, CopeError, Draw, Instance, Process, State, make_family
 from helpers import DATA, random_instance
@@ -238,8 +238,13 @@ def test_merging_equal_states_leaves_the_score_as_it_is(name):
         10, "validation"
     )  # A weak policy queues in vain there.
     for instance in [*family.instances(2), *routes, *map(random_instance, range(10))]:
-        by_paths = score_exactly(make(name), State(instance), 10**6).success
-        by_states = score_memoryless(make(name), State(instance), 10**6).success
+        forgetful, merging = make(name), make(name)
+        forgetful.memoryless = forgetful.solves = merging.solves = False
+        assert merging.memoryless
+        by_paths, by_states = (
+            score_exactly(agent, [State(instance)], 10**6)[0].success
+            for agent in (forgetful, merging)
+        )
         assert [by_states, evaluate(name, instance).success] == pytest.approx([by_paths] * 2)
 
 

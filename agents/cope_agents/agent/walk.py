@@ -1,0 +1,97 @@
+"""The walk of a policy's tree. Episodes branch only at checkpoints, so all can be followed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cope_agents.agent.base import Agent, BatchAgent
+from cope_agents.agent.calls import forked, next_stretch
+from cope_gym import State
+from cope_gym.kernel.compiler.timing import stopwatch
+from cope_gym.mdp.state import Outcomes
+
+_GIVING_UP = Outcomes(True, 0.0, [])
+
+
+class Decision(NamedTuple):
+    root: int  # the place of its first state in `starts`
+    reach: float  # the probability of getting here
+    state: State
+    action: int | None  # None for giving up
+    repeats: int
+    outcomes: Outcomes
+    seconds: float  # that deciding and playing it took, unless a batch was decided together
+
+
+class Walk:
+    """Iterates once over the decisions of an agent that has been reset, each before its sequels.
+
+    For a `memoryless` agent, paths that meet go on as one. A `BatchAgent` is asked about all
+    waiting states in one call. Others go depth first, which needs few copies, or `likely_first`.
+
+    States less likely than `least` are left out, and so is the rest of a tree that has branched
+    more than `max_branches` times. With `random`, one branch is drawn to stand for both, which
+    keeps every sum unbiased; only then need the agent not be deterministic.
+    """
+
+    def __init__(
+        self,
+        agent: Agent,
+        starts: Sequence[State],
+        max_branches: float = math.inf,
+        *,
+        least: float = 0.0,
+        likely_first: bool = False,
+        random: np.random.Generator | None = None,
+    ) -> None:
+        self._batch = agent if isinstance(agent, BatchAgent) else None
+        self._least, self._likely_first, self._random = least, likely_first, random
+        self._branches_left, self._count = [max_branches] * len(starts), count()
+        self._waiting: dict[Any, tuple[int, float, State, Agent]] = {}
+        self._order: list[Any] = []  # a heap of its keys
+        for root, start in enumerate(starts):
+            self._add(root, 1.0, start, agent, False)
+
+    def within_limit(self, root: int = 0) -> bool:
+        return self._branches_left[root] >= 0
+
+    def __iter__(self) -> Iterator[Decision]:
+        while self._order:
+            wave = []
+            for _ in range(len(self._order) if self._batch else 1):
+                root, reach, _, _ = node = self._waiting.pop(heappop(self._order))
+                if reach >= self._least and self._branches_left[root] >= 0:
+                    wave.append(node)
+            if self._batch and wave:
+                actions = self._batch.act_many([node[2] for node in wave], range(len(wave)))
+            for k, (root, reach, state, player) in enumerate(wave):
+                began = stopwatch()
+                action, repeats = (actions[k], 1) if self._batch else next_stretch(player, state)
+                outcomes = _GIVING_UP if action is None else state.outcomes(action, repeats)
+                yield Decision(root, reach, state, action, repeats, outcomes, stopwatch() - began)
+                others = outcomes.others
+                if self._random and others:
+                    total = sum(probability for probability, _ in others)
+                    drawn = 0 if self._random.random() * total < others[0][0] else -1
+                    others = [(total, others[drawn][1])]
+                self._branches_left[root] -= len(others) > 1
+                for branch, (probability, after) in enumerate(others):
+                    self._add(root, reach * probability, after, player, branch > 0)
+
+    def _add(self, root: int, reach: float, state: State, player: Agent, fork: bool) -> None:
+        if state.done:
+            return
+        if player.memoryless:  # Each action raises the clock or the wait, with which a key starts.
+            key: Any = root, state.key(), player.commitment(state)
+        else:
+            key = (-reach, next(self._count)) if self._likely_first else -next(self._count)
+        if met := self._waiting.get(key):
+            self._waiting[key] = root, met[1] + reach, state, met[3]
+        else:
+            own = forked(player) if fork and not self._batch else player
+            self._waiting[key] = root, reach, state, own
+            heappush(self._order, key)
