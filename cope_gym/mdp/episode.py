@@ -17,7 +17,8 @@ class Episode(OwnsArrays):
     def __init__(
         self, start: State, stream: int, draw: Draw | None = None, expected: bool = False
     ) -> None:
-        self.state, self._expected = start.copy(), values.flag(expected, "expected")
+        self.state = start.copy()
+        self._expected = expected is not False and values.flag(expected, "expected")
         self.state.weight, stream = 1.0, values.whole(stream, "stream", 0, 2**64 - 1)
         if self._expected and draw is not None:
             start.instance.check_draw(draw)
@@ -32,11 +33,12 @@ class Episode(OwnsArrays):
 
     def step(self, action: int, repeats: int = 1) -> float:
         """Play an action, and return the reward. `state` becomes a new object."""
-        action = check_action(action, sum(self.state.shape))
+        mode = self.state.mode
+        action = check_action(action, mode.processes + mode.actions)
         repeats = check_repeats(repeats)
         state = self.state = self.state.copy()
         reward = single.play.unchecked(
-            state.problem, state.position, self._hidden, self._status, state.mode, action, repeats
+            state.problem, state.position, self._hidden, self._status, mode, action, repeats
         )
         if self._expected:
             state.weight = float(self._status["weight"])

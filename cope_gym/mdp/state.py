@@ -31,7 +31,7 @@ DECISIONS = ("unit", "checkpoint")
 OBSERVATIONS = ("summary", "full", "dict")
 
 # (clock, free_at, started, alive), several times as fast as NumPy reads even one of them.
-_read_now = struct.Struct("q" * (NOW.itemsize // 8)).unpack
+read_now = struct.Struct("q" * (NOW.itemsize // 8)).unpack
 
 
 def check_decisions(decisions: str) -> str:
@@ -82,7 +82,8 @@ def check_action(action: Any, count: int) -> int:
 
 
 def check_repeats(repeats: Any) -> int:
-    return min(values.whole(repeats, "repeats", 0, None), MAX_TIME)
+    count = values.whole(repeats, "repeats", 0, None)
+    return count if count < MAX_TIME else MAX_TIME
 
 
 def _check_shape(shape: Any, own: tuple[int, int]) -> tuple[int, int]:
@@ -97,7 +98,8 @@ def _check_shape(shape: Any, own: tuple[int, int]) -> tuple[int, int]:
 def _copied(position: Position) -> Position:
     """NumPy's own copy goes field by field, which is several times slower."""
     data = bytearray().join(cast(Any, position))  # A record, too, is a buffer.
-    return Position(np.frombuffer(data, NOW, 1)[0], np.frombuffer(data, LIVE, -1, NOW.itemsize))
+    parts = np.frombuffer(data, NOW, 1)[0], np.frombuffer(data, LIVE, -1, NOW.itemsize)
+    return tuple.__new__(Position, parts)
 
 
 class Outcomes(NamedTuple):
@@ -136,18 +138,18 @@ class State(OwnsArrays):
     @property
     def clock(self) -> int:
         """The time now (the paper's T)."""
-        return _read_now(self.position.now)[0]
+        return read_now(self.position.now)[0]
 
     @property
     def wait(self) -> int:
         """The time until the running and any queued actions have ended (W)."""
-        clock, free_at, _, _ = _read_now(self.position.now)
+        clock, free_at, _, _ = read_now(self.position.now)
         return free_at - clock
 
     @property
     def started(self) -> int:
         """How many actions have been started (L)."""
-        return _read_now(self.position.now)[2]
+        return read_now(self.position.now)[2]
 
     @property
     def spent(self) -> dict[int, int]:
@@ -169,7 +171,7 @@ class State(OwnsArrays):
     @property
     def done(self) -> bool:
         """Whether no process is alive."""
-        return not _read_now(self.position.now)[3]
+        return not read_now(self.position.now)[3]
 
     @property
     def decisions(self) -> str:
@@ -230,10 +232,11 @@ class State(OwnsArrays):
 
     def key(self) -> tuple[int, int, int, tuple[tuple[int, int], ...]]:
         """A hashable value that is equal for equal states of one instance."""
-        return self.clock, self.wait, self.started, tuple(self.spent.items())
+        clock, free_at, started, _ = read_now(self.position.now)
+        return clock, free_at - clock, started, tuple(self.spent.items())
 
     def _live(self) -> np.ndarray:
-        return self.position.live[: _read_now(self.position.now)[3]]
+        return self.position.live[: read_now(self.position.now)[3]]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.__slots__}

@@ -18,7 +18,8 @@ def next_stretch(agent: Agent, state: State) -> tuple[int | None, int]:
         return None, 1
     if type(repeats) is not int:
         repeats = values.whole(repeats, "repeats", -(2**63), 2**63)
-    return check_action(action, sum(state.shape)), min(max(repeats, 1), 2**30)
+    repeats = 1 if repeats < 1 else repeats if repeats < 2**30 else 2**30
+    return check_action(action, state.mode.processes + state.mode.actions), repeats
 
 
 def forked(agent: Agent) -> Agent:
