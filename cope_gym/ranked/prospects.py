@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
+from cope_gym.kernel.chances import given_unfinished, promise
 from cope_gym.kernel.compiler.jit import Record, inline, wide
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem
-from cope_gym.ranked.ranking import Scratch, promise
+from cope_gym.ranked.ranking import Scratch
 
 
 class Prospects(NamedTuple):
@@ -58,7 +59,10 @@ def _limits(problem: Problem, now: Record, entry: Record, until: int) -> tuple[f
 def _chances(
     problem: Problem, entry: Record, start: int, limits: tuple[float, float]
 ) -> tuple[float, float]:
-    """If it is computed from `start` on, and is at most as timely as each of the limits."""
+    """If it is computed from `start` on, and is at most as timely as each of the limits.
+
+    Two sums of `promise` in one pass: one by one, they take 1.4 to 2 times as long.
+    """
     checkpoints, process = problem.checkpoints, problem.processes[entry.process]
     point, finish, one, other = wide(entry.checkpoint), start + entry.gap, 0.0, 0.0
     while finish <= entry.latest:
@@ -66,7 +70,7 @@ def _chances(
         one, other = one + mass * min(timely, limits[0]), other + mass * min(timely, limits[1])
         point += 1
         finish = start + checkpoints[np.uint64(point)].time - entry.spent
-    given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
+    given = given_unfinished(problem, entry)
     return one * given, other * given
 
 
@@ -88,7 +92,8 @@ def prospects(
         limits, step = _limits(problem, now, entry, finish), problem.steps[entry.step]
         if limits[0] < promised.timely:
             own, own_acting = _chances(problem, entry, now.clock, limits)
-        never_acting = promise(problem, entry, step, now.clock, now.free_at, INFINITY)[0]
+        never_acting = promise(problem, entry, step, now.clock, now.free_at, INFINITY, 1.0).chance
+        never_acting *= given_unfinished(problem, entry)
     # The probabilities that all fail.
     step_waiting, step_acting = 1 - own, 1 - own_acting
     turn_waiting, turn_acting = 1 - never_acting, 1 - promised.chance

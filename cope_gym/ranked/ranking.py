@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import rules
-from cope_gym.kernel.chances import same_chances
-from cope_gym.kernel.compiler.jit import Record, inline, wide
+from cope_gym.kernel.chances import given_unfinished, promise, same_chances
+from cope_gym.kernel.compiler.jit import inline
 from cope_gym.kernel.tables import Position, Problem
 
 TINY = 1e-100  # In place of a chance of 0, which would be divided by.
@@ -36,34 +36,6 @@ def new_scratch(processes: int, top: int) -> Scratch:
 
 
 @inline
-def promise(
-    problem: Problem, entry: Record, step: Record, start: int, earliest: int, latest: int
-) -> tuple[float, float, float]:
-    """As in PROMISE, if the process is computed from `start` on.
-
-    The prefix from `step` on begins when the plan is complete, but within [earliest, latest].
-    """
-    checkpoints, process = problem.checkpoints, problem.processes[entry.process]
-    point, met = wide(entry.checkpoint), wide(process.first_deadline)
-    total, used, best, best_used = 0.0, 0.0, 0.0, 1.0
-    last, finish = start, start + entry.gap
-    while True:
-        ready = max(finish, rules.ready_at(step, max(min(finish, latest), earliest)))
-        if ready > entry.latest:
-            break
-        met = rules.first_met_near(problem.deadlines, process, met, ready)
-        here = checkpoints[np.uint64(point)]
-        total += here.probability * problem.deadlines[np.uint64(met)].at_least
-        used += here.at_least * (finish - last)
-        if total * best_used > best * used:
-            best, best_used = total, used
-        point += 1
-        last, finish = finish, start + checkpoints[np.uint64(point)].time - entry.spent
-    given = 1 / max(checkpoints[entry.checkpoint].at_least, 1e-300)
-    return total * given, best / best_used, used * given
-
-
-@inline
 def rank(problem: Problem, position: Position, scratch: Scratch) -> int:
     """Fill in the promises and the places, and return how many places are taken.
 
@@ -75,8 +47,9 @@ def rank(problem: Problem, position: Position, scratch: Scratch) -> int:
     for index in range(now.alive):
         entry, own = position.live[index], scratch.promises[index]
         if index == 0 or not same_chances(problem, entry, position.live[index - 1]):
-            step = problem.steps[entry.step]
-            chance, rate, turn = promise(problem, entry, step, now.clock, now.free_at, now.free_at)
+            step, given = problem.steps[entry.step], given_unfinished(problem, entry)
+            found = promise(problem, entry, step, now.clock, now.free_at, now.free_at, 1.0)
+            chance, rate, turn = found.chance * given, found.rate, found.turn * given
             ready = max(now.clock + entry.gap, rules.ready_at(step, now.free_at))
             timely, kind = rules.timeliness(problem, entry, ready), index
         own.chance, own.rate, own.turn = max(chance, TINY), max(rate, TINY), turn

@@ -82,7 +82,10 @@ def _sum(
     stack: tuple[np.ndarray, np.ndarray, np.ndarray],
     meter: np.ndarray,
 ) -> tuple[int, float, float]:
-    """Late branches go first, so that each level of the stack has fewer processes alive."""
+    """As `Walk` would, which takes some 80 times as long over single units.
+
+    Late branches go first, so that each level of the stack has fewer processes alive.
+    """
     now, live, weights = stack
     copy_position(start, Position(now[0], live[0]))
     depth, weights[0], success, own_steps, steps = 0, 1.0, 0.0, 0.0, 0

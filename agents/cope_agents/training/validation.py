@@ -73,6 +73,7 @@ class Validation:
         return total
 
     def _sum_branches(self, network: Network) -> float:
+        """On arrays, since a `Walk` over `State` objects takes 2 to 4 times as long."""
         mode, random, total = self._batch.mode, np.random.default_rng(0), 0.0
         states, weights = current_states(self._batch, network), self._shares
         while len(weights):
