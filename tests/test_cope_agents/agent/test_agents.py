@@ -1,13 +1,17 @@
 import math
+from itertools import product
 from statistics import fmean
 
 import gymnasium as gym
 import pytest
 
-from cope_agents import AGENTS, Agent, evaluate, make, solve
-from cope_agents.agent.blocks import BlockAgent
+from cope_agents import AGENTS, Agent, BlockAgent, evaluate, make, solve
+from cope_agents.agent.base import CompiledAgent
+from cope_agents.agent.walk import Walk
 from cope_agents.heuristics import agent as heuristic
-from cope_gym import Action, CopeError, Instance, Process, State, make_family
+from cope_agents.heuristics import schedulers, schemes
+from cope_agents.solver.agent import Optimal
+from cope_gym import Action, CopeError, Draw, Instance, Process, State, make_family
 from helpers import random_instance
 
 VARIANTS = [
@@ -52,20 +56,64 @@ def optima():
 def test_no_agent_plays_illegally_or_beats_the_optimum(name, optima):
     agent = make(name)
     scores = [evaluate(agent, instance, episodes=5) for instance in INSTANCES]
-    assert not any(score.illegal for score in scores)
+    assert {score.exact for score in scores} == {not name.startswith(("random", "mcts"))}
     assert 0.1 < fmean(score.success for score in scores) < fmean(optima) + 0.06
     for score, optimum in zip(scores, optima, strict=True):
-        assert score.exact == agent.deterministic
         assert not score.exact or score.success <= optimum + 1e-9
+    if isinstance(agent, CompiledAgent) or agent.solves:  # Those scores asked for no unit steps.
+        scores = [evaluate(UnitByUnit(name), each, episodes=2, exact=False) for each in INSTANCES]
+    assert not any(score.illegal for score in scores)
+
+
+def every_draw(instance):
+    """With its probability."""
+    tables = [table for p in instance.processes for table in (p.completion_time, p.deadline)]
+    for points in product(*(table.items() for table in tables)):
+        times, probabilities = zip(*points, strict=True)
+        yield math.prod(probabilities), Draw(times[::2], times[1::2])
 
 
 @pytest.mark.parametrize("name", ["de-rr", "de-bgs", "k-bounded-dp", "optimal", "ppo"])
-def test_exact_and_sampled_scores_agree(name):
-    agent, instances = make(name), INSTANCES[-24:]
-    exact = [evaluate(agent, instance).success for instance in instances]
-    sampled = [evaluate(agent, instance, episodes=60, exact=False) for instance in instances]
-    spread = math.hypot(*(score.stderr for score in sampled))
-    assert abs(sum(exact) - sum(score.success for score in sampled)) < 4 * spread
+def test_the_exact_score_is_the_mean_over_every_draw(name):
+    processes = [
+        Process({1: 0.3, 4: 0.5, "never": 0.2}, {-1: 0.4, 9: 0.6}, ["left", "on"]),
+        Process({2: 0.6, 3: 0.4}, {-1: 0.5, 4: 0.3, 8: 0.2}, ["right"]),
+        Process({1: 0.2, 2: 0.8}, {-1: 0.8, 11: 0.2}, ["left"]),
+    ]
+    instance = Instance(processes, dict.fromkeys(["left", "right", "on"], Action(3)))
+    weights, draws = zip(*every_draw(instance), strict=True)
+    played = evaluate(name, Instance(processes, instance.actions, draws=draws), draws="recorded")
+    mean = sum(weight * won for weight, won in zip(weights, played.by_draw, strict=True))
+    assert played.predicted == pytest.approx(mean, abs=1e-12)
+    sampled = evaluate(name, instance, episodes=1000, exact=False)
+    assert abs(sampled.success - mean) < 4 * sampled.stderr < 0.07
+
+
+def test_a_walk_merges_paths_only_for_an_agent_that_declares_no_memory():
+    start, agent = State(make_family("deadends:num_processes=5")(0), "checkpoint"), make("optimal")
+    keys = [at.state.key() for at in Walk(agent, [start])]
+    agent.memoryless = False
+    again = [at.state.key() for at in Walk(agent, [start])]
+    assert sorted(set(again)) == keys and len(again) > len(keys)
+
+
+def test_a_subclass_inherits_no_trust():
+    class OnlyInBlocks(Optimal):
+        def stretch(self, state):
+            return (None, 1) if state.decisions == "unit" else super().stretch(state)
+
+    assert Optimal.built_in and not OnlyInBlocks.built_in and not QueuesFirst.built_in
+    assert evaluate(OnlyInBlocks(), Instance([Process(1, 1)])).success == 0
+
+
+@pytest.mark.parametrize(
+    ("scheme", "rule", "what"),
+    [(schemes.BARE, 9, "scheduler"), (9, schedulers.DDA, "scheme")],
+)
+def test_an_unknown_scheduler_or_scheme_is_an_error(scheme, rule, what):
+    agent = heuristic.Heuristic(schemes.Scheme(scheme), schedulers.Rule(rule, t_u=1), False)
+    with pytest.raises(CopeError, match=f"unknown {what}"):
+        agent.act(State(Instance([Process(1, 1)])))
 
 
 class UnitByUnit(Agent):
@@ -108,10 +156,10 @@ def test_actions_queued_for_one_block_still_start_in_the_next():
 
 
 def test_round_robin_is_summed_however_deep_its_branches_lie():
-    instance = Instance([Process({1: 0.5, "never": 0.5}, {-1: 0.9, 99: 0.1})] * 40)
-    assert evaluate("rr", instance).success == pytest.approx(1 - 0.95**40)
     twice = Process({1: 0.4, 2: 0.4, "never": 0.2}, {-1: 0.9, 99: 0.1})
-    assert not evaluate("rr", Instance([twice] * 40)).exact
+    instance = Instance([twice] * 16)  # Each can end late while those before it wait.
+    assert make("rr").sum_episodes(State(instance), 2**16)[0] == pytest.approx(1 - 0.92**16)
+    assert not evaluate("rr", instance).exact
 
 
 @pytest.mark.parametrize("name", RELEASED)
@@ -125,10 +173,12 @@ def test_released_agents_keep_their_scores(name):
 def test_skipping_hopeless_timetables_changes_no_plan(name, monkeypatch):
     instances = [*INSTANCES, *make_family("routes:num_processes=40").instances(3, "train")]
     instances += make_family("deadends:num_processes=5").instances(3, "train")
-    scores = []
-    for many in (0, 1000):
+    scores, bounded, real = [], [], schemes.plan.call
+    monkeypatch.setattr(schemes.plan, "call", lambda *given: bounded.append(1) or real(*given))
+    for many in (1000, 0):
         monkeypatch.setattr(heuristic, "_MANY", many)
         scores.append([evaluate(name, instance).success for instance in instances])
+        assert (len(bounded) > 100) == (many == 0)
     assert scores[0] == scores[1]
 
 
@@ -164,9 +214,13 @@ def test_replanning_and_more_deadlines_each_help_on_deadends():
     ],
 )
 def test_the_papers_exact_cases(name, kind):
+    hard = 0
     for seed in range(300):
         instance = random_instance(seed, known=True, windows=False, **kind)
-        assert evaluate(name, instance).success == pytest.approx(solve(instance).value, abs=1e-9)
+        optimum = solve(instance).value
+        assert evaluate(name, instance).success == pytest.approx(optimum, abs=1e-9)
+        hard += evaluate("de-rr", instance).success < optimum - 0.01
+    assert hard > 10  # or any agent would pass
 
 
 def test_each_greedy_rule_by_hand():
@@ -195,14 +249,23 @@ def test_demand_execution_acts_at_the_last_moment():
     assert (actions, reward) == ([0, 0, 0, 0, 1, 0, 0, 0, 0], 1)
 
 
-def test_every_agent_faces_the_same_draws(airport):
+def test_every_agent_faces_the_same_draws():
     no_choice = Instance([Process({1: 0.5, "never": 0.5}, 1)])
     scores = {
         tuple(evaluate(name, no_choice, exact=False, seed=seed).success for seed in range(5))
         for name in ("random", "mcts", "optimal")
     }
     assert len(scores) == 1 and len(set(scores.pop())) > 1
-    assert evaluate("mcts", airport).success == evaluate("mcts", airport).success
+
+
+@pytest.mark.parametrize("name", ["random", "mcts:rollouts=3", "mcts:rollouts=3:blocks=true"])
+def test_the_seed_decides_a_random_agents_choices(name):
+    def choices(seed):
+        agent = make(name)
+        agent.reset(INSTANCES[-1], seed)
+        return [agent.act(State(INSTANCES[-1], "checkpoint")) for _ in range(20)]
+
+    assert choices(1) == choices(1) != choices(2)
 
 
 def test_block_mcts_nears_the_optimum():
@@ -214,11 +277,15 @@ def test_block_mcts_nears_the_optimum():
 
 
 def test_the_authors_figures_are_a_floor(authors, reference):
-    for name, known in reference["authors_code"].items():
-        for duration, floor in known.get("success_by_duration", {}).items():
-            boards = [instance for stem, instance in authors.items() if stem.endswith(duration)]
-            mean = fmean(evaluate(name, board, exact=True).success for board in boards)
-            assert mean >= (0.6 if name == "max-let-dp" else floor - 0.005), (name, duration)
+    known = reference["authors_code"]
+    floors = [
+        (name, *x) for name in known for x in known[name].get("success_by_duration", {}).items()
+    ]
+    assert floors
+    for name, duration, floor in floors:
+        boards = [instance for stem, instance in authors.items() if stem.endswith(duration)]
+        mean = fmean(evaluate(name, board, exact=True).success for board in boards)
+        assert mean >= (0.6 if name == "max-let-dp" else floor - 0.005), (name, duration)
 
 
 @pytest.mark.parametrize(
