@@ -17,7 +17,7 @@ class _Block(NamedTuple):
 
 
 class BlockAgent(StretchAgent):
-    """An agent that decides only at checkpoints, and plays in either mode. Write `choose`.
+    """An agent that decides only at checkpoints, yet plays unit steps too. Write only `choose`.
 
     With unit steps it decides on a checkpoint-mode copy of the state, starts each queued action
     when it can, and decides again in a state to which its block cannot have led.
