@@ -1,4 +1,4 @@
-"""The manual's examples run, and print what it says. Its `sh` blocks are what `.ci/run` does."""
+"""The manual's examples run, and print what it says. Only the README's `sh` blocks are left out."""
 
 import doctest
 import importlib
