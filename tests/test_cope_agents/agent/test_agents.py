@@ -76,7 +76,7 @@ def every_draw(instance):
 @pytest.mark.parametrize("name", ["de-rr", "de-bgs", "k-bounded-dp", "optimal", "ppo"])
 def test_the_exact_score_is_the_mean_over_every_draw(name):
     processes = [
-        Process({1: 0.3, 4: 0.5, "never": 0.2}, {-1: 0.4, 9: 0.6}, ["left", "on"]),
+        Process({1: 0.6, 2: 0.2, "never": 0.2}, {-1: 0.5, 12: 0.5}, ["left", "on"]),
         Process({2: 0.6, 3: 0.4}, {-1: 0.5, 4: 0.3, 8: 0.2}, ["right"]),
         Process({1: 0.2, 2: 0.8}, {-1: 0.8, 11: 0.2}, ["left"]),
     ]
@@ -84,6 +84,7 @@ def test_the_exact_score_is_the_mean_over_every_draw(name):
     weights, draws = zip(*every_draw(instance), strict=True)
     played = evaluate(name, Instance(processes, instance.actions, draws=draws), draws="recorded")
     mean = sum(weight * won for weight, won in zip(weights, played.by_draw, strict=True))
+    assert any(len(at.outcomes.others) > 1 for at in Walk(make(name), [State(instance)]))
     assert played.predicted == pytest.approx(mean, abs=1e-12)
     sampled = evaluate(name, instance, episodes=1000, exact=False)
     assert abs(sampled.success - mean) < 4 * sampled.stderr < 0.07
