@@ -76,9 +76,10 @@ def show_log(output: "Output", log: "Log") -> None:
     size = f"{log.runs:,} run{'s' * (log.runs > 1)}"
     if not log.paired:
         size = f"up to {size} of each process, not paired"
-    elif (problems := summary["problems"]) < log.runs:
-        size += f" of {problems:,} problem{'s' * (problems > 1)}"
-    cutoff = "no cutoff" if log.cutoff is None else f"cutoff {log.cutoff:g}"
+    else:
+        problems = summary["problems"]
+        size += f" of each process, on {problems:,} problem{'s' * (problems > 1)}"
+    cutoff = "no cutoff stated" if log.cutoff is None else f"cutoff {log.cutoff:g}"
     output.line(f"Read {log.path} ({log.kind}): {size}, {cutoff}.")
     if log.columns:
         roles = (f"{role} from '{name}'" for role, name in log.columns.items())

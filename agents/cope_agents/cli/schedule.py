@@ -104,6 +104,10 @@ def _print(output: "Output", plan: "FoundSchedule") -> None:
     output.line(f"The schedule for a deadline of {plan.deadline:,.10g}, in the log's measure:")
     for line in say(plan):
         output.line(line)
+    used = {step.get("process") for step in plan.steps}
+    if unused := [name for name in plan.log.names if name not in used]:
+        listed = ", ".join(unused[:8]) + f" and {len(unused) - 8} more" * (len(unused) > 8)
+        output.line(f"Not used, since their time does more elsewhere: {listed}.")
     output.line()
     if estimates := plan.estimates:
         rows = [

@@ -198,5 +198,8 @@ class Executive:
         own = self.instance.processes[process]
         if len(own.deadline) > 1:
             place = describe_process(process, own.name)
-            raise CopeError(f"{place} has an uncertain deadline, so report its plan's deadline")
+            raise CopeError(
+                f"{place} has an uncertain deadline, so report its plan's deadline: pass "
+                "deadline=, with -1 for a useless plan"
+            )
         return own.deadline.times[0]

@@ -12,7 +12,8 @@ def describe_state(state: State) -> str:
     parts = [f"time {state.clock}"]
     if state.started:
         started = ", ".join(processes[state.alive[0]].prefix[: state.started])
-        parts.append(f"started {started}" + f" (busy for {state.wait} more)" * (state.wait > 0))
+        verb = "started or queued" if state.decisions == "checkpoint" and state.wait else "started"
+        parts.append(f"{verb} {started}" + f" (busy for {state.wait} more)" * (state.wait > 0))
     spent = sorted(state.spent.items(), key=lambda pair: -pair[1])
     names = [processes[k].name + f" (computed {units})" * (units > 0) for k, units in spent]
     more = len(names) - _NAMES_SHOWN

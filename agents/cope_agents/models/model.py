@@ -18,7 +18,7 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import quote
 from cope_gym.mdp.state import check_decisions
 
-_UNSEEN = "its environment was not at hand, and is taken to be a plain one"
+_UNSEEN = "played as {} without wrappers; if it was trained with any, pass like="
 
 
 def is_model(candidate: Any) -> bool:
@@ -56,7 +56,9 @@ def from_model(
     if env is None:
         view = view_from_spaces(trained, decisions)
         _check_scaling(scaling, view.spaces()[0])
-        agent: Agent = ObservationPolicy(network, view, scaling or Scaling(), _UNSEEN)
+        agent: Agent = ObservationPolicy(
+            network, view, scaling or Scaling(), _UNSEEN.format(view.ID)
+        )
     else:
         setting = Setting(env, scaling)
         view = setting.view

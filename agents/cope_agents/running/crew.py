@@ -12,6 +12,8 @@ from cope_gym.checks.errors import CopeError, quote
 
 _LONGEST_WAIT = 3600.0  # The system's own limit is some weeks.
 
+_SAT_HINT = ". That counts as a crash; if it means solved, as for SAT solvers, give --success 10,20"
+
 
 class Crew:
     """Times are seconds since the run began. `act` is a function, or a command's arguments."""
@@ -110,7 +112,8 @@ class Crew:
             if ending.status in self._success:
                 self.found[name] = end
             else:
-                warnings.warn(f"planner {quote(name)} {ending.describe()}", stacklevel=2)
+                hint = _SAT_HINT * (ending.status in (10, 20))
+                warnings.warn(f"planner {quote(name)} {ending.describe()}{hint}", stacklevel=2)
 
     def _next_action(self) -> None:
         if self._queued and not self._acting and isinstance(self._act, list):

@@ -299,7 +299,7 @@ def test_a_file_and_an_argument_that_disagree_are_told(tmp_path):
     ]:
         with pytest.warns(UserWarning, match=message):
             assert message in evaluate(from_model(file, **options), INSTANCE).note
-    assert "taken to be a plain one" in evaluate(from_model(full), INSTANCE).note
+    assert "as CoPE-v0 without wrappers" in evaluate(from_model(full), INSTANCE).note
 
 
 def test_scoring_changes_neither_training_nor_its_log(tmp_path):

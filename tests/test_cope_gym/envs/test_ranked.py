@@ -1,4 +1,5 @@
 import copy
+import json
 import pickle
 import warnings
 from functools import partial
@@ -15,7 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from cope_agents.sb3 import CopeVecEnv
 from cope_gym import Action, CopeError, Instance, Process, split_ranked
 from cope_gym.envs.views import views_with
-from helpers import random_instance, scaled
+from helpers import DATA, random_instance, scaled
 
 ID = "CoPE-Ranked-v0"
 SMALL = [random_instance(seed) for seed in range(60)]
@@ -177,3 +178,17 @@ def test_an_action_outside_the_space_is_refused():
         each.reset()
         with pytest.raises(CopeError, match="outside the action space, 0 to 3"):
             each.step(action)
+
+
+def test_stored_episodes_replay():
+    """They fix what `-v0` means: the order, the actions and every field."""
+    for line in (DATA / "released" / "ranked-episodes.jsonl").read_text().splitlines():
+        episode = json.loads(line)
+        env = gym.make(ID, **episode["arguments"])
+        total, played = env.reset(seed=episode["seed"])[0].astype(float), []
+        for action in episode["actions"]:
+            observation, _, terminated, _, info = env.step(action)
+            total += observation
+            played.append(info["action"])
+        assert terminated and played == episode["played"]
+        assert total == pytest.approx(episode["sum_of_observations"], abs=1e-3)
