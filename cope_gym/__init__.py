@@ -8,7 +8,7 @@ from cope_gym.distribution import NEVER
 from cope_gym.envs import ids
 from cope_gym.families.base import SEEDS, Family
 from cope_gym.families.lookup import make_family
-from cope_gym.files import load, load_folder
+from cope_gym.formats.loading import load, load_folder
 from cope_gym.instance import Action, Draw, Instance, Process
 from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
 from cope_gym.mdp.state import State

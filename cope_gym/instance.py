@@ -1,7 +1,9 @@
 """A CoPE instance (the paper's Definition 1): immutable, and validated when it is built."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -9,6 +11,9 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote, unknown
 from cope_gym.checks.limits import MAX_ACTIONS, MAX_PREFIX, MAX_PROCESSES, check_count
 from cope_gym.distribution import NEVER, Distribution, Time, parse_time
+from cope_gym.files.atomic import write_atomically
+
+FORMAT = "cope-instance/1"
 
 
 def _assign(frozen: object, **fields: object) -> None:
@@ -224,9 +229,7 @@ class Instance:
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
         """Write JSON atomically. A file with other content is kept unless `overwrite`."""
-        from cope_gym.files import save  # The one upward call: files are built on instances.
-
-        save(self, path, overwrite=overwrite)
+        write_atomically(path, dump(self), overwrite=overwrite)
 
     def __getstate__(self) -> dict[str, Any]:
         kept = *self.__dataclass_fields__, "_shape"  # No tables.
@@ -238,3 +241,28 @@ class Instance:
 
 def describe_process(index: int, name: object) -> str:
     return f"process {index} ({quote(name)})" if name else f"process {index}"
+
+
+def dump(instance: Instance) -> str:
+    """JSON with one line for each action, process and draw, so that people can read and diff it."""
+    line = partial(json.dumps, ensure_ascii=False, default=dict)
+
+    def block(lines: Iterable[str]) -> str:
+        body = ",\n    ".join(lines)
+        return f"\n    {body}\n  " if body else ""
+
+    def given(action: Action) -> dict[str, Any]:
+        return {key: v for key, v in vars(action).items() if v != getattr(Action, key, None)}
+
+    keys = "name", "prefix", "completion_time", "deadline"
+    actions = (f"{line(name)}: {line(given(each))}" for name, each in instance.actions.items())
+    processes = (line({key: getattr(each, key) for key in keys}) for each in instance.processes)
+    parts = [
+        f'"format": {line(FORMAT)}',
+        f'"name": {line(instance.name)}',
+        f'"actions": {{{block(actions)}}}',
+        f'"processes": [{block(processes)}]',
+    ]
+    if instance.draws:
+        parts.append(f'"draws": [{block(line(draw.options()) for draw in instance.draws)}]')
+    return "{\n  " + ",\n  ".join(parts) + "\n}\n"

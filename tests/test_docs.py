@@ -13,7 +13,7 @@ import pytest
 
 import cope_agents
 import cope_gym
-from cope_gym.files import json_format
+from cope_gym.formats import json_format
 from helpers import IPC, ROOT
 
 DOCS = ROOT / "docs"

@@ -9,7 +9,8 @@ from helpers import ROOT
 
 GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 LAYERS = {
-    "cope_gym": "checks distribution instance files kernel ranked mdp families pictures envs",
+    "cope_gym": """checks files distribution instance formats kernel ranked mdp families pictures
+        envs""",
     "cope_agents": """agent heuristics mcts solver ppo models teaching plans registry scoring
         explanation executive running logs fitting schedules study training sb3 cli __main__""",
 }
@@ -42,7 +43,7 @@ def upward_imports(folder):
 
 
 def test_no_module_imports_a_later_layer():
-    assert upward_imports(GYM) == {("instance", "files")}  # `Instance.save`, when it is called
+    assert upward_imports(GYM) == set()
     assert upward_imports(AGENTS) == set()
 
 

@@ -14,8 +14,7 @@ from gymnasium.envs.registration import EnvSpec
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.families.collection import Collection
 from cope_gym.families.mixture import Mixture
-from cope_gym.files import json_format
-from cope_gym.instance import Instance
+from cope_gym.instance import Instance, dump
 
 _JSON_SCALAR = str | int | float | None
 
@@ -66,7 +65,7 @@ def _plain(value: Any) -> Any:
         case os.PathLike():
             return os.fspath(value)
         case Instance():
-            return json.loads(json_format.dump(value))
+            return json.loads(dump(value))
         case _ if getattr(value, "description", None):
             return value.description
         case Collection():

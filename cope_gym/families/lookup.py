@@ -17,8 +17,8 @@ from cope_gym.families.mixture import Mixture
 from cope_gym.families.puzzle15 import Puzzle15
 from cope_gym.families.routes import Routes
 from cope_gym.families.search15 import Search15
-from cope_gym.files import json_format
-from cope_gym.files.instances import load_all
+from cope_gym.formats import json_format
+from cope_gym.formats.loading import load_all
 from cope_gym.instance import Instance
 
 BUILT_IN: dict[str, Callable[..., Family]] = {

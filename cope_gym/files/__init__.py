@@ -1,5 +1,1 @@
-"""Instance files: JSON is read and written, and the authors' text format is read."""
-
-from cope_gym.files.instances import load, load_folder, save
-
-__all__ = ["load", "load_folder", "save"]
+"""Reading and writing any file safely. Nothing here knows of instances."""

@@ -21,7 +21,7 @@ def generate(
     from cope_agents.scoring.sources import find_cases
     from cope_gym import make_family
     from cope_gym.files.atomic import refuse_other, try_output, write_atomically
-    from cope_gym.files.json_format import dump
+    from cope_gym.instance import dump
 
     with terminal.command() as output:
         source = make_family(family)

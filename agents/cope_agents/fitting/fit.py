@@ -20,7 +20,7 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import located, quote, unknown
 from cope_gym.checks.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_TIME
 from cope_gym.files.atomic import refuse_other, try_output, write_atomically
-from cope_gym.files.json_format import dump
+from cope_gym.instance import dump
 
 _UNITS = 200  # to the deadline, unless a unit is given
 _NEARLY = 0.99  # A run that is stopped at a limit is often logged a little short of it.

@@ -14,7 +14,7 @@ from cope_agents.logs.options import Reading
 from cope_agents.logs.sheet import Row, Sheet
 from cope_agents.logs.words import is_blank, key, truth
 from cope_gym.checks.errors import CopeError, quote
-from cope_gym.files import strict_json
+from cope_gym.files import lenient_json
 
 RUNS = "properties"
 _TIMES = ("planner_time", "total_time", "cpu_time")  # The first includes the translator.
@@ -22,11 +22,11 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600}
 
 
 def is_json(text: str) -> bool:
-    return strict_json.first_character(text) == "{" or bool(re.match(r"\s*\[\s*\{", text))
+    return lenient_json.first_character(text) == "{" or bool(re.match(r"\s*\[\s*\{", text))
 
 
 def read_lab(path: Path, text: str, reading: Reading) -> Log:
-    runs = _runs(strict_json.parse(text))
+    runs = _runs(lenient_json.parse(text))
     labels = list(runs)
     names = list(
         dict.fromkeys(

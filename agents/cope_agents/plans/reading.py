@@ -6,9 +6,9 @@ from pathlib import Path
 
 from cope_agents.plans.schedule import FORMAT, SLACK, Schedule, fields
 from cope_gym.checks.errors import CopeError, located, quote
-from cope_gym.files import strict_json
-from cope_gym.files.instances import unfenced
+from cope_gym.files import lenient_json
 from cope_gym.files.reading import read_text
+from cope_gym.formats.loading import unfenced
 
 
 def load_schedule(path: str | PathLike[str]) -> Schedule:
@@ -16,9 +16,9 @@ def load_schedule(path: str | PathLike[str]) -> Schedule:
         raise CopeError(f"a schedule's path must be text, not {quote(path)}")
     with located(file := Path(path)):
         text = unfenced(read_text(file))
-        if not strict_json.first_character(text):
+        if not lenient_json.first_character(text):
             raise CopeError("the file holds only comments" if text.strip() else "the file is empty")
-        document = strict_json.parse(text)
+        document = lenient_json.parse(text)
         if isinstance(document, dict) and str(document.get("format") or FORMAT).strip() != FORMAT:
             found = quote(document["format"])
             raise CopeError(f"format {found} is no schedule that this release reads: {FORMAT!r}")

@@ -15,7 +15,7 @@ from cope_gym.checks.errors import unknown
 from cope_gym.families.base import DRAWS, require_draws, seeds_of
 from cope_gym.families.collection import Collection
 from cope_gym.families.lookup import BUILT_IN
-from cope_gym.files.instances import load_all
+from cope_gym.formats.loading import load_all
 
 
 class Case(NamedTuple):

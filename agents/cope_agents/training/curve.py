@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from cope_agents.training.saved_run import Record
+from cope_agents.training.saved_run import History
 from cope_gym.pictures.figures import new_figure, plain, save_figure
 
 
-def draw_curve(record: Record, title: str, path: Path) -> None:
+def draw_curve(record: History, title: str, path: Path) -> None:
     figure = new_figure(7.5, 4.6)
     axes = figure.subplots()
     steps, success = ([point[key] for point in record.curve] for key in ("steps", "success"))

@@ -1,4 +1,4 @@
-"""Examples for a warm start: states near optimal play, with each action's exact value."""
+"""Demonstrations for a warm start: states near optimal play, with each action's exact value."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -24,7 +24,7 @@ class Demonstrations(NamedTuple):
     values: np.ndarray  # [state, action]; -1 where illegal
 
 
-def _examples(
+def _one_by_one(
     network: Network, family: Family, decisions: str, seed: int
 ) -> Iterator[Demonstrations]:
     batch = Batch(1, family, decisions=decisions, draws="model")
@@ -39,8 +39,8 @@ def _examples(
         yield Demonstrations(shown, values.astype(np.float32)[None])
 
 
-def _new_batch(examples: Iterator[Demonstrations]) -> Demonstrations:
-    parts, values = zip(*islice(examples, BATCH_SIZE), strict=True)
+def _new_batch(singles: Iterator[Demonstrations]) -> Demonstrations:
+    parts, values = zip(*islice(singles, BATCH_SIZE), strict=True)
     return Demonstrations(tokens.join_tokens(list(parts)), np.concatenate(values))
 
 
@@ -48,15 +48,16 @@ def demonstrations(
     network: Network, family: Family, decisions: str, seed: int, count: int, folder: Path
 ) -> Iterator[Demonstrations]:
     """`count` batches from training seeds. `folder` keeps them, in case the run is interrupted."""
+    # On disk they are called lessons.
     kind, most = network.architecture.tokens, network.architecture.batches_per_file
     format_name = f"cope-lessons/{network.architecture.version}"
     for first in range(0, count, most):
         file, size = folder / f"{first}.npz", min(most, count - first)
         if not file.exists():
-            examples = _examples(network, family, decisions, (seed << 32) + first)
+            singles = _one_by_one(network, family, decisions, (seed << 32) + first)
             arrays = {
                 f"{k}.{part}": array
-                for k, shown in enumerate(_new_batch(examples) for _ in range(size))
+                for k, shown in enumerate(_new_batch(singles) for _ in range(size))
                 for part, array in enumerate([*shown.tokens, shown.values])
             }
             write_arrays(file, {"format": format_name}, arrays, overwrite=False, compress=False)

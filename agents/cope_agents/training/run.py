@@ -25,7 +25,7 @@ from cope_agents.training.demonstrations import BATCH_SIZE, Demonstrations, demo
 from cope_agents.training.module import Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.rollouts import Rollouts
-from cope_agents.training.saved_run import Record, SavedRun
+from cope_agents.training.saved_run import History, SavedRun
 from cope_agents.training.settings import ROLLOUT_LENGTH, Settings
 from cope_agents.training.update import update
 from cope_agents.training.validation import Validation
@@ -132,7 +132,7 @@ class _Run:
             "warm_instances": None if solvable is family else _digest(_sample(solvable), False),
             "start": start and start.digest(),
         }
-        self._record = Record(origin | asdict(settings))
+        self._record = History(origin | asdict(settings))
         self._batch = Batch(
             settings.envs, family, decisions=settings.decisions, draws=settings.draws
         )

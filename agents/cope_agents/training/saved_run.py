@@ -25,7 +25,7 @@ _IMPLIED = {
 
 
 @dataclass
-class Record:
+class History:
     """How far a run has come."""
 
     setup: dict[str, Any]  # the sources and settings
@@ -38,13 +38,13 @@ class Record:
 
 @dataclass
 class SavedRun:
-    record: Record
+    record: History
     arrays: dict[str, np.ndarray]
     kind: type[Architecture]
 
     @classmethod
     def of(
-        cls, record: Record, network: Network, optimizer: torch.optim.Optimizer | None
+        cls, record: History, network: Network, optimizer: torch.optim.Optimizer | None
     ) -> "SavedRun":
         arrays = network.arrays()
         for name, weight in network.weights.items():
@@ -68,7 +68,7 @@ class SavedRun:
         with located(path):
             description, arrays = read_arrays(path, *_FORMATS)
             try:
-                record = Record(**{key: description[key] for key in Record.__dataclass_fields__})
+                record = History(**{key: description[key] for key in History.__dataclass_fields__})
             except KeyError as error:
                 raise CopeError(f"the description lacks {error}") from None
         record.setup = _IMPLIED | record.setup

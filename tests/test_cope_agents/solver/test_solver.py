@@ -14,7 +14,7 @@ from cope_agents.solver.policies import adopt
 from cope_agents.solver.prices import price_bound
 from cope_agents.solver.text import describe_policy
 from cope_gym import CopeError, Instance, State, make_family
-from cope_gym.files import json_format
+from cope_gym.formats import json_format
 from helpers import DATA, random_instance, scaled
 from plain_model import Model, Plain
 

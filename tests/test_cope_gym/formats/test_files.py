@@ -9,7 +9,7 @@ import cope_gym
 from cope_agents import evaluate, solve
 from cope_gym import Action, CopeError, Instance, Process
 from cope_gym.files.atomic import try_output
-from cope_gym.files.json_format import SCHEMA_PATH
+from cope_gym.formats.json_format import SCHEMA_PATH
 from helpers import DATA, random_instance, scaled
 
 JSON = json.dumps(json.loads((DATA / "airport.json").read_text()), indent=1)

@@ -1,22 +1,20 @@
-"""The `cope-instance/1` format."""
+"""Reading `cope-instance/1`. `Instance.save` writes it."""
 
 import json
-from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from cope_gym.checks.errors import CopeError, located, quote, unknown
 from cope_gym.checks.limits import MAX_ACTIONS, MAX_PROCESSES, check_count
-from cope_gym.files import strict_json
-from cope_gym.instance import Action, Draw, Instance, Process, describe_process
+from cope_gym.files import lenient_json
+from cope_gym.instance import FORMAT, Action, Draw, Instance, Process, describe_process
 
-FORMAT = "cope-instance/1"
 SCHEMA_PATH = Path(__file__).parents[1] / "data" / "instance.schema.json"
 
 
 def parse(text: str, default_name: str) -> Instance:
-    document = strict_json.parse(text)
+    document = lenient_json.parse(text)
     if isinstance(document, dict) and str(document.get("format", FORMAT)).strip() != FORMAT:
         found = quote(document["format"])
         raise CopeError(f"format {found} is not supported; this release reads {FORMAT!r}")
@@ -51,13 +49,13 @@ def _draw(index: int, document: Any) -> Draw:
 def _fields(document: Any, kind: str) -> dict[str, Any]:
     """An object's fields, held against the schema. A field that is null counts as left out."""
     validator = _validator(kind)
-    if isinstance(document, strict_json.Object):
+    if isinstance(document, lenient_json.Object):
         if document.duplicate is not None:
             raise CopeError(f"duplicate key {quote(document.duplicate)}")
         for key, value in document.items():
             if key not in validator.schema["properties"]:
                 raise unknown("key", key, validator.schema["properties"])
-            if isinstance(value, strict_json.Object) and value.duplicate is not None:
+            if isinstance(value, lenient_json.Object) and value.duplicate is not None:
                 raise CopeError(f"{key}: duplicate key {quote(value.duplicate)}")
         document = {key: value for key, value in document.items() if value is not None}
     for error in validator.iter_errors(document):
@@ -83,49 +81,3 @@ def _validator(kind: str) -> Any:
     return Draft202012Validator(
         {"type": "object", "required": part["required"], "properties": properties}
     )
-
-
-def dump(instance: Instance) -> str:
-    """One line for each action, process and draw, so that people can read and diff the file."""
-    actions = (
-        f"{_line(name)}: {_line(_action_fields(action))}"
-        for name, action in instance.actions.items()
-    )
-    processes = (
-        _line(
-            {
-                "name": process.name,
-                "prefix": process.prefix,
-                "completion_time": dict(process.completion_time),
-                "deadline": dict(process.deadline),
-            }
-        )
-        for process in instance.processes
-    )
-    parts = [
-        f'"format": {_line(FORMAT)}',
-        f'"name": {_line(instance.name)}',
-        f'"actions": {{{_block(actions)}}}',
-        f'"processes": [{_block(processes)}]',
-    ]
-    if instance.draws:
-        parts.append(f'"draws": [{_block(_line(draw.options()) for draw in instance.draws)}]')
-    return "{\n  " + ",\n  ".join(parts) + "\n}\n"
-
-
-def _action_fields(action: Action) -> Mapping[str, int]:
-    fields = {"duration": action.duration}
-    if action.earliest_start:
-        fields["earliest_start"] = action.earliest_start
-    if action.deadline is not None:
-        fields["deadline"] = action.deadline
-    return fields
-
-
-def _line(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _block(lines: Iterable[str]) -> str:
-    body = ",\n    ".join(lines)
-    return f"\n    {body}\n  " if body else ""

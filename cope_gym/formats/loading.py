@@ -1,4 +1,4 @@
-"""Loading and saving instance files, and finding them in a folder."""
+"""Loading instance files, and finding them in a folder."""
 
 import re
 import warnings
@@ -6,9 +6,9 @@ from os import PathLike
 from pathlib import Path
 
 from cope_gym.checks.errors import CopeError, located
-from cope_gym.files import authors_format, json_format, strict_json
-from cope_gym.files.atomic import write_atomically
+from cope_gym.files import lenient_json
 from cope_gym.files.reading import read_text, unicode_encoding
+from cope_gym.formats import authors_format, json_format
 from cope_gym.instance import Instance
 
 _SUFFIXES = (".json", ".txt")
@@ -26,7 +26,7 @@ def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
     file = Path(path)
     with located(file):
         text = unfenced(read_text(file, encoding))
-        start = strict_json.first_character(text)
+        start = lenient_json.first_character(text)
         if not start:
             raise CopeError("the file holds only comments" if text.strip() else "the file is empty")
         is_json = start in "{[" or (
@@ -38,7 +38,7 @@ def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
 
 def unfenced(text: str) -> str:
     """Without a Markdown fence around it, as when it was copied from a page or a chat."""
-    if strict_json.first_character(text) in ("{", "[") or not (first := _FENCE.search(text)):
+    if lenient_json.first_character(text) in ("{", "[") or not (first := _FENCE.search(text)):
         return text
     last = _FENCE.search(text, first.end())
     end, after = last.span() if last else (len(text), len(text))
@@ -90,9 +90,5 @@ def _looks_like_instance(file: Path) -> bool:
     text = head.decode(unicode_encoding(head), "replace").lstrip("\ufeff").replace("\r", "\n")
     if fence := _FENCE.match(text.lstrip()):
         text = text.lstrip()[fence.end() :]
-    pattern = _INSTANCE_KEY if strict_json.first_character(text) == "{" else _AUTHORS_LINE
+    pattern = _INSTANCE_KEY if lenient_json.first_character(text) == "{" else _AUTHORS_LINE
     return pattern.search(text) is not None
-
-
-def save(instance: Instance, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    write_atomically(path, json_format.dump(instance), overwrite=overwrite)

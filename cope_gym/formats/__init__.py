@@ -1,0 +1,1 @@
+"""Reading instances, from JSON or from the authors' text format."""
