@@ -208,10 +208,10 @@ class Instance:
         """Raise unless `draw` has an entry for each process."""
         if not isinstance(draw, Draw):
             raise CopeError(f"must be a Draw, not {quote(draw)}")
-        for what, drawn in draw.options().items():
-            if len(drawn) != len(self.processes):
+        for what, entries in draw.options().items():
+            if len(entries) != len(self.processes):
                 raise CopeError(
-                    f"{what} has {len(drawn)} entries for {len(self.processes)} processes"
+                    f"{what} has {len(entries)} entries for {len(self.processes)} processes"
                 )
 
     def check_draw(self, draw: Draw) -> None:

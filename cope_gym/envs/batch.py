@@ -163,8 +163,8 @@ class Batch(OwnsArrays):
 
     def _fill_some(self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray) -> None:
         if self.draws == "recorded":
-            hidden = self.episodes.hidden
-            self.problems = self.family.fill_recorded(self.problems, slots, seeds, picks, hidden)
+            draws = self.episodes.draws
+            self.problems = self.family.fill_recorded(self.problems, slots, seeds, picks, draws)
         else:
             self.problems = self.family.fill(self.problems, slots, seeds)
 
@@ -194,7 +194,7 @@ class Batch(OwnsArrays):
             self._starts[slot] = seed_of[slot], State(instance, self.decisions, self.mode[:2])
             recorded[slot] = False
         for slot, draw in draws.items():
-            write_draw(instances[slot], draw, self.episodes.hidden[slot])
+            write_draw(instances[slot], draw, self.episodes.draws[slot])
             self._replays = recorded[slot] = True
 
     def start(self, slots: np.ndarray) -> None:
@@ -289,8 +289,8 @@ class Batch(OwnsArrays):
     def episode(self, slot: int, stream: int) -> Episode:
         """The slot's episode over again, given the stream with which it started."""
         status, start = self.episodes.status[slot], self._first_state(slot)
-        hidden = self.episodes.hidden[slot, : len(start.instance.processes)]
-        draw = unpack_draw(hidden) if status["recorded"] else None
+        packed = self.episodes.draws[slot, : len(start.instance.processes)]
+        draw = unpack_draw(packed) if status["recorded"] else None
         return Episode(start, stream, draw, bool(status["expected"]))
 
     def refuse(self, slot: int, action: int) -> IllegalActionError:

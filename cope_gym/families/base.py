@@ -44,8 +44,8 @@ def picked_draw(instance: Instance, pick: int) -> Draw:
     return instance.draws[pick % len(instance.draws)]
 
 
-def write_draw(instance: Instance, draw: Draw, hidden: np.ndarray) -> None:
-    hidden[: len(instance.processes)] = pack_draw(instance, draw)
+def write_draw(instance: Instance, draw: Draw, packed: np.ndarray) -> None:
+    packed[: len(instance.processes)] = pack_draw(instance, draw)
 
 
 def write_instances(problems: ProblemBatch, instances: dict[int, Instance]) -> ProblemBatch:
@@ -107,12 +107,12 @@ class Family(OwnsArrays, ABC):
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        hidden: np.ndarray,
+        draws: np.ndarray,
     ) -> ProblemBatch:
-        """As `fill`, and write into `hidden[slot]` the draw `pick`, modulo the instance's count."""
+        """As `fill`, and write into `draws[slot]` the draw `pick`, modulo the instance's count."""
         for slot, seed, pick in zip(slots.tolist(), seeds.tolist(), picks.tolist(), strict=True):
             instance = self(seed)
-            write_draw(instance, picked_draw(instance, pick), hidden[slot])
+            write_draw(instance, picked_draw(instance, pick), draws[slot])
         return self.fill(problems, slots, seeds)
 
     def padding(self) -> Padding:

@@ -61,10 +61,10 @@ class Collection(Family):
         """Every member's draws, and where each member's begin."""
         self.check_recorded()
         pairs = [(member, draw) for member in self.members for draw in member.draws]
-        hidden = np.zeros((len(pairs), self.max_processes), DRAW)
-        for row, (member, draw) in zip(hidden, pairs, strict=True):
+        draws = np.zeros((len(pairs), self.max_processes), DRAW)
+        for row, (member, draw) in zip(draws, pairs, strict=True):
             write_draw(member, draw, row)
-        return hidden, np.cumsum(
+        return draws, np.cumsum(
             [0, *(len(member.draws) for member in self.members)], dtype=np.int64
         )
 
@@ -74,11 +74,11 @@ class Collection(Family):
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        hidden: np.ndarray,
+        draws: np.ndarray,
     ) -> ProblemBatch:
-        (draws, starts), members = self._draws, seeds % len(self.members)
+        (pool, starts), members = self._draws, seeds % len(self.members)
         first, end = starts[members], starts[members + 1]
-        hidden[slots, : self.max_processes] = draws[first + picks % (end - first)]
+        draws[slots, : self.max_processes] = pool[first + picks % (end - first)]
         return self.fill(problems, slots, seeds)
 
 

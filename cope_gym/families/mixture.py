@@ -69,8 +69,8 @@ class Mixture(Family):
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        hidden: np.ndarray,
+        draws: np.ndarray,
     ) -> ProblemBatch:
         for part, own in self._shares(seeds):
-            problems = part.fill_recorded(problems, slots[own], seeds[own], picks[own], hidden)
+            problems = part.fill_recorded(problems, slots[own], seeds[own], picks[own], draws)
         return problems

@@ -50,10 +50,10 @@ class Search15(Puzzle15):
 
     def search(self, seed: int) -> np.ndarray:
         """The draw, as DRAW for each process."""
-        hidden = np.zeros((1, self.max_processes), DRAW)
+        draws = np.zeros((1, self.max_processes), DRAW)
         zero, seeds = np.zeros(1, np.int64), np.full(1, check_seed(seed), np.int64)
-        self.fill_recorded(self.new_problems(1), zero, seeds, zero, hidden)
-        return hidden[0]
+        self.fill_recorded(self.new_problems(1), zero, seeds, zero, draws)
+        return draws[0]
 
     def board(self, seed: int) -> list[int]:
         """The root: 16 tiles, row by row, with 0 for the blank. The goal is 0, 1, ..., 15."""
@@ -67,12 +67,12 @@ class Search15(Puzzle15):
         slots: np.ndarray,
         seeds: np.ndarray,
         picks: np.ndarray,
-        hidden: np.ndarray,
+        draws: np.ndarray,
     ) -> ProblemBatch:
         scratch, room = own_scratch(self.max_processes), 512
         while len(slots):
             filled = _fill.call(
-                problems, slots, seeds, self._recipe, scratch, new_search(room), hidden
+                problems, slots, seeds, self._recipe, scratch, new_search(room), draws
             )
             slots, seeds, room = slots[filled:], seeds[filled:], 4 * room
         return problems
@@ -86,10 +86,10 @@ def fit_statistics(boards: int = 100_000) -> puzzle_statistics.Histograms:
     family, solves = Search15(), []
     scratch = own_scratch(family.max_processes)
     for seed in SEEDS["train"][:boards]:
-        hidden = family.search(seed).tolist()
+        draw = family.search(seed).tolist()
         root_h, nodes = scratch.search.nodes["h"].item(0), scratch.search.nodes[scratch.nodes]
         f = nodes["g"] + nodes["h"]
-        for h, above, (time, deadline) in zip(nodes["h"], f > f[0], hidden, strict=True):
+        for h, above, (time, deadline) in zip(nodes["h"], f > f[0], draw, strict=True):
             length = None if time == INFINITY else 4 * root_h - deadline
             solves.append((puzzle_statistics.fitted_key(root_h, h, int(above)), time, length))
     pooled = puzzle_statistics.count(solves).items()
@@ -104,22 +104,22 @@ def _fill(
     recipe: PuzzleRecipe,
     scratch: Scratch,
     solver: Search,
-    hidden: np.ndarray,
+    draws: np.ndarray,
 ) -> int:
     """Returns how many slots were filled before `solver` ran out of room."""
     nodes, root = scratch.search.nodes, solver.nodes[0]
     for index in range(len(slots)):
         generate(problems, slots[index], seeds[index], recipe, scratch)
         for process in range(recipe.processes):
-            node, drawn = nodes[scratch.nodes[process]], hidden[slots[index], process]
+            node, draw = nodes[scratch.nodes[process]], draws[slots[index], process]
             root.board, root.blank, root.g, root.h = node.board, node.blank, 0, node.h
             goal_by = recipe.profiles[nodes[0].h, node.h, 0].goal_by
             length = a_star(solver, len(solver.nodes), goal_by)
             if length >= 0:
-                drawn.completion_time = max(solver.counters[0].expansions, 1)
-                drawn.deadline = goal_by - length
+                draw.completion_time = max(solver.counters[0].expansions, 1)
+                draw.deadline = goal_by - length
             elif length == OUT_OF_TIME:
-                drawn.completion_time, drawn.deadline = INFINITY, -1
+                draw.completion_time, draw.deadline = INFINITY, -1
             else:
                 return index
     return len(slots)

@@ -19,7 +19,7 @@ LOOK = -2  # In place of an action: only observe.
 class Episodes(NamedTuple):
     now: np.ndarray  # [slot] NOW
     live: np.ndarray  # [slot, process] LIVE
-    hidden: np.ndarray  # [slot, process] DRAW
+    draws: np.ndarray  # [slot, process] DRAW
     status: np.ndarray  # [slot] EPISODE
 
 
@@ -57,7 +57,7 @@ def begin_many(problems: ProblemBatch, episodes: Episodes, slots: np.ndarray) ->
         slot = slots[index]
         position = Position(episodes.now[slot], episodes.live[slot])
         hidden_draws.begin(
-            problem_in(problems, slot), position, episodes.hidden[slot], episodes.status[slot]
+            problem_in(problems, slot), position, episodes.draws[slot], episodes.status[slot]
         )
 
 
@@ -75,11 +75,9 @@ def _advance(
     position = Position(episodes.now[slot], episodes.live[slot])
     reward = 0.0
     if action >= 0:
-        reward = hidden_draws.play(
-            problem, position, episodes.hidden[slot], status, mode, action, 1
-        )
+        reward = hidden_draws.play(problem, position, episodes.draws[slot], status, mode, action, 1)
     elif action == START:
-        hidden_draws.begin(problem, position, episodes.hidden[slot], status)
+        hidden_draws.begin(problem, position, episodes.draws[slot], status)
     for column in range(len(observation)):  # Here, so that the rows are written while in cache.
         observation[column] = 0
     observe(problem, position, mode, status.weight, observation)

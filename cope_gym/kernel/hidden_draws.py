@@ -33,7 +33,7 @@ def _sample(points: np.ndarray, point: int, episode: Record) -> int:
 
 
 @inline
-def begin(problem: Problem, position: Position, hidden: np.ndarray, episode: Record) -> None:
+def begin(problem: Problem, position: Position, draw: np.ndarray, episode: Record) -> None:
     """Start an episode, and sample each completion time and deadline unless they are recorded."""
     rules.begin(problem, position)
     episode.weight, episode.success, episode.illegal, episode.late = 1.0, False, False, False
@@ -44,14 +44,14 @@ def begin(problem: Problem, position: Position, hidden: np.ndarray, episode: Rec
         completion_time = _sample(problem.checkpoints, process.first_checkpoint, episode)
         deadline = _sample(problem.deadlines, process.first_deadline, episode)
         if not episode.recorded:
-            hidden[index].completion_time, hidden[index].deadline = completion_time, deadline
+            draw[index].completion_time, draw[index].deadline = completion_time, deadline
 
 
 @inline
 def play(
     problem: Problem,
     position: Position,
-    hidden: np.ndarray,
+    draw: np.ndarray,
     episode: Record,
     mode: Mode,
     action: int,
@@ -63,9 +63,9 @@ def play(
     if index == rules.NOBODY:
         return 0.0
     entry = position.live[index]
-    drawn, now, step = hidden[entry.process], position.now, problem.steps[entry.step]
-    terminated = drawn.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
-    won = terminated and rules.in_time(step, now.free_at, now.clock, drawn.deadline)
+    own, now, step = draw[entry.process], position.now, problem.steps[entry.step]
+    terminated = own.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
+    won = terminated and rules.in_time(step, now.free_at, now.clock, own.deadline)
     reward = 1.0 if won else 0.0
     episode.sampled_success |= won
     if episode.expected:
@@ -74,7 +74,7 @@ def play(
         episode.weight *= 1 - success
         # A draw that fails here is already a failing branch in the right proportion. One that
         # succeeds, here or earlier, is replaced.
-        if won or drawn.completion_time < entry.spent:
+        if won or own.completion_time < entry.spent:
             terminated = uniform(episode) * (late + unfinished) < late
         won = late + unfinished == 0
     if won:

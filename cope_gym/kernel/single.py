@@ -45,18 +45,18 @@ def branch(
 
 
 @entry_point
-def begin_episode(problem: Problem, position: Position, drawn: np.ndarray, status: Record) -> None:
-    hidden_draws.begin(problem, position, drawn, status)
+def begin_episode(problem: Problem, position: Position, draw: np.ndarray, status: Record) -> None:
+    hidden_draws.begin(problem, position, draw, status)
 
 
 @entry_point
 def play(
     problem: Problem,
     position: Position,
-    drawn: np.ndarray,
+    draw: np.ndarray,
     status: Record,
     mode: Mode,
     action: int,
     repeats: int,
 ) -> float:
-    return hidden_draws.play(problem, position, drawn, status, mode, action, repeats)
+    return hidden_draws.play(problem, position, draw, status, mode, action, repeats)

@@ -125,6 +125,6 @@ def pack_draw(instance: Instance, draw: Draw) -> np.ndarray:
     return np.array(list(zip(times, draw.deadlines, strict=True)), DRAW)
 
 
-def unpack_draw(hidden: np.ndarray) -> Draw:
-    times = [NEVER if time == INFINITY else time for time in hidden["completion_time"].tolist()]
-    return Draw(tuple(times), hidden["deadline"].tolist())
+def unpack_draw(draw: np.ndarray) -> Draw:
+    times = [NEVER if time == INFINITY else time for time in draw["completion_time"].tolist()]
+    return Draw(tuple(times), draw["deadline"].tolist())

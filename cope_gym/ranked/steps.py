@@ -48,14 +48,14 @@ def advance_many(
     for index in range(len(slots)):
         slot = slots[index]
         problem, status, action = problem_in(problems, slot), episodes.status[slot], actions[slot]
-        position, hidden = Position(episodes.now[slot], episodes.live[slot]), episodes.hidden[slot]
+        position, draw = Position(episodes.now[slot], episodes.live[slot]), episodes.draws[slot]
         offered, reward = offers.offered[slot], 0.0
         if action >= 0:
             offers.played[slot] = move = offered[action]
-            reward = hidden_draws.play(problem, position, hidden, status, mode, move, 1)
+            reward = hidden_draws.play(problem, position, draw, status, mode, move, 1)
         elif action == START:
             offers.played[slot] = START
-            hidden_draws.begin(problem, position, hidden, status)
+            hidden_draws.begin(problem, position, draw, status)
         observe(problem, position, mode, status.weight, scratch, out.observations[slot], offered)
         over = position.now.alive == 0
         out.rewards[slot], out.done[slot] = reward, over and action >= 0

@@ -103,9 +103,9 @@ class CompiledAgent(Agent):
         for (stream, seed), draw in plans:
             status["stream"] = stream
             single.begin_episode.unchecked(state.problem, state.position, sampled, status)
-            drawn = sampled if draw is None else pack_draw(start.instance, draw)
+            packed = sampled if draw is None else pack_draw(start.instance, draw)
             self.reset(start.instance, seed)
-            self._play_on(state.problem, state.position, drawn, status, state.mode)
+            self._play_on(state.problem, state.position, packed, status, state.mode)
             wins.append(bool(status["success"]))
         return wins
 

@@ -76,8 +76,8 @@ class Walk:
                 others = outcomes.others
                 if self._random and others:
                     total = sum(probability for probability, _ in others)
-                    drawn = 0 if self._random.random() * total < others[0][0] else -1
-                    others = [(total, others[drawn][1])]
+                    side = 0 if self._random.random() * total < others[0][0] else -1
+                    others = [(total, others[side][1])]
                 self._branches_left[root] -= len(others) > 1
                 for branch, (probability, after) in enumerate(others):
                     self._add(root, reach * probability, after, player, branch > 0)

@@ -44,11 +44,13 @@ def rollout(
             draw = seed // len(cases) % len(case.instance.draws)
         if draw is not None and draw >= len(case.instance.draws):
             raise CopeError(f"{case.name} has {len(case.instance.draws)} recorded draws")
-        hidden = None if draw is None else case.instance.draws[draw]
+        replayed = None if draw is None else case.instance.draws[draw]
         horizon = max(1, *(process.deadline.times[-1] for process in case.instance.processes))
         pace, pixels, drawn_at = horizon // _FRAMES + 1, [], -horizon
         with terminal.blaming(agent, case.name):
-            for trajectory in play(make(agent), case, seed, hidden, pace if animated else horizon):
+            for trajectory in play(
+                make(agent), case, seed, replayed, pace if animated else horizon
+            ):
                 if animated and (trajectory.over or trajectory.state.clock >= drawn_at + pace):
                     pixels.append(frames.frame(trajectory))
                     drawn_at = trajectory.state.clock

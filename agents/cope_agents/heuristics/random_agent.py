@@ -19,7 +19,7 @@ _WORDS = 128  # For one call of the kernel.
 def _play(
     problem: Problem,
     position: Position,
-    drawn: np.ndarray,
+    draw: np.ndarray,
     status: Record,
     mode: Mode,
     mask: np.ndarray,
@@ -46,7 +46,7 @@ def _play(
             while rank >= 0:
                 action += 1
                 rank -= mask[action]
-            hidden_draws.play(problem, position, drawn, status, mode, action, wide(1))
+            hidden_draws.play(problem, position, draw, status, mode, action, wide(1))
     return False
 
 

@@ -58,7 +58,7 @@ def _act(problem: Problem, position: Position, mode: Mode, scheme: Scheme) -> in
 def _play(
     problem: Problem,
     position: Position,
-    drawn: np.ndarray,
+    draw: np.ndarray,
     status: Record,
     mode: Mode,
     scheme: Scheme,
@@ -69,7 +69,7 @@ def _play(
         if action == _GIVE_UP:
             return
         count_work(meter, step_work(problem, position))
-        hidden_draws.play(problem, position, drawn, status, mode, action, wide(1))
+        hidden_draws.play(problem, position, draw, status, mode, action, wide(1))
 
 
 @entry_point

@@ -104,7 +104,7 @@ class _Dealer:
                 seeds, draw = self._plans[index]
                 status["stream"][slot], status["recorded"][slot] = seeds[0], draw is not None
                 if draw is not None:
-                    write_draw(self._family.members[0], draw, batch.episodes.hidden[slot])
+                    write_draw(self._family.members[0], draw, batch.episodes.draws[slot])
 
     def _close(self, batch: Batch, slot: int, index: int, began: int) -> None:
         if began == self._step and batch.episodes.now["alive"][slot]:  # A wrapper reset twice.

@@ -24,7 +24,7 @@ def score_each_draw(
         wins, seconds, illegal = play_episodes(agent, start, draws, 0, progress)
         return Score(fmean(wins), True, 0.0, seconds, illegal, len(draws), by_draw=_each(wins))
     episodes = [Episode(start, 0, draw) for draw in draws]
-    hidden, began = np.stack([pack_draw(start.instance, draw) for draw in draws]), stopwatch()
+    packed, began = np.stack([pack_draw(start.instance, draw) for draw in draws]), stopwatch()
     agent.reset(start.instance, 0)
     seconds, illegal, won, ended = stopwatch() - began, 0, np.zeros(len(draws)), 0
     pending = [] if start.done else [(start.copy(), np.arange(len(draws)), forked(agent))]
@@ -37,7 +37,7 @@ def score_each_draw(
         if action is None:
             ended += len(group)
             continue
-        for alike in _alike(hidden, group, state, action):
+        for alike in _alike(packed, group, state, action):
             episode, began = episodes[alike[0]], stopwatch()
             episode.state = state
             episode.step(action, repeats)
@@ -60,14 +60,14 @@ def _each(results: Iterable[float]) -> tuple[float, ...]:
     return tuple(map(float, results))
 
 
-def _alike(hidden: np.ndarray, group: np.ndarray, state: State, action: int) -> list[np.ndarray]:
+def _alike(draws: np.ndarray, group: np.ndarray, state: State, action: int) -> list[np.ndarray]:
     """The draws in `group`, in sets that one step of `action` cannot tell apart.
 
     A step stops at the next checkpoint, and shows only the deadline of a process that ends by then.
     """
     if len(group) == 1 or (gap := state.gaps.get(action)) is None:
         return [group]
-    own = hidden[group, action]
+    own = draws[group, action]
     ends = own["completion_time"] <= state.spent[action] + gap
     deadlines = np.unique(own["deadline"][ends])
     sets = [group[~ends], *(group[ends & (own["deadline"] == each)] for each in deadlines)]

@@ -43,8 +43,8 @@ def play(
 ) -> None:
     for slot in range(len(actions)):
         position, status = Position(episodes.now[slot], episodes.live[slot]), episodes.status[slot]
-        problem, drawn = problem_in(problems, slot), episodes.hidden[slot]
-        rewards[slot] = hidden_draws.play(problem, position, drawn, status, mode, actions[slot], 1)
+        problem, draw = problem_in(problems, slot), episodes.draws[slot]
+        rewards[slot] = hidden_draws.play(problem, position, draw, status, mode, actions[slot], 1)
 
 
 @entry_point
@@ -58,14 +58,14 @@ def _hindsight(
     """Would each process succeed at its next checkpoint, and at all, if it had its way from now?"""
     for token in range(len(slots)):
         slot = slots[token]
-        now, drawn = episodes.now[slot], episodes.hidden[slot, processes[token]]
+        now, draw = episodes.now[slot], episodes.draws[slot, processes[token]]
         position = Position(now, episodes.live[slot])
         entry = position.live[rules.find(position, processes[token])]
         problem = problem_in(problems, slot)
-        point = rules.first_met(problem.checkpoints, wide(entry.checkpoint), drawn.completion_time)
+        point = rules.first_met(problem.checkpoints, wide(entry.checkpoint), draw.completion_time)
         needed = problem.checkpoints[point].time - entry.spent
         step, finish = problem.steps[entry.step], now.clock + needed
-        timely = rules.in_time(step, now.free_at, finish, drawn.deadline)
+        timely = rules.in_time(step, now.free_at, finish, draw.deadline)
         out[token, 0], out[token, 1] = timely and needed == entry.gap, timely
 
 

@@ -208,7 +208,7 @@ def test_a_batch_starts_with_its_instances_draws(family):
     assert (batch.episodes.now["alive"] > 0).tolist() == [False, True, True, True, False, True]
     for slot in (1, 2, 3, 5):
         instance = batch.family(int(batch.instance(slot).name.partition("-")[2]))
-        assert np.array_equal(batch.episodes.hidden[slot], pack_draw(instance, instance.draws[0]))
+        assert np.array_equal(batch.episodes.draws[slot], pack_draw(instance, instance.draws[0]))
 
 
 def test_fitted_statistics_change_only_the_model():
