@@ -108,7 +108,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
             actions[restarted] = START
         results = self._advance(actions)
         if self.batch.watch:
-            self.batch.watch.note(np.count_nonzero(results.illegal))
+            self.batch.watch.note(int(np.count_nonzero(results.illegal)))
         rewards, terminated = results.rewards, results.done
         truncated = np.zeros(self.num_envs, np.bool_)
         if self.max_episode_steps is not None:
