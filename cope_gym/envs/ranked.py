@@ -76,10 +76,9 @@ class CopeRankedEnv(CopeEnv):
     >>> import gymnasium
     >>> env = gymnasium.make("CoPE-Ranked-v0", family="airport")
     >>> _ = env.reset(options={"completion_times": [8, 4], "deadlines": [30, 29]})
-    >>> env.unwrapped.offered_actions()[[0, 1]].tolist()
-    [1, 0]
-    >>> env.step(0)[1:3]
-    (1.0, True)
+    >>> _, reward, terminated, _, info = env.step(1)  # The taxi is second, and is process 1.
+    >>> reward, terminated, info["action"]
+    (1.0, True, 1)
     """
 
     _BATCH = RankedBatch

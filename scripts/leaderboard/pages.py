@@ -1,8 +1,10 @@
 """The manual's tables, from the leaderboard's data. Each stands between two comments."""
 
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from cope_agents.scoring.protocol import FAMILIES, TASKS
@@ -16,7 +18,21 @@ _NAMES = {
     "cope train": "`cope train`, a million steps",
     "always-0": "`always-0`: always action 0",
 }
-_HEADLINE = "ppo:search=64", "ppo", STRONGEST, "PPO", "max-let-dp", "de-bgs", "always-0"
+# A learner brings a model for each family, so the others get a specialist for search15 too.
+_PAIRS = {
+    "`ppo:search=64`, and `ppo-search15`": ("ppo:search=64", "ppo-search15"),
+    "`ppo`, and `ppo-search15`": ("ppo", "ppo-search15"),
+    "the strongest `k-bounded-dp`, and `restart-search15`": (STRONGEST, "restart-search15"),
+}
+_HEADLINE = *_PAIRS, "PPO", "max-let-dp", "de-bgs", "always-0"
+
+
+def _pair(general: dict[str, Any], specialist: dict[str, Any]) -> dict[str, Any]:
+    """Neither has runs, so the tasks' errors are independent."""
+    tasks = general["tasks"] | specialist["tasks"]
+    interval = math.hypot(*(task["score_interval"] for task in tasks.values())) / len(tasks)
+    score = fmean(task["score"] for task in tasks.values())
+    return general | {"tasks": tasks, "overall": {"score": score, "interval": interval}}
 
 
 def _table(header: list[str], rows: Iterable[list[str]]) -> str:
@@ -34,7 +50,7 @@ def _scores(entries: Entries, names: Iterable[str]) -> str:
         own, total = entries[name], entries[name]["overall"]
         scores = (own["tasks"].get(task, {}).get("score") for task in TASKS)
         return [
-            _NAMES.get(name, f"`{name}`"),
+            name if name in _PAIRS else _NAMES.get(name, f"`{name}`"),
             own["track"],
             *("" if score is None else f"{score:z.1f}" for score in scores),
             f"**{total['score']:z.1f}** ± {total['interval']:.1f}" if total else "",
@@ -63,7 +79,10 @@ def _learned(entries: Entries) -> str:
 
 def rewritten(root: Path, data: dict[str, Any]) -> dict[Path, str]:
     """Each page with its table brought up to date."""
-    entries, pages = data["entries"], {}
+    entries, pages = dict(data["entries"]), {}
+    for name, parts in _PAIRS.items():
+        if all(part in entries for part in parts):
+            entries[name] = _pair(*(entries[part] for part in parts))
     on_a_track = [name for name in entries if entries[name]["track"] != "defaults"]
     for page, mark, table in (
         ("docs/benchmark.md", "leaderboard", _scores(entries, on_a_track)),

@@ -29,7 +29,7 @@ def draw_curves(data: dict[str, Any]) -> Figure:
         for key, (label, color, style) in _LINES.items():
             axes.axhline(levels[key], label=label, color=color, linestyle=style, linewidth=1)
         axes.set(title=family, xlabel="million steps", xlim=(0, 1))
-        axes.set_ylim(bottom=0.85 * min(levels.values()))
+        axes.set_ylim(bottom=0.75 * min(levels.values()))
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("success on validation instances")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -250,7 +250,7 @@ def test_bad_options(log, options, message):
 def test_the_command(cope, log, tmp_path):
     path = log([(2, NO), (NO, 70)] * 8, ["[b]$x^", "slow"])
     printed = cope("schedule", path, "--deadline", 100, "--folds", 2, "--plot", "plan.svg").stdout
-    assert "0, run [b]$x^ for " in printed and "1.000   0.794 to 1.000" in printed
+    assert "0, run [b]$x^ for " in printed and "1.000 0.794 to 1.000" in " ".join(printed.split())
     assert "the independent model: 1.000" in (tmp_path / "plan.svg").read_text()
     document = json.loads(
         cope("schedule", path, "--cutoff", 100, "--folds", 2, "--out", "plan.json", "--json").stdout
