@@ -101,6 +101,27 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         return generators
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        results, truncated = self.play(actions)
+        rewards, terminated = results.rewards, results.done
+        ended = terminated | truncated
+        final: dict[str, Any] = {}
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._ended = ended
+        elif np.count_nonzero(ended):
+            rewards, terminated, slots = rewards.copy(), terminated.copy(), self.batch.slots[ended]
+            final = {
+                "final_obs": np.full(self.num_envs, None, object),
+                "_final_obs": ended.copy(),
+                "final_info": self._info(results, ended),
+                "_final_info": ended.copy(),
+            }
+            last = self.restart(results, slots)
+            final["final_obs"][slots] = np.fromiter(last, object, len(slots))
+        info = self._info(results, None) | final
+        return self._shown(results), rewards, terminated, truncated, info
+
+    def play(self, actions: Any) -> tuple[Results, np.ndarray]:
+        """A step without its infos, for adapters. Also returns which episodes are truncated."""
         actions = self._checked(actions)
         restarted = self.batch.slots[self._ended]
         if len(restarted):
@@ -109,42 +130,24 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         results = self._advance(actions)
         if self.batch.watch:
             self.batch.watch.note(int(np.count_nonzero(results.illegal)))
-        rewards, terminated = results.rewards, results.done
-        truncated = np.zeros(self.num_envs, np.bool_)
-        if self.max_episode_steps is not None:
-            self._lengths += actions >= 0
-            truncated = self._lengths >= self.max_episode_steps
-        ended, final = terminated | truncated, {}
-        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
-            self._ended = ended
-        elif np.count_nonzero(ended):
-            rewards, terminated = rewards.copy(), terminated.copy()
-            final = self._restart(results, ended)
-        info = self._info(results, None) | final
-        return self._shown(results), rewards, terminated, truncated, info
+        if self.max_episode_steps is None:
+            return results, np.zeros(self.num_envs, np.bool_)
+        self._lengths += actions >= 0
+        return results, self._lengths >= self.max_episode_steps
+
+    def restart(self, results: Results, slots: np.ndarray) -> Any:
+        """Start these episodes again within `results`. Returns the last observation of each."""
+        last = self.batch.view.shown(results.observations[slots], results.masks[slots])
+        self._choose_instances(slots, {}, None)
+        results.masks[slots] = 0
+        self.batch.advance(slots, np.full(self.num_envs, START, np.int64), results)
+        return rows_of(last)
 
     def _shown(self, results: Results) -> Any:
         return self.batch.view.shown(results.observations, results.masks)
 
     def _info(self, results: Results, present: np.ndarray | None) -> dict[str, Any]:
         return _with_presence(self.batch.info(results), present)
-
-    def _restart(self, results: Results, ended: np.ndarray) -> dict[str, Any]:
-        """Start the ended episodes again within `results`. Returns how they ended, as info."""
-        slots = self.batch.slots[ended]
-        shown = self.batch.view.shown(results.observations[slots], results.masks[slots])
-        observations = np.full(self.num_envs, None, object)
-        observations[slots] = np.fromiter(rows_of(shown), object, len(slots))
-        final = {
-            "final_obs": observations,
-            "_final_obs": ended.copy(),
-            "final_info": self._info(results, ended),
-            "_final_info": ended.copy(),
-        }
-        self._choose_instances(slots, {}, None)
-        results.masks[slots] = 0
-        self.batch.advance(slots, np.full(self.num_envs, START, np.int64), results)
-        return final
 
     def _checked(self, actions: Any) -> np.ndarray:
         batch, given = self.batch, _array(actions)

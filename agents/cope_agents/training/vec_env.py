@@ -15,7 +15,10 @@ from cope_gym.checks import values
 from cope_gym.envs.ids import IDS
 from cope_gym.envs.member import Member, infos_of
 from cope_gym.envs.vector import CopeVectorEnv
+from cope_gym.kernel.batch import Results
 from cope_gym.kernel.compiler.ownership import OwnsArrays
+
+_ALWAYS = "action_mask", "is_success", "illegal_action"
 
 
 class CopeVecEnv(OwnsArrays, VecEnv):
@@ -47,28 +50,39 @@ class CopeVecEnv(OwnsArrays, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, terminated, truncated, info = self._env.step(self._actions)
-        info["TimeLimit.truncated"] = np.zeros(self.num_envs, np.bool_)
-        infos = infos_of(info, slice(None))
-        self._returns += rewards
+        env = self._env
+        results, truncated = env.play(self._actions)
+        infos, rewards = self._infos(results), results.rewards.astype(np.float32)
+        self._returns += results.rewards
         self._lengths += 1
-        done, seconds = terminated | truncated, round(time() - self._began, 6)
-        ended = np.flatnonzero(done).tolist()
-        finals = infos_of(info["final_info"], ended) if ended else []
-        for index, final in zip(ended, finals, strict=True):
-            del infos[index]["TimeLimit.truncated"]
-            self.reset_infos[index] = infos[index]
-            infos[index] = final | {
-                "TimeLimit.truncated": not terminated.item(index),
-                "terminal_observation": info["final_obs"][index],
-                "episode": {
-                    "r": self._returns.item(index),
-                    "l": self._lengths.item(index),
-                    "t": seconds,
-                },
-            }
-        self._returns[done], self._lengths[done] = 0, 0
-        return observations, rewards.astype(np.float32), done, infos
+        done = results.done | truncated
+        if len(ended := done.nonzero()[0]):
+            seconds = round(time() - self._began, 6)
+            columns = ended, results.done[ended], self._returns[ended], self._lengths[ended]
+            last = env.restart(results, ended)
+            firsts = infos_of(env.batch.info(results), ended)
+            for observation, first, index, terminated, total, length in zip(
+                last, firsts, *(column.tolist() for column in columns), strict=True
+            ):
+                self.reset_infos[index], info = first, infos[index]
+                info["TimeLimit.truncated"] = not terminated
+                info["terminal_observation"] = observation
+                info["episode"] = {"r": total, "l": length, "t": seconds}
+            self._returns[ended], self._lengths[ended] = 0, 0
+        return env.batch.view.shown(results.observations, results.masks), rewards, done, infos
+
+    def _infos(self, results: Results) -> list[dict[str, Any]]:
+        """As `infos_of`, which would take as long as the step itself."""
+        columns = self._env.batch.info(results)
+        masks, success, illegal = (columns.pop(key) for key in _ALWAYS)
+        infos = [
+            {"action_mask": m, "is_success": s, "illegal_action": i, "TimeLimit.truncated": False}
+            for m, s, i in zip(masks.copy(), success.tolist(), illegal.tolist(), strict=True)
+        ]
+        for key, column in columns.items():
+            for info, value in zip(infos, column.tolist(), strict=True):
+                info[key] = value
+        return infos
 
     def action_masks(self) -> np.ndarray:
         return self._env.action_masks()
