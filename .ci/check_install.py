@@ -23,9 +23,14 @@ def main() -> None:
     assert "optimum 0.85" in cope("solve airport").stdout
     cope("rollout puzzle15 --plot episode.svg")
     assert all(Path(name).exists() for name in ("study.png", "episode.svg", "study/results.csv"))
-    Path("runs.csv").write_text("run;a;b\n" + "easy;1,5;2,5\nhard;timeout;timeout\n" * 200)
+    rows = "".join(f"easy{k};1,5;2,5\nhard{k};timeout;timeout\n" for k in range(200))
+    Path("runs.csv").write_text(f"run;a;b\n{rows}")
     fitted = cope("fit runs.csv --deadline 10 --unit 1 --out fitted.json --plot fitted.png").stdout
     assert "predicts more than was achieved" in fitted and Path("fitted-held-out.json").exists()
+    Path("quick").write_text("#!/bin/sh\necho quick\n")
+    Path("quick").chmod(0o755)
+    cope("schedule runs.csv --deadline 10 --out plan.json --plot plan.png")
+    assert cope("run plan.json --planner a=false --planner b=./quick").stdout == "quick\n"
     (explained,) = json.loads(cope("explain airport --agent de-bgs --json").stdout)["results"]
     assert abs(explained["gap"] - sum(each["loss"] for each in explained["mistakes"])) < 1e-9
     assert "airport" in cope("explain airport --agent de-bgs").stdout
