@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel import hidden_draws
-from cope_gym.kernel.batch import START, Episodes, Results
+from cope_gym.kernel.batch import START, Episodes, Results, fetch_ahead
 from cope_gym.kernel.compiler.jit import entry_point, nogil
 from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import Mode, Position, Problem
@@ -47,6 +47,8 @@ def advance_many(
     """Play the ranked action `actions[slot]` in each of `slots`, or START or LOOK."""
     for index in range(len(slots)):
         slot = slots[index]
+        if index + 2 < len(slots):
+            fetch_ahead(problems, episodes, slots[index + 1], slots[index + 2])
         problem, status, action = problem_in(problems, slot), episodes.status[slot], actions[slot]
         position, draw = Position(episodes.now[slot], episodes.live[slot]), episodes.draws[slot]
         offered, reward = offers.offered[slot], 0.0
