@@ -1,6 +1,7 @@
 """The ranked view: its steps, its share of a training, and demonstrations."""
 
 from collections.abc import Callable
+from functools import partial
 from time import perf_counter
 from typing import Any, Self
 
@@ -29,30 +30,37 @@ def ranked_steps() -> None:
 
 
 def ranked_training() -> None:
-    """The recommended PPO, for a fifth of its steps. The adapter counts as environment."""
+    """The recommended PPO, for a fifth of its steps."""
     import torch
     from leaderboard.learners import BUDGET, ppo
 
     torch.set_num_threads(1)
     for family in ("puzzle15", "routes", "deadends", "search15"):
         model = ppo(family, 0).learn(1)
-        inside: list[float] = []
-        model.env.step_wait = _timed(model.env.step_wait, inside)
+        adapted, native = _timed(model.env, "step_wait"), _timed(model.env._env, "play", "restart")
         began = perf_counter()
         model.learn(BUDGET // 5)
         seconds = perf_counter() - began
-        figure = f"{model.num_timesteps / seconds:,.0f} steps/s"
-        show(f"PPO on ranked {family}", f"{figure}, {sum(inside) / seconds:.1%} in the environment")
+        show(
+            f"PPO on ranked {family}",
+            f"{model.num_timesteps / seconds:,.0f} steps/s, {sum(native) / seconds:.1%} in the "
+            f"vector, {sum(adapted) / seconds:.1%} with the infos that Stable-Baselines3 wants",
+        )
 
 
-def _timed(function: Callable[[], Any], times: list[float]) -> Callable[[], Any]:
-    def timed() -> Any:
+def _timed(owner: Any, *methods: str) -> list[float]:
+    """A list that grows by the seconds of each call of these methods."""
+    times: list[float] = []
+
+    def timed(method: Callable[..., Any], *arguments: Any) -> Any:
         began = perf_counter()
-        result = function()
+        result = method(*arguments)
         times.append(perf_counter() - began)
         return result
 
-    return timed
+    for name in methods:
+        setattr(owner, name, partial(timed, getattr(owner, name)))
+    return times
 
 
 class BestOffered(cope_agents.Agent):
