@@ -37,9 +37,9 @@ def default_cases(count: int | None, split: str, draws: str | None, quick: bool)
     return cases
 
 
-def default_agents(case: Case, named: bool) -> tuple[str, ...]:
+def default_agents(case: Case | None, named: bool) -> tuple[str, ...]:
     """`named` says whether the user named the sources."""
-    family = "" if case.seed is None else case.name.partition("-")[0]
+    family = "" if case is None or case.seed is None else case.name.partition("-")[0]
     if not named:
         return _ON_BOARDS if family == "search15" else _GLANCE
     return *_HAND_BUILT, *_BY_FAMILY.get(family, ("ppo",)), "optimal"

@@ -19,8 +19,9 @@ from cope_agents.study.overview import has_overview, overview
 from cope_agents.study.plan import CASES_PER_JOB
 from cope_agents.study.rows import Study
 from cope_agents.study.tables import check_table, summary_tables, write_tables
+from cope_agents.study.warm_up import one_of_each_kind, warming_up
 from cope_agents.study.worker import exit_if_unguarded
-from cope_gym import CopeError
+from cope_gym import CopeError, State
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote
 from cope_gym.files.atomic import noting_failure
@@ -85,7 +86,7 @@ def compare(
         check_table(Path(table), overwrite)
     chosen = None if agents is None else with_baseline(by_label(agents), baseline)
 
-    def lineup(case: Case) -> dict[str, Any]:
+    def lineup(case: Case | None) -> dict[str, Any]:
         default = defaults.default_agents(case, named=sources is not None)
         return chosen or with_baseline(by_label(default), baseline)
 
@@ -95,20 +96,27 @@ def compare(
         return run_locally(some, workers, limit)
 
     with ExitStack() as stack:
-        if tasks:
-            cases = benchmark.task_cases(tasks, split, count)
-        elif sources is None:
-            cases = defaults.default_cases(count, split, draws, agents is None and not episodes)
-        else:
-            cases = find_cases(sources, defaults.COUNT if count is None else count, split, 0, draws)
-        if chosen is not None and sources is not None:
-            chosen = placed_all(chosen, sources)
-        study = Study(cases, lineup, options, baseline)
-        if out is not None:
-            stack.enter_context(claimed(Path(out)))
-            stack.callback(study.resume(Path(out), run))
-        study.add_yardsticks()
-        pending = study.jobs(CASES_PER_JOB if limit == inf else 1)
+        with warming_up(one_of_each_kind(lineup(None).values())) as warm_up:
+            if tasks:
+                cases = benchmark.task_cases(tasks, split, count)
+            elif sources is None:
+                cases = defaults.default_cases(count, split, draws, agents is None and not episodes)
+            else:
+                cases = find_cases(
+                    sources, defaults.COUNT if count is None else count, split, 0, draws
+                )
+            State(cases[0].instance)  # Its kernels show whether the cache is empty.
+            if chosen is not None and sources is not None:
+                chosen = placed_all(chosen, sources)
+            study = Study(cases, lineup, options, baseline)
+            if out is not None:
+                stack.enter_context(claimed(Path(out)))
+                stack.callback(study.resume(Path(out), run))
+            study.add_yardsticks()
+            pending = study.jobs(CASES_PER_JOB if limit == inf else 1)
+            # Or each worker would compile the same kernels.
+            if pending and not scheduler and (warm_up.missed or workers > 1):
+                warm_up.finish(any(job.label is None for job in pending))
         progress = report or (lambda *_: None)
         progress("scoring", study.done, len(study.keys))
         while pending:

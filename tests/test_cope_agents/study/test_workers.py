@@ -11,6 +11,7 @@ import threading
 import pytest
 
 from cope_agents import Agent, compare
+from cope_agents.study import warm_up
 from cope_agents.study.local import Pool
 from cope_agents.study.worker import Worker
 from helpers import COPE, wait_until
@@ -113,3 +114,19 @@ def test_ctrl_c_ends_a_command_that_ignores_it_and_keeps_finished_rows(tmp_path,
             process.kill()
     assert process.returncode == 130 and "Traceback" not in said
     assert said.count("Interrupted. Run the same command to go on.") == 1
+
+
+def test_a_second_process_takes_over_the_compiling_that_is_left(monkeypatch):
+    names, played = warm_up.one_of_each_kind(["bgs", "de-dda:gamma=1", "optimal", Picks(0)]), []
+    assert names == ["de-dda", "optimal"]
+    monkeypatch.setattr(warm_up, "_cores", lambda: 2)
+
+    def play(name):
+        played.append(name)
+        shared.on_miss(True)
+        assert shared._helper.wait() == 0
+
+    monkeypatch.setattr(warm_up, "_play", play)
+    with warm_up.warming_up(names) as shared:
+        shared.finish()
+    assert played == ["de-dda"] and not shared._folder.exists()
