@@ -85,8 +85,11 @@ class Asker:
 
     def drop_plan(self) -> None:
         """After a surprise. To a user's agent `reset` means a new episode, so it is left alone."""
-        if isinstance(self._player, StretchAgent) and not self._retired:
-            self._player.reset(self._instance)
+        player = self._player
+        if isinstance(player, BlockAgent) and not player.built_in:
+            BlockAgent.reset(player, self._instance)
+        elif isinstance(player, StretchAgent) and not self._retired:
+            player.reset(self._instance)
 
     def _meet(self, instance: Instance, shape: tuple[int, int] | None) -> None:
         agent = self._agent

@@ -27,7 +27,7 @@ def view_from_spaces(trained: Trained, decisions: str | None) -> View:
         )
     if len(views) > 1 and decisions is None:
         raise CopeError(
-            "a saved model does not say in which mode it was trained; pass "
+            "a saved model may not show in which mode it was trained; pass "
             'decisions="unit" (the default of CoPE-v0) or decisions="checkpoint", as in '
             "from_model(model, decisions=...) or sb3:path=model.zip:decisions=checkpoint"
         )

@@ -270,8 +270,9 @@ def test_an_action_that_was_queued_before_a_slip_is_decided_again():
     assert asked == [(0, 0), (0, 1), (4, 0)]
 
 
-def test_agents_see_no_draws_and_users_agents_are_reset_once():
-    class Watching(Scripted):
+@pytest.mark.parametrize("base", [object, cope_agents.BlockAgent])
+def test_agents_see_no_draws_and_users_agents_are_reset_once(base):
+    class Watching(Scripted, base):
         def reset(self, instance, seed):
             assert not instance.draws
             super().reset(instance, seed)
@@ -279,6 +280,8 @@ def test_agents_see_no_draws_and_users_agents_are_reset_once():
         def act(self, state):
             assert not state.instance.draws
             return 0
+
+        choose = act
 
     agent = Watching("unit")
     world = World(Instance([Process(5, 30)], draws=[Draw([5], [30])]), agent)

@@ -293,7 +293,9 @@ def test_a_file_and_an_argument_that_disagree_are_told(tmp_path):
     ]:
         with pytest.raises(CopeError, match=message):
             from_model(file, **options)
+    model_in(vector()).save(untrained := tmp_path / "untrained")
     for file, options, message in [
+        (untrained, {"decisions": "unit"}, 'made for decisions="checkpoint", but is scored'),
         (plain, {"decisions": "checkpoint", "normalize": normalizer}, "is given normalised ones"),
         (scaled, {"like": VecNormalize(vector()), "normalize": normalizer}, "differs from"),
     ]:
