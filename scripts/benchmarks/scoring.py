@@ -51,7 +51,18 @@ def _batches(decisions: str) -> None:
     envs = CopeVecEnv(128, family=family, decisions=decisions)
     model = MaskablePPO("MlpPolicy", envs, 2e-3, 32, 1024, 3, gamma=1.0, seed=0).learn(50_000)
     adapter, agent = _OneByOne(model, decisions), cope_agents.from_model(model)
-    slow, truth = _timed(lambda: [evaluate(adapter, each, shape=shape) for each in instances])
+
+    def one_by_one() -> list[cope_agents.Score]:
+        return [evaluate(adapter, each, shape=shape) for each in instances]
+
+    checked = _timed(one_by_one)[0]
+    adapter.built_in = True  # The peer is spared the check that it is deterministic.
+    slow, truth = _timed(one_by_one)
+    show(
+        f"checking that a user's agent is deterministic, `{decisions}`",
+        f"{1000 * (checked - slow) / len(instances):.0f} ms an instance",
+        f"its exact score: {1000 * slow / len(instances):.0f} ms",
+    )
     for how, (seconds, success) in {
         "together, as `compare` does": _timed(lambda: evaluate_many(agent, instances)),
         "one at a time": _timed(lambda: [evaluate(agent, each) for each in instances]),
