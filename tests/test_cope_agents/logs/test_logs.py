@@ -198,7 +198,7 @@ def test_what_is_ambiguous_gets_a_warning_that_an_option_settles(read, text, war
         (LONG, {"status_column": "stauts"}, "did you mean 'status'"),
         (LONG, {"ignore": "c"}, "unknown column or process to ignore 'c'"),
         (LONG, {"sheet": "x"}, "only a workbook"),
-        (gzip.compress(LONG.encode())[:-9], {}, "cannot unpack"),
+        (gzip.compress(LONG.encode(), mtime=0)[:-9], {}, "cannot unpack"),
         (b"PK\3\4 damaged", {}, "cannot be read as an .xlsx"),
         (b"SQLite format 3\0 damaged", {}, "cannot be read as a database"),
         (b"\xd0\xcf\x11\xe0", {}, "save it as plain .xlsx"),
