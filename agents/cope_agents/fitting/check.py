@@ -10,6 +10,7 @@ import numpy as np
 from cope_agents.agent.base import Agent
 from cope_agents.fitting.draws import sampled_draws
 from cope_agents.scoring.batches import first_state
+from cope_agents.scoring.binomial import exact_interval
 from cope_agents.scoring.evaluation import evaluate
 from cope_agents.scoring.recorded import sample_each_draw, score_each_draw
 from cope_agents.scoring.sampling import no_progress, play_episodes
@@ -37,7 +38,6 @@ def check(
     agent: Agent, held_out: Instance, problems: int, seed: int, progress: Progress | None = None
 ) -> Check:
     """Repetitions of a problem tend to agree, so the interval counts each of `problems` once."""
-    from scipy import stats
 
     def stage(name: str, total: int) -> Callable[[int, int], None]:
         if progress is None:
@@ -53,10 +53,7 @@ def check(
         achieved = score_each_draw(player, start, draws, playing).success
     else:
         achieved = sample_each_draw(player, start, draws, _EPISODES, seed, playing).success
-    wins, losses = achieved * problems, (1 - achieved) * problems  # Clopper-Pearson
-    low = stats.beta.ppf(0.025, wins, losses + 1) if wins else 0.0
-    high = stats.beta.ppf(0.975, wins + 1, losses) if losses else 1.0
-    return Check(predicted, achieved, (float(low), float(high)), len(draws))
+    return Check(predicted, achieved, exact_interval(achieved, problems), len(draws))
 
 
 def _predicted(

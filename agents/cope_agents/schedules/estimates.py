@@ -4,10 +4,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
 
 from cope_agents.schedules.runs import Runs
 from cope_agents.schedules.setting import Replay, Setting
+from cope_agents.scoring.binomial import exact_interval
 
 METHODS = ("schedule", "single", "independent", "any")
 _POINTS = 300
@@ -61,8 +62,4 @@ def interval(success: np.ndarray, groups: np.ndarray) -> list[float]:
         variance = (sums**2).sum() / size**2 * problems / (problems - 1)
         worth = mean * (1 - mean) / variance if variance > 1e-18 else problems
         size = min(worth, size) * (stdtrit(size - 1, 0.975) / stdtrit(problems - 1, 0.975)) ** 2
-    wins, losses = mean * size, (1 - mean) * size
-    return [
-        float(betaincinv(wins, losses + 1, 0.025)) if wins > 1e-9 else 0.0,
-        float(betaincinv(wins + 1, losses, 0.975)) if losses > 1e-9 else 1.0,
-    ]
+    return list(exact_interval(mean, size))

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cope_agents.scoring.binomial import exact_interval
+
 Part = tuple[float, float]  # a share of a mean's variance, and its degrees of freedom
 
 
@@ -42,10 +44,8 @@ def combine(parts: Sequence[Part]) -> float:
 
 def of_share(share: float, draws: int) -> float:
     """The longer side of the exact binomial interval (Clopper and Pearson), which `fit` gives."""
-    from scipy.special import betaincinv
-
-    fewer = max(min(share, 1 - share), 0.0) * draws  # The longer side points away from the edge.
-    return float(betaincinv(fewer + 1, draws - fewer, 0.975)) - fewer / draws
+    fewer = max(min(share, 1 - share), 0.0)  # The longer side points away from the edge.
+    return exact_interval(fewer, draws)[1] - fewer
 
 
 def of_differences(differences: Sequence[float]) -> float:
