@@ -60,7 +60,6 @@ def fit(
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
-            try_output(plot, overwrite=overwrite)
         log = read_log(runs, **reading)
         if not json:
             show_log(output, log)

@@ -58,7 +58,6 @@ def schedule(
             if not folds:
                 raise CopeError("--plot draws the estimates, so --folds must be at least 2")
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
-            try_output(plot, overwrite=overwrite)
         table = read_log(log, **reading)
         if not json:
             show_log(output, table)

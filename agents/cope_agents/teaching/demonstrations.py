@@ -41,15 +41,9 @@ def demonstrations(
             f"the environment's wrappers change the {' and '.join(sorted(changed))}, and "
             "demonstrations cannot follow them; pass env.unwrapped, and do their work on the result"
         )
-    own = setting.core.batch()
-    view = own.view
+    view = setting.view
     check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
-    options: dict[str, Any] = {
-        "reward": own.reward,
-        "split": own.split(0),
-        "draws": "model",
-    } | view.options()
-    batch = type(own)(1, family=own.family, **options)
+    batch = setting.core._replace(size=1, draws="model").batch()
     out, look = batch.new_results(), np.full(1, LOOK, np.int64)
 
     def prepare() -> np.ndarray:
