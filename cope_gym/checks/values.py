@@ -97,3 +97,14 @@ def label(value: object, what: str) -> str:
     if any("\ud800" <= c <= "\udfff" for c in value):
         raise CopeError(f"{what} {quote(value)} is not valid Unicode")
     return unicodedata.normalize("NFC", value).strip()
+
+
+def positive(value: object, what: str) -> float:
+    if (found := number(value, what)) <= 0:
+        raise CopeError(f"{what} must be more than 0, not {found:g}")
+    return found
+
+
+def name_key(text: str) -> str:
+    """The same for words that differ in letter case and spacing."""
+    return "".join(unicodedata.normalize("NFKC", text).casefold().split())

@@ -11,7 +11,7 @@ import numpy as np
 from cope_agents.fitting.check import Check, Progress, check
 from cope_agents.fitting.draws import as_draws, split_runs
 from cope_agents.fitting.estimate import estimate, units_taken, units_within
-from cope_agents.logs.log import FAILED, SOLVED, STOPPED, Log, positive
+from cope_agents.logs.log import FAILED, SOLVED, STOPPED, Log
 from cope_agents.logs.read import read_log
 from cope_agents.logs.words import key
 from cope_agents.registry import as_agent
@@ -98,7 +98,7 @@ def fit(
     `progress` is called with a stage of that check, the work done and the total. `reading` are the
     options of docs/logs.md, such as `cutoff`, `time_column`, `decimal` and `encoding`.
     """
-    unit = None if unit is None else positive(unit, "unit")
+    unit = None if unit is None else values.positive(unit, "unit")
     if buckets is not None:
         buckets = values.whole(buckets, "buckets", 1, MAX_POINTS - 1)
     if not 0 <= (holdout := values.number(holdout, "holdout")) < 1:

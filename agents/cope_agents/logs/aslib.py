@@ -12,11 +12,12 @@ from cope_agents.logs.cells import Number
 from cope_agents.logs.columns import find, role_of
 from cope_agents.logs.files import in_folder, text_of, unpacked
 from cope_agents.logs.labels import label
-from cope_agents.logs.log import Log, positive
+from cope_agents.logs.log import Log
 from cope_agents.logs.long import read_long
 from cope_agents.logs.options import Reading
 from cope_agents.logs.sheet import Row, Sheet
 from cope_agents.logs.words import is_blank, key
+from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 
 RUNS = "algorithm_runs.arff"
@@ -35,7 +36,7 @@ def read_aslib(path: Path, text: str, reading: Reading) -> Log:
     measure = _measure(description, sheet, reading)
     cutoff = _field(description, "algorithm_cutoff_time")[0]
     with located("description.txt"):
-        own = None if is_blank(cutoff) else positive(cutoff, "algorithm_cutoff_time")
+        own = None if is_blank(cutoff) else values.positive(cutoff, "algorithm_cutoff_time")
     log = read_long(path, replace(sheet, cutoff=own), replace(reading, time_column=measure))
     if (file := in_folder(path.parent, "cv.arff")) is None:
         return log

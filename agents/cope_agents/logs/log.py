@@ -82,7 +82,7 @@ class Log:
             if self.cutoff is None:
                 raise CopeError(f"{self.path}: give a deadline, since the log states no cutoff")
             return self.cutoff
-        if (deadline := positive(given, "deadline")) > (self.cutoff or np.inf) and (
+        if (deadline := values.positive(given, "deadline")) > (self.cutoff or np.inf) and (
             self.entries.outcome == STOPPED
         ).any():
             warnings.warn(
@@ -111,9 +111,3 @@ class Log:
             ],
             "warnings": list(self.doubts),
         }
-
-
-def positive(value: object, what: str) -> float:
-    if (number := values.number(value, what)) <= 0:
-        raise CopeError(f"{what} must be more than 0, not {number:g}")
-    return number

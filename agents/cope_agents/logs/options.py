@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from cope_agents.logs.log import OUTCOMES, positive
+from cope_agents.logs.log import OUTCOMES
 from cope_agents.logs.words import word
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote, unknown_option
@@ -36,7 +36,7 @@ def checked(options: Mapping[str, Any]) -> Reading:
         if value is None:
             continue
         if name == "cutoff":
-            found[name] = positive(value, name)
+            found[name] = values.positive(value, name)
         elif name == "decimal":
             found[name] = values.choice(value, name, ("point", "comma"))
         elif name == "means":

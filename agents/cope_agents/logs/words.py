@@ -1,10 +1,10 @@
 """Words for how a run ended."""
 
 import re
-import unicodedata
 from functools import lru_cache
 
 from cope_agents.logs.log import FAILED, SOLVED, STOPPED
+from cope_gym.checks import values
 
 UNSOLVED = -1  # The log does not say whether it was stopped or failed.
 
@@ -34,10 +34,7 @@ _OUTCOMES = {
 }
 _LONGEST = 100
 
-
-def key(text: str) -> str:
-    """The same for words that differ in letter case and spacing."""
-    return "".join(unicodedata.normalize("NFKC", text).casefold().split())
+key = values.name_key
 
 
 def is_blank(cell: str) -> bool:

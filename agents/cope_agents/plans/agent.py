@@ -1,7 +1,6 @@
 """The agent that plays a schedule."""
 
 import math
-import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from os import PathLike
@@ -15,6 +14,7 @@ from cope_agents.plans.units import infer_unit
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks.errors import located, quote, unknown
 from cope_gym.checks.limits import MAX_TIME
+from cope_gym.checks.values import name_key
 
 
 class _Slice(NamedTuple):
@@ -125,13 +125,9 @@ def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
     return _InUnits(instance, tuple(slices), tuple(actions), units(plan.deadline))
 
 
-def _loosely(name: str) -> str:
-    return "".join(unicodedata.normalize("NFKC", name).casefold().split())
-
-
 def place_of(name: str, names: Sequence[str]) -> int:
     """Letter case and spacing matter only where they tell two names apart."""
-    for form in (str, _loosely):
+    for form in (str, name_key):
         found = [index for index, each in enumerate(names) if form(each) == form(name)]
         if len(found) > 1:
             raise CopeError(f"several processes are named like {quote(name)}")

@@ -94,8 +94,7 @@ class Schedule:
 
 def positive(value: object, what: str) -> float:
     """A whole number stays whole, so that it is written as people write it."""
-    if (number := values.number(value, what)) <= 0:
-        raise CopeError(f"{what} must be more than 0, not {number:g}")
+    number = values.positive(value, what)
     return int(number) if number.is_integer() and number < 2**53 else number
 
 
