@@ -1,9 +1,4 @@
-"""A model gets its real score whatever wraps its environment, and scoring disturbs nothing."""
-
-import pickle
-import random
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+"""A model gets its real score whatever wraps its environment."""
 
 import cloudpickle
 import gymnasium as gym
@@ -11,14 +6,13 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from sb3_contrib import ARS, QRDQN, TRPO, MaskablePPO, RecurrentPPO
+from sb3_contrib import MaskablePPO
 from sb3_contrib.common.wrappers import ActionMasker
-from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3 import PPO
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
     DummyVecEnv,
     SubprocVecEnv,
-    VecEnvWrapper,
     VecFrameStack,
     VecMonitor,
     VecNormalize,
@@ -28,98 +22,25 @@ from torch.utils.tensorboard import SummaryWriter
 from cope_agents import Executive, compare, evaluate, explain, from_model, from_policy
 from cope_agents.models import plainness
 from cope_agents.sb3 import CopeVecEnv
-from cope_gym import CopeError, Draw, Instance, Process, make_family
+from cope_gym import CopeError, Instance, Process, make_family
+from small_models import (
+    FAMILY,
+    INSTANCE,
+    OPTIONS,
+    SAMPLED,
+    Deaf,
+    Mirrored,
+    Repeated,
+    Sticky,
+    bare,
+    by_stepping,
+    model_in,
+    only_computing,
+    recorded,
+    vector,
+)
 
-FAMILY = make_family("routes:num_processes=4")
-INSTANCE = FAMILY(0)
-OPTIONS = {"family": FAMILY, "decisions": "checkpoint"}
-SAMPLED = {"episodes": 40, "seed": 3}
-
-
-@pytest.fixture(autouse=True)
-def short_trials(monkeypatch):
-    monkeypatch.setattr(plainness, "_STEPS", 30)
-    monkeypatch.setattr(plainness, "_EPISODES", 4)
-
-
-def bare(**options):
-    return gym.make("CoPE-v0", **OPTIONS | options)
-
-
-def vector(wrap=lambda env: env, **options):
-    return DummyVecEnv([lambda: wrap(bare(**options))] * 4)
-
-
-def model_in(env, algorithm=MaskablePPO, policy="MlpPolicy", **options):
-    """Untrained, but with weights so large that its choices depend on what it sees."""
-    model = algorithm(policy, env, seed=0, **options)
-    with torch.no_grad():
-        for weight in model.policy.parameters():
-            weight.normal_(0, 0.3)
-    return model
-
-
-class Mirrored(VecEnvWrapper):
-    def reset(self):
-        return 1 - self.venv.reset()
-
-    def step_wait(self):
-        seen, *rest = self.venv.step_wait()
-        return 1 - seen, *rest
-
-
-class Repeated(gym.Wrapper):
-    def step(self, action):
-        result = self.env.step(action)
-        return result if result[2] else self.env.step(action)
-
-
-class Sticky(gym.Wrapper):
-    def step(self, action):
-        return self.env.step(0 if np.random.random() < 0.02 else action)
-
-
-class Deaf(gym.Wrapper):
-    """Resets twice, passes nothing on, and hides who won."""
-
-    def reset(self, **_):
-        self.env.reset()
-        return self.env.reset()
-
-    def step(self, action):
-        seen, _, terminated, truncated, _ = self.env.step(action)
-        return seen, 0.0, terminated, truncated, {}
-
-
-def only_computing(env):
-    mask = env.unwrapped.action_masks()
-    return mask & (np.arange(len(mask)) < 4) if mask[:4].any() else mask
-
-
-def by_stepping(model, env, draws):
-    """The share won of these draws, by the loop that a user would write."""
-    wins = 0
-    for draw in draws:
-        env.set_options({"instance_seed": 0, **draw.options()})
-        seen, done = env.reset(), [False]
-        while not done[0]:
-            masks = np.stack(env.env_method("action_masks"))
-            action = model.predict(seen, action_masks=masks, deterministic=True)[0]
-            seen, _, done, infos = env.step(action)
-        wins += infos[0]["is_success"]
-    return wins / len(draws)
-
-
-@cache
-def recorded(count=12):
-    source = random.Random(0)
-
-    def drawn(part):
-        distributions = [getattr(process, part) for process in INSTANCE.processes]
-        return [source.choices(list(each), list(each.values()))[0] for each in distributions]
-
-    draws = [Draw(drawn("completion_time"), drawn("deadline")) for _ in range(count)]
-    return Instance(INSTANCE.processes, INSTANCE.actions, "recorded", draws)
+pytestmark = pytest.mark.usefixtures("short_trials")
 
 
 @pytest.mark.parametrize(
@@ -302,139 +223,6 @@ def test_a_file_and_an_argument_that_disagree_are_told(tmp_path):
         with pytest.warns(UserWarning, match=message):
             assert message in evaluate(from_model(file, **options), INSTANCE).note
     assert "as CoPE-v0 without wrappers" in evaluate(from_model(full), INSTANCE).note
-
-
-def test_scoring_changes_neither_training_nor_its_log(tmp_path):
-    class Noisy(torch.nn.Dropout):
-        def forward(self, inputs):
-            return torch.nn.functional.dropout(inputs, training=True)
-
-    def train(name, between):
-        single = wrappers.NormalizeObservation(Monitor(bare(), str(tmp_path / name)))
-        env = VecNormalize(DummyVecEnv([lambda: Sticky(single)]))
-        options = {"n_steps": 16, "batch_size": 16, "policy_kwargs": {"activation_fn": Noisy}}
-        model = model_in(env, n_epochs=1, **options).learn(16)
-        between(model)
-        assert model.policy.training
-        model.learn(16, reset_num_timesteps=False)
-        lines = (tmp_path / f"{name}.monitor.csv").read_text().count("\n")
-        return pickle.dumps((model.policy.parameters_to_vector(), env.obs_rms.mean, lines))
-
-    assert train("scored", lambda m: evaluate(m, INSTANCE, episodes=3)) == train("left", id)
-
-
-def test_a_compiled_policy_with_dropout_is_scored_as_it_predicts_and_trains_on(tmp_path):
-    options = {"n_steps": 8, "batch_size": 8, "policy_kwargs": {"activation_fn": torch.nn.Dropout}}
-    model = model_in(bare(), n_epochs=1, **options)
-    truth = evaluate(model, INSTANCE)
-    model.policy = torch.compile(model.policy, backend="eager")
-    model.save(tmp_path / "m")
-    for form in (model, from_model(tmp_path / "m", decisions="checkpoint")):
-        score = evaluate(form, INSTANCE)
-        assert (score.success, score.exact) == (truth.success, True)
-    assert model.policy.optimizer is not None
-
-
-@pytest.mark.parametrize("algorithm", [A2C, ARS, DQN, MaskablePPO, PPO, QRDQN, RecurrentPPO, TRPO])
-def test_every_algorithm_scores_the_same_live_saved_and_reloaded(tmp_path, algorithm):
-    policy = "MlpLstmPolicy" if algorithm is RecurrentPPO else "MlpPolicy"
-    small = {"net_arch": [8]} | ({"lstm_hidden_size": 8} if algorithm is RecurrentPPO else {})
-    options = {"buffer_size": 10} if algorithm in (DQN, QRDQN) else {}
-    env = CopeVecEnv(1 if algorithm is ARS else 16, id="CoPE-Ranked-v0", family=FAMILY)
-    model = model_in(env, algorithm, policy, policy_kwargs=small, **options)
-    if options:
-        model.learn(32)
-    model.save(file := tmp_path / "m")
-    forms = model, file, algorithm.load(file), algorithm.load(file, env)
-    stream = torch.get_rng_state()
-    for deterministic in (True, False):
-        agents = [from_model(form, deterministic=deterministic) for form in forms]
-        scores = [evaluate(agent, INSTANCE, **SAMPLED) for agent in agents]
-        assert len({score.success for score in scores}) == 1
-        assert scores[0].exact == (deterministic and algorithm is not RecurrentPPO)
-    assert torch.equal(stream, torch.get_rng_state())
-
-
-@pytest.mark.parametrize("algorithm", [DQN, MaskablePPO])
-def test_a_model_explores_as_its_own_predict_does(algorithm):
-    model = model_in(bare(), algorithm, **{"buffer_size": 10} if algorithm is DQN else {})
-    model.exploration_rate = 0.4
-    agent = from_model(model, deterministic=False)
-    state = agent.start(INSTANCE)
-    masks = {} if algorithm is DQN else {"action_masks": np.tile(state.action_mask(), (600, 1))}
-    seen = np.tile(state.observation(), (1 if algorithm is DQN else 600, 1))  # One coin a call.
-    theirs = np.concatenate([model.predict(seen, **masks)[0] for _ in range(600 // len(seen))])
-    ours = agent.act_many([state] * 600, range(600))
-    shares = [np.bincount(each, minlength=sum(state.shape)) / 600 for each in (theirs, ours)]
-    assert shares[0].max() < 0.9 and shares[1] == pytest.approx(shares[0], abs=0.08)
-
-
-def test_a_predict_of_the_users_own_is_the_one_that_plays():
-    class Last(PPO):
-        def predict(self, observation, **_):
-            return np.full(len(observation), 3), None
-
-    truth = evaluate(from_policy(lambda seen, masks: np.full(len(seen), 3), bare()), INSTANCE)
-    assert evaluate(model_in(bare(), Last), INSTANCE).success == truth.success
-
-
-def test_sampled_scores_repeat_from_several_threads():
-    recurrent = model_in(
-        bare(), RecurrentPPO, "MlpLstmPolicy", policy_kwargs={"lstm_hidden_size": 8}
-    )
-    models = model_in(bare()), recurrent, model_in(Sticky(bare()))
-    agents = [from_model(model, deterministic=False) for model in models]
-
-    def score(agent):
-        found = evaluate(agent, INSTANCE, episodes=10)
-        return found.success, found.illegal
-
-    alone, stream = [*map(score, agents)], torch.get_rng_state()
-    with ThreadPoolExecutor(4) as pool:
-        assert [*pool.map(score, agents * 3)] == alone * 3
-    assert torch.equal(stream, torch.get_rng_state())
-
-
-def in_the_environment(function, instance, draw, name, **options):
-    one = Instance(instance.processes, instance.actions, draws=[draw])
-    family = {"max_processes": 4, "max_actions": FAMILY.max_actions, "family": lambda _: one}
-    env = gym.make_vec(name, 1, draws="recorded", **family, **options)
-    (seen, info), done = env.reset(seed=0), [False]
-    while not done[0]:
-        seen, reward, done, _, info = env.step(function(seen, info["action_mask"] > 0))
-    return reward[0]
-
-
-@pytest.mark.parametrize(
-    ("name", "policy", "options"),
-    [
-        ("CoPE-Ranked-v0", "MlpPolicy", {}),
-        ("CoPE-v0", "MultiInputPolicy", {"observation": "dict", "padding": FAMILY.padding()}),
-    ],
-)
-def test_ranked_and_dict_models_are_scored_exactly_in_every_form(tmp_path, name, policy, options):
-    def function(seen, masks):
-        return model.predict(seen, action_masks=masks, deterministic=True)[0]
-
-    env = CopeVecEnv(4, id=name, family=FAMILY, **options)
-    model = model_in(env, policy=policy, n_steps=4, batch_size=16, n_epochs=1).learn(1)
-    model.save(tmp_path / "m.zip")
-    wins = [in_the_environment(function, INSTANCE, d, name, **options) for d in recorded().draws]
-    native = gym.make_vec(name, 2, family=FAMILY, **options)
-    forms = model, f"sb3:path={tmp_path}/m.zip", from_model(model, like=native)
-    for form in (*forms, from_policy(function, gym.make(name, family=FAMILY, **options))):
-        score = evaluate(form, recorded(), draws="recorded")
-        assert score.by_draw == tuple(wins) and score.exact and any(wins)
-    assert explain(model, INSTANCE)["success"] == pytest.approx(score.predicted)
-
-
-def test_a_ranked_model_plays_instances_of_any_size():
-    env = CopeVecEnv(4, id="CoPE-Ranked-v0", family="airport")
-    model, large = model_in(env, PPO), make_family("routes:num_processes=30")(0)
-    assert evaluate(model, large).exact and Executive(large, model).decide() is not None
-    through = from_model(model, like=Deaf(gym.make("CoPE-Ranked-v0", family="airport")))
-    truth = evaluate(model, large, exact=False, **SAMPLED)
-    assert evaluate(through, large, **SAMPLED).stderr == truth.stderr > 0
 
 
 def test_a_study_knows_a_model_by_its_architecture_and_wrappers(tmp_path):
