@@ -1,4 +1,5 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,9 @@ from typer.testing import CliRunner
 import cope_gym
 from cope_agents.cli.main import app
 from helpers import DATA
+
+# Two workers share the cores, where torch's further threads would only spin in wait.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 AUTHORS = Path(__file__).parents[2] / "shared" / "data" / "authors"
 
