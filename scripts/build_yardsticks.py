@@ -5,8 +5,8 @@ import json
 from pathlib import Path
 
 from cope_agents.cli.terminal import progress
-from cope_agents.scoring.protocol import PROTOCOL
-from cope_agents.scoring.yardsticks import CONTENTS, FILE, FORMAT, measure
+from cope_agents.evaluation.scoring.protocol import PROTOCOL
+from cope_agents.evaluation.scoring.yardsticks import CONTENTS, FILE, FORMAT, measure
 from cope_gym import make_family
 from cope_gym.files.atomic import try_output, write_atomically
 

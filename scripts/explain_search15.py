@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 import cope_agents
 import cope_gym
-from cope_agents.heuristics.restart import Restart, steps_back
+from cope_agents.baselines.heuristics.restart import Restart, steps_back
 from cope_gym import Draw, Instance
 from cope_gym.pictures.figures import new_figure, save_figure
 

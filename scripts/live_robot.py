@@ -16,7 +16,7 @@ import numpy as np
 from scipy import stats
 
 import cope_agents
-from cope_agents.schedules.words import say
+from cope_agents.portfolio.schedules.words import say
 from cope_gym import Action, Instance, Process
 
 if find_spec("ompl") is None:

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cope_agents.logs.log import SOLVED, Log
-from cope_agents.logs.read import read_log
-from cope_agents.schedules.belief import needs_of
-from cope_agents.schedules.budgets import greedy_budgets
-from cope_agents.schedules.racing import Racing
-from cope_agents.schedules.runs import Runs, folds_of
+from cope_agents.portfolio.logs.log import SOLVED, Log
+from cope_agents.portfolio.logs.read import read_log
+from cope_agents.portfolio.schedules.belief import needs_of
+from cope_agents.portfolio.schedules.budgets import greedy_budgets
+from cope_agents.portfolio.schedules.racing import Racing
+from cope_agents.portfolio.schedules.runs import Runs, folds_of
 from cope_gym import CopeError
 
 COLUMNS = "single best", "independent model", "greedy", "schedule", "some process"

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import cope_agents
+from cope_agents.baselines.ppo.network import FullArchitecture
+from cope_agents.baselines.ppo.weights import FILE_NAME, SHIPPED_SEARCH15
 from cope_agents.cli.terminal import progress
-from cope_agents.ppo.network import FullArchitecture
-from cope_agents.ppo.weights import FILE_NAME, SHIPPED_SEARCH15
 from cope_agents.training.mixture import MIXTURE, SOLVABLE
 from cope_gym.files.atomic import write_atomically
 

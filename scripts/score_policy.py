@@ -11,8 +11,8 @@ from typing import Any
 import cope_agents
 import cope_gym
 from cope_agents.cli.terminal import progress
-from cope_agents.scoring.recorded import score_each_draw
-from cope_agents.study.intervals import half_width
+from cope_agents.evaluation.scoring.recorded import score_each_draw
+from cope_agents.evaluation.study.intervals import half_width
 
 STRONGEST = "k-bounded-dp:replan=true:deadline=all"
 RULE = "restart-search15"

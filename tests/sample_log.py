@@ -1,6 +1,6 @@
 """One small log, which the tests write in many ways."""
 
-from cope_agents.logs.log import OUTCOMES
+from cope_agents.portfolio.logs.log import OUTCOMES
 
 # What most of the logs say, each in its own way.
 RIGHT = {"a": [4.5, "stopped", "failed"], "b": ["stopped", 1.125, 30]}

@@ -11,8 +11,8 @@ GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 LAYERS = {
     "cope_gym": """checks files distribution instance formats kernel ranked mdp families pictures
         envs""",
-    "cope_agents": """agent heuristics mcts solver ppo models teaching plans registry scoring
-        explanation executive running logs fitting schedules study training sb3 cli __main__""",
+    "cope_agents": """agent baselines adapters teaching registry evaluation portfolio training sb3
+        cli __main__""",
 }
 
 
@@ -50,11 +50,11 @@ def test_no_module_imports_a_later_layer():
 def test_only_the_table_of_formats_knows_of_the_first_network():
     knowing = {
         file.relative_to(AGENTS).as_posix()
-        for file in set(AGENTS.rglob("*.py")) - set(AGENTS.glob("ppo/v1/*"))
+        for file in set(AGENTS.rglob("*.py")) - set(AGENTS.glob("baselines/ppo/v1/*"))
         for name in imported(file, file.relative_to(AGENTS.parent).parts[:-1])
-        if name.startswith("cope_agents.ppo.v1")
+        if name.startswith("cope_agents.baselines.ppo.v1")
     }
-    assert knowing == {"ppo/weights.py"}
+    assert knowing == {"baselines/ppo/weights.py"}
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ from sb3_contrib import MaskablePPO
 
 import cope_agents
 import cope_gym
-from cope_agents.ppo.network import forward
-from cope_agents.ppo.states import states_of
-from cope_agents.ppo.tokens import tokenize
-from cope_agents.ppo.weights import ARCHITECTURES, load_weights
+from cope_agents.baselines.ppo.network import forward
+from cope_agents.baselines.ppo.states import states_of
+from cope_agents.baselines.ppo.tokens import tokenize
+from cope_agents.baselines.ppo.weights import ARCHITECTURES, load_weights
 from cope_agents.sb3 import CopeVecEnv
 from cope_agents.training.demonstrations import demonstrations
 from cope_agents.training.module import Network

@@ -4,20 +4,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from cope_agents.adapters.model import from_model
+    from cope_agents.adapters.policy import from_policy
     from cope_agents.agent.base import Agent
     from cope_agents.agent.blocks import BlockAgent
-    from cope_agents.executive.executive import Executive
-    from cope_agents.explanation.explain import explain
-    from cope_agents.fitting.fit import fit
-    from cope_agents.models.model import from_model
-    from cope_agents.models.policy import from_policy
+    from cope_agents.baselines.solver.solution import Solution, solve
+    from cope_agents.evaluation.explanation.explain import explain
+    from cope_agents.evaluation.scoring.evaluation import evaluate
+    from cope_agents.evaluation.scoring.score import Score
+    from cope_agents.evaluation.study.run import compare
+    from cope_agents.portfolio.executive.executive import Executive
+    from cope_agents.portfolio.fitting.fit import fit
+    from cope_agents.portfolio.running.run import run_planners
+    from cope_agents.portfolio.schedules.schedule import schedule
     from cope_agents.registry import AGENTS, make
-    from cope_agents.running.run import run_planners
-    from cope_agents.schedules.schedule import schedule
-    from cope_agents.scoring.evaluation import evaluate
-    from cope_agents.scoring.score import Score
-    from cope_agents.solver.solution import Solution, solve
-    from cope_agents.study.run import compare
     from cope_agents.teaching.demonstrations import demonstrations
     from cope_agents.training.run import train as train
 
@@ -26,20 +26,20 @@ _HOMES = {
     "AGENTS": "registry",
     "Agent": "agent.base",
     "BlockAgent": "agent.blocks",
-    "Executive": "executive.executive",
-    "Score": "scoring.score",
-    "Solution": "solver.solution",
-    "compare": "study.run",
+    "Executive": "portfolio.executive.executive",
+    "Score": "evaluation.scoring.score",
+    "Solution": "baselines.solver.solution",
+    "compare": "evaluation.study.run",
     "demonstrations": "teaching.demonstrations",
-    "evaluate": "scoring.evaluation",
-    "explain": "explanation.explain",
-    "fit": "fitting.fit",
-    "from_model": "models.model",
-    "from_policy": "models.policy",
+    "evaluate": "evaluation.scoring.evaluation",
+    "explain": "evaluation.explanation.explain",
+    "fit": "portfolio.fitting.fit",
+    "from_model": "adapters.model",
+    "from_policy": "adapters.policy",
     "make": "registry",
-    "run_planners": "running.run",
-    "schedule": "schedules.schedule",
-    "solve": "solver.solution",
+    "run_planners": "portfolio.running.run",
+    "schedule": "portfolio.schedules.schedule",
+    "solve": "baselines.solver.solution",
     "train": "training.run",
 }
 

@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from typing import Any
 
+from cope_agents.adapters.model import from_model, is_model, sb3
 from cope_agents.agent.base import Agent
-from cope_agents.heuristics.catalogue import HEURISTICS
-from cope_agents.heuristics.constant import Constant
-from cope_agents.heuristics.random_agent import RandomAgent
-from cope_agents.heuristics.restart import Restart
-from cope_agents.mcts.agent import MCTS
-from cope_agents.models.model import from_model, is_model, sb3
-from cope_agents.plans.agent import ScheduleAgent, schedule_agent
-from cope_agents.plans.schedule import Schedule
-from cope_agents.ppo.agent import POLICIES
-from cope_agents.solver.agent import Optimal
+from cope_agents.baselines.heuristics.catalogue import HEURISTICS
+from cope_agents.baselines.heuristics.constant import Constant
+from cope_agents.baselines.heuristics.random_agent import RandomAgent
+from cope_agents.baselines.heuristics.restart import Restart
+from cope_agents.baselines.mcts.agent import MCTS
+from cope_agents.baselines.ppo.agent import POLICIES
+from cope_agents.baselines.scheduled.agent import ScheduleAgent, schedule_agent
+from cope_agents.baselines.scheduled.schedule import Schedule
+from cope_agents.baselines.solver.agent import Optimal
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks import specs
 from cope_gym.checks.errors import located, quote, unknown

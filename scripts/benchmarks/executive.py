@@ -8,8 +8,8 @@ import numpy as np
 import cope_agents
 import cope_gym
 from benchmarks._tools import apart, show
-from cope_agents.plans.schedule import Schedule
-from cope_agents.running.programs import launching
+from cope_agents.baselines.scheduled.schedule import Schedule
+from cope_agents.portfolio.running.programs import launching
 
 
 def _decision_seconds(name: str, instances: list[cope_gym.Instance]) -> list[float]:

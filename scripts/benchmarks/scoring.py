@@ -43,8 +43,8 @@ def _timed(score: Callable[[], list[cope_agents.Score]]) -> tuple[float, float]:
 def _batches(decisions: str) -> None:
     from sb3_contrib import MaskablePPO
 
+    from cope_agents.evaluation.scoring.evaluation import evaluate, evaluate_many
     from cope_agents.sb3 import CopeVecEnv
-    from cope_agents.scoring.evaluation import evaluate, evaluate_many
 
     family = cope_gym.make_family("routes")
     instances, shape = family.instances(32), (family.max_processes, family.max_actions)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import cope_agents
-from cope_agents.scoring.protocol import FAMILIES
+from cope_agents.evaluation.scoring.protocol import FAMILIES
 from leaderboard.learners import BUDGET, LEARNERS
 from leaderboard.training import VALIDATION, train
 

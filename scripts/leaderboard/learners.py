@@ -7,8 +7,8 @@ import gymnasium as gym
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 
+from cope_agents.evaluation.scoring.protocol import FAMILIES
 from cope_agents.sb3 import CopeVecEnv
-from cope_agents.scoring.protocol import FAMILIES
 
 BUDGET = 244 * 4096  # Whole rollouts, within the track's million steps.
 _ENVS = 128

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from cope_agents.scoring.protocol import FAMILIES, TASKS
+from cope_agents.evaluation.scoring.protocol import FAMILIES, TASKS
 from leaderboard.entries import LAST_PLACE, STRONGEST
 
 Entries = dict[str, dict[str, Any]]

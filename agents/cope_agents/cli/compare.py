@@ -56,11 +56,11 @@ def compare(
 ) -> None:
     """Score agents against the exact optimum."""
     from cope_agents.cli import terminal
-    from cope_agents.study import run
+    from cope_agents.evaluation.study import run
 
     with terminal.command(resumable=out is not None) as output:
         if plot:
-            from cope_agents.study.plot import draw_study
+            from cope_agents.evaluation.study.plot import draw_study
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
@@ -102,8 +102,8 @@ def compare(
 
 
 def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
-    from cope_agents.scoring.protocol import FAMILIES
-    from cope_agents.study.agents import split_names
+    from cope_agents.evaluation.scoring.protocol import FAMILIES
+    from cope_agents.evaluation.study.agents import split_names
     from cope_gym.checks.errors import CopeError, quote
 
     chosen: dict[str, Any] = {name: name for name in split_names(",".join(agents))}
@@ -124,8 +124,8 @@ def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
 
 def _print_tables(output: Any, report: dict[str, Any], sources: Any, details: bool) -> None:
     from cope_agents.cli.tables import table
-    from cope_agents.study.overview import has_overview, overview
-    from cope_agents.study.tables import summary_tables
+    from cope_agents.evaluation.study.overview import has_overview, overview
+    from cope_agents.evaluation.study.tables import summary_tables
 
     tables = [overview(report)] if has_overview(report, sources) else []
     tables += summary_tables(report) if details or not tables else []

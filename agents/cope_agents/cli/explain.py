@@ -23,14 +23,14 @@ def explain(
 ) -> None:
     """Show where an agent loses against the optimum."""
     from cope_agents.cli import terminal
-    from cope_agents.explanation.explain import explain as explain_one
-    from cope_agents.explanation.words import tell
+    from cope_agents.evaluation.explanation.explain import explain as explain_one
+    from cope_agents.evaluation.explanation.words import tell
+    from cope_agents.evaluation.scoring.sources import find_cases
     from cope_agents.registry import make
-    from cope_agents.scoring.sources import find_cases
 
     with terminal.command() as output:
         if plot:
-            from cope_agents.explanation.picture import draw_mistakes
+            from cope_agents.evaluation.explanation.picture import draw_mistakes
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)

@@ -11,8 +11,8 @@ from cope_agents.cli.options import Json, Overwrite
 
 if TYPE_CHECKING:
     from cope_agents.cli.terminal import Output
-    from cope_agents.fitting.check import Check
-    from cope_agents.fitting.fit import Fit
+    from cope_agents.portfolio.fitting.check import Check
+    from cope_agents.portfolio.fitting.fit import Fit
 
 
 @reads_a_log
@@ -45,8 +45,8 @@ def fit(
     the status. A wide one has a row for each problem, and a column for each process.
     """
     from cope_agents.cli import terminal
-    from cope_agents.fitting import fit as fitting
-    from cope_agents.logs.read import read_log
+    from cope_agents.portfolio.fitting import fit as fitting
+    from cope_agents.portfolio.logs.read import read_log
     from cope_gym import CopeError
     from cope_gym.files.atomic import try_output
 
@@ -56,7 +56,7 @@ def fit(
         for file in fitting.output_paths(out)[: 1 + (holdout > 0)]:
             try_output(file, overwrite=True)  # One that exists may hold this very fit.
         if plot:
-            from cope_agents.fitting.plot import draw_fit
+            from cope_agents.portfolio.fitting.plot import draw_fit
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)

@@ -18,7 +18,7 @@ def generate(
 ) -> None:
     """Write a family's instances as JSON files."""
     from cope_agents.cli import terminal
-    from cope_agents.scoring.sources import find_cases
+    from cope_agents.evaluation.scoring.sources import find_cases
     from cope_gym import make_family
     from cope_gym.files.atomic import refuse_other, try_output, write_atomically
     from cope_gym.instance import dump

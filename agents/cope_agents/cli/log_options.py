@@ -12,7 +12,7 @@ from cope_agents.cli.options import given
 
 if TYPE_CHECKING:
     from cope_agents.cli.terminal import Output
-    from cope_agents.logs.log import Log
+    from cope_agents.portfolio.logs.log import Log
 
 LogPath = Annotated[
     Path,

@@ -20,13 +20,13 @@ _PARTS = {
     "cope_gym.kernel": "the environment",
     "cope_gym.ranked": "the ranked view",
     "cope_gym.families": "the instance generators",
-    "cope_agents.solver": "the exact solver",
-    "cope_agents.heuristics": "the heuristic agents",
-    "cope_agents.mcts": "the tree search",
-    "cope_agents.ppo": "the PPO agents",
+    "cope_agents.baselines.solver": "the exact solver",
+    "cope_agents.baselines.heuristics": "the heuristic agents",
+    "cope_agents.baselines.mcts": "the tree search",
+    "cope_agents.baselines.ppo": "the PPO agents",
     "cope_agents.training": "the trainer",
-    "cope_agents.schedules": "the search for schedules",
-    "cope_agents.executive": "the executive",
+    "cope_agents.portfolio.schedules": "the search for schedules",
+    "cope_agents.portfolio.executive": "the executive",
 }
 
 

@@ -46,7 +46,7 @@ def run(
     at spaces outside quotes, and no shell reads them. Without a winner, the exit status is 1.
     """
     from cope_agents.cli import terminal
-    from cope_agents.running.run import MAX_OUTPUT, running
+    from cope_agents.portfolio.running.run import MAX_OUTPUT, running
 
     def announce(seconds: float, action: str) -> None:
         terminal.note(f"{seconds:.2f} s: start {action}")
@@ -78,8 +78,8 @@ def _load(
     file: Path, agent: str | None, unit: float | None, seed: int | None
 ) -> tuple[Any, list[str]]:
     """The schedule or the executive, and its processes' names."""
-    from cope_agents.executive.executive import Executive
-    from cope_agents.plans.reading import load_schedule
+    from cope_agents.baselines.scheduled.reading import load_schedule
+    from cope_agents.portfolio.executive.executive import Executive
     from cope_gym import CopeError, Instance, load
 
     try:

@@ -10,7 +10,7 @@ from cope_agents.cli.options import Json, Overwrite
 
 if TYPE_CHECKING:
     from cope_agents.cli.terminal import Output
-    from cope_agents.schedules.schedule import FoundSchedule
+    from cope_agents.portfolio.schedules.schedule import FoundSchedule
 
 
 @reads_a_log
@@ -39,8 +39,8 @@ def schedule(
 ) -> None:
     """Find the schedule that solves the most problems like those in a log of planners' runs."""
     from cope_agents.cli import terminal
-    from cope_agents.logs.read import read_log
-    from cope_agents.schedules import schedule as finding
+    from cope_agents.portfolio.logs.read import read_log
+    from cope_agents.portfolio.schedules import schedule as finding
     from cope_gym import CopeError
     from cope_gym.files.atomic import try_output
 
@@ -52,7 +52,7 @@ def schedule(
                 raise CopeError(f"{out}: is an input; choose another name for the schedule")
             try_output(out, overwrite=overwrite)
         if plot:
-            from cope_agents.schedules.plot import draw_estimates
+            from cope_agents.portfolio.schedules.plot import draw_estimates
             from cope_gym.pictures import figures
 
             if not folds:
@@ -98,7 +98,7 @@ def _document(plan: "FoundSchedule") -> dict[str, Any]:
 
 def _print(output: "Output", plan: "FoundSchedule") -> None:
     from cope_agents.cli.tables import table
-    from cope_agents.schedules.words import LABELS, say
+    from cope_agents.portfolio.schedules.words import LABELS, say
 
     output.line(f"The schedule for a deadline of {plan.deadline:,.10g}, in the log's measure:")
     for line in say(plan):

@@ -21,10 +21,10 @@ def solve(
     json: Json = False,
 ) -> None:
     """Find the optimum, and print the optimal policy."""
+    from cope_agents.baselines.solver import solution as solver
+    from cope_agents.baselines.solver.text import describe_policy
     from cope_agents.cli import terminal
-    from cope_agents.scoring.sources import find_cases
-    from cope_agents.solver import solution as solver
-    from cope_agents.solver.text import describe_policy
+    from cope_agents.evaluation.scoring.sources import find_cases
 
     with terminal.command() as output:
         cases, results = find_cases(sources, count, split), []

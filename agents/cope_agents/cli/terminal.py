@@ -78,7 +78,7 @@ def blaming(agent: str, instance: str) -> Iterator[None]:
     except CopeError:
         raise
     except Exception as error:
-        from cope_agents.study.jobs import describe_error
+        from cope_agents.evaluation.study.jobs import describe_error
 
         raise CopeError(f"{agent} failed on {instance}: {describe_error(error)}") from None
 

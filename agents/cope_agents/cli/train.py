@@ -33,7 +33,7 @@ def train(
     from cope_agents.cli import terminal
 
     with terminal.command(resumable=True) as output:
-        from cope_agents.ppo.weights import load_weights
+        from cope_agents.baselines.ppo.weights import load_weights
         from cope_agents.training import run
 
         settings = given(

@@ -6,8 +6,8 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from cope_agents.models.plainness import differences
-from cope_agents.models.setting import Setting
+from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.setting import Setting
 from cope_agents.teaching.teacher import Teacher
 from cope_gym import CopeError
 from cope_gym.checks import values

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cope_agents.ppo.states import States, branch
-from cope_agents.solver.engine import Engine
+from cope_agents.baselines.ppo.states import States, branch
+from cope_agents.baselines.solver.engine import Engine
 from cope_gym import CopeError
 from cope_gym.envs.batch import Batch
 from cope_gym.kernel.batch import begin_many

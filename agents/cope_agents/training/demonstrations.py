@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.ppo import tokens
-from cope_agents.ppo.storage import read_arrays, write_arrays
+from cope_agents.baselines.ppo import tokens
+from cope_agents.baselines.ppo.storage import read_arrays, write_arrays
 from cope_agents.teaching.teacher import Teacher
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import current_states

@@ -7,9 +7,9 @@ import numpy as np
 import torch
 from torch import nn
 
-from cope_agents.ppo.architecture import COMPUTE, EXECUTE, VALUE, Architecture
-from cope_agents.ppo.states import States
-from cope_agents.ppo.tokens import owners
+from cope_agents.baselines.ppo.architecture import COMPUTE, EXECUTE, VALUE, Architecture
+from cope_agents.baselines.ppo.states import States
+from cope_agents.baselines.ppo.tokens import owners
 from cope_gym.kernel.tables import Mode
 
 _LOGIT_LIMIT = 60.0

@@ -13,10 +13,10 @@ from sb3_contrib.common.maskable.distributions import MaskableDistribution
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 
-from cope_agents.ppo.agent import LearnedAgent
-from cope_agents.ppo.architecture import Architecture
-from cope_agents.ppo.network import reads_patterns
-from cope_agents.ppo.weights import ARCHITECTURES, Weights, load_weights, new_architecture
+from cope_agents.baselines.ppo.agent import LearnedAgent
+from cope_agents.baselines.ppo.architecture import Architecture
+from cope_agents.baselines.ppo.network import reads_patterns
+from cope_agents.baselines.ppo.weights import ARCHITECTURES, Weights, load_weights, new_architecture
 from cope_agents.training.module import Network
 from cope_gym import CopeError
 from cope_gym.mdp.layout import count_processes, is_summary

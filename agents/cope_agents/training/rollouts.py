@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from cope_agents.ppo.states import States, branch, start_common_actions
-from cope_agents.ppo.tokens import owners
+from cope_agents.baselines.ppo.states import States, branch, start_common_actions
+from cope_agents.baselines.ppo.tokens import owners
 from cope_agents.training.module import Network
 from cope_gym.envs.batch import Batch
 from cope_gym.kernel import hidden_draws, rules

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from cope_agents.ppo.architecture import Architecture
-from cope_agents.ppo.storage import read_arrays, write_arrays
-from cope_agents.ppo.weights import ARCHITECTURES, check_arrays
+from cope_agents.baselines.ppo.architecture import Architecture
+from cope_agents.baselines.ppo.storage import read_arrays, write_arrays
+from cope_agents.baselines.ppo.weights import ARCHITECTURES, check_arrays
 from cope_agents.training.module import Network
 from cope_gym.checks.errors import CopeError, located
 

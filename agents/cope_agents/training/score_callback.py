@@ -10,11 +10,11 @@ from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from cope_agents.models.model import from_model
-from cope_agents.scoring.evaluation import evaluate_many
-from cope_agents.scoring.recorded import possible_share
-from cope_agents.scoring.sources import Case, find_cases
-from cope_agents.solver.solution import solve
+from cope_agents.adapters.model import from_model
+from cope_agents.baselines.solver.solution import solve
+from cope_agents.evaluation.scoring.evaluation import evaluate_many
+from cope_agents.evaluation.scoring.recorded import possible_share
+from cope_agents.evaluation.scoring.sources import Case, find_cases
 from cope_gym.checks import values
 from cope_gym.files.atomic import noting_failure, try_output, write_atomically
 

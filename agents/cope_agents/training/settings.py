@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cope_agents.ppo.architecture import Architecture
+from cope_agents.baselines.ppo.architecture import Architecture
 from cope_gym import Family
 from cope_gym.checks import values
 from cope_gym.envs.batch import Batch

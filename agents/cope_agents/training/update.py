@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from cope_agents.ppo.architecture import SIDE
-from cope_agents.ppo.tokens import join_tokens
+from cope_agents.baselines.ppo.architecture import SIDE
+from cope_agents.baselines.ppo.tokens import join_tokens
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import Step
 

@@ -6,10 +6,10 @@ from statistics import fmean
 import numpy as np
 import torch
 
-from cope_agents.ppo.states import States, branch
-from cope_agents.scoring.evaluation import evaluate_many
-from cope_agents.scoring.recorded import possible_share
-from cope_agents.solver.solution import solve
+from cope_agents.baselines.ppo.states import States, branch
+from cope_agents.baselines.solver.solution import solve
+from cope_agents.evaluation.scoring.evaluation import evaluate_many
+from cope_agents.evaluation.scoring.recorded import possible_share
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import current_states, play, skip_forced
 from cope_gym import Draw, Family, Instance

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import torch
 
-from cope_agents.ppo.architecture import SIDE
-from cope_agents.ppo.tokens import owners
+from cope_agents.baselines.ppo.architecture import SIDE
+from cope_agents.baselines.ppo.tokens import owners
 from cope_agents.training.demonstrations import Demonstrations
 from cope_agents.training.module import ILLEGAL_LOGIT, Network
 from cope_agents.training.muon import Muon

@@ -8,9 +8,9 @@ import pytest
 from cope_agents import AGENTS, Agent, BlockAgent, evaluate, make, solve
 from cope_agents.agent.base import CompiledAgent
 from cope_agents.agent.walk import Walk
-from cope_agents.heuristics import agent as heuristic
-from cope_agents.heuristics import schedulers, schemes
-from cope_agents.solver.agent import Optimal
+from cope_agents.baselines.heuristics import agent as heuristic
+from cope_agents.baselines.heuristics import schedulers, schemes
+from cope_agents.baselines.solver.agent import Optimal
 from cope_gym import Action, CopeError, Draw, Instance, Process, State, make_family
 from helpers import random_instance
 

@@ -191,7 +191,7 @@ def test_compiling_shows_progress(monkeypatch, capsys, terminal):
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setitem(progress._QUIET_SECONDS, "compiling", -1)
     with command():
-        for module in ("cope_gym.kernel.batch", "cope_agents.solver.search", "my_agent"):
+        for module in ("cope_gym.kernel.batch", "cope_agents.baselines.solver.search", "my_agent"):
             numba.njit(FunctionType((lambda: 1).__code__, {"__name__": module}))()
     said = capsys.readouterr().err
     assert said.count("Compiling for this machine") == 1

@@ -9,8 +9,8 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import cope_agents
 from cope_agents import evaluate, make
-from cope_agents.ppo.network import FullArchitecture
-from cope_agents.ppo.weights import load_weights
+from cope_agents.baselines.ppo.network import FullArchitecture
+from cope_agents.baselines.ppo.weights import load_weights
 from cope_agents.teaching import teacher
 from cope_agents.training import demonstrations
 from cope_agents.training.module import Network

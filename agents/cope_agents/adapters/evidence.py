@@ -1,0 +1,109 @@
+"""What a model without its environment still tells of it: the last observations of training.
+
+They can contradict what the user says of that environment, but never show it to be a plain one.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cope_agents.adapters.loading import Trained
+from cope_agents.adapters.scaling import Scaling
+from cope_gym import CopeError, split_observation
+from cope_gym.envs.views import FlatView, RankedView, View, views_with
+from cope_gym.mdp.state import check_decisions
+from cope_gym.ranked.layout import split_ranked
+
+
+def view_from_spaces(trained: Trained, decisions: str | None) -> View:
+    spaces = trained.policy.observation_space, trained.policy.action_space
+    views = views_with(*spaces, _raw(trained))
+    if not views:
+        raise CopeError(
+            f"the model takes observations of shape {spaces[0].shape} and gives {spaces[1]}, "
+            "which are not known as spaces of CoPE-v0. Pass a model that was trained on CoPE-v0, "
+            "with like= its environment and wrappers"
+        )
+    if len(views) > 1 and decisions is None:
+        raise CopeError(
+            "a saved model may not show in which mode it was trained; pass "
+            'decisions="unit" (the default of CoPE-v0) or decisions="checkpoint", as in '
+            "from_model(model, decisions=...) or sb3:path=model.zip:decisions=checkpoint"
+        )
+    wanted = None if decisions is None else check_decisions(decisions)
+    return next((view for view in views if view.decisions == wanted), views[0])
+
+
+def check_evidence(trained: Trained, view: View, scaling: Scaling | None) -> list[str]:
+    """Raise if the model was trained otherwise than is said. Returns lesser doubts.
+
+    `scaling` is None if neither the user nor an environment has spoken of normalisation.
+    """
+    return [_of_decisions(trained, view), _of_observations(trained, view, scaling)]
+
+
+def _of_decisions(trained: Trained, view: View) -> str:
+    raw, wanted = _raw(trained), view.decisions
+    found = _decisions(raw, trained) if raw is not None and _is_plain(raw, view) else None
+    if found and found != wanted:
+        raise CopeError(f'the model was trained with decisions="{found}", not "{wanted}"')
+    # Only a doubt, since a model keeps its first spaces if it trains on in another environment.
+    made = found or getattr(trained.policy.observation_space, "decisions", wanted)
+    return f'it was made for decisions="{made}", but is scored with "{wanted}"' * (made != wanted)
+
+
+def _of_observations(trained: Trained, view: View, scaling: Scaling | None) -> str:
+    seen, raw = trained.record.get("_last_obs"), _raw(trained)
+    if seen is None:  # It was loaded into an environment, and has not trained since.
+        # Only an algorithm without a replay buffer keeps originals for a VecNormalize alone.
+        doubt = raw is not None and "buffer_size" not in trained.record and scaling is None
+        return "it was trained under a VecNormalize, but is scored without one" * doubt
+    if _is_plain(seen, view):
+        return "it was trained on plain observations, but is given normalised ones" * bool(scaling)
+    if scaling is None:
+        raise CopeError(
+            "the model was trained on normalised or otherwise changed observations; pass "
+            "normalize= the file from VecNormalize.save, like= its environment with the wrappers, "
+            "or normalize=False to give it plain ones"
+        )
+    if scaling and raw is not seen and not _is_plain(raw, view):
+        return "it was trained under more wrappers than a VecNormalize, but is scored without them"
+    return "it was trained on changed observations, but is given plain ones" * (not scaling)
+
+
+def _raw(trained: Trained) -> Any:
+    """From before any `VecNormalize`."""
+    original = trained.record.get("_last_original_obs")
+    return trained.record.get("_last_obs") if original is None else original
+
+
+def _is_plain(seen: Any, view: View) -> bool:
+    """Whether the view could have shown these observations."""
+    space: Any = view.spaces()[0]
+    pairs = [(seen[k], space[k]) for k in space] if isinstance(seen, Mapping) else [(seen, space)]
+    if not all(((box.low <= array) & (array <= box.high)).all() for array, box in pairs):
+        return False
+    if isinstance(seen, Mapping):
+        return True
+    try:
+        fields = (split_ranked if isinstance(view, RankedView) else split_observation)(seen)
+    except CopeError:
+        return False
+    flags = np.array([column for name, column in fields.items() if name.startswith("can_")])
+    living = isinstance(view, RankedView) or (flags <= fields["alive"]).all()
+    return bool(living and np.isin(flags, (0, 1)).all())
+
+
+def _decisions(raw: Any, trained: Trained) -> str | None:
+    views = views_with(trained.policy.observation_space, trained.policy.action_space, raw)
+    if len(views) == 1:
+        return views[0].decisions
+    if not views or not isinstance(views[0], FlatView):
+        return None
+    # With checkpoint decisions a next action can always be queued; with units, never in a wait.
+    fields = split_observation(raw)
+    executable = fields["can_execute"] > 0
+    if (executable & (fields["wait"][..., None] > 0)).any():
+        return "checkpoint"
+    return "unit" if (~executable & (fields["prefix_length"] > 0)).any() else None

@@ -1,0 +1,129 @@
+"""Getting at a Stable-Baselines3 policy. Files are pickles, so only a path that the user named."""
+
+import inspect
+import io
+import json
+import pickle
+import zipfile
+from collections.abc import Mapping
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cope_agents.adapters.copies import Snapshot, is_environment, sb3_class
+from cope_agents.adapters.greedy import LIBRARIES
+from cope_agents.adapters.randomness import private_randomness
+from cope_gym.checks.errors import CopeError, located
+from cope_gym.files.reading import read_bytes
+
+_MAX_BYTES = 2**31
+_NEEDED = "policy_class", "policy_kwargs", "observation_space", "action_space"
+_OPTIONAL = "_last_obs", "_last_original_obs", "exploration_rate", "buffer_size"
+
+
+class Trained(NamedTuple):
+    """A model's policy, in a copy that nothing else uses."""
+
+    policy: Any
+    predictor: Any  # the policy, or a copy of the model if its class has a `predict` of the user's
+    record: Mapping[str, Any]  # what `model.save` writes beside the weights
+
+    @property
+    def exploration(self) -> float:
+        """The share of random actions that the algorithm adds to the policy's."""
+        return self.record.get("exploration_rate", 0.0) * (self.predictor is self.policy)
+
+
+def copy_model(model: Any) -> Trained:
+    home = getattr(model.predict, "__module__", None) or ""
+    stock = home.startswith(LIBRARIES) and "predict" not in vars(model)
+    (policy, whole), _ = Snapshot((model.policy, None if stock else model), _detached).restore()
+    record = {key: value for key, value in vars(model).items() if key in _OPTIONAL}
+    return Trained(policy, whole or policy, record)
+
+
+def _detached(part: Any) -> Any:
+    """Tensors as copies on the CPU, and nothing of what only training needs."""
+    import torch
+
+    if isinstance(part, torch.Tensor):
+        tensor = part.detach().to("cpu", copy=True)
+        return torch.nn.Parameter(tensor, False) if isinstance(part, torch.nn.Parameter) else tensor
+    if isinstance(part, torch.device):
+        return torch.device("cpu")
+    unused = (
+        torch.optim.Optimizer,
+        sb3_class("buffers", "BaseBuffer"),
+        sb3_class("logger", "Logger"),
+    )
+    return None if isinstance(part, unused) or is_environment(part) else part
+
+
+def load_model(path: str | PathLike[str]) -> Trained:
+    """Only the policy is built, so the algorithm need not be known."""
+    file = Path(path).expanduser()
+    if not file.is_file() and Path(f"{file}.zip").is_file():  # As `model.save` names it.
+        file = Path(f"{file}.zip")
+    with located(file):
+        content = read_bytes(file, _MAX_BYTES)
+        unused = dict.fromkeys(_keys(content).difference(_NEEDED, _OPTIONAL))
+        if find_spec("stable_baselines3") is None:
+            raise CopeError(
+                "a saved model needs the rl extra. Install cope-gym[rl]: "
+                "in the project's folder, pip install '.[rl]'"
+            )
+        try:
+            return _build(content, unused)
+        except Exception as error:
+            raise CopeError(
+                f"cannot load the model ({type(error).__name__}: {error}); it needs the libraries "
+                "and modules that it was saved with"
+            ) from error
+
+
+def _keys(content: bytes) -> set[str]:
+    """Looked at before anything is unpickled."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            archive.getinfo("policy.pth")
+            keys = set(json.loads(archive.read("data")))
+    except Exception:
+        keys = set()
+    if not keys.issuperset(_NEEDED):
+        raise CopeError(
+            "this is no Stable-Baselines3 model; pass the zip that model.save wrote, or "
+            "ppo:path=... for a policy from cope train"
+        )
+    return keys
+
+
+def _build(content: bytes, unused: dict[str, None]) -> Trained:
+    from stable_baselines3.common.save_util import load_from_zip_file
+
+    data: Any
+    arrays: Any
+    data, arrays, _ = load_from_zip_file(io.BytesIO(content), custom_objects=unused, device="cpu")
+    policy_class, options, *arguments = (data[key] for key in _NEEDED)
+    makers = (inspect.signature(base.__init__) for base in policy_class.__mro__)
+    if any("lr_schedule" in maker.parameters for maker in makers):  # ARS has no optimizer.
+        arguments.append(lambda _: 0.0)
+    with private_randomness(0):
+        policy = policy_class(*arguments, **options)
+    # torch.compile puts this in the names of what it wraps.
+    policy.load_state_dict({k.replace("_orig_mod.", ""): v for k, v in arrays["policy"].items()})
+    policy.optimizer = None
+    return Trained(policy, policy, {key: data[key] for key in _OPTIONAL if key in data})
+
+
+def load_normalizer(path: str | PathLike[str]) -> Any:
+    file = Path(path).expanduser()
+    with located(file):
+        content = read_bytes(file, _MAX_BYTES)
+        try:
+            if content.startswith(pickle.PROTO) and b"VecNormalize" in content:
+                return pickle.loads(content)
+            cause = ""
+        except Exception as error:
+            cause = f" ({type(error).__name__}: {error})"
+        raise CopeError(f"cannot be read{cause}; pass the file that VecNormalize.save wrote")

@@ -1,0 +1,109 @@
+"""A Stable-Baselines3 model as an agent."""
+
+import warnings
+from os import PathLike
+from typing import Any
+
+from cope_agents.adapters.copies import sb3_class
+from cope_agents.adapters.evidence import check_evidence, view_from_spaces
+from cope_agents.adapters.loading import copy_model, load_model
+from cope_agents.adapters.network import Network, check_spaces
+from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.policy import ObservationPolicy, agent_in
+from cope_agents.adapters.scaling import Scaling, given_scaling
+from cope_agents.adapters.setting import Setting
+from cope_agents.agent.base import Agent
+from cope_gym import CopeError
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.mdp.state import check_decisions
+
+_UNSEEN = "played as {} without wrappers; if it was trained with any, pass like="
+
+
+def is_model(candidate: Any) -> bool:
+    return isinstance(candidate, sb3_class("base_class", "BaseAlgorithm"))
+
+
+def from_model(
+    model: Any,
+    *,
+    decisions: str | None = None,
+    normalize: Any = None,
+    like: Any = None,
+    deterministic: bool = True,
+) -> Agent:
+    """An agent from a copy of a Stable-Baselines3 model, or from the path of a saved one.
+
+    It plays as in the environment `like`, or in the model's own. Without either, a model for the
+    summary observation needs `decisions`. `normalize` is a `VecNormalize` or its file, or False for
+    none; by default it is that environment's. Unless `deterministic`, it explores as in training.
+
+    The files are pickles, which can run any code: name only files that you trust.
+    """
+    if isinstance(model, str | PathLike):
+        trained, own = load_model(model), None
+    elif is_model(model):
+        trained, own = copy_model(model), model.get_env()
+    else:
+        raise CopeError(
+            f"{quote(model)} is no Stable-Baselines3 model; pass one, or the path of its zip, "
+            "or use from_policy for any other policy"
+        )
+    network = Network(trained, values.flag(deterministic, "deterministic"))
+    scaling, env = given_scaling(normalize), own if like is None else like
+    doubts: list[str] = []
+    if env is None:
+        view = view_from_spaces(trained, decisions)
+        _check_scaling(scaling, view.spaces()[0])
+        agent: Agent = ObservationPolicy(
+            network, view, scaling or Scaling(), _UNSEEN.format(view.ID)
+        )
+    else:
+        setting = Setting(env, scaling)
+        view = setting.view
+        check_spaces(network, setting.spaces)
+        if not setting.own_scaling:
+            _check_scaling(scaling, setting.spaces[0])
+        elif setting.scaling.content() != setting.own_scaling.content():
+            doubts.append("normalize differs from the environment's VecNormalize, and is used")
+        agent = agent_in(setting, network, differences(setting, network))
+        scaling = setting.scaling or scaling
+    if decisions is not None and check_decisions(decisions) != view.decisions:
+        raise CopeError(f'the model\'s environment has decisions="{view.decisions}"')
+    # What it saw in its present environment says nothing that the environment has not shown.
+    if isinstance(agent, ObservationPolicy) and (env is not own or not _trained_in(trained, env)):
+        doubts += check_evidence(trained, view, scaling)
+    return doubting(agent, *doubts)
+
+
+def _trained_in(trained: Any, env: Any) -> bool:
+    return env is not None and trained.record.get("_last_obs") is not None
+
+
+def _check_scaling(scaling: Scaling | None, space: Any) -> None:
+    if scaling and not scaling.fits(space):
+        raise CopeError("normalize holds statistics for other observations than the model's")
+
+
+def doubting(agent: Any, *doubts: str) -> Agent:
+    """Warn of each, and put it in the note of every score."""
+    for doubt in filter(None, doubts):
+        warnings.warn(f"the model: {doubt}", stacklevel=3)
+        agent.note = "; ".join(filter(None, [agent.note, doubt]))
+    return agent
+
+
+def sb3(
+    path: str | PathLike[str] | None = None,
+    decisions: str | None = None,
+    normalize: Any = None,
+    deterministic: bool = True,
+    like: Any = None,
+) -> Agent:
+    """The agent `sb3:path=...`."""
+    if path is None:
+        raise CopeError("name the saved model, as in sb3:path=model.zip")
+    return from_model(
+        path, decisions=decisions, normalize=normalize, like=like, deterministic=deterministic
+    )

@@ -1,0 +1,101 @@
+"""A Stable-Baselines3 policy as a chooser."""
+
+import inspect
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from cope_agents.adapters.choosers import Chooser
+from cope_agents.adapters.greedy import best_actions, is_stock, logits_of
+from cope_agents.adapters.loading import Trained
+from cope_agents.adapters.randomness import private_randomness
+from cope_gym import CopeError
+
+
+class Network(Chooser):
+    """A recurrent policy's action depends on more than the state, so it is not `deterministic`."""
+
+    def __init__(self, trained: Trained, greedy: bool) -> None:
+        super().__init__()
+        self._policy, self._predictor, self.greedy = trained.policy, trained.predictor, greedy
+        self._policy.set_training_mode(False)
+        self._exploration = 0.0 if greedy else trained.exploration
+        self._recurrent = hasattr(self._policy, "lstm_hidden_state_shape")
+        self._stock = self._predictor is self._policy and is_stock(self._policy)
+        self.deterministic = greedy and not self._recurrent
+        self.masked = "action_masks" in inspect.signature(self._predictor.predict).parameters
+        self.spaces = self._policy.observation_space, self._policy.action_space
+        self.begin(1, None)
+
+    def weights(self) -> bytes:
+        tensors = self._policy.state_dict().values()
+        return b"".join(tensor.double().numpy().tobytes() for tensor in tensors)
+
+    def held(self) -> Any:
+        own = {k: v for k, v in vars(self._predictor).items() if k != "action_dist"}
+        return type(self._predictor), own, self.greedy, self._exploration
+
+    def fork(self) -> Self:
+        twin = super().fork()
+        twin._memory = self._memory.copy()
+        return twin
+
+    def begin(self, count: int, seed: int | None) -> None:
+        super().begin(count, seed)
+        layers, _, width = self._policy.lstm_hidden_state_shape if self._recurrent else (0, 0, 0)
+        self._memory = np.zeros((2, layers, count, width), np.float32)
+
+    def forget(self, episodes: np.ndarray) -> None:
+        self._memory[:, :, episodes] = 0
+
+    def choose(self, observations: Any, masks: Any, episodes: Sequence[int]) -> Any:
+        masks = masks if self.masked else None
+        if not self._stock:
+            return self._explore(self._ask(observations, masks, episodes))
+        logits = logits_of(self._policy, observations, masks)
+        if not self.greedy:
+            return (logits + self._random.gumbel(size=logits.shape)).argmax(axis=1)
+        actions, ties = best_actions(logits)
+        if len(ties):
+            actions[ties] = self._ask(
+                observations[ties], None if masks is None else masks[ties], []
+            )
+        return actions
+
+    def _explore(self, actions: np.ndarray) -> np.ndarray:
+        """As DQN and QR-DQN do, but with a coin for each row, so that episodes stay independent."""
+        if self._exploration:
+            others = self._random.integers(self._policy.action_space.n, size=len(actions))
+            return np.where(self._random.random(len(actions)) < self._exploration, others, actions)
+        return actions
+
+    def _ask(self, observations: Any, masks: Any, episodes: Sequence[int]) -> Any:
+        options: dict[str, Any] = {"action_masks": masks} if self.masked else {}
+        if self._recurrent:
+            options["state"] = tuple(self._memory[:, :, episodes])
+        with private_randomness(seed := self._next_seed()):  # Also keeps other threads out.
+            if self._predictor is not self._policy:
+                self._predictor.action_space.seed(seed)
+            actions, memory = self._predictor.predict(
+                observations, deterministic=self.greedy, **options
+            )
+        if self._recurrent:
+            self._memory[:, :, episodes] = memory
+        return actions
+
+
+def check_spaces(chooser: Chooser, spaces: tuple[Any, ...]) -> None:
+    if chooser.spaces and [*map(_form, chooser.spaces)] != [*map(_form, spaces)]:
+        own, other = (" and ".join(map(_form, each)) for each in (chooser.spaces, spaces))
+        raise CopeError(
+            f"the model has the spaces {own}, but the environment has {other}. "
+            "Pass like= the environment that it was trained in, with its wrappers"
+        )
+
+
+def _form(space: Any) -> str:
+    """Without a box's bounds, which change no answer."""
+    if hasattr(space, "items"):
+        return "{" + ", ".join(f"{k}: {_form(v)}" for k, v in sorted(space.items())) + "}"
+    return f"Box{space.shape}" if hasattr(space, "low") else repr(space)

@@ -1,0 +1,163 @@
+"""Whether an environment is a plain one: the same episodes, through it and through a bare one."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping
+from itertools import count
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from cope_agents.adapters.choosers import Chooser, checked
+from cope_agents.adapters.copies import Core
+from cope_agents.adapters.driving import Driver, drive
+from cope_agents.adapters.randomness import private_randomness
+from cope_agents.adapters.setting import Setting
+from cope_gym.envs.batch import Batch
+
+# Each way of playing goes on until it has had this many steps and episodes, over all members.
+_STEPS, _EPISODES = 400, 16
+_WAITED_FOR = 32  # So many members must each finish an episode, or only short ones would be seen.
+_MAX_ROUNDS = 3_000
+_REMEMBERED = 32
+
+_known: OrderedDict[Any, tuple[frozenset[str], Any]] = OrderedDict()
+_KNOWN_IN_USE = threading.Lock()
+
+
+def differences(setting: Setting, chooser: Chooser | None) -> frozenset[str]:
+    """Which of "observations", "masks" and "steps" its wrappers change, as far as `chooser` cares.
+
+    A `VecNormalize` is no difference, since its work can be done without the environment.
+    """
+    state, shared = setting.held()
+    weights = chooser and chooser.weights()
+    if chooser and weights is None:
+        return _compare(setting, chooser)
+    parts = tuple(part if isinstance(part, tuple) else id(part) for part in shared)
+    key = state, parts, setting.core.family.name, hash(weights), chooser and chooser.masked
+    found, _ = _known.get(key) or (_compare(setting, chooser), None)
+    with _KNOWN_IN_USE:
+        _known[key] = found, shared  # Held on to, or their ids might come again.
+        if len(_known) > _REMEMBERED:
+            _known.popitem(last=False)
+    return found
+
+
+def _compare(setting: Setting, chooser: Chooser | None) -> frozenset[str]:
+    if setting.spaces[1] != setting.view.spaces()[1]:
+        return frozenset({"steps"})
+    with private_randomness(0):
+        try:
+            trial = _Trial(setting, chooser and chooser.fork())
+            trial.at_random()
+        except Exception:  # A bare one never fails. If this one always does, playing it will say.
+            return frozenset({"steps"})
+        if chooser and not trial.found:  # It may reach states that chance does not.
+            trial.by_policy()
+        return frozenset(trial.found)
+
+
+class _Side:
+    """Batches whose episodes follow from the order of their members, whatever `reset` is given."""
+
+    def __init__(self, core: Core) -> None:
+        self._family, self._streams = core.family, count(1)
+        self._batches: list[Batch] = []
+
+    def batch_for(self, core: Core) -> Batch:
+        batch = core.for_scoring(self._family)
+
+        def reset(slots: np.ndarray, *_: Any) -> None:
+            if not any(batch is other for other in self._batches):
+                self._batches.append(batch)
+                for slot in range(batch.size):
+                    batch.seed(slot, np.random.default_rng(next(self._streams)))
+            batch.choose_instances(slots)
+
+        vars(batch)["reset"] = reset
+        return batch
+
+    def positions(self) -> bytes:
+        return b"".join(batch.episodes.now.tobytes() for batch in self._batches)
+
+
+class _Trial:
+    def __init__(self, setting: Setting, chooser: Chooser | None) -> None:
+        self._chooser, self._choices = chooser, setting.view.choices
+        self._random, self._sides = (
+            np.random.default_rng(0),
+            (_Side(setting.core), _Side(setting.core)),
+        )
+        self._theirs = theirs = setting.open(self._sides[0].batch_for, 0, trial=True)
+        self._bare = _bare(setting, theirs, self._sides[1])
+        self._styles = self._random.integers(4, size=theirs.size)
+        self.found: set[str] = set()
+
+    def at_random(self) -> None:
+        for _ in self._play(self._at_random):
+            if "steps" in self.found:
+                break
+
+    def by_policy(self) -> None:
+        assert self._chooser
+        self._chooser.begin(self._bare.size, 0)
+        for _ in self._play(self._by_policy):
+            if self.found:
+                break
+
+    def _play(self, choose: Callable[[np.ndarray], np.ndarray]) -> Iterator[None]:
+        theirs, bare, chooser = self._theirs, self._bare, self._chooser
+        ends = np.zeros(bare.size, np.int64)
+        for rounds in range(1, _MAX_ROUNDS):
+            masks: Any = bare.masks(False)
+            if not _equal(theirs.observations, bare.observations):
+                self.found.add("observations")
+            if chooser is None or chooser.masked:
+                own: Any = theirs.masks(chooser is None or chooser.heeds_info)
+                if not np.array_equal(own, masks):
+                    self.found.add("masks")
+            actions = choose(masks)
+            ended = bare.step(actions)
+            same_ends = np.array_equal(theirs.step(actions.copy()), ended)
+            if not same_ends or self._sides[0].positions() != self._sides[1].positions():
+                self.found.add("steps")
+            yield
+            ends += ended
+            enough = rounds * bare.size >= _STEPS and ends.sum() >= _EPISODES
+            if enough and ends[:_WAITED_FOR].all():
+                return
+
+    def _at_random(self, masks: np.ndarray) -> np.ndarray:
+        """An episode takes the first legal action, or the last, or any, or mostly illegal ones."""
+        self._styles = (self._styles + self._bare.starts) % 4
+        noise, order = self._random.random(masks.shape), np.linspace(0, 0.5, self._choices)
+        style = self._styles[:, None]
+        liking = np.where(style < 2, np.where(style == 0, -order, order), noise) + 2 * masks
+        if not (self._chooser and self._chooser.masked):
+            liking = np.where(style == 3, noise - 0.2 * masks, liking)
+        return liking.argmax(axis=1)
+
+    def _by_policy(self, masks: np.ndarray) -> np.ndarray:
+        assert self._chooser
+        self._chooser.forget(self._bare.starts)
+        answer = self._chooser.choose(self._bare.observations, masks, range(len(masks)))
+        return checked(answer, *masks.shape)
+
+
+def _bare(setting: Setting, like: Driver, side: _Side) -> Driver:
+    view, family = setting.view, setting.core.family
+    options: dict[str, Any] = {"family": family, "draws": "model", "autoreset_mode": like.autoreset}
+    env: Any = gymnasium.make_vec(view.ID, like.size, **options, **view.options())
+    env.batch = side.batch_for(setting.core._replace(size=like.size))
+    driver = drive(env, setting.scaling)
+    driver.reset(0)
+    return driver
+
+
+def _equal(one: Any, other: Any) -> bool:
+    if isinstance(other, Mapping):
+        same_keys = isinstance(one, Mapping) and one.keys() == other.keys()
+        return same_keys and all(_equal(one[key], other[key]) for key in other)
+    return isinstance(one, np.ndarray) and np.array_equal(one, other)

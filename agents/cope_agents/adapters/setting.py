@@ -1,0 +1,124 @@
+"""A user's environment with all of its wrappers, kept so that copies of it can be played."""
+
+import hashlib
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium
+from gymnasium.wrappers import TimeLimit
+
+from cope_agents.adapters.copies import Core, Snapshot, is_environment, sb3_class
+from cope_agents.adapters.driving import Driver, drive
+from cope_agents.adapters.scaling import Scaling
+from cope_gym import CopeError, Family
+from cope_gym.checks import specs
+from cope_gym.checks.errors import quote
+from cope_gym.envs.batch import Batch
+from cope_gym.envs.vector import CopeVectorEnv
+from cope_gym.families.base import PROBES
+from cope_gym.families.collection import Collection
+
+_REMEDY = "pass like= an environment that is made as the one in training was"
+
+
+def is_id(name: Any) -> bool:
+    """Whether it is a registered environment's id, perhaps followed by options."""
+    return isinstance(name, str) and _split_id(name)[0] in gymnasium.registry
+
+
+def _split_id(name: str) -> tuple[str, dict[str, Any]]:
+    return specs.parse(name.removeprefix("cope_gym:"))
+
+
+class Setting:
+    """`env` is an environment or an id. `scaling` takes the place of its own normalisation."""
+
+    def __init__(self, env: Any, scaling: Scaling | None = None) -> None:
+        if is_id(env):
+            name, options = _split_id(env)
+            env = gymnasium.make(name, **options)
+        self._limits: list[int] = []
+        self._normalizers: list[Scaling] = []
+        try:
+            self._snapshot = Snapshot(env if is_environment(env) else None, self._note)
+        except Exception as error:
+            cause = error if isinstance(error, CopeError) else f"{type(error).__name__}: {error}"
+            raise CopeError(f"the environment cannot be copied: {cause}; {_REMEDY}") from error
+        if not self._snapshot.cores:
+            raise CopeError(
+                f"{quote(env)} is no environment of CoPE-v0. Pass a model that was trained on "
+                'CoPE-v0, or like=gymnasium.make("CoPE-v0", ...) with the arguments of training'
+            )
+        self.core = self._snapshot.cores[0]
+        self.view, self.step_limit = self.core.view, min(self._limits, default=None)
+        self.spaces = tuple(
+            getattr(env, f"single_{name}", None) or getattr(env, name)
+            for name in ("observation_space", "action_space")
+        )
+        self.own_scaling = self._normalizers[0] if self._normalizers else Scaling()
+        self.scaling = self.own_scaling if scaling is None else scaling
+
+    def _note(self, part: Any) -> Any:
+        if isinstance(part, sb3_class("vec_env", "VecNormalize")) and part.norm_obs:
+            self._normalizers.append(Scaling(part))
+        # No trial episodes could rule out a limit that only long ones reach.
+        if isinstance(part, TimeLimit | CopeVectorEnv):
+            limit = getattr(part, "max_episode_steps", None) or vars(part).get("_max_episode_steps")
+            self._limits += [limit] if limit else []
+        return part
+
+    def families(self) -> dict[Family, str]:
+        """The different ones among a vector's members, each with the draws that it plays."""
+        cores = {id(core.family): core for core in self._snapshot.cores}.values()
+        distinct = {(_signature(core.family), core.draws): core for core in cores}
+        return {core.family: core.draws for core in distinct.values()}
+
+    def open(self, batch_for: Callable[[Core], Batch], seed: int, trial: bool = False) -> Driver:
+        """A copy that has been reset, over other batches. Its normalisation stands still.
+
+        In a `trial` Gymnasium's goes on, since one that has learned nothing yet would not show.
+        """
+        env, parts = self._snapshot.restore(batch_for)
+        last = Scaling() if self.own_scaling else self.scaling
+        for number, part in enumerate(parts):
+            if isinstance(part, gymnasium.Space):
+                part.seed(seed + number)  # A wrapper may sample from it.
+            elif isinstance(part, sb3_class("vec_env", "VecNormalize")):
+                part.training = False
+                if part.norm_obs and self.scaling is not self.own_scaling:
+                    part.normalize_obs = self.scaling
+            elif is_environment(part):
+                _quieten(part, trial)
+        driver = drive(env, last)
+        driver.reset(seed)
+        return driver
+
+    def held(self) -> tuple[Any, ...]:
+        """Equal only for equal settings, whatever their instances and running episodes."""
+        shared = [p[:3] if isinstance(p, Core) else p for p in self._snapshot.shared]
+        state = hashlib.sha256(self._snapshot.data + self.scaling.content()).digest()
+        return state, tuple(p for p in shared if not isinstance(p, Family))
+
+    def code(self) -> list[Any]:
+        return self._snapshot.code
+
+
+def _quieten(wrapper: Any, trial: bool) -> None:
+    """The libraries' wrappers that would otherwise learn, refuse a reset, or write videos."""
+    changes: dict[str, Any] = {
+        "NormalizeObservation": {} if trial else {"update_running_mean": False},
+        "Monitor": {"allow_early_resets": True},
+        "RecordVideo": {"episode_trigger": None, "step_trigger": None},
+        "VecVideoRecorder": {"record_video_trigger": lambda _: False},
+    }
+    for base in type(wrapper).__mro__:
+        if base.__module__.startswith(("gymnasium.", "stable_baselines3.")):
+            idle = {"recording": False, "recorded_frames": []} if "Video" in base.__name__ else {}
+            for name, value in {**changes.get(base.__name__, {}), **idle}.items():
+                setattr(wrapper, name, value)
+
+
+def _signature(family: Family) -> Any:
+    if isinstance(family, Collection):
+        return family.members
+    return family.description or (family.name, family(PROBES[0]))

@@ -1,0 +1,118 @@
+"""Playing a policy through copies of the user's own environment, on the instances to be scored."""
+
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from cope_agents.adapters.choosers import Chooser, checked
+from cope_agents.adapters.copies import Core
+from cope_agents.adapters.driving import Driver
+from cope_agents.adapters.randomness import private_randomness
+from cope_agents.adapters.setting import Setting
+from cope_agents.agent.base import EnvironmentAgent, Plan, Played
+from cope_gym import CopeError, Instance
+from cope_gym.envs.batch import Batch
+from cope_gym.families.base import write_draw
+from cope_gym.families.collection import Collection
+from cope_gym.kernel.compiler.timing import stopwatch
+
+_PATIENCE = 1_000  # steps in which no episode moves on, or resets in which none is played
+
+
+class ThroughEnvironment(EnvironmentAgent):
+    def __init__(self, chooser: Chooser, setting: Setting, reason: str) -> None:
+        self._chooser, self.setting = chooser, setting
+        self.note = f"sampled through its environment, which {reason}"
+
+    def held(self) -> Any:
+        return self._chooser.held(), self.setting.held(), self.setting.code()
+
+    def play(self, instance: Instance, plans: Sequence[Plan]) -> Played:
+        family = Collection([instance.without_draws()], instance.name)
+        family.max_processes, family.max_actions = self.setting.view.start(instance).shape
+        family.room = family.room._replace(processes=family.max_processes)
+        dealer, chooser, seed = _Dealer(family, plans), self._chooser.fork(), plans[0][0][1]
+        with private_randomness(seed):
+            began, driver = stopwatch(), self.setting.open(dealer.batch_for, seed)
+            if dealer.seats > driver.size:
+                raise CopeError("the environment plays several episodes of CoPE-v0 in one")
+            chooser.begin(driver.size, seed)
+            while dealer.left:
+                chooser.forget(driver.starts)
+                actions = self._choose(chooser, driver)
+                dealer.next_step()
+                driver.step(actions)
+        return Played(dealer.wins, (stopwatch() - began) / len(plans), dealer.illegal / len(plans))
+
+    def _choose(self, chooser: Chooser, driver: Driver) -> np.ndarray:
+        masks = driver.masks(chooser.heeds_info) if chooser.masked else None
+        answer = chooser.choose(driver.observations, masks, range(driver.size))
+        if isinstance(space := self.setting.spaces[1], spaces.Discrete) and space.start == 0:
+            return checked(answer, driver.size, int(space.n))
+        return np.asarray(answer)
+
+
+class _Dealer:
+    """Gives the planned episodes to whichever members reset, and reads how they end.
+
+    It works under all the wrappers, which may ignore seeds and options, and change any reward or
+    info. Once every episode is given out, members play ones that do not count.
+    """
+
+    def __init__(self, family: Collection, plans: Sequence[Plan]) -> None:
+        self._family, self._plans, self._waiting = family, plans, deque(range(len(plans)))
+        self._playing: dict[tuple[Batch, int], tuple[int, int]] = {}  # the plan, and when it began
+        self._seats: set[tuple[Batch, int]] = set()
+        self._step = self._unplayed = 0
+        self._progress: Any = None
+        self.wins, self.left, self.illegal = [False] * len(plans), len(plans), 0
+
+    @property
+    def seats(self) -> int:
+        return len(self._seats)
+
+    def batch_for(self, core: Core) -> Batch:
+        batch = core.for_scoring(self._family)
+        vars(batch)["reset"] = partial(self._reset, batch)
+        return batch
+
+    def next_step(self) -> None:
+        for batch, slot in self._playing:
+            self.illegal += batch.episodes.status["illegal"].item(slot)
+        self._step += 1
+        if self._step % _PATIENCE == 0:
+            progress = self.left, [batch.episodes.now.item(slot) for batch, slot in self._playing]
+            if progress == self._progress:
+                raise CopeError(
+                    f"an episode in the environment stood still for {_PATIENCE:,} steps"
+                )
+            self._progress = progress
+
+    def _reset(self, batch: Batch, slots: np.ndarray, *_: Any) -> None:
+        batch.choose_instances(slots)
+        status = batch.episodes.status
+        for slot in slots.tolist():
+            self._seats.add(seat := (batch, slot))
+            if seat in self._playing:
+                self._close(batch, slot, *self._playing.pop(seat))
+            if self._waiting:
+                self._playing[seat] = (index := self._waiting.popleft()), self._step
+                seeds, draw = self._plans[index]
+                status["stream"][slot], status["recorded"][slot] = seeds[0], draw is not None
+                if draw is not None:
+                    write_draw(self._family.members[0], draw, batch.episodes.draws[slot])
+
+    def _close(self, batch: Batch, slot: int, index: int, began: int) -> None:
+        if began == self._step and batch.episodes.now["alive"][slot]:  # A wrapper reset twice.
+            self._waiting.appendleft(index)
+            self._unplayed += 1
+            if self._unplayed > _PATIENCE:
+                raise CopeError("the environment resets again and again, and plays no episode")
+            return
+        status = batch.episodes.status[slot]
+        self.wins[index], self.left, self._unplayed = bool(status["success"]), self.left - 1, 0
+        self.illegal += bool(status["illegal"])

@@ -1,0 +1,90 @@
+"""The scheduler DP (Eq. 6), in order of expected effective deadline."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.heuristics.jobs import SaeProblem, next_yield, spend
+from cope_agents.baselines.heuristics.ranking import sort
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+
+# The best schedule that ends within the cell's span of time, or sooner. `choice` is its last.
+CELL = np.dtype([("failure", "f8"), ("time", "i4"), ("choice", "i4")], align=True)
+CHOICE = np.dtype([("before", "i4"), ("units", "i4")], align=True)
+
+_SOONER = -1  # As a cell's time, if its schedule is that of an earlier cell.
+_NO_CHOICE = -1
+
+
+class DpTables(NamedTuple):
+    """Working space for `DP`."""
+
+    ranks: np.ndarray  # [2 * job] RANK
+    cells: np.ndarray  # [cell] CELL
+    choices: np.ndarray  # [rank * cell] CHOICE
+
+
+@inline
+def _extend(
+    sae: SaeProblem,
+    job: Record,
+    clock: int,
+    width: int,
+    cells: np.ndarray,
+    choices: np.ndarray,
+    row: int,
+) -> None:
+    """Eq. 6 for one more job, whose choices start at `row`."""
+    room = job.last - clock - (sae.checkpoints[job.checkpoint].time - job.spent)
+    changed = len(cells)
+    for source in range(room if width == 1 else room // width, -1, -1):
+        cell = cells[np.uint64(source)]
+        start, failure, before = wide(cell.time), cell.failure, cell.choice
+        point, met, chance = job.checkpoint, job.curve, 0.0
+        while start != _SOONER:
+            units, met, more = next_yield(sae, job, point, met, start)
+            if units == 0:
+                break
+            chance, point = chance + more, point + 1
+            target = start + units - clock if width == 1 else (start + units - clock) // width
+            cell = cells[np.uint64(target)]
+            if failure * (1 - chance) < cell.failure:
+                cell.time, cell.failure = start + units, failure * (1 - chance)
+                cell.choice, changed = row + target, min(changed, target)
+                choices[row + target].before, choices[row + target].units = before, units
+        count_work(sae.meter, 1 + point - job.checkpoint + met - job.curve)
+    for later in range(changed + 1, len(cells)):
+        cell, sooner = cells[np.uint64(later)], cells[np.uint64(later - 1)]
+        if cell.failure >= sooner.failure:
+            cell.time, cell.failure, cell.choice = _SOONER, sooner.failure, sooner.choice
+
+
+@inner
+def dynamic(sae: SaeProblem, dp: DpTables, clock: int, turns: np.ndarray) -> int:
+    ranks, horizon = dp.ranks[: len(sae.jobs)], 0
+    for index in range(len(ranks)):
+        own = ranks[index]
+        own.key, own.index, own.units = sae.jobs[index].mean_deadline, index, 0
+        horizon = max(horizon, sae.jobs[index].last - clock)
+    sort(dp.ranks, len(ranks))
+    width = horizon // len(dp.cells) + 1
+    cells = dp.cells[: horizon // width + 1]
+    for at in range(len(cells)):
+        cells[at].time, cells[at].failure, cells[at].choice = _SOONER, 1.0, _NO_CHOICE
+    cells[0].time = clock
+    for rank in range(len(ranks)):
+        job = sae.jobs[ranks[rank].index]
+        _extend(sae, job, clock, width, cells, dp.choices, rank * len(cells))
+    choice = cells[len(cells) - 1].choice
+    while choice != _NO_CHOICE:
+        ranks[choice // len(cells)].units = dp.choices[choice].units
+        choice = dp.choices[choice].before
+    count = 0
+    for rank in range(len(ranks)):
+        job, units = sae.jobs[ranks[rank].index], wide(ranks[rank].units)
+        if units > 0:
+            spend(sae, job, clock, units)
+            turns[count].process, turns[count].until = job.process, job.spent
+            count, clock = count + 1, clock + units
+    return count

@@ -1,0 +1,163 @@
+"""The S(AE)² problem that a scheduler sees: for each process, a profile and a curve.
+
+The curve q(t) is the probability of being timely on terminating at time t. It is stored as a
+distribution of effective deadlines (Eq. 7), whose `at_least` is q.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.heuristics.timetables import shared_length
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+from cope_gym.kernel.tables import INFINITY, Problem, latest_start
+
+JOB = np.dtype(
+    [(name, "i8") for name in ("process", "spent", "checkpoint", "curve", "last")]
+    + [(name, "f8") for name in ("mean_deadline", "pending", "gain")],
+    align=True,
+)
+
+_LEAST_FAILURE = 1e-12  # Keeps the LPF of a certain success finite.
+
+
+class SaeProblem(NamedTuple):
+    jobs: np.ndarray  # JOB, one for each process that has a chance
+    checkpoints: np.ndarray
+    curves: np.ndarray
+    meter: np.ndarray
+
+
+@inline
+def _effective_deadline(
+    problem: Problem, entry: Record, free_at: int, timetable: np.ndarray, deadline: int
+) -> int:
+    """The last time at which the process can terminate and meet `deadline`, or -1."""
+    last = -1
+    for level in range(len(timetable) + 1):
+        step = problem.steps[entry.step + level]
+        start = latest_start(step, deadline)
+        if start < free_at:
+            break
+        if level == len(timetable):
+            return start
+        slot = timetable[level]
+        last, free_at = min(start, slot.start), slot.end
+        if slot.action != step.action:
+            break
+    return last
+
+
+@inline
+def usable_until(problem: Problem, entry: Record, timetable: np.ndarray) -> int:
+    """After this time the process is out, by its last deadline or by another's action."""
+    shared = shared_length(problem, entry, timetable, len(timetable))
+    return min(entry.latest, timetable[shared].start if shared < len(timetable) else INFINITY)
+
+
+@inner
+def set_job(
+    problem: Problem,
+    now: Record,
+    entry: Record,
+    timetable: np.ndarray,
+    optimistic: bool,
+    sae: SaeProblem,
+    job: Record,
+    point: int,
+) -> int:
+    """Write a process's curve from `point` on, and return its end. `job.last` is -1 if it is 0.
+
+    `optimistic` ignores the timetable, and lets the process start its own prefix now.
+    """
+    job.process, job.spent, job.checkpoint = entry.process, entry.spent, entry.checkpoint
+    job.curve, job.last, job.gain = point, -1, 0.0
+    job.pending = problem.checkpoints[entry.checkpoint].at_least
+    ready = rules.ready_at(problem.steps[entry.step], now.free_at)
+    first = wide(problem.processes[entry.process].first_deadline)
+    source = rules.first_met(problem.deadlines, first, max(ready, now.clock + entry.gap))
+    mass = moment = 0.0
+    while problem.deadlines[source].time < INFINITY:
+        deadline = problem.deadlines[source]
+        due = deadline.time
+        if not optimistic:
+            due = _effective_deadline(problem, entry, now.free_at, timetable, due)
+        if due >= now.clock + entry.gap:
+            sae.curves[point].time, sae.curves[point].at_least = due, deadline.at_least
+            mass, moment = mass + deadline.probability, moment + deadline.probability * due
+            job.last, point = due, point + 1
+        source += 1
+    sae.curves[point].time, sae.curves[point].at_least = INFINITY, 0.0
+    job.mean_deadline = moment / mass if mass > 0 else 0.0
+    count_work(sae.meter, (source - first + 4) * (len(timetable) + 1))
+    return point + 1
+
+
+@inline
+def set_jobs(
+    problem: Problem,
+    now: Record,
+    live: np.ndarray,
+    timetable: np.ndarray,
+    optimistic: bool,
+    sae: SaeProblem,
+) -> int:
+    """Reduce the state to S(AE)², given the actions that will be executed. Counts the jobs."""
+    point, count = wide(0), 0
+    for index in range(len(live)):
+        entry, job = live[index], sae.jobs[count]
+        if usable_until(problem, entry, timetable) >= now.clock + entry.gap:
+            point = set_job(problem, now, entry, timetable, optimistic, sae, job, point)
+            count += job.last >= 0
+    count_work(sae.meter, len(live) * (len(timetable) + 1))
+    return count
+
+
+@inline
+def next_yield(
+    sae: SaeProblem, job: Record, point: int, met: int, start: int
+) -> tuple[int, int, float]:
+    """One term of Eq. 1: (units to checkpoint `point`, place on the curve, probability).
+
+    The units are 0 if the checkpoint lies past the curve's end.
+    """
+    checkpoint = sae.checkpoints[point]
+    units = checkpoint.time - job.spent
+    if start + units > job.last:
+        return 0, met, 0.0
+    met = rules.first_met(sae.curves, met, start + units)
+    given = sae.checkpoints[job.checkpoint].at_least
+    return units, met, checkpoint.probability / given * sae.curves[met].at_least
+
+
+@inner
+def best_rate(sae: SaeProblem, job: Record, start: int) -> tuple[float, int, float, int]:
+    """From `start` on: the best -LPF per unit and its units (Eq. 3); the whole chance and its."""
+    point, met = job.checkpoint, job.curve
+    rate, effective, chance, useful = 0.0, 0, 0.0, 0
+    while True:
+        units, met, more = next_yield(sae, job, point, met, start)
+        if units == 0:
+            count_work(sae.meter, 4 + point - job.checkpoint + met - job.curve)
+            return rate, effective, chance, useful
+        chance, useful, point = chance + more, units, point + 1
+        failure = max(1 - chance, _LEAST_FAILURE)
+        if chance / failure > rate * units:  # Else the logarithm, which is less, cannot win.
+            own = (-math.log(failure) if chance > 1e-9 else chance) / units
+            if own > rate:
+                rate, effective = own, units
+
+
+@inner
+def spend(sae: SaeProblem, job: Record, start: int, units: int) -> None:
+    """Compute a job along the branch on which it does not terminate, and add to its gain."""
+    met = job.curve
+    while sae.checkpoints[job.checkpoint].time <= job.spent + units:
+        checkpoint = sae.checkpoints[job.checkpoint]
+        met = rules.first_met(sae.curves, met, start + checkpoint.time - job.spent)
+        job.gain += checkpoint.probability / job.pending * sae.curves[met].at_least
+        job.checkpoint += 1
+    job.spent += units

@@ -1,0 +1,141 @@
+"""RR (Section 7), alone or with demand-execution.
+
+It chooses again after each unit and remembers nothing, so kernels can play whole episodes of it.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from cope_agents.agent.base import CompiledAgent, StretchAgent
+from cope_agents.baselines.heuristics.agent import check_unit_decisions
+from cope_agents.baselines.heuristics.schemes import DEMAND, Scheme
+from cope_agents.baselines.heuristics.timetables import aim_for
+from cope_gym import State
+from cope_gym.kernel import hidden_draws, rules
+from cope_gym.kernel.compiler.interrupts import count_work, new_meter, step_work
+from cope_gym.kernel.compiler.jit import Record, entry_point, inner, wide
+from cope_gym.kernel.tables import (
+    LIVE,
+    NO_ACTION,
+    NOW,
+    Mode,
+    Position,
+    Problem,
+    copy_position,
+    latest_start,
+)
+
+_GIVE_UP = -1
+_SUMMED, _TOO_MANY, _TOO_DEEP = range(3)
+
+
+@inner
+def _choose(problem: Problem, position: Position, mode: Mode, scheme: Scheme) -> int:
+    """Serve whoever has had the least computation, among those with a chance."""
+    now, acting, winner = position.now, scheme.kind == DEMAND, rules.NOBODY
+    for index in range(now.alive):
+        entry = position.live[index]
+        behind = winner == rules.NOBODY or entry.spent < position.live[winner].spent
+        if behind and (acting or rules.can_compute(now, entry, entry.gap)):
+            winner = index
+    if winner == rules.NOBODY:
+        return _GIVE_UP
+    entry = position.live[winner]
+    if acting and entry.action != NO_ACTION:
+        deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), scheme.aim)
+        if latest_start(problem.steps[entry.step], deadline) == now.clock:
+            return mode.processes + entry.action
+    return entry.process
+
+
+@entry_point
+def _act(problem: Problem, position: Position, mode: Mode, scheme: Scheme) -> int:
+    return _choose(problem, position, mode, scheme)
+
+
+@entry_point
+def _play(
+    problem: Problem,
+    position: Position,
+    draw: np.ndarray,
+    status: Record,
+    mode: Mode,
+    scheme: Scheme,
+    meter: np.ndarray,
+) -> None:
+    while True:
+        action = _choose(problem, position, mode, scheme)
+        if action == _GIVE_UP:
+            return
+        count_work(meter, step_work(problem, position))
+        hidden_draws.play(problem, position, draw, status, mode, action, wide(1))
+
+
+@entry_point
+def _sum(
+    problem: Problem,
+    start: Position,
+    mode: Mode,
+    scheme: Scheme,
+    branches: int,
+    stack: tuple[np.ndarray, np.ndarray, np.ndarray],
+    meter: np.ndarray,
+) -> tuple[int, float, float]:
+    """As `Walk` would, which takes some 80 times as long over single units.
+
+    Late branches go first, so that each level of the stack has fewer processes alive.
+    """
+    now, live, weights = stack
+    copy_position(start, Position(now[0], live[0]))
+    depth, weights[0], success, own_steps, steps = 0, 1.0, 0.0, 0.0, 0
+    while depth >= 0:
+        if depth + 1 == len(weights):
+            return _TOO_DEEP, 0.0, 0.0
+        position, weight = Position(now[depth], live[depth]), weights[depth]
+        count_work(meter, step_work(problem, position))
+        action = _choose(problem, position, mode, scheme)
+        own_steps, steps = own_steps + weight, steps + 1
+        if action == _GIVE_UP:
+            depth -= 1
+            continue
+        index = rules.attempt(problem, position, mode, action, wide(1))[1]
+        if index != rules.NOBODY:
+            spare = Position(now[depth + 1], live[depth + 1])
+            won, late, unfinished = rules.fork(problem, position, index, spare)
+            success += weight * won
+            weights[depth], weights[depth + 1] = weight * unfinished, weight * late
+            if late > 0:
+                depth, branches = depth + 1, branches - 1
+            elif unfinished == 0:
+                depth -= 1
+            if branches < 0:
+                return _TOO_MANY, 0.0, 0.0
+    return _SUMMED, success, own_steps / steps
+
+
+class RoundRobin(StretchAgent, CompiledAgent):
+    """One unit each, in turn."""
+
+    def __init__(self, scheme: Scheme) -> None:
+        self._scheme = scheme
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        check_unit_decisions(state)
+        if state.done:
+            return 0, 1
+        action = _act.call(state.problem, state.position, state.mode, self._scheme)
+        return None if action == _GIVE_UP else action, 1
+
+    def _play_on(self, *episode: Any) -> None:
+        _play.unchecked(*episode, self._scheme, new_meter())
+
+    def sum_episodes(self, start: State, max_branches: int) -> tuple[float, float] | None:
+        given = start.problem, start.position, start.mode, self._scheme, int(max_branches)
+        depth, status = 16, _TOO_DEEP
+        while status == _TOO_DEEP:
+            live = np.empty((depth, len(start.position.live)), LIVE)
+            stack = np.empty(depth, NOW), live, np.empty(depth)
+            status, success, share = _sum.call(*given, stack, new_meter())
+            depth *= 4
+        return (success, share) if status == _SUMMED else None

@@ -1,0 +1,191 @@
+"""The schemes. Each picks a timetable of base-level actions, and takes any scheduler."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.heuristics.ceiling import Rates, ceiling, keep_useful, set_own_rates
+from cope_agents.baselines.heuristics.dynamic import DpTables, dynamic
+from cope_agents.baselines.heuristics.jobs import SaeProblem, set_jobs
+from cope_agents.baselines.heuristics.schedulers import DP, Rule, greedy
+from cope_agents.baselines.heuristics.timetables import (
+    ALL,
+    EARLIEST,
+    aim_for,
+    answer_to,
+    lay_out,
+    mix,
+    next_placement,
+    place,
+    shared_length,
+)
+from cope_gym import CopeError
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.interrupts import count_work
+from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
+from cope_gym.kernel.problem_batch import copy_records
+from cope_gym.kernel.rng import next_word
+from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem, latest_start
+
+BARE, DEMAND, BOUNDED, REFINED = range(4)
+
+# `salt` is new for each plan, so that it finds none of the last plan's answers.
+BEST = np.dtype(
+    [("success", "f8"), ("turns", "i8"), ("slots", "i8"), ("stream", "u8"), ("salt", "u8")],
+    align=True,
+)
+
+
+class Scheme(NamedTuple):
+    kind: int
+    aim: int = EARLIEST  # which of a process's deadlines its timetable is to meet
+    k: int = 0  # how many actions are tried at every start; Max-LET has none
+    max_timetables: int = 0
+
+
+class Workspace(NamedTuple):
+    sae: SaeProblem
+    dp: DpTables
+    answers: np.ndarray  # ANSWER; a power of two
+    timetable: np.ndarray  # SLOT, being tried
+    turns: np.ndarray  # TURN, being tried
+    best: Record  # BEST
+    best_timetable: np.ndarray
+    best_turns: np.ndarray
+
+
+@inner
+def _try(
+    problem: Problem,
+    position: Position,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
+    slots: int,
+    kind: int,
+) -> float:
+    """Schedule under the first `slots` actions of the timetable; keep the plan if it is best."""
+    question, whole, clock = work.best.salt, work.sae, position.now.clock
+    for level in range(slots):
+        question = mix(question, work.timetable[level].action, work.timetable[level].start)
+    count_work(whole.meter, slots + 16)
+    known = answer_to(work.answers, question)
+    if known.question == question:
+        return known.value
+    timetable, live = work.timetable[:slots], position.live[: position.now.alive]
+    if rates is not None and work.best.turns > 0:
+        spare = ceiling(problem, position, timetable, whole, rates)
+        spare += math.log(max(1 - work.best.success, 1e-15)) + 1e-9
+        if spare < 0:
+            known.question, known.value = question, 0.0
+            return 0.0
+        if rule.kind == DP:  # A greedy rule would choose otherwise among fewer.
+            live = rates.useful[: keep_useful(problem, position, timetable, rates, spare)]
+    jobs = set_jobs(problem, position.now, live, timetable, kind == DEMAND, whole)
+    sae = SaeProblem(whole.jobs[:jobs], whole.checkpoints, whole.curves, whole.meter)
+    if rule.kind == DP:
+        turns = dynamic(sae, work.dp, clock, work.turns)
+    else:
+        rounds = 1 if kind in (BARE, DEMAND) else INFINITY  # These two choose as they go.
+        turns = greedy(sae, rule, clock, rounds, work.turns)
+    success = 0.0
+    for index in range(jobs):
+        success += (1 - success) * sae.jobs[index].gain
+    if turns > 0 and (work.best.turns == 0 or success > work.best.success * (1 + 1e-12)):
+        work.best.success, work.best.turns, work.best.slots = success, turns, slots
+        copy_records(work.turns, wide(0), turns, work.best_turns, wide(0))
+        copy_records(work.timetable, wide(0), slots, work.best_timetable, wide(0))
+    known.question, known.value = question, success
+    return success
+
+
+@inline
+def _bounded(
+    problem: Problem,
+    position: Position,
+    scheme: Scheme,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
+) -> None:
+    answers, salt, meter = work.answers, work.best.salt, work.sae.meter
+    if rates is not None:
+        set_own_rates(problem, position, work.timetable[:0], work.sae, rates)
+    now, limit = position.now, max(scheme.max_timetables // position.now.alive, 1)
+    for index in range(now.alive):
+        entry = position.live[index]
+        deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), scheme.aim)
+        point = wide(problem.processes[entry.process].first_deadline)
+        while deadline < INFINITY:
+            slots = lay_out(problem, now, entry, deadline, work.timetable)
+            free = work.timetable[: min(scheme.k, slots)]
+            for _ in range(limit if slots else 0):
+                _try(problem, position, rule, work, rates, slots, scheme.kind)
+                if not next_placement(
+                    problem, position, entry, deadline, free, answers, salt, meter
+                ):
+                    break
+            point = rules.first_met(problem.deadlines, point, deadline + 1)
+            deadline = problem.deadlines[point].time if scheme.aim == ALL else INFINITY
+
+
+@inline
+def _refined(
+    problem: Problem,
+    position: Position,
+    scheme: Scheme,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
+) -> None:
+    now, free_at = position.now, position.now.free_at
+    for level in range(len(work.timetable)):
+        best, best_step, best_start = -1.0, 0, 0
+        for index in range(now.alive):
+            entry = position.live[index]
+            count_work(work.sae.meter, level + 1)
+            if shared_length(problem, entry, work.timetable, level) < level:
+                continue
+            step = problem.steps[entry.step + level]
+            deadline = aim_for(problem, entry, now.clock, free_at, level, scheme.aim)
+            if step.action != NO_ACTION and deadline < INFINITY:
+                start = latest_start(step, deadline)
+                place(work.timetable[level], step, start)
+                success = _try(problem, position, rule, work, rates, level + 1, scheme.kind)
+                if success > best:
+                    best, best_step, best_start = success, entry.step + level, start
+        if best < 0:
+            return
+        place(work.timetable[level], problem.steps[best_step], best_start)
+        free_at = work.timetable[level].end
+
+
+@entry_point
+def plan(
+    problem: Problem,
+    position: Position,
+    scheme: Scheme,
+    rule: Rule,
+    work: Workspace,
+    rates: Rates | None,
+) -> tuple[int, int]:
+    """Write the plan into `work.best_turns` and `work.best_timetable`; return their lengths.
+
+    `rates` are for ruling out the timetables of a BOUNDED scheme. Without, that is not compiled.
+    """
+    best = work.best
+    best.turns, best.slots, best.salt = 0, 0, next_word(best)
+    _try(problem, position, rule, work, rates, wide(0), scheme.kind)
+    if scheme.kind == DEMAND and best.turns > 0:
+        entry = position.live[rules.find(position, work.best_turns[0].process)]
+        now = position.now
+        deadline = aim_for(problem, entry, now.clock, now.free_at, wide(0), scheme.aim)
+        best.slots = lay_out(problem, now, entry, deadline, work.best_timetable)
+    elif scheme.kind == BOUNDED:
+        _bounded(problem, position, scheme, rule, work, rates)
+    elif scheme.kind == REFINED:
+        _refined(problem, position, scheme, rule, work, rates)
+    elif scheme.kind not in (BARE, DEMAND):
+        raise CopeError("unknown scheme")
+    return best.turns, best.slots

@@ -1,0 +1,62 @@
+"""The agent `mcts`."""
+
+import math
+import random
+from typing import Any
+
+import numpy as np
+
+from cope_agents.agent.base import check_seed
+from cope_agents.agent.blocks import BlockAgent
+from cope_agents.baselines.mcts.search import NODE, SETTINGS, Tree, search
+from cope_gym import Instance, State
+from cope_gym.checks import values
+from cope_gym.kernel.compiler.interrupts import new_meter
+from cope_gym.kernel.tables import new_position
+
+
+def _new_tree(rollouts: int, exploration: float, count: int) -> Tree:
+    settings = np.zeros(1, SETTINGS)[0]
+    settings["exploration"] = exploration
+    spares = np.zeros(2 * count + 1, np.int64), np.zeros(count), np.zeros(count), new_meter()
+    return Tree(settings, np.zeros(rollouts + 1, NODE), new_position(count), *spares)
+
+
+class MCTS(BlockAgent):
+    """UCT with `rollouts` random rollouts before each decision (Section 6).
+
+    The exploration constant `c` is √2, as in the paper. With `blocks`, a step of the search
+    computes up to a checkpoint or queues an action, and `c` is 0.7.
+    """
+
+    deterministic = False
+
+    def __init__(self, rollouts: int = 100, blocks: bool = False, c: float | None = None) -> None:
+        self._blocks = values.flag(blocks, "blocks")
+        self._rollouts = values.whole(rollouts, "rollouts", 1, 10_000_000)
+        default = 0.7 if self._blocks else math.sqrt(2)
+        self._exploration = default if c is None else values.real(c, "c")
+        self._stream = random.SystemRandom().getrandbits(64)
+        self._tree: Tree | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tree": None}  # Nothing in it outlasts a decision.
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        super().reset(instance, seed)
+        if seed is not None:
+            self._stream = random.Random(check_seed(seed)).getrandbits(64)
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        if self._blocks or state.done:
+            return super().stretch(state)
+        return self.choose(state), 1
+
+    def choose(self, state: State) -> int:
+        count, tree = len(state.instance.processes), self._tree
+        if tree is None or len(tree.chance) < count:
+            tree = self._tree = _new_tree(self._rollouts, self._exploration, count)
+        tree.settings["stream"] = self._stream
+        action = search.call(state.problem, state.position, state.mode, tree)
+        self._stream = int(tree.settings["stream"])
+        return action

@@ -1,0 +1,96 @@
+"""The agents `ppo` and `ppo-search15`."""
+
+from collections.abc import Callable
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from cope_agents.agent.blocks import BlockAgent
+from cope_agents.baselines.ppo.architecture import COMPUTE, EXECUTE
+from cope_agents.baselines.ppo.search import Node, best_action, new_root
+from cope_agents.baselines.ppo.weights import ARCHITECTURES, SHIPPED_SEARCH15, Weights, load_weights
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks import values
+
+_MAX_EXPANSIONS = 100_000
+
+
+class LearnedAgent(BlockAgent):
+    """Plays a policy network's most likely legal action, or searches with the network's help."""
+
+    memoryless = True
+
+    def __init__(self, weights: Weights, search: int = 0) -> None:
+        self._weights, self._expansions = weights, search
+        if search and not weights.architecture.searchable:
+            raise CopeError("search needs a policy of version 2")
+        self._rate = weights.architecture.rater(weights.arrays)
+        self._last: tuple[State, Node] | None = None  # the last search
+
+    def digest(self) -> str:
+        return self._weights.digest()
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        super().reset(instance, seed)
+        self._last = None
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        if self._weights.decisions == "unit":
+            return self.choose(state), 1
+        return super().stretch(state)
+
+    def choose(self, state: State) -> int:
+        legal, starts = state.legal_actions(), self._weights.architecture.starts_common_actions
+        if len(legal) == 1 or (starts and _needed_by_all(state, legal[-1])):
+            return legal[-1]
+        return self._search(state) if self._expansions else _most_likely(*self._rate(state))
+
+    def _search(self, state: State) -> int:
+        arrays, last = self._weights.arrays, self._last
+        same = last and last[0].instance is state.instance and last[0].mode == state.mode
+        known = last[1].child_at(state) if last and same else None
+        self._last = state, known or new_root(arrays, state)
+        return best_action(arrays, self._last[1], state.mode, self._expansions)
+
+
+def _needed_by_all(state: State, action: int) -> bool:
+    """The tokens then offer no other move, so the network need not run."""
+    wanted = state.position.live["action"][: state.position.now["alive"]]
+    return action >= state.shape[0] and bool((wanted == action - state.shape[0]).all())
+
+
+def _most_likely(moves: np.ndarray, outputs: np.ndarray) -> int:
+    allowed = moves >= 0
+    return int(moves[allowed][np.argmax(outputs[:, COMPUTE : EXECUTE + 1][allowed])])
+
+
+@cache
+def _shipped(path: Path) -> Weights:
+    return load_weights(path)
+
+
+def ppo(
+    path: str | PathLike[str] | None = None, version: int | None = None, search: int = 0
+) -> LearnedAgent:
+    """The shipped policy, or the one in `path`: a policy file, or a folder from `cope train`.
+
+    `version` picks among the shipped policies. `search` is the number of expansions a decision.
+    """
+    expansions = values.whole(search, "search", 0, _MAX_EXPANSIONS)
+    if path is None:
+        newest = max(ARCHITECTURES)
+        version = newest if version is None else values.whole(version, "version", 1, newest)
+        return LearnedAgent(_shipped(ARCHITECTURES[version].shipped), expansions)
+    if version is not None:
+        raise CopeError("version picks a shipped policy, so it does not go with path")
+    return LearnedAgent(load_weights(path), expansions)
+
+
+def ppo_search15() -> LearnedAgent:
+    """Trained on the recorded draws of `search15`, where the model is wrong."""
+    return LearnedAgent(_shipped(SHIPPED_SEARCH15))
+
+
+POLICIES: dict[str, Callable[..., LearnedAgent]] = {"ppo": ppo, "ppo-search15": ppo_search15}

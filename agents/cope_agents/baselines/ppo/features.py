@@ -1,0 +1,185 @@
+"""The network's inputs for one process.
+
+All are ratios, so the unit of time does not matter, and none depends on a name. A change here
+changes what stored policies mean, and so needs a new policy format.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.ppo.ranking import LEVELS, NEVER_COMMIT, chance
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.jit import Record, inline, inner
+from cope_gym.kernel.tables import Position, Problem
+
+_CHECKPOINTS = 4
+_DELAYS = np.array([0, 1, 2, 3, 5]) / 8  # Exact in binary, so that scaled times compare alike.
+
+
+def fields(names: str, kind: str = "f8") -> list[tuple[str, str]]:
+    return [(name, kind) for name in names.split()]
+
+
+_SUBTREE = fields("free_at smallness share delay waiting acting all_waiting all_acting")
+# In the order of the network's columns.
+INPUTS = np.dtype(
+    [
+        *fields("wait crowd top_chance workload elapsed lost started value"),  # of the state
+        *fields("chance chance_share rate best_chance"),
+        *fields("best_length best_mean_length last_length mean_length"),
+        ("checkpoints", fields("length mass gain rate"), _CHECKPOINTS),  # the next ones
+        *fields("ready start_by ready_slack gap_slack timely deadline_hazard room room_behind"),
+        *fields("prefix prefix_behind progress spent"),
+        ("subtrees", _SUBTREE, LEVELS),
+        ("delayed", fields("waiting one_fork acting_at_checkpoint acting_soon"), len(_DELAYS)),
+        ("first_success", "f8", 3),  # by level
+        ("rank", "f8"),
+        ("committed_but_late", "f8", 3),  # by quarters of the time
+        ("two_forks", "f8"),
+    ]
+)
+FEATURES = INPUTS.itemsize // 8
+
+
+class Scales(NamedTuple):
+    """What a state's features are relative to."""
+
+    time: float  # the horizon, or all the computation that is left if that is less
+    horizon: float
+    chance: float  # the largest
+    rate: float
+    value: float  # of the best greedy schedule
+    spent: float  # on the processes that are alive
+    longest: float  # prefix
+
+
+@inline
+def measure(position: Position, ranked: np.ndarray, subtrees: np.ndarray) -> Scales:
+    work = horizon = most = value = spent = longest = 0.0
+    for i in range(len(ranked)):
+        own = ranked[i]
+        work, horizon = work + own.last_length, max(horizon, own.latest - position.now.clock)
+        most, spent, longest = max(most, own.chance), spent + own.spent, max(longest, own.left)
+        value = max(value, 1 - subtrees[subtrees[i, 1].leader, 1].acting_failure)
+    rate = max(ranked[0].rate, 1e-200)
+    return Scales(min(work, horizon), horizon, most, rate, max(value, most), spent, longest)
+
+
+@inline
+def _write_state(now: Record, count: int, scales: Scales, out: Record) -> None:
+    past = now.clock + scales.horizon
+    out.wait, out.crowd = (now.free_at - now.clock) / scales.time, math.log(count) / 3
+    out.top_chance, out.workload = math.sqrt(scales.chance), scales.time / scales.horizon
+    out.elapsed, out.lost = 2 * now.clock / past, 2 * ((now.clock - scales.spent) / past)
+    out.started, out.value = now.started / (now.started + 4), scales.value
+
+
+@inline
+def _write_profile(problem: Problem, now: Record, own: Record, scales: Scales, out: Record) -> None:
+    unit, point, met = 1 / scales.time, own.checkpoint, own.met
+    out.chance, out.chance_share = math.sqrt(own.chance), own.chance / scales.chance
+    out.rate, out.best_chance = own.rate / scales.rate, own.best_chance / own.chance
+    out.best_length = 2 * own.best_length * unit
+    out.best_mean_length = 3 * own.best_mean_length * unit
+    out.last_length, out.mean_length = own.last_length * unit, 2 * own.mean_length * unit
+    for k in range(_CHECKPOINTS):
+        ahead, length = out.checkpoints[k], problem.checkpoints[point].time - own.spent
+        if length > own.last_length:
+            ahead.length = ahead.mass = ahead.gain = ahead.rate = 0.0
+            continue
+        met = rules.first_met(problem.deadlines, met, now.clock + length)
+        ahead.mass = problem.checkpoints[point].probability * own.given
+        gain = ahead.mass * problem.deadlines[met].at_least
+        ahead.length = math.sqrt(length * unit)
+        ahead.gain, ahead.rate = gain / own.chance, gain / length / scales.rate
+        point += 1
+
+
+@inline
+def _write_prefix(problem: Problem, now: Record, own: Record, scales: Scales, out: Record) -> None:
+    unit, step, first = 1 / scales.time, problem.steps[own.step], problem.deadlines[own.met]
+    ready, room = rules.ready_at(step, now.free_at), own.latest - now.clock
+    out.ready, out.start_by = (ready - now.clock) * unit, (step.start_by - now.clock) * unit
+    out.ready_slack = math.sqrt((first.time - ready) * unit)
+    out.gap_slack = math.sqrt((first.time - now.clock - own.gap) * unit)
+    out.timely = first.at_least
+    out.deadline_hazard = first.probability / max(first.at_least, 1e-300)
+    out.room, out.room_behind = room * unit, 8 * (scales.horizon - room) * unit
+    out.prefix, out.prefix_behind = own.left / (own.left + 4), (scales.longest - own.left) / 4
+    out.progress = own.spent / (own.spent + own.last_length)
+    out.spent = 4 * own.spent / (now.clock + scales.horizon)
+
+
+@inline
+def _write_tree(
+    now: Record, own: Record, trees: np.ndarray, subtrees: np.ndarray, scales: Scales, out: Record
+) -> None:
+    for level in range(LEVELS):
+        tree, seen = trees[level], out.subtrees[level]
+        head = subtrees[tree.leader, level]
+        seen.free_at = (tree.free_at - now.clock) / scales.time
+        seen.smallness, seen.share = 1 / head.size, head.total / subtrees[0, 0].total
+        seen.delay = tree.delay / scales.time
+        seen.waiting, seen.acting = tree.waiting / own.chance, tree.acting / own.chance
+        seen.all_waiting = (1 - head.waiting_failure) / scales.value
+        seen.all_acting = (1 - head.acting_failure) / scales.value
+
+
+@inline
+def _write_delays(
+    problem: Problem, now: Record, own: Record, trees: np.ndarray, scales: Scales, out: Record
+) -> None:
+    """What is left of the chance if others compute first, under each commitment."""
+
+    def left(level: int, start: float, commit_by: float) -> float:
+        tree = trees[level]
+        return chance(problem, own, tree.depth, tree.free_at, start, commit_by) / own.chance
+
+    for k in range(len(_DELAYS)):
+        start, seen = now.clock + _DELAYS[k] * scales.time, out.delayed[k]
+        seen.waiting, seen.one_fork = left(0, start, NEVER_COMMIT), left(1, start, NEVER_COMMIT)
+        seen.acting_at_checkpoint = left(0, start, start + own.gap)
+        seen.acting_soon = left(0, start, start + scales.time / 16 * (k == 0))
+    for k in range(3):
+        out.committed_but_late[k] = left(0, now.clock + (k + 1) * (scales.time / 4), 0.0)
+    out.two_forks = left(2, float(now.clock), NEVER_COMMIT)
+
+
+@inner
+def _first_success(problem: Problem, now: Record, own: Record, tree: Record) -> float:
+    """At the next checkpoint, once committed to the subtree."""
+    start = max(now.clock + own.gap, tree.free_at)
+    ready = rules.ready_at(problem.steps[own.step + tree.depth], start)
+    met = rules.first_met(problem.deadlines, own.met, ready)
+    mass = problem.checkpoints[own.checkpoint].probability * own.given
+    return mass * problem.deadlines[met].at_least
+
+
+@inline
+def write_process(
+    problem: Problem,
+    now: Record,
+    ranked: np.ndarray,
+    subtrees: np.ndarray,
+    i: int,
+    scales: Scales,
+    row: np.ndarray,
+) -> None:
+    own, trees, out = ranked[i], subtrees[i], row.view(INPUTS)[0]
+    _write_state(now, len(ranked), scales, out)
+    _write_profile(problem, now, own, scales, out)
+    _write_prefix(problem, now, own, scales, out)
+    _write_tree(now, own, trees, subtrees, scales, out)
+    _write_delays(problem, now, own, trees, scales, out)
+    for level in range(3):
+        out.first_success[level] = _first_success(problem, now, own, trees[level]) / scales.chance
+    out.rank = i / (i + 4)
+
+
+@inline
+def scale(row: np.ndarray, out: np.ndarray) -> None:
+    """Bound the inputs, and spread them around 0."""
+    for column in range(FEATURES):
+        out[column] = 3 * (min(max(row[column], -1.0), 2.0) - 0.4)

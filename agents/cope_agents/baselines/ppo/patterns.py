@@ -1,0 +1,146 @@
+"""Further inputs for each token: the form of its prefix, and its kin in the tree.
+
+The model says that none of this matters. But where the prefixes come from a search, they show how
+that search went, and so hint at the draws. Actions are only compared, so names play no part.
+As with `features.py`, a change here needs a new policy format.
+"""
+
+import numpy as np
+
+from cope_agents.baselines.ppo.features import fields
+from cope_agents.baselines.ppo.ranking import CANDIDATE, MAX_TOKENS, count_shared
+from cope_agents.baselines.ppo.states import States
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.jit import Record, entry_point, inner
+from cope_gym.kernel.problem_batch import problem_in
+from cope_gym.kernel.tables import NO_ACTION, Position, Problem
+
+_LENGTHS, _RANKS, _LAST, _GENERATIONS = 11, 5, 5, 3
+_LOOK_BACK = 12  # actions of each prefix, in the search for pairs
+
+INPUTS = np.dtype(
+    [
+        ("length_is", "f4", _LENGTHS),
+        *fields("odd length longest", "f4"),
+        ("rank_is", "f4", _RANKS),
+        *fields("later earlier", "f4"),
+        ("repeats", "f4", _LAST * (_LAST - 1) // 2),
+        *fields("same_end swapped_end same_within swapped_within", "f4"),
+        *fields("first_within second_within neither_within", "f4"),
+        ("kin", fields("distant near later earlier", "f4"), _GENERATIONS),
+    ]
+)
+PATTERNS = INPUTS.itemsize // 4
+
+
+@inner
+def _from_end(problem: Problem, own: Record, back: int) -> int:
+    return problem.steps[own.step + own.left - 1 - back].action if back < own.left else NO_ACTION
+
+
+@inner
+def _write_place(ranked: np.ndarray, i: int, started: int, out: Record) -> None:
+    """The prefix's length, and how many different last deadlines are later, and earlier."""
+    own, longest, later, earlier = ranked[i], 0, 0, 0
+    for j in range(len(ranked)):
+        first = True
+        for k in range(j):
+            first = first and ranked[k].latest != ranked[j].latest
+        later += first and ranked[j].latest > own.latest
+        earlier += first and ranked[j].latest < own.latest
+        longest = max(longest, ranked[j].left)
+    length = started + own.left
+    out.length_is[min(length, _LENGTHS - 1)] = out.rank_is[min(later, _RANKS - 1)] = 1
+    out.odd, out.length = length % 2, min(length, 12) / 6
+    out.longest = min(started + longest, 12) / 6
+    out.later, out.earlier = min(later, 6) / 3, min(earlier, 6) / 3
+
+
+@inner
+def _write_repeats(problem: Problem, own: Record, out: Record) -> None:
+    """Which of its last actions are the same."""
+    at = 0
+    for one in range(_LAST):
+        for other in range(one + 1, _LAST):
+            action = _from_end(problem, own, other)
+            out.repeats[at] = NO_ACTION != action == _from_end(problem, own, one)
+            at += 1
+
+
+@inner
+def _write_pairs(problem: Problem, ranked: np.ndarray, i: int, out: Record) -> None:
+    """Where else its last two actions occur. A pair that no prefix goes on from is a detour."""
+    a, b = _from_end(problem, ranked[i], 1), _from_end(problem, ranked[i], 0)
+    if a == NO_ACTION:
+        return
+    for j in range(len(ranked)):
+        for back in range(min(ranked[j].left - 1, _LOOK_BACK)):
+            c, d = _from_end(problem, ranked[j], back + 1), _from_end(problem, ranked[j], back)
+            same, swapped = c == a and d == b, c == b and d == a
+            if back == 0:
+                out.same_end += same / 2
+                out.swapped_end += swapped / 2
+            elif same:
+                out.same_within = 1
+            elif swapped:
+                out.swapped_within = 1
+            elif c != d and (c == a or d == a):
+                out.first_within = 1
+            elif c != d and (c == b or d == b):
+                out.second_within = 1
+            elif c != d:
+                out.neither_within = 1
+
+
+@inner
+def _write_kin(ranked: np.ndarray, shared: np.ndarray, i: int, out: Record) -> None:
+    """Who branches off at each of its last actions, and how their deadlines compare."""
+    own = ranked[i]
+    for j in range(len(ranked)):
+        other, up = ranked[j], own.left - shared[i, j]
+        if 0 < up <= _GENERATIONS:
+            kin = out.kin[up - 1]
+            if other.left > shared[i, j] + 1:
+                kin.distant += 1 / 6
+            else:
+                kin.near += 1 / 2
+                kin.later += other.latest > own.latest
+                kin.earlier += other.latest < own.latest
+
+
+@entry_point
+def _write(
+    states: States,
+    offsets: np.ndarray,
+    processes: np.ndarray,
+    scratch: np.ndarray,
+    shared: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    for k in range(len(states.slots)):
+        problem, now = problem_in(states.problems, states.slots[k]), states.now[k]
+        position, ranked = Position(now, states.live[k]), scratch[: offsets[k + 1] - offsets[k]]
+        for i in range(len(ranked)):
+            own, entry = ranked[i], position.live[rules.find(position, processes[offsets[k] + i])]
+            own.step, own.latest = entry.step, entry.latest
+            own.left = problem.processes[entry.process].length - now.started
+        count_shared(problem, ranked, shared)
+        for i in range(len(ranked)):
+            row = features[offsets[k] + i, features.shape[1] - PATTERNS :]
+            for at in range(PATTERNS):
+                row[at] = 0
+            out = row.view(INPUTS)[0]
+            _write_place(ranked, i, now.started, out)
+            _write_repeats(problem, ranked[i], out)
+            _write_pairs(problem, ranked, i, out)
+            _write_kin(ranked, shared, i, out)
+            for at in range(PATTERNS):
+                row[at] = 2 * min(row[at], 3) - 0.5
+
+
+def write_patterns(
+    states: States, offsets: np.ndarray, processes: np.ndarray, features: np.ndarray
+) -> None:
+    """Fill the last PATTERNS columns of the tokens' features."""
+    scratch, shared = np.empty(MAX_TOKENS, CANDIDATE), np.empty((MAX_TOKENS, MAX_TOKENS), np.int64)
+    _write.call(states, offsets, processes, scratch, shared, features)

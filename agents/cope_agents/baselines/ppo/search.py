@@ -1,0 +1,141 @@
+"""Best-first expectimax on the rules, with the network's priors to steer and its values at leaves.
+
+An expansion plays one action in one state, and evaluates the one or two states that follow. They
+are made in waves, so that the network runs on batches. Nodes only remember what the rules and the
+network said, so a decision depends on its state alone, and later ones reuse the work.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from heapq import nlargest
+from operator import itemgetter
+
+import numpy as np
+
+from cope_agents.baselines.ppo import network
+from cope_agents.baselines.ppo.states import States, branch, start_common_actions, states_of
+from cope_agents.baselines.ppo.tokens import owners, tokenize
+from cope_gym import State
+from cope_gym.kernel.problem_batch import ProblemBatch
+from cope_gym.kernel.tables import LIVE, NOW, Mode
+
+# Chosen on validation seeds. Values are relative to the root's.
+_WAVE = 6  # expansions, at least
+_FLATTENING = 3.0  # of the priors, which training makes sharper than search needs
+_TEMPERATURE = 0.02  # how much worse an action may look and still be followed
+_TRUST = 0.002  # in the priors, as the value of one unit of logit
+_CHOICES = 5  # actions of a state that may be expanded
+
+
+@dataclass(slots=True, eq=False)
+class Node:
+    problems: ProblemBatch
+    now: bytes  # NOW. As bytes, records are far quicker to gather.
+    live: bytes  # [process] LIVE
+    value: float
+    logits: dict[int, float]  # at most 0, and the likeliest first
+    edges: dict[int, "_Edge"] = field(default_factory=dict)
+
+    def is_at(self, state: State) -> bool:
+        alive = state.position.live[: state.position.now["alive"]]
+        return self.now == state.position.now.tobytes() and self.live.startswith(alive.tobytes())
+
+    def child_at(self, state: State) -> "Node | None":
+        children = (child for edge in self.edges.values() for _, child in edge[1])
+        return next((child for child in children if child.is_at(state)), None)
+
+
+_Edge = tuple[float, list[tuple[float, Node]]]  # success, and each other outcome
+
+
+def _evaluate(arrays: Mapping[str, np.ndarray], states: States, mode: Mode) -> list[Node]:
+    tokens = tokenize(states, mode, network.reads_patterns(arrays["in"]))
+    outputs = network.forward(arrays, tokens)
+    values = network.state_values(outputs, tokens).tolist()
+    nodes = [
+        Node(states.problems, states.now[k].tobytes(), states.live[k].tobytes(), value, {})
+        for k, value in enumerate(values)
+    ]
+    rows, sides = np.nonzero(tokens.moves >= 0)
+    order = np.argsort(-outputs[rows, sides], kind="stable")
+    rows, sides = rows[order], sides[order]
+    best: dict[int, float] = {}
+    columns = owners(tokens.offsets)[rows], tokens.moves[rows, sides], outputs[rows, sides]
+    for k, action, logit in zip(*(column.tolist() for column in columns), strict=True):
+        if len(nodes[k].logits) < _CHOICES:
+            nodes[k].logits.setdefault(action, logit - best.setdefault(k, logit))
+    return nodes
+
+
+def new_root(arrays: Mapping[str, np.ndarray], state: State) -> Node:
+    return _evaluate(arrays, states_of(state), state.mode)[0]
+
+
+def _expand(arrays: Mapping[str, np.ndarray], moves: list[tuple[Node, int]], mode: Mode) -> None:
+    now = np.frombuffer(bytearray().join(node.now for node, _ in moves), NOW)
+    live = np.frombuffer(bytearray().join(node.live for node, _ in moves), LIVE)
+    slots = np.zeros(len(now), np.int64)
+    states = States(moves[0][0].problems, slots, now, live.reshape(len(now), -1))
+    after, odds = branch(states, mode, np.array([action for _, action in moves]))
+    start_common_actions.call(after, mode)
+    children = _evaluate(arrays, after, mode)
+    for k, ((node, action), (*others, success)) in enumerate(
+        zip(moves, odds.tolist(), strict=True)
+    ):
+        outcomes = zip(others, children[2 * k : 2 * k + 2], strict=True)
+        node.edges[action] = success, [(p, child) for p, child in outcomes if child.logits]
+
+
+class _Tree:
+    """The part of the nodes that one decision has opened."""
+
+    def __init__(self, root: Node) -> None:
+        self.root, self._scale = root, max(root.value, 1e-12)
+        self.worth: dict[Node, dict[int, float]] = {}  # by opened action; parents come first
+
+    def choice(self, node: Node) -> int:
+        worth, trust = self.worth[node], _TRUST * self._scale
+        return max(worth, key=lambda action: worth[action] + trust * node.logits[action])
+
+    def back_up(self) -> None:
+        values: dict[Node, float] = {}
+        for node, worth in reversed(self.worth.items()):
+            for action in worth:
+                total, outcomes = node.edges[action]
+                for probability, child in outcomes:
+                    total += probability * values.get(child, child.value)
+                worth[action] = total
+            values[node] = worth[self.choice(node)]
+
+    def frontier(self) -> list[tuple[float, Node, int]]:
+        """Each unopened action, with the probability that a softened policy would play it."""
+        found, pending, temperature = [], [(1.0, self.root)], _TEMPERATURE * self._scale
+        while pending:
+            reach, node = pending.pop()
+            worth = self.worth.get(node, {})
+            best = max(worth.values(), default=0.0)
+            shares = [
+                math.exp(logit / _FLATTENING + (worth.get(action, best) - best) / temperature)
+                for action, logit in node.logits.items()
+            ]
+            reach /= sum(shares)
+            for action, share in zip(node.logits, shares, strict=True):
+                if action in worth:
+                    pending += [(reach * share * p, child) for p, child in node.edges[action][1]]
+                else:
+                    found.append((reach * share, node, action))
+        return found
+
+
+def best_action(arrays: Mapping[str, np.ndarray], root: Node, mode: Mode, expansions: int) -> int:
+    tree, done = _Tree(root), 0
+    while done < expansions and (frontier := tree.frontier()):
+        wave = nlargest(min(max(_WAVE, done // 2), expansions - done), frontier, itemgetter(0))
+        if new := [(node, action) for _, node, action in wave if action not in node.edges]:
+            _expand(arrays, new, mode)
+        for _, node, action in wave:
+            tree.worth.setdefault(node, {})[action] = 0.0
+        tree.back_up()
+        done += len(wave)
+    return tree.choice(root)

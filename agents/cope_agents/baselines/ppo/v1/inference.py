@@ -1,0 +1,126 @@
+"""The network's forward pass for one observation, compiled, so that playing needs no torch."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.ppo.architecture import OUTPUTS, Arrays
+from cope_agents.baselines.ppo.messages import POOLS
+from cope_agents.baselines.ppo.v1.messages import pool
+from cope_agents.baselines.ppo.v1.tokens import Tokens, tokenize
+from cope_gym import State
+from cope_gym.kernel.compiler.jit import entry_point, inner
+
+_ZERO, _ONE = np.float32(0), np.float32(1)
+
+
+class Layers(NamedTuple):
+    """The arrays of `Architecture.shapes`. Those from `send` on are stacked by round."""
+
+    first: np.ndarray
+    first_bias: np.ndarray
+    embed: np.ndarray
+    embed_bias: np.ndarray
+    out: np.ndarray
+    out_bias: np.ndarray
+    send: np.ndarray
+    level: np.ndarray
+    hear: np.ndarray
+    mix: np.ndarray
+    mix_bias: np.ndarray
+    update: np.ndarray
+    update_bias: np.ndarray
+
+
+class _Activations(NamedTuple):
+    """Each has a row for each token, and comes in zeroed."""
+
+    hidden: np.ndarray
+    wide: np.ndarray
+    ends: np.ndarray
+    heard: np.ndarray
+    outputs: np.ndarray
+
+
+def stack_layers(arrays: Arrays, rounds: int) -> Layers:
+    def stacked(name: str) -> np.ndarray:
+        kind, joint, rest = name.partition("_")
+        return np.stack([arrays[f"{kind}{k}{joint}{rest}"] for k in range(rounds)])
+
+    plain = "in", "in_bias", "embed", "embed_bias", "out", "out_bias"
+    return Layers._make([*(arrays[n] for n in plain), *map(stacked, Layers._fields[len(plain) :])])
+
+
+def _add_product(inputs: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
+    """Four rows of the matrix at a time, which stay in the cache while all tokens use them."""
+    size = len(matrix)
+    for k in range(0, size - size % 4, 4):
+        w0, w1, w2, w3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
+        for token in range(len(inputs)):
+            x, row = inputs[token], out[token]
+            x0, x1, x2, x3 = x[k], x[k + 1], x[k + 2], x[k + 3]
+            if x0 != 0 or x1 != 0 or x2 != 0 or x3 != 0:
+                for c in range(len(row)):
+                    row[c] = row[c] + x0 * w0[c] + x1 * w1[c] + x2 * w2[c] + x3 * w3[c]
+    for k in range(size - size % 4, size):
+        for token in range(len(inputs)):
+            for c in range(out.shape[1]):
+                out[token, c] += inputs[token, k] * matrix[k, c]
+
+
+_add_product = inner(_add_product, fastmath={"contract"})
+
+
+@inner
+def _add_bias(bias: np.ndarray, out: np.ndarray, floor: np.float32) -> None:
+    for token in range(len(out)):
+        for c in range(len(bias)):
+            value = out[token, c] + bias[c]
+            out[token, c] = value if value > floor else floor
+
+
+@inner
+def _clear(matrix: np.ndarray) -> None:
+    for token in range(len(matrix)):
+        for c in range(matrix.shape[1]):
+            matrix[token, c] = _ZERO
+
+
+@entry_point
+def _forward(
+    layers: Layers, tokens: Tokens, work: _Activations, ends: np.ndarray, pools: np.ndarray
+) -> None:
+    """`ends` and `pools` are the shapes in which `pool` sees `work.ends` and `work.heard`."""
+    linear = np.float32(-np.inf)
+    _add_product(tokens.features, layers.first, work.wide)
+    _add_bias(layers.first_bias, work.wide, _ZERO)
+    _add_product(work.wide, layers.embed, work.hidden)
+    _add_bias(layers.embed_bias, work.hidden, linear)
+    for k in range(len(layers.send)):
+        _clear(work.ends)
+        _clear(work.heard)
+        _clear(work.wide)
+        _add_product(work.hidden, layers.send[k], work.ends)
+        pool(ends, layers.level[k], tokens.paths, tokens.offsets, pools)
+        for token in range(len(work.heard)):
+            for c in range(work.heard.shape[1]):
+                if work.heard[token, c] > 0:
+                    work.heard[token, c] = math.log(_ONE + work.heard[token, c])
+        _add_product(work.hidden, layers.mix[k], work.wide)
+        _add_product(work.heard, layers.hear[k], work.wide)
+        _add_bias(layers.mix_bias[k], work.wide, _ZERO)
+        _add_product(work.wide, layers.update[k], work.hidden)
+        _add_bias(layers.update_bias[k], work.hidden, linear)
+    _add_product(work.hidden, layers.out, work.outputs)
+    _add_bias(layers.out_bias, work.outputs, linear)
+
+
+def rate(layers: Layers, state: State) -> tuple[np.ndarray, np.ndarray]:
+    tokens = tokenize(state.observation()[None], sum(state.shape))
+    count, channels = len(tokens.paths), layers.level.shape[2]
+    widths = *layers.embed.shape[::-1], 2 * channels, POOLS * channels, OUTPUTS
+    work = _Activations._make([np.zeros((count, width), np.float32) for width in widths])
+    views = work.ends.reshape(count, 2, channels), work.heard.reshape(count, POOLS, channels)
+    _forward.call(layers, tokens, work, *views)
+    return tokens.moves, work.outputs

@@ -1,0 +1,80 @@
+"""Observations as the network reads them: one token for each process that is alive."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.ppo.states import States
+from cope_agents.baselines.ppo.v1.features import FEATURES, write_features
+from cope_gym.kernel.compiler.jit import entry_point
+from cope_gym.kernel.observation import (
+    HEADER,
+    HEADER_SIZE,
+    ROW,
+    ROW_SIZE,
+    observation_size,
+    observe,
+)
+from cope_gym.kernel.problem_batch import problem_in
+from cope_gym.kernel.tables import Mode, Position
+from cope_gym.mdp.layout import count_processes
+
+PATH = 3  # How many of a prefix's next actions the observation shows.
+
+
+class Tokens(NamedTuple):
+    """A batch of observations. Those of observation `k` are `offsets[k]:offsets[k + 1]`."""
+
+    features: np.ndarray  # [token, FEATURES]
+    paths: np.ndarray  # [token, PATH]; only ever compared, so that names do not matter
+    moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if illegal
+    offsets: np.ndarray
+    weights: np.ndarray  # [observation]
+
+
+@entry_point
+def _pack(observations: np.ndarray, processes: int, actions: int, out: Tokens) -> None:
+    token = 0
+    for index in range(len(observations)):
+        header = observations[index][:HEADER_SIZE].view(HEADER)[0]
+        rows = observations[index][HEADER_SIZE:].view(ROW)
+        for process in range(processes):
+            row = rows[process]
+            if row.alive > 0:
+                write_features(header, row, out.features[token])
+                path = row.next_action, row.second_action, row.third_action
+                for level in range(PATH):
+                    out.paths[token, level] = round(path[level] * actions) - 1
+                out.moves[token, 0] = process if row.can_compute > 0 else -1
+                out.moves[token, 1] = processes + out.paths[token, 0] if row.can_execute > 0 else -1
+                token += 1
+        out.offsets[index + 1], out.weights[index] = token, header.weight
+
+
+def tokenize(observations: np.ndarray, action_count: int) -> Tokens:
+    """`observations` is [batch, size], and `action_count` the size of the action space."""
+    observations = np.ascontiguousarray(observations, np.float32)
+    batch, processes = len(observations), count_processes(observations.shape[1])
+    count = np.count_nonzero(observations[:, HEADER_SIZE::ROW_SIZE] > 0)  # `alive` comes first.
+    tokens = Tokens(
+        np.empty((count, FEATURES), np.float32),
+        np.empty((count, PATH), np.int64),
+        np.empty((count, 2), np.int64),
+        np.zeros(batch + 1, np.int64),
+        np.empty(batch, np.float32),
+    )
+    _pack.call(observations, processes, action_count - processes, tokens)
+    return tokens
+
+
+@entry_point
+def _observe(states: States, mode: Mode, out: np.ndarray) -> None:
+    for k in range(len(states.slots)):
+        problem = problem_in(states.problems, states.slots[k])
+        observe(problem, Position(states.now[k], states.live[k]), mode, 1.0, out[k])
+
+
+def tokenize_states(states: States, mode: Mode) -> Tokens:
+    observations = np.zeros((len(states.slots), observation_size(mode.processes)), np.float32)
+    _observe.call(states, mode, observations)
+    return tokenize(observations, mode.processes + mode.actions)

@@ -1,0 +1,136 @@
+"""The agent that plays a schedule."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from os import PathLike
+from typing import NamedTuple
+
+from cope_agents.agent.base import StretchAgent, same_model
+from cope_agents.agent.blocks import executing
+from cope_agents.baselines.scheduled.reading import load_schedule
+from cope_agents.baselines.scheduled.schedule import SLACK, Schedule, positive
+from cope_agents.baselines.scheduled.units import infer_unit
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks.errors import located, quote, unknown
+from cope_gym.checks.limits import MAX_TIME
+from cope_gym.checks.values import name_key
+
+
+class _Slice(NamedTuple):
+    process: int
+    until: int  # the process's computation when this slice is over
+    actions: int  # how many the schedule has before it
+
+
+class _InUnits(NamedTuple):
+    instance: Instance
+    slices: tuple[_Slice, ...]
+    actions: tuple[str, ...]
+    deadline: int
+
+
+class ScheduleAgent(StretchAgent):
+    """Takes the steps in order, and gives up after the last.
+
+    It passes over a process that is out. An action that cannot start yet starts as soon as it can,
+    while the next steps go on. The state tells how far it has come, so it remembers nothing.
+    """
+
+    def __init__(self, plan: Schedule, unit: float | None = None) -> None:
+        if plan.cores > 1:
+            raise CopeError(
+                f"the schedule is for {plan.cores} cores, and an instance has one; "
+                "`cope run` can run it, or make one with --cores 1"
+            )
+        self.plan = Schedule(plan.steps, plan.deadline, plan.unit if unit is None else unit)
+        self._known: _InUnits | None = None
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        self._for(instance)
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        if state.done:
+            return 0, 1
+        known, spent, legal = self._for(state.instance), state.spent, state.action_mask()
+        room = known.deadline - state.clock
+        if room <= 0:
+            return None, 1
+        name = _next_action(known, state)
+        for process, until, actions in known.slices:
+            if spent.get(process, until) >= until:
+                continue
+            if name is not None and actions > state.started:
+                if legal[executing(state, name)]:
+                    return executing(state, name), 1
+                earliest = state.instance.actions[name].earliest_start
+                room = min(room, max(state.wait, earliest - state.clock))
+            if legal[process]:
+                return process, min(until - spent[process], room)
+        if name is not None and legal[executing(state, name)]:
+            return executing(state, name), 1
+        return None, 1
+
+    def _for(self, instance: Instance) -> _InUnits:
+        known = self._known
+        if known is None or not same_model(instance, known.instance):
+            with located(f"the schedule does not fit {quote(instance.name)}"):
+                known = self._known = _in_units(self.plan, instance.without_draws())
+        return known
+
+
+def schedule_agent(
+    path: str | PathLike[str] | None = None, unit: float | None = None
+) -> ScheduleAgent:
+    """`unit` is the length of an instance's unit, in the schedule's measure."""
+    if path is None:
+        raise CopeError("name the file, as in schedule:path=plan.json")
+    unit = None if unit is None else positive(unit, "unit")
+    plan = load_schedule(path)
+    with located(path):
+        return ScheduleAgent(plan, unit)
+
+
+def _next_action(known: _InUnits, state: State) -> str | None:
+    """The schedule's next action, if a living process needs it after the schedule's others."""
+    wanted = known.actions[: state.started + 1]
+    if len(wanted) <= state.started:
+        return None
+    prefixes = (state.instance.processes[index].prefix for index in state.alive)
+    return wanted[-1] if any(prefix[: len(wanted)] == wanted for prefix in prefixes) else None
+
+
+def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
+    """A process's total time is rounded up, as `fit` rounds the times of its runs."""
+    names = [process.name for process in instance.processes]
+    places = {name: place_of(name, names) for name in plan.processes}
+    unit = plan.unit or infer_unit(plan.deadline, instance)
+
+    def units(time: float) -> int:
+        return max(math.ceil(min(time / unit, MAX_TIME) * (1 - SLACK)), 1)
+
+    slices, actions = [], list[str]()
+    spent: Counter[int] = Counter()
+    for number, step in enumerate(plan.steps, 1):
+        if "process" in step:
+            spent[place := places[step["process"]]] += step["time"]
+            slices.append(_Slice(place, units(spent[place]), len(actions)))
+            continue
+        actions.append(step["action"])
+        with located(f"step {number}"):
+            if actions[-1] not in instance.actions:
+                raise unknown("action", actions[-1], instance.actions)
+            if all(list(p.prefix[: len(actions)]) != actions for p in instance.processes):
+                raise CopeError(f"no process's prefix begins with {quote(actions)}")
+    return _InUnits(instance, tuple(slices), tuple(actions), units(plan.deadline))
+
+
+def place_of(name: str, names: Sequence[str]) -> int:
+    """Letter case and spacing matter only where they tell two names apart."""
+    for form in (str, name_key):
+        found = [index for index, each in enumerate(names) if form(each) == form(name)]
+        if len(found) > 1:
+            raise CopeError(f"several processes are named like {quote(name)}")
+        if found:
+            return found[0]
+    raise unknown("process", name, names)

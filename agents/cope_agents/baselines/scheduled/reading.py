@@ -1,0 +1,35 @@
+"""Reading a `cope-schedule/1` file, however it was typed or saved."""
+
+import warnings
+from os import PathLike
+from pathlib import Path
+
+from cope_agents.baselines.scheduled.schedule import FORMAT, SLACK, Schedule, fields
+from cope_gym.checks.errors import CopeError, located, quote
+from cope_gym.files import lenient_json
+from cope_gym.files.reading import read_text
+from cope_gym.formats.loading import unfenced
+
+
+def load_schedule(path: str | PathLike[str]) -> Schedule:
+    if not isinstance(path, str | PathLike):
+        raise CopeError(f"a schedule's path must be text, not {quote(path)}")
+    with located(file := Path(path)):
+        text = unfenced(read_text(file))
+        if not lenient_json.first_character(text):
+            raise CopeError("the file holds only comments" if text.strip() else "the file is empty")
+        document = lenient_json.parse(text)
+        if isinstance(document, dict) and str(document.get("format") or FORMAT).strip() != FORMAT:
+            found = quote(document["format"])
+            raise CopeError(f"format {found} is no schedule that this release reads: {FORMAT!r}")
+        given = fields(document, "a schedule", ("format", "deadline", "unit", "steps"))
+        for key in ("steps", "deadline"):
+            if key not in given:
+                raise CopeError(f"{key!r} is missing")
+        plan = Schedule(given["steps"], given["deadline"], given.get("unit"))
+    if (end := max(turn.end for turn in plan.turns())) > plan.deadline * (1 + SLACK):
+        warnings.warn(
+            f"{file}: the steps take {end:g}, so they are cut at the deadline, {plan.deadline:g}",
+            stacklevel=2,
+        )
+    return plan

@@ -1,0 +1,145 @@
+"""Running the search under limits on time and memory."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cope_agents.baselines.solver import search as kernel
+from cope_agents.baselines.solver.bound import new_scratch
+from cope_agents.baselines.solver.frames import FRAME, MOVE
+from cope_agents.baselines.solver.moves import GIVE_UP, look_up, set_move
+from cope_agents.baselines.solver.table import MISSING, move_entries, new_table, step_kinds
+from cope_gym import State
+from cope_gym.kernel.compiler.jit import EntryPoint
+from cope_gym.kernel.compiler.ownership import OwnsArrays, owned
+from cope_gym.kernel.compiler.timing import stopwatch
+from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem
+
+SLICE = 400_000  # Units of work between looks at the clock: a few milliseconds.
+_MOST_ENTRIES = 2**32
+_STACKS = ("frames", "now", "live", "moves")
+
+
+class Bounds(NamedTuple):
+    lower: float
+    upper: float
+    stopped: str | None  # "time" or "memory"
+
+
+class Engine(OwnsArrays):
+    """One instance's table of states, which every later question adds to."""
+
+    def __init__(
+        self, problem: Problem, concurrent: bool, seconds: float, megabytes: float
+    ) -> None:
+        count, depth = len(problem.processes), 16
+        self.concurrent, self.seconds, self.room = concurrent, seconds, megabytes * 2**20
+        counters = np.zeros(1, kernel.COUNTERS)
+        counters["concurrent"] = concurrent
+        self._search = kernel.Search(
+            owned(problem),
+            new_table(step_kinds(problem), 2**11),
+            new_scratch(problem),
+            counters,
+            np.zeros(depth, FRAME),
+            np.zeros(depth, NOW),
+            np.zeros((depth, count), LIVE),
+            np.zeros((depth, 2 * count), MOVE),
+        )
+
+    @property
+    def states(self) -> int:
+        return int(self._search.table.used[0])
+
+    def narrow(
+        self, state: State, deadline: float, work: float = math.inf, slack: float = 0.0
+    ) -> str | None:
+        """Search until the state's bounds are within `slack`. Returns the limit hit, if any."""
+        return self._drive(kernel.run, (state.position, slack), deadline, work)
+
+    def bounds(self, state: State) -> Bounds:
+        """Exact, unless a limit is hit."""
+        stopped = self.narrow(state, stopwatch() + self.seconds)
+        return Bounds(*self.known(state), stopped)
+
+    def action_values(self, position: Position, mode: Mode, mask: np.ndarray) -> np.ndarray | None:
+        """A value for each legal action, and -1 for the others. None if a limit is hit."""
+        found, deadline = np.where(mask, 0.0, -1.0), stopwatch() + self.seconds
+        stopped = self._drive(kernel.rate_actions, (position, mode, found), deadline, math.inf)
+        return None if stopped else found
+
+    def known(self, state: State) -> tuple[float, float]:
+        """The bounds that the table has now."""
+        at, entry, _ = self._look_up(state)
+        return float(entry["lower"]), 1.0 if at == MISSING else min(float(entry["upper"]), 1.0)
+
+    def action(self, state: State) -> int | None:
+        action = self._look_up(state)[2]
+        return None if action == GIVE_UP else action
+
+    def has_move(self, state: State) -> bool:
+        return bool(self._look_up(state)[1]["move"])
+
+    def offer(self, state: State, action: int, value: float) -> None:
+        """Keep `action` unless a better one is known. With the table's moves, it gives `value`."""
+        at, entry, _ = self._look_up(state, add=True)
+        if value >= entry["lower"]:
+            entry["lower"] = value
+            set_move.unchecked(self._search.table, state.position, at, action, state.shape[0])
+
+    def cap(self, state: State, upper: float) -> None:
+        entry = self._look_up(state, add=True)[1]
+        entry["upper"] = min(entry["upper"], upper)
+
+    def _look_up(self, state: State, add: bool = False) -> tuple[int, Any, int]:
+        if add and self.states + 1 >= len(self._search.table.entries):
+            self._grow_table()  # Past the limit only if the table is small: see `is_full`.
+        problem, table, processes = self._search.problem, self._search.table, state.shape[0]
+        at, action = look_up.unchecked(
+            problem, table, state.position, add, processes, self.concurrent
+        )
+        return at, table.entries[at], action
+
+    def _drive(
+        self, step: EntryPoint, arguments: tuple[Any, ...], deadline: float, work: float
+    ) -> str | None:
+        counters = self._search.counters[0]
+        counters["depth"], counters["task"], counters["work"] = kernel.IDLE, 0, min(work, SLICE)
+        while (status := step.unchecked(self._search, *arguments)) != kernel.FINISHED:
+            if status != kernel.PAUSED:
+                if not self._grow(status):
+                    return "memory"
+                continue
+            work -= SLICE
+            if work <= 0 or stopwatch() > deadline:
+                return "time"
+            counters["work"] = min(work, SLICE)
+        return None
+
+    def _grow(self, status: int) -> bool:
+        search = self._search
+        stacks = {name: getattr(search, name) for name in _STACKS}
+        stack_bytes = sum(stack.nbytes for stack in stacks.values())
+        table_bytes = search.table.entries.nbytes + search.table.slots.nbytes
+        free = self.room - table_bytes - stack_bytes  # Old and new exist side by side.
+        if status == kernel.STACK_FULL:
+            if 2 * stack_bytes > free:
+                return False
+            doubled: Any = {
+                name: np.concatenate([s, s], dtype=s.dtype) for name, s in stacks.items()
+            }
+            self._search = search._replace(**doubled)
+            return True
+        if 2 * table_bytes > free or len(search.table.entries) == _MOST_ENTRIES:
+            return False
+        self._grow_table()
+        return True
+
+    def _grow_table(self) -> None:
+        old, end = self._search.table, self.states + 1
+        new = new_table(old.kinds, 2 * len(old.entries))
+        new.used[0] = self.states
+        for first in range(1, end, SLICE):
+            move_entries.call(old, new, first, min(first + SLICE, end))
+        self._search = self._search._replace(table=new)

@@ -1,0 +1,52 @@
+"""Reading the policy off the table, and writing other policies into it."""
+
+from cope_agents.baselines.solver.table import Table, locate, move_code
+from cope_gym.kernel import rules
+from cope_gym.kernel.compiler.jit import entry_point, inline
+from cope_gym.kernel.tables import NO_ACTION, Position, Problem
+
+GIVE_UP = -1
+
+
+@inline
+def _greedy(problem: Problem, position: Position, processes: int, concurrent: bool) -> int:
+    """Where the search has not been: serve the best chance per unit at the next checkpoint."""
+    now, best, action = position.now, 0.0, GIVE_UP
+    for index in range(now.alive):
+        entry = position.live[index]
+        step, finish = problem.steps[entry.step], now.clock + entry.gap
+        waiting = rules.timeliness(problem, entry, rules.ready_at(step, max(finish, now.free_at)))
+        acting = waiting
+        if concurrent and entry.action != NO_ACTION:
+            acting = rules.timeliness(
+                problem, entry, max(finish, rules.ready_at(step, now.free_at))
+            )
+        rate = (1 - rules.survival(problem, entry)) * acting / entry.gap
+        if rate > best:
+            best, action = rate, processes + entry.action if acting > waiting else entry.process
+    return action
+
+
+@entry_point
+def look_up(
+    problem: Problem, table: Table, position: Position, add: bool, processes: int, concurrent: bool
+) -> tuple[int, int]:
+    """The state's entry, and the action to play: the entry's, or else a greedy one."""
+    at = locate(table, position, add, False)[0]
+    move = table.entries[at].move
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        if move == move_code(table.kinds, entry, False):
+            return at, entry.process
+        if move == move_code(table.kinds, entry, True):
+            return at, processes + entry.action
+    return at, _greedy(problem, position, processes, concurrent)
+
+
+@entry_point
+def set_move(table: Table, position: Position, at: int, action: int, processes: int) -> None:
+    for index in range(position.now.alive):
+        entry = position.live[index]
+        if action == (entry.process if action < processes else processes + entry.action):
+            table.entries[at].move = move_code(table.kinds, entry, action >= processes)
+            return

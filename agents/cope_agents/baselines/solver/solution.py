@@ -1,0 +1,108 @@
+"""`solve`, and what it returns."""
+
+from dataclasses import dataclass, field
+
+from cope_agents.agent.base import same_model
+from cope_agents.agent.blocks import BlockAgent
+from cope_agents.baselines.solver.anytime import fill_in, solve_from
+from cope_agents.baselines.solver.engine import Engine
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.kernel.compiler.timing import stopwatch
+
+TIME_LIMIT = 30.0  # seconds
+MEMORY_LIMIT = 600.0  # MiB
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best policy found. It succeeds with probability `value`; none exceeds `upper_bound`.
+
+    `stopped` is None if the two are equal, or else the limit that was hit: "time" or "memory".
+    """
+
+    instance: Instance = field(repr=False)
+    value: float
+    upper_bound: float
+    stopped: str | None
+    seconds: float
+    states: int
+    _engine: Engine = field(repr=False)
+
+    @property
+    def policy(self) -> BlockAgent:
+        """The policy as an agent, for either mode of decisions."""
+        return _Policy(self)
+
+    def state_value(self, state: State) -> float:
+        """The probability of success from `state` under optimal play."""
+        self._check(state)
+        lower, upper, stopped = self._engine.bounds(state)
+        if stopped:
+            raise CopeError(
+                f"the {stopped} limit was reached with this state's value between {lower:.4f} "
+                f"and {upper:.4f}; pass a larger {stopped}_limit to solve()"
+            )
+        return lower
+
+    def action_values(self, state: State) -> dict[int, float]:
+        """For each legal action, the probability of success if play is optimal after it."""
+        self._check(state)
+        found = self._engine.action_values(state.position, state.mode, state.action_mask())
+        if found is None:
+            raise CopeError("a limit was reached; pass solve() a larger time_limit or memory_limit")
+        return {action: value for action, value in enumerate(found.tolist()) if value >= 0}
+
+    def block_action(self, state: State) -> int | None:
+        """The policy's action with `decisions="checkpoint"`."""
+        self._check(state)
+        if self.stopped:
+            fill_in(self._engine, state)
+        else:
+            self._engine.bounds(state)  # At once, unless other play has led off the policy's path.
+        return self._engine.action(state)
+
+    def _check(self, state: State) -> None:
+        if not isinstance(state, State):
+            raise CopeError(f"expected a State, not {quote(state)}")
+        if not same_model(state.instance, self.instance):
+            raise CopeError("the state belongs to another instance than the one solved")
+
+
+class _Policy(BlockAgent):
+    memoryless = solves = True
+
+    def __init__(self, solution: Solution) -> None:
+        self._solution = solution
+
+    def choose(self, state: State) -> int | None:
+        return self._solution.block_action(state)
+
+
+def check_limits(time_limit: float, memory_limit: float) -> tuple[float, float]:
+    return values.real(time_limit, "time_limit", 0), values.real(memory_limit, "memory_limit", 1)
+
+
+def solve(
+    instance: Instance,
+    *,
+    concurrency: bool = True,
+    time_limit: float = TIME_LIMIT,
+    memory_limit: float = MEMORY_LIMIT,
+) -> Solution:
+    """Solve the MDP of the paper's Section 3.1, within `time_limit` seconds and `memory_limit` MiB.
+
+    Without `concurrency`, no action starts before a plan is complete.
+
+    >>> from cope_gym import make_family
+    >>> round(solve(make_family("airport")(0)).value, 9)
+    0.85
+    """
+    start = State(instance, "checkpoint")
+    limits = check_limits(time_limit, memory_limit)
+    began = stopwatch()
+    engine = Engine(start.problem, values.flag(concurrency, "concurrency"), *limits)
+    lower, upper, stopped = solve_from(engine, start)
+    upper = max(lower, upper) if stopped else lower
+    return Solution(instance, lower, upper, stopped, stopwatch() - began, engine.states, engine)

@@ -1,0 +1,112 @@
+"""`explain`."""
+
+import math
+from statistics import stdev
+from typing import Any
+
+from numpy.random import default_rng
+
+from cope_agents.agent.base import Agent, EnvironmentAgent
+from cope_agents.agent.walk import Walk
+from cope_agents.baselines.solver.solution import TIME_LIMIT, solve
+from cope_agents.evaluation.explanation.losses import NEGLIGIBLE, Judge, Loss, UnsolvedError, merged
+from cope_agents.evaluation.explanation.words import describe_action, describe_state
+from cope_agents.evaluation.scoring.batches import first_state
+from cope_agents.evaluation.scoring.evaluation import EPISODES, branch_limit, evaluate
+from cope_agents.evaluation.scoring.sampling import episode_seeds
+from cope_agents.evaluation.scoring.trust import players
+from cope_agents.registry import as_agent
+from cope_gym import Instance, State
+from cope_gym.checks import values
+
+
+def explain(
+    agent: Any,
+    instance: Instance,
+    *,
+    time_limit: float = TIME_LIMIT,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    shape: tuple[int, int] | None = None,
+) -> dict[str, Any]:
+    """Where an agent loses against the model's optimum: one result of `cope explain --json`.
+
+    The `loss` of the `mistakes` sums to the `gap`. An agent that `evaluate` would sample is
+    followed for `episodes`, and both are then estimates. If the solver does not finish in
+    `time_limit` seconds, `stopped` says so, the gap is to the upper bound, and none are listed.
+    Nor are any for a model that can only be played through its own environment.
+
+    >>> from cope_gym import make_family
+    >>> found = explain("bgs", make_family("airport")(0))
+    >>> round(found["gap"], 9), round(sum(m["loss"] for m in found["mistakes"]), 9)
+    (0.6, 0.6)
+    """
+    player = as_agent(agent)
+    episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
+    start = first_state(player, instance, shape)
+    (own,) = players(player, [start])
+    solution = solve(start.instance, time_limit=time_limit)
+    bound, note = solution.upper_bound, f"the solver stopped at its {solution.stopped} limit"
+    result: dict[str, Any] = {"instance": instance.name, "upper_bound": bound}
+    result |= {"note": said} if (said := getattr(own, "note", "")) else {}
+    if isinstance(own, EnvironmentAgent):
+        note = f"the model is {own.note}"
+    elif not solution.stopped:
+        try:
+            found = _follow(Judge(solution), own, start, episodes, seed)
+            return result | {"optimum": bound, "success": bound - found["gap"]} | found
+        except UnsolvedError:
+            note = "the solver stopped at a limit in a state that the agent reaches"
+    score = evaluate(player, instance, episodes=episodes, seed=seed, shape=shape)
+    return result | {
+        "optimum": None if solution.stopped else bound,
+        "success": score.success,
+        "gap": bound - score.success,
+        "exact": score.exact,
+        "stderr": score.stderr,
+        "stopped": note,
+        "mistakes": [],
+    }
+
+
+def _follow(judge: Judge, agent: Agent, start: State, episodes: int, seed: int) -> dict[str, Any]:
+    if exact := bool(agent.deterministic):
+        agent.reset(start.instance, 0)
+        walk = Walk(agent, [start], branch_limit(start.instance))
+        paths, exact = [judge.losses(walk)], walk.within_limit()
+    if not exact:
+        paths = []
+        for stream, own_seed in episode_seeds(start.instance, seed, episodes):
+            agent.reset(start.instance, own_seed)
+            paths.append(judge.losses(Walk(agent, [start], random=default_rng(stream))))
+    gaps = [math.fsum(loss.size * loss.reach for loss in path) for path in paths]
+    losses = merged([loss for path in paths for loss in path], len(paths))
+    return {
+        "gap": math.fsum(gaps) / len(gaps),
+        "exact": exact,
+        "stderr": 0.0 if exact else stdev(gaps) / math.sqrt(len(gaps)),
+        "stopped": None,
+        "mistakes": [_mistake(judge, loss) for loss in losses],
+    }
+
+
+def _mistake(judge: Judge, loss: Loss) -> dict[str, Any]:
+    state, value = loss.state, judge.value(loss.state)
+    legal = state.legal_actions()
+    best = next(
+        (action for action in legal if judge.after(state, action) >= value - NEGLIGIBLE), None
+    )
+    if best is None:
+        best = max(legal, key=lambda action: judge.after(state, action))
+    return {
+        "loss": loss.size * loss.reach,
+        "probability": loss.reach,
+        "situation": describe_state(state),
+        "done": describe_action(state, loss.action),
+        "best": describe_action(state, best),
+        "value": max(value - loss.size, 0.0),
+        "best_value": value,
+        "clock": state.clock,
+        "action": loss.action,
+        "best_action": best,
+    }

@@ -1,0 +1,67 @@
+"""Which environment a model is scored in, when an environment is the source of the instances."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from cope_agents.adapters.copies import is_environment
+from cope_agents.adapters.model import doubting, from_model, is_model
+from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.policy import ObservationPolicy
+from cope_agents.adapters.setting import Setting, is_id
+from cope_agents.agent.base import Agent
+from cope_agents.registry import as_agent, make
+from cope_gym import CopeError
+from cope_gym.checks import specs
+
+
+def placed(given: Any, sources: list[Any]) -> Any:
+    """`given`, or for a model the agent that plays it where the user means it to play.
+
+    That is the source, if it has wrappers that matter or the model has no environment. A bare
+    source gives only instances to a model that has one, and an id to any that needs no more.
+    """
+    saved = isinstance(given, str) and specs.parse(given)[0].lower() == "sb3"
+    envs = [source for source in sources if is_environment(source) or is_id(source)]
+    if not envs or not (saved or is_model(given) or isinstance(given, ObservationPolicy)):
+        return given
+    settings = [Setting(env) for env in envs]
+    wrapped = any(each.scaling or each.step_limit or differences(each, None) for each in settings)
+    if isinstance(given, ObservationPolicy):
+        if wrapped and not (given.scaling or given.limited or given.note):
+            warnings.warn(
+                "the agent plays in the environment that it was made with, not through the "
+                "wrappers of the source; pass that as like=",
+                stacklevel=4,
+            )
+        return given
+    if len(sources) > 1:
+        if wrapped:
+            raise CopeError("an environment with wrappers must be the only source, for a model")
+        return given
+    env, own = envs[0], partial(as_agent, given)
+    there = partial(make if saved else from_model, given, like=env)
+    homeless = saved or given.get_env() is None
+    if wrapped or (homeless and not is_id(env)):
+        return _first(there, lambda: _elsewhere(own(), None))
+    if is_id(env):
+        return _first(lambda: own() and given if saved else own(), there)
+    return _first(lambda: _elsewhere(own(), settings[0]), there)
+
+
+def _first(preferred: Callable[[], Any], other: Callable[[], Any]) -> Any:
+    try:
+        return preferred()
+    except CopeError as error:
+        try:
+            return other()
+        except CopeError:
+            raise error from None
+
+
+def _elsewhere(agent: Agent, source: Setting | None) -> Agent:
+    plain = isinstance(agent, ObservationPolicy) and not agent.scaling
+    if plain and source and getattr(agent, "view", None) == source.view:
+        return agent
+    return doubting(agent, "it is scored as it was trained, and the source gave only the instances")

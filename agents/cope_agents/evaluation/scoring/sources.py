@@ -1,0 +1,174 @@
+"""A SOURCE: an instance, a file, a folder of files, a family, or an environment or its id."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import count as count_from
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cope_agents.adapters.copies import is_environment
+from cope_agents.adapters.setting import Setting, is_id
+from cope_agents.evaluation.scoring.protocol import Task, tasks_of
+from cope_gym import CopeError, Family, Instance, make_family
+from cope_gym.checks import specs, values
+from cope_gym.checks.errors import unknown
+from cope_gym.families.base import DRAWS, require_draws, seeds_of
+from cope_gym.families.collection import Collection
+from cope_gym.families.lookup import BUILT_IN
+from cope_gym.formats.loading import load_all
+
+
+class Case(NamedTuple):
+    """An instance to be scored."""
+
+    name: str  # the file's stem, or the family and seed
+    source: str
+    instance: Instance
+    seed: int | None = None
+    shape: tuple[int, int] | None = None  # the family's spaces
+    draws: str = "model"  # or "recorded"
+    task: Task | None = None  # of the benchmark
+    quick: Mapping[str, int] | None = None  # by label, fewer episodes than the study has
+    predict: bool = True  # whether recorded draws come with the score under the model
+
+    @property
+    def family(self) -> str | None:
+        """In the benchmark, what those who play it were trained on."""
+        return self.task and self.task.family
+
+
+def choose_draws(draws: str | None, instance: Instance, default: str = "model") -> str:
+    chosen = values.choice(default if draws is None else draws, "draws", DRAWS)
+    if chosen == "recorded":
+        require_draws(instance)
+    return chosen
+
+
+def _is_path(source: Any) -> bool:
+    if not isinstance(source, str):
+        return isinstance(source, PathLike)
+    name = specs.parse(source)[0]
+    if name in BUILT_IN:  # A folder named like a family is written ./routes.
+        return False
+    try:
+        if Path(source).exists() or "/" in name or "\\" in name:
+            return True
+    except OSError:
+        return True
+    if tasks_of(source):
+        raise CopeError("only compare takes the benchmark; name a family here, such as routes")
+    if ":" not in name and not Path(name).suffix:
+        raise CopeError(f"no such file or folder, and {unknown('family', name, BUILT_IN)}")
+    return ":" not in name
+
+
+def _files(source: str | PathLike[str]) -> dict[Path, Instance]:
+    return load_all(Path(source).expanduser())
+
+
+def listed(sources: Any) -> list[Any]:
+    many = isinstance(sources, Iterable) and not isinstance(sources, str | bytes)
+    found = list(sources) if many else [sources]
+    if not found:
+        raise CopeError("no source was given")
+    return found
+
+
+def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -> list[Case]:
+    if isinstance(source, Instance):
+        return [Case(source.name, "instances", source)]
+    if is_environment(source) or is_id(source):
+        families = Setting(source).families()
+        label = source if isinstance(source, str) else next(iter(families)).name
+        return [
+            case
+            for family, own in families.items()
+            for case in _of_family(
+                family, label, count, split, first, own if draws is None else draws
+            )
+        ]
+    if _is_path(source):
+        files = _files(source)
+        return _padded([Case(file.stem, str(source), found) for file, found in files.items()])
+    family = make_family(source)
+    label = source if isinstance(source, str) else family.name
+    return _of_family(family, label, count, split, first, draws)
+
+
+def _padded(cases: list[Case]) -> list[Case]:
+    """As in an environment that plays them all."""
+    sizes = [(len(case.instance.processes), len(case.instance.actions)) for case in cases]
+    processes, actions = map(max, zip(*sizes, strict=True))
+    return [case._replace(shape=(processes, actions)) for case in cases]
+
+
+def _of_family(
+    family: Family, label: str, count: int, split: str, first: int, draws: str | None
+) -> list[Case]:
+    typed = specs.parse(label)[1]
+    note = f" ({', '.join(f'{key}={value}' for key, value in typed.items())})" if typed else ""
+    if isinstance(family, Collection):
+        cases = [Case(member.name + note, label, member) for member in family.members]
+        return [case._replace(draws=draws or "model") for case in _padded(cases)]
+    shape, seeds = (family.max_processes, family.max_actions), seeds_of(split)
+    first = values.whole(first, "the instance's number", 0, len(seeds) - 1)
+    chosen = seeds[first:][: values.whole(count, "count", 1, 1_000_000)]
+    draws = family.default_draws if draws is None else draws
+    return [
+        Case(f"{family.name}-{seed}{note}", label, family(seed), seed, shape, draws)
+        for seed in chosen
+    ]
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Valid Unicode, and with a number after any that came before, so that all differ."""
+    names = [name.encode(errors="replace").decode() for name in names]
+    given, result = set(names), []
+    numbers: dict[str, Iterator[int]] = {}
+    for name in names:
+        if name in numbers:
+            name = next(new for k in numbers[name] if (new := f"{name} ({k})") not in given)
+        else:
+            numbers[name] = count_from(2)
+        result.append(name)
+    return result
+
+
+def find_cases(
+    sources: Any, count: int, split: str = "test", first: int = 0, draws: str | None = None
+) -> list[Case]:
+    """Every file's instance, and `count` of each family's. No two get the same name."""
+    return gather([(source, count) for source in listed(sources)], split, first, draws)
+
+
+def gather(
+    counts: list[tuple[Any, int]], split: str, first: int = 0, draws: str | None = None
+) -> list[Case]:
+    """As `find_cases`, with a count for each source."""
+    # All loose instances are one source. Any others stay apart, whatever they are called.
+    keys = [-1 if isinstance(source, Instance) else k for k, (source, _) in enumerate(counts)]
+    found = [_cases(source, count, split, first, draws) for source, count in counts]
+    typed = {key: cases[0].source for key, cases in zip(keys, found, strict=True)}
+    labels = dict(zip(typed, _numbered(list(typed.values())), strict=True))
+    cases = [
+        case._replace(source=labels[key], draws=choose_draws(draws, case.instance, case.draws))
+        for key, cases in zip(keys, found, strict=True)
+        for case in cases
+    ]
+    names = _numbered([case.name for case in cases])
+    return [case._replace(name=name) for case, name in zip(cases, names, strict=True)]
+
+
+def training_family(sources: Any) -> Family:
+    """A mixture of the families, in which all files and instances together are one part."""
+    parts, members = list[Family](), []
+    for source in listed(sources):
+        if isinstance(source, Instance):
+            members.append(source)
+        elif is_environment(source) or is_id(source):
+            parts += Setting(source).families()
+        elif _is_path(source):
+            members += _files(source).values()
+        else:
+            parts.append(make_family(source))
+    return make_family([*parts, Collection(members)] if members else parts)

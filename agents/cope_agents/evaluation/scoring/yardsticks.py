@@ -1,0 +1,71 @@
+"""What is known of the benchmark's instances, so that none of them is ever solved again.
+
+`yardsticks.json` is in the format `cope-yardsticks/1`. For each split and task it has a row for
+each instance, in the order of the seeds. `scripts/build_yardsticks.py` makes it.
+"""
+
+import json
+from functools import cache
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
+
+from cope_agents.baselines.heuristics.random_agent import RandomAgent
+from cope_agents.baselines.solver.engine import Engine
+from cope_agents.baselines.solver.prices import price_bound
+from cope_agents.evaluation.scoring.protocol import PROTOCOL, SEED, TASKS, Task
+from cope_agents.evaluation.scoring.recorded import possible_share
+from cope_agents.evaluation.scoring.sampling import fingerprint, play_episodes
+from cope_gym import CopeError, Instance, State
+from cope_gym.checks.errors import quote
+
+FORMAT = "cope-yardsticks/1"
+FILE = Path(__file__).with_name("yardsticks.json")
+_MEMORY = 4096  # MiB
+_RANDOM_EPISODES = 500_000  # For a whole task, which leaves an error below 0.0007 in its mean.
+
+# No tasks, but a bare `cope compare` shows them too.
+_OTHERS = {name: Task(name, name, count) for name, count in (("airport", 1), ("puzzle15", 20))}
+CONTENTS = {"test": TASKS | _OTHERS, "validation": TASKS}
+
+
+class Yardstick(NamedTuple):
+    upper_bound: float
+    optimum: float | None  # the same, where some policy achieves it
+    random: float  # the success of the agent `random`
+
+
+@cache
+def _stored() -> dict[str, Yardstick]:
+    data = json.loads(FILE.read_bytes())
+    if (data["format"], data["protocol"]) != (FORMAT, PROTOCOL):
+        raise CopeError(f"{FILE}: this release reads {FORMAT} for {PROTOCOL}; install it again")
+    return {
+        key: Yardstick(bound, bound if task.yardstick == "optimum" else None, random)
+        for split, tasks in CONTENTS.items()
+        for task in tasks.values()
+        for key, bound, random in data["splits"][split][task.name]
+    }
+
+
+def look_up(key: str) -> Yardstick | None:
+    """`key` is an instance's fingerprint, with the draws that are played."""
+    return _stored().get(key)
+
+
+def measure(task: Task, instance: Instance) -> tuple[str, float, float]:
+    """A row of the file. No clock bounds the work, so it is the same on every machine."""
+    start, episodes = State(instance, "checkpoint"), _RANDOM_EPISODES // task.instances
+    recorded = task.yardstick == "success possible"
+    if recorded:
+        bound = possible_share(instance)
+    elif task.yardstick == "upper bound":  # Search does not lower it at this size.
+        bound = price_bound(start.problem, True, inf)
+    else:
+        bound, _, stopped = Engine(start.problem, True, inf, _MEMORY).bounds(start)
+        if stopped:
+            raise CopeError(f"{quote(instance.name)} cannot be solved in {_MEMORY} MiB")
+    draws = [*instance.draws] if recorded else [None]
+    # Another seed than an agent's episodes have, so that the errors of the two are independent.
+    wins = play_episodes(RandomAgent(), State(instance), draws * episodes, SEED + 1).wins
+    return fingerprint(instance, "recorded" if recorded else "model"), bound, sum(wins) / len(wins)

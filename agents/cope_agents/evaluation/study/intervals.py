@@ -1,0 +1,54 @@
+"""95% intervals for means over instances, over recorded draws, and over training runs."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cope_agents.evaluation.scoring.binomial import exact_interval
+
+Part = tuple[float, float]  # a share of a mean's variance, and its degrees of freedom
+
+
+def half_width(samples: Sequence[float]) -> float:
+    """Of a 95% interval for the mean, by Student's t."""
+    return combine([over_instances(np.array(samples, float))])
+
+
+def over_instances(scores: np.ndarray) -> Part:
+    """`scores` is [instances]."""
+    return float(scores.var(ddof=1)) / len(scores), len(scores) - 1
+
+
+def over_runs(scores: np.ndarray) -> Part:
+    """What training runs add, in a two-way random-effects model of `scores` [runs, instances].
+
+    The residual is taken off, since the spread over instances already holds it.
+    """
+    runs, instances = scores.shape
+    if runs == 1:
+        return 0.0, math.inf
+    variance = scores.mean(axis=1).var(ddof=1)
+    if instances > 1:
+        residuals = scores - scores.mean(axis=0) - scores.mean(axis=1)[:, None] + scores.mean()
+        variance -= (residuals**2).sum() / ((runs - 1) * (instances - 1) * instances)
+    return max(float(variance), 0.0) / runs, runs - 1
+
+
+def combine(parts: Sequence[Part]) -> float:
+    """The half-width for independent parts, each with its own t (Banerjee's interval)."""
+    from scipy.special import stdtrit  # Student's quantiles, without the slow import of stats.
+
+    return math.sqrt(sum(stdtrit(freedom, 0.975) ** 2 * variance for variance, freedom in parts))
+
+
+def of_share(share: float, draws: int) -> float:
+    """The longer side of the exact binomial interval (Clopper and Pearson), which `fit` gives."""
+    fewer = max(min(share, 1 - share), 0.0)  # The longer side points away from the edge.
+    return exact_interval(fewer, draws)[1] - fewer
+
+
+def of_differences(differences: Sequence[float]) -> float:
+    """Paired over draws. Agents that agree on all of them may still differ on a rare one."""
+    least = of_share(0.0, len(differences))
+    return max(half_width(differences), least) if len(differences) > 1 else least

@@ -1,0 +1,95 @@
+"""A study as a picture: for each source, how well each agent did, and how long it took."""
+
+import math
+from typing import Any
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cope_agents.evaluation.study.jobs import Row
+from cope_agents.evaluation.study.report import by_source, ceiling, has_mean, provenance
+from cope_gym import CopeError
+from cope_gym.pictures.figures import new_figure, plain
+
+_MARKERS = "osD^vP<>X"
+_MAX_SOURCES = 12
+_DASHED: dict[str, Any] = {"color": "black", "linewidth": 0.8, "linestyle": "--"}
+
+
+def agent_style(index: int) -> dict[str, Any]:
+    return {"color": colormaps["tab10"](index % 10), "marker": _MARKERS[index % len(_MARKERS)]}
+
+
+def draw_study(report: dict[str, Any]) -> Figure:
+    lines = [line for line in report["summary"] if has_mean(line)]
+    if not lines:
+        raise CopeError("no agent finished, so there is nothing to plot")
+    sources, overall = by_source({"summary": lines}), report.get("overall", [])
+    agents = list(dict.fromkeys(line["agent"] for line in lines))
+    shown = [overall] * bool(overall) + sources[:_MAX_SOURCES]
+    heights = [1.2 + 0.22 * len(own) for own in shown]
+    figure = new_figure(11, sum(heights) + 0.3)
+    spaces = {"height_ratios": [len(own) + 0.5 for own in shown], "width_ratios": (3, 2)}
+    grid = figure.subplots(len(shown), 2, squeeze=False, gridspec_kw=spaces)
+    for own, (left, right) in zip(shown, grid, strict=True):
+        styles = [agent_style(agents.index(line["agent"])) for line in own]
+        for axes in (left, right):
+            axes.set_yticks(range(len(own)), [plain(line["agent"]) for line in own])
+            axes.set_ylim(len(own) - 0.5, -0.5)
+            axes.grid(alpha=0.25)
+        if own is overall:
+            _draw_scores(left, own, styles, "overall", "interval")
+            right.remove()
+            continue
+        count = own[0]["instances"]
+        title = f"{plain(own[0]['source'], 40)}, {count:,} instance" + "s" * (count > 1)
+        if "protocol" in report:
+            _draw_scores(left, own, styles, title, "score_interval")
+        else:
+            _draw_success(left, own, styles, title)
+        _draw_seconds(right, own, styles)
+    if "protocol" in report:
+        figure.suptitle(provenance(report))
+    elif len(sources) > _MAX_SOURCES:
+        figure.suptitle(f"The first {_MAX_SOURCES} of {len(sources)} sources")
+    return figure
+
+
+def _write(axes: Axes, row: int, text: str) -> None:
+    axes.text(1.01, row, text, va="center", transform=axes.get_yaxis_transform())
+
+
+def _draw_scores(axes: Axes, lines: list[Row], styles: list[Row], title: str, key: str) -> None:
+    for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
+        axes.errorbar(line["score"], row, xerr=line[key], capsize=3, **style)
+        _write(axes, row, f"{line['score']:z.1f}")
+    axes.axvline(100, **_DASHED)
+    axes.set_xlabel("score, with a 95% interval. Dashed: the yardstick")
+    axes.set_title(title, loc="left")
+
+
+def _draw_success(axes: Axes, lines: list[Row], styles: list[Row], title: str) -> None:
+    """The gap's interval leaves out how instances differ for all, so it tells agents apart."""
+    for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
+        success, half = line["success"], line["gap_interval"]
+        spread = [[min(half, success)], [min(half, 1 - success)]]
+        axes.errorbar(success, row, xerr=spread, capsize=3, **style)
+        if "predicted" in line:
+            axes.plot(line["predicted"], row, markerfacecolor="white", linestyle="", **style)
+        _write(axes, row, f"{success:.3f}")
+    first = lines[0]
+    axes.axvline(first["upper_bound"], **_DASHED)
+    measure = "achieved (hollow: predicted)" if "predicted" in first else "probability of success"
+    axes.set_xlabel(f"{measure}, with the gap's 95% interval")
+    axes.set_title(f"{title}; {ceiling(first)} {first['upper_bound']:.3f} (dashed)", loc="left")
+
+
+def _draw_seconds(axes: Axes, lines: list[Row], styles: list[Row]) -> None:
+    seconds = [max(line["seconds"], 1e-7) for line in lines]
+    for row, (each, style) in enumerate(zip(seconds, styles, strict=True)):
+        axes.plot(each, row, **style)
+    low, high = math.log10(min(seconds)) - 0.05, math.log10(max(seconds)) + 0.05
+    axes.set(xscale="log", xlim=(10 ** math.floor(low), 10 ** math.ceil(high)))
+    axes.set_xlabel("seconds per episode")
+    axes.xaxis.set_minor_formatter("")

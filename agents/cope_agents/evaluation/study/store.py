@@ -1,0 +1,116 @@
+"""A study's folder, in the `cope-study/1` format.
+
+`journal.jsonl` is the record: a header, then a line for each finished job. `results.json` and
+`results.csv` are made from it. Lines are only ever added; `reuse.py` says which of them count.
+"""
+
+import csv
+import io
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from cope_agents.evaluation.study.jobs import Options, Row
+from cope_gym.checks.errors import CopeError, located, quote
+from cope_gym.files.atomic import noting_failure, try_output, write_atomically
+from cope_gym.files.folders import check_same
+from cope_gym.files.reading import read_bytes, unicode_encoding
+
+FORMAT = "cope-study/1"
+_OUTPUTS = "results.json", "results.csv"
+_MAX_BYTES = 2**31
+_EVERY_ROW: dict[str, Any] = {
+    "agent": str | None,
+    "instance": str,
+    "source": str,
+    "fingerprint": str,
+}
+_BOUND = {"optimum": int | float | None, "upper_bound": int | float}
+_OPTIONAL = {"edition": int, "episodes": int, "by_draw": list, "predicted": int | float}
+_SCORE = dict.fromkeys(["success", "exact", "stderr", "seconds", "illegal"], int | float)
+
+
+class Store:
+    def __init__(self, folder: Path, options: Options) -> None:
+        self._folder, self._journal = folder, folder / "journal.jsonl"
+        self.unwritten: list[str] = []  # What failed once the work had begun, which then goes on.
+        for name in _OUTPUTS:
+            try_output(folder / name, overwrite=self._journal.exists())
+        if not self._journal.exists():
+            first = {"format": FORMAT, "options": options.stated()}
+            write_atomically(self._journal, json.dumps(first) + "\n")
+        with located(self._journal):
+            header, *self.rows = self._read()
+        check_same(folder, header.get("options", {}), {"protocol": None} | options.stated())
+        self._append(b"")
+
+    def _read(self) -> list[Row]:
+        data = read_bytes(self._journal, _MAX_BYTES)
+        text = data.decode(unicode_encoding(data), "replace").removeprefix("\ufeff")
+        *lines, last = re.split(r"\r\n?|\n", text)
+        if _json(last) is not None:  # Or else the run died while writing it, and it is dropped.
+            lines.append(last)
+        rows = [_parse(line, n) for n, line in enumerate(lines, 1) if line.strip()]
+        found = rows[0].get("format") if rows else None
+        if found != FORMAT:
+            raise CopeError(f"the format is {quote(found)}, but this release reads {FORMAT!r}")
+        plain = "".join(f"{line}\n" for line in lines).encode()
+        if plain != data:  # So that lines can be added, however an editor saved it.
+            write_atomically(self._journal, plain, overwrite=True)
+        return rows
+
+    def add(self, row: Row) -> None:
+        if not self.unwritten:  # A line after a torn one would be lost with it.
+            with noting_failure(self.unwritten):
+                self._append(json.dumps(row).encode() + b"\n")
+
+    def _append(self, data: bytes) -> None:
+        try:
+            with self._journal.open("ab") as stream:
+                stream.write(data)
+        except OSError as error:
+            raise CopeError(f"{self._journal}: cannot write: {error.strerror}") from None
+
+    def publish(self, report: dict[str, Any]) -> None:
+        texts = json.dumps(report, indent=1) + "\n", _csv(report)
+        for name, text in zip(_OUTPUTS, texts, strict=True):
+            with noting_failure(self.unwritten):
+                write_atomically(self._folder / name, text, overwrite=True)
+
+
+def _json(line: str) -> Any:
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _parse(line: str, number: int) -> Row:
+    row = _json(line)
+    if not isinstance(row, dict) or (number > 1 and not _is_whole(row)):
+        raise CopeError(f"line {number} is damaged; delete it, and its job is done again")
+    return row
+
+
+def _is_whole(row: Row) -> bool:
+    needed = _EVERY_ROW | (_BOUND if row.get("agent") is None else _SCORE)
+    needed |= {key: kind for key, kind in _OPTIONAL.items() if key in row}
+    return all(isinstance(row.get(key, ...), kind) for key, kind in needed.items())
+
+
+def _as_text(cell: Any) -> Any:
+    """A spreadsheet would run a name such as =1+1 as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + cell if risky else cell
+
+
+def _csv(report: dict[str, Any]) -> str:
+    shared = {key: report["options"][key] for key in ("seed", "time_limit")}
+    shared |= {key: report[key] for key in ("protocol", "split") if key in report}
+    rows = [row | shared for row in report["results"]]
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in rows for key in row)))
+    writer.writeheader()
+    writer.writerows({key: _as_text(cell) for key, cell in row.items()} for row in rows)
+    return buffer.getvalue()

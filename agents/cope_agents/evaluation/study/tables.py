@@ -1,0 +1,148 @@
+"""A study's summary as a table: its cells, and those as LaTeX or Markdown."""
+
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cope_agents.evaluation.study.jobs import Row
+from cope_agents.evaluation.study.report import by_source, ceiling, has_mean, provenance
+from cope_gym.checks.errors import CopeError, printable
+from cope_gym.files.atomic import try_output, write_atomically
+
+
+class Table(NamedTuple):
+    """The first column is a name, and the others are figures."""
+
+    heading: str
+    headers: list[str]
+    rows: list[list[str]]
+    notes: list[str]
+    footer: int = 0  # how many of the last rows are not agents
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds * 1000:.2f} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def summary_tables(report: dict[str, Any], intervals: bool = False) -> list[Table]:
+    """One for each source. Recorded draws and training runs always show their `intervals`."""
+    tables = [_table(lines, report.get("baseline"), intervals) for lines in by_source(report)]
+    if "protocol" in report:
+        return [each._replace(heading=f"{provenance(report)}. {each.heading}") for each in tables]
+    return tables
+
+
+def _table(lines: list[Row], baseline: str | None, intervals: bool) -> Table:
+    scored, recorded = [line for line in lines if has_mean(line)], lines[0]["draws"] != "model"
+    intervals = intervals or recorded or any(line["runs"] > 1 for line in scored)
+    solved = not scored or ceiling(scored[0]) == "optimum"
+    headers = {
+        "agent": "agent",
+        "score": "task" in lines[0] and "score (95%)",
+        "predicted": any("predicted" in line for line in scored) and "predicted",
+        "success": ("achieved" if recorded else "success") + " (95%)" * intervals,
+        "gap": f"gap to {'optimum' if solved and not recorded else 'bound'}",
+        "lead": baseline is not None and f"lead over {baseline} (95%)",
+        "how": "how scored",
+        "seconds": "time per episode",
+        "illegal": any(line["illegal"] for line in scored) and "illegal actions",
+    }
+    shown = {key: header for key, header in headers.items() if isinstance(header, str)}
+    rows = [[_cells(line, baseline, intervals).get(key, "") for key in shown] for line in lines]
+    notes = [
+        f"{line['agent']}, on {count} of {line['instances']}: {note}."
+        for line in scored
+        for note, count in line["notes"].items()
+    ]
+    notes += [f"{each['agent']}: {each['cannot_play']}." for each in lines if "cannot_play" in each]
+    return Table(_heading(scored[0] if scored else lines[0]), list(shown.values()), rows, notes)
+
+
+def _heading(line: Row) -> str:
+    count = line["instances"]
+    heading = f"{line['source']}: {count} instance{'s' * (count > 1)}"
+    heading += ", recorded draws" * (line["draws"] == "recorded")
+    if not has_mean(line):
+        return heading
+    unsolved = f" ({count - line['solved']} not solved)" * (ceiling(line) == "upper bound")
+    return f"{heading}, {ceiling(line)}{unsolved} {line['upper_bound']:.4f}"
+
+
+def failure(line: Row) -> str:
+    counts = {"failed": line["failed"] - line["out_of_time"], "out of time": line["out_of_time"]}
+    return ", ".join(f"{cause} on {count}" for cause, count in counts.items() if count)
+
+
+def _cells(line: Row, baseline: str | None, intervals: bool) -> dict[str, str]:
+    if not has_mean(line):
+        return {"agent": line["agent"], "how": failure(line) or "cannot play"}
+    exact, leads = line["exact"] == line["instances"], line["agent"] != baseline
+    cells = {
+        "agent": line["agent"] + f" ({line['runs']} runs)" * (line["runs"] > 1),
+        "predicted": f"{line.get('predicted', 0):.4f}",
+        "success": f"{line['success']:.4f}" + f" ± {line['interval']:.4f}" * intervals,
+        "gap": f"{line['gap']:z.4f}",
+        "how": "exact" if exact else f"sampled ± {line['stderr']:.4f}",
+        "seconds": duration(line["seconds"]),
+        "illegal": f"{line['illegal']:.2f}",
+    }
+    if line.get("score") is not None:
+        cells["score"] = f"{line['score']:z.1f} ± {line['score_interval']:.1f}"
+    if leads and line.get("lead") is not None:
+        cells["lead"] = f"{line['lead']:+z.4f} ± {line['lead_interval']:.4f}"
+    return cells
+
+
+_LATEX = str.maketrans(
+    {character: "\\" + character for character in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"|": r"\textbar{}", "<": r"\textless{}", ">": r"\textgreater{}", "`": r"\textasciigrave{}"}
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"}  # After \\, [ and * are its options.
+)
+
+
+def _latex_text(text: str) -> str:
+    return re.sub(r"([-'])(?=\1)", r"\1{}", printable(text).translate(_LATEX))  # No ligatures.
+
+
+def _latex(table: Table) -> str:
+    def row(cells: list[str]) -> str:
+        texts = [_latex_text(cell) for cell in cells]
+        figures = [re.sub(r"^([-+])(?=\d)", r"$\1$", text) for text in texts[1:]]
+        return " & ".join([texts[0], *figures]) + r" \\"
+
+    def across(text: str) -> str:
+        return rf"\multicolumn{{{len(table.headers)}}}{{l}}{{{_latex_text(text)}}} \\"
+
+    lines = [rf"\begin{{tabular}}{{l{'r' * (len(table.headers) - 1)}}}", across(table.heading)]
+    lines += [r"\toprule", row(table.headers), r"\midrule", *map(row, table.rows), r"\bottomrule"]
+    return "\n".join([*lines, *map(across, table.notes), r"\end{tabular}"])
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]<>|$#&~!@^{}])", r"\\\1", printable(text))
+
+
+def _markdown(table: Table) -> str:
+    def row(cells: list[str]) -> str:
+        return f"| {' | '.join(map(_markdown_text, cells))} |"
+
+    rule = "|:--" + "|--:" * (len(table.headers) - 1) + "|"
+    body = "\n".join([row(table.headers), rule, *map(row, table.rows)])
+    notes = [f"Note: {_markdown_text(note)}" for note in table.notes]
+    return "\n\n".join([f"### {_markdown_text(table.heading)}", body, *notes])
+
+
+_WRITERS = {".tex": ("% Needs \\usepackage{booktabs}.\n", _latex), ".md": ("", _markdown)}
+
+
+def check_table(path: Path, overwrite: bool) -> None:
+    """Check a table's path before the work that it will show is done."""
+    if path.suffix.lower() not in _WRITERS:
+        raise CopeError(f"{path}: a table's name must end in .tex or .md")
+    try_output(path, overwrite=overwrite)
+
+
+def write_tables(tables: list[Table], path: Path, overwrite: bool) -> None:
+    start, render = _WRITERS[path.suffix.lower()]
+    write_atomically(path, start + "\n\n".join(map(render, tables)) + "\n", overwrite=overwrite)

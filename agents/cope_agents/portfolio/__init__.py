@@ -1,0 +1,1 @@
+"""Real planners: from a log of their runs to a schedule, and running them by it."""

@@ -1,0 +1,205 @@
+"""`Executive`: an agent's decisions, as orders to real planners and a real robot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cope_agents.portfolio.executive.asking import Asker
+from cope_agents.portfolio.executive.progress import Progress
+from cope_agents.registry import as_agent
+from cope_gym import Action, CopeError, Instance, Process
+from cope_gym.checks import values
+from cope_gym.checks.errors import quote
+from cope_gym.instance import ActionTable, describe_process
+
+_MAX_EMPTY_REPORTS = 100
+
+
+@dataclass(frozen=True)
+class Order:
+    """Start the action named `action` now, or else compute process number `process`."""
+
+    action: str | None = None
+    process: int | None = None
+    units: int = 0
+
+
+class Executive:
+    """Says what to compute and when to act, in one real episode. All times are in units.
+
+    `agent` is an agent, its name or a trained model, `seed` is for its own randomness, and `shape`
+    pads the spaces to the (P, B) that it expects. Where the agent gives up, answers illegally, or
+    sees no chance left in the model, the executive goes on by itself until no unfinished process
+    could meet its last deadline. Making one may take a while, so that no decision waits for
+    compilation: start the clock afterwards.
+
+    >>> from cope_gym import make_family
+    >>> executive = Executive(make_family("airport")(0), "optimal")
+    >>> order = executive.decide()
+    >>> executive.report(order.units, finished=True, deadline=30)
+    >>> executive.decide(), executive.winner == order.process
+    (None, True)
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        agent: Any,
+        *,
+        seed: int | None = None,
+        shape: tuple[int, int] | None = None,
+    ) -> None:
+        self._progress = Progress(instance)
+        seed = None if seed is None else values.whole(seed, "seed", 0, 2**63)
+        self._asker = Asker(as_agent(agent), self.instance, seed, shape)
+        self._last = Order()
+        self._unreported = False  # whether the last order may still be reported
+        self._crashed: set[int] = set()
+        self._plan: tuple[int, int] | None = None  # the winner and its deadline
+        self._empty_reports = 0
+
+    @property
+    def instance(self) -> Instance:
+        """The model, with the processes that were added."""
+        return self._progress.instance
+
+    @property
+    def clock(self) -> int:
+        return self._progress.clock
+
+    @property
+    def winner(self) -> int | None:
+        """The number of the process whose plan is in time, or None."""
+        return None if self._plan is None else self._plan[0]
+
+    @property
+    def remaining(self) -> tuple[str, ...]:
+        """The winner's actions that have not been started. Each must start as soon as it can."""
+        if self.winner is None:
+            return ()
+        return self.instance.processes[self.winner].prefix[len(self._progress.started) :]
+
+    def decide(self) -> Order | None:
+        """The next order, or None once there is a winner or no plan could be in time."""
+        if self._unreported and self._last.process not in self._crashed:
+            raise CopeError("the last order was to compute: call report() before the next decide()")
+        self._unreported = False
+        if self._plan is not None:
+            return None
+        choice = self._asker.advise(self._progress.state()) or self._fall_back()
+        if choice is None:
+            return None
+        if isinstance(choice, str):
+            self._progress.start(choice)
+            self._last = Order(action=choice)
+        else:
+            self._last, self._unreported = Order(process=choice[0], units=choice[1]), True
+        return self._last
+
+    def report(
+        self,
+        units: int,
+        finished: bool = False,
+        deadline: int | None = None,
+        elapsed: int | None = None,
+    ) -> None:
+        """What came of an order to compute. `units` may be fewer or more than were ordered.
+
+        `deadline` is that of the finished plan, and may be left out where the instance makes it
+        certain. `elapsed` is how far the clock moved, if further than `units`. A report that is
+        refused changes nothing, and can be made again.
+        """
+        process, ordered = self._last.process, self._last.units
+        if process is None or not self._unreported:
+            raise CopeError("no order to compute is open: call report() once after each such order")
+        units = values.whole(units, "units", 0)
+        elapsed = units if elapsed is None else values.whole(elapsed, "elapsed", 0)
+        if elapsed < units:
+            raise CopeError(f"elapsed ({elapsed}) includes the work, so it is at least {units}")
+        due = self._deadline_of(process, deadline) if values.flag(finished, "finished") else None
+        if due is not None and process in self._crashed:
+            raise CopeError("the process has failed, so it cannot have finished")
+        empty = elapsed == 0 and due is None
+        if empty and self._empty_reports == _MAX_EMPTY_REPORTS:
+            raise CopeError(
+                f"the clock stood still in {_MAX_EMPTY_REPORTS} reports in a row; "
+                "round units up, or pass elapsed"
+            )
+        self._unreported, self._empty_reports = False, (self._empty_reports + 1) * empty
+        self._progress.compute(process, units, elapsed)
+        if due is not None:
+            self._progress.drop(process)
+            self._infer(process, due)
+        if units > ordered or elapsed > units:
+            self._asker.drop_plan()
+
+    def delay(self, units: int) -> None:
+        """The running action will end `units` later; if it was due already, `units` from `clock`.
+
+        A winner that is then no longer in time is withdrawn, and `decide` goes on.
+        """
+        units = values.whole(units, "units", 0)
+        if not self._progress.started:
+            raise CopeError("no action has been started, so none can be late")
+        if units > 0:
+            self._progress.delay(units)
+            self._asker.drop_plan()
+            if self._plan is not None:
+                self._infer(*self._plan)
+
+    def fail(self, process: int | None = None) -> None:
+        """The process of the last order, or else number `process`, has crashed and is out.
+
+        Its open order needs no `report`, unless time has passed. A winner is withdrawn.
+        """
+        if process is None and (process := self._last.process) is None:
+            raise CopeError("the last order was not to compute, so say which process failed")
+        count = len(self.instance.processes)
+        if (process := values.whole(process, "process", 0)) >= count:
+            raise CopeError(f"there is no process {process}: they are numbered 0 to {count - 1}")
+        self._crashed.add(process)
+        self._progress.drop(process)
+        self._asker.drop_plan()
+        if process == self.winner:
+            self._plan = None
+
+    def add(self, process: Process, actions: Mapping[str, Action] | None = None) -> int:
+        """Take on a new candidate, at any moment, and return its number.
+
+        Its prefix is what comes after the actions already started, and `actions` are those of it
+        that the instance lacks. Its deadline counts from the episode's start, like the clock.
+        """
+        if not isinstance(process, Process):
+            raise CopeError(f"a candidate must be a Process, not {quote(process)}")
+        old, new = self.instance, ActionTable({} if actions is None else actions)
+        for name, action in new.items():
+            if old.actions.get(name, action) != action:
+                raise CopeError(f"action {quote(name)} is already {old.actions[name]}")
+        prefix = *self._progress.started, *process.prefix
+        whole = Process(process.completion_time, process.deadline, prefix, process.name)
+        self._progress.grow(Instance([*old.processes, whole], {**old.actions, **new}, old.name))
+        return len(old.processes)
+
+    def _fall_back(self) -> str | tuple[int, int] | None:
+        if (choice := self._progress.fall_back()) is None:
+            return None
+        self._asker.drop_plan()
+        process, units = choice
+        if units == 0:
+            return self.instance.processes[process].prefix[len(self._progress.started)]
+        return choice
+
+    def _infer(self, process: int, deadline: int) -> None:
+        self._plan = (process, deadline) if self._progress.in_time(process, deadline) else None
+
+    def _deadline_of(self, process: int, given: int | None) -> int:
+        if given is not None:
+            return values.whole(given, "deadline")
+        own = self.instance.processes[process]
+        if len(own.deadline) > 1:
+            place = describe_process(process, own.name)
+            raise CopeError(
+                f"{place} has an uncertain deadline, so report its plan's deadline: pass "
+                "deadline=, with -1 for a useless plan"
+            )
+        return own.deadline.times[0]

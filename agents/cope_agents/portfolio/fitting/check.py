@@ -1,0 +1,68 @@
+"""What a fitted model predicts, beside what is achieved on runs that it has not seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+
+from cope_agents.agent.base import Agent
+from cope_agents.evaluation.scoring.batches import first_state
+from cope_agents.evaluation.scoring.binomial import exact_interval
+from cope_agents.evaluation.scoring.evaluation import evaluate
+from cope_agents.evaluation.scoring.recorded import sample_each_draw, score_each_draw
+from cope_agents.evaluation.scoring.sampling import no_progress, play_episodes
+from cope_agents.evaluation.scoring.trust import players
+from cope_agents.portfolio.fitting.draws import sampled_draws
+from cope_gym import Instance, State
+
+Progress = Callable[[str, int, int], None]  # a stage, the work done, and the total
+_EPISODES = 2_000  # for an agent that cannot be scored exactly
+
+
+@dataclass(frozen=True)
+class Check:
+    predicted: float
+    achieved: float
+    interval: tuple[float, float]  # 95%, for `achieved`
+    runs: int
+
+    @property
+    def differs(self) -> bool:
+        """Whether the prediction lies outside the interval."""
+        return not self.interval[0] - 1e-9 <= self.predicted <= self.interval[1] + 1e-9
+
+
+def check(
+    agent: Agent, held_out: Instance, problems: int, seed: int, progress: Progress | None = None
+) -> Check:
+    """Repetitions of a problem tend to agree, so the interval counts each of `problems` once."""
+
+    def stage(name: str, total: int) -> Callable[[int, int], None]:
+        if progress is None:
+            return no_progress
+        progress(name, 0, total)
+        return partial(progress, name)
+
+    draws, start = held_out.draws, first_state(agent, held_out, None)
+    (player,) = players(agent, [start])
+    predicted = _predicted(agent, player, start, seed, stage("predicting", _EPISODES))
+    playing = stage("playing held-out runs", len(draws))
+    if player.deterministic:
+        achieved = score_each_draw(player, start, draws, playing).success
+    else:
+        achieved = sample_each_draw(player, start, draws, _EPISODES, seed, playing).success
+    return Check(predicted, achieved, exact_interval(achieved, problems), len(draws))
+
+
+def _predicted(
+    agent: Agent, player: Agent, start: State, seed: int, progress: Callable[[int, int], None]
+) -> float:
+    if not player.deterministic:
+        return fmean(play_episodes(player, start, [None] * _EPISODES, seed, progress).wins)
+    if (score := evaluate(agent, start.instance, episodes=2, seed=seed)).exact:
+        return score.success
+    # As draws, the episodes share the agent's decisions, which is many times faster.
+    draws = sampled_draws(start.instance.processes, _EPISODES, np.random.default_rng([seed, 1]))
+    return score_each_draw(player, start, draws, progress).success

@@ -1,0 +1,202 @@
+"""`fit`, and what it returns."""
+
+import os
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cope_agents.portfolio.fitting.check import Check, Progress, check
+from cope_agents.portfolio.fitting.draws import as_draws, split_runs
+from cope_agents.portfolio.fitting.estimate import estimate, units_taken, units_within
+from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
+from cope_agents.portfolio.logs.read import read_log
+from cope_agents.portfolio.logs.words import key
+from cope_agents.registry import as_agent
+from cope_gym import NEVER, CopeError, Instance, Process, load
+from cope_gym.checks import values
+from cope_gym.checks.errors import located, quote, unknown
+from cope_gym.checks.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_TIME
+from cope_gym.files.atomic import refuse_other, try_output, write_atomically
+from cope_gym.instance import dump
+
+_UNITS = 200  # to the deadline, unless a unit is given
+_NEARLY = 0.99  # A run that is stopped at a limit is often logged a little short of it.
+
+
+class Fitted(NamedTuple):
+    process: int
+    runs: int  # without those held out
+    finished: int  # within the deadline
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A fitted `instance`, and the same model with the `held_out` runs as its draws.
+
+    `check` is what an agent is predicted to achieve and does achieve on those. Both are None if
+    no run was held out. `notes` say what limits the check, and `log.summary()` what was read.
+    """
+
+    instance: Instance = field(repr=False)
+    held_out: Instance | None = field(repr=False)
+    check: Check | None
+    unit: float
+    fitted: tuple[Fitted, ...] = field(repr=False)
+    notes: tuple[str, ...]
+    log: Log = field(repr=False, compare=False)
+
+    def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> list[Path]:
+        """Write NAME.json and NAME-held-out.json, and return their paths."""
+        first, second = output_paths(path)
+        files = {first: dump(self.instance).encode()}
+        if self.held_out is not None:
+            files[second] = dump(self.held_out).encode()
+        elif second.exists():
+            raise CopeError(f"{second}: belongs to another fit; remove it, or choose another name")
+        for file, data in files.items():  # All of them first, so that the two stay a pair.
+            if len(data) > MAX_FILE_BYTES:
+                raise CopeError(f"{file}: would be too large to load; use buckets or a longer unit")
+            if not overwrite:
+                refuse_other(file, data)
+            try_output(file, overwrite=True)
+        for file, data in files.items():
+            write_atomically(file, data, overwrite=overwrite)
+        return list(files)
+
+
+def output_paths(path: str | PathLike[str]) -> tuple[Path, Path]:
+    """Of the instance, and of its held-out runs."""
+    first = Path(path)
+    if not first.name or os.path.isdir(first):  # noqa: PTH112  (`Path.is_dir` raises on a long name)
+        raise CopeError(f"{first}: is a folder; name a file, such as planners.json")
+    return first, first.with_stem(f"{first.stem}-held-out")
+
+
+def fit(
+    runs: Log | str | PathLike[str],
+    *,
+    unit: float | None = None,
+    deadline: float | None = None,
+    into: Instance | str | PathLike[str] | None = None,
+    buckets: int | None = None,
+    holdout: float = 0.25,
+    seed: int = 0,
+    agent: Any = "max-let-dp",
+    name: str | None = None,
+    progress: Progress | None = None,
+    **reading: Any,
+) -> Fit:
+    """Fit each process's completion time to the log in `runs`, by Kaplan-Meier.
+
+    `unit` and `deadline` are in the log's own measure, such as seconds. They default to a 200th of
+    the deadline, and the log's cutoff. `into` gives the actions, prefixes and deadlines, and then
+    `deadline` is its latest unless it is given. `buckets` is the most checkpoints for a process.
+    The share `holdout` of the runs, chosen by `seed`, is not fitted, and `agent` is scored on it.
+    `progress` is called with a stage of that check, the work done and the total. `reading` are the
+    options of docs/logs.md, such as `cutoff`, `time_column`, `decimal` and `encoding`.
+    """
+    unit = None if unit is None else values.positive(unit, "unit")
+    if buckets is not None:
+        buckets = values.whole(buckets, "buckets", 1, MAX_POINTS - 1)
+    if not 0 <= (holdout := values.number(holdout, "holdout")) < 1:
+        raise CopeError(f"holdout must be at least 0 and less than 1, not {holdout:g}")
+    generator = np.random.default_rng(seed := values.whole(seed, "seed", 0, 2**63))
+    player = as_agent(agent)
+    base = into if into is None or isinstance(into, Instance) else load(into)
+    if base is not None and unit is None:
+        raise CopeError("give a unit: how long one of the instance's is, in the log's measure")
+
+    log = read_log(runs, **reading)
+    unit, horizon = _grid(log, unit, deadline, base)
+    base = base or Instance([Process(NEVER, horizon, name=each) for each in log.names])
+    with located(log.path):
+        process = _places(log.names, base)[log.entries.process]
+    time, outcome = log.entries.time, log.entries.outcome
+    # A run that failed is known not to finish, however long it is given.
+    units = units_taken(np.where(outcome == FAILED, np.inf, time), unit, horizon)
+    finished = (outcome == SOLVED) & (units <= horizon)
+    split = split_runs(log, process, len(base.processes), holdout, generator)
+
+    processes, fitted = list(base.processes), []
+    for index, own in _by_process(process, split.fitted):
+        processes[index] = _refit(processes[index], units[own], finished[own], buckets)
+        fitted.append(Fitted(index, len(own), int(finished[own].sum())))
+
+    def with_draws(rows: np.ndarray, suffix: str) -> Instance:
+        draws = as_draws(units[rows], finished[rows], processes, generator)
+        stem = (log.path.stem if name is None else name).encode(errors="replace").decode()
+        return Instance(processes, base.actions, stem + suffix, draws)
+
+    kept, held = split.kept, split.held
+    instance, held_out = with_draws(kept, ""), with_draws(held, "-held-out") if len(held) else None
+    cut_short = (outcome == STOPPED) & (time < horizon * unit * _NEARLY)
+    notes = _notes(base, log, len(kept), len(held), int(cut_short[held].any(axis=1).sum()))
+    found = None if held_out is None else check(player, held_out, split.problems, seed, progress)
+    return Fit(instance, held_out, found, unit, tuple(fitted), notes, log)
+
+
+def _grid(
+    log: Log, unit: float | None, deadline: float | None, base: Instance | None
+) -> tuple[float, int]:
+    """The unit, and the deadline in units."""
+    if deadline is None and base is not None and unit is not None:
+        return unit, max(1, *(process.deadline.times[-1] for process in base.processes))
+    deadline = log.deadline(deadline)
+    unit = unit or deadline / _UNITS
+    if not 1 <= (units := units_within(deadline, unit)) <= MAX_TIME:
+        raise CopeError(
+            f"the deadline must be between 1 and {MAX_TIME:,} units, not {deadline / unit:g}"
+        )
+    return unit, int(units)
+
+
+def _places(names: tuple[str, ...], base: Instance) -> np.ndarray:
+    """Where in `base` each of the log's processes is."""
+    places: dict[str, list[int]] = {}
+    for index, process in enumerate(base.processes):
+        places.setdefault(key(process.name), []).append(index)
+    for name in names:
+        if key(name) not in places:
+            raise unknown("process", name, (process.name for process in base.processes))
+        if len(places[key(name)]) > 1:
+            raise CopeError(f"the instance has several processes named like {quote(name)}")
+    return np.array([places[key(name)][0] for name in names])
+
+
+def _by_process(process: np.ndarray, entries: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    entries = entries[np.argsort(process[entries], kind="stable")]
+    indices, firsts = np.unique(process[entries], return_index=True)
+    return list(zip(indices.tolist(), np.split(entries, firsts[1:]), strict=True))
+
+
+def _refit(old: Process, units: np.ndarray, finished: np.ndarray, buckets: int | None) -> Process:
+    profile = estimate(units, finished, buckets)
+    if len(profile) > MAX_POINTS:
+        raise CopeError(
+            f"{quote(old.name)} finished at {len(profile) - 1:,} different times, and the limit "
+            f"is {MAX_POINTS - 1:,}; use buckets or a longer unit"
+        )
+    return Process(profile, old.deadline, old.prefix, old.name)
+
+
+def _notes(base: Instance, log: Log, kept: int, held: int, cut_short: int) -> tuple[str, ...]:
+    if not held:
+        why = "no run was held out" if kept else "no run covers every process"
+        why += "" if log.paired else " (the log's runs are not paired)"
+        return (
+            f"The model is unchecked, since {why}. Real planners fail together, so expect less "
+            "than it predicts. To check it, run every process on the same problems, name each "
+            "problem in a 'run' column, and hold some out.",
+        )
+    notes = []
+    if cut_short:
+        notes.append(
+            f"In {cut_short:,} of the held-out runs a process was stopped before the deadline. "
+            "It counts as never finishing, so more might have been achieved."
+        )
+    if any(len(process.deadline) > 1 for process in base.processes):
+        notes.append("The runs' deadlines were drawn from the model, so only times are checked.")
+    return tuple(notes)

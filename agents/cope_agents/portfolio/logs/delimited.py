@@ -1,0 +1,105 @@
+"""CSV, and its kin with other delimiters."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from cope_agents.portfolio.logs.cells import is_time
+from cope_agents.portfolio.logs.header import SAMPLE_ROWS, find_header, is_long, widened
+from cope_agents.portfolio.logs.options import Reading
+from cope_agents.portfolio.logs.sheet import Row, Sheet
+from cope_agents.portfolio.logs.words import is_blank
+from cope_gym.checks.errors import CopeError
+
+_DELIMITERS = "\t;,|"  # A tie goes to the earlier one, since a comma may be part of a number.
+_MAX_LINE = 2**22
+
+
+def delimited_sheet(text: str, reading: Reading) -> Sheet:
+    delimiter, sample = _delimiter(text, reading)
+    header = find_header(sample, reading)
+    lines = text[:_MAX_LINE].split("\n")[header.line - 1 : sample[-1].line] or [""]
+    if _has_row_names(lines, header, sample):
+        header = Row(header.line, ["", *header.cells])
+    tail = lines[0][len(lines[0].rstrip(f'{delimiter} "')) :]
+    header = widened(header, sample, tail.count(delimiter))
+    return Sheet("table", header, lambda: _rows(text, delimiter), delimiter)
+
+
+def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
+    """With the first rows."""
+    found: list[tuple[tuple[int, int, int], str, list[Row]]] = []
+    errors = []
+    for delimiter in _DELIMITERS + " ":
+        try:
+            sample = list(islice(_rows(text, delimiter), SAMPLE_ROWS))
+        except CopeError as error:
+            errors.append(error)
+            continue
+        rows = [row for row in sample if len(row.cells) > 1]
+        clean = sum(all(is_time(c) or is_blank(c) for c in row.cells[1:]) for row in rows)
+        if delimiter == " " and (len(rows) < 2 or any(score[2] > 1 for score, *_ in found)):
+            continue  # Spaces also stand in names and titles, so they come last.
+        if any(is_long(row, reading) for row in rows):
+            return delimiter, sample
+        if rows:
+            timed = sum(any(map(is_time, row.cells[1:])) for row in rows)
+            found.append(((max(clean, timed - 1), clean, len(rows)), delimiter, sample))
+    if errors and not any(clean for (_, clean, _), _, _ in found):
+        raise errors[0]
+    if not found:
+        raise CopeError("found no table with commas, semicolons or tabs between its columns")
+    return max(found, key=lambda each: each[0])[1:]
+
+
+def _has_row_names(lines: list[str], header: Row, sample: list[Row]) -> bool:
+    """R's `write.table` starts each row with a name in quotes, and gives that column no header."""
+    body = [row for row in sample if row.line > header.line]
+    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
+        return False
+    return all(line.startswith('"') for line in lines)
+
+
+def _rows(text: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not empty."""
+    dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
+    own: list[str] = []  # the lines of the row being read
+
+    def lines() -> Iterator[str]:
+        for match in re.finditer(r"(?m)^.*", text):
+            if match.end() - match.start() > _MAX_LINE:
+                raise csv.Error(f"longer than the limit of {_MAX_LINE:,} characters")
+            own.append((_unmarked(match[0]) if delimiter == "|" else match[0]) + "\n")
+            yield own[-1]
+
+    line = 1
+    try:
+        for raw in csv.reader(lines(), **dialect):
+            if len(own) > 1 or (raw and raw[-1].endswith("\n")):
+                try:  # A quote that is left open would swallow the rows after it.
+                    list(csv.reader(own, strict=True, **dialect))
+                except csv.Error:
+                    column = next(k for k, cell in enumerate(raw, 1) if "\n" in cell)
+                    raise CopeError(
+                        f"line {line}, column {column}: a quote is not closed"
+                    ) from None
+            cells = [cell.strip() for cell in raw]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                yield Row(line, cells)
+            line += len(own)
+            own.clear()
+    except csv.Error as error:
+        raise CopeError(f"line {line}: {error}" + "; is a quote open?" * (len(own) > 1)) from None
+
+
+def _unmarked(line: str) -> str:
+    """A row of a table in Markdown or in Lab's markup, without its frame, rule and emphasis."""
+    if not re.fullmatch(r"\|.*\|", text := line.strip()):
+        return line
+    if re.fullmatch(r"[-:| ]+", text) and "---" in text:
+        return ""
+    return re.sub(r'^\|\|?|\*\*|""', "", text)

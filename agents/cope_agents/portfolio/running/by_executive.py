@@ -1,0 +1,88 @@
+"""Carrying out an `Executive`'s orders, with its clock kept to the wall's."""
+
+import math
+import re
+import warnings
+from collections import Counter
+
+from cope_agents.portfolio.executive.executive import Executive
+from cope_agents.portfolio.running.crew import Crew
+from cope_gym import CopeError, Process
+from cope_gym.checks.errors import quote
+from cope_gym.checks.limits import MAX_TIME
+
+_DEADLINE = re.compile(
+    r"(?im)^[ \t]*+deadline[ \t]*+[:=][ \t]*+([+-]?(?:\d++\.?\d*+|\.\d++)(?:e[+-]?\d++)?)"
+    r"[ \t]*+s?[ \t\r]*+$"
+)
+
+
+def process_names(executive: Executive) -> list[str]:
+    names = Counter(process.name for process in executive.instance.processes)
+    name, count = names.most_common(1)[0]
+    if count > 1:
+        raise CopeError(f"{count} processes are named {quote(name)}, so no command can tell which")
+    return list(names)
+
+
+class ExecutiveRun:
+    """`unit` is in seconds. Nothing computes while the executive decides, so no news is missed."""
+
+    def __init__(self, executive: Executive, unit: float, crew: Crew) -> None:
+        self._executive, self._unit, self._crew = executive, unit, crew
+        self._reported: Counter[str] = Counter()  # units of work
+
+    def play(self) -> str | None:
+        """The winner."""
+        executive = self._executive
+        self._crew.set_clock(executive.clock * self._unit)
+        while (order := executive.decide()) is not None:
+            if order.action is not None:
+                self._act(order.action)
+            elif order.process is not None:
+                self._compute(order.process, order.units)
+        winner = executive.winner
+        return None if winner is None else executive.instance.processes[winner].name
+
+    def _act(self, action: str) -> None:
+        executive, crew = self._executive, self._crew
+        while crew.now() < (due := executive.clock * self._unit):  # It may have been rounded up.
+            crew.wait(due)
+        late = round(crew.now() / self._unit) - executive.clock
+        crew.act(action)
+        executive.delay(max(late, 0))
+
+    def _compute(self, place: int, ordered: int) -> None:
+        executive, crew, unit = self._executive, self._crew, self._unit
+        process = executive.instance.processes[place]
+        name = process.name
+        if not crew.has_ended(name):
+            crew.run(name)
+            # An order ends at its own time, unless deciding has used up nearly all of it.
+            crew.wait(max((executive.clock + ordered) * unit, crew.now() + unit / 2))
+            crew.pause(name)
+        finished = name in crew.found
+        # Rounding up keeps a late plan from counting, and rounding down keeps a crash cheap.
+        rounded = math.ceil if finished else math.floor if crew.has_ended(name) else round
+        elapsed = max(rounded(crew.found.get(name, crew.now()) / unit) - executive.clock, 0)
+        # Totals are rounded, so that the switches of many short orders add up.
+        units = min(max(round(crew.spent[name] / unit) - self._reported[name], 0), elapsed)
+        self._reported[name] += units
+        if finished:
+            executive.report(units, True, self._deadline(process), elapsed)
+        elif elapsed or not crew.has_ended(name):
+            executive.report(units, elapsed=elapsed)
+        if crew.has_ended(name) and not finished:
+            executive.fail(place)
+
+    def _deadline(self, process: Process) -> int:
+        if len(process.deadline) > 1:
+            if said := _DEADLINE.findall(self._crew.output(process.name)):
+                units = float(said[-1]) / self._unit * (1 + 1e-9)
+                return math.floor(min(max(units, -MAX_TIME), MAX_TIME))
+            warnings.warn(
+                f"planner {quote(process.name)} printed no line 'deadline: SECONDS', so its plan "
+                "is held to the earliest deadline that the instance gives it",
+                stacklevel=2,
+            )
+        return process.deadline.times[0]

@@ -1,0 +1,94 @@
+"""Local search for budgets: divide the time of two processes afresh, until no pair gains."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.portfolio.schedules.belief import Belief
+from cope_gym.kernel.compiler.jit import entry_point, inner
+
+_NEGLIGIBLE = 1e-4  # A run that the other processes leave unsolved this rarely is passed over.
+_LEAST_GAIN = 1e-3  # in problems
+_MAX_SWEEPS = 50
+
+
+class Table(NamedTuple):
+    """A `Belief`, as the kernel takes it."""
+
+    needs: np.ndarray
+    weights: np.ndarray
+    unsolved: np.ndarray
+    backwards: np.ndarray  # `unsolved` with budgets descending, so that both are read forwards
+
+    @classmethod
+    def of(cls, belief: Belief) -> "Table":
+        return cls(*belief, np.ascontiguousarray(belief.unsolved[:, ::-1]))
+
+    def loss(self, budgets: np.ndarray) -> float:
+        """How many problems are expected to stay unsolved."""
+        used = np.flatnonzero(budgets)
+        chances = self.unsolved[self.needs[used], budgets[used, None]]
+        return float(chances.prod(axis=0, dtype=float) @ self.weights)
+
+
+def improve(table: Table, budgets: np.ndarray) -> np.ndarray:
+    budgets = budgets.astype(np.int64)
+    left, splits = np.zeros(len(table.weights)), np.zeros(table.unsolved.shape[1])
+    for _ in range(_MAX_SWEEPS):
+        if not _sweep.call(table, budgets, left, splits):
+            break
+    return budgets
+
+
+@inner
+def _update(table: Table, budgets: np.ndarray, left: np.ndarray) -> None:
+    for run in range(len(left)):
+        left[run] = table.weights[run]
+    for process in range(len(budgets)):
+        if budgets[process] > 0:
+            for run in range(len(left)):
+                left[run] *= table.unsolved[table.needs[process, run], budgets[process]]
+
+
+@inner
+def _best_split(
+    table: Table, budgets: np.ndarray, left: np.ndarray, splits: np.ndarray, one: int, other: int
+) -> int:
+    """The best budget for `one`, out of what it and `other` have together."""
+    most, both = len(splits) - 1, budgets[one] + budgets[other]
+    low = max(both - most, 0)
+    count = min(both, most) - low + 1
+    for split in range(count):
+        splits[split] = 0.0
+    for run in range(len(left)):
+        mine, theirs = table.needs[one, run], table.needs[other, run]
+        weight = left[run] / table.unsolved[mine, budgets[one]]
+        weight /= table.unsolved[theirs, budgets[other]]
+        if weight > _NEGLIGIBLE and min(mine, theirs) <= most:
+            rising, falling = (
+                table.unsolved[mine, low:],
+                table.backwards[theirs, most - both + low :],
+            )
+            for split in range(count):
+                splits[split] += weight * rising[split] * falling[split]
+    best = now = budgets[one] - low
+    for split in range(count):
+        if splits[split] < splits[best]:
+            best = split
+    return low + (best if splits[best] < splits[now] - _LEAST_GAIN else now)
+
+
+@entry_point
+def _sweep(table: Table, budgets: np.ndarray, left: np.ndarray, splits: np.ndarray) -> bool:
+    changed = False
+    _update(table, budgets, left)
+    for one in range(len(budgets)):
+        for other in range(one):
+            if budgets[one] + budgets[other] > 0:
+                shift = _best_split(table, budgets, left, splits, one, other) - budgets[one]
+                if shift != 0:
+                    budgets[one] += shift
+                    budgets[other] -= shift
+                    _update(table, budgets, left)
+                    changed = True
+    return changed

@@ -1,0 +1,59 @@
+"""The usual setting: one deadline, no actions, and whoever finishes first wins."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from cope_agents.baselines.scheduled.schedule import SLACK, Schedule
+from cope_agents.portfolio.schedules.belief import Belief, needs_of
+from cope_agents.portfolio.schedules.budgets import best_budgets, independent_budgets, ranked
+from cope_agents.portfolio.schedules.layout import Slice, hasten, lay_out
+from cope_agents.portfolio.schedules.setting import Setting
+
+_MAX_TICKS = 1_000
+_MODEL_UNITS = 200  # of the independent model
+
+
+class Racing(Setting):
+    def __init__(self, names: Iterable[str], deadline: float, cores: int) -> None:
+        super().__init__(names, deadline, cores)
+        # Round ticks make round slices.
+        power = 10.0 ** math.floor(math.log10(deadline / _MAX_TICKS))
+        rounded = [digit * power * 10**up for up in range(5) for digit in (1, 2, 5)]
+        self.tick = next(t for t in rounded if deadline / t <= _MAX_TICKS * (1 + SLACK))
+        self.ticks = math.floor(deadline / self.tick * (1 + SLACK))
+        self._lengths = [round(t / self.tick) for t in rounded if self.tick <= t < deadline / 2]
+
+    def search(self, belief: Belief) -> Schedule:
+        return self.plan_for(best_budgets(belief, self.ticks, self.cores), self.tick)
+
+    def single(self, times: np.ndarray) -> Schedule:
+        best = ranked(needs_of(times, self.tick, self.ticks), self.ticks)[0]
+        return Schedule([{"process": self.names[best], "time": self.deadline}], self.deadline)
+
+    def independent(self, times: np.ndarray) -> Schedule:
+        unit = self.deadline / _MODEL_UNITS
+        budgets = independent_budgets(needs_of(times, unit, _MODEL_UNITS), _MODEL_UNITS, self.cores)
+        return self.plan_for(budgets, unit) if budgets.any() else self.single(times)
+
+    def hastened(self, plan: Schedule, times: np.ndarray) -> Schedule:
+        budgets = np.zeros(len(self.names), int)
+        for step in plan.steps:
+            budgets[self.names.index(step["process"])] += step["time"] / self.tick * (1 + SLACK)
+        needs = needs_of(times, self.tick, self.ticks)
+        slices = hasten(lay_out(budgets, self.ticks), needs, self.ticks, self._lengths)
+        return self._plan(slices, self.tick)
+
+    def plan_for(self, budgets: np.ndarray, tick: float) -> Schedule:
+        return self._plan(lay_out(budgets, math.floor(self.deadline / tick * (1 + SLACK))), tick)
+
+    def _plan(self, slices: list[Slice], tick: float) -> Schedule:
+        """A core's last slice goes on to the deadline, if that is less than a tick more."""
+        turns: list[tuple[int, int | str, float]] = []
+        for core in range(slices[-1].core + 1):
+            own = [each for each in slices if each.core == core]
+            turns += [(core, each.process, each.ticks * tick) for each in own]
+            if (rest := self.deadline - sum(each.ticks for each in own) * tick) < tick / (1 + 1e-6):
+                turns.append((core, own[-1].process, rest))
+        return self.written(turns)

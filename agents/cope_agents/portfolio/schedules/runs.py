@@ -1,0 +1,65 @@
+"""A log as the search takes it: when each process solved each run, and which runs go together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_agents.portfolio.logs.log import MISSING, SOLVED, STOPPED, Log
+
+
+class Runs(NamedTuple):
+    times: np.ndarray  # [run, process]: infinite if it was not solved
+    groups: np.ndarray  # [run]: equal for repetitions of one problem
+
+    def take(self, chosen: np.ndarray) -> "Runs":
+        return Runs(self.times[chosen], self.groups[chosen])
+
+    @property
+    def problems(self) -> int:
+        return len(np.unique(self.groups))
+
+
+def deal(groups: np.ndarray, folds: int, generator: np.random.Generator) -> np.ndarray:
+    """[run]: a fold for each, at random. A group stays together, and no fold is empty."""
+    kinds, group = np.unique(groups, return_inverse=True)
+    return (generator.permutation(len(kinds)) % folds)[group]
+
+
+def folds_of(log: Log, folds: int, generator: np.random.Generator) -> np.ndarray:
+    """The log's own folds, if it has that many."""
+    if log.folds is not None:
+        _, first, group = np.unique(log.groups, return_index=True, return_inverse=True)
+        kinds, own = np.unique(log.folds[first][group], return_inverse=True)
+        if len(kinds) == folds:
+            return own
+    return deal(log.groups, folds, generator)
+
+
+def solved_times(log: Log, fold: np.ndarray, deadline: float) -> tuple[np.ndarray, list[str]]:
+    """[run, process], and notes on what had to be assumed.
+
+    A missing repetition is filled in with another of the same problem, from the same fold.
+    """
+    times = np.where(log.outcomes == SOLVED, log.times, np.inf)
+    missing = log.outcomes == MISSING
+    cell = log.problem * (fold.max() + 1) + fold
+    order, filled = np.argsort(cell, kind="stable"), 0
+    for process in np.flatnonzero(missing.any(axis=0)):
+        made, gaps = order[~missing[order, process]], order[missing[order, process]]
+        first, last = (np.searchsorted(cell[made], cell[gaps], side) for side in ("left", "right"))
+        some = last > first
+        turn = np.arange(some.sum()) % (last - first)[some]
+        times[gaps[some], process] = times[made[first[some] + turn], process]
+        filled += int(some.sum())
+
+    unknown = int(missing.sum()) - filled
+    stopped = int(((log.outcomes == STOPPED) & (log.times < deadline * 0.99)).sum())
+    notes = {
+        f"Missing runs ({filled:,}) were filled in with repetitions of their problem.": filled,
+        f"Missing runs ({unknown:,}) count as unsolved, so more may be achieved.": unknown,
+        f"Runs that were stopped before the deadline ({stopped:,}) count as unsolved, so more may "
+        "be achieved.": stopped,
+        "The processes' runs are not paired, so on one problem they are taken to be independent. "
+        "If they fail together, expect less.": not log.paired and len(log.names) > 1,
+    }
+    return times, [note for note, holds in notes.items() if holds]

@@ -1,0 +1,166 @@
+"""`schedule`, and what it returns."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from cope_agents.baselines.scheduled.agent import place_of
+from cope_agents.baselines.scheduled.schedule import MAX_CORES, SLACK, Schedule, positive
+from cope_agents.baselines.scheduled.units import infer_unit, last_deadline
+from cope_agents.portfolio.logs.log import Log
+from cope_agents.portfolio.logs.read import read_log
+from cope_agents.portfolio.schedules.acting import Acting
+from cope_agents.portfolio.schedules.estimates import Curves, cross_validate
+from cope_agents.portfolio.schedules.racing import Racing
+from cope_agents.portfolio.schedules.runs import Runs, folds_of, solved_times
+from cope_agents.portfolio.schedules.setting import Setting
+from cope_gym import CopeError, Instance, load
+from cope_gym.checks import values
+from cope_gym.checks.errors import located
+from cope_gym.checks.limits import check_count
+
+_MAX_PROCESSES = 1_000
+
+
+@dataclass(kw_only=True)
+class FoundSchedule(Schedule):
+    """A schedule, with the `log` that it was found for, and `notes` on what limits its estimates.
+
+    `single` is the best process alone, and `curves` are the estimates against time.
+    """
+
+    log: Log = field(repr=False, compare=False)
+    folds: int
+    single: str
+    notes: tuple[str, ...]
+    curves: Curves | None = field(repr=False, compare=False)
+
+
+def schedule(
+    runs: str | PathLike[str] | Log,
+    *,
+    deadline: float | None = None,
+    cores: int = 1,
+    folds: int = 10,
+    into: Instance | str | PathLike[str] | None = None,
+    unit: float | None = None,
+    seed: int = 0,
+    progress: Callable[[str, int, int], None] | None = None,
+    **reading: Any,
+) -> FoundSchedule:
+    """The schedule that is expected to solve the most problems like those in the log `runs`.
+
+    `deadline` is in the log's own measure, and is its cutoff unless it is given. `into` has the
+    processes' actions and deadlines, in units of length `unit`. The estimates are cross-validated
+    in `folds` parts, which `seed` deals; with 0 there are none. Other keywords are for reading the
+    log, as in `fit`.
+    """
+    cores = values.whole(cores, "cores", 1, MAX_CORES)
+    if (folds := values.whole(folds, "folds", 0)) == 1:
+        raise CopeError("folds must be at least 2, or 0 for no estimates")
+    generator = np.random.default_rng(values.whole(seed, "seed", 0, 2**63))
+    deadline = None if deadline is None else positive(deadline, "deadline")
+    if unit is not None and into is None:
+        raise CopeError("unit is that of an instance, so it is only for use with into")
+    unit = None if unit is None else positive(unit, "unit")
+    base = into if into is None or isinstance(into, Instance) else load(into)
+    log = read_log(runs, **reading)
+    setting = _setting(log, base, deadline, unit, cores)
+
+    problems = len(np.unique(log.groups))
+    if folds and problems < 2:
+        warnings.warn(f"{log.path}: one run is too few for estimates", stacklevel=2)
+    folds = min(folds, problems) * (problems > 1)
+    fold, whole = folds_of(log, folds or 1, generator), np.zeros(log.runs, int)
+    times, notes = solved_times(log, whole, setting.horizon)
+    table = Runs(_for_setting(times, log, setting, base), log.groups)
+    if not setting.replay(None, table.times).chances.any():
+        raise CopeError(f"{log.path}: no run was solved in time, so no schedule would solve any")
+    plan, single = setting.best(table), setting.single(table.times).processes[0]
+
+    estimates: dict[str, dict[str, Any]] = {}
+    curves = None
+    if folds:
+        times, notes = solved_times(log, fold, setting.horizon)
+        table = Runs(_for_setting(times, log, setting, base), log.groups)
+        report = progress or (lambda *_: None)
+        estimates, curves = cross_validate(
+            setting, table, fold, lambda done: report("folds", done, folds)
+        )
+    return FoundSchedule(
+        plan.steps,
+        plan.deadline,
+        plan.unit,
+        estimates,
+        log=log,
+        folds=folds,
+        single=single,
+        notes=(*notes, *_notes(log, base, cores)),
+        curves=curves,
+    )
+
+
+def _setting(
+    log: Log, base: Instance | None, deadline: float | None, unit: float | None, cores: int
+) -> Setting:
+    with located(log.path):
+        check_count(len(base.processes if base else log.names), _MAX_PROCESSES, "processes")
+    if base is None:
+        deadline = log.deadline(deadline)
+        if not 1e-100 < deadline < 1e100:
+            raise CopeError(f"the deadline must be between 1e-100 and 1e100, not {deadline:g}")
+        return Racing(sorted(log.names), deadline, cores)
+    last = last_deadline(base)
+    if unit is None and deadline is None:
+        warnings.warn(
+            f"the log's times are taken to be in the instance's units, so the deadline is {last}; "
+            "if they are not, give the unit",
+            stacklevel=3,
+        )
+    unit = unit or (infer_unit(deadline, base) if deadline else 1)
+    deadline = log.deadline(deadline or float(f"{last * unit:.12g}"))
+    if deadline / unit * (1 + SLACK) < 1:
+        raise CopeError(f"the deadline must be at least one unit, not {deadline / unit:g}")
+    names = [process.name for process in base.processes]
+    for name in names:
+        place_of(name, names)  # A schedule could not tell two of one name apart.
+    if any(process.prefix or process.deadline.times[0] < last for process in base.processes):
+        return Acting(base, unit, deadline, cores)
+    setting = Racing(names, min(deadline, float(f"{last * unit:.12g}")), cores)
+    setting.unit = unit
+    return setting
+
+
+def _for_setting(
+    times: np.ndarray, log: Log, setting: Setting, base: Instance | None
+) -> np.ndarray:
+    """In the setting's order. A process that the log lacks has times from the instance's model."""
+    found, generator = np.full((log.runs, len(setting.names)), np.inf), np.random.default_rng(0)
+    with located(log.path):
+        places = [place_of(name, setting.names) for name in log.names]
+    found[:, places] = times
+    for index, process in enumerate(base.processes if base else ()):
+        if index not in places:
+            model = process.completion_time
+            own = [np.inf if isinstance(time, str) else time for time in model]
+            drawn = generator.choice(own, log.runs, p=list(model.values()))
+            found[:, index] = drawn * (setting.unit or 1)
+    return np.where(found <= setting.horizon * (1 + SLACK), found, np.inf)
+
+
+def _notes(log: Log, base: Instance | None, cores: int) -> list[str]:
+    processes = base.processes if base else ()
+    count = len(processes or log.names)
+    notes = {
+        f"There are {cores} cores, but only {count} can be used: one for each process.": cores
+        > count,
+        "Processes that the log lacks have the instance's times, and are taken to be independent "
+        "of the others.": count > len(log.names),
+        "The plans' deadlines are the instance's, and are taken to be independent of the "
+        "times.": any(len(process.deadline) > 1 for process in processes),
+    }
+    return [note for note, holds in notes.items() if holds]

@@ -1,0 +1,32 @@
+"""A schedule as a person would say it."""
+
+from cope_agents.baselines.scheduled.schedule import Schedule
+
+LABELS = {
+    "schedule": "the schedule",
+    "single": "the single best process",
+    "independent": "the independent model",
+    "any": "some process finishes",
+}
+
+
+def say(plan: Schedule) -> list[str]:
+    """A line for each step, under a heading for each core."""
+    turns, lines = plan.turns(), []
+    first: dict[str | None, float] = {}
+    for turn in turns:
+        first[turn.process] = min(first.get(turn.process, turn.start), turn.start)
+    width = max(len(_time(turn.start)) for turn in turns)
+    for core in sorted({turn.core for turn in turns}):
+        lines += [f"On core {core}:"] * (plan.cores > 1)
+        for turn in (each for each in turns if each.core == core):
+            verb = "run" if turn.start == first[turn.process] else "resume"
+            what = f"{verb} {turn.process} for {_time(turn.time)}"
+            if turn.action is not None:
+                what = f"start the action {turn.action}"
+            lines.append(f"  at {_time(turn.start):>{width}}, {what}")
+    return lines
+
+
+def _time(time: float) -> str:
+    return f"{time:,.10g}"

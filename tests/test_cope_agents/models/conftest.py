@@ -1,9 +1,0 @@
-import pytest
-
-from cope_agents.models import plainness
-
-
-@pytest.fixture
-def short_trials(monkeypatch):
-    monkeypatch.setattr(plainness, "_STEPS", 30)
-    monkeypatch.setattr(plainness, "_EPISODES", 4)

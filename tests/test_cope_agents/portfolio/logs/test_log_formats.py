@@ -1,0 +1,157 @@
+"""Workbooks, ASlib, Lab and OMPL. A warning that no test expects is an error."""
+
+import json
+import lzma
+import sqlite3
+import tarfile
+from contextlib import closing
+from datetime import timedelta
+
+import numpy as np
+import openpyxl
+import pytest
+
+from cope_agents.portfolio.logs.read import read_log
+from cope_gym import CopeError
+from helpers import IPC
+from sample_log import RIGHT, ROWS, told
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+ASLIB = IPC.with_name("aslib.tar.xz")
+
+
+def test_a_workbook_with_a_title_merged_cells_and_durations(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "runs.xlsx"
+    book.active.append(["best", 4.5])
+    sheet = book.create_sheet("Runs")
+    for row in [["May's runs"], [], [None, "Task", "Solver", "Time", "Status"]]:
+        sheet.append(row)
+    for run, process, time, status in ROWS:
+        duration = timedelta(seconds=30) if time == "30" else float(time)
+        sheet.append([None, run, process, duration, status])
+    for first in (4, 6, 8):
+        sheet.merge_cells(f"B{first}:B{first + 1}")
+    book.save(path)
+    assert told(read_log(path, sheet="runs", decimal="comma")) == RIGHT
+    with pytest.warns(UserWarning, match="only the sheet 'Runs' was read"):
+        assert told(read_log(path)) == RIGHT
+    sheet["D5"] = "#DIV/0!"
+    book.save(path)
+    with pytest.raises(CopeError, match=r"sheet 'Runs': row 5, column 4 \('Time'\): '#DIV/0!'"):
+        read_log(path)
+
+
+ARFF = """% A comment
+@RELATION runs
+@ATTRIBUTE instance_id STRING
+@attribute repetition numeric
+@ATTRIBUTE 'algorithm' STRING
+@ATTRIBUTE PAR10 NUMERIC
+@ATTRIBUTE runstatus {ok , timeout , memout , not_applicable , crash , other}
+
+@DATA
+'t,\\'1',1,a,4.5,ok
+"t,'1",1,b,600,timeout
+t2,1,a,?,timeout
+t2, 1, 'b', 1.125, ok
+t3,1,a,600,other
+t3,1,b,30,ok
+%
+"""
+DESCRIPTION = """performance_measures: [PAR10]
+maximize: [false]
+performance_type:
+    - runtime
+algorithm_cutoff_time: 60
+"""
+FOLDS = "@relation cv\n@attribute instance_id string\n@attribute repetition numeric\n"
+FOLDS += '@attribute fold numeric\n@data\nt3,1,1\nt2,1,10\n"t,\'1",1,2\nt3,2,10\n'
+
+
+def test_an_aslib_scenario(tmp_path):
+    (tmp_path / "algorithm_runs.arff.xz").write_bytes(lzma.compress(ARFF.encode()))
+    assert read_log(tmp_path).cutoff is None
+    (tmp_path / "description.txt").write_text(DESCRIPTION)
+    (tmp_path / "cv.arff").write_text(FOLDS)
+    for path in tmp_path, tmp_path / "algorithm_runs.arff.xz":
+        log = read_log(path)
+        assert (told(log), log.cutoff, log.folds.tolist()) == (RIGHT, 60, [1, 2, 0])
+        assert log.times[0, 1] == log.times[1, 0] == 60
+    (tmp_path / "cv.arff").write_text(FOLDS.replace("t2", "t9"))
+    with pytest.warns(UserWarning, match="lacks the instance 't2'"):
+        assert read_log(tmp_path).folds is None
+
+
+@pytest.mark.parametrize(
+    "description",
+    [DESCRIPTION.replace("runtime", "solution_quality"), DESCRIPTION.replace("false", "yes"), None],
+)
+def test_a_scenario_of_quality_is_refused(read, tmp_path, description):
+    if description:
+        (tmp_path / "description.txt").write_text(description)
+    with pytest.raises(CopeError, match="measures quality"):
+        read(ARFF if description else ARFF.replace("PAR10", "accuracy"), "algorithm_runs.arff")
+
+
+@pytest.mark.skipif(not ASLIB.exists(), reason="ASlib's scenarios are not in this repository")
+def test_real_logs_have_the_counts_of_their_own_words(tmp_path):
+    with tarfile.open(ASLIB) as archive:
+        archive.extractall(tmp_path, filter="data")
+    for name, cutoff in ("IPC2018", 1800), ("BNSL-2016", 7200), ("MIP-2016", 7200):
+        log, text = read_log(tmp_path / name), (tmp_path / name / "algorithm_runs.arff").read_text()
+        counts = [text.count(f",{status}\n") for status in ("ok", "timeout", "memout")]
+        assert np.bincount(log.outcomes.ravel(), minlength=3).tolist() == counts
+        assert log.cutoff == cutoff and set(log.folds) == set(range(10))
+
+
+def properties(time="total_time", **shared):
+    errors = {"ok": "success", "timeout": "search-out-of-time", "crash": "search-critical-error"}
+    return json.dumps(
+        {
+            f"{process}-{run}": {"id": [process, run], "algorithm": process, "domain": run}
+            | {"problem": "p01", "coverage": int(status == "ok"), "error": errors[status]}
+            | ({time: float(spent), "search_time": 0.1} if status == "ok" else {"cost": None})
+            | shared
+            for run, process, spent, status in ROWS
+        }
+    )
+
+
+def test_labs_properties(read, tmp_path):
+    log = read(properties(planner_time_limit=60.0), "properties")
+    assert (told(log), log.cutoff, log.columns["time"]) == (RIGHT, 60, "total_time")
+    assert "search_time" in log.left_out and told(read_log(tmp_path)) == RIGHT
+    options = ["--overall-time-limit", "30m", "--overall-time-limit", "2m"]
+    log = read(lzma.compress(properties("cpu_time", driver_options=options).encode()))
+    assert (told(log), log.cutoff) == (RIGHT, 120)
+    assert told(read(properties("effort"), time_column="effort")) == RIGHT
+    with pytest.warns(UserWarning, match="from 'my_time', not from 'search_time'"):
+        assert told(read(properties("my_time"))) == RIGHT
+    with pytest.raises(CopeError, match="run 'a-t1', 'total_time': 'soon' is no time"):
+        read(properties().replace("4.5", '"soon"'))
+
+
+def test_ompls_database(tmp_path):
+    path = tmp_path / "my runs #1?.db"
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript(
+            """CREATE TABLE experiments (id, timelimit);
+            INSERT INTO experiments VALUES (1, 5), (2, 5);
+            CREATE TABLE plannerConfigs (id, name, settings);
+            INSERT INTO plannerConfigs VALUES (1, 'RRT', 'bias = 0;range = 1'),
+                (2, 'RRT', 'bias = 1;range = 1'), (3, 'RRT', 'bias = 0;range = 9');
+            CREATE TABLE enums (name, value, description);
+            INSERT INTO enums VALUES ('status', 5, 'Approximate solution'),
+                ('status', 6, 'Exact solution'), ('status', 7, 'Crash');
+            CREATE TABLE runs (id, experimentid, plannerid, time, solved, approximate_solution,
+                status);
+            INSERT INTO runs VALUES (1, 1, 1, 1.125, 1, 0, 6), (2, 1, 1, 5.01, 1, 1, 5),
+                (3, 1, 2, 0.5, 0, NULL, 7), (4, 1, 2, 2, 1, 0, 6), (5, 2, 3, 3, 1, 0, 6);"""
+        )
+    log = read_log(path)
+    right = {"RRT bias=0": [1.125, "stopped", 3], "RRT bias=1": ["failed", 2, "missing"]}
+    assert (told(log), log.cutoff, log.paired, log.problem.tolist()) == (right, 5, False, [0, 0, 1])
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript("UPDATE runs SET time = 5.1 WHERE id = 5; DROP TABLE enums")
+    with pytest.warns(UserWarning, match="ended after the cutoff of 5"):
+        assert told(read_log(path))["RRT bias=0"] == [1.125, "stopped", "stopped"]
