@@ -1,18 +1,22 @@
 """Imports point one way. docs/architecture.md shows these layers."""
 
 import ast
-import shutil
+from itertools import takewhile
 
 import pytest
 
+from cope_gym.files.atomic import write_atomically
 from helpers import ROOT
 
 GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
+# For each folder that has folders in it, the order of its parts.
 LAYERS = {
     "cope_gym": """checks files distribution instance formats kernel ranked mdp families pictures
-        envs""",
-    "cope_agents": """agent baselines adapters teaching registry evaluation portfolio training sb3
-        cli __main__""",
+        live envs""",
+    "cope_agents": "agent baselines adapters live evaluation portfolio training sb3 cli __main__",
+    "cope_agents.baselines": "heuristics mcts solver ppo scheduled",
+    "cope_agents.evaluation": "scoring explanation study",
+    "cope_agents.portfolio": "executive logs fitting schedules running",
 }
 
 
@@ -28,17 +32,20 @@ def imported(file, package):
 
 
 def upward_imports(folder):
-    order, upward = LAYERS[folder.name].split(), set()
+    upward = set()
     for file in set(folder.rglob("*.py")) - {folder / "__init__.py"}:
-        parts = file.relative_to(folder.parent).parts
-        own = parts[1].removesuffix(".py")
-        for name in imported(file, parts[:-1]):
-            package, layer, *_ = [*name.split("."), None]
-            if package == folder.name:
-                if layer not in order or order.index(layer) > order.index(own):
-                    upward.add((own, layer))
-            elif folder.name == "cope_gym" and package in ("cope_agents", "torch"):
-                upward.add((own, package))
+        own = file.relative_to(folder.parent).with_suffix("").parts
+        for name in imported(file, own[:-1]):
+            other = name.split(".")
+            if own[0] == "cope_gym" and other[0] in ("cope_agents", "torch"):
+                upward.add((own[1], other[0]))
+            shared = [
+                a for a, _ in takewhile(lambda two: two[0] == two[1], zip(own, other, strict=False))
+            ]
+            if (order := LAYERS.get(".".join(shared), "").split()) and len(other) > len(shared):
+                mine, theirs = own[len(shared)], other[len(shared)]
+                if theirs not in order[: order.index(mine)]:
+                    upward.add((mine, theirs))
     return upward
 
 
@@ -67,6 +74,11 @@ def test_only_the_table_of_formats_knows_of_the_first_network():
     ],
 )
 def test_every_form_of_import_is_seen(tmp_path, line, layer):
-    copy = shutil.copytree(GYM, tmp_path / "cope_gym")
-    (copy / "kernel" / "wrong.py").write_text(line)
-    assert ("kernel", layer) in upward_imports(copy)
+    write_atomically(tmp_path / "cope_gym" / "kernel" / "wrong.py", line)
+    assert upward_imports(tmp_path / "cope_gym") == {("kernel", layer)}
+
+
+def test_the_order_within_a_folder_is_held_too(tmp_path):
+    file = tmp_path / "cope_agents" / "baselines" / "mcts" / "wrong.py"
+    write_atomically(file, "from ..heuristics import agent\nfrom ..solver import agent")
+    assert upward_imports(tmp_path / "cope_agents") == {("mcts", "solver")}

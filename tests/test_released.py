@@ -16,7 +16,7 @@ from cope_agents.baselines.ppo.states import states_of
 from cope_agents.baselines.ppo.tokens import tokenize
 from cope_agents.baselines.ppo.weights import ARCHITECTURES, load_weights
 from cope_agents.sb3 import CopeVecEnv
-from cope_agents.training.demonstrations import demonstrations
+from cope_agents.training.lessons import lessons
 from cope_agents.training.module import Network
 from cope_agents.training.saved_run import SavedRun
 from cope_agents.training.warm_start import imitation_loss
@@ -76,12 +76,12 @@ def test_a_stored_training_run_resumes(name, version, tmp_path):
 @pytest.mark.parametrize(
     ("folder", "version", "loss"), [("lessons", 1, 0.02092), ("lessons-2", 2, 0.01077)]
 )
-def test_stored_demonstrations_teach_what_they_did(folder, version, loss, tmp_path):
+def test_stored_lessons_teach_what_they_did(folder, version, loss, tmp_path):
     shipped = load_weights("shipped", ARCHITECTURES[version])
     network = Network(shipped.architecture)
     network.set_arrays(shipped.arrays)
     copy = shutil.copytree(RELEASED / folder, tmp_path / folder)
-    (shown,) = demonstrations(network, None, "checkpoint", 0, 1, copy)
+    (shown,) = lessons(network, None, "checkpoint", 0, 1, copy)
     assert shown.values.max() == pytest.approx(0.85)
     assert imitation_loss(network, shown, 0.004).item() == pytest.approx(loss, rel=1e-3)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from cope_agents.adapters.model import from_model
     from cope_agents.adapters.policy import from_policy
+    from cope_agents.adapters.registry import AGENTS, make
     from cope_agents.agent.base import Agent
     from cope_agents.agent.blocks import BlockAgent
     from cope_agents.baselines.solver.solution import Solution, solve
@@ -17,26 +18,25 @@ if TYPE_CHECKING:
     from cope_agents.portfolio.fitting.fit import fit
     from cope_agents.portfolio.running.run import run_planners
     from cope_agents.portfolio.schedules.schedule import schedule
-    from cope_agents.registry import AGENTS, make
-    from cope_agents.teaching.demonstrations import demonstrations
+    from cope_agents.training.demonstrations import demonstrations
     from cope_agents.training.run import train as train
 
 # Each is imported on first use, so that `cope --help` need not wait for Numba or torch.
 _HOMES = {
-    "AGENTS": "registry",
+    "AGENTS": "adapters.registry",
     "Agent": "agent.base",
     "BlockAgent": "agent.blocks",
     "Executive": "portfolio.executive.executive",
     "Score": "evaluation.scoring.score",
     "Solution": "baselines.solver.solution",
     "compare": "evaluation.study.run",
-    "demonstrations": "teaching.demonstrations",
+    "demonstrations": "training.demonstrations",
     "evaluate": "evaluation.scoring.evaluation",
     "explain": "evaluation.explanation.explain",
     "fit": "portfolio.fitting.fit",
     "from_model": "adapters.model",
     "from_policy": "adapters.policy",
-    "make": "registry",
+    "make": "adapters.registry",
     "run_planners": "portfolio.running.run",
     "schedule": "portfolio.schedules.schedule",
     "solve": "baselines.solver.solution",
@@ -70,6 +70,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.sb3")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "train":
+        import_module(f"{__name__}.sb3")  # It says how to install whatever is missing.
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

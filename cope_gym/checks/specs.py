@@ -5,6 +5,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,20 +13,47 @@ from cope_gym.checks.errors import CopeError, quote, unknown, unknown_option
 
 T = TypeVar("T")
 
-_BEFORE_OPTION = re.compile(r"[:,](?=\s*\w+\s*=)")
+# A quote counts only around a whole value, so an apostrophe in a path needs no care.
+_QUOTED = r"""=\s*(?:'[^']*'|"[^"]*")(?=\s*(?:[:,]|$))"""
+_OPTION = r"\s*\w+\s*="
 _WORDS = {"true": True, "false": False, "none": None}
 
 
+def _split(text: str, separator: str) -> list[str]:
+    """At each match of the pattern `separator` that stands outside quotes."""
+    cuts = [found.start() for found in re.finditer(f"{_QUOTED}|({separator})", text) if found[1]]
+    return [text[a + 1 : b].strip() for a, b in pairwise([-1, *cuts, len(text)])]
+
+
+def split_names(text: str) -> list[str]:
+    """Names with commas between. A comma before `key=` belongs to the name."""
+    return [name for name in _split(text, f",(?!{_OPTION})") if name]
+
+
 def parse(spec: str) -> tuple[str, dict[str, Any]]:
-    """Split `name:key=value:key=value` (or with commas) into the name and its options."""
-    name, *pairs = _BEFORE_OPTION.split(spec)
+    """Split `name:key=value:key=value` (or with commas) into the name and its options.
+
+    >>> parse("ppo:path='lr=0.1,seed=3',search=8")
+    ('ppo', {'path': 'lr=0.1,seed=3', 'search': 8})
+    """
+    name, *pairs = _split(spec, f"[:,](?={_OPTION})")
     options: dict[str, Any] = {}
     for pair in pairs:
         key, text = (part.strip() for part in pair.split("=", 1))
         if key in options:
             raise CopeError(f"option {quote(key)} is given twice in {quote(spec)}")
-        options[key] = text if key == "path" else _value(text)
-    return name.strip(), options
+        if re.fullmatch(_QUOTED, f"={text}"):
+            options[key] = text[1:-1]
+        else:
+            options[key] = text if key == "path" else _value(text)
+    return name, options
+
+
+def written(value: object) -> str:
+    """A value as it must stand in a name."""
+    text = str(value)
+    mark = '"' if "'" in text else "'"
+    return mark + text + mark if re.search(f",|:{_OPTION}", text) else text
 
 
 def _value(text: str) -> Any:

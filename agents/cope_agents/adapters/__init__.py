@@ -1,1 +1,1 @@
-"""Users' own trained policies as agents. Torch is imported only once a model needs it."""
+"""What users hand over as an agent: a name, a function or a trained model."""

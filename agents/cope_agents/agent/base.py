@@ -21,7 +21,7 @@ def check_seed(seed: Any) -> int:
     return values.whole(seed, "seed", -(2**64), None)
 
 
-def same_model(one: Instance, other: Instance | None) -> bool:
+def same_instance(one: Instance, other: Instance | None) -> bool:
     """Whether states of one are states of the other, as they are after a copy or without draws."""
     if other is None:
         return False

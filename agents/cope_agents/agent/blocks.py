@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import NamedTuple
 
-from cope_agents.agent.base import StretchAgent, same_model
+from cope_agents.agent.base import StretchAgent, same_instance
 from cope_gym import Instance, State
 
 
@@ -42,7 +42,7 @@ class BlockAgent(StretchAgent):
             return self.choose(state), 1
         block, clock = self._block, state.clock
         if block and block.instance is not state.instance:
-            same = same_model(block.instance, state.instance)
+            same = same_instance(block.instance, state.instance)
             block = block._replace(instance=state.instance) if same else None
         if block is None or not _holds(block, state):
             block = self._next_block(_resume(block, state), clock + state.wait)

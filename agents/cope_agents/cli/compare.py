@@ -103,8 +103,8 @@ def compare(
 
 def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
     from cope_agents.evaluation.scoring.protocol import FAMILIES
-    from cope_agents.evaluation.study.agents import split_names
     from cope_gym.checks.errors import CopeError, quote
+    from cope_gym.checks.specs import split_names
 
     chosen: dict[str, Any] = {name: name for name in split_names(",".join(agents))}
     for method in methods:

@@ -22,11 +22,11 @@ def explain(
     overwrite: Overwrite = False,
 ) -> None:
     """Show where an agent loses against the optimum."""
+    from cope_agents.adapters.registry import make
     from cope_agents.cli import terminal
     from cope_agents.evaluation.explanation.explain import explain as explain_one
     from cope_agents.evaluation.explanation.words import tell
     from cope_agents.evaluation.scoring.sources import find_cases
-    from cope_agents.registry import make
 
     with terminal.command() as output:
         if plot:

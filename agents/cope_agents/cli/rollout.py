@@ -22,10 +22,10 @@ def rollout(
     overwrite: Overwrite = False,
 ) -> None:
     """Play one episode, and tell it step by step."""
+    from cope_agents.adapters.registry import make
     from cope_agents.cli import terminal
     from cope_agents.evaluation.scoring.rollout import play
     from cope_agents.evaluation.scoring.sources import find_cases
-    from cope_agents.registry import make
     from cope_gym import SEEDS, CopeError
     from cope_gym.pictures.text import narrate
 

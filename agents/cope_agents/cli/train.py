@@ -33,8 +33,9 @@ def train(
     from cope_agents.cli import terminal
 
     with terminal.command(resumable=True) as output:
+        import cope_agents
         from cope_agents.baselines.ppo.weights import load_weights
-        from cope_agents.training import run
+        from cope_gym.checks.specs import written
 
         settings = given(
             steps=steps,
@@ -49,7 +50,7 @@ def train(
             start_from=start_from,
         )
         with terminal.progress() as progress:
-            policy = run.train(sources or "puzzle15", out, report=progress, **settings)
+            policy = cope_agents.train(sources or "puzzle15", out, report=progress, **settings)
         record = load_weights(policy).training
         if json:
             output.json({"policy": str(policy), **record})
@@ -57,4 +58,4 @@ def train(
         levels = {"ppo": record["curve"][-1]["success"], **record["baselines"]}
         scores = ", ".join(f"{name} {level:.4f}" for name, level in levels.items())
         output.line(f"After {record['steps']:,} steps, on validation instances: {scores}")
-        output.line(f"Wrote {policy} and {out / 'curve.png'}. The agent is ppo:path={out}")
+        output.line(f"Wrote {policy} and {out / 'curve.png'}. The agent is ppo:path={written(out)}")

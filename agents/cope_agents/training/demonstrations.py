@@ -1,68 +1,73 @@
-"""Demonstrations for a warm start: states near optimal play, with each action's exact value."""
+"""`demonstrations`: training data for a user's own network."""
 
-from collections.abc import Iterator
-from itertools import islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
+from rich.console import Console
+from rich.progress import track
 
-from cope_agents.baselines.ppo import tokens
-from cope_agents.baselines.ppo.storage import read_arrays, write_arrays
-from cope_agents.teaching.teacher import Teacher
-from cope_agents.training.module import Network
-from cope_agents.training.rollouts import current_states
-from cope_gym import Family
-from cope_gym.checks.errors import located
-from cope_gym.envs.batch import Batch
+from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.setting import Setting
+from cope_agents.training.teacher import Teacher
+from cope_gym import CopeError
+from cope_gym.checks import values
+from cope_gym.checks.limits import check_count
+from cope_gym.kernel.batch import LOOK
 
-BATCH_SIZE = 512
-
-
-class Demonstrations(NamedTuple):
-    tokens: Any
-    values: np.ndarray  # [state, action]; -1 where illegal
-
-
-def _one_by_one(
-    network: Network, family: Family, decisions: str, seed: int
-) -> Iterator[Demonstrations]:
-    batch = Batch(1, family, decisions=decisions, draws="model")
-
-    def prepare() -> np.ndarray:
-        current_states(batch, network)
-        return batch.masks()[0]
-
-    # Each instance is played once, so that the network sees many.
-    for values in Teacher(batch, seed, prepare, replay=False):
-        shown = network.tokenize(current_states(batch, network), batch.mode)
-        yield Demonstrations(shown, values.astype(np.float32)[None])
-
-
-def _new_batch(singles: Iterator[Demonstrations]) -> Demonstrations:
-    parts, values = zip(*islice(singles, BATCH_SIZE), strict=True)
-    return Demonstrations(tokens.join_tokens(list(parts)), np.concatenate(values))
+_MAX_VALUES = 2**31
 
 
 def demonstrations(
-    network: Network, family: Family, decisions: str, seed: int, count: int, folder: Path
-) -> Iterator[Demonstrations]:
-    """`count` batches from training seeds. `folder` keeps them, in case the run is interrupted."""
-    # On disk they are called lessons.
-    kind, most = network.architecture.tokens, network.architecture.batches_per_file
-    format_name = f"cope-lessons/{network.architecture.version}"
-    for first in range(0, count, most):
-        file, size = folder / f"{first}.npz", min(most, count - first)
-        if not file.exists():
-            singles = _one_by_one(network, family, decisions, (seed << 32) + first)
-            arrays = {
-                f"{k}.{part}": array
-                for k, shown in enumerate(_new_batch(singles) for _ in range(size))
-                for part, array in enumerate([*shown.tokens, shown.values])
-            }
-            write_arrays(file, {"format": format_name}, arrays, overwrite=False, compress=False)
-        with located(file):
-            arrays = read_arrays(file, format_name)[1]
-        for k in range(size):
-            *parts, values = (arrays[f"{k}.{part}"] for part in range(len(kind._fields) + 1))
-            yield Demonstrations(kind(*parts), values)
+    env: Any, states: int = 10_000, seed: int = 0, *, progress: bool = True
+) -> dict[str, Any]:
+    """States near optimal play on the environment's instances, with each action's exact value.
+
+    `"observations"` and `"masks"` are as `env` shows them, with one row for each state.
+    `"values"[state, action]` is the probability of success if play is optimal after that action,
+    and NaN where it is illegal. `"instance_seeds"` says which instance each state is of.
+    The values are the model's: recorded draws play no part. `env` may be an id. Wrappers that
+    change its observations, masks or steps are refused.
+
+    >>> import gymnasium, cope_gym
+    >>> env = gymnasium.make("CoPE-Ranked-v0", family="airport")
+    >>> data = demonstrations(env, states=5, progress=False)
+    >>> data["values"].shape, round(float(data["values"][0].max()), 6)
+    ((5, 8), 0.85)
+    """
+    count, seed = values.whole(states, "states", 1), values.whole(seed, "seed", 0, 2**63)
+    setting = Setting(env)
+    if changed := differences(setting, None) | ({"observations"} if setting.scaling else set()):
+        raise CopeError(
+            f"the environment's wrappers change the {' and '.join(sorted(changed))}, and "
+            "demonstrations cannot follow them; pass env.unwrapped, and do their work on the result"
+        )
+    view = setting.view
+    check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
+    batch = setting.core._replace(size=1, draws="model").batch()
+    out, look = batch.new_results(), np.full(1, LOOK, np.int64)
+
+    def prepare() -> np.ndarray:
+        out.masks[:] = 0
+        batch.advance(batch.slots, look, out)
+        wanted = np.zeros(batch.action_count, np.int8)
+        wanted[batch.offered(0)] = out.masks[0]
+        return wanted
+
+    vectors = np.empty((count, view.size), np.float32)
+    masks = np.empty((count, view.choices), np.int8)
+    worth, origins = np.empty((count, view.choices)), np.empty(count, np.int64)
+    rows = track(
+        range(count),
+        "Solving states",
+        console=Console(stderr=True),
+        disable=not values.flag(progress, "progress"),
+    )
+    for row, found in zip(rows, Teacher(batch, seed, prepare, replay=True), strict=False):
+        vectors[row], masks[row], origins[row] = out.observations, out.masks, batch.seed_of(0)
+        worth[row] = np.where(masks[row], found[batch.offered(0)], np.nan)
+    return {
+        "observations": view.shown(vectors, masks),
+        "masks": masks.view(np.bool_),
+        "values": worth,
+        "instance_seeds": origins,
+    }

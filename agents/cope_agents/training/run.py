@@ -21,7 +21,7 @@ from cope_agents.baselines.ppo.weights import FILE_NAME, Weights, load_weights, 
 from cope_agents.evaluation.scoring.sampling import fingerprint
 from cope_agents.evaluation.scoring.sources import training_family
 from cope_agents.training.curve import draw_curve
-from cope_agents.training.demonstrations import BATCH_SIZE, Demonstrations, demonstrations
+from cope_agents.training.lessons import BATCH_SIZE, Lessons, lessons
 from cope_agents.training.module import Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.rollouts import Rollouts
@@ -123,7 +123,7 @@ class _Run:
         self._family, self._settings, self._folder, self._report = family, settings, folder, report
         self._clock = perf_counter()
         self._solvable = solvable
-        self._demonstrations: list[Demonstrations] = []
+        self._lessons: list[Lessons] = []
         recorded = settings.draws == "recorded"
         origin = {
             "source": family.name,
@@ -178,8 +178,8 @@ class _Run:
         count, epochs = -(-settings.warm_start // BATCH_SIZE), settings.warm_epochs
         if not count or (record.epochs == epochs and not self._imitating()):
             return
-        batches = self._demonstrations
-        for shown in demonstrations(
+        batches = self._lessons
+        for shown in lessons(
             self._network, self._solvable, settings.decisions, settings.seed, count, cache
         ):
             batches.append(shown)
@@ -191,14 +191,14 @@ class _Run:
                 self._report("warm start", step, epochs * count)
             record.epochs += 1
             self._keep(optimizer if record.epochs < epochs else None)
-        self._drop_demonstrations()
+        self._drop_lessons()
 
     def _imitating(self) -> bool:
         return self._settings.imitation > 0 and self._record.steps < self._settings.steps
 
-    def _drop_demonstrations(self) -> None:
-        if self._demonstrations and not self._imitating():
-            self._demonstrations = []
+    def _drop_lessons(self) -> None:
+        if self._lessons and not self._imitating():
+            self._lessons = []
             shutil.rmtree(self._folder / _DEMONSTRATIONS)
 
     def reinforce(self) -> None:
@@ -224,7 +224,7 @@ class _Run:
                     self._improve(rollouts, optimizer, log)
                     self._report("PPO", min(record.steps, settings.steps), settings.steps)
                 self._score(optimizer, log)
-        self._drop_demonstrations()
+        self._drop_lessons()
 
     def _improve(self, rollouts: Rollouts, optimizer: Muon, log: SummaryWriter) -> None:
         settings, record, began = self._settings, self._record, perf_counter()
@@ -234,14 +234,14 @@ class _Run:
         order = random.permutation(len(steps)).reshape(-1, settings.steps_in_a_batch())
 
         def imitation() -> torch.Tensor:
-            shown = self._demonstrations[random.integers(len(self._demonstrations))]
+            shown = self._lessons[random.integers(len(self._lessons))]
             return settings.imitation * imitation_loss(
                 self._network, shown, settings.warm_tolerance
             )
 
         batches, other = (
             [[steps[k] for k in row] for row in order],
-            imitation if self._demonstrations else None,
+            imitation if self._lessons else None,
         )
         actions, entropy = self._batch.action_count, (settings.entropy or 0) * left
         figures = update(self._network, optimizer, batches, actions, entropy, other)

@@ -7,7 +7,7 @@ import torch
 
 from cope_agents.baselines.ppo.architecture import SIDE
 from cope_agents.baselines.ppo.tokens import owners
-from cope_agents.training.demonstrations import Demonstrations
+from cope_agents.training.lessons import Lessons
 from cope_agents.training.module import ILLEGAL_LOGIT, Network
 from cope_agents.training.muon import Muon
 from cope_agents.training.settings import Settings
@@ -15,7 +15,7 @@ from cope_agents.training.settings import Settings
 _WARM_UP = 0.02  # The share of the steps over which the learning rate rises.
 
 
-def imitation_loss(network: Network, shown: Demonstrations, tolerance: float) -> torch.Tensor:
+def imitation_loss(network: Network, shown: Lessons, tolerance: float) -> torch.Tensor:
     """Choose well, and also predict each action's regret and the state's value."""
     tokens, values = shown.tokens, torch.from_numpy(shown.values)
     logits, chance, outputs = network(tokens, values.shape[1])
@@ -38,7 +38,7 @@ def imitation_loss(network: Network, shown: Demonstrations, tolerance: float) ->
 def imitate(
     network: Network,
     optimizer: Muon,
-    demonstrations: Sequence[Demonstrations],
+    demonstrations: Sequence[Lessons],
     epoch: int,
     settings: Settings,
 ) -> Iterator[int]:

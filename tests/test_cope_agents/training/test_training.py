@@ -11,8 +11,7 @@ import cope_agents
 from cope_agents import evaluate, make
 from cope_agents.baselines.ppo.network import FullArchitecture
 from cope_agents.baselines.ppo.weights import load_weights
-from cope_agents.teaching import teacher
-from cope_agents.training import demonstrations
+from cope_agents.training import lessons, teacher
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import Rollouts
 from cope_agents.training.saved_run import SavedRun
@@ -161,11 +160,7 @@ def test_a_warm_start_gives_up_on_instances_it_cannot_solve(tmp_path, monkeypatc
     monkeypatch.setattr(teacher, "_LIMITS", (0, 0))
     hard = make_family("puzzle15:buckets=none")
     with pytest.raises(CopeError, match="too hard"):
-        next(
-            demonstrations.demonstrations(
-                Network(FullArchitecture()), hard, "checkpoint", 0, 1, tmp_path
-            )
-        )
+        next(lessons.lessons(Network(FullArchitecture()), hard, "checkpoint", 0, 1, tmp_path))
 
 
 def test_a_change_in_any_of_many_instances_is_noticed(tmp_path):
@@ -215,6 +210,7 @@ import sys
 sys.modules["torch"] = None
 import cope_agents, cope_gym
 print(round(cope_agents.evaluate("ppo", cope_gym.make_family("airport")(0)).success, 6))
+assert len(cope_agents.demonstrations("CoPE-Ranked-v0", 2, progress=False)["values"]) == 2
 try:
     cope_agents.train
 except cope_gym.CopeError as error:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.agent.base import StretchAgent, same_model
+from cope_agents.agent.base import StretchAgent, same_instance
 from cope_agents.baselines.heuristics import schemes
 from cope_agents.baselines.heuristics.ceiling import MOST_UNITS, Rates
 from cope_agents.baselines.heuristics.dynamic import CELL, CHOICE, DpTables
@@ -85,7 +85,7 @@ class Heuristic(StretchAgent):
         if not spent:
             return 0, 1
         if state.instance is not self._instance:
-            if not same_model(state.instance, self._instance):
+            if not same_instance(state.instance, self._instance):
                 self._work = self._last = None
             self._instance = state.instance
         step = None

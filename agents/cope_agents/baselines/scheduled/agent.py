@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import NamedTuple
 
-from cope_agents.agent.base import StretchAgent, same_model
+from cope_agents.agent.base import StretchAgent, same_instance
 from cope_agents.agent.blocks import executing
 from cope_agents.baselines.scheduled.reading import load_schedule
 from cope_agents.baselines.scheduled.schedule import SLACK, Schedule, positive
@@ -73,7 +73,7 @@ class ScheduleAgent(StretchAgent):
 
     def _for(self, instance: Instance) -> _InUnits:
         known = self._known
-        if known is None or not same_model(instance, known.instance):
+        if known is None or not same_instance(instance, known.instance):
             with located(f"the schedule does not fit {quote(instance.name)}"):
                 known = self._known = _in_units(self.plan, instance.without_draws())
         return known

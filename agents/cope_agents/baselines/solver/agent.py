@@ -2,7 +2,7 @@
 
 from typing import Self
 
-from cope_agents.agent.base import same_model
+from cope_agents.agent.base import same_instance
 from cope_agents.agent.blocks import BlockAgent
 from cope_agents.baselines.solver.solution import (
     MEMORY_LIMIT,
@@ -41,7 +41,7 @@ class Optimal(BlockAgent):
         return self._solved(state.instance).block_action(state)
 
     def _solved(self, instance: Instance) -> Solution:
-        if self.solution is None or not same_model(instance, self.solution.instance):
+        if self.solution is None or not same_instance(instance, self.solution.instance):
             self.solution = None  # Free its table before the next one grows.
             time_limit, memory_limit = self._limits
             self.solution = solve(instance, time_limit=time_limit, memory_limit=memory_limit)

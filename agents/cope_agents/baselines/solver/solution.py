@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from cope_agents.agent.base import same_model
+from cope_agents.agent.base import same_instance
 from cope_agents.agent.blocks import BlockAgent
 from cope_agents.baselines.solver.anytime import fill_in, solve_from
 from cope_agents.baselines.solver.engine import Engine
@@ -66,7 +66,7 @@ class Solution:
     def _check(self, state: State) -> None:
         if not isinstance(state, State):
             raise CopeError(f"expected a State, not {quote(state)}")
-        if not same_model(state.instance, self.instance):
+        if not same_instance(state.instance, self.instance):
             raise CopeError("the state belongs to another instance than the one solved")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.random import default_rng
 
+from cope_agents.adapters.registry import as_agent
 from cope_agents.agent.base import Agent, EnvironmentAgent
 from cope_agents.agent.walk import Walk
 from cope_agents.baselines.solver.solution import TIME_LIMIT, solve
@@ -15,7 +16,6 @@ from cope_agents.evaluation.scoring.batches import first_state
 from cope_agents.evaluation.scoring.evaluation import EPISODES, branch_limit, evaluate
 from cope_agents.evaluation.scoring.sampling import episode_seeds
 from cope_agents.evaluation.scoring.trust import players
-from cope_agents.registry import as_agent
 from cope_gym import Instance, State
 from cope_gym.checks import values
 

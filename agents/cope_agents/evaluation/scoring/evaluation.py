@@ -7,6 +7,7 @@ from functools import partial
 from itertools import groupby
 from typing import Any
 
+from cope_agents.adapters.registry import as_agent
 from cope_agents.agent.base import Agent
 from cope_agents.evaluation.scoring.batches import first_state
 from cope_agents.evaluation.scoring.exact import score_exactly
@@ -16,7 +17,6 @@ from cope_agents.evaluation.scoring.sampling import score_by_sampling
 from cope_agents.evaluation.scoring.score import Score, mean_of
 from cope_agents.evaluation.scoring.sources import choose_draws, find_cases, listed
 from cope_agents.evaluation.scoring.trust import players
-from cope_agents.registry import as_agent
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks import values
 

@@ -9,9 +9,9 @@ from cope_agents.adapters.copies import is_environment
 from cope_agents.adapters.model import doubting, from_model, is_model
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.policy import ObservationPolicy
+from cope_agents.adapters.registry import as_agent, make
 from cope_agents.adapters.setting import Setting, is_id
 from cope_agents.agent.base import Agent
-from cope_agents.registry import as_agent, make
 from cope_gym import CopeError
 from cope_gym.checks import specs
 

@@ -1,19 +1,17 @@
 """The agents of a study, from what the user passed."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from cope_agents.adapters.registry import AGENTS, as_agent
 from cope_agents.agent.base import Agent
 from cope_agents.evaluation.scoring.placing import placed
 from cope_agents.evaluation.scoring.protocol import FAMILIES
-from cope_agents.registry import AGENTS, as_agent
 from cope_gym import CopeError
 from cope_gym.checks import specs
 from cope_gym.checks.errors import located, quote, unknown
 from cope_gym.envs.views import View
 
-_BETWEEN_AGENTS = re.compile(r",(?!\s*\w+\s*=)")
 Who = tuple[str | None, int | None, str | None]  # label, run and family
 
 
@@ -44,17 +42,13 @@ def is_built_in(name: str) -> bool:
     return specs.parse(name)[0].lower() in AGENTS
 
 
-def split_names(text: str) -> list[str]:
-    return [name.strip() for name in _BETWEEN_AGENTS.split(text) if name.strip()]
-
-
 def policy_of(agent: Agent | None) -> str | None:
     return agent.digest() if agent and agent.built_in and hasattr(agent, "digest") else None
 
 
 def by_label(agents: Any) -> dict[str, Any]:
     if isinstance(agents, str):
-        agents = split_names(agents)
+        agents = specs.split_names(agents)
     labels = list(agents) if isinstance(agents, Iterable) else []
     if not labels or not all(isinstance(label, str) for label in labels):
         raise CopeError(

@@ -20,10 +20,10 @@ from typing import Any
 import numpy as np
 from gymnasium import Space
 
+from cope_agents.adapters.registry import MADE_FROM, unwrapped
 from cope_agents.agent.base import Agent
 from cope_agents.evaluation.study.agents import Labelled, policy_of
 from cope_agents.evaluation.study.user_files import OURS, digest_sources, in_library
-from cope_agents.registry import MADE_FROM, unwrapped
 from cope_gym.checks import specs
 
 _PLAIN = type(None), bool, int, float, complex, str, bytes, type(...), type(NotImplemented)

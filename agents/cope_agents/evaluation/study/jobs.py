@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 
+from cope_agents.adapters.registry import as_agent, make
 from cope_agents.agent.base import Agent, CompiledAgent
 from cope_agents.baselines.solver.solution import Solution, solve
 from cope_agents.evaluation.scoring.evaluation import evaluate_many
@@ -16,7 +17,6 @@ from cope_agents.evaluation.scoring.protocol import PROTOCOL
 from cope_agents.evaluation.scoring.recorded import possible_share
 from cope_agents.evaluation.scoring.sources import Case
 from cope_agents.evaluation.study.agents import Who, policy_of
-from cope_agents.registry import as_agent, make
 from cope_gym import CopeError
 
 Row = dict[str, Any]

@@ -8,12 +8,12 @@ from functools import partial
 from math import hypot
 from pathlib import Path
 
+from cope_agents.adapters.registry import MADE_FROM, make
 from cope_agents.evaluation.scoring.sampling import fingerprint
 from cope_agents.evaluation.scoring.sources import Case
 from cope_agents.evaluation.study.agents import Labelled, is_built_in, policy_of
 from cope_agents.evaluation.study.identity import identify, note_played
 from cope_agents.evaluation.study.jobs import Key, Row, key_of, quick_episodes, who_of
-from cope_agents.registry import MADE_FROM, make
 from cope_gym import CopeError, __version__
 from cope_gym.checks import specs
 from cope_gym.checks.errors import quote

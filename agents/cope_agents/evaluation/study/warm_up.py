@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from cope_agents.adapters.registry import make
 from cope_agents.evaluation.scoring.evaluation import evaluate
 from cope_agents.evaluation.study.agents import is_built_in
-from cope_agents.registry import make
 from cope_gym import make_family
 from cope_gym.checks import specs
 from cope_gym.kernel.compiler.timing import on_compile

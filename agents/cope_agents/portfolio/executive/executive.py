@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cope_agents.adapters.registry import as_agent
 from cope_agents.portfolio.executive.asking import Asker
 from cope_agents.portfolio.executive.progress import Progress
-from cope_agents.registry import as_agent
 from cope_gym import Action, CopeError, Instance, Process
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote

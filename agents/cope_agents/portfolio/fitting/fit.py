@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cope_agents.adapters.registry import as_agent
 from cope_agents.portfolio.fitting.check import Check, Progress, check
 from cope_agents.portfolio.fitting.draws import as_draws, split_runs
 from cope_agents.portfolio.fitting.estimate import estimate, units_taken, units_within
 from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
 from cope_agents.portfolio.logs.read import read_log
 from cope_agents.portfolio.logs.words import key
-from cope_agents.registry import as_agent
 from cope_gym import NEVER, CopeError, Instance, Process, load
 from cope_gym.checks import values
 from cope_gym.checks.errors import located, quote, unknown

@@ -10,7 +10,7 @@ from itertools import product
 
 import pytest
 
-import cope_agents.registry
+import cope_agents.adapters.registry
 import user_agents
 from cope_agents import compare, make
 from cope_agents.baselines.ppo.weights import load_weights
@@ -248,8 +248,8 @@ def test_released_ppo_rows_keep_to_the_released_weights(tmp_path, monkeypatch):
     def ppo(version=2):
         return shipped(version=1) if version == 1 else shipped(path=RELEASED / "run")
 
-    shipped = cope_agents.registry._BUILT_IN["ppo"]
-    monkeypatch.setitem(cope_agents.registry._BUILT_IN, "ppo", ppo)
+    shipped = cope_agents.adapters.registry._BUILT_IN["ppo"]
+    monkeypatch.setitem(cope_agents.adapters.registry._BUILT_IN, "ppo", ppo)
     study = shutil.copytree(RELEASED / "study-ppo", tmp_path / "study")
     stored = json.loads((study / "results.json").read_text())["results"]
     old = [row["success"] for row in stored if row["agent"] == "ppo"]
