@@ -3,16 +3,35 @@
 Importing this package registers `CoPE-v0` and `CoPE-Ranked-v0` with Gymnasium.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from cope_gym.checks.errors import CopeError, IllegalActionError
 from cope_gym.distribution import NEVER
 from cope_gym.envs import ids
-from cope_gym.families.base import SEEDS, Family
-from cope_gym.families.lookup import make_family
-from cope_gym.formats.loading import load, load_folder
 from cope_gym.instance import Action, Draw, Instance, Process
-from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
-from cope_gym.mdp.state import State
-from cope_gym.ranked.layout import split_ranked
+
+if TYPE_CHECKING:
+    from cope_gym.families.base import SEEDS, Family
+    from cope_gym.families.lookup import make_family
+    from cope_gym.formats.loading import load, load_folder
+    from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
+    from cope_gym.mdp.state import State
+    from cope_gym.ranked.layout import split_ranked
+
+# Each is imported on first use, so that `cope run` need not wait for Numba.
+_HOMES = {
+    "Family": "families.base",
+    "HEADER_FIELDS": "mdp.layout",
+    "PROCESS_FIELDS": "mdp.layout",
+    "SEEDS": "families.base",
+    "State": "mdp.state",
+    "load": "formats.loading",
+    "load_folder": "formats.loading",
+    "make_family": "families.lookup",
+    "split_observation": "mdp.layout",
+    "split_ranked": "ranked.layout",
+}
 
 __version__ = "0.3.0"
 
@@ -35,5 +54,17 @@ __all__ = [
     "split_observation",
     "split_ranked",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
 
 ids.register()

@@ -49,7 +49,7 @@ class Display:
         self._show("stage", words or f"{what}: {done:,} of {total:,}", done, total)
 
     def compiling(self, module: str | None) -> None:
-        part = _PARTS.get(".".join((module or "").split(".")[:2]))
+        part = next((_PARTS[name] for name in _PARTS if (module or "").startswith(name)), None)
         if part is None:  # The end, or code of the user's own.
             self.hide("compiling")
             return

@@ -5,17 +5,17 @@ import json
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import typer
-from rich.console import Console
 
 from cope_agents.cli import interrupts
-from cope_agents.cli.progress import Display
 from cope_gym.checks.errors import CopeError, printable
-from cope_gym.kernel.compiler.timing import on_compile
+
+if TYPE_CHECKING:
+    from cope_agents.cli.progress import Display
 
 
 def note(text: str) -> None:
@@ -23,7 +23,9 @@ def note(text: str) -> None:
 
 
 @cache
-def _display() -> Display:
+def _display() -> "Display":
+    from cope_agents.cli.progress import Display  # Rich would delay the start of `cope run`.
+
     return Display(note)
 
 
@@ -40,6 +42,8 @@ class Output:
         print(json.dumps(document, indent=1), file=self._stream)
 
     def show(self, table: Any) -> None:
+        from rich.console import Console
+
         console = Console(file=self._stream, markup=False, emoji=False, highlight=False)
         if not console.is_terminal:
             console.width = 400
@@ -47,19 +51,22 @@ class Output:
 
 
 @contextmanager
-def command(resumable: bool = False) -> Iterator[Output]:
-    """Turn the user's mistakes into short messages, and say when Numba is compiling."""
+def command(resumable: bool = False, compiles: bool = True) -> Iterator[Output]:
+    """Turn the user's mistakes into short messages, and say when Numba is compiling.
+
+    A command that never `compiles` is spared the half second that importing Numba takes.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     output = Output()
     _display.cache_clear()
     interrupts.farewell[:] = ["Interrupted." + " Run the same command to go on." * resumable]
     try:
-        with (
-            warnings.catch_warnings(),
-            on_compile(_display().compiling),
-            redirect_stdout(sys.stderr),
-        ):
+        with warnings.catch_warnings(), redirect_stdout(sys.stderr), ExitStack() as stack:
+            if compiles:
+                from cope_gym.kernel.compiler.timing import on_compile
+
+                stack.enter_context(on_compile(_display().compiling))
             warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
             yield output
     except CopeError as error:
