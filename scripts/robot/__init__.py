@@ -1,1 +1,1 @@
-"""The world and the picture of live_robot.py."""
+"""The world and the picture of robot_trips.py."""

@@ -10,6 +10,7 @@ from cope_agents.cli.compare import compare
 from cope_agents.cli.explain import explain
 from cope_agents.cli.fit import fit
 from cope_agents.cli.generate import generate
+from cope_agents.cli.measure import measure
 from cope_agents.cli.rollout import rollout
 from cope_agents.cli.run import run
 from cope_agents.cli.schedule import schedule
@@ -23,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, rollout, explain, solve, train, generate, fit, schedule, run):
+for command in (compare, rollout, explain, solve, train, generate, measure, fit, schedule, run):
     app.command()(command)
 
 

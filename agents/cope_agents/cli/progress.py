@@ -14,6 +14,7 @@ _STAGES = {
     "solving examples": "solving examples to imitate: {:,} of {:,} batches",
     "warm start": "imitating the exact solver: {:,} of {:,} batches",
     "PPO": "training: {:,} of {:,} steps",
+    "measuring": "measuring: {:,} of {:,} runs",
     "folds": "testing on held-out problems: {:,} of {:,} folds",
 }
 _PARTS = {

@@ -15,10 +15,16 @@ def run(
     plan: Annotated[
         Path, Argument(metavar="PLAN", help="A schedule's file or, with --agent, an instance's.")
     ],
+    task: Annotated[
+        Path | None, Argument(metavar="[TASK]", help="Its path is {task} in the commands.")
+    ] = None,
+    planners: Annotated[
+        Path | None, Option(metavar="FILE", help="A planners' file, in TOML.")
+    ] = None,
     planner: Annotated[
-        list[str],
-        Option(metavar="NAME=COMMAND", help="How to run a process. Give one for each."),
-    ],
+        list[str] | None,
+        Option(metavar="NAME=COMMAND", help="Or, for each planner, its command alone."),
+    ] = None,
     agent: Annotated[
         str | None, Option(help="Who decides on the instance: a name, or your own module:Class.")
     ] = None,
@@ -39,11 +45,12 @@ def run(
     seed: Annotated[int | None, Option(min=0, help="For the agent's own randomness.")] = None,
     json: Json = False,
 ) -> None:
-    """Run real planners by a schedule or an agent, and print what the winner printed.
+    """Run real planners by a schedule or an agent, and print the winner's plan.
 
-    Each is started when first needed, and paused while it is another's turn. The first to exit
-    with status 0 in time wins, and all the others are stopped. Commands are split into arguments
-    at spaces outside quotes, and no shell reads them. Without a winner, the exit status is 1.
+    Each is started when first needed, and paused while it is another's turn. The first to have a
+    plan in time wins, and all the others are stopped. Commands are split into arguments at spaces
+    outside quotes, and no shell reads them. The exit status is 0 with a plan, 3 with a proof that
+    there is none, and otherwise 1.
     """
     from cope_agents.cli import terminal
     from cope_agents.portfolio.running.run import MAX_OUTPUT, running
@@ -51,27 +58,36 @@ def run(
     def announce(seconds: float, action: str) -> None:
         terminal.note(f"{seconds:.2f} s: start {action}")
 
-    stdout = sys.stdout
-    with terminal.command() as output, terminal.blaming(agent or "the run", str(plan)):
+    stdout, statuses = sys.stdout, success.split(",")
+    with (
+        terminal.command(compiles=agent is not None) as output,
+        terminal.blaming(agent or "the run", str(plan)),
+    ):
         boss, names = _load(plan, agent, unit, seed)
-        planners, most = _planners(planner, names), MAX_OUTPUT if max_output is None else max_output
-        with running(boss, planners, act, unit, success.split(","), most, announce) as outcome:
+        known = _planners(planners, planner or [], names, statuses)
+        most = MAX_OUTPUT if max_output is None else max_output
+        with running(boss, known, task, act, unit, statuses, most, announce) as outcome:
             if json:
                 output.json(asdict(outcome))
             elif stdout.isatty():
-                for line in outcome.output.splitlines():
+                for line in (outcome.plan or "").splitlines():
                     output.line(line.expandtabs())
             else:
-                stdout.write(outcome.output)
+                stdout.write(outcome.plan or "")
             stdout.flush()
-            if outcome.winner is None:
-                terminal.note(f"No plan was found in time. Stopped after {outcome.seconds:.2f} s.")
+            after = f"after {outcome.seconds:.2f} s."
+            if outcome.winner is not None:
+                terminal.note(f"{outcome.winner} found a plan {after}")
+            elif outcome.unsolvable:
+                terminal.note(f"The task is unsolvable: that there is no plan was proved {after}")
+            elif all(each["status"] is not None for each in outcome.planners.values()):
+                terminal.note(f"No plan was found. Every planner that was run had ended {after}")
             else:
-                terminal.note(f"{outcome.winner} found a plan after {outcome.seconds:.2f} s.")
+                terminal.note(f"No plan was found in time. Stopped {after}")
             if outcome.remaining:
                 terminal.note(f"Its actions still to start: {', '.join(outcome.remaining)}")
     if outcome.winner is None:
-        raise typer.Exit(1)
+        raise typer.Exit(3 if outcome.unsolvable else 1)
 
 
 def _load(
@@ -79,7 +95,6 @@ def _load(
 ) -> tuple[Any, list[str]]:
     """The schedule or the executive, and its processes' names."""
     from cope_agents.baselines.scheduled.reading import load_schedule
-    from cope_agents.portfolio.executive.executive import Executive
     from cope_gym import CopeError, Instance, load
 
     try:
@@ -95,14 +110,22 @@ def _load(
         return found, found.processes
     if unit is None:
         raise CopeError("give --unit: how many seconds one unit of the instance lasts")
+    from cope_agents.portfolio.executive.executive import Executive
+
     return Executive(found, agent, seed=seed), [process.name for process in found.processes]
 
 
-def _planners(options: list[str], names: list[str]) -> dict[str, str]:
+def _planners(
+    file: Path | None, options: list[str], names: list[str], success: list[str]
+) -> dict[str, Any]:
+    from cope_agents.portfolio.running.planners import exit_statuses
+    from cope_agents.portfolio.running.planners_file import load_planners
     from cope_gym.checks import values
     from cope_gym.checks.errors import CopeError, quote
 
-    found: dict[str, str] = {}
+    if file is None and not options:
+        raise CopeError("give --planners FILE, or --planner NAME=COMMAND for each planner")
+    found: dict[str, Any] = load_planners(file, exit_statuses(success, "success")) if file else {}
     for option in options:
         if "=" not in option:
             raise CopeError(f"--planner takes NAME=COMMAND, not {quote(option)}")

@@ -17,26 +17,39 @@ _DEADLINE = re.compile(
 )
 
 
-def process_names(executive: Executive) -> list[str]:
-    names = Counter(process.name for process in executive.instance.processes)
-    name, count = names.most_common(1)[0]
-    if count > 1:
-        raise CopeError(f"{count} processes are named {quote(name)}, so no command can tell which")
-    return list(names)
-
-
 class ExecutiveRun:
     """`unit` is in seconds. Nothing computes while the executive decides, so no news is missed."""
 
-    def __init__(self, executive: Executive, unit: float, crew: Crew) -> None:
-        self._executive, self._unit, self._crew = executive, unit, crew
+    eager = True  # The executive must hear of a plan at once, to start its actions.
+    skipped = 0
+
+    def __init__(self, executive: object, unit: float | None) -> None:
+        if not isinstance(executive, Executive):
+            raise CopeError(
+                f"expected a schedule, its file or an Executive, not {quote(executive)}"
+            )
+        if unit is None:
+            raise CopeError("give the unit: how many seconds one unit of the instance lasts")
+        if executive.winner is not None:
+            raise CopeError("this Executive has a winner already; make one for each run")
+        self.processes = Counter(process.name for process in executive.instance.processes)
+        name, count = self.processes.most_common(1)[0]
+        if count > 1:
+            raise CopeError(
+                f"{count} processes are named {quote(name)}, so no command can tell which"
+            )
+        self._executive, self._unit = executive, unit
         self._reported: Counter[str] = Counter()  # units of work
 
-    def play(self) -> str | None:
+    @property
+    def remaining(self) -> tuple[str, ...]:
+        return self._executive.remaining
+
+    def play(self, crew: Crew, _planners: object = ()) -> str | None:
         """The winner."""
-        executive = self._executive
-        self._crew.set_clock(executive.clock * self._unit)
-        while (order := executive.decide()) is not None:
+        self._crew, executive = crew, self._executive
+        crew.set_clock(executive.clock * self._unit)
+        while crew.proof is None and (order := executive.decide()) is not None:
             if order.action is not None:
                 self._act(order.action)
             elif order.process is not None:

@@ -1,19 +1,28 @@
 """Running a schedule, on all its cores, and handing on the time that it cannot use."""
 
 import math
+import warnings
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from cope_agents.baselines.scheduled.schedule import SLACK, Schedule
 from cope_agents.portfolio.running.crew import Crew
+from cope_gym.checks.errors import quote
 
 _SOON = 0.05  # Seconds. Cores drift apart by less, and a shorter turn is not worth its switch.
 
 
+class _Share(NamedTuple):
+    planner: str
+    seconds: float
+    due: bool = False  # The schedule has it begin before the deadline.
+
+
 @dataclass
 class _Core:
-    turns: deque[tuple[str, float]] = field(default_factory=deque)  # a planner and its seconds
+    turns: deque[_Share] = field(default_factory=deque)
     planner: str | None = None
     until: float = 0.0
 
@@ -25,16 +34,23 @@ class ScheduleRun:
     since only the schedule's maker knew how long the ones before them take.
     """
 
-    def __init__(self, plan: Schedule, unit: float, crew: Crew, planners: Iterable[str]) -> None:
-        self._crew, self._deadline = crew, plan.deadline * unit
-        self._scheduled = plan.processes
-        self._reserves = [name for name in planners if name not in self._scheduled]
+    eager = False  # A planner that improves its plan may use all of its turn.
+    remaining = ()
+
+    def __init__(self, plan: Schedule, unit: float) -> None:
+        plan = Schedule(plan.steps, plan.deadline)  # Its steps may have been edited.
+        self._deadline = plan.deadline * unit
+        self.processes = self._scheduled = plan.processes
+        self._allowed: set[str] = set()  # the planners that are still in
+        self._switching = 0.0
+        self.skipped = 0  # turns that the deadline overtook
         self._cores = [_Core() for _ in range(plan.cores)]
         self._actions: deque[tuple[float, str, set[str]]] = deque()
         last: dict[str, float] = {}
         for turn in plan.turns():
             if turn.process is not None:
-                self._cores[turn.core].turns.append((turn.process, turn.time * unit))
+                due = turn.start < plan.deadline * (1 - SLACK)
+                self._cores[turn.core].turns.append(_Share(turn.process, turn.time * unit, due))
                 last[turn.process] = max(last.get(turn.process, 0), turn.end)
         self._cores = [core for core in self._cores if core.turns]
         for turn in sorted(plan.turns(), key=lambda turn: turn.start):
@@ -44,28 +60,50 @@ class ScheduleRun:
                 heirs = {name for name, end in last.items() if end > after} or set(last)
                 self._actions.append((turn.start * unit, turn.action, heirs))
 
-    def play(self) -> str | None:
-        """The winner."""
-        crew = self._crew
-        while not crew.found and crew.now() < self._deadline:
+    def play(self, crew: Crew, planners: Iterable[str]) -> str | None:
+        """The winner. Those of the `planners` that the schedule does not name are reserves."""
+        self._crew, woken = crew, 0.0
+        self._reserves = [name for name in planners if name not in self._scheduled]
+        while not crew.decided and crew.now() < self._deadline:
             if self._next_action() <= crew.now():
                 self._act(*self._actions.popleft()[1:])
                 continue
+            began = min(crew.now(), woken)  # Waking late is part of a switch.
             self._change_turns()
+            self._switching += crew.now() - began
             ends = [core.until for core in self._cores if core.planner is not None]
-            if crew.found or not ends:
+            if crew.decided or not ends:
                 break
-            crew.wait(min(*ends, self._deadline, self._next_action()))
-        for name in () if crew.found else self._running():
+            crew.wait(woken := min(*ends, self._deadline, self._next_action()))
+        for name in () if crew.decided else self._running():
             crew.pause(name)  # It may have ended at the last moment.
         timely = [name for name, at in crew.found.items() if at <= self._deadline]
+        if not timely and not crew.decided:
+            self._report_skipped()
         return min(timely, key=crew.found.__getitem__, default=None)
+
+    def _report_skipped(self) -> None:
+        living, lost = set(self._living(self._scheduled)), []
+        for core in self._cores:
+            late = max(core.until - self._deadline, 0)  # by which its next turn would have begun
+            for turn in core.turns:
+                if turn.due and turn.planner in living and late < self._switching:
+                    lost.append(turn.planner)
+                late += turn.seconds
+        self.skipped, names = len(lost), list(map(quote, dict.fromkeys(lost)))
+        if lost:
+            warnings.warn(
+                f"switching between planners took {self._switching:.3f} s, so the deadline came "
+                f"before the last {len(lost):,} of the turns, which were skipped: those of "
+                + ", ".join(names[:10] + ["..."] * (len(names) > 10)),
+                stacklevel=2,
+            )
 
     def _act(self, action: str, heirs: set[str]) -> None:
         crew = self._crew
         for name in self._running() - heirs:
             crew.pause(name)  # A plan found just now makes the action needless.
-        if crew.found:
+        if crew.decided:
             return
         if left := [name for name in self._living(self._scheduled) if name in heirs]:
             self._scheduled, self._reserves = left, []
@@ -75,39 +113,42 @@ class ScheduleRun:
 
     def _change_turns(self) -> None:
         crew, now, before = self._crew, self._crew.now(), self._running()
-        allowed = set(self._living([*self._scheduled, *self._reserves]))
+        if (allowed := set(self._living([*self._scheduled, *self._reserves]))) != self._allowed:
+            self._allowed = allowed
+            for core in self._cores:
+                core.turns = deque(turn for turn in core.turns if turn.planner in allowed)
         for core in self._cores:
             if core.until <= now or core.planner not in allowed:
                 core.planner = None
         # A core's own turns come before another's use of spare time.
-        free = [core for core in self._cores if core.planner is None]
-        for core in sorted(free, key=lambda core: not core.turns):
-            self._fill(core, now, allowed)
+        free = sorted((c for c in self._cores if c.planner is None), key=lambda c: not c.turns)
+        taken = [(core, turn) for core in free if (turn := self._fill(core, now))]
         for name in before - self._running():
             crew.pause(name)
-        switch = crew.now() - now
-        for core in free:
-            core.until += switch  # On a busy machine it could use up a short turn.
-        for core in self._cores:
-            if core.planner is not None and not crew.found and crew.now() < self._deadline:
-                crew.run(core.planner)
+        for core, turn in taken:
+            if crew.decided or crew.now() >= self._deadline:
+                core.turns.appendleft(turn)
+            else:
+                crew.run(turn.planner)
+                core.until = crew.now() + turn.seconds  # A slow switch must not use up a turn.
 
-    def _fill(self, core: _Core, now: float, allowed: set[str]) -> None:
+    def _fill(self, core: _Core, now: float) -> _Share | None:
+        allowed = self._allowed
         busy = {each.planner: each.until for each in self._cores if each.planner is not None}
-        core.turns = deque(turn for turn in core.turns if turn[0] in allowed)
-        if core.turns and busy.get(core.turns[0][0], math.inf) < now + _SOON:
-            return  # Its planner is about to be free.
-        if all(name in busy for name, _ in core.turns):
+        if core.turns and busy.get(core.turns[0].planner, math.inf) < now + _SOON:
+            return None  # Its planner is about to be free.
+        if all(turn.planner in busy for turn in core.turns):
             idle = [name for name in self._scheduled if name in allowed and name not in busy]
             if not idle and len(self._living(self._scheduled)) < len(self._scheduled):
                 idle = [name for name in self._reserves if name in allowed and name not in busy]
             if not idle:
-                return
+                return None
             share = max((self._deadline - now) / len(idle), _SOON)
-            core.turns.extend((name, share) for name in idle)
-        core.planner, seconds = turn = next(turn for turn in core.turns if turn[0] not in busy)
+            core.turns.extend(_Share(name, share) for name in idle)
+        turn = next(turn for turn in core.turns if turn.planner not in busy)
         core.turns.remove(turn)
-        core.until = now + seconds
+        core.planner, core.until = turn.planner, now + turn.seconds
+        return turn
 
     def _next_action(self) -> float:
         return self._actions[0][0] if self._actions else math.inf

@@ -1,43 +1,83 @@
 """The planners and actions of one run, by name and on the run's own clock."""
 
+import re
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Collection
-from multiprocessing.connection import wait
+from collections.abc import Callable
 from typing import Any
 
-from cope_agents.portfolio.running.programs import Ending, Launcher, Program
+from cope_agents.portfolio.running.planners import Planner
+from cope_agents.portfolio.running.programs import Launcher, Program, Report
 from cope_gym.checks.errors import CopeError, quote
 
+MAX_OUTPUT = 8 * 2**20
 _LONGEST_WAIT = 3600.0  # The system's own limit is some weeks.
 
-_SAT_HINT = ". That counts as a crash; if it means solved, as for SAT solvers, give --success 10,20"
+
+def verdict(planner: Planner, report: Report) -> str:
+    """How a planner ended: "solved", "unsolvable", "stopped" or "failed"."""
+    if planner.plan is not None:
+        solved = report.plan is not None
+    elif (solved := report.status in planner.success) and planner.found is not None:
+        texts = (each.decode(errors="replace") for each in (report.output, report.errors))
+        solved = any(re.search(planner.found, text, re.MULTILINE) for text in texts)
+    if solved:
+        return "solved"
+    if report.status in planner.unsolvable:
+        return "unsolvable"
+    return "stopped" if report.status in planner.stopped else "failed"
+
+
+def complaint(planner: Planner, report: Report) -> str:
+    """For a planner that ended with neither a plan nor a proof."""
+    if report.status in planner.stopped:
+        return f"ran into its own time limit (status {report.status})"
+    if report.status in planner.success:
+        lack = f"no whole plan in {quote(planner.plan)}" if planner.plan else "no plan"
+        return f"left {lack}, and {report.describe()}"
+    hint = ""
+    if report.status in (10, 11, 20) and planner.here:
+        hint = ". That counts as a crash, unless the key success or unsolvable lists the status"
+    elif report.status in (10, 20):
+        hint = (
+            ". That counts as a crash; if it means solved, as for SAT solvers, give --success 10,20"
+        )
+    return report.describe() + hint
 
 
 class Crew:
-    """Times are seconds since the run began. `act` is a function, or a command's arguments."""
+    """Times are seconds since the run began, without any for which Ctrl-Z held it.
+
+    `act` is a function, or a command's arguments. An `eager` planner ends with its first plan file.
+    """
 
     def __init__(
         self,
         launcher: Launcher,
-        command_of: Callable[[str], list[str]],
-        act: Callable[[str], Any] | list[str] | None,
-        on_action: Callable[[float, str], None],
-        success: Collection[int],
+        planner_of: Callable[[str], Planner],
         max_output: int,
+        eager: bool,
+        act: Callable[[str], Any] | list[str] | None = None,
+        on_action: Callable[[float, str], None] = lambda *_: None,
     ) -> None:
-        self._launcher, self._command_of, self._act = launcher, command_of, act
-        self._on_action, self._success, self._max_output = on_action, success, max_output
+        self._launcher, self._planner_of, self._act = launcher, planner_of, act
+        self._on_action, self._eager, self._max_output = on_action, eager, max_output
         self._programs: dict[str, Program] = {}
+        self._names: dict[Program, str] = {}
         self._since: dict[str, float] = {}  # for those that are running
         self._queued: deque[str] = deque()  # actions whose commands have not ended
         self._acting: Program | None = None
         self.spent: dict[str, float] = {}
-        self.endings: dict[str, Ending] = {}
+        self.verdicts: dict[str, str] = {}  # for those that have ended
         self.found: dict[str, float] = {}  # when each plan was found
+        self.proof: str | None = None  # who proved that there is no plan
         self.actions: list[tuple[float, str]] = []
         self._began = time.monotonic()
+
+    @property
+    def decided(self) -> bool:
+        return bool(self.found) or self.proof is not None
 
     def now(self) -> float:
         return time.monotonic() - self._began
@@ -46,19 +86,23 @@ class Crew:
         self._began = time.monotonic() - seconds
 
     def has_ended(self, name: str) -> bool:
-        return name in self.endings
+        return name in self.verdicts
+
+    def report(self, name: str) -> Report:
+        return self._programs[name].report
 
     def output(self, name: str) -> str:
-        return self.endings[name].output.decode(errors="replace")
+        return self.report(name).output.decode(errors="replace")
 
     def run(self, name: str) -> None:
-        """Start or resume a planner that has not ended."""
-        if name not in self._programs:
-            self._programs[name] = self._launcher.start(self._command_of(name), self._max_output)
-        elif name in self._since:
+        """Start or resume a planner, unless it is running or has ended."""
+        if name in self._since or self.has_ended(name):
             return
+        if program := self._programs.get(name):
+            program.resume()
         else:
-            self._programs[name].resume()
+            program = self._launcher.start(self._planner_of(name), self._max_output, self._eager)
+            self._programs[name], self._names[program] = program, name
         self._since[name] = self.now()
 
     def pause(self, name: str) -> None:
@@ -70,18 +114,10 @@ class Crew:
 
     def wait(self, until: float) -> None:
         """Until then, or until a planner ends. A paused one may, if it was on its way out."""
-        living = {program: name for name, program in self._programs.items() if not program.ending}
-        ended = len(self.endings)
+        ended = len(self.verdicts)
         while True:
-            programs: list[Any] = [*living, *filter(None, [self._acting])]
-            ready: list[Any] = wait(programs, min(max(until - self.now(), 0), _LONGEST_WAIT))
-            for program in ready:
-                if program in living:
-                    program.receive()
-                    self._book(living[program], self.now())
-                else:
-                    self._end_action(program)
-            if len(self.endings) > ended or self.now() >= until:
+            self._listen(min(max(until - self.now(), 0), _LONGEST_WAIT))
+            if len(self.verdicts) > ended or self.now() >= until:
                 return
 
     def act(self, action: str) -> None:
@@ -94,34 +130,65 @@ class Crew:
             self._next_action()
 
     def stop_planners(self) -> None:
-        for name, program in self._programs.items():
+        for name in list(self._since):
+            self.pause(name)  # For the end of its output.
+        for program in self._programs.values():
             program.stop()
-            if name in self._since:
-                self._book(name, self.now())
+
+    def dismiss(self, name: str) -> None:
+        """End a paused or ended planner, wait for that, and forget it."""
+        self._programs[name].stop(wait=True)
+        del self._names[self._programs.pop(name)]
+        for each in self.spent, self.verdicts, self.found:
+            each.pop(name, None)
 
     def finish_actions(self) -> None:
         while self._acting:
-            self._end_action(self._acting)
+            self._listen(_LONGEST_WAIT)
+
+    def on_end(self, name: str) -> None:
+        """What a run does when a planner has ended."""
+        self._programs[name].stop()
+        if self.verdicts[name] in ("stopped", "failed"):
+            words = complaint(self._planner_of(name), self.report(name))
+            warnings.warn(f"planner {quote(name)} {words}", stacklevel=2)
+
+    def _listen(self, seconds: float) -> None:
+        for program in self._launcher.ready(seconds):
+            program.receive()
+            if program is self._acting:
+                self._end_action(program)
+            else:
+                self._book(self._names[program], self.now())
+        if self._launcher.suspending:
+            for name in (running := list(self._since)):
+                self.pause(name)
+            clock = self.now()
+            self._launcher.suspend()
+            self.set_clock(clock)
+            for name in running:
+                self.run(name)
 
     def _book(self, name: str, now: float) -> None:
-        ending = self._programs[name].ending
-        end = now if ending is None else ending.at - self._began
-        self.spent[name] = self.spent.get(name, 0.0) + max(end - self._since.pop(name, end), 0.0)
-        if ending is not None:
-            self.endings[name] = ending
-            if ending.status in self._success:
-                self.found[name] = end
-            else:
-                hint = _SAT_HINT * (ending.status in (10, 20))
-                warnings.warn(f"planner {quote(name)} {ending.describe()}{hint}", stacklevel=2)
+        report = self.report(name)
+        end = report.at - self._began if report.status is not None else now
+        since = self._since.pop(name, end)
+        self.spent[name] = self.spent.get(name, 0.0) + max(end - since, 0.0)
+        if report.final:
+            self.verdicts[name] = verdict(self._planner_of(name), report)
+            if self.verdicts[name] == "solved":
+                self.found[name] = max(report.plan[0] - self._began, since) if report.plan else end
+            elif self.verdicts[name] == "unsolvable":
+                self.proof = name
+            self.on_end(name)
 
     def _next_action(self) -> None:
         if self._queued and not self._acting and isinstance(self._act, list):
-            self._acting = self._launcher.start([*self._act, self._queued[0]], 1)
+            self._acting = self._launcher.start(Planner([*self._act, self._queued[0]]), 1000)
 
     def _end_action(self, program: Program) -> None:
-        program.receive()
+        program.stop()
         self._acting, action = None, self._queued.popleft()
-        if program.ending and program.ending.status:
-            raise CopeError(f"the command for action {quote(action)} {program.ending.describe()}")
+        if program.report.status:
+            raise CopeError(f"the command for action {quote(action)} {program.report.describe()}")
         self._next_action()

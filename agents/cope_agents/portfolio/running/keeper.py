@@ -9,22 +9,27 @@ It imports nothing of this package, so that it starts quickly and forks safely.
 
 import ctypes
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
 from multiprocessing.connection import Connection, wait
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import psutil
 
-PAUSE, RESUME, PAUSED = "pause", "resume", "paused"
+PAUSE, RESUME = "pause", "resume"
 
 _SET_CHILD_SUBREAPER = 36
-_ERROR_BYTES = 4096
+_END_BYTES = 4096  # Of standard error, and of the output of a program that is only paused.
+_POLL = 0.02  # Seconds between looks for a plan.
 _SETTLE = 0.05  # Seconds for a pause to take hold, or for a child such as `tee` to write the rest.
 _GRACE = 0.25  # Between SIGTERM and SIGKILL.
 _PATIENCE = 5.0  # For a process that cannot be killed, such as another user's.
@@ -43,40 +48,119 @@ class _Tail:
         self._data += chunk
         del self._data[: -self._size]
 
-    def __bytes__(self) -> bytes:
-        return bytes(self._data)
+    def last(self, size: int) -> bytes:
+        return bytes(self._data[-size:])
+
+
+class _Plans:
+    """The whole plans in a folder: files that no process is still writing, and hold `found`."""
+
+    def __init__(self, folder: Path, pattern: str, found: str | None) -> None:
+        self._folder, self._pattern, self._found = folder, pattern, found
+        self._read: dict[Path, tuple[int, int]] = {}  # each file's stamp when it was last read
+        self._open: set[Path] = set()  # at the last look
+        self._whole: dict[Path, tuple[float, int, bytes]] = {}  # first seen, last changed, text
+
+    def look(self, killed: bool = False) -> None:
+        """A signal that has `killed` the program closed its files, however far it had come."""
+        with suppress(OSError):  # The program may be removing files. The next look will tell.
+            stamps = {f: _stamp(f) for f in self._folder.glob(self._pattern) if f.is_file()}
+            self._whole = {file: plan for file, plan in self._whole.items() if file in stamps}
+            if new := [file for file in stamps if stamps[file] != self._read.get(file)]:
+                self._open = _being_written() | (self._open if killed else set())
+            for file in new:
+                if file.resolve() not in self._open:
+                    self._take(file, stamps[file])
+
+    def _take(self, file: Path, stamp: tuple[int, int]) -> None:
+        text = file.read_bytes()
+        if _stamp(file) != stamp:
+            return
+        self._read[file] = stamp
+        if re.search(self._found or r"\S", text.decode(errors="replace"), re.MULTILINE):
+            at = time.monotonic() - max(time.time() - stamp[0] / 1e9, 0)
+            self._whole[file] = self._whole.get(file, (at,))[0], stamp[0], text
+
+    def newest(self) -> tuple[float, bytes] | None:
+        """With the time at which the first appeared."""
+        if not (whole := self._whole):
+            return None
+        # The clock of files is coarse, so of two with one time, plan.10 is newer than plan.9.
+        file = max(whole, key=lambda file: (whole[file][1], len(file.name), file.name))
+        return min(plan[0] for plan in whole.values()), whole[file][2]
+
+
+def _stamp(file: Path) -> tuple[int, int]:
+    status = file.stat()
+    return status.st_ctime_ns, status.st_size
+
+
+def _being_written() -> set[Path]:
+    found = set()
+    for process in _descendants():
+        with suppress(psutil.Error):  # Only Linux tells the mode.
+            found |= {Path(f.path) for f in process.open_files() if getattr(f, "mode", "") != "r"}
+    return found
 
 
 class _Keeper:
-    """Answers PAUSE with PAUSED. Its last word is (status, time, output, its size, errors)."""
+    """Sends None once the program has started, and the fields of a `programs.Report` after that.
 
-    def __init__(self, line: Connection, command: list[str], most: int) -> None:
-        self._line, self._paused = line, list[psutil.Process]()
+    It reports when it has paused the program, and when the program exits. If it is `eager`, it
+    also reports the first plan. A report with a status or a plan is its last.
+    """
+
+    def __init__(self, line: Connection, folder: str | None, order: dict[str, Any]) -> None:
+        self._line, self._most, self._eager = line, order["most"], order["eager"]
+        self._paused = list[psutil.Process]()
         self._signals, writer = socket.socketpair()
         writer.setblocking(False)
         signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)
         for number in (signal.SIGCHLD, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
             signal.signal(number, lambda *_: None)
-        pipe = subprocess.PIPE
+        self._plans = None
+        if folder and order["plan"]:
+            self._plans = _Plans(Path(folder), order["plan"], order["found"])
         self._child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, start_new_session=True
+            order["command"],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=folder,
+            env=os.environ | {"PWD": folder} if folder else None,
+            start_new_session=True,
         )
-        self._tails = _Tail(self._child.stdout, most), _Tail(self._child.stderr, _ERROR_BYTES)
+        self._tails = _Tail(self._child.stdout, self._most), _Tail(self._child.stderr, _END_BYTES)
         self._status: int | None = None
 
     def serve(self) -> None:
         try:
+            self._line.send(None)
+            due = 0.0
             while self._status is None:
-                ready = self._read(None, self._line, self._signals)
+                polling = self._plans is not None and not self._paused
+                ready = self._read(_POLL if polling else None, self._line, self._signals)
                 if self._signals in ready:
                     if set(self._signals.recv(4096)) != {signal.SIGCHLD}:
                         return
                     self._reap()
                 elif self._line in ready:
                     {PAUSE: self._pause, RESUME: self._resume}[self._line.recv()]()
-            self._report()
+                    if self._paused and self._status is None and self._report(self._plan()):
+                        return
+                elif polling and time.monotonic() >= due:
+                    due = time.monotonic() + _POLL
+                    if (plan := self._plan()) and self._eager and self._report(plan):
+                        return
+            self._report_exit()
         finally:
             self._end()
+
+    def _plan(self) -> tuple[float, bytes] | None:
+        if self._plans is None:
+            return None
+        self._plans.look(killed=not 0 <= (self._status or 0) <= 128)  # A shell adds 128.
+        return self._plans.newest()
 
     def _read(self, timeout: float | None, *others: Any) -> list[Any]:
         pipes: list[Any] = [tail for tail in self._tails if tail.open]
@@ -103,14 +187,13 @@ class _Keeper:
         resting = psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE
         _until(lambda: psutil.Process(self._child.pid).status() in resting, _SETTLE)
         self._reap()
-        if self._status is None:
-            self._line.send(PAUSED)
 
     def _resume(self) -> None:
         _send(self._paused[::-1], signal.SIGCONT)  # Children first, lest a parent see them stopped.
         self._signal_group(signal.SIGCONT)
+        self._paused = []
 
-    def _report(self) -> None:
+    def _report_exit(self) -> None:
         ended, (output, errors) = time.monotonic(), self._tails
         while output.open or errors.open:
             self._read(_SETTLE)
@@ -118,7 +201,17 @@ class _Keeper:
                 break  # What it left behind holds the pipe open.
             if time.monotonic() > ended + _PATIENCE:
                 break
-        self._line.send((self._status, ended, bytes(output), output.total, bytes(errors)))
+        self._report(self._plan(), ended)
+
+    def _report(self, plan: tuple[float, bytes] | None, at: float | None = None) -> bool:
+        """Whether it is the last."""
+        self._read(0)
+        last, (output, errors) = self._status is not None or plan is not None, self._tails
+        printed = output.last(self._most if last else _END_BYTES), output.total
+        self._line.send(
+            (self._status, at or time.monotonic(), *printed, errors.last(_END_BYTES), plan)
+        )
+        return last
 
     def _end(self) -> None:
         family = _descendants()
@@ -140,7 +233,24 @@ def _adopt_orphans() -> None:
 
 
 def _descendants() -> list[psutil.Process]:
-    return psutil.Process().children(recursive=True)
+    """Linux lists each thread's children. psutil would read about every process of the machine."""
+    if not Path("/proc/thread-self/children").exists():
+        return psutil.Process().children(recursive=True)
+    found = [psutil.Process()]
+    for parent in found:
+        for pid in _children(parent.pid):
+            with suppress(psutil.Error):
+                found.append(psutil.Process(pid))
+    return found[1:]
+
+
+def _children(pid: int) -> list[int]:
+    found: list[int] = []
+    with suppress(OSError):  # A process or a thread may end at any moment.
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            with suppress(OSError):
+                found += map(int, (thread / "children").read_bytes().split())
+    return found
 
 
 def _send(processes: list[psutil.Process], number: int) -> None:
@@ -180,21 +290,26 @@ def _until(done: Callable[[], bool], seconds: float) -> None:
 
 def _keep(line: Connection) -> None:
     _adopt_orphans()
-    command, most = line.recv()
+    order, apart = line.recv(), partial(TemporaryDirectory, "", "cope-", ignore_cleanup_errors=True)
     try:
-        keeper = _Keeper(line, command, most)
+        with apart() if order["apart"] else nullcontext() as folder:
+            _Keeper(line, folder, order).serve()
+    except ConnectionError:
+        raise
     except OSError as error:
-        line.send((126, time.monotonic(), b"", 0, os.fsencode(f"cannot start it: {error}")))
-    else:
-        keeper.serve()
+        line.send(None)
+        line.send((126, time.monotonic(), b"", 0, os.fsencode(f"cannot start it: {error}"), None))
 
 
 def main() -> None:
     """Standard input is a socket, over which each program's line arrives."""
-    door, keepers = socket.socket(fileno=os.dup(0)), []
+    door, keepers = socket.socket(fileno=os.dup(0)), set()
     _adopt_orphans()  # Those of a keeper that is killed.
-    for number in (signal.SIGCHLD, signal.SIGTERM):  # The runner may have had them ignored.
-        signal.signal(number, signal.SIG_DFL)
+    # Whatever the runner's caller has blocked or ignored would be handed down to every planner.
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
+    for number in signal.valid_signals() - {signal.SIGPIPE}:
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, signal.SIG_DFL)
     with suppress(ConnectionError):
         door.sendall(b".")
         while lines := socket.recv_fds(door, 1, 1)[1]:
@@ -204,7 +319,10 @@ def main() -> None:
                     with suppress(EOFError, ConnectionError):
                         _keep(line)
                     os._exit(0)
-                keepers.append(keeper)
+                keepers.add(keeper)
+            with suppress(ChildProcessError):
+                while ended := os.waitpid(-1, os.WNOHANG)[0]:
+                    keepers.discard(ended)
     for keeper in keepers:
         os.kill(keeper, signal.SIGTERM)  # The runner may have lost track of one just begun.
     for keeper in keepers:

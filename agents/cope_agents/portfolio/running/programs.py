@@ -1,6 +1,7 @@
 """Programs that can be paused, and that all end with the block in which they were started."""
 
 import os
+import selectors
 import shlex
 import signal
 import socket
@@ -8,49 +9,63 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from cope_agents.portfolio.running import keeper
+from cope_agents.portfolio.running.planners import Planner
 from cope_gym.checks.errors import CopeError, quote
 
+_END = 2000  # characters of what a program printed, for the outcome
+_LINES = 8  # and lines, for a message
 
-class Ending(NamedTuple):
-    status: int  # negative for a signal
+
+class Report(NamedTuple):
+    """On a program that was paused, has exited, or has a plan."""
+
+    status: int | None  # negative for a signal, and None if it has not exited
     at: float  # on `time.monotonic`
-    output: bytes  # the last of what it printed
-    printed: int  # bytes in all
-    errors: bytes
+    output: bytes = b""  # the last of what it printed
+    printed: int = 0  # bytes in all
+    errors: bytes = b""
+    plan: tuple[float, bytes] | None = None  # when its first plan file appeared, and the newest
+
+    @property
+    def final(self) -> bool:
+        return self.status is not None or self.plan is not None
+
+    def end(self) -> str:
+        """Of standard output, and then of standard error."""
+        return "".join(each[-_END:].decode(errors="replace") for each in (self.output, self.errors))
 
     def describe(self) -> str:
         how = f"exited with status {self.status}"
-        if self.status < 0:
+        if self.status is not None and self.status < 0:
             how = f"was ended by signal {-self.status} ({signal.strsignal(-self.status)})"
-        said = self.errors.decode(errors="replace").strip().splitlines()
-        return f"{how}: {said[-1][-200:]}" if said else how
+        said = [line.strip()[-200:] for line in self.end().splitlines() if line.strip()]
+        return f"{how}: {' | '.join(said[-_LINES:])}" if said else how
 
 
 class Program:
-    """Runs from the moment it is made. It can be waited for like a connection."""
+    """Runs from the moment it is made. `report` is the latest."""
 
-    def __init__(self, door: socket.socket, command: list[str], most: int) -> None:
-        self._socket, far = socket.socketpair()
-        self._socket.setblocking(True)  # Whatever `socket.setdefaulttimeout` says.
-        far.setblocking(True)
+    def __init__(self, door: socket.socket, selector: selectors.BaseSelector, order: Any) -> None:
+        self._socket, far = _socket_pair()
         with far:
             socket.send_fds(door, [b"."], [far.fileno()])
-        self._line = Connection(os.dup(self._socket.fileno()))
-        self.fileno = self._line.fileno
-        self.ending: Ending | None = None
-        self._send((command, most))
+        self._line, self._selector = Connection(os.dup(self._socket.fileno())), selector
+        selector.register(self._line, selectors.EVENT_READ, self)
+        self.report = Report(None, 0.0)
+        self._send(order)
+        self.receive()
 
     def resume(self) -> None:
         self._send(keeper.RESUME)
 
     def pause(self) -> None:
-        """Returns once it is paused, or has an `ending`."""
+        """Returns once it is paused, or its report is final."""
         self._send(keeper.PAUSE)
         self.receive()
 
@@ -58,14 +73,20 @@ class Program:
         try:
             answer = self._line.recv()
         except (EOFError, OSError):
-            answer = -signal.SIGKILL, time.monotonic(), b"", 0, b""  # The keeper was killed.
-        if answer != keeper.PAUSED:
-            self.ending = Ending(*answer)
-            self.stop()
+            answer = -signal.SIGKILL, time.monotonic()  # The keeper was killed.
+        if answer is not None:  # That only says that it has started.
+            self.report = Report(*answer)
 
-    def stop(self) -> None:
-        _hang_up(self._socket)
-        self._line.close()
+    def stop(self, wait: bool = False) -> None:
+        """With `wait`, it returns only when all the program's processes have ended."""
+        if not self._line.closed:
+            self._selector.unregister(self._line)
+            with suppress(OSError):
+                self._socket.shutdown(socket.SHUT_WR)
+                while wait and self._socket.recv(2**16):
+                    pass
+            _hang_up(self._socket)
+            self._line.close()
 
     def _send(self, message: Any) -> None:
         with suppress(ConnectionError):  # It has ended, which `receive` will tell.
@@ -73,16 +94,42 @@ class Program:
 
 
 class Launcher:
-    def __init__(self, door: socket.socket) -> None:
-        self._door, self.started = door, list[Program]()
+    """`suspending` is set by Ctrl-Z. Its user then pauses the programs, and calls `suspend`."""
 
-    def start(self, command: list[str], most: int) -> Program:
-        """`most` is how many bytes of its output are kept."""
+    def __init__(self, door: socket.socket) -> None:
+        self._door, self._selector, self.suspending = door, selectors.DefaultSelector(), False
+        self._bell, self._ringer = _socket_pair()  # It ends a wait.
+        self._selector.register(self._bell, selectors.EVENT_READ)
+
+    def start(self, planner: Planner, most: int, eager: bool = False) -> Program:
+        """`most` bytes of its output are kept. An `eager` one ends with its first plan file."""
+        order = {name: getattr(planner, name) for name in ("command", "plan", "found")}
+        order |= {"apart": planner.here is not None, "most": most, "eager": eager}
         try:
-            self.started.append(Program(self._door, command, most))
+            return Program(self._door, self._selector, order)
         except OSError as error:
-            raise CopeError(f"cannot start {quote(command[0])}: {error.strerror}") from None
-        return self.started[-1]
+            raise CopeError(f"cannot start {quote(planner.command[0])}: {error.strerror}") from None
+
+    def ready(self, timeout: float) -> list[Program]:
+        """Waits for programs that have something to `receive`, however many there are."""
+        return [key.data for key, _ in self._selector.select(timeout) if key.data]
+
+    def on_ctrl_z(self, *_: Any) -> None:
+        self.suspending = True
+        self._ringer.send(b".")
+
+    def suspend(self) -> None:
+        """Returns when this process is continued."""
+        self._bell.recv(4096)
+        self.suspending = False
+        signal.raise_signal(signal.SIGSTOP)
+
+    def close(self) -> None:
+        for key in list(self._selector.get_map().values()):
+            if key.data:
+                key.data.stop()
+        for each in self._selector, self._bell, self._ringer:
+            each.close()
 
 
 @contextmanager
@@ -90,10 +137,7 @@ def launching() -> Iterator[Launcher]:
     """However the block ends, every process that its programs made has ended by then."""
     if os.name != "posix":
         raise CopeError("pausing programs needs a system like Linux; on Windows, use WSL")
-    door, far = socket.socketpair()
-    door.setblocking(True)
-    far.setblocking(True)
-    launcher = Launcher(door)
+    door, far = _socket_pair()
     with door, _unwinding_on_signals():
         with far:  # In a session of its own, so that Ctrl-C reaches only the runner.
             arguments = [sys.executable, "-P", keeper.__file__]
@@ -103,12 +147,21 @@ def launching() -> Iterator[Launcher]:
         try:
             if not door.recv(1):
                 raise CopeError(f"cannot run {shlex.join(arguments)}, which starts the programs")
-            yield launcher
+            with (
+                closing(Launcher(door)) as launcher,
+                _handling(launcher.on_ctrl_z, signal.SIGTSTP),
+            ):
+                yield launcher
         finally:
-            for program in launcher.started:
-                program.stop()
             _hang_up(door)
             helper.wait()
+
+
+def _socket_pair() -> tuple[socket.socket, socket.socket]:
+    pair = socket.socketpair()
+    for end in pair:
+        end.setblocking(True)  # Whatever `socket.setdefaulttimeout` says.
+    return pair
 
 
 def _hang_up(line: socket.socket) -> None:
@@ -127,15 +180,23 @@ def _unwinding_on_signals() -> Iterator[None]:
         if len(caught) == 1:
             raise SystemExit(128 + number)
 
-    numbers = signal.SIGTERM, signal.SIGHUP
+    try:
+        with _handling(unwind, signal.SIGTERM, signal.SIGHUP):
+            yield
+    finally:
+        if caught:
+            signal.raise_signal(caught[0])
+
+
+@contextmanager
+def _handling(handler: Callable[[int, Any], None], *numbers: int) -> Iterator[None]:
+    """Only the signals that the caller has left as they were, and only in the main thread."""
     allowed = threading.current_thread() is threading.main_thread()
     taken = [n for n in numbers if allowed and signal.getsignal(n) == signal.SIG_DFL]
     for number in taken:
-        signal.signal(number, unwind)
+        signal.signal(number, handler)
     try:
         yield
     finally:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
-        if caught:
-            signal.raise_signal(caught[0])

@@ -5,30 +5,39 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from cope_agents.baselines.scheduled.reading import load_schedule
 from cope_agents.baselines.scheduled.schedule import Schedule, positive
-from cope_agents.portfolio.executive.executive import Executive
-from cope_agents.portfolio.running.by_executive import ExecutiveRun, process_names
 from cope_agents.portfolio.running.by_schedule import ScheduleRun
-from cope_agents.portfolio.running.commands import Command, Commands, split_command
-from cope_agents.portfolio.running.crew import Crew
+from cope_agents.portfolio.running.crew import MAX_OUTPUT, Crew
+from cope_agents.portfolio.running.planners import (
+    Command,
+    Roster,
+    exit_statuses,
+    find_program,
+    split_command,
+    task_path,
+)
+from cope_agents.portfolio.running.planners_file import load_planners
 from cope_agents.portfolio.running.programs import launching
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 
-MAX_OUTPUT = 8 * 2**20
+if TYPE_CHECKING:
+    from cope_agents.portfolio.executive.executive import Executive
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """`winner` is the name of the planner whose plan came in time, or None.
+    """`winner` is the name of the planner whose `plan` came in time, or None.
 
-    `seconds` is when it was found, or when the run ended, and `output` is what the winner printed,
-    or its end if `truncated`. `actions` were started, each {"action", "seconds"}, and `remaining`
-    are the rest of the winner's prefix. `planners` has each one that was started, with the
-    "seconds" that it ran and its exit "status", which is None if it had not ended.
+    `unsolvable` says that a planner proved that there is no plan. `seconds` is when the plan was
+    found, or when the run ended, and `output` is what the winner printed, or its end if
+    `truncated`. `actions` were started, each {"action", "seconds"}, and `remaining` are the rest of
+    the winner's prefix. `planners` has each one that was started, with the "seconds" that it ran,
+    the end of its "output", and its exit "status", which is None if it had not ended. `skipped`
+    counts the turns of a schedule that were lost to switching.
     """
 
     winner: str | None
@@ -37,13 +46,17 @@ class Outcome:
     truncated: bool
     actions: list[dict[str, Any]]
     remaining: tuple[str, ...]
-    planners: dict[str, dict[str, Any]]
+    planners: dict[str, dict[str, Any]] = field(repr=False)
+    plan: str | None = field(default=None, repr=False)
+    unsolvable: bool = False
+    skipped: int = 0
 
 
 def run_planners(
-    plan: Schedule | Executive | str | PathLike[str],
-    planners: Mapping[str, Command],
+    plan: "Schedule | Executive | str | PathLike[str]",
+    planners: Mapping[str, Command] | str | PathLike[str],
     *,
+    task: str | PathLike[str] | None = None,
     act: Callable[[str], Any] | Command | None = None,
     unit: float | None = None,
     success: int | Collection[int] = 0,
@@ -51,9 +64,11 @@ def run_planners(
 ) -> Outcome:
     """Run real programs by a schedule, its file, or an `Executive`, until one finds a plan in time.
 
-    `planners` maps each process's name to its command, as text or a list of arguments. A planner
-    has found a plan if its exit status is among `success`. The last `max_output` bytes that it
-    printed are kept. However this ends, all the planners' processes have ended by then.
+    `planners` is the path of a planners' file, or maps each process's name to its command, as text
+    or a list of arguments. The path of `task` takes the place of `{task}` in a command. Unless its
+    file says otherwise, a planner has found a plan if its exit status is among `success`. The last
+    `max_output` bytes that it printed are kept. However this ends, all the planners' processes
+    have ended by then.
 
     `act(name)` must start an action and return at once. If `act` is a command, it is run with the
     name as its last argument, for one action after another, and is waited for at the end.
@@ -61,14 +76,15 @@ def run_planners(
     `unit` is how many seconds one unit of the plan's time lasts. A schedule's default is 1, and an
     `Executive` has none.
     """
-    with running(plan, planners, act, unit, success, max_output) as outcome:
+    with running(plan, planners, task, act, unit, success, max_output) as outcome:
         return outcome
 
 
 @contextmanager
 def running(
     plan: Any,
-    planners: Mapping[str, Command],
+    planners: Any,
+    task: Any,
     act: Any,
     unit: float | None,
     success: Any,
@@ -78,52 +94,52 @@ def running(
     """As `run_planners`, but gives the outcome at once, while actions may still be going on."""
     if isinstance(plan, str | PathLike):
         plan = load_schedule(plan)
-    elif isinstance(plan, Schedule):
-        plan = Schedule(plan.steps, plan.deadline)  # Its steps may have been edited.
-    elif not isinstance(plan, Executive):
-        raise CopeError(f"expected a schedule, its file or an Executive, not {quote(plan)}")
-    elif unit is None:
-        raise CopeError("give the unit: how many seconds one unit of the instance lasts")
-    elif plan.winner is not None:
-        raise CopeError("this Executive has a winner already; make one for each run")
-    unit = 1 if unit is None else positive(unit, "unit")
-    several = isinstance(success, Collection) and not isinstance(success, str)
-    statuses = {values.whole(s, "success", 0, 255) for s in (success if several else [success])}
-    if not statuses:
+    unit = None if unit is None else positive(unit, "unit")
+    runner: Any
+    if isinstance(plan, Schedule):
+        runner = ScheduleRun(plan, unit or 1)
+    else:  # Importing it loads Numba, for which a schedule need not wait.
+        from cope_agents.portfolio.running.by_executive import ExecutiveRun
+
+        runner = ExecutiveRun(plan, unit)
+    if not (statuses := exit_statuses(success, "success")):
         raise CopeError("success must hold an exit status")
     max_output = values.whole(max_output, "max_output", 1, 2**30)
-    commands = Commands(planners)
-    commands.require(plan.processes if isinstance(plan, Schedule) else process_names(plan))
+    if isinstance(planners, str | PathLike):
+        planners = load_planners(planners, statuses)
+    roster = Roster(planners, None if task is None else task_path(task), statuses)
+    roster.require(runner.processes)
     if act is not None and not callable(act):
         with located("act"):
-            act = split_command(act)
+            find_program(act := split_command(act))
 
     with launching() as launcher:
-        crew = Crew(launcher, commands, act, on_action, statuses, max_output)
-        remaining: tuple[str, ...] = ()
-        if isinstance(plan, Schedule):
-            winner = ScheduleRun(plan, unit, crew, commands.names).play()
-        else:
-            winner, remaining = ExecutiveRun(plan, unit, crew).play(), plan.remaining
+        crew = Crew(launcher, roster, max_output, runner.eager, act, on_action)
+        winner = runner.play(crew, roster.names)
         crew.stop_planners()
-        yield _outcome(crew, winner, remaining)
+        yield _outcome(crew, winner, runner.remaining, runner.skipped)
         crew.finish_actions()
 
 
-def _outcome(crew: Crew, winner: str | None, remaining: tuple[str, ...]) -> Outcome:
-    seconds, output, truncated = crew.now(), "", False
+def _outcome(crew: Crew, winner: str | None, remaining: tuple[str, ...], skipped: int) -> Outcome:
+    seconds, output, plan, truncated = crew.now(), "", None, False
     if winner is not None:
-        seconds, output, ending = crew.found[winner], crew.output(winner), crew.endings[winner]
-        if truncated := ending.printed > len(ending.output):
+        seconds, report = crew.found[winner], crew.report(winner)
+        plan = output = crew.output(winner)
+        truncated = report.printed > len(report.output)
+        if report.plan:
+            plan = report.plan[1].decode(errors="replace")
+        elif truncated:
             warnings.warn(
-                f"planner {quote(winner)} printed {ending.printed:,} bytes, and only the last "
-                f"{len(ending.output):,} were kept; raise the maximum output to keep more",
+                f"planner {quote(winner)} printed {report.printed:,} bytes, and only the last "
+                f"{len(report.output):,} were kept; raise the maximum output to keep more",
                 stacklevel=2,
             )
-    statuses = {name: ending.status for name, ending in crew.endings.items()}
     planners = {
-        name: {"seconds": round(spent, 4), "status": statuses.get(name)}
+        name: {"seconds": round(spent, 4), "status": report.status, "output": report.end()}
         for name, spent in crew.spent.items()
+        for report in [crew.report(name)]
     }
     actions = [{"action": name, "seconds": round(at, 4)} for at, name in crew.actions]
-    return Outcome(winner, round(seconds, 4), output, truncated, actions, remaining, planners)
+    fields = winner, round(seconds, 4), output, truncated, actions, remaining, planners
+    return Outcome(*fields, plan, winner is None and crew.proof is not None, skipped)

@@ -175,6 +175,29 @@ def test_a_signal_to_the_command_ends_every_process(number):
         assert b"Traceback" not in runner.stderr.read()
 
 
+def test_signals_that_the_caller_has_blocked_or_ignored_change_nothing():
+    numbers = signal.SIGCHLD, signal.SIGTERM, signal.SIGCONT, signal.SIGXCPU, signal.SIGALRM
+    handlers = [signal.signal(number, signal.SIG_IGN) for number in numbers]
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, numbers)
+    try:
+        planners = {"a": "sleep 60", "b": "grep -E Sig(Blk|Ign) /proc/self/status"}
+        outcome = cope_agents.run_planners(schedule(("a", 0.05), ("b", 19)), planners)
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        list(map(signal.signal, numbers, handlers))
+    assert outcome.seconds < 10 and outcome.planners["b"]["status"] == 0
+    assert [int(bits, 16) % 2**31 for bits in outcome.output.split()[1::2]] == [0, 0]
+
+
+def test_a_schedule_waits_for_no_heavy_import():
+    schedule(("a", 20)).save("plan.json")
+    command = ["-m", "cope_agents", "run", "plan.json", "--planner", "a=true"]
+    done = subprocess.run([sys.executable, "-X", "importtime", *command], capture_output=True)
+    imported = {line.split()[-1] for line in done.stderr.decode().splitlines()}
+    assert done.returncode == 0 and "typer" in imported
+    assert not imported & {"numba", "scipy", "matplotlib", "rich.progress", "torch"}
+
+
 def test_each_kind_of_crash_hands_on_its_time():
     Path("garbled").write_bytes(b"\x00\x01")
     Path("garbled").chmod(0o700)

@@ -19,7 +19,11 @@ class Crew:
         self.wins, self.needs = dict(wins), dict(wins) | dict(crashes)
         self.clock, self.switch, self.printed = 0.0, switch, printed
         self.running, self.ended, self.spent, self.found = set(), set(), {}, {}
-        self.log, self.most, self.idle = [], 0, 0.0
+        self.log, self.most, self.proof = [], 0, None
+
+    @property
+    def decided(self):
+        return bool(self.found)
 
     def now(self):
         return self.clock
@@ -69,7 +73,7 @@ def play(cores, deadline, reserves="", unit=1, **fates):
         for w in words.split()
     ]
     crew = Crew(**fates)
-    winner = ScheduleRun(Schedule(steps, deadline), unit, crew, reserves).play()
+    winner = ScheduleRun(Schedule(steps, deadline), unit).play(crew, reserves)
     return winner, " ".join(f"{name}@{at:g}" for at, name in crew.log), crew
 
 
@@ -107,6 +111,11 @@ def test_slow_switches_take_from_the_last_turn_and_starve_no_short_one():
     assert play(["a0.1 b0.1 c9.8"], 10, switch=0.5, wins={"b": 0.09})[0] == "b"
 
 
+def test_turns_that_are_lost_to_switching_are_reported():
+    with pytest.warns(UserWarning, match=r"took 1.500 s, .* last 2 of the turns.* 'd', 'e'$"):
+        assert play(["a0.5 b0.5 c0.5 d0.5 e0.5"], 2.6, switch=0.5)[1] == "a@0 b@1 c@2"
+
+
 def test_no_core_idles_while_a_planner_waits_and_none_is_added():
     for seed in range(300):
         source, names = random.Random(seed), list("abcdef")
@@ -130,7 +139,7 @@ ROUTES = Instance(
 
 def test_an_executives_orders_in_seconds():
     crew, executive = Crew(wins={"b": 1.2}, crashes={"a": 0.6}), Executive(ROUTES, "max-let-dp")
-    assert ExecutiveRun(executive, 0.5, crew).play() == "b"
+    assert ExecutiveRun(executive, 0.5).play(crew) == "b"
     assert (crew.found, executive.clock) == ({"b": pytest.approx(1.8)}, 4)
     assert ([name for _, name in crew.log if name != "b"], executive.remaining) == (
         ["a", "GO"],
@@ -142,7 +151,7 @@ def test_an_executives_orders_in_seconds():
 def test_switches_cost_the_planner_time_and_move_no_deadline(needs, winner):
     crew = Crew(wins={"p0": needs}, switch=0.1)
     executive = Executive(Instance([Process(dict.fromkeys(range(1, 11), 0.1), 10)]), "rr")
-    assert ExecutiveRun(executive, 1, crew).play() == winner
+    assert ExecutiveRun(executive, 1).play(crew) == winner
     assert crew.clock < 10.2 and executive.clock == 10
 
 
@@ -155,7 +164,7 @@ def test_an_action_that_a_slow_decision_delays_counts_as_late():
     for deadline, winner in [(8, "p0"), (7, None)]:
         crew = Crew(wins={"p0": 1})
         executive = Executive(Instance([Process(1, deadline, ["go"])], {"go": Action(5)}), Slow())
-        assert ExecutiveRun(executive, 1, crew).play() == winner
+        assert ExecutiveRun(executive, 1).play(crew) == winner
 
 
 @pytest.mark.parametrize(
@@ -164,5 +173,5 @@ def test_an_action_that_a_slow_decision_delays_counts_as_late():
 )
 def test_a_planner_prints_an_uncertain_deadline(printed, winner, recwarn):
     executive = Executive(Instance([Process(3, {1: 0.5, 9: 0.5})]), "rr")
-    assert ExecutiveRun(executive, 0.1, Crew({"p0": 0.25}, printed=printed)).play() == winner
+    assert ExecutiveRun(executive, 0.1).play(Crew({"p0": 0.25}, printed=printed)) == winner
     assert ["printed no line" in str(each.message) for each in recwarn] == [True] * (not printed)

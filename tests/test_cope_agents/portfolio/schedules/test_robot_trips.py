@@ -9,12 +9,12 @@ from cope_agents.baselines.scheduled.reading import load_schedule
 from helpers import ROOT
 
 
-def test_the_live_example(tmp_path, monkeypatch, capsys):
-    pytest.importorskip("ompl", reason="the live example needs the extra ompl")
+def test_the_robots_example(tmp_path, monkeypatch, capsys):
+    pytest.importorskip("ompl", reason="this example needs the extra ompl")
     monkeypatch.syspath_prepend(ROOT / "scripts")
     options = f"--logged 6 --fresh 12 --resamples 3 --out {tmp_path}"
-    monkeypatch.setattr(sys, "argv", ["live_robot.py", *options.split()])
-    runpy.run_path(str(ROOT / "scripts" / "live_robot.py"), run_name="__main__")
+    monkeypatch.setattr(sys, "argv", ["robot_trips.py", *options.split()])
+    runpy.run_path(str(ROOT / "scripts" / "robot_trips.py"), run_name="__main__")
     figures = re.findall(r"([\d.]+) +\(95%: ([\d.]+) to ([\d.]+)", capsys.readouterr().out)
     assert len(figures) == 5 and all(0 < float(figures[row][0]) < 1 for row in (1, 3))
     assert len(cope_gym.load(tmp_path / "robot.json").draws) == 6

@@ -1,0 +1,79 @@
+"""`cope measure`."""
+
+import os
+from collections import Counter
+from pathlib import Path
+from shlex import quote
+from typing import Annotated
+
+from typer import Argument, Option
+
+from cope_agents.cli.options import Json
+
+_STATUSES = ("solved", "timeout", "stopped", "unsolvable", "failed")
+
+
+def measure(
+    tasks: Annotated[list[str], Argument(metavar="TASK...", help="The tasks' files.")],
+    planners: Annotated[Path, Option(metavar="FILE", help="A planners' file, in TOML.")],
+    limit: Annotated[float, Option(metavar="SECONDS", help="The time for one run.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The log, in CSV. One that exists goes on.")],
+    jobs: Annotated[int, Option(help="How many runs at once. Give each a core.")] = 1,
+    json: Json = False,
+    overwrite: Annotated[bool, Option("--overwrite", help="Start the log afresh.")] = False,
+) -> None:
+    """Time every planner on every task, and write the log that `cope schedule` reads.
+
+    Each run is written as soon as it ends. Run the same command again to go on after an
+    interruption, or with more tasks or planners.
+    """
+    from warnings import warn
+
+    from cope_agents.cli import terminal
+    from cope_agents.portfolio.running import measure as timing
+    from cope_agents.portfolio.running.journal import journal_at
+    from cope_agents.portfolio.running.planners import Roster, task_path
+    from cope_agents.portfolio.running.planners_file import load_planners
+    from cope_gym.checks import values
+    from cope_gym.checks.errors import CopeError
+
+    with terminal.command(resumable=not overwrite, compiles=False) as output:
+        limit, jobs = values.positive(limit, "limit"), values.whole(jobs, "jobs", 1, 256)
+        known = load_planners(planners)
+        # A task that is named twice is measured once.
+        paths = {os.path.normpath(task_path(task)): task for task in tasks}
+        tasks = list(paths.values())
+        Roster(known, task_path(tasks[0]), set())
+        if os.path.realpath(out) in map(os.path.realpath, (planners, *paths)):
+            raise CopeError(f"{out}: is an input; choose another name for the log")
+        if jobs > (cores := os.cpu_count() or 1):
+            warn(f"{jobs} jobs on {cores} cores slow each other, and spoil the times", stacklevel=1)
+        with journal_at(out, limit, overwrite) as journal, terminal.progress() as progress:
+            pairs = [(task, name) for task in tasks for name in known]
+            left = [pair for pair in pairs if journal.status(*pair) is None]
+            if kept := len(pairs) - len(left):
+                terminal.note(f"{out} has {kept:,} of the {len(pairs):,} runs already.")
+                if planners.stat().st_mtime > out.stat().st_mtime:
+                    warn(
+                        f"{planners} has changed since; if a planner in the log is not what it "
+                        "was, remove its rows, or give --overwrite",
+                        stacklevel=1,
+                    )
+
+            def report(done: int) -> None:
+                progress("measuring", kept + done, len(pairs))
+
+            if left:
+                report(0)
+                timing.measure(left, known, limit, jobs, journal, report)
+        counts = Counter((name, journal.status(task, name)) for task, name in pairs)
+        rows = [{"planner": name} | {s: counts[name, s] for s in _STATUSES} for name in known]
+        if json:
+            sizes = {"tasks": len(tasks), "runs": len(pairs), "measured": len(left)}
+            output.json(sizes | {"planners": rows, "files": [str(out)]})
+        else:
+            from cope_agents.cli.tables import table
+
+            output.show(table(list(rows[0]), [list(map(str, row.values())) for row in rows]))
+            output.line()
+            output.line(f"Wrote {out}. Next: cope schedule {quote(str(out))} --out plan.json")

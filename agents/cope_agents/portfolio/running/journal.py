@@ -1,0 +1,98 @@
+"""The log that `cope measure` writes: a row for each run, added as soon as the run has ended."""
+
+import csv
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote
+
+_COLUMNS = ["task", "planner", "time", "status", "cutoff"]
+_OTHERWISE = "choose another name, or give --overwrite"
+
+
+class Journal:
+    """`statuses` has every run in the file, by its task's absolute path and its planner."""
+
+    def __init__(self, file: BinaryIO, limit: float) -> None:
+        self._file, self._cutoff = file, f"{limit:.15g}"
+        self.statuses: dict[tuple[str, str], str] = {}
+        file.seek(0)
+        if data := file.read():
+            self._resume(data)
+        else:
+            self._write(_COLUMNS)
+
+    def status(self, task: str, planner: str) -> str | None:
+        return self.statuses.get((_absolute(task), planner))
+
+    def add(self, task: str, planner: str, time: float, status: str) -> None:
+        self._write([*map(_as_text, (task, planner)), f"{time:.4f}", status, self._cutoff])
+        self.statuses[_absolute(task), planner] = status
+
+    def _write(self, cells: list[str]) -> None:
+        text = io.StringIO()
+        csv.writer(text).writerow(cells)
+        self._file.write(text.getvalue().removesuffix("\r\n").encode(errors="replace") + b"\n")
+        self._file.flush()
+        os.fsync(self._file.fileno())
+
+    def _resume(self, data: bytes) -> None:
+        text = data.decode("utf-8-sig", "replace")
+        reader = csv.reader(io.StringIO(text, newline=""))
+        try:
+            rows = [(reader.line_num, row) for row in reader if any(row)]
+        except csv.Error:
+            rows = []
+        if not rows or rows[0][1] != _COLUMNS:
+            raise CopeError(f"already exists, and is no log of cope measure; {_OTHERWISE}")
+        # A crash of the machine can cut the last row short. That run is made again.
+        ended = text.endswith("\n")
+        torn = not ended and self._cutoff[:-1].startswith("".join(rows[-1][1][4:]))
+        for line, row in rows[1 : len(rows) - torn]:
+            with located(f"line {line}"):
+                if len(row) != len(_COLUMNS):
+                    raise CopeError(f"has {len(row)} cells, not {len(_COLUMNS)}; mend or remove it")
+                if values.number(row[4], "the cutoff") != float(self._cutoff):
+                    raise CopeError(
+                        f"this run had a limit of {quote(row[4])}, not {self._cutoff}; repeat "
+                        f"that --limit to go on, or {_OTHERWISE}"
+                    )
+            self.statuses[_absolute(row[0]), row[1].strip()] = row[3]
+        if torn:
+            self._file.truncate(data.rfind(b"\n") + 1)
+        elif not ended:
+            self._file.write(b"\n")
+
+
+@contextmanager
+def journal_at(path: Path, limit: float, overwrite: bool) -> Iterator[Journal]:
+    """No other command can write to it meanwhile."""
+    import fcntl
+
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with path.open("a+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if overwrite:
+                file.truncate(0)
+            with located(path):
+                journal = Journal(file, limit)
+            yield journal
+    except BlockingIOError:
+        raise CopeError(f"{path}: another cope measure is writing to it") from None
+    except OSError as error:
+        raise CopeError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _as_text(name: str) -> str:
+    """A spreadsheet would take it for a formula. Readers of logs drop the space."""
+    return " " * name.startswith(tuple("=+-@")) + name
+
+
+def _absolute(task: str) -> str:
+    return os.path.abspath(task.strip().encode(errors="replace").decode())  # noqa: PTH100

@@ -1,0 +1,159 @@
+"""Planners as people describe them, checked before anything starts. No shell reads a command."""
+
+import os
+import re
+import shlex
+import shutil
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote
+
+Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+_SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
+_SHELLS = {"sh", "bash", "dash", "zsh", "ksh"}
+
+
+@dataclass(frozen=True)
+class Planner:
+    """The keys of a planners' file. One that has a file, in the folder `here`, runs apart."""
+
+    command: Sequence[str]
+    success: Collection[int] = (0,)
+    plan: str | None = None
+    found: str | None = None
+    unsolvable: Collection[int] = ()
+    stopped: Collection[int] = ()
+    here: Path | None = None
+    place: str = ""  # where its command was given, for messages
+
+    def on(self, task: Path | None) -> "Planner":
+        """With `{task}` and `{here}` filled in, and a program that exists."""
+        paths = {"{task}": task, "{here}": self.here}
+
+        def filled(word: str) -> str:  # In one pass, since a path may itself hold `{here}`.
+            return re.sub(r"\{task\}|\{here\}", lambda at: str(paths[at[0]] or at[0]), word)
+
+        words = list(map(filled, self.command))
+        with located(self.place):
+            if self.here and task is None and self.takes_a_task:
+                raise CopeError("it has {task}, so name the task")
+            program = find_program(words)
+        # From a folder of its own, a relative entry in PATH would lead nowhere.
+        return replace(self, command=[program, *words[1:]] if self.here else words)
+
+    @property
+    def takes_a_task(self) -> bool:
+        return any("{task}" in word for word in self.command)
+
+
+def split_command(command: Any) -> list[str]:
+    """Text is split at spaces, outside quotes."""
+    if isinstance(command, str):
+        try:
+            words = shlex.split(command)
+        except ValueError as error:
+            raise CopeError(f"cannot split {quote(command)}: {str(error).lower()}") from None
+        if shell := _SHELL_WORDS.intersection(command.split(), words):
+            warnings.warn(
+                f"no shell reads {quote(command)}, so {quote(min(shell))} is a plain argument",
+                stacklevel=2,
+            )
+    else:
+        parts = command if isinstance(command, list | tuple) else [command]
+        if not all(isinstance(part, str | os.PathLike) for part in parts):
+            raise CopeError(f"a command is text, or a list of texts, not {quote(command)}")
+        words = [os.fsdecode(part) for part in parts]
+    if not words:
+        raise CopeError("the command is empty")
+    if any("\0" in word for word in words):
+        raise CopeError("the command has a null character")
+    return words
+
+
+def find_program(words: Sequence[str]) -> str:
+    """The absolute path of a command's program."""
+    if (program := shutil.which(words[0])) is None:
+        hint = ""
+        if os.path.isfile(words[0]):  # noqa: PTH113 (`Path` raises for a name that is too long)
+            runnable = os.access(words[0], os.X_OK)
+            hint = f"; write ./{words[0]}" if runnable else "; the file is not executable"
+        raise CopeError(f"there is no program {words[0][:500]!r}{hint}")
+    advice = "has Windows line ends; save it with Unix ones (LF), as dos2unix does"
+    if re.fullmatch(rb"(\xef\xbb\xbf)?#!.*\r\n", _first_line(program)):
+        raise CopeError(f"the script {program} {advice}")
+    if Path(program).name in _SHELLS and words[1:] and _first_line(words[1]).endswith(b"\r\n"):
+        warnings.warn(f"the script {words[1]} {advice}", stacklevel=2)
+    return str(Path(program).absolute())
+
+
+def _first_line(name: str) -> bytes:
+    with suppress(OSError):
+        if (file := Path(name)).is_file():
+            with file.open("rb") as stream:
+                return stream.readline(1000)
+    return b""
+
+
+def exit_statuses(given: Any, what: str) -> set[int]:
+    """One, or several. A negative one is the signal that ended the program."""
+    several = isinstance(given, Collection) and not isinstance(given, str)
+    return {values.whole(each, what, -64, 255) for each in (given if several else [given])}
+
+
+def task_path(task: Any) -> Path:
+    if not isinstance(task, str | os.PathLike):
+        raise CopeError(f"a task must be a path, not {quote(task)}")
+    if not os.path.exists(task):  # noqa: PTH110
+        raise CopeError(f"{task}: no such task")
+    return Path(task).absolute()
+
+
+class Roster:
+    """The caller's planners, on one task. It may add to them in the run, for `Executive.add`."""
+
+    def __init__(self, planners: Mapping[str, Any], task: Path | None, success: set[int]) -> None:
+        if not isinstance(planners, Mapping):
+            raise CopeError(f"planners must map names to commands, not {quote(planners)}")
+        self._given, self._task, self._success = planners, task, success
+        self._ready: dict[str, Planner] = {}
+        self._read()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._ready)
+
+    def require(self, names: Collection[str]) -> None:
+        if missing := [name for name in names if name not in self._ready]:
+            listed = ", ".join(map(quote, missing[:30])) + ", ..." * (len(missing) > 30)
+            spare = ", ".join(quote(name) for name in self._ready if name not in names)
+            hint = f"; these planners match no process: {spare}" if spare else ""
+            raise CopeError(f"no planner's command was given for {listed}{hint}")
+
+    def __call__(self, name: str) -> Planner:
+        if name not in self._ready:
+            self._read()
+            self.require([*self._ready, name])
+        return self._ready[name]
+
+    def _read(self) -> None:
+        unaware = []
+        for key, planner in self._given.items():
+            if (name := values.label(key, "a planner's name")) not in self._ready:
+                if not isinstance(planner, Planner):
+                    with located(place := f"planner {quote(name)}"):
+                        planner = Planner(split_command(planner), self._success, place=place)
+                self._ready[name] = planner.on(self._task)
+                unaware += [quote(name)] * (not planner.takes_a_task)
+        if self._task and unaware:
+            warnings.warn(
+                f"the command of {', '.join(unaware[:30])} has no {{task}}, so it is not told the "
+                "task",
+                stacklevel=2,
+            )

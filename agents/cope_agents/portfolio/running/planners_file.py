@@ -1,0 +1,127 @@
+"""A planners' file: TOML, with a table for each planner."""
+
+import os
+import re
+import tomllib
+import warnings
+from collections.abc import Collection
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path, PurePath
+from typing import Any
+
+from cope_agents.portfolio.running.planners import Planner, exit_statuses, split_command
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, located, quote, unknown
+from cope_gym.checks.limits import MAX_PROCESSES, check_count
+from cope_gym.files.reading import read_text
+
+_STATUSES = ("success", "unsolvable", "stopped")
+_KEYS = ("command", "plan", "found", *_STATUSES)
+_MAX_BYTES = 2**20
+
+
+def load_planners(path: str | PathLike[str], success: Collection[int] = (0,)) -> dict[str, Planner]:
+    """`success` is for those that have no such key."""
+    with located(file := Path(path)):
+        text = read_text(file, limit=_MAX_BYTES)
+        try:
+            tables = tomllib.loads(text)
+        except (ValueError, RecursionError) as error:
+            hint = "; put text with a backslash in single quotes" * ("\\" in str(error))
+            raise CopeError(f"not valid TOML: {error}{hint}") from None
+        if not tables:
+            raise CopeError('it has no planner; write [NAME], and below it command = "..."')
+        check_count(len(tables), MAX_PROCESSES, "planners")
+    lines, here, planners, spellings = _lines(text), file.absolute().parent, {}, dict[str, str]()
+    for title, table in tables.items():
+        start = lines.get((title, None), 1)
+        places = {
+            key: f"{file}: line {lines.get((title, key), start)}, [{title[:60]}]"
+            + f" {key}"[:60] * (key is not None)
+            for key in (None, *(table if isinstance(table, dict) else ()))
+        }
+        with located(places[None]):
+            if not isinstance(table, dict):
+                raise CopeError("each key must stand below a planner's [NAME]")
+            if not (name := values.label(title, "a planner's name")):
+                raise CopeError("the name is empty")
+            if (twin := spellings.setdefault(values.name_key(name), title)) != title:
+                raise CopeError(f"a log could not tell this name from {quote(twin)}")
+        keys: dict[str, Any] = {"success": success}
+        for key, value in table.items():
+            with located(places[key]):
+                keys[key] = _value(key, value, here)
+        with located(places[None]):
+            _check_together(keys)
+        planners[name] = Planner(**keys, here=here, place=places["command"])
+    return planners
+
+
+def _lines(text: str) -> dict[tuple[str, str | None], int]:
+    """The line of each table and key, which `tomllib` does not tell."""
+    found: dict[tuple[str, str | None], int] = {}
+    title = None
+    for number, line in enumerate(text.split("\n"), 1):
+        if key := re.match(r"""\s*["']?([\w-]+)["']?\s*[.=]""", line):
+            found.setdefault((key[1], None) if title is None else (title, key[1]), number)
+        elif line.lstrip().startswith("["):
+            with suppress(ValueError, RecursionError):
+                (title,) = tomllib.loads(line)
+                found.setdefault((title, None), number)
+    return found
+
+
+def _value(key: str, value: Any, here: Path) -> Any:
+    if key not in _KEYS:
+        if isinstance(value, dict):
+            raise CopeError('a name with a dot needs quotes, as in ["lama-2.1"]')
+        raise unknown("key", key, _KEYS)
+    if key == "command":
+        return _command(value, here)
+    if key in _STATUSES:
+        return exit_statuses(value, "an exit status")
+    if not isinstance(value, str) or not value or "\0" in value:
+        raise CopeError(f"must be text that is not empty, not {quote(value)}")
+    if key == "found":
+        try:
+            re.compile(value, re.MULTILINE)
+        except (re.error, OverflowError, RecursionError) as error:
+            raise CopeError(f"not a regular expression: {error}") from None
+    elif not PurePath(value).parts or re.search(
+        r"^/|(^|/)\.\.(/|$)|\{\w+\}|[^/]\*\*|\*\*[^/]", value
+    ):
+        raise CopeError(
+            f'must be a pattern of names in the planner\'s own folder, such as "sas_plan*", not '
+            f"{quote(value)}"
+        )
+    return value
+
+
+def _command(value: Any, here: Path) -> list[str]:
+    words = split_command(value)
+    apart = "the planner runs in an empty folder of its own, so write {here}/"
+    if "/" in words[0] and not words[0].startswith(("/", "{")):
+        home = "no shell expands ~, so write the whole path"
+        raise CopeError(home if words[0][0] == "~" else apart + words[0].removeprefix("./"))
+    for word in words:
+        if len(word.split()) > 1:  # It is a script, with braces of its own.
+            continue
+        for field in re.findall(r"(?<!\$)\{[A-Za-z_]+\}", word):
+            values.choice(field, "placeholder", ("{task}", "{here}"))
+        if "." in word and word[0] != "/" and os.path.isfile(here / word):  # noqa: PTH113
+            warnings.warn(f"{quote(word)} will not be found: {apart}{word}", stacklevel=2)
+    return words
+
+
+def _check_together(keys: dict[str, Any]) -> None:
+    if "command" not in keys:
+        raise CopeError("the key 'command' is missing")
+    if not keys["success"] and "plan" not in keys:
+        raise CopeError("success must hold an exit status")
+    # Where a plan shows in another way, a status may well mean either a plan or a proof.
+    meanings: dict[int, str] = {}
+    for key in _STATUSES[bool(keys.keys() & {"plan", "found"}) :]:
+        for status in keys.get(key, ()):
+            if meanings.setdefault(status, key) != key:
+                raise CopeError(f"status {status} is in both {meanings[status]} and {key}")

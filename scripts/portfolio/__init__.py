@@ -1,0 +1,1 @@
+"""The domains and the tasks of portfolio_example.py."""

@@ -1,0 +1,41 @@
+"""Random tasks, as PDDL. Every one has a plan."""
+
+from itertools import pairwise
+from random import Random
+
+
+def courier(source: Random) -> str:
+    towns = [f"town{k}" for k in range(source.randint(10, 20))]
+    parcels = [f"parcel{k}" for k in range(source.randint(20, 50))]
+    vans = ["van0", "van1"]
+    roads = [(town, source.choice(towns[:k])) for k, town in enumerate(towns) if k]
+    facts = [f"(road {a} {b}) (road {b} {a})" for a, b in roads]
+    facts += [f"(parked {van} {source.choice(towns)})" for van in vans]
+    trips = {parcel: source.sample(towns, 2) for parcel in parcels}
+    facts += [f"(lies {parcel} {start})" for parcel, (start, _) in trips.items()]
+    goals = [f"(lies {parcel} {end})" for parcel, (_, end) in trips.items()]
+    return _task("courier", {"town": towns, "parcel": parcels, "van": vans}, facts, goals)
+
+
+def battery(source: Random) -> str:
+    """The charge is just enough for one tour of the towns, along which all parcels travel."""
+    towns = [f"town{k}" for k in range(source.randint(12, 16))]
+    parcels = [f"parcel{k}" for k in range(source.randint(11, 15))]
+    tour = source.sample(towns, len(towns))
+    roads = [*pairwise(tour), *(source.sample(towns, 2) for _ in towns)]
+    levels = [f"level{k}" for k in range(len(tour))]
+    facts = sorted({f"(road {a} {b})" for road in roads for a, b in (road, road[::-1])})
+    facts += [f"(below {less} {more})" for less, more in pairwise(levels)]
+    facts += [f"(parked {tour[0]})", f"(charge {levels[-1]})"]
+    trips = {parcel: sorted(source.sample(tour, 2), key=tour.index) for parcel in parcels}
+    facts += [f"(lies {parcel} {start})" for parcel, (start, _) in trips.items()]
+    goals = [f"(lies {parcel} {end})" for parcel, (_, end) in trips.items()]
+    return _task("battery", {"town": towns, "parcel": parcels, "level": levels}, facts, goals)
+
+
+def _task(domain: str, objects: dict[str, list[str]], facts: list[str], goals: list[str]) -> str:
+    listed = " ".join(f"{' '.join(names)} - {kind}" for kind, names in objects.items())
+    return (
+        f"(define (problem task) (:domain {domain})\n  (:objects {listed})\n"
+        f"  (:init {' '.join(facts)})\n  (:goal (and {' '.join(goals)})))\n"
+    )

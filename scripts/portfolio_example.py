@@ -1,0 +1,78 @@
+"""The example of docs/real-planners.md: `make` writes its files, and `score` tries its schedule.
+
+Needs Fast Downward: pip install up-fast-downward
+"""
+
+import argparse
+import json
+import shutil
+import sys
+from collections import Counter
+from importlib.util import find_spec
+from pathlib import Path
+from random import Random
+
+import cope_agents
+from cope_agents.baselines.scheduled.schedule import Schedule
+
+sys.path.insert(0, str(Path(__file__).parent))
+
+from portfolio import tasks
+
+_SOURCES = Path(tasks.__file__).parent
+
+
+def make(folder: Path, downward: Path, logged: int, fresh: int) -> None:
+    folder.mkdir(parents=True)
+    (folder / "downward").symlink_to(downward)
+    shutil.copy(_SOURCES / "planners.toml", folder)
+    for part, count in ("logged", logged), ("fresh", fresh):
+        for generate in tasks.battery, tasks.courier:
+            (own := folder / part / generate.__name__).mkdir(parents=True)
+            shutil.copy(_SOURCES / f"{own.name}.pddl", own / "domain.pddl")
+            for number in range(count):
+                source = Random(f"{part} {own.name} {number}")
+                (own / f"p{number:02}.pddl").write_text(generate(source))
+    print(f"Wrote {folder}")
+
+
+def score(folder: Path) -> None:
+    """The schedule and the log's best planner take turns, so that both meet the same load."""
+    plan, single = folder / "plan.json", cope_agents.schedule(folder / "runs.csv", folds=0).single
+    deadline = json.loads(plan.read_text())["deadline"]
+    alone = Schedule([{"process": single, "time": deadline}], deadline)
+    solved: Counter[tuple[bool, ...]] = Counter()
+    for task in sorted(folder.glob("fresh/*/p*.pddl")):
+        ways: list[Path | Schedule] = [plan, alone]
+        outcomes = [
+            cope_agents.run_planners(way, folder / "planners.toml", task=task) for way in ways
+        ]
+        print(task, *(outcome.winner or "-" for outcome in outcomes), file=sys.stderr)
+        solved[tuple(outcome.winner is not None for outcome in outcomes)] += 1
+    both, wins, losses = solved[True, True], solved[True, False], solved[False, True]
+    print(f"Of {solved.total()} fresh tasks:")
+    print(f"  the schedule solved {both + wins}, of which {single} missed {wins}")
+    print(f"  {single} alone solved {both + losses}, of which the schedule missed {losses}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("step", choices=["make", "score"])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--logged", type=int, default=25, help="tasks of each domain")
+    parser.add_argument("--fresh", type=int, default=40, help="tasks of each domain")
+    given = parser.parse_args()
+    if (wheel := find_spec("up_fast_downward")) is None or wheel.origin is None:
+        parser.error("this example needs Fast Downward: pip install up-fast-downward")
+    if given.step == "score":
+        if not (given.folder / "plan.json").exists():
+            parser.error(f"{given.folder} has no plan.json; run cope measure and cope schedule")
+        score(given.folder)
+    elif given.folder.exists():
+        parser.error(f"{given.folder} already exists")
+    else:
+        make(given.folder, Path(wheel.origin).parent / "downward", given.logged, given.fresh)
+
+
+if __name__ == "__main__":
+    main()

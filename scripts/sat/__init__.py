@@ -1,1 +1,0 @@
-"""The formulas and the solver of `sat_portfolio.py`."""
