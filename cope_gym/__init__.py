@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cope_gym.formats.loading import load, load_folder
     from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
     from cope_gym.mdp.state import State
+    from cope_gym.pddl.problem import load_pddl
     from cope_gym.ranked.layout import split_ranked
 
 # Each is imported on first use, so that `cope run` need not wait for Numba.
@@ -28,6 +29,7 @@ _HOMES = {
     "State": "mdp.state",
     "load": "formats.loading",
     "load_folder": "formats.loading",
+    "load_pddl": "pddl.problem",
     "make_family": "families.lookup",
     "split_observation": "mdp.layout",
     "split_ranked": "ranked.layout",
@@ -50,6 +52,7 @@ __all__ = [
     "State",
     "load",
     "load_folder",
+    "load_pddl",
     "make_family",
     "split_observation",
     "split_ranked",
