@@ -1,6 +1,6 @@
 """Concurrent planning and execution (CoPE): instances, rules, families and environments.
 
-Importing this package registers `CoPE-v0` and `CoPE-Ranked-v0` with Gymnasium.
+Importing this package registers `CoPE-v0`, `CoPE-Ranked-v0` and `CoPE-Live-v0` with Gymnasium.
 """
 
 from importlib import import_module
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
     from cope_gym.families.base import SEEDS, Family
     from cope_gym.families.lookup import make_family
     from cope_gym.formats.loading import load, load_folder
+    from cope_gym.live.built_in import make_problem
+    from cope_gym.live.catalogue import PROBLEMS
+    from cope_gym.live.observation import split_live
+    from cope_gym.live.orders import ORDERS
+    from cope_gym.live.problem import Step
     from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
     from cope_gym.mdp.state import State
     from cope_gym.pddl.problem import load_pddl
@@ -24,13 +29,18 @@ if TYPE_CHECKING:
 _HOMES = {
     "Family": "families.base",
     "HEADER_FIELDS": "mdp.layout",
+    "ORDERS": "live.orders",
+    "PROBLEMS": "live.catalogue",
     "PROCESS_FIELDS": "mdp.layout",
     "SEEDS": "families.base",
     "State": "mdp.state",
+    "Step": "live.problem",
     "load": "formats.loading",
     "load_folder": "formats.loading",
     "load_pddl": "pddl.problem",
     "make_family": "families.lookup",
+    "make_problem": "live.built_in",
+    "split_live": "live.observation",
     "split_observation": "mdp.layout",
     "split_ranked": "ranked.layout",
 }
@@ -40,6 +50,8 @@ __version__ = "0.3.0"
 __all__ = [
     "HEADER_FIELDS",
     "NEVER",
+    "ORDERS",
+    "PROBLEMS",
     "PROCESS_FIELDS",
     "SEEDS",
     "Action",
@@ -50,10 +62,13 @@ __all__ = [
     "Instance",
     "Process",
     "State",
+    "Step",
     "load",
     "load_folder",
     "load_pddl",
     "make_family",
+    "make_problem",
+    "split_live",
     "split_observation",
     "split_ranked",
 ]

@@ -49,9 +49,11 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> CopeError:
     return CopeError(f"{message}; choose from: {listed}" if choices else f"{message}; none exist")
 
 
-def unknown_option(option: str, known: Iterable[str]) -> UnknownOptionError:
+def unknown_option(option: str, known: Iterable[str], env_id: str = "") -> UnknownOptionError:
     choices = tuple(known)
-    error = UnknownOptionError(*unknown("option", option, choices).args)
+    # TorchRL looks for Python's own words, and then tries again without the keyword.
+    words = f" ({env_id} got an unexpected keyword argument {option!r})" if env_id else ""
+    error = UnknownOptionError(f"{unknown('option', option, choices)}{words}")
     error.option, error.known = option, choices
     return error
 

@@ -10,6 +10,7 @@ IDS: dict[str, tuple[tuple[str, str], dict[str, str]]] = {
     "CoPE-Deadends-v0": (_PLAIN, {"family": "deadends"}),
     "CoPE-Search15-v0": (_PLAIN, {"family": "search15"}),
     "CoPE-Ranked-v0": (_RANKED, {}),
+    "CoPE-Live-v0": (("live:CopeLiveEnv", "live:CopeLiveVectorEnv"), {}),
 }
 
 

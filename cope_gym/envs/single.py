@@ -64,7 +64,8 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[Any, Any]):
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
-    _BATCH: type[Batch] = Batch
+    _BATCH: Any = Batch
+    _VIEWER = Viewer
 
     def __init__(self, render_mode: Any = None, **options: Any) -> None:
         if isinstance(render_mode, Mapping):  # RLlib passes all the arguments as one dict.
@@ -87,7 +88,7 @@ class CopeEnv(Slot, HasSpec, gymnasium.Env[Any, Any]):
             self._viewer = None
         else:
             mode = values.choice(mode, "render_mode", RENDER_MODES)
-            self._viewer = self._viewer or Viewer(self.batch, mode)
+            self._viewer = self._viewer or self._VIEWER(self.batch, mode)
             self._viewer.mode = mode
 
     def reset(

@@ -34,7 +34,8 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
     truncates as `TimeLimit` does.
     """
 
-    _BATCH: type[Batch] = Batch
+    _BATCH: Any = Batch
+    _VIEWER = Viewer
 
     def __init__(
         self,
@@ -52,7 +53,8 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self.max_episode_steps = None
         if max_episode_steps is not None and max_episode_steps != -1:  # As in `gym.make`.
             self.max_episode_steps = values.whole(max_episode_steps, "max_episode_steps", 1, None)
-        self.batch = batch = self._BATCH(num_envs, **options)
+        batch: Batch = self._BATCH(num_envs, **options)
+        self.batch = batch
         self.num_envs, self.autoreset_mode = batch.size, autoreset_mode
         self.render_mode, self.padding, self.threads = render_mode, batch.padding, batch.threads
         self.metadata = {
@@ -63,7 +65,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self.single_observation_space, self.single_action_space = batch.view.spaces()
         self.observation_space = batch_space(self.single_observation_space, batch.size)
         self.action_space = batch_space(self.single_action_space, batch.size)
-        self._viewer = None if render_mode is None else Viewer(batch, render_mode)
+        self._viewer = None if render_mode is None else self._VIEWER(batch, render_mode)
         self._ended = np.zeros(batch.size, np.bool_)
         self._lengths = np.zeros(batch.size, np.int64)  # kept only for `max_episode_steps`
         self._members: dict[int, Member] = {}

@@ -30,6 +30,16 @@ class Viewer:
             self._unseen[slot].append(self._batch.played(slot, action))
 
     def render(self, slot: int) -> Any:
+        picture = self._picture(slot)
+        if self.mode != "human":
+            return picture
+        from cope_gym.pictures.frames import Window
+
+        self._window = self._window or Window()
+        self._window.show(picture, 1 / RENDER_FPS)
+        return None
+
+    def _picture(self, slot: int) -> Any:
         if slot not in self._streams:
             raise ResetNeeded("call reset() first, with the render_mode set")
         if slot not in self._trajectories:
@@ -43,12 +53,7 @@ class Viewer:
         # Matplotlib takes long to import, and SB3 asks for rgb_array without ever rendering.
         from cope_gym.pictures import frames
 
-        frame = frames.frame(trajectory, rows=self._batch.mode.processes)
-        if self.mode == "rgb_array":
-            return frame
-        self._window = self._window or frames.Window()
-        self._window.show(frame, 1 / RENDER_FPS)
-        return None
+        return frames.frame(trajectory, rows=self._batch.mode.processes)
 
     def close(self) -> None:
         if self._window is not None:

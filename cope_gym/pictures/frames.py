@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image
 
 from cope_gym.files.atomic import write_atomically
@@ -15,8 +16,11 @@ from cope_gym.pictures.trajectory import Trajectory
 
 
 def frame(trajectory: Trajectory, rows: int | None = None) -> np.ndarray:
+    return pixels(draw_timeline(trajectory, rows))
+
+
+def pixels(figure: Figure) -> np.ndarray:
     """uint8 [height, width, 3]."""
-    figure = draw_timeline(trajectory, rows)
     canvas = FigureCanvasAgg(figure)
     with rendering(figure):
         canvas.draw()
@@ -24,7 +28,7 @@ def frame(trajectory: Trajectory, rows: int | None = None) -> np.ndarray:
 
 
 def save_gif(frames: list[np.ndarray], path: Path, overwrite: bool = False) -> None:
-    first, *rest = (Image.fromarray(pixels) for pixels in frames)
+    first, *rest = (Image.fromarray(each) for each in frames)
     buffer, milliseconds = io.BytesIO(), [250] * len(rest) + [2500]
     first.save(buffer, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
     write_atomically(path, buffer.getvalue(), overwrite=overwrite)

@@ -25,7 +25,7 @@ def _folder(package: Path, users_folder: str, settings: str) -> Path | None:
     """A kernel may call into `cope_gym.kernel` and its own package."""
     digest, here = hashlib.sha256(settings.encode()), Path(__file__).parents[1]
     try:
-        for source in sorted({*here.rglob("*.py"), *package.glob("*.py")}):
+        for source in sorted({*here.rglob("*.py"), *package.rglob("*.py")}):
             text = source.read_bytes()
             if b"cope_gym.kernel" in text or here in source.parents:
                 digest.update(text)

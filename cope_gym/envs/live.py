@@ -1,0 +1,80 @@
+"""`CoPE-Live-v0`."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from cope_gym.envs.live_batch import LiveBatch
+from cope_gym.envs.single import CopeEnv
+from cope_gym.envs.vector import CopeVectorEnv
+from cope_gym.envs.viewer import Viewer
+from cope_gym.live.orders import ACTIONS
+from cope_gym.pictures.search_text import search_text
+
+_ALL_LEGAL = np.ones(ACTIONS, np.int8)
+
+
+class LiveViewer(Viewer):
+    """A search holds all that a picture shows, so nothing is noted or replayed."""
+
+    _batch: Any
+
+    def start(self, slot: int) -> None:
+        pass
+
+    def _picture(self, slot: int) -> Any:
+        search = self._batch.searches[slot]
+        if search is None:
+            raise ResetNeeded("call reset() first")
+        if self.mode == "ansi":
+            return search_text(search)
+        from cope_gym.pictures.search import search_frame
+
+        return search_frame(search)
+
+
+class CopeLiveEnv(CopeEnv):
+    """Steer a real best-first search, and decide when to act on a plan that is not yet whole.
+
+    ## Action space
+    `Discrete(2 * K)`, for the K = 5 `ORDERS` of search. Action `k` computes in order `k`, for about
+    half a typical action. Action `K + k` starts the first step towards that order's best state, and
+    computes in that order until the step ends. If the step's window has not opened, it only
+    computes. Every action is legal.
+
+    ## Observation space
+    A float32 vector in [-1, 1], the same for every problem. `split_live` gives its fields by name.
+
+    ## Reward, start and end
+    Each reset draws a problem, with a deadline and a rate of thinking. The episode terminates with
+    reward 1 when a whole plan is known that ends in time, and with 0 when none can be found any
+    more. It is never truncated.
+
+    ## Arguments
+    - `problem`: a name from `PROBLEMS`, a function `seed -> (search problem, deadline, rate)`, or a
+      list of those. The default is the list of the built-in training problems.
+    - `split`, `render_mode` and the option `instance_seed` of `reset`: as in `CoPE-v0`.
+
+    >>> import gymnasium
+    >>> env = gymnasium.make("CoPE-Live-v0", problem="maze")
+    >>> _ = env.reset(seed=0)
+    >>> while not (last := env.step(5))[2]:  # Act at once, by potential.
+    ...     pass
+    >>> last[1]
+    1.0
+    """
+
+    _BATCH, _VIEWER = LiveBatch, LiveViewer
+    batch: Any
+
+    def _advance(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        observation, reward, over, won = self.batch.play(0, action)
+        info = {"action_mask": _ALL_LEGAL.copy(), "is_success": won, "illegal_action": False}
+        return observation.copy(), reward, over, False, info
+
+
+class CopeLiveVectorEnv(CopeVectorEnv):
+    """Takes the arguments of `CopeLiveEnv`, and behaves as a `SyncVectorEnv` of them does."""
+
+    _BATCH, _VIEWER = LiveBatch, LiveViewer
