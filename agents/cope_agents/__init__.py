@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from cope_agents.evaluation.scoring.evaluation import evaluate
     from cope_agents.evaluation.scoring.score import Score
     from cope_agents.evaluation.study.run import compare
+    from cope_agents.live.run import plan_and_act
     from cope_agents.portfolio.executive.executive import Executive
     from cope_agents.portfolio.fitting.fit import fit
     from cope_agents.portfolio.running.run import run_planners
@@ -36,6 +37,7 @@ _HOMES = {
     "fit": "portfolio.fitting.fit",
     "from_model": "adapters.model",
     "from_policy": "adapters.policy",
+    "plan_and_act": "live.run",
     "make": "adapters.registry",
     "run_planners": "portfolio.running.run",
     "schedule": "portfolio.schedules.schedule",
@@ -59,6 +61,7 @@ __all__ = [
     "from_model",
     "from_policy",
     "make",
+    "plan_and_act",
     "run_planners",
     "schedule",
     "solve",

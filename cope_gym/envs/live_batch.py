@@ -116,7 +116,10 @@ class LiveBatch:
         return search.observation, reward, over, over and search.status == PLANNED
 
     def new_results(self) -> Results:
-        observations, flags = np.empty((self.size, SIZE), np.float32), np.zeros((3, self.size), bool)
+        observations, flags = (
+            np.empty((self.size, SIZE), np.float32),
+            np.zeros((3, self.size), bool),
+        )
         return Results(observations, self.allowed(), np.empty(self.size), *flags)
 
     def advance(self, slots: np.ndarray, actions: np.ndarray, out: Results) -> None:

@@ -33,7 +33,9 @@ class BuiltIn(OwnsArrays):
     def steps(self, state: int) -> Iterator[Step]:
         out = np.zeros(1, OFFERS)[0]
         _steps.unchecked(self.kind, self.memory, int(state), out)
-        for action, *rest in zip(*(out[f][: out["count"]].tolist() for f in Step._fields), strict=True):
+        for action, *rest in zip(
+            *(out[f][: out["count"]].tolist() for f in Step._fields), strict=True
+        ):
             yield Step(MODULES[self.kind].ACTIONS[action], *rest)
 
     def estimate(self, state: int) -> float:
@@ -127,7 +129,9 @@ class CompiledExpander(OwnsArrays):
             self.graph, self._index, problem.kind, problem.memory, problem.scale, self._max_states
         ):
             head = self.graph.head[0]
-            self.graph = with_room(self.graph, head["states"] + MOST_STEPS, head["steps"] + MOST_STEPS)
+            self.graph = with_room(
+                self.graph, head["states"] + MOST_STEPS, head["steps"] + MOST_STEPS
+            )
             self._fit()
 
     def _fit(self) -> None:
@@ -160,13 +164,18 @@ def _think(
 ) -> bool:
     """Returns whether the turn is over. If not, the graph needs more room."""
     head, out, states = graph.head[0], index.out[0], index.states
-    while head.states + MOST_STEPS <= len(graph.nodes) and head.steps + MOST_STEPS <= len(graph.edges):
+    while head.states + MOST_STEPS <= len(graph.nodes) and head.steps + MOST_STEPS <= len(
+        graph.edges
+    ):
         node, count, out.count = take_next(graph), head.states, 0
         if node == NONE:
             return True
         catalogue.steps(kind, memory, states[node], out)
         for step in range(out.count):
-            place, edge = _place(states, index.table, out.state[step]), graph.edges[head.steps + step]
+            place, edge = (
+                _place(states, index.table, out.state[step]),
+                graph.edges[head.steps + step],
+            )
             if not index.table[place]:
                 if count == max_states:
                     head.status, head.expansions = FULL, head.expansions + 1

@@ -31,7 +31,9 @@ def _by_kind(member: str, kind: int = 0) -> Callable[..., Any]:
     later = _by_kind(member, kind + 1)
 
     def any_from_here(chosen: int, memory: np.ndarray, *arguments: Any) -> Any:
-        return own(chosen, memory, *arguments) if chosen == kind else later(chosen, memory, *arguments)
+        return (
+            own(chosen, memory, *arguments) if chosen == kind else later(chosen, memory, *arguments)
+        )
 
     return inner(any_from_here)
 

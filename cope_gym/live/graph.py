@@ -67,6 +67,7 @@ HEAD = np.dtype(
         ("typical", "f8"),  # duration
         ("edge", "i8"),  # the step that was chosen
         # For each order, as last observed.
+        ("leader", "i8", (ORDER_COUNT,)),  # the best open node
         ("best", "i8", (ORDER_COUNT,)),  # its entry in a heap
         ("rival", "i8", (ORDER_COUNT,)),  # the best entry behind another first step
         ("favourite", "i8", (ORDER_COUNT,)),  # the first step towards the best

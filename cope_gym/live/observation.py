@@ -111,6 +111,8 @@ def _survey(graph: Graph) -> tuple[int, int]:
                 if best[order] == _NOTHING or nodes[node_of(best[order])].first != node.first:
                     rival[order] = max(own, best[order])
                 best[order] = min(own, best[order])
+    for order in range(ORDER_COUNT):
+        head.leader[order] = node_of(best[order])
     return count, timely
 
 
@@ -155,8 +157,13 @@ def _describe_search(graph: Graph, seen: Record, count: int, timely: int) -> Non
 
 @inner
 def _describe_order(graph: Graph, seen: Record, order: int, count: int) -> None:
-    head, nodes, typical, time = graph.head[0], graph.nodes, graph.head[0].typical, departure(graph.head[0])
-    root, best = nodes[head.root], nodes[node_of(head.best[order])]
+    head, nodes, typical, time = (
+        graph.head[0],
+        graph.nodes,
+        graph.head[0].typical,
+        departure(graph.head[0]),
+    )
+    root, best = nodes[head.root], nodes[head.leader[order]]
     step, left = graph.edges[best.first], max(head.deadline - time, 1e-9 * head.deadline)
     way, after = arrival(best, time) - time, nodes[step.target]
     total = way + best.estimate
@@ -171,7 +178,7 @@ def _describe_order(graph: Graph, seen: Record, order: int, count: int) -> None:
         seen.lead = _squashed(4 * math.log(rival / keys(head, best, time)[order]))
     seen.share = graph.queue[best.first - root.edges] / count
     for other in range(ORDER_COUNT):
-        seen.agreement += (nodes[node_of(head.best[other])].first == best.first) / ORDER_COUNT
+        seen.agreement += (nodes[head.leader[other]].first == best.first) / ORDER_COUNT
     if head.favourite[order] != best.first:
         head.favourite[order], head.favoured_at[order] = best.first, head.expansions
     seen.steady = _scaled(head.expansions - head.favoured_at[order], 1024)

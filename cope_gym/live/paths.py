@@ -3,7 +3,17 @@
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import inline, inner
-from cope_gym.live.graph import GOAL, NONE, PLANNED, SEARCHING, Graph, arrival, by, departure, reachable
+from cope_gym.live.graph import (
+    GOAL,
+    NONE,
+    PLANNED,
+    SEARCHING,
+    Graph,
+    arrival,
+    by,
+    departure,
+    reachable,
+)
 from cope_gym.live.heap import entry, pop, push
 from cope_gym.live.orders import join_line
 

@@ -97,7 +97,9 @@ class Expander:
                         return self._give_up(FULL)
                     if is_goal(state):
                         value = GOAL
-                    elif type(value := estimate(state)) not in (int, float) or not 0 <= value < 1e300:
+                    elif (
+                        type(value := estimate(state)) not in (int, float) or not 0 <= value < 1e300
+                    ):
                         value = _usable(value, state)
                     nodes[state], estimates[target] = target, value
                     states.append(state)
@@ -163,7 +165,9 @@ def _hashable(state: Any, whose: str) -> Any:
 def _number(value: Any) -> float:
     """NaN for what is no number."""
     try:
-        return float(value) if isinstance(value, numbers.Real) or hasattr(value, "item") else math.nan
+        return (
+            float(value) if isinstance(value, numbers.Real) or hasattr(value, "item") else math.nan
+        )
     except (TypeError, ValueError, OverflowError):
         return math.nan
 

@@ -19,7 +19,7 @@ from cope_gym.live.graph import (
     departure,
     reachable,
 )
-from cope_gym.live.heap import node_of, pop
+from cope_gym.live.heap import pop
 from cope_gym.live.history import note_birth, note_expansion, note_move
 from cope_gym.live.orders import is_open, line_up
 from cope_gym.live.paths import settle, spread
@@ -111,7 +111,7 @@ def decide(graph: Graph, action: int) -> float:
     """
     head, time = graph.head[0], departure(graph.head[0])
     head.order, head.decided = action % ORDER_COUNT, head.expansions
-    best = graph.nodes[node_of(head.best[head.order])]
+    best = graph.nodes[head.leader[head.order]]
     head.edge, opens = best.first, graph.edges[best.first].earliest
     waiting = not by(opens, time) and by(head.clock + head.pace + head.margin, opens)
     head.acted = action >= ORDER_COUNT and not waiting

@@ -69,6 +69,17 @@ class Search:
         self._think()
         self._observe()
 
+    def expected(self, order: int | None) -> float:
+        """The arrival by way of an order's best state, or with None by the plan that was found."""
+        head = self.head
+        index = head["goal"] if order is None else head["leader"][order]
+        estimate, there, span, *_ = self.graph.nodes[index].item()
+        return max(there, float(max(head["clock"], head["free"])) + span) + max(estimate, 0.0)
+
+    def finish(self, arrived: bool) -> float:
+        """When the last action ends."""
+        return float(self.head["free"])
+
     def carry_out(self) -> bool:
         """Follow the plan that was found. If a delay spoils it, the search goes on from there."""
         head, plan = self.head, self._plan()
@@ -85,7 +96,7 @@ class Search:
         return False
 
     def _plan(self) -> list[tuple[int, float, float, float, int]] | None:
-        """Each step's edge, earliest start, duration, latest start and target, if all is in time."""
+        """Each step's edge, earliest start, duration, latest start and target, if in time."""
         length, latest, plan = rules.trace.unchecked(self.graph), self.deadline, []
         edges = self.graph.queue[: max(length, 0)]
         for edge, row in zip(edges.tolist(), self.graph.edges[edges].tolist(), strict=True):

@@ -21,7 +21,10 @@ def search_frame(search: Search) -> np.ndarray:
     """uint8 [height, width, 3]."""
     figure = new_figure(8, 4, fitted=False)
     figure.suptitle(headline(search), fontsize=10)
-    left, right = figure.add_axes((0.02, 0.06, 0.41, 0.82)), figure.add_axes((0.52, 0.13, 0.45, 0.75))
+    left, right = (
+        figure.add_axes((0.02, 0.06, 0.41, 0.82)),
+        figure.add_axes((0.52, 0.13, 0.45, 0.75)),
+    )
     left.set_axis_off()
     if rows := board(search):
         left.imshow([[to_rgb(_COLOURS.get(sign, "#eeeeee")) for sign in row] for row in rows])

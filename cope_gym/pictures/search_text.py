@@ -12,7 +12,9 @@ def board(search: Search) -> list[str]:
     if not isinstance(problem, BuiltIn):
         return []
     expanded = search.graph.nodes["edges"][: head["states"]] != NONE
-    return problem.board(states[head["root"]], [s for s, e in zip(states, expanded, strict=True) if e])
+    return problem.board(
+        states[head["root"]], [s for s, e in zip(states, expanded, strict=True) if e]
+    )
 
 
 def headline(search: Search) -> str:

@@ -87,7 +87,9 @@ def estimate(world: Record, state: int) -> float:
     for box in range(1, world.boxes + 1):
         cell = digit(state, box, BITS)
         if not _box_at(world, world.goal, cell):
-            if (walls[cell - 1] or walls[cell + 1]) and (walls[cell - WIDTH] or walls[cell + WIDTH]):
+            if (walls[cell - 1] or walls[cell + 1]) and (
+                walls[cell - WIDTH] or walls[cell + WIDTH]
+            ):
                 return np.inf
             walk = min(walk, grid.apart(state % CELLS, cell) - 1)
     return 0.0 if walk == FAR else 2.0 * _pushes(world, state) + 0.5 * walk

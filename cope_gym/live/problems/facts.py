@@ -28,7 +28,11 @@ def _some(world: Record, count: int) -> int:
 def _add(world: Record, reads: int, state: int, changes: int, takes: float) -> None:
     """A rule that applies in `state`, somewhere among the others."""
     place = between(world, 0, world.count)
-    for column, value in ((world.reads, reads), (world.needs, state & reads), (world.changes, changes)):
+    for column, value in (
+        (world.reads, reads),
+        (world.needs, state & reads),
+        (world.changes, changes),
+    ):
         column[world.count] = column[place]
         column[place] = value
     world.takes[world.count] = world.takes[place]

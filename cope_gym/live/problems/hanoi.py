@@ -65,4 +65,6 @@ def estimate(world: Record, state: int) -> float:
 def board(world: Record, state: int) -> list[str]:
     pegs = digits(state, world["discs"], 2)
     towers = ["".join(str(d + 1) for d, at in enumerate(pegs) if at == peg) for peg in range(4)]
-    return [" ".join(row) for row in zip(*(tower.rjust(len(pegs)) for tower in towers), strict=True)]
+    return [
+        " ".join(row) for row in zip(*(tower.rjust(len(pegs)) for tower in towers), strict=True)
+    ]

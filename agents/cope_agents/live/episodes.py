@@ -1,0 +1,25 @@
+"""Many episodes of `CoPE-Live-v0`, played side by side so that an agent decides in batches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cope_agents.live.agents import as_live_agent
+from cope_gym.envs.live_batch import Problems
+from cope_gym.live.graph import PLANNED, SEARCHING
+
+_AT_ONCE = 64  # More would not stay in the processor's cache.
+
+
+def successes(agent: Any, problem: Any, seeds: Sequence[int]) -> np.ndarray:
+    """Whether the agent wins the episode of each seed. `problem` is the environment's argument."""
+    player, problems, won = as_live_agent(agent), Problems(problem), []
+    for first in range(0, len(seeds), _AT_ONCE):
+        running = searches = [problems(int(seed)) for seed in seeds[first : first + _AT_ONCE]]
+        while running := [search for search in running if search.status == SEARCHING]:
+            actions = player(np.array([search.observation for search in running]))
+            for search, action in zip(running, actions.tolist(), strict=True):
+                search.step(action)
+        won += [search.status == PLANNED for search in searches]
+    return np.array(won, np.bool_)

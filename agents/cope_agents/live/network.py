@@ -1,0 +1,47 @@
+"""The network of `ppo-live`, and its file. Playing it needs no torch."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from cope_agents.baselines.ppo.storage import read_arrays, write_arrays
+from cope_gym.checks.errors import CopeError, located
+from cope_gym.envs.live_batch import ID
+from cope_gym.live.observation import SIZE
+from cope_gym.live.orders import ACTIONS
+
+FORMAT = "cope-live-policy/1"
+SHIPPED = Path(__file__).with_name("policy.npz")
+
+
+class LiveNetwork:
+    """Dense layers with ReLU between them. Each is [inputs + 1, outputs], with its bias last."""
+
+    def __init__(self, layers: Sequence[np.ndarray]) -> None:
+        self.layers = [np.asarray(layer, np.float64) for layer in layers]
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        values = observations
+        for layer in self.layers:
+            scores = values @ layer[:-1] + layer[-1]
+            values = np.maximum(scores, 0)
+        return scores.argmax(axis=1)
+
+    def save(self, path: Path) -> None:
+        arrays = {str(i): layer.astype(np.float32) for i, layer in enumerate(self.layers)}
+        write_arrays(path, {"format": FORMAT, "environment": ID}, arrays, overwrite=True)
+
+
+def load_network(path: Path) -> LiveNetwork:
+    with located(path):
+        arrays, width = read_arrays(path, FORMAT)[1], SIZE
+        layers = [arrays.get(str(index), np.empty(0)) for index in range(len(arrays))]
+        for index, layer in enumerate(layers):
+            numbers = layer.dtype.kind == "f" and np.isfinite(layer).all()
+            if not numbers or layer.ndim != 2 or len(layer) != width + 1:
+                raise CopeError(f"layer {index} must be finite numbers, in {width + 1} rows")
+            width = layer.shape[1]
+        if width != ACTIONS:
+            raise CopeError(f"the last layer has {width} outputs, for {ACTIONS} actions")
+    return LiveNetwork(layers)
