@@ -12,7 +12,7 @@ GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 # For each folder that has folders in it, the order of its parts.
 LAYERS = {
     "cope_gym": """checks files pddl distribution instance formats kernel ranked mdp families
-        pictures live envs""",
+        live pictures envs""",
     "cope_agents": "agent baselines adapters live evaluation portfolio training sb3 cli __main__",
     "cope_agents.baselines": "heuristics mcts solver ppo scheduled",
     "cope_agents.evaluation": "scoring explanation study",
