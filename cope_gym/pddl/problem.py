@@ -21,6 +21,8 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, printable, quote
 from cope_gym.pddl.text import read_domain, read_task
@@ -54,9 +56,9 @@ class PddlProblem:
         domain: str | os.PathLike[str],
         task: str | os.PathLike[str],
         action_time: float,
-        seconds: float = math.inf,
+        seconds: float | None = None,
     ) -> None:
-        until = time.perf_counter() + seconds
+        until = math.inf if seconds is None else time.perf_counter() + seconds
         if not (find_spec("pymimir") and find_spec("jupyddl")):
             raise CopeError("reading PDDL needs the extra pddl: pip install 'cope-gym[pddl]'")
         self._action_time = values.positive(action_time, "action_time")
@@ -124,7 +126,7 @@ class PddlProblem:
         place = re.search(r"In file (domain|task), line (\d+):\n(.*)\n(.*)\n([ _]*)", message)
         if place is None:
             files = f"{self._files['domain']} with {self._files['task']}"
-            return CopeError(f"{files}: {printable(message.strip())}")
+            return CopeError(f"{files}: cannot be grounded: {printable(message.strip())}")
         kind, line, expected, text, indent = place.groups()
         cause = message[: place.start()].strip().rstrip(".")
         if not cause:  # Some expectations are the names of C++ types.
@@ -163,8 +165,6 @@ class _Engine:
 
     def _watch(self, until: float) -> None:
         """Wait for the end of grounding, while there is time and memory."""
-        import psutil
-
         room = psutil.virtual_memory().available * _SHARE_OF_MEMORY
         with selectors.DefaultSelector() as selector:
             selector.register(self._process.stdout, selectors.EVENT_READ)

@@ -51,7 +51,7 @@ class Source:
             text = "".join(c for c in text if unicodedata.category(c) != "Cf")
         self.text = re.sub(r"[^\S\n]", " ", text.lower())
         if odd := re.search(r"[^\n -~]", self.text):
-            raise self.error(odd.start(), f"PDDL is written in ASCII, which has no {odd[0]!r}")
+            raise self.error(odd.start(), f"PDDL allows {odd[0]!r} only in a comment")
         head = re.match(r"\s*\(\s*define\s*\(\s*(domain|problem)\b", self.text)
         if head is None or head[1] != kind:
             hint = f", but this is a {head[1]}; give the domain first" if head else ""

@@ -148,14 +148,14 @@ def test_an_ordinary_file_reads_as_the_clean_one(files, courier, encoding, chang
         ("?from)) (at", "?from))) (at", "line 12: this ')' ends (define ...), but more follows"),
         ("(total-cost)))\n", "(total-cost))\n", "t.pddl: line 2: a '(' is never closed"),
         ("deliver", "collect", "line 19: the action 'collect' is defined twice"),
-        ("letter", "café", "t.pddl: line 5: PDDL is written in ASCII, which has no 'é'"),
+        ("letter", "café", "t.pddl: line 5: PDDL allows 'é' only in a comment"),
         ("(at depot)", "(= (minutes depot market) 1)", "line 7: (minutes depot market) has two"),
         ("(:goal (lies letter harbour))", "", "t.pddl: the task has no :goal"),
         ("(define (domain", "(define (problem", "this is a problem; give the domain first"),
         ("(at ?to)", "(att ?to)", 'd.pddl: line 12: The predicate with name "att" is undefined'),
         ("letter harbour", "leter harbour", 't.pddl: line 12: The object with name "leter"'),
         ("2.5", "2,5", "t.pddl: line 7: expected ')', at ',5)'"),
-        ("cost) 1)", "cost) -1)", "t.pddl: (collect letter depot) has the cost -1"),
+        ("cost) 1)", "cost) -1)", "cannot be grounded: (collect letter depot) has the cost -1"),
     ],
 )
 def test_bad_files_are_refused_with_place_and_cause(files, old, new, message):

@@ -1,0 +1,163 @@
+"""How often each agent is on time on a folder of PDDL tasks, as the table of docs/pddl.md.
+
+    python scripts/pddl_table.py FOLDER --agents plan-first act-at-once
+
+FOLDER holds a folder for each domain, with domain.pddl and its tasks. The clock is simulated, so
+the same command gives the same table. Every plan is checked by unified-planning (the extra `dev`).
+"""
+
+import argparse
+import heapq
+import math
+import random
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, reduce
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import cope_agents
+import cope_gym
+from cope_agents.evaluation.study.intervals import combine, over_instances
+from cope_agents.live.agents import LIVE_AGENTS, as_live_agent
+from cope_gym.live.orders import ORDERS
+
+SLACK = (1.1, 5.0)  # The deadline, over the reference plan's duration.
+EXPANSIONS_PER_ACTION = (2.0, 64.0)
+WEIGHTS_OF_TIME_SO_FAR = (0.0, 0.4, 0.8)  # The searches for a reference plan. The first is greedy.
+CONSTANTS = [f"{name}:order={order}" for name in ("plan-first", "act-at-once") for order in ORDERS]
+
+
+def remembering(problem: Any) -> Any:
+    """The problem, with each state's steps worked out once. It keeps its estimates itself."""
+    members = {name: getattr(problem, name) for name in ("start", "estimate", "is_goal")}
+    return SimpleNamespace(steps=cache(problem.steps), **members)
+
+
+def search(problem: Any, weight: float, limit: int) -> tuple[float, list[str]] | None:
+    """A plan's duration and actions, by best-first search of at most `limit` expansions."""
+    queue: list[Any] = [(0.0, problem.start, 0.0, ())]
+    closed = set()
+    while queue and len(closed) < limit:
+        _, state, time, path = heapq.heappop(queue)
+        if problem.is_goal(state):
+            return time, list(path)
+        if state not in closed:
+            closed.add(state)
+            for action, after, duration in problem.steps(state):
+                if after not in closed and (estimate := problem.estimate(after)) < math.inf:
+                    end = time + duration
+                    heapq.heappush(queue, (weight * end + estimate, after, end, (*path, action)))
+    return None
+
+
+def checker(domain: Path, task: Path) -> Callable[[Iterable[str]], bool]:
+    """Tells whether actions reach the goal, by a second library. Raises if one cannot be applied."""
+    from unified_planning.engines import UPSequentialSimulator
+    from unified_planning.io import PDDLReader
+
+    problem = PDDLReader().parse_problem(str(domain), str(task))
+    simulator = UPSequentialSimulator(problem, error_on_failed_checks=False)
+    start, is_goal = simulator.get_initial_state(), cache(simulator.is_goal)
+
+    @cache
+    def apply(state: Any, action: str) -> Any:
+        name, *objects = action.strip("()").split()
+        after = simulator.apply(state, problem.action(name), [*map(problem.object, objects)])
+        if after is None:
+            raise ValueError(f"{task}: {action} cannot be applied")
+        return after
+
+    return lambda actions: is_goal(reduce(apply, actions, start))
+
+
+def play(
+    domain: Path, task: Path, agents: list[Any], options: argparse.Namespace
+) -> np.ndarray | None:
+    """Who was on time, [agents, episodes]. None for a task without a reference plan."""
+    problem = remembering(cope_gym.load_pddl(domain, task))
+    plans = [plan for w in WEIGHTS_OF_TIME_SO_FAR if (plan := search(problem, w, options.limit))]
+    if not plans or min(plans)[0] == 0:
+        return None
+    (duration, actions), reaches_goal = min(plans), checker(domain, task)
+    source = random.Random(f"{options.seed} {task.parent.name} {task.name}")
+    wins = np.zeros((len(agents), options.episodes))
+    for episode in range(options.episodes):
+        slack, thought = (
+            low * (high / low) ** source.random() for low, high in (SLACK, EXPANSIONS_PER_ACTION)
+        )
+        deadline, rate = slack * duration, thought * len(actions) / duration
+        for index, agent in enumerate(agents):
+            outcome = cope_agents.plan_and_act(problem, deadline, rate=rate, agent=agent)
+            if not reaches_goal(action for action, _ in outcome.actions) and outcome.success:
+                raise ValueError(f"{task}: a plan does not reach the goal: {outcome.actions}")
+            wins[index, episode] = outcome.success
+    return wins
+
+
+def mean_and_interval(domains: list[np.ndarray], form: str) -> str:
+    """Domains count equally. Each is a score for each of its tasks, which are the sample."""
+    mean = format(np.mean([scores.mean() for scores in domains]), form)
+    if min(map(len, domains)) < 2:
+        return mean
+    return f"{mean} ± {combine([over_instances(s / len(domains)) for s in domains]):.3f}"
+
+
+def table(names: list[str], shares: dict[str, np.ndarray], counts: dict[str, int]) -> Iterator[str]:
+    """A domain's `shares` are [tasks, agents]: those of `names`, and then the constant ones."""
+    rows, scores = [["domain", "tasks", *names, "the best constant, in hindsight"]], []
+    rows.append(["---"] * len(rows[0]))
+    for domain, count in counts.items():
+        if domain not in shares:
+            rows.append([domain, f"0 of {count}", *[""] * (len(names) + 1)])
+            continue
+        best = int(shares[domain][:, len(names) :].mean(axis=0).argmax())
+        scores.append(shares[domain][:, [*range(len(names)), len(names) + best]])
+        cells = [f"{share:.2f}" for share in scores[-1].mean(axis=0)]
+        cells[-1] += f" (`{CONSTANTS[best]}`)"
+        rows.append([domain, f"{len(scores[-1])} of {count}", *cells])
+    if scores:
+        columns, tasks = range(len(names) + 1), f"{sum(map(len, scores))} of {sum(counts.values())}"
+        means = (mean_and_interval([s[:, c] for s in scores], ".3f") for c in columns)
+        rows.append(["**mean**", tasks, *means])
+        for other in range(len(names)):
+            gains = ([s[:, c] - s[:, other] for s in scores] for c in columns[other + 1 :])
+            cells = [mean_and_interval(gain, "+.3f") for gain in gains]
+            rows.append([f"gain on {names[other]}", *[""] * (other + 2), *cells])
+    return (f"| {' | '.join(row)} |" for row in rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--agents", nargs="+", default=LIVE_AGENTS, help="names")
+    parser.add_argument("--episodes", type=int, default=10, help="for each task")
+    parser.add_argument("--limit", type=int, default=5000, help="expansions, for a reference plan")
+    parser.add_argument("--tasks", default="*.pddl", help="a pattern of file names")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    agents = [as_live_agent(name) for name in (*options.agents, *CONSTANTS)]
+    shares, counts = {}, {}
+    for domain in sorted(options.folder.glob("*/domain.pddl")):
+        name, found = domain.parent.name, []
+        tasks = sorted(set(domain.parent.glob(options.tasks)) - {domain})
+        for task in tasks:
+            if (wins := play(domain, task, agents, options)) is not None:
+                found.append(wins.mean(axis=1))
+            said = "left out" if wins is None else found[-1][: len(options.agents)].round(2)
+            print(f"{name}/{task.name}: {said}", file=sys.stderr)
+        counts[name] = len(tasks)
+        if found:
+            shares[name] = np.array(found)
+    if not counts:
+        parser.error(f"no folder in {options.folder} has a domain.pddl")
+    print(*table([f"`{name}`" for name in options.agents], shares, counts), sep="\n")
+
+
+if __name__ == "__main__":
+    main()
