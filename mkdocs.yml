@@ -20,6 +20,7 @@ nav:
       - benchmark.md
       - results.md
   - Real planners:
+      - pddl.md
       - real-planners.md
       - logs.md
       - schedules.md

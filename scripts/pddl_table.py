@@ -11,6 +11,7 @@ import heapq
 import math
 import random
 import sys
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache, reduce
 from pathlib import Path
@@ -55,12 +56,13 @@ def search(problem: Any, weight: float, limit: int) -> tuple[float, list[str]] |
 
 
 def checker(domain: Path, task: Path) -> Callable[[Iterable[str]], bool]:
-    """Tells whether actions reach the goal, by a second library. Raises if one cannot be applied."""
+    """Tells by a second library whether actions reach the goal. Raises if one is illegal."""
     from unified_planning.engines import UPSequentialSimulator
     from unified_planning.io import PDDLReader
 
     problem = PDDLReader().parse_problem(str(domain), str(task))
-    simulator = UPSequentialSimulator(problem, error_on_failed_checks=False)
+    with warnings.catch_warnings(action="ignore"):  # Of a table of costs that has gaps.
+        simulator = UPSequentialSimulator(problem, error_on_failed_checks=False)
     start, is_goal = simulator.get_initial_state(), cache(simulator.is_goal)
 
     @cache

@@ -29,6 +29,7 @@ def quick(code):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, cope, capsys):
     text, namespace, printed = page.read_text(encoding="utf-8"), {}, ""
+    shutil.copytree(DOCS / "examples", "docs/examples")
     for language, code in re.findall(r"(?ms)^```(\w+)\n(.*?)^```", text):
         if language == "python":
             exec(quick(code), namespace)

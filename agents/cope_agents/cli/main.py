@@ -11,6 +11,7 @@ from cope_agents.cli.explain import explain
 from cope_agents.cli.fit import fit
 from cope_agents.cli.generate import generate
 from cope_agents.cli.measure import measure
+from cope_agents.cli.plan import plan
 from cope_agents.cli.rollout import rollout
 from cope_agents.cli.run import run
 from cope_agents.cli.schedule import schedule
@@ -24,7 +25,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (compare, rollout, explain, solve, train, generate, measure, fit, schedule, run):
+for command in (
+    compare,
+    rollout,
+    explain,
+    solve,
+    train,
+    generate,
+    measure,
+    fit,
+    schedule,
+    run,
+    plan,
+):
     app.command()(command)
 
 

@@ -47,7 +47,7 @@ def plan(
     """
     from cope_agents.cli import terminal
     from cope_agents.live.run import load_plan_and_act
-    from cope_agents.portfolio.running.planners import split_command
+    from cope_agents.portfolio.running.planners import find_program, split_command
     from cope_gym.checks import values
     from cope_gym.checks.errors import located
     from cope_gym.pddl.problem import OutOfTimeError, PddlProblem
@@ -71,7 +71,8 @@ def plan(
         if rate is not None:
             values.positive(rate, "--rate")
         with located("--act"):
-            command = None if act is None else split_command(act)
+            if command := None if act is None else split_command(act):
+                find_program(command)
         if plot:
             from cope_gym.pictures import figures
 

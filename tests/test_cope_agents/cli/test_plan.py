@@ -61,10 +61,11 @@ def test_the_real_clock_counts_grounding_and_each_action_is_one_argument(cope):
     act = shlex.join(["sh", "-c", 'echo "$# $1" >> log', "robot"])
     options = "--deadline", 60, "--action-time", 0.01, "--act", act, "--plot", "run.png"
     outcome = json.loads(cope("plan", *COURIER, *options, *FIRST, "--json").stdout)
-    assert Path("log").read_text().splitlines() == [f"1 {action}" for action in PLAN]
+    actions = [each["action"] for each in outcome["actions"]]
+    assert SCRIPT["checker"](*COURIER)(actions)
     assert 0.02 < outcome["planned"] <= outcome["arrival"] - 0.08 + 1e-9
     assert "already exists" in cope("plan", *COURIER, *options, status=1).stderr
-    assert len(Path("log").read_text().splitlines()) == 4
+    assert Path("log").read_text().splitlines() == [f"1 {action}" for action in actions]
 
 
 @pytest.mark.parametrize(
@@ -130,7 +131,8 @@ def test_a_second_library_accepts_plans_for_the_competitions_tasks(tmp_path):
         pytest.skip("the planning competitions' tasks are not in this repository")
     with tarfile.open(archive) as files:
         files.extractall(tmp_path, filter="data")
-    assert len(domains := sorted(tmp_path.glob("*/*/domain.pddl"))) == 7
+    domains = sorted(tmp_path.glob("*/*/domain.pddl"))
+    assert len(domains) == 7
     for domain in domains:
         task = domain.with_name("task01.pddl")
         _, plan = SCRIPT["search"](load_pddl(domain, task), 0, 5000)
