@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from cope_agents.cli.terminal import progress
-from cope_agents.evaluation.scoring.protocol import PROTOCOL
+from cope_agents.evaluation.scoring.protocol import BENCHMARK
 from cope_agents.evaluation.scoring.yardsticks import CONTENTS, FILE, FORMAT, measure
 from cope_gym import make_family
 from cope_gym.files.atomic import try_output, write_atomically
@@ -26,7 +26,7 @@ def main() -> None:
                     rows.append(measure(task, instance))
                     report(f"{task.name}, {split}", len(rows), task.instances)
     columns = ["fingerprint", "yardstick", "random"]
-    data = {"format": FORMAT, "protocol": PROTOCOL, "columns": columns, "splits": splits}
+    data = {"format": FORMAT, "protocol": BENCHMARK.name, "columns": columns, "splits": splits}
     text = json.dumps(data, separators=(",", ":")).replace('["', '\n["')  # A line for each row.
     write_atomically(out, text + "\n", overwrite=out == FILE)
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 import cope_agents
 from cope_agents.cli.terminal import progress
-from cope_agents.evaluation.study.plot import agent_style
+from cope_agents.evaluation.results.plot import agent_style
 from cope_gym.pictures.figures import new_figure, save_figure
 
 SIZES, DURATIONS = (2, 5, 10, 20, 50), (1, 2, 3)

@@ -11,8 +11,8 @@ from typing import Any
 import cope_agents
 import cope_gym
 from cope_agents.cli.terminal import progress
-from cope_agents.evaluation.scoring.recorded import score_each_draw
-from cope_agents.evaluation.study.intervals import half_width
+from cope_agents.evaluation.results.intervals import half_width
+from cope_agents.evaluation.scoring.evaluation import evaluate_many
 
 STRONGEST = "k-bounded-dp:replan=true:deadline=all"
 RULE = "restart-search15"
@@ -127,9 +127,7 @@ def _paired_lead(learned: list[float], other: list[float], places: int = 4) -> s
 
 def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:
     """Without the model's prediction, which costs far more."""
-    agent = cope_agents.make(name)
-    starts = (cope_gym.State(board, agent.decisions) for board in boards)
-    return [score_each_draw(agent, s, b.draws).success for s, b in zip(starts, boards, strict=True)]
+    return [each.success for each in evaluate_many(name, boards, draws="recorded", predict=False)]
 
 
 def main() -> None:

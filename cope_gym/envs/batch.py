@@ -1,6 +1,6 @@
 """Any number of episodes side by side: the options, seeding and state that all adapters share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -21,7 +21,7 @@ from cope_gym.envs.threads import MAX_THREADS, share
 from cope_gym.envs.views import DictView, FlatView, View
 from cope_gym.families.base import SEEDS, Family, picked_draw, seeds_of, write_draw, write_instances
 from cope_gym.families.lookup import collect, make_family
-from cope_gym.instance import Instance
+from cope_gym.instance import Draw, Instance
 from cope_gym.kernel import batch as kernels
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.hidden_draws import DRAW, EPISODE
@@ -35,11 +35,14 @@ REWARDS = ("sampled", "expected")
 _MAX_SLOTS = 1_000_000
 _RESETS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking a thread does.
 
+Dealer = Callable[["Batch", np.ndarray], None]  # It is given the slots that are to be reset.
+
 
 class Batch(OwnsArrays):
     """The arguments after `size` are the environment's; `CopeEnv` documents them."""
 
     ID, FAMILY = View.ID, "puzzle15"
+    dealer: Dealer | None = None  # If set, it fills the slots, whatever `reset` is asked for.
     OPTIONS: tuple[str, ...] = (
         *("family", "instance", "instances", "decisions", "reward", "strict", "split", "draws"),
         *("observation", "padding", "threads"),
@@ -128,6 +131,9 @@ class Batch(OwnsArrays):
         self, slots: np.ndarray, generators: Mapping[int, np.random.Generator], options: Options
     ) -> None:
         """Seed and fill some slots. After an error, the running episodes go on as before."""
+        if self.dealer:
+            self.dealer(self, slots)
+            return
         if not generators and options is None and self.family.thread_safe:
             self.choose_instances(slots)  # Nothing here can be refused.
             return
@@ -139,6 +145,13 @@ class Batch(OwnsArrays):
         except Exception:
             self.episodes.status["stream"] = streams
             raise
+
+    def deal(self, slot: int, stream: int, draw: Draw | None) -> None:
+        """After `choose_instances`: play this draw, or else the one that `stream` gives."""
+        status = self.episodes.status
+        status["stream"][slot], status["recorded"][slot] = stream, draw is not None
+        if draw is not None:
+            write_draw(self.instance(slot), draw, self.episodes.draws[slot])
 
     def choose_instances(self, slots: np.ndarray, options: Options = None) -> None:
         """Put a new instance in each slot, and with it any draw that is not to be sampled."""

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import cope_agents
-from cope_agents.evaluation.scoring.protocol import FAMILIES
+from cope_agents.evaluation.scoring.protocol import BENCHMARK
 from leaderboard.learners import BUDGET, LEARNERS
 from leaderboard.training import VALIDATION, train
 
@@ -39,7 +39,9 @@ def _agents(name: str, folder: Path) -> Any:
             for family in LEARNERS[name].families
         }
     if name == "cope train":
-        runs = {f: cope_agents.train(f, folder / f"train-{f}", steps=BUDGET) for f in FAMILIES}
+        runs = {
+            f: cope_agents.train(f, folder / f"train-{f}", steps=BUDGET) for f in BENCHMARK.families
+        }
         return {family: f"ppo:path={policy}" for family, policy in runs.items()}
     return name
 

@@ -7,7 +7,7 @@ import gymnasium as gym
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 
-from cope_agents.evaluation.scoring.protocol import FAMILIES
+from cope_agents.evaluation.scoring.protocol import BENCHMARK
 from cope_agents.sb3 import CopeVecEnv
 
 BUDGET = 244 * 4096  # Whole rollouts, within the track's million steps.
@@ -85,7 +85,7 @@ def _untuned(algorithm: Any) -> Callable[[str, int], Any]:
 class Learner(NamedTuple):
     make: Callable[[str, int], Any]  # from the family and the seed
     steps: int = BUDGET
-    families: tuple[str, ...] = FAMILIES
+    families: tuple[str, ...] = BENCHMARK.families
 
 
 LEARNERS = {

@@ -7,7 +7,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from cope_agents.evaluation.scoring.protocol import FAMILIES, TASKS
+from cope_agents.evaluation.scoring.protocol import BENCHMARK
 from leaderboard.entries import LAST_PLACE, STRONGEST
 
 Entries = dict[str, dict[str, Any]]
@@ -44,11 +44,11 @@ def _scores(entries: Entries, names: Iterable[str]) -> str:
     def order(name: str) -> tuple[bool, float]:
         own = [task["score"] for task in entries[name]["tasks"].values()]
         scored = [score for score in own if score is not None]
-        return len(scored) == len(TASKS), sum(scored)
+        return len(scored) == len(BENCHMARK.tasks), sum(scored)
 
     def row(name: str) -> list[str]:
         own, total = entries[name], entries[name]["overall"]
-        scores = (own["tasks"].get(task, {}).get("score") for task in TASKS)
+        scores = (own["tasks"].get(task, {}).get("score") for task in BENCHMARK.tasks)
         return [
             name if name in _PAIRS else _NAMES.get(name, f"`{name}`"),
             own["track"],
@@ -57,7 +57,9 @@ def _scores(entries: Entries, names: Iterable[str]) -> str:
         ]
 
     ranked = sorted((name for name in names if name in entries), key=order, reverse=True)
-    return _table(["agent", "track", *(f"`{task}`" for task in TASKS), "overall"], map(row, ranked))
+    return _table(
+        ["agent", "track", *(f"`{task}`" for task in BENCHMARK.tasks), "overall"], map(row, ranked)
+    )
 
 
 def _learned(entries: Entries) -> str:
@@ -73,8 +75,13 @@ def _learned(entries: Entries) -> str:
         "always-0": "always action 0",
         LAST_PLACE: "always execute for the last of 20 places",
     }
-    rows = ([label, *(cell(name, family) for family in FAMILIES)] for name, label in labels.items())
-    return _table(["success (share of the optimum)", *(f"`{name}`" for name in FAMILIES)], rows)
+    rows = (
+        [label, *(cell(name, family) for family in BENCHMARK.families)]
+        for name, label in labels.items()
+    )
+    return _table(
+        ["success (share of the optimum)", *(f"`{name}`" for name in BENCHMARK.families)], rows
+    )
 
 
 def rewritten(root: Path, data: dict[str, Any]) -> dict[Path, str]:

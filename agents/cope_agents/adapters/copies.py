@@ -1,27 +1,31 @@
 """Private copies of users' environments and models, so that scoring disturbs neither.
 
-A copy shares classes, families and instances with its original, and whatever cannot be pickled.
-It writes to none of the original's files, and has no worker processes.
+They are deep copies that write to none of the original's files, and have no worker processes.
 """
 
 import csv
+import gc
 import inspect
 import io
 import pickle
 import queue
 import sys
 import threading
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from functools import partial
-from types import FunctionType, ModuleType
+from types import CellType, FunctionType
 from typing import Any, NamedTuple
 
 import cloudpickle
 import gymnasium
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv
 
-from cope_gym import CopeError, Family, Instance
-from cope_gym.envs.batch import Batch
+from cope_gym import CopeError, Family
+from cope_gym.envs.batch import Batch, Dealer
 from cope_gym.envs.viewer import Viewer
 from cope_gym.envs.views import View
 
@@ -39,6 +43,86 @@ def is_environment(thing: Any) -> bool:
     return isinstance(thing, (gymnasium.Env, VectorEnv, sb3_class("vec_env", "VecEnv")))
 
 
+class _Sink:
+    """Takes the place of a file or a logger's queue."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return lambda *_, **__: None
+
+
+class Copier:
+    """`deepcopy`, which goes part by part where that fails. `swap` may give a part a stand-in."""
+
+    def __init__(self, swap: Callable[[Any], Any] = lambda part: part) -> None:
+        self._swap, self._roots = swap, set[int]()
+        self._memo: dict[int, Any] = {}
+        self.shared: set[str] = set()  # the names of the parts that could not be copied
+
+    def replace(self, original: Any, twin: Any) -> Any:
+        """Wherever `original` is met, also as a function's global, the copy will have `twin`."""
+        self._roots.add(id(original))
+        return self._memo.setdefault(id(original), twin)
+
+    def fill(self, twin: Any, original: Any) -> Any:
+        for key, part in vars(original).items():
+            if key != "class_attributes":  # A VecEnvWrapper's list of its methods.
+                vars(twin)[key] = self._copy(part, f"{type(original).__name__}.{key}")
+        return twin
+
+    def _copy(self, part: Any, name: str) -> Any:
+        memo = self._memo
+        if id(part) in memo:
+            return memo[id(part)]
+        if (other := self._swap(part)) is not part or isinstance(part, EnvSpec | Family):
+            return other
+        if isinstance(part, FunctionType):
+            return self._function(part, name)
+        size = len(memo)
+        with suppress(Exception):
+            return deepcopy(part, memo)
+        while len(memo) > size:  # What the attempt left half made.
+            memo.popitem()
+        if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):  # TensorBoard's.
+            return _Sink()
+        if type(part) in _LOCKS:
+            return _LOCKS[type(part)]()
+        if type(part) in (list, tuple):
+            return type(part)(self._copy(each, name) for each in part)
+        if type(part) is dict:
+            return {key: self._copy(each, name) for key, each in part.items()}
+        with suppress(TypeError):
+            if vars(part) and not inspect.ismodule(part):
+                return self.fill(self.replace(part, object.__new__(type(part))), part)
+        self.shared.update([] if inspect.ismodule(part) else [name])
+        return part
+
+    def _function(self, function: FunctionType, name: str) -> FunctionType:
+        """`deepcopy` would share it, and its variables may hold the original environment."""
+        scope, cells = function.__globals__, function.__closure__ or ()
+        own = {key: self._memo[id(v)] for key, v in scope.items() if id(v) in self._roots}
+        if not (own or cells or function.__defaults__):
+            return function
+        new = tuple(CellType() for _ in cells)
+        twin = FunctionType(function.__code__, scope | own if own else scope, closure=new)
+        self._memo[id(function)], twin.__kwdefaults__ = twin, function.__kwdefaults__
+        twin.__defaults__ = self._copy(function.__defaults__, name)
+        for cell, old in zip(new, cells, strict=True):
+            with suppress(ValueError):  # It is empty.
+                cell.cell_contents = self._copy(old.cell_contents, name)
+        return self.fill(twin, function)
+
+
+def warn_of_sharing(what: str, names: set[str]) -> None:
+    if names:
+        warnings.warn(
+            f"the {what}'s {', '.join(sorted(names))} cannot be copied, so scoring uses the "
+            "original and may change it",
+            stacklevel=4,
+        )
+
+
 class Core(NamedTuple):
     """What is kept of a `Batch`, which lies under every environment's wrappers."""
 
@@ -54,160 +138,101 @@ class Core(NamedTuple):
         own: dict[str, Any] = {"family": self.family, "draws": self.draws, "reward": self.reward}
         return self.kind(self.size, split=self.split, **own, **self.view.options())
 
-    def for_scoring(self, family: Family) -> Batch:
+    def dealt(self, family: Family, dealer: Dealer) -> Batch:
         """In the paper's MDP, and without the warning about illegal actions."""
         made = self._replace(family=family, draws="model", reward="sampled", split="train").batch()
-        made.watch = None
+        made.dealer, made.watch = dealer, None
         return made
 
 
+class _Layer:
+    """A wrapper's class and attributes, in a form that can be pickled for a worker."""
+
+    __slots__ = "__dict__", "kind"
+
+    def __init__(self, kind: type) -> None:
+        self.kind = kind
+
+
 class Snapshot:
-    """An object as it is now. `swap` may give each of its parts a stand-in, which copies share."""
+    """An environment as it is now: its `layers`, the outermost first, and the `cores` below."""
 
-    def __init__(self, original: Any, swap: Callable[[Any], Any] = lambda part: part) -> None:
-        stream = io.BytesIO()
-        writer = _Writer(stream, swap)
-        writer.dump(original)
-        self.data, self.shared, self.code = stream.getvalue(), writer.shared, writer.code
-        self.cores = [part for part in self.shared if isinstance(part, Core)]
+    def __init__(self, env: Any) -> None:
+        copier = Copier(lambda v: None if isinstance(v, Viewer) and v.mode == "human" else v)
+        self.layers: list[_Layer] = []
+        self.cores: list[Core] = []
+        originals, met, pending = [], {id(env)}, [env]
+        for part in pending:
+            if isinstance(part, Batch):
+                own = part.family, part.draws, part.reward, part.split(0)
+                self.cores.append(
+                    copier.replace(part, Core(type(part), part.size, part.view, *own))
+                )
+                continue
+            originals.append(layer := _without_workers(part, copier.shared))
+            self.layers.append(copier.replace(part, _Layer(type(layer))))
+            for value in vars(layer).values():
+                for each in value if type(value) in (list, tuple) else [value]:
+                    if id(each) not in met and (is_environment(each) or isinstance(each, Batch)):
+                        met.add(id(each))
+                        pending.append(each)
+        for twin, layer in zip(self.layers, originals, strict=True):
+            copier.fill(twin, layer)
+        self.shared = copier.shared
 
-    def restore(self, batch_for: Callable[[Core], Batch] = Core.batch) -> tuple[Any, list[Any]]:
-        """A copy, and all of its parts."""
-        shared = [batch_for(part) if isinstance(part, Core) else part for part in self.shared]
-        reader = _Reader(io.BytesIO(self.data))
-        reader.shared = shared
-        return reader.load(), [*reader.memo.copy().values()]
-
-
-class _Writer(cloudpickle.Pickler):
-    def __init__(self, stream: io.BytesIO, swap: Callable[[Any], Any]) -> None:
-        super().__init__(stream, protocol=4)
-        self.shared: list[Any] = []
-        self.code: list[Any] = []  # the functions and modules that are kept only by name
-        self._swap = swap
-
-    def reducer_override(self, part: Any) -> Any:
-        if part is _shared:
-            return NotImplemented
-        if isinstance(part, FunctionType | ModuleType):  # A closure may hold the environment.
-            if (whole := super().reducer_override(part)) is NotImplemented:
-                self.code.append(part)
-            return whole
-        if isinstance(part, type | Family | Instance):
-            return self._share(part)
-        if (other := self._swap(part)) is not part:
-            return self._share(other)
-        if (other := _stand_in(part)) is not part:
-            return self._share(other) if isinstance(other, Core) else (_same, (other,))
-        if is_environment(part):
-            # By its attributes: VecNormalize's own pickle leaves out the environment.
-            state = {k: None if k == "class_attributes" else v for k, v in vars(part).items()}
-            return _empty, (type(part),), state, None, None, _fill
-        if type(part) in _LOCKS:
-            return _LOCKS[type(part)], ()
-        if type(part) in self.dispatch_table:
-            return NotImplemented
-        try:
-            return part.__reduce_ex__(4)
-        except Exception:
-            return self._share(part)
-
-    def _share(self, part: Any) -> Any:
-        self.shared.append(part)
-        return _shared, (len(self.shared) - 1,)
+    def restore(self, batch_for: Callable[[Core], Batch] = Core.batch) -> list[Any]:
+        """A copy of each layer, so that the first is the environment."""
+        copier = Copier()
+        for core in self.cores:
+            copier.replace(core, batch_for(core))
+        made = [copier.replace(layer, object.__new__(layer.kind)) for layer in self.layers]
+        for twin, layer in zip(made, self.layers, strict=True):
+            copier.fill(twin, layer)
+            if isinstance(twin, sb3_class("vec_env", "VecEnvWrapper")):
+                twin.class_attributes = dict(inspect.getmembers(layer.kind))
+        return made
 
 
-class _Reader(pickle.Unpickler):
-    shared: list[Any]
-
-    def find_class(self, module: str, name: str) -> Any:
-        if (module, name) == (__name__, _shared.__name__):
-            return self.shared.__getitem__
-        return super().find_class(module, name)
-
-
-def _shared(index: int) -> Any:
-    raise pickle.UnpicklingError("only Snapshot.restore can read this")
-
-
-def _same(part: Any) -> Any:
-    return part
-
-
-def _empty(kind: Any) -> Any:
-    return kind.__new__(kind)
-
-
-def _fill(env: Any, state: dict[str, Any]) -> None:
-    vars(env).update(state)
-    if "class_attributes" in state:  # A VecEnvWrapper's, which no pickle can hold.
-        env.class_attributes = dict(inspect.getmembers(type(env)))
-
-
-class _Sink:
-    """Takes the place of a file or a logger's queue."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
-        return lambda *_, **__: None
-
-
-def _stand_in(part: Any) -> Any:
-    if isinstance(part, Batch):
-        own = part.family, part.draws, part.reward, part.split(0)
-        return Core(type(part), part.size, part.view, *own)
-    if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):  # TensorBoard's writer.
-        return _Sink()
-    if isinstance(part, Viewer) and part.mode == "human":
-        return None
-    compiled: Any = getattr(sys.modules.get("torch._dynamo"), "OptimizedModule", ())
-    if isinstance(part, compiled):
-        return next(part.children())  # What torch.compile was given.
-    if type(part) is sb3_class("vec_env", "SubprocVecEnv"):
-        return sb3_class("vec_env", "DummyVecEnv")(_members(part, part.env_method))
-    if type(part) is AsyncVectorEnv:
-        mode = part.metadata["autoreset_mode"]
-        return SyncVectorEnv(_members(part, part.call), autoreset_mode=mode)
-    return part
-
-
-def _members(vector: Any, call: Callable[[str], Any]) -> list[Any]:
-    """Functions that return copies of the environments in a vector's worker processes."""
-    if vector.closed:
+def _without_workers(env: Any, shared: set[str]) -> Any:
+    if type(env) is sb3_class("vec_env", "SubprocVecEnv"):
+        ask, make = env.env_method, sb3_class("vec_env", "DummyVecEnv")
+    elif type(env) is AsyncVectorEnv:
+        ask, make = env.call, partial(SyncVectorEnv, autoreset_mode=env.autoreset_mode)
+    else:
+        return env
+    if env.closed:
         raise CopeError("its worker processes were closed")
-    vector.set_attr(_ERRAND, _send_home)
-    members = []
-    for answer in call(_ERRAND):
-        if isinstance(answer, str):
-            raise CopeError(answer)
-        env, _ = _FromWorker(io.BytesIO(answer)).load().restore()
-        env.metadata = dict(env.metadata)  # A SyncVectorEnv writes to it.
-        members.append(partial(_same, env))
-    return members
-
-
-class _FromWorker(pickle.Unpickler):
-    """cloudpickle would give the user's classes the worker's methods, and with them its globals."""
-
-    def find_class(self, module: str, name: str) -> Any:
-        found = super().find_class(module, name)
-        if name != "_class_setstate":
-            return found
-        return lambda kind, state: any(map(callable, vars(kind).values())) or found(kind, state)
+    env.set_attr(_ERRAND, _send_home)
+    answers = ask(_ERRAND)
+    for failure in (answer for answer in answers if isinstance(answer, str)):
+        raise CopeError(failure)
+    with _classes_kept():
+        snapshots = [pickle.loads(answer) for answer in answers]
+    shared.update(*(snapshot.shared for snapshot in snapshots))
+    members = [snapshot.restore()[0] for snapshot in snapshots]
+    members[0].metadata = dict(members[0].metadata)  # Before 1.4, a SyncVectorEnv writes to it.
+    return make([lambda member=member: member for member in members])
 
 
 def _send_home() -> bytes | str:
-    """Run in a worker, which ends at any exception, and at any answer that it cannot pickle.
-
-    Workers hand out attributes but not the wrapped environment, so that is found in the caller.
-    """
+    """Run in a worker, which would end at any exception, or any answer that it cannot pickle."""
     try:
-        held = [v for v in sys._getframe(1).f_locals.values() if isinstance(v, gymnasium.Env)]
-        layer: Any = held[0]
-        while layer is not None:
-            vars(layer).pop(_ERRAND, None)
-            layer = vars(layer).get("env")
-        return cloudpickle.dumps(Snapshot(held[0]))
+        envs = (each for each in gc.get_objects() if issubclass(type(each), gymnasium.Env))
+        outermost = next(env for env in envs if vars(env).pop(_ERRAND, None))
+        return cloudpickle.dumps(Snapshot(outermost))
     except Exception as error:
         return f"its workers cannot send it ({type(error).__name__}: {error})"
+
+
+@contextmanager
+def _classes_kept() -> Iterator[None]:
+    """A script's class that comes back from a worker would replace the script's own methods."""
+    kinds: list[Any] = [each for each in gc.get_objects() if issubclass(type(each), type)]
+    sent = [k for k in kinds if vars(k).get("__module__") == "__main__" or "<" in k.__qualname__]
+    before = [(kind, *member) for kind in sent for member in vars(kind).items()]
+    try:
+        yield
+    finally:
+        for kind, name, member in before:
+            if vars(kind).get(name) is not member:
+                setattr(kind, name, member)

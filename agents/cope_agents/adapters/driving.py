@@ -76,7 +76,9 @@ def _one_row(observation: Any) -> Any:
 class _Vector(Driver):
     def __init__(self, env: Any, scale: Callable[[Any], Any]) -> None:
         super().__init__(env, scale)
-        self.autoreset = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        # Before Gymnasium 1.4 vectors share one `metadata`, which tells of the last one made.
+        told = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
+        self.autoreset = getattr(env.unwrapped, "autoreset_mode", told)
 
     def _reset(self, seed: int) -> Any:
         self._ended = np.zeros(self.size, np.bool_)

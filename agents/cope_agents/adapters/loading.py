@@ -6,12 +6,12 @@ import json
 import pickle
 import zipfile
 from collections.abc import Mapping
-from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cope_agents.adapters.copies import Snapshot, is_environment, sb3_class
+from cope_agents.adapters.copies import Copier, is_environment, sb3_class, warn_of_sharing
+from cope_agents.adapters.extras import needing
 from cope_agents.adapters.greedy import LIBRARIES
 from cope_agents.adapters.randomness import private_randomness
 from cope_gym.checks.errors import CopeError, located
@@ -38,7 +38,15 @@ class Trained(NamedTuple):
 def copy_model(model: Any) -> Trained:
     home = getattr(model.predict, "__module__", None) or ""
     stock = home.startswith(LIBRARIES) and "predict" not in vars(model)
-    (policy, whole), _ = Snapshot((model.policy, None if stock else model), _detached).restore()
+    copier, inner = Copier(_detached), model.policy
+    if type(inner).__name__ == "OptimizedModule":
+        inner = next(inner.children())  # What torch.compile was given.
+    policy = copier.replace(model.policy, copier.replace(inner, object.__new__(type(inner))))
+    copier.fill(policy, inner).to("cpu")
+    whole = (
+        None if stock else copier.fill(copier.replace(model, object.__new__(type(model))), model)
+    )
+    warn_of_sharing("model", copier.shared)
     record = {key: value for key, value in vars(model).items() if key in _OPTIONAL}
     return Trained(policy, whole or policy, record)
 
@@ -48,8 +56,7 @@ def _detached(part: Any) -> Any:
     import torch
 
     if isinstance(part, torch.Tensor):
-        tensor = part.detach().to("cpu", copy=True)
-        return torch.nn.Parameter(tensor, False) if isinstance(part, torch.nn.Parameter) else tensor
+        return part.detach().to("cpu", copy=True)
     if isinstance(part, torch.device):
         return torch.device("cpu")
     unused = (
@@ -68,11 +75,8 @@ def load_model(path: str | PathLike[str]) -> Trained:
     with located(file):
         content = read_bytes(file, _MAX_BYTES)
         unused = dict.fromkeys(_keys(content).difference(_NEEDED, _OPTIONAL))
-        if find_spec("stable_baselines3") is None:
-            raise CopeError(
-                "a saved model needs the rl extra. Install cope-gym[rl]: "
-                "in the project's folder, pip install '.[rl]'"
-            )
+        with needing("rl", "a saved model"):
+            import stable_baselines3  # noqa: F401
         try:
             return _build(content, unused)
         except Exception as error:

@@ -5,13 +5,13 @@ from os import PathLike
 from typing import Any
 
 from cope_agents.adapters.copies import sb3_class
+from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.evidence import check_evidence, view_from_spaces
 from cope_agents.adapters.loading import copy_model, load_model
-from cope_agents.adapters.network import Network, check_spaces
+from cope_agents.adapters.network import ModelChooser, check_spaces
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.policy import ObservationPolicy, agent_in
 from cope_agents.adapters.scaling import Scaling, given_scaling
-from cope_agents.adapters.setting import Setting
 from cope_agents.agent.base import Agent
 from cope_gym import CopeError
 from cope_gym.checks import values
@@ -50,7 +50,7 @@ def from_model(
             f"{quote(model)} is no Stable-Baselines3 model; pass one, or the path of its zip, "
             "or use from_policy for any other policy"
         )
-    network = Network(trained, values.flag(deterministic, "deterministic"))
+    network = ModelChooser(trained, values.flag(deterministic, "deterministic"))
     scaling, env = given_scaling(normalize), own if like is None else like
     doubts: list[str] = []
     if env is None:
@@ -60,18 +60,18 @@ def from_model(
             network, view, scaling or Scaling(), _UNSEEN.format(view.ID)
         )
     else:
-        setting = Setting(env, scaling)
-        view = setting.view
-        check_spaces(network, setting.spaces)
-        if not setting.own_scaling:
-            _check_scaling(scaling, setting.spaces[0])
-        elif setting.scaling.content() != setting.own_scaling.content():
+        kept = EnvCopy(env, scaling)
+        view = kept.view
+        check_spaces(network, kept.spaces)
+        if not kept.own_scaling:
+            _check_scaling(scaling, kept.spaces[0])
+        elif kept.scaling.content() != kept.own_scaling.content():
             doubts.append("normalize differs from the environment's VecNormalize, and is used")
-        agent = agent_in(setting, network, differences(setting, network))
-        scaling = setting.scaling or scaling
+        agent = agent_in(kept, network, differences(kept, network))
+        scaling = kept.scaling or scaling
     if decisions is not None and check_decisions(decisions) != view.decisions:
         raise CopeError(f'the model\'s environment has decisions="{view.decisions}"')
-    # What it saw in its present environment says nothing that the environment has not shown.
+    # Its last observations are only worth checking if they came from another environment.
     if isinstance(agent, ObservationPolicy) and (env is not own or not _trained_in(trained, env)):
         doubts += check_evidence(trained, view, scaling)
     return doubting(agent, *doubts)

@@ -13,7 +13,7 @@ from cope_agents.adapters.randomness import private_randomness
 from cope_gym import CopeError
 
 
-class Network(Chooser):
+class ModelChooser(Chooser):
     """A recurrent policy's action depends on more than the state, so it is not `deterministic`."""
 
     def __init__(self, trained: Trained, greedy: bool) -> None:
@@ -22,7 +22,7 @@ class Network(Chooser):
         self._policy.set_training_mode(False)
         self._exploration = 0.0 if greedy else trained.exploration
         self._recurrent = hasattr(self._policy, "lstm_hidden_state_shape")
-        self._stock = self._predictor is self._policy and is_stock(self._policy)
+        self.stock = self._predictor is self._policy and is_stock(self._policy)
         self.deterministic = greedy and not self._recurrent
         self.masked = "action_masks" in inspect.signature(self._predictor.predict).parameters
         self.spaces = self._policy.observation_space, self._policy.action_space
@@ -33,8 +33,15 @@ class Network(Chooser):
         return b"".join(tensor.double().numpy().tobytes() for tensor in tensors)
 
     def held(self) -> Any:
-        own = {k: v for k, v in vars(self._predictor).items() if k != "action_dist"}
-        return type(self._predictor), own, self.greedy, self._exploration
+        import torch
+
+        # A pickle of a tensor differs from copy to copy, so the weights go apart.
+        usual = {*vars(torch.nn.Module()), "action_dist", "observation_space", "action_space"}
+        parts = [
+            (type(part), {key: value for key, value in vars(part).items() if key not in usual})
+            for part in (self._predictor, *self._policy.modules())
+        ]
+        return parts, self.weights(), self.greedy, self._exploration
 
     def fork(self) -> Self:
         twin = super().fork()
@@ -51,7 +58,7 @@ class Network(Chooser):
 
     def choose(self, observations: Any, masks: Any, episodes: Sequence[int]) -> Any:
         masks = masks if self.masked else None
-        if not self._stock:
+        if not self.stock:
             return self._explore(self._ask(observations, masks, episodes))
         logits = logits_of(self._policy, observations, masks)
         if not self.greedy:

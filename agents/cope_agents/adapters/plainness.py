@@ -1,7 +1,5 @@
 """Whether an environment is a plain one: the same episodes, through it and through a bare one."""
 
-import threading
-from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count
 from typing import Any
@@ -12,8 +10,8 @@ import numpy as np
 from cope_agents.adapters.choosers import Chooser, checked
 from cope_agents.adapters.copies import Core
 from cope_agents.adapters.driving import Driver, drive
+from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.randomness import private_randomness
-from cope_agents.adapters.setting import Setting
 from cope_gym.envs.batch import Batch
 
 # Each way of playing goes on until it has had this many steps and episodes, over all members.
@@ -22,35 +20,31 @@ _WAITED_FOR = 32  # So many members must each finish an episode, or only short o
 _MAX_ROUNDS = 3_000
 _REMEMBERED = 32
 
-_known: OrderedDict[Any, tuple[frozenset[str], Any]] = OrderedDict()
-_KNOWN_IN_USE = threading.Lock()
+_known: dict[Any, frozenset[str]] = {}
 
 
-def differences(setting: Setting, chooser: Chooser | None) -> frozenset[str]:
+def differences(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
     """Which of "observations", "masks" and "steps" its wrappers change, as far as `chooser` cares.
 
     A `VecNormalize` is no difference, since its work can be done without the environment.
     """
-    state, shared = setting.held()
     weights = chooser and chooser.weights()
-    if chooser and weights is None:
-        return _compare(setting, chooser)
-    parts = tuple(part if isinstance(part, tuple) else id(part) for part in shared)
-    key = state, parts, setting.core.family.name, hash(weights), chooser and chooser.masked
-    found, _ = _known.get(key) or (_compare(setting, chooser), None)
-    with _KNOWN_IN_USE:
-        _known[key] = found, shared  # Held on to, or their ids might come again.
-        if len(_known) > _REMEMBERED:
-            _known.popitem(last=False)
+    if (chooser and weights is None) or (digest := kept.digest()) is None:
+        return _compare(kept, chooser)
+    key = digest, hash(weights), chooser and chooser.masked
+    if (found := _known.get(key)) is None:
+        if len(_known) >= _REMEMBERED:
+            _known.clear()
+        found = _known[key] = _compare(kept, chooser)
     return found
 
 
-def _compare(setting: Setting, chooser: Chooser | None) -> frozenset[str]:
-    if setting.spaces[1] != setting.view.spaces()[1]:
+def _compare(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
+    if kept.spaces[1] != kept.view.spaces()[1]:
         return frozenset({"steps"})
     with private_randomness(0):
         try:
-            trial = _Trial(setting, chooser and chooser.fork())
+            trial = _Trial(kept, chooser and chooser.fork())
             trial.at_random()
         except Exception:  # A bare one never fails. If this one always does, playing it will say.
             return frozenset({"steps"})
@@ -67,31 +61,26 @@ class _Side:
         self._batches: list[Batch] = []
 
     def batch_for(self, core: Core) -> Batch:
-        batch = core.for_scoring(self._family)
+        return core.dealt(self._family, self._deal)
 
-        def reset(slots: np.ndarray, *_: Any) -> None:
-            if not any(batch is other for other in self._batches):
-                self._batches.append(batch)
-                for slot in range(batch.size):
-                    batch.seed(slot, np.random.default_rng(next(self._streams)))
-            batch.choose_instances(slots)
-
-        vars(batch)["reset"] = reset
-        return batch
+    def _deal(self, batch: Batch, slots: np.ndarray) -> None:
+        if batch not in self._batches:
+            self._batches.append(batch)
+            for slot in range(batch.size):
+                batch.seed(slot, np.random.default_rng(next(self._streams)))
+        batch.choose_instances(slots)
 
     def positions(self) -> bytes:
         return b"".join(batch.episodes.now.tobytes() for batch in self._batches)
 
 
 class _Trial:
-    def __init__(self, setting: Setting, chooser: Chooser | None) -> None:
-        self._chooser, self._choices = chooser, setting.view.choices
-        self._random, self._sides = (
-            np.random.default_rng(0),
-            (_Side(setting.core), _Side(setting.core)),
-        )
-        self._theirs = theirs = setting.open(self._sides[0].batch_for, 0, trial=True)
-        self._bare = _bare(setting, theirs, self._sides[1])
+    def __init__(self, kept: EnvCopy, chooser: Chooser | None) -> None:
+        self._chooser, self._choices = chooser, kept.view.choices
+        self._random = np.random.default_rng(0)
+        self._sides = _Side(kept.core), _Side(kept.core)
+        self._theirs = theirs = kept.open(self._sides[0].batch_for, 0, trial=True)
+        self._bare = _bare(kept, theirs, self._sides[1])
         self._styles = self._random.integers(4, size=theirs.size)
         self.found: set[str] = set()
 
@@ -146,12 +135,12 @@ class _Trial:
         return checked(answer, *masks.shape)
 
 
-def _bare(setting: Setting, like: Driver, side: _Side) -> Driver:
-    view, family = setting.view, setting.core.family
+def _bare(kept: EnvCopy, like: Driver, side: _Side) -> Driver:
+    view, family = kept.view, kept.core.family
     options: dict[str, Any] = {"family": family, "draws": "model", "autoreset_mode": like.autoreset}
     env: Any = gymnasium.make_vec(view.ID, like.size, **options, **view.options())
-    env.batch = side.batch_for(setting.core._replace(size=like.size))
-    driver = drive(env, setting.scaling)
+    env.batch = side.batch_for(kept.core._replace(size=like.size))
+    driver = drive(env, kept.scaling)
     driver.reset(0)
     return driver
 

@@ -3,89 +3,79 @@
 import copy
 import hashlib
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from cope_agents.adapters.choosers import Chooser, Function, checked
+from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.scaling import Scaling
-from cope_agents.adapters.setting import Setting
 from cope_agents.adapters.through import ThroughEnvironment
-from cope_agents.agent.base import Agent, BatchAgent
+from cope_agents.agent.base import Agent
 from cope_gym import SEEDS, CopeError, Instance, State
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote
 from cope_gym.envs.views import RankedView, View
 
 _STATES_PER_CALL = 1024
-_PROBES = 256
 
 
-class ObservationPolicy(BatchAgent):
+class ObservationPolicy(Agent):
     """Plays on states, as it would in a plain environment with this view."""
 
+    memoryless = True
+
     def __init__(self, chooser: Chooser, view: View, scaling: Scaling, note: str = "") -> None:
-        self._chooser, self.view, self.scaling, self.note = chooser, view, scaling, note
+        self.chooser, self.view, self.scaling, self.note = chooser, view, scaling, note
         self.decisions, self.deterministic = view.decisions, chooser.deterministic
         self.limited: ThroughEnvironment | None = None  # for instances that reach a step limit
 
     def digest(self) -> str | None:
         """Of the weights. Released studies hold it, so its form is fixed."""
-        if (weights := self._chooser.weights()) is None:
+        if (weights := self.chooser.weights()) is None:
             return None
-        form = f"({repr(self.view).removeprefix('Flat')}, {getattr(self._chooser, 'greedy', 0)})"
+        form = f"({repr(self.view).removeprefix('Flat')}, {getattr(self.chooser, 'greedy', 0)})"
         return hashlib.sha256(form.encode() + weights + self.scaling.content()).hexdigest()[:16]
 
     def held(self) -> Any:
         own = repr(self.view), self.scaling.content(), self.deterministic, self.limited
-        return self._chooser.held(), *own
+        return self.chooser.held(), *own
 
     def fork(self) -> Self:
         twin = copy.copy(self)
-        twin._chooser = self._chooser.fork()
+        twin.chooser = self.chooser.fork()
         return twin
 
-    def start(self, instance: Instance) -> State:
-        return self.view.start(instance)
-
-    def scored_as(self, instance: Instance) -> Agent:
-        if self.limited and self._most_steps(instance) > (self.limited.setting.step_limit or 0):
-            return self.limited
-        return self
+    def cut_short(self, instance: Instance) -> bool:
+        """Whether an episode could reach its environment's step limit."""
+        return bool(
+            self.limited and self._most_steps(instance) > (self.limited.kept.step_limit or 0)
+        )
 
     def _most_steps(self, instance: Instance) -> int:
         processes = instance.processes
         computing = max(process.deadline.times[-1] for process in processes) + 1
-        legal = self._chooser.masked and not self._chooser.heeds_info
+        legal = self.chooser.masked and not self.chooser.heeds_info
         if isinstance(self.view, RankedView) or (legal and self.decisions == "checkpoint"):
             computing = min(computing, sum(len(process.completion_time) for process in processes))
         return computing + max(len(process.prefix) for process in processes)
 
-    def begin(self, count: int, seed: int | None) -> None:
-        self._chooser.begin(count, seed)
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        self.chooser.begin(1, seed)
 
     def act_many(self, states: Sequence[State], episodes: Sequence[int]) -> list[int]:
+        """An action for each state. `episodes` says which episode each belongs to."""
         actions = []
         for first in range(0, len(states), _STATES_PER_CALL):
             part = slice(first, first + _STATES_PER_CALL)
             seen = self.view.observe(states[part])
-            choices = self._choose(seen.observations, seen.masks, episodes[part])
-            actions += seen.actions(choices).tolist()
+            answer = self.chooser.choose(
+                self.scaling(seen.observations), seen.masks, episodes[part]
+            )
+            actions += seen.actions(checked(answer, *seen.masks.shape)).tolist()
         return actions
-
-    def _choose(self, observations: Any, masks: np.ndarray, episodes: Sequence[int]) -> np.ndarray:
-        answer = self._chooser.choose(self.scaling(observations), masks, episodes)
-        return checked(answer, *masks.shape)
-
-    def repeats(self, states: Sequence[State]) -> bool:
-        seen, rows = self.view.observe(states), np.arange(_PROBES) % len(states)
-        first, second = (
-            self._choose(_take(seen.observations, rows), seen.masks[rows], range(_PROBES))
-            for _ in range(2)
-        )
-        return np.array_equal(first, second)
 
     def act(self, state: State) -> int | None:
         """In a state with other padding, an action that only the policy's spaces have gives up."""
@@ -94,7 +84,7 @@ class ObservationPolicy(BatchAgent):
         if state.mode == getattr(self.view, "mode", state.mode):
             return self.act_many([state], [0])[0]
         padded, instance = state.copy(), state.instance
-        padded.mode = self.start(instance).mode
+        padded.mode = self.view.start(instance).mode
         action = self.act_many([padded], [0])[0]
         executed = action - padded.shape[0]
         if 0 <= executed < len(instance.actions):
@@ -102,19 +92,13 @@ class ObservationPolicy(BatchAgent):
         return action if action < len(instance.processes) else None
 
 
-def _take(observations: Any, rows: np.ndarray) -> Any:
-    if isinstance(observations, Mapping):
-        return {name: array[rows] for name, array in observations.items()}
-    return observations[rows]
-
-
-def agent_in(setting: Setting, chooser: Chooser, changed: frozenset[str]) -> Agent:
+def agent_in(kept: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Agent:
     """One that can be scored exactly only if the environment has `changed` nothing."""
     if changed:
-        return ThroughEnvironment(chooser, setting, f"changes the {' and '.join(sorted(changed))}")
-    agent = ObservationPolicy(chooser, setting.view, setting.scaling)
-    if limit := setting.step_limit:
-        agent.limited = ThroughEnvironment(chooser, setting, f"ends episodes after {limit:,} steps")
+        return ThroughEnvironment(chooser, kept, f"changes the {' and '.join(sorted(changed))}")
+    agent = ObservationPolicy(chooser, kept.view, kept.scaling)
+    if limit := kept.step_limit:
+        agent.limited = ThroughEnvironment(chooser, kept, f"ends episodes after {limit:,} steps")
     return agent
 
 
@@ -130,7 +114,7 @@ def from_policy(
     `like` is the environment that it was made for. If wrappers change its steps, masks or spaces,
     the function is sampled through it. If they change only the observations' values, `wrapped`
     says whether the function expects theirs; if not, it gets plain ones. Unless `deterministic` is
-    given, it is called twice on the same states to find out.
+    false, it is scored exactly if it chooses alike in equal episodes.
 
     >>> import gymnasium, cope_agents, cope_gym
     >>> env = gymnasium.make("CoPE-v0", family="airport")
@@ -143,13 +127,13 @@ def from_policy(
     if like is None:
         raise CopeError("pass like= an environment made as the one that the policy was trained in")
     claimed = deterministic is None or values.flag(deterministic, "deterministic")
-    setting, chooser = Setting(like), Function(function, claimed)
-    plain = ObservationPolicy(chooser, setting.view, Scaling())
-    states = _some_states(plain.start(setting.core.family(SEEDS["train"][0])))
+    kept, chooser = EnvCopy(like), Function(function, claimed)
+    plain = ObservationPolicy(chooser, kept.view, Scaling())
+    states = [kept.view.start(kept.core.family(SEEDS["train"][0]))] * 2
     if wrapped is not None and not values.flag(wrapped, "wrapped"):
         agent: Agent = plain
-    elif not (changed := differences(setting, chooser)) and (wrapped or not setting.scaling):
-        agent = agent_in(setting, chooser, changed)
+    elif not (changed := differences(kept, chooser)) and (wrapped or not kept.scaling):
+        agent = agent_in(kept, chooser, changed)
     elif not wrapped and changed <= {"observations"} and _can_play(plain, states):
         agent, plain.note = plain, "the function was given observations without the wrappers"
         warnings.warn(
@@ -158,9 +142,9 @@ def from_policy(
             stacklevel=2,
         )
     else:
-        agent = agent_in(setting, chooser, changed)
+        agent = agent_in(kept, chooser, changed)
     if deterministic is None and isinstance(agent, ObservationPolicy):
-        agent.deterministic = agent.fork().repeats(states)
+        agent.fork().act_many(states, range(len(states)))  # A wrong kind of answer shows at once.
     return agent
 
 
@@ -170,11 +154,3 @@ def _can_play(agent: ObservationPolicy, states: list[State]) -> bool:
     except Exception:
         return False
     return True
-
-
-def _some_states(start: State) -> list[State]:
-    random, states = np.random.default_rng(0), [start]
-    while len(states) < _PROBES:
-        others = states[-1].outcomes(random.choice(states[-1].legal_actions())).others
-        states.append(others[0][1] if others and not others[0][1].done else start)
-    return states

@@ -2,8 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from gymnasium import spaces
@@ -11,33 +10,43 @@ from gymnasium import spaces
 from cope_agents.adapters.choosers import Chooser, checked
 from cope_agents.adapters.copies import Core
 from cope_agents.adapters.driving import Driver
+from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.randomness import private_randomness
-from cope_agents.adapters.setting import Setting
-from cope_agents.agent.base import EnvironmentAgent, Plan, Played
-from cope_gym import CopeError, Instance
+from cope_agents.agent.base import Agent, Plan, Played
+from cope_gym import CopeError, Instance, State
 from cope_gym.envs.batch import Batch
-from cope_gym.families.base import write_draw
 from cope_gym.families.collection import Collection
 from cope_gym.kernel.compiler.timing import stopwatch
 
 _PATIENCE = 1_000  # steps in which no episode moves on, or resets in which none is played
 
 
-class ThroughEnvironment(EnvironmentAgent):
-    def __init__(self, chooser: Chooser, setting: Setting, reason: str) -> None:
-        self._chooser, self.setting = chooser, setting
+class ThroughEnvironment(Agent):
+    """Plays whole episodes, and cannot decide from a `State`."""
+
+    def __init__(self, chooser: Chooser, kept: EnvCopy, reason: str) -> None:
+        self._chooser, self.kept, self.view = chooser, kept, kept.view
         self.note = f"sampled through its environment, which {reason}"
 
     def held(self) -> Any:
-        return self._chooser.held(), self.setting.held(), self.setting.code()
+        return self._chooser.held(), self.kept
+
+    def reset(self, instance: Instance, seed: int | None = None) -> NoReturn:
+        raise CopeError(
+            f"the model can only be {self.note}. To follow its decisions, pass from_policy a "
+            "function that does the wrappers' work, with like=env.unwrapped"
+        )
+
+    def act(self, state: State) -> NoReturn:
+        self.reset(state.instance)
 
     def play(self, instance: Instance, plans: Sequence[Plan]) -> Played:
         family = Collection([instance.without_draws()], instance.name)
-        family.max_processes, family.max_actions = self.setting.view.start(instance).shape
+        family.max_processes, family.max_actions = self.kept.view.start(instance).shape
         family.room = family.room._replace(processes=family.max_processes)
         dealer, chooser, seed = _Dealer(family, plans), self._chooser.fork(), plans[0][0][1]
         with private_randomness(seed):
-            began, driver = stopwatch(), self.setting.open(dealer.batch_for, seed)
+            began, driver = stopwatch(), self.kept.open(dealer.batch_for, seed)
             if dealer.seats > driver.size:
                 raise CopeError("the environment plays several episodes of CoPE-v0 in one")
             chooser.begin(driver.size, seed)
@@ -51,7 +60,7 @@ class ThroughEnvironment(EnvironmentAgent):
     def _choose(self, chooser: Chooser, driver: Driver) -> np.ndarray:
         masks = driver.masks(chooser.heeds_info) if chooser.masked else None
         answer = chooser.choose(driver.observations, masks, range(driver.size))
-        if isinstance(space := self.setting.spaces[1], spaces.Discrete) and space.start == 0:
+        if isinstance(space := self.kept.spaces[1], spaces.Discrete) and space.start == 0:
             return checked(answer, driver.size, int(space.n))
         return np.asarray(answer)
 
@@ -76,9 +85,7 @@ class _Dealer:
         return len(self._seats)
 
     def batch_for(self, core: Core) -> Batch:
-        batch = core.for_scoring(self._family)
-        vars(batch)["reset"] = partial(self._reset, batch)
-        return batch
+        return core.dealt(self._family, self._deal)
 
     def next_step(self) -> None:
         for batch, slot in self._playing:
@@ -92,19 +99,16 @@ class _Dealer:
                 )
             self._progress = progress
 
-    def _reset(self, batch: Batch, slots: np.ndarray, *_: Any) -> None:
+    def _deal(self, batch: Batch, slots: np.ndarray) -> None:
         batch.choose_instances(slots)
-        status = batch.episodes.status
         for slot in slots.tolist():
             self._seats.add(seat := (batch, slot))
             if seat in self._playing:
                 self._close(batch, slot, *self._playing.pop(seat))
             if self._waiting:
                 self._playing[seat] = (index := self._waiting.popleft()), self._step
-                seeds, draw = self._plans[index]
-                status["stream"][slot], status["recorded"][slot] = seeds[0], draw is not None
-                if draw is not None:
-                    write_draw(self._family.members[0], draw, batch.episodes.draws[slot])
+                (stream, _), draw = self._plans[index]
+                batch.deal(slot, stream, draw)
 
     def _close(self, batch: Batch, slot: int, index: int, began: int) -> None:
         if began == self._step and batch.episodes.now["alive"][slot]:  # A wrapper reset twice.

@@ -3,11 +3,11 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from cope_gym import CopeError, Draw, Instance, State
+from cope_gym import Draw, Instance, State
 from cope_gym.checks import values
 from cope_gym.kernel import single
 from cope_gym.kernel.hidden_draws import DRAW, EPISODE
@@ -15,6 +15,12 @@ from cope_gym.mdp.packing import pack_draw
 
 # An episode to be played: the stream of its draws and the agent's seed, and maybe a recorded draw.
 Plan = tuple[Sequence[int], Draw | None]
+
+
+class Played(NamedTuple):
+    wins: list[Any]  # or returns, with `reward="expected"`
+    seconds: float  # per episode
+    illegal: float  # per episode
 
 
 def check_seed(seed: Any) -> int:
@@ -68,6 +74,9 @@ class Agent(ABC):
         """If `memoryless`: what it has already decided which bears on its play from `state`."""
         return ()
 
+    def _drop_plan(self, instance: Instance) -> None:  # noqa: B027
+        """Reality has left the instance in mid-episode. A user's `reset` is not for that."""
+
 
 class StretchAgent(Agent):
     """An agent that thinks in stretches, and replaces what it remembers instead of changing it."""
@@ -79,6 +88,9 @@ class StretchAgent(Agent):
 
     def act(self, state: State) -> int | None:
         return self.stretch(state)[0]
+
+    def _drop_plan(self, instance: Instance) -> None:
+        self.reset(instance)
 
     def fork(self) -> Self:
         twin = object.__new__(type(self))  # Shares working space, which a copy leaves behind.
@@ -115,57 +127,3 @@ class CompiledAgent(Agent):
         None if the tree of episodes has more than `max_branches` branches.
         """
         return None
-
-
-class BatchAgent(Agent):
-    """Decides for many states in one call. If `deterministic`, by nothing but the state."""
-
-    memoryless = True
-    note = ""  # what a reader of its scores should know
-
-    @abstractmethod
-    def start(self, instance: Instance) -> State:
-        """The first state, padded as the policy needs it."""
-
-    @abstractmethod
-    def begin(self, count: int, seed: int | None) -> None:
-        """Called before `count` episodes that are played side by side."""
-
-    @abstractmethod
-    def act_many(self, states: Sequence[State], episodes: Sequence[int]) -> list[int]:
-        """An action for each state. `episodes` says which episode each belongs to."""
-
-    @abstractmethod
-    def repeats(self, states: Sequence[State]) -> bool:
-        """Whether it gives the same answers when it is asked about these states again."""
-
-    def scored_as(self, instance: Instance) -> Agent:
-        """Itself, unless its environment is not a plain one for this instance."""
-        return self
-
-    def reset(self, instance: Instance, seed: int | None = None) -> None:
-        self.begin(1, seed)
-
-
-class Played(NamedTuple):
-    wins: list[bool]
-    seconds: float  # per episode
-    illegal: float  # per episode
-
-
-class EnvironmentAgent(Agent):
-    """Plays whole episodes in an environment of its own, and cannot decide from a `State`."""
-
-    note = ""
-
-    @abstractmethod
-    def play(self, instance: Instance, plans: Sequence[Plan]) -> Played: ...
-
-    def reset(self, instance: Instance, seed: int | None = None) -> NoReturn:
-        raise CopeError(
-            f"the model can only be {self.note}. To follow its decisions, pass from_policy a "
-            "function that does the wrappers' work, with like=env.unwrapped"
-        )
-
-    def act(self, state: State) -> NoReturn:
-        self.reset(state.instance)

@@ -35,6 +35,9 @@ class BlockAgent(StretchAgent):
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         self._block = None
 
+    def _drop_plan(self, instance: Instance) -> None:
+        (type(self) if self.built_in else BlockAgent).reset(self, instance)
+
     def stretch(self, state: State) -> tuple[int | None, int]:
         if state.done:
             return 0, 1

@@ -1,10 +1,41 @@
 """Calling an agent, which may be anybody's code."""
 
+import pickle
+from typing import Self
+
 from cope_agents.agent.base import Agent
-from cope_gym import CopeError, State
+from cope_gym import CopeError, Instance, State
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote
+from cope_gym.mdp.packing import pack
 from cope_gym.mdp.state import check_action
+
+
+class Guarded(Agent):
+    """Shows a user's agent copies, so that whatever it writes to them changes no score."""
+
+    _original: Instance | None = None
+
+    def __init__(self, agent: Agent) -> None:
+        self._agent = agent
+
+    def reset(self, instance: Instance, seed: int | None = None) -> None:
+        if instance is not self._original:
+            self._original, self._instance = instance, pickle.loads(pickle.dumps(instance))
+        self._agent.reset(self._instance, seed)
+
+    def stretch(self, state: State) -> tuple[int | None, int]:
+        shown = state.copy()
+        shown.instance, shown.problem = self._instance, pack(self._instance)
+        return self._agent.stretch(shown)
+
+    def act(self, state: State) -> int | None:
+        return self.stretch(state)[0]
+
+    def fork(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), _agent=self._agent.fork())
+        return twin
 
 
 def next_stretch(agent: Agent, state: State) -> tuple[int | None, int]:

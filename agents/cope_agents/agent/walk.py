@@ -1,14 +1,14 @@
 """The walk of a policy's tree. Episodes branch only at checkpoints, so all can be followed."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.agent.base import Agent, BatchAgent
+from cope_agents.agent.base import Agent
 from cope_agents.agent.calls import forked, next_stretch
 from cope_gym import State
 from cope_gym.kernel.compiler.timing import stopwatch
@@ -30,12 +30,14 @@ class Decision(NamedTuple):
 class Walk:
     """Iterates once over the decisions of an agent that has been reset, each before its sequels.
 
-    For a `memoryless` agent, paths that meet go on as one. A `BatchAgent` is asked about all
-    waiting states in one call. Others go depth first, which needs few copies, or `likely_first`.
+    For a `memoryless` agent, paths that meet go on as one. `together` is asked about all
+    waiting states and their roots in one call. Otherwise the walk goes depth first, which needs few
+    copies, or `likely_first`.
 
     States less likely than `least` are left out, and so is the rest of a tree that has branched
     more than `max_branches` times. With `random`, one branch is drawn to stand for both, which
-    keeps every sum unbiased; only then need the agent not be deterministic.
+    keeps every sum unbiased; only then need the agent not be deterministic. With `detours`, the
+    agent first takes a step into the other branch, and a copy from before that goes on.
     """
 
     def __init__(
@@ -47,8 +49,10 @@ class Walk:
         least: float = 0.0,
         likely_first: bool = False,
         random: np.random.Generator | None = None,
+        detours: bool = False,
+        together: Callable[[list[State], list[int]], list[int]] | None = None,
     ) -> None:
-        self._batch = agent if isinstance(agent, BatchAgent) else None
+        self._batch, self._detours = together, detours
         self._least, self._likely_first, self._random = least, likely_first, random
         self._branches_left, self._count = [max_branches] * len(starts), count()
         self._waiting: dict[Any, tuple[int, float, State, Agent]] = {}
@@ -67,7 +71,7 @@ class Walk:
                 if reach >= self._least and self._branches_left[root] >= 0:
                     wave.append(node)
             if self._batch and wave:
-                actions = self._batch.act_many([node[2] for node in wave], range(len(wave)))
+                actions = self._batch([node[2] for node in wave], [node[0] for node in wave])
             for k, (root, reach, state, player) in enumerate(wave):
                 began = stopwatch()
                 action, repeats = (actions[k], 1) if self._batch else next_stretch(player, state)
@@ -77,6 +81,9 @@ class Walk:
                 if self._random and others:
                     total = sum(probability for probability, _ in others)
                     side = 0 if self._random.random() * total < others[0][0] else -1
+                    if self._detours and len(others) > 1 and not others[~side][1].done:
+                        original, player = player, forked(player)
+                        next_stretch(original, others[~side][1])
                     others = [(total, others[side][1])]
                 self._branches_left[root] -= len(others) > 1
                 for branch, (probability, after) in enumerate(others):

@@ -43,6 +43,10 @@ def compare(
         float | None, Option(help="Seconds for each agent on each instance. Default: no limit.")
     ] = None,
     baseline: Annotated[str | None, Option(help="Show each agent's lead over this one.")] = None,
+    track: Annotated[
+        str | None, Option(help="How your methods were trained: scratch, open or hand-built.")
+    ] = None,
+    steps: Annotated[int | None, Option(help="The environment steps of each training run.")] = None,
     details: Annotated[
         bool, Option("--details", help="After an overview, show a table for each source too.")
     ] = False,
@@ -59,11 +63,6 @@ def compare(
     from cope_agents.evaluation.study import run
 
     with terminal.command(resumable=out is not None) as output:
-        if plot:
-            from cope_agents.evaluation.study.plot import draw_study
-            from cope_gym.pictures import figures
-
-            figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
         with terminal.progress() as progress:
             report = run.compare(
                 sources or None,
@@ -78,6 +77,9 @@ def compare(
                 baseline=baseline,
                 out=out,
                 table=table,
+                plot=plot,
+                track=track,
+                steps=steps,
                 overwrite=overwrite,
                 jobs=jobs,
                 scheduler=scheduler,
@@ -86,7 +88,8 @@ def compare(
         if json:
             output.json(report)
         else:
-            _print_tables(output, report, sources, details or baseline is not None)
+            leads = baseline is not None and not any("lead" in x for x in report.get("overall", ()))
+            _print_tables(output, report, sources, details or leads)
         for source in report["unplayed_draws"] if draws is None else []:
             terminal.note(
                 f"{source}: these are the model's predictions. It has recorded draws too; add "
@@ -95,14 +98,12 @@ def compare(
         failures = {row["agent"] or "the solver": row for row in reversed(report["errors"])}
         for agent, row in failures.items():
             terminal.note(f"Error: {agent} failed on {row['instance']}: {row['error']}")
-        if plot:
-            figures.save_figure(draw_study(report), plot, overwrite)
     if failures or "unwritten" in report:
         raise typer.Exit(1)
 
 
 def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
-    from cope_agents.evaluation.scoring.protocol import FAMILIES
+    from cope_agents.evaluation.scoring.protocol import BENCHMARK
     from cope_gym.checks.errors import CopeError, quote
     from cope_gym.checks.specs import split_names
 
@@ -110,10 +111,10 @@ def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
     for method in methods:
         head, _, names = (part.strip() for part in method.partition("="))
         label, colon, family = (part.strip() for part in head.partition(":"))
-        if not label or not names or (colon and family not in FAMILIES):
+        if not label or not names or (colon and family not in BENCHMARK.families):
             raise CopeError(
                 f"a method is written as LABEL=AGENT,AGENT,..., not {quote(method)}. On the "
-                f"benchmark LABEL may be followed by one of :{', :'.join(FAMILIES)}"
+                f"benchmark LABEL may be followed by one of :{', :'.join(BENCHMARK.families)}"
             )
         place, key = (chosen.setdefault(label, {}), family) if colon else (chosen, label)
         if not isinstance(place, dict) or key in place:
@@ -124,12 +125,9 @@ def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
 
 def _print_tables(output: Any, report: dict[str, Any], sources: Any, details: bool) -> None:
     from cope_agents.cli.tables import table
-    from cope_agents.evaluation.study.overview import has_overview, overview
-    from cope_agents.evaluation.study.tables import summary_tables
+    from cope_agents.evaluation.results.overview import all_tables
 
-    tables = [overview(report)] if has_overview(report, sources) else []
-    tables += summary_tables(report) if details or not tables else []
-    for heading, headers, rows, notes, footer in tables:
+    for heading, headers, rows, notes, footer in all_tables(report, sources, details):
         output.line(heading)
         output.show(table(headers, rows, footer))
         for line in [*notes, ""]:

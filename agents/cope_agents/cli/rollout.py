@@ -22,8 +22,8 @@ def rollout(
     overwrite: Overwrite = False,
 ) -> None:
     """Play one episode, and tell it step by step."""
-    from cope_agents.adapters.registry import make
     from cope_agents.cli import terminal
+    from cope_agents.evaluation.scoring.players import as_player
     from cope_agents.evaluation.scoring.rollout import play
     from cope_agents.evaluation.scoring.sources import find_cases
     from cope_gym import SEEDS, CopeError
@@ -49,7 +49,7 @@ def rollout(
         pace, pixels, drawn_at = horizon // _FRAMES + 1, [], -horizon
         with terminal.blaming(agent, case.name):
             for trajectory in play(
-                make(agent), case, seed, replayed, pace if animated else horizon
+                as_player(agent), case, seed, replayed, pace if animated else horizon
             ):
                 if animated and (trajectory.over or trajectory.state.clock >= drawn_at + pace):
                     pixels.append(frames.frame(trajectory))

@@ -6,8 +6,8 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.plainness import differences
-from cope_agents.adapters.setting import Setting
 from cope_agents.training.teacher import Teacher
 from cope_gym import CopeError
 from cope_gym.checks import values
@@ -35,15 +35,15 @@ def demonstrations(
     ((5, 8), 0.85)
     """
     count, seed = values.whole(states, "states", 1), values.whole(seed, "seed", 0, 2**63)
-    setting = Setting(env)
-    if changed := differences(setting, None) | ({"observations"} if setting.scaling else set()):
+    kept = EnvCopy(env)
+    if changed := differences(kept, None) | ({"observations"} if kept.scaling else set()):
         raise CopeError(
             f"the environment's wrappers change the {' and '.join(sorted(changed))}, and "
             "demonstrations cannot follow them; pass env.unwrapped, and do their work on the result"
         )
-    view = setting.view
+    view = kept.view
     check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
-    batch = setting.core._replace(size=1, draws="model").batch()
+    batch = kept.core._replace(size=1, draws="model").batch()
     out, look = batch.new_results(), np.full(1, LOOK, np.int64)
 
     def prepare() -> np.ndarray:

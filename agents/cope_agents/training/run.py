@@ -18,7 +18,7 @@ from torch.utils.tensorboard import SummaryWriter
 from cope_agents.baselines.ppo.architecture import Architecture
 from cope_agents.baselines.ppo.network import FullArchitecture
 from cope_agents.baselines.ppo.weights import FILE_NAME, Weights, load_weights, new_architecture
-from cope_agents.evaluation.scoring.sampling import fingerprint
+from cope_agents.evaluation.scoring.episodes import fingerprint
 from cope_agents.evaluation.scoring.sources import training_family
 from cope_agents.training.curve import draw_curve
 from cope_agents.training.lessons import BATCH_SIZE, Lessons, lessons

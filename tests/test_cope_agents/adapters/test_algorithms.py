@@ -61,7 +61,8 @@ def test_a_compiled_policy_with_dropout_is_scored_as_it_predicts_and_trains_on(t
     for form in (model, from_model(tmp_path / "m", decisions="checkpoint")):
         score = evaluate(form, INSTANCE)
         assert (score.success, score.exact) == (truth.success, True)
-    assert model.policy.optimizer is not None
+    before = model.policy.parameters_to_vector()
+    assert np.abs(model.learn(8).policy.parameters_to_vector() - before).max() > 1e-5
 
 
 @pytest.mark.parametrize("algorithm", [A2C, ARS, DQN, MaskablePPO, PPO, QRDQN, RecurrentPPO, TRPO])
@@ -89,7 +90,7 @@ def test_a_model_explores_as_its_own_predict_does(algorithm):
     model = model_in(bare(), algorithm, **{"buffer_size": 10} if algorithm is DQN else {})
     model.exploration_rate = 0.4
     agent = from_model(model, deterministic=False)
-    state = agent.start(INSTANCE)
+    state = agent.view.start(INSTANCE)
     masks = {} if algorithm is DQN else {"action_masks": np.tile(state.action_mask(), (600, 1))}
     seen = np.tile(state.observation(), (1 if algorithm is DQN else 600, 1))  # One coin a call.
     theirs = np.concatenate([model.predict(seen, **masks)[0] for _ in range(600 // len(seen))])

@@ -112,6 +112,52 @@ def test_an_environment_is_checked_once_until_it_changes(monkeypatch):
     assert not evaluate(model, INSTANCE, episodes=2).exact and len(checks) == 2
 
 
+def test_what_cannot_be_copied_is_named_and_all_else_is_left_alone():
+    class Seeded(gym.Wrapper):
+        def reset(self, **_):
+            self.notes["resets"].append(next(self.notes["seeds"]))
+            return self.env.reset()
+
+    calls, env = [], Seeded(bare())
+    env.notes = {"seeds": (seed for seed in range(10**6)), "resets": []}
+    counted = wrappers.TransformReward(env, lambda reward: calls.append(reward) or reward)
+    with pytest.warns(UserWarning, match="Seeded.notes cannot be copied"):
+        assert evaluate(model_in(counted), INSTANCE).exact
+    assert calls == env.notes["resets"] == []
+
+
+@pytest.mark.parametrize("where", ["closure", "global"])
+def test_a_function_that_holds_the_environment_follows_its_copy(where):
+    def make():
+        env = bare()
+        scope = {"env": env, "late": late}
+        exec("function = lambda seen: late(seen, env)", scope)
+        function = scope["function"] if where == "global" else lambda seen: late(seen, env)
+        return DummyVecEnv([lambda: wrappers.TransformObservation(env, function, None)])
+
+    def late(seen, env):
+        return 1 - seen if env.unwrapped.state.clock else seen
+
+    model = model_in(make())
+    score = evaluate(model, recorded(), draws="recorded", episodes=2)
+    assert score.success == by_stepping(model, make(), recorded().draws) > 0
+
+
+def test_a_wrapped_model_can_be_sent_to_a_worker():
+    agent = from_model(model_in(VecNormalize(VecFrameStack(vector(Monitor), 2))))
+    scores = [
+        evaluate(a, INSTANCE, **SAMPLED)
+        for a in (agent, cloudpickle.loads(cloudpickle.dumps(agent)))
+    ]
+    assert scores[0].success == scores[1].success > 0
+
+
+def test_a_vector_is_driven_by_its_own_mode_whatever_a_shared_metadata_says():
+    env = gym.make_vec("CoPE-v0", 2, "sync", **OPTIONS)
+    env.metadata = env.metadata | {"autoreset_mode": gym.vector.AutoresetMode.SAME_STEP}
+    assert evaluate(from_policy(lambda _, masks: masks.argmax(1), env), INSTANCE).exact
+
+
 def test_environments_in_worker_processes_are_checked_played_and_left_running(tmp_path):
     class Logging(gym.Wrapper):
         def step(self, action):

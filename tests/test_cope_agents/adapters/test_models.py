@@ -154,8 +154,8 @@ def test_a_recurrent_model_keeps_a_memory_for_each_episode():
     with torch.no_grad():
         model.policy.lstm_actor.weight_hh_l0 *= 20  # So that the memory decides.
     agent, memories, actions = from_model(model), [None] * 4, []
-    states = [agent.start(instance) for instance in INSTANCES]
-    agent.begin(4, 0)
+    states = [agent.view.start(instance) for instance in INSTANCES]
+    agent.chooser.begin(4, 0)
     for running in [[0, 1, 2, 3]] * 3 + [[1, 3]] * 3 + [[3]] * 3:
         actions.append(agent.act_many([states[k] for k in running], running))
         for k, action in zip(running, actions[-1], strict=True):

@@ -4,18 +4,13 @@ import math
 from statistics import stdev
 from typing import Any
 
-from numpy.random import default_rng
-
 from cope_agents.adapters.registry import as_agent
-from cope_agents.agent.base import Agent, EnvironmentAgent
-from cope_agents.agent.walk import Walk
 from cope_agents.baselines.solver.solution import TIME_LIMIT, solve
 from cope_agents.evaluation.explanation.losses import NEGLIGIBLE, Judge, Loss, UnsolvedError, merged
 from cope_agents.evaluation.explanation.words import describe_action, describe_state
-from cope_agents.evaluation.scoring.batches import first_state
+from cope_agents.evaluation.scoring.episodes import episode_seeds
 from cope_agents.evaluation.scoring.evaluation import EPISODES, branch_limit, evaluate
-from cope_agents.evaluation.scoring.sampling import episode_seeds
-from cope_agents.evaluation.scoring.trust import players
+from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_gym import Instance, State
 from cope_gym.checks import values
 
@@ -29,7 +24,7 @@ def explain(
     seed: int = 0,
     shape: tuple[int, int] | None = None,
 ) -> dict[str, Any]:
-    """Where an agent loses against the model's optimum: one result of `cope explain --json`.
+    """Where an agent loses against the optimum: one result of `cope explain --json`.
 
     The `loss` of the `mistakes` sums to the `gap`. An agent that `evaluate` would sample is
     followed for `episodes`, and both are then estimates. If the solver does not finish in
@@ -41,15 +36,16 @@ def explain(
     >>> round(found["gap"], 9), round(sum(m["loss"] for m in found["mistakes"]), 9)
     (0.6, 0.6)
     """
-    player = as_agent(agent)
+    agent = as_agent(agent)
+    player = as_player(agent)
     episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
-    start = first_state(player, instance, shape)
-    (own,) = players(player, [start])
+    start = player.start(instance, shape)
+    own = player.checked(start).on(instance)
     solution = solve(start.instance, time_limit=time_limit)
     bound, note = solution.upper_bound, f"the solver stopped at its {solution.stopped} limit"
     result: dict[str, Any] = {"instance": instance.name, "upper_bound": bound}
-    result |= {"note": said} if (said := getattr(own, "note", "")) else {}
-    if isinstance(own, EnvironmentAgent):
+    result |= {"note": own.note} if own.note else {}
+    if not own.stepwise:
         note = f"the model is {own.note}"
     elif not solution.stopped:
         try:
@@ -57,7 +53,7 @@ def explain(
             return result | {"optimum": bound, "success": bound - found["gap"]} | found
         except UnsolvedError:
             note = "the solver stopped at a limit in a state that the agent reaches"
-    score = evaluate(player, instance, episodes=episodes, seed=seed, shape=shape)
+    score = evaluate(agent, instance, episodes=episodes, seed=seed, shape=shape)
     return result | {
         "optimum": None if solution.stopped else bound,
         "success": score.success,
@@ -69,16 +65,14 @@ def explain(
     }
 
 
-def _follow(judge: Judge, agent: Agent, start: State, episodes: int, seed: int) -> dict[str, Any]:
-    if exact := bool(agent.deterministic):
-        agent.reset(start.instance, 0)
-        walk = Walk(agent, [start], branch_limit(start.instance))
-        paths, exact = [judge.losses(walk)], walk.within_limit()
+def _follow(judge: Judge, player: Player, start: State, episodes: int, seed: int) -> dict[str, Any]:
+    if exact := player.deterministic:
+        walk = player.walk(start, branch_limit(start.instance))
+        paths, exact = [[loss for at in walk for loss in judge.losses(at)]], walk.within_limit()
     if not exact:
-        paths = []
-        for stream, own_seed in episode_seeds(start.instance, seed, episodes):
-            agent.reset(start.instance, own_seed)
-            paths.append(judge.losses(Walk(agent, [start], random=default_rng(stream))))
+        paths = [[] for _ in range(episodes)]
+        for k, at in player.follow(start, episode_seeds(start.instance, seed, episodes)):
+            paths[k] += judge.losses(at)
     gaps = [math.fsum(loss.size * loss.reach for loss in path) for path in paths]
     losses = merged([loss for path in paths for loss in path], len(paths))
     return {

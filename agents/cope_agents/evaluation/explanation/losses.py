@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from cope_agents.agent.walk import Walk
+from cope_agents.agent.walk import Decision
 from cope_agents.baselines.solver.solution import Solution
 from cope_gym import CopeError, State
 
@@ -51,8 +51,8 @@ class Judge:
         _, won, others = state.outcomes(action, repeats)
         return won + sum(probability * self.value(other) for probability, other in others)
 
-    def losses(self, walk: Walk) -> list[Loss]:
-        return [x for at in walk for x in self._losses(at.state, at.action, at.repeats, at.reach)]
+    def losses(self, at: Decision) -> Iterator[Loss]:
+        return self._losses(at.state, at.action, at.repeats, at.reach)
 
     def _losses(self, state: State, action: int | None, units: int, reach: float) -> Iterator[Loss]:
         """A stretch that loses is halved, down to the units at which it does."""

@@ -1,23 +1,21 @@
 """Scoring any agent on an instance."""
 
-from collections import defaultdict
+import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from itertools import groupby
+from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from cope_agents.adapters.registry import as_agent
-from cope_agents.agent.base import Agent
-from cope_agents.evaluation.scoring.batches import first_state
-from cope_agents.evaluation.scoring.exact import score_exactly
+from cope_agents.evaluation.scoring.episodes import Tally, no_tally
 from cope_agents.evaluation.scoring.placing import placed
-from cope_agents.evaluation.scoring.recorded import sample_each_draw, score_each_draw
-from cope_agents.evaluation.scoring.sampling import score_by_sampling
+from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.evaluation.scoring.score import Score, mean_of
 from cope_agents.evaluation.scoring.sources import choose_draws, find_cases, listed
-from cope_agents.evaluation.scoring.trust import players
-from cope_gym import CopeError, Instance, State
+from cope_gym import CopeError, Draw, Instance, State
 from cope_gym.checks import values
 
 COUNT = 20  # instances from a family
@@ -48,7 +46,7 @@ def evaluate(
     that the agent expects; a model brings its own, and the default is the family's.
 
     With `draws="recorded"` the instance's own draws are played. `success` is then what the agent
-    achieved, and `predicted` is its score under the model.
+    achieved, and `predicted` is its score by the instance's probabilities.
 
     >>> from cope_gym import make_family
     >>> score = evaluate("optimal", make_family("airport")(0))
@@ -77,60 +75,89 @@ def evaluate_many(
     draws: str | None = None,
     expected: bool = False,
     predict: bool = True,
+    repeats: bool | None = None,
 ) -> list[Score]:
     """As `evaluate`. A model decides for the states of all the instances in one call.
 
-    Episodes under the model have `reward="expected"` if `expected`. Recorded draws come without
-    the model's prediction unless `predict`.
+    Sampled episodes have `reward="expected"` if `expected`. Recorded draws come without a
+    prediction unless `predict`. Whether the agent is deterministic is checked on the first
+    instance, unless `repeats` is the outcome of an earlier check.
     """
-    player = as_agent(agent)
+    player = as_player(agent)
     episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
     exact = None if exact is None else values.flag(exact, "exact")
-    starts = [first_state(player, instance, shape) for instance in instances]
-    groups, modelled = defaultdict(list), predict or draws != "recorded"
-    # A single episode is a fair sample even of an agent that only claims to be deterministic.
-    check = exact is not False and (modelled or any(len(each.draws) > 1 for each in instances))
-    for index, each in enumerate(chosen := players(player, starts, check)):
-        if exact and not each.deterministic:
-            reason = _note(each) and f"; this one would be {_note(each)}"
-            raise CopeError(
-                f"only an agent with deterministic = True can be scored exactly{reason}"
-            )
-        if modelled:
-            groups[id(each)].append(index)
-    achieved: list[Score | None] = []
-    for instance, start, each in zip(instances, starts, chosen, strict=True):
-        if choose_draws(draws, instance) == "model":
-            achieved.append(None)
-        elif each.deterministic and exact is not False:
-            achieved.append(score_each_draw(each, start, instance.draws))
-        else:
-            achieved.append(sample_each_draw(each, start, instance.draws, episodes, seed))
+    starts = [player.start(instance, shape) for instance in instances]
+    recorded = [choose_draws(draws, instance) == "recorded" for instance in instances]
+    if exact is False:
+        player.deterministic = False
+    player = player.checked(starts[0], repeats)
+    chosen = [player.on(instance) for instance in instances]
+    for each in (each for each in chosen if exact and not each.deterministic):
+        reason = each.note and f"; this one would be {each.note}"
+        raise CopeError(f"only an agent with deterministic = True can be scored exactly{reason}")
+    achieved = [
+        score_draws(each, start, instance.draws, episodes, seed) if own else None
+        for instance, start, each, own in zip(instances, starts, chosen, recorded, strict=True)
+    ]
     predicted: dict[int, Score] = {}
-    for group in groups.values():
-        found = _under_the_model(
-            chosen[group[0]], [starts[k] for k in group], episodes, seed, exact, expected
-        )
+    for each in dict.fromkeys(chosen) if predict or not all(recorded) else ():
+        group = [k for k, other in enumerate(chosen) if other is each]
+        found = _predict(each, [starts[k] for k in group], episodes, seed, exact, expected)
         predicted.update(zip(group, found, strict=True))
-    return [_combined(predicted.get(k), achieved[k], _note(each)) for k, each in enumerate(chosen)]
+    return [_combined(predicted.get(k), achieved[k], each.note) for k, each in enumerate(chosen)]
 
 
-def _note(player: Agent) -> str:
-    return getattr(player, "note", "")
+def score_draws(
+    player: Player,
+    start: State,
+    draws: Sequence[Draw],
+    episodes: int,
+    seed: int,
+    tally: Tally = no_tally,
+) -> Score:
+    """A sampled agent plays every draw equally often, so the error is the agent's alone."""
+    exact, stderr = player.deterministic, 0.0
+    rounds = 1 if exact else rounds_for(episodes, len(draws))
+    if exact:
+        wins, seconds, illegal = player.replay(start, draws, tally)
+    else:
+        wins, seconds, illegal = player.sample(start, [*draws] * rounds, seed, False, tally)
+    table = np.reshape(wins, (rounds, -1))
+    if not exact:
+        stderr = math.sqrt(table.var(axis=0, ddof=1).sum() / rounds) / len(draws)
+    by_draw = tuple(table.mean(axis=0).tolist())
+    return Score(fmean(wins), exact, stderr, seconds, illegal, len(wins), by_draw=by_draw)
+
+
+def rounds_for(episodes: int, draws: int) -> int:
+    return max(2, math.ceil(episodes / draws))
 
 
 def branch_limit(instance: Instance) -> int:
     return MAX_BRANCHES * _WIDE // max(len(instance.processes), _WIDE)
 
 
-def _under_the_model(
-    agent: Agent, starts: list[State], episodes: int, seed: int, exact: bool | None, expected: bool
+def _predict(
+    player: Player,
+    starts: list[State],
+    episodes: int,
+    seed: int,
+    exact: bool | None,
+    expected: bool,
 ) -> list[Score]:
-    sampled = partial(score_by_sampling, agent, episodes=episodes, seed=seed, expected=expected)
-    if exact is False or not agent.deterministic:
+    """By the instances' probabilities."""
+    episodes, expected = player.episodes_for(episodes, expected)
+
+    def sampled(start: State) -> Score:
+        wins, seconds, illegal = player.sample(start, [None] * episodes, seed, expected)
+        mean = fmean(wins)
+        stderr = math.sqrt((np.var(wins) if expected else mean * (1 - mean)) / (episodes - 1))
+        return Score(mean, False, stderr, seconds, illegal, episodes)
+
+    if not player.deterministic:
         return [sampled(start) for start in starts]
     limit = MAX_BRANCHES if exact else min(branch_limit(start.instance) for start in starts)
-    scores = score_exactly(agent, starts, limit)
+    scores = player.exact(starts, limit)
     reason = f"the agent's episodes branch more than {limit:,} times"
     if exact and None in scores:
         raise CopeError(reason)

@@ -6,11 +6,11 @@ from functools import partial
 from typing import Any
 
 from cope_agents.adapters.copies import is_environment
+from cope_agents.adapters.environment import EnvCopy, is_id
 from cope_agents.adapters.model import doubting, from_model, is_model
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.policy import ObservationPolicy
 from cope_agents.adapters.registry import as_agent, make
-from cope_agents.adapters.setting import Setting, is_id
 from cope_agents.agent.base import Agent
 from cope_gym import CopeError
 from cope_gym.checks import specs
@@ -26,8 +26,8 @@ def placed(given: Any, sources: list[Any]) -> Any:
     envs = [source for source in sources if is_environment(source) or is_id(source)]
     if not envs or not (saved or is_model(given) or isinstance(given, ObservationPolicy)):
         return given
-    settings = [Setting(env) for env in envs]
-    wrapped = any(each.scaling or each.step_limit or differences(each, None) for each in settings)
+    kept = [EnvCopy(env) for env in envs]
+    wrapped = any(each.scaling or each.step_limit or differences(each, None) for each in kept)
     if isinstance(given, ObservationPolicy):
         if wrapped and not (given.scaling or given.limited or given.note):
             warnings.warn(
@@ -47,7 +47,7 @@ def placed(given: Any, sources: list[Any]) -> Any:
         return _first(there, lambda: _elsewhere(own(), None))
     if is_id(env):
         return _first(lambda: own() and given if saved else own(), there)
-    return _first(lambda: _elsewhere(own(), settings[0]), there)
+    return _first(lambda: _elsewhere(own(), kept[0]), there)
 
 
 def _first(preferred: Callable[[], Any], other: Callable[[], Any]) -> Any:
@@ -60,7 +60,7 @@ def _first(preferred: Callable[[], Any], other: Callable[[], Any]) -> Any:
             raise error from None
 
 
-def _elsewhere(agent: Agent, source: Setting | None) -> Agent:
+def _elsewhere(agent: Agent, source: EnvCopy | None) -> Agent:
     plain = isinstance(agent, ObservationPolicy) and not agent.scaling
     if plain and source and getattr(agent, "view", None) == source.view:
         return agent

@@ -1,14 +1,16 @@
-"""The protocol `cope-benchmark/1`. Papers cite it, so a change to any figure needs a new name."""
+"""The fixed protocols. Papers cite them, so a change to any figure needs a new name."""
 
 from typing import Any, NamedTuple
 
+from cope_gym import CopeError
 from cope_gym.checks import specs
 from cope_gym.checks.errors import unknown, unknown_option
 
-PROTOCOL = "cope-benchmark/1"
 SPLITS = "test", "validation"
 SEED = 0
 EPISODES = 32  # On each instance, for an agent that cannot be scored exactly.
+TRACKS = "scratch", "open", "hand-built"
+LEAST_RUNS, MOST_STEPS = 3, 1_000_000  # on the track scratch
 
 
 class Task(NamedTuple):
@@ -25,32 +27,68 @@ class Task(NamedTuple):
         return specs.parse(self.source)[0]
 
 
-TASKS = {
-    task.name: task
-    for task in (
-        Task("routes", "routes", 200),
-        Task("deadends", "deadends", 100),
-        Task("search15", "search15", 2000, "success possible", episodes=2),
-        Task("routes-40", "routes:num_processes=40", 100),
-        # An exact score takes a second an instance for the quickest agents, and minutes for the
-        # strongest. One episode deviates by 0.06, so these 800 leave 0.4 points of the score.
-        Task("deadends-30", "deadends:num_processes=30", 200, "upper bound", 4, sampled=True),
-    )
-}
-FAMILIES = tuple(dict.fromkeys(task.family for task in TASKS.values()))
+class Protocol(NamedTuple):
+    name: str
+    tasks: dict[str, Task]
+    agents: tuple[str, ...]  # who plays if nobody is named
+    top: float  # the yardstick's score
+    meaning: str  # of a score
+    live: bool = False
+
+    @property
+    def families(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(task.family for task in self.tasks.values()))
+
+    @property
+    def form(self) -> str:
+        """How a score is written."""
+        return "z.1f" if self.top == 100 else "z.3f"
 
 
-def tasks_of(source: Any) -> list[Task]:
-    """Those that `benchmark` or `benchmark:task=...` names. Any other source has none."""
-    if not isinstance(source, str) or source.partition(":")[0].strip() != "benchmark":
-        return []
-    name, options = specs.parse(source)
-    if name != "benchmark" and "=" not in source and name.partition(":")[2] in TASKS:
-        raise unknown("source", source, [f"benchmark:task={task}" for task in TASKS])
-    if name != "benchmark":  # A user's family, in a module of that name.
-        return []
+_TASKS = (
+    Task("routes", "routes", 200),
+    Task("deadends", "deadends", 100),
+    Task("search15", "search15", 2000, "success possible", episodes=2),
+    Task("routes-40", "routes:num_processes=40", 100),
+    # An exact score takes a second an instance for the quickest agents, and minutes for the
+    # strongest. One episode deviates by 0.06, so these 800 leave 0.4 points of the score.
+    Task("deadends-30", "deadends:num_processes=30", 200, "upper bound", 4, sampled=True),
+)
+BENCHMARK = Protocol(
+    "cope-benchmark/1",
+    {task.name: task for task in _TASKS},
+    ("de-bgs", "max-let-dp", "ppo"),
+    100,
+    "random scores 0, and the yardstick 100",
+)
+PROTOCOLS = {"benchmark": BENCHMARK}  # by the source that names each
+
+
+def protocol_of(report: dict[str, Any]) -> Protocol | None:
+    return next((each for each in PROTOCOLS.values() if each.name == report.get("protocol")), None)
+
+
+def tasks_of(sources: list[Any]) -> tuple[Protocol | None, list[Task]]:
+    """What sources such as `benchmark` or `benchmark:task=routes` name. Others name nothing."""
+    named = [_tasks_of(source) for source in sources]
+    for protocol, _ in named:
+        if protocol and any(other is not protocol for other, _ in named):
+            raise CopeError(f"{protocol.name} has its own rules, so it takes no other source")
+    tasks = list(dict.fromkeys(task for _, own in named for task in own))
+    return named[0][0] if named else None, tasks
+
+
+def _tasks_of(source: Any) -> tuple[Protocol | None, list[Task]]:
+    head = source.partition(":")[0].strip() if isinstance(source, str) else ""
+    if head not in PROTOCOLS:
+        return None, []
+    (name, options), tasks = specs.parse(source), PROTOCOLS[head].tasks
+    if name != head and "=" not in source and name.partition(":")[2] in tasks:
+        raise unknown("source", source, [f"{head}:task={task}" for task in tasks])
+    if name != head:  # A user's family, in a module of that name.
+        return None, []
     for option in options.keys() - {"task"}:
         raise unknown_option(option, ["task"])
-    if options and options["task"] not in TASKS:
-        raise unknown("task", options["task"], TASKS)
-    return [TASKS[options["task"]]] if options else list(TASKS.values())
+    if options and options["task"] not in tasks:
+        raise unknown("task", options["task"], tasks)
+    return PROTOCOLS[head], [tasks[options["task"]]] if options else list(tasks.values())

@@ -1,28 +1,21 @@
-"""Scores on an instance's recorded draws: what was achieved, whatever the model says."""
+"""Scores on an instance's recorded draws: what was achieved, whatever its probabilities say."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from statistics import fmean
 
 import numpy as np
 
-from cope_agents.agent.base import Agent, BatchAgent, CompiledAgent, EnvironmentAgent
+from cope_agents.agent.base import Agent, Played
 from cope_agents.agent.calls import forked, next_stretch
-from cope_agents.evaluation.scoring.sampling import Progress, no_progress, play_episodes
-from cope_agents.evaluation.scoring.score import Score
+from cope_agents.evaluation.scoring.episodes import Tally
 from cope_gym import Draw, Instance, State
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.episode import Episode
 from cope_gym.mdp.packing import pack_draw
 
 
-def score_each_draw(
-    agent: Agent, start: State, draws: Sequence[Draw], progress: Progress = no_progress
-) -> Score:
-    """A deterministic agent's mean. Draws share each step until they lead to other states."""
-    if isinstance(agent, BatchAgent | CompiledAgent):
-        wins, seconds, illegal = play_episodes(agent, start, draws, 0, progress)
-        return Score(fmean(wins), True, 0.0, seconds, illegal, len(draws), by_draw=_each(wins))
+def replay_together(agent: Agent, start: State, draws: Sequence[Draw], tally: Tally) -> Played:
+    """For a deterministic agent. Draws share each step until they lead to other states."""
     episodes = [Episode(start, 0, draw) for draw in draws]
     packed, began = np.stack([pack_draw(start.instance, draw) for draw in draws]), stopwatch()
     agent.reset(start.instance, 0)
@@ -50,14 +43,8 @@ def score_each_draw(
         for k, (after, part) in enumerate(parts.values()):
             pending.append((after, np.concatenate(part), forked(player) if k else player))
             ended -= len(pending[-1][1])
-        progress(ended, len(draws))
-    return Score(
-        fmean(won), True, 0.0, seconds, illegal / len(draws), len(draws), by_draw=_each(won)
-    )
-
-
-def _each(results: Iterable[float]) -> tuple[float, ...]:
-    return tuple(map(float, results))
+        tally(ended, len(draws))
+    return Played(won.tolist(), seconds, illegal / len(draws))
 
 
 def _alike(draws: np.ndarray, group: np.ndarray, state: State, action: int) -> list[np.ndarray]:
@@ -72,29 +59,6 @@ def _alike(draws: np.ndarray, group: np.ndarray, state: State, action: int) -> l
     deadlines = np.unique(own["deadline"][ends])
     sets = [group[~ends], *(group[ends & (own["deadline"] == each)] for each in deadlines)]
     return [each for each in sets if len(each)]
-
-
-def sample_each_draw(
-    agent: Agent,
-    start: State,
-    draws: Sequence[Draw],
-    episodes: int,
-    seed: int,
-    progress: Progress = no_progress,
-) -> Score:
-    """Plays every draw equally often, and at least twice, so the error is the agent's alone."""
-    rounds = rounds_for(episodes, len(draws))
-    if not isinstance(agent, EnvironmentAgent):
-        agent.reset(start.instance, 0)  # Each episode gets a copy, which shares this preparation.
-    wins, seconds, illegal = play_episodes(agent, start, [*draws] * rounds, seed, progress)
-    table = np.reshape(wins, (rounds, -1))
-    stderr = math.sqrt(table.var(axis=0, ddof=1).sum() / rounds) / len(draws)
-    by_draw = _each(table.mean(axis=0))
-    return Score(fmean(wins), False, stderr, seconds, illegal, len(wins), by_draw=by_draw)
-
-
-def rounds_for(episodes: int, draws: int) -> int:
-    return max(2, math.ceil(episodes / draws))
 
 
 def possible_share(instance: Instance) -> float:

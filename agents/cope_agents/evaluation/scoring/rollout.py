@@ -2,22 +2,21 @@
 
 from collections.abc import Iterator
 
-from cope_agents.agent.base import Agent
 from cope_agents.agent.calls import next_stretch
-from cope_agents.evaluation.scoring.batches import first_state
-from cope_agents.evaluation.scoring.sampling import episode_seeds
+from cope_agents.evaluation.scoring.episodes import episode_seeds
+from cope_agents.evaluation.scoring.players import Player
 from cope_agents.evaluation.scoring.sources import Case
-from cope_agents.evaluation.scoring.trust import guarded
 from cope_gym import Draw
 from cope_gym.mdp.episode import Episode
 from cope_gym.pictures.trajectory import Trajectory
 
 
-def play(agent: Agent, case: Case, seed: int, draw: Draw | None, pace: int) -> Iterator[Trajectory]:
+def play(
+    player: Player, case: Case, seed: int, draw: Draw | None, pace: int
+) -> Iterator[Trajectory]:
     """Yields the trajectory at the start and after each step, of at most `pace` units."""
     ((stream, own_seed),) = episode_seeds(case.instance, seed, 1)
-    start = first_state(agent, case.instance, case.shape)
-    agent = guarded(agent, case.instance)
+    start, agent = player.start(case.instance, case.shape), player.guarded
     trajectory = Trajectory(Episode(start, stream, draw))
     agent.reset(start.instance, own_seed)
     yield trajectory

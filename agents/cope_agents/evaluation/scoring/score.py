@@ -18,7 +18,7 @@ class Score:
         seconds: What one episode costs, planning included.
         illegal: The mean number of illegal actions in an episode.
         episodes: How many were played; 0 if their tree was summed.
-        predicted: With recorded draws, the probability of success under the model.
+        predicted: With recorded draws, the probability of success by the instance's distributions.
         note: What a reader of the score should know about how it came about.
         by_draw: With recorded draws, the success on each.
     """

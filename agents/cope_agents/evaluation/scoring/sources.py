@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cope_agents.adapters.copies import is_environment
-from cope_agents.adapters.setting import Setting, is_id
+from cope_agents.adapters.environment import EnvCopy, is_id
 from cope_agents.evaluation.scoring.protocol import Task, tasks_of
 from cope_gym import CopeError, Family, Instance, make_family
 from cope_gym.checks import specs, values
@@ -28,8 +28,8 @@ class Case(NamedTuple):
     shape: tuple[int, int] | None = None  # the family's spaces
     draws: str = "model"  # or "recorded"
     task: Task | None = None  # of the benchmark
-    quick: Mapping[str, int] | None = None  # by label, fewer episodes than the study has
-    predict: bool = True  # whether recorded draws come with the score under the model
+    quick: Mapping[str, int] = {}  # by label, fewer episodes than the study has
+    predict: bool = True  # whether recorded draws come with a prediction
 
     @property
     def family(self) -> str | None:
@@ -55,8 +55,8 @@ def _is_path(source: Any) -> bool:
             return True
     except OSError:
         return True
-    if tasks_of(source):
-        raise CopeError("only compare takes the benchmark; name a family here, such as routes")
+    if protocol := tasks_of([source])[0]:
+        raise CopeError(f"only compare takes {protocol.name}; name a family here, such as routes")
     if ":" not in name and not Path(name).suffix:
         raise CopeError(f"no such file or folder, and {unknown('family', name, BUILT_IN)}")
     return ":" not in name
@@ -78,7 +78,7 @@ def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -
     if isinstance(source, Instance):
         return [Case(source.name, "instances", source)]
     if is_environment(source) or is_id(source):
-        families = Setting(source).families()
+        families = EnvCopy(source).families()
         label = source if isinstance(source, str) else next(iter(families)).name
         return [
             case
@@ -159,6 +159,15 @@ def gather(
     return [case._replace(name=name) for case, name in zip(cases, names, strict=True)]
 
 
+def task_cases(tasks: list[Task], split: str, count: int | None) -> list[Case]:
+    most = values.whole(count, "count", 1, None) if count is not None else None
+    return [
+        case._replace(name=f"{task.name}/{case.seed}", source=task.name, task=task, predict=False)
+        for task in tasks
+        for case in gather([(task.source, min(task.instances, most or task.instances))], split)
+    ]
+
+
 def training_family(sources: Any) -> Family:
     """A mixture of the families, in which all files and instances together are one part."""
     parts, members = list[Family](), []
@@ -166,7 +175,7 @@ def training_family(sources: Any) -> Family:
         if isinstance(source, Instance):
             members.append(source)
         elif is_environment(source) or is_id(source):
-            parts += Setting(source).families()
+            parts += EnvCopy(source).families()
         elif _is_path(source):
             members += _files(source).values()
         else:

@@ -10,12 +10,12 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
-from cope_agents.baselines.heuristics.random_agent import RandomAgent
 from cope_agents.baselines.solver.engine import Engine
 from cope_agents.baselines.solver.prices import price_bound
-from cope_agents.evaluation.scoring.protocol import PROTOCOL, SEED, TASKS, Task
+from cope_agents.evaluation.scoring.episodes import fingerprint
+from cope_agents.evaluation.scoring.players import as_player
+from cope_agents.evaluation.scoring.protocol import BENCHMARK, SEED, Task
 from cope_agents.evaluation.scoring.recorded import possible_share
-from cope_agents.evaluation.scoring.sampling import fingerprint, play_episodes
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks.errors import quote
 
@@ -26,29 +26,31 @@ _RANDOM_EPISODES = 500_000  # For a whole task, which leaves an error below 0.00
 
 # No tasks, but a bare `cope compare` shows them too.
 _OTHERS = {name: Task(name, name, count) for name, count in (("airport", 1), ("puzzle15", 20))}
-CONTENTS = {"test": TASKS | _OTHERS, "validation": TASKS}
+CONTENTS = {"test": BENCHMARK.tasks | _OTHERS, "validation": BENCHMARK.tasks}
 
 
-class Yardstick(NamedTuple):
+class Bound(NamedTuple):
     upper_bound: float
     optimum: float | None  # the same, where some policy achieves it
-    random: float  # the success of the agent `random`
+    random: float | None = None  # the success of the agent `random`
 
 
 @cache
-def _stored() -> dict[str, Yardstick]:
+def _stored() -> dict[str, Bound]:
     data = json.loads(FILE.read_bytes())
-    if (data["format"], data["protocol"]) != (FORMAT, PROTOCOL):
-        raise CopeError(f"{FILE}: this release reads {FORMAT} for {PROTOCOL}; install it again")
+    if (data["format"], data["protocol"]) != (FORMAT, BENCHMARK.name):
+        raise CopeError(
+            f"{FILE}: this release reads {FORMAT} for {BENCHMARK.name}; install it again"
+        )
     return {
-        key: Yardstick(bound, bound if task.yardstick == "optimum" else None, random)
+        key: Bound(bound, bound if task.yardstick == "optimum" else None, random)
         for split, tasks in CONTENTS.items()
         for task in tasks.values()
         for key, bound, random in data["splits"][split][task.name]
     }
 
 
-def look_up(key: str) -> Yardstick | None:
+def look_up(key: str) -> Bound | None:
     """`key` is an instance's fingerprint, with the draws that are played."""
     return _stored().get(key)
 
@@ -67,5 +69,5 @@ def measure(task: Task, instance: Instance) -> tuple[str, float, float]:
             raise CopeError(f"{quote(instance.name)} cannot be solved in {_MEMORY} MiB")
     draws = [*instance.draws] if recorded else [None]
     # Another seed than an agent's episodes have, so that the errors of the two are independent.
-    wins = play_episodes(RandomAgent(), State(instance), draws * episodes, SEED + 1).wins
+    wins = as_player("random").sample(State(instance), draws * episodes, SEED + 1).wins
     return fingerprint(instance, "recorded" if recorded else "model"), bound, sum(wins) / len(wins)

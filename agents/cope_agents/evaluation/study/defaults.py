@@ -1,10 +1,7 @@
 """What `compare` scores when it is not told."""
 
-from cope_agents.evaluation.scoring.evaluation import COUNT as COUNT
 from cope_agents.evaluation.scoring.sources import Case, gather
 from cope_gym.families.base import seeds_of
-
-ON_BENCHMARK = "de-bgs", "max-let-dp", "ppo"
 
 # With no source: the instances of each family, and the episodes of sampled agents on each.
 # All their optima are stored, and the counts are what a few seconds allow.

@@ -1,33 +1,30 @@
 """`compare`."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from math import inf
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cope_agents.evaluation.scoring import protocol
-from cope_agents.evaluation.scoring.evaluation import EPISODES
-from cope_agents.evaluation.scoring.sources import Case, find_cases, listed
-from cope_agents.evaluation.study import benchmark, defaults
-from cope_agents.evaluation.study.agents import by_label, placed_all, with_baseline
-from cope_agents.evaluation.study.cluster import run_on_cluster
-from cope_agents.evaluation.study.jobs import Job, Options, Row
-from cope_agents.evaluation.study.local import run_locally
-from cope_agents.evaluation.study.overview import has_overview, overview
-from cope_agents.evaluation.study.plan import CASES_PER_JOB
-from cope_agents.evaluation.study.rows import Study
-from cope_agents.evaluation.study.tables import check_table, summary_tables, write_tables
-from cope_agents.evaluation.study.warm_up import one_of_each_kind, warming_up
-from cope_agents.evaluation.study.worker import exit_if_unguarded
-from cope_gym import CopeError, State
+from cope_agents.evaluation.results.overview import all_tables
+from cope_agents.evaluation.results.rows import Options
+from cope_agents.evaluation.results.tables import check_table, write_tables
+from cope_agents.evaluation.scoring import protocol as fixed
+from cope_agents.evaluation.scoring.evaluation import COUNT, EPISODES
+from cope_agents.evaluation.scoring.sources import Case, find_cases, listed, task_cases
+from cope_agents.evaluation.study import defaults
+from cope_agents.evaluation.study.cluster import Cluster
+from cope_agents.evaluation.study.entrants import by_label, claims_of, is_shipped, placed_all
+from cope_agents.evaluation.study.identity import files_used
+from cope_agents.evaluation.study.study import Study
+from cope_agents.evaluation.study.warm_up import warming_up
+from cope_agents.evaluation.study.workers import Pool, exit_if_unguarded
+from cope_gym import CopeError
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote
 from cope_gym.files.atomic import noting_failure
 from cope_gym.files.folders import claimed
-
-Progress = Callable[[str, int, int], None]
 
 
 def compare(
@@ -47,7 +44,13 @@ def compare(
     overwrite: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
-    report: Progress | None = None,
+    report: Callable[[str, int, int], None] | None = None,
+    plot: str | PathLike[str] | None = None,
+    method: Mapping[str, Any] | None = None,
+    track: str | Mapping[str, str] | None = None,
+    steps: int | Mapping[str, int] | None = None,
+    details: bool = False,
+    json: bool = False,
 ) -> dict[str, Any]:
     """Score `agents` against the optimum. Returns what `cope compare --json` prints.
 
@@ -57,11 +60,15 @@ def compare(
     `draws` is "model" or "recorded"; each family has its default. The solver has `time_limit`
     seconds for an instance, and each agent `agent_time_limit`. Each line of the summary gets its
     lead over `baseline`. A study in `out` is resumed, and added to. `table` is a .tex or .md file
-    to write, in place of an existing one only with `overwrite`. If a file that could be written at
+    to write and `plot` a .png, .svg or .pdf, each in place of an existing one only with
+    `overwrite`. `method` adds to `agents`. `details` and `json` change nothing, since nothing is
+    printed. If a file that could be written at
     the start fails later, there is a warning, and the result lists it as `unwritten`.
 
     The source "benchmark", or "benchmark:task=routes" for one of its tasks, is scored by the fixed
     protocol of docs/benchmark.md. There a method may also map each training family to its runs.
+    `track` and `steps` state how your methods were trained, for all of them or by label. The agent
+    "published:NAME" is an entry of the leaderboard, and "published" is all of them.
 
     >>> [round(row["gap"], 9) for row in compare("airport", "bgs,optimal")["results"]]
     [0.6, 0.0]
@@ -72,69 +79,83 @@ def compare(
         values.whole(seed, "seed", 0, 2**63),
         values.real(time_limit, "time_limit"),
     )
-    if tasks := benchmark.chosen_tasks(sources or []):
-        other = None if seed == protocol.SEED else seed
-        benchmark.check_options(split, count=count, episodes=episodes, seed=other, draws=draws)
-        options = options._replace(episodes=protocol.EPISODES, split=split)
-        agents = defaults.ON_BENCHMARK if agents is None else agents
+    protocol, tasks = fixed.tasks_of(sources or [])
+    if protocol:
+        other = None if seed == fixed.SEED else seed
+        _check_fixed(protocol.name, split, count=count, episodes=episodes, seed=other, draws=draws)
+        options = options._replace(episodes=fixed.EPISODES, protocol=protocol, split=split)
+        agents = protocol.agents if agents is None and method is None else agents
     workers = values.whole(jobs, "jobs", 1, 1024)
     limit = inf if agent_time_limit is None else values.real(agent_time_limit, "agent_time_limit")
     if workers > 1 or limit < inf:
         exit_if_unguarded()
-    _check_types(out=out, table=table, baseline=baseline, scheduler=scheduler, report=report)
+    _check_types(out=out, table=table, plot=plot, baseline=baseline, scheduler=scheduler)
+    _check_types(report=report, method=method)
     if table is not None:
         check_table(Path(table), overwrite)
-    chosen = None if agents is None else with_baseline(by_label(agents), baseline)
+    if plot is not None:
+        from cope_agents.evaluation.results.plot import draw_study
+        from cope_gym.pictures import figures
+
+        figures.picture_format(Path(plot), figures.STILL_FORMATS, overwrite)
+    if method is not None:
+        agents = ({} if agents is None else by_label(agents, None, options)) | dict(method)
+    chosen = None if agents is None else by_label(agents, baseline, options)
+    claims = claims_of(chosen or {}, protocol, track=track, steps=steps)
 
     def lineup(case: Case | None) -> dict[str, Any]:
-        default = defaults.default_agents(case, named=sources is not None)
-        return chosen or with_baseline(by_label(default), baseline)
-
-    def run(some: list[Job]) -> Generator[Row]:
-        if scheduler:
-            return run_on_cluster(some, scheduler, limit)
-        return run_locally(some, workers, limit)
+        return chosen or by_label(defaults.default_agents(case, bool(sources)), baseline, options)
 
     with ExitStack() as stack:
-        with warming_up(one_of_each_kind(lineup(None).values())) as warm_up:
-            if tasks:
-                cases = benchmark.task_cases(tasks, split, count)
-            elif sources is None:
-                cases = defaults.default_cases(count, split, draws, agents is None and not episodes)
-            else:
-                cases = find_cases(
-                    sources, defaults.COUNT if count is None else count, split, 0, draws
-                )
-            State(cases[0].instance)  # Its kernels show whether the cache is empty.
-            if chosen is not None and sources is not None:
-                chosen = placed_all(chosen, sources)
-            study = Study(cases, lineup, options, baseline)
-            if out is not None:
-                stack.enter_context(claimed(Path(out)))
-                stack.callback(study.resume(Path(out), run))
-            study.add_yardsticks()
-            pending = study.jobs(CASES_PER_JOB if limit == inf else 1)
-            # Or each worker would compile the same kernels.
-            if pending and not scheduler and (warm_up.missed or workers > 1):
-                warm_up.finish(any(job.label is None for job in pending))
+        stack.enter_context(warming_up(lineup(None).values()))
+        if protocol:
+            cases = task_cases(tasks, split, count)
+        elif sources is None:
+            cases = defaults.default_cases(count, split, draws, agents is None and not episodes)
+        else:
+            cases = find_cases(sources, COUNT if count is None else count, split, 0, draws)
+            chosen = chosen and placed_all(chosen, sources)
+        watched = out is not None and not all(map(is_shipped, lineup(None).values()))
+        with files_used("" if watched else None) as files:
+            study = Study(cases, lineup, options, baseline, claims)
+        pool = Cluster(scheduler, limit) if scheduler else Pool(workers, limit)
+        stack.enter_context(closing(pool))
+        if out is not None:
+            stack.enter_context(claimed(Path(out)))
+            stack.callback(study.resume(Path(out), pool.run, files or {}))
+        study.add_shipped()
         progress = report or (lambda *_: None)
         progress("scoring", study.done, len(study.keys))
-        while pending:
-            for row in stack.enter_context(closing(run(pending))):
+        while pending := study.jobs(singly=limit < inf):
+            for row in pool.run(pending):
                 study.add(row)
                 progress("scoring", study.done, len(study.keys))
-            pending = study.missing_bounds()
     result = study.report(study.keys)
     if table is not None:
         with noting_failure(study.unwritten):
-            first = [overview(result)] if has_overview(result, sources) else []
-            write_tables([*first, *summary_tables(result, intervals=True)], Path(table), overwrite)
+            write_tables(all_tables(result, sources, True, True), Path(table), overwrite)
+    if plot is not None:
+        with noting_failure(study.unwritten):
+            figures.save_figure(draw_study(result), Path(plot), overwrite)
     return result | ({"unwritten": study.unwritten} if study.unwritten else {})
+
+
+def _check_fixed(name: str, split: str, **given: Any) -> None:
+    """`given` are None unless the user chose them."""
+    if values.choice(split, "split", (*fixed.SPLITS, "train")) == "train":
+        raise CopeError(f'{name} has the splits "test" and "validation", and not "train"')
+    for option, value in given.items():
+        if value is not None and (option, split) != ("count", "validation"):
+            hint = "use the validation split" if option == "count" else "name another source"
+            raise CopeError(
+                f"{name} fixes {option}, so it cannot be {quote(value)}. To choose it, {hint}"
+            )
 
 
 def _check_types(**arguments: Any) -> None:
     path, text = (str | PathLike, "a path"), (str, "text")
-    kinds: dict[str, Any] = {"out": path, "table": path, "report": (Callable, "a function")}
+    kinds: dict[str, Any] = dict.fromkeys(["out", "table", "plot"], path)
+    kinds |= {"report": (Callable, "a function"), "method": (Mapping, "a mapping from labels")}
     for name, value in arguments.items():
         kind, words = kinds.get(name, text)
         if value is not None and not isinstance(value, kind):

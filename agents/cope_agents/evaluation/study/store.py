@@ -11,24 +11,14 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cope_agents.evaluation.study.jobs import Options, Row
+from cope_agents.evaluation.results.rows import FORMAT, Options, Row
 from cope_gym.checks.errors import CopeError, located, quote
 from cope_gym.files.atomic import noting_failure, try_output, write_atomically
 from cope_gym.files.folders import check_same
 from cope_gym.files.reading import read_bytes, unicode_encoding
 
-FORMAT = "cope-study/1"
 _OUTPUTS = "results.json", "results.csv"
 _MAX_BYTES = 2**31
-_EVERY_ROW: dict[str, Any] = {
-    "agent": str | None,
-    "instance": str,
-    "source": str,
-    "fingerprint": str,
-}
-_BOUND = {"optimum": int | float | None, "upper_bound": int | float}
-_OPTIONAL = {"edition": int, "episodes": int, "by_draw": list, "predicted": int | float}
-_SCORE = dict.fromkeys(["success", "exact", "stderr", "seconds", "illegal"], int | float)
 
 
 class Store:
@@ -41,29 +31,31 @@ class Store:
             first = {"format": FORMAT, "options": options.stated()}
             write_atomically(self._journal, json.dumps(first) + "\n")
         with located(self._journal):
-            header, *self.rows = self._read()
+            header, self.rows = self._read()
         check_same(folder, header.get("options", {}), {"protocol": None} | options.stated())
         self._append(b"")
 
-    def _read(self) -> list[Row]:
+    def _read(self) -> tuple[dict[str, Any], list[Row]]:
         data = read_bytes(self._journal, _MAX_BYTES)
         text = data.decode(unicode_encoding(data), "replace").removeprefix("\ufeff")
         *lines, last = re.split(r"\r\n?|\n", text)
         if _json(last) is not None:  # Or else the run died while writing it, and it is dropped.
             lines.append(last)
-        rows = [_parse(line, n) for n, line in enumerate(lines, 1) if line.strip()]
-        found = rows[0].get("format") if rows else None
+        numbered = [(_json(line), n) for n, line in enumerate(lines, 1) if line.strip()]
+        header = numbered[0][0] if numbered else None
+        found = header.get("format") if isinstance(header, dict) else None
         if found != FORMAT:
             raise CopeError(f"the format is {quote(found)}, but this release reads {FORMAT!r}")
+        rows = [_row(*each) for each in numbered[1:]]
         plain = "".join(f"{line}\n" for line in lines).encode()
         if plain != data:  # So that lines can be added, however an editor saved it.
             write_atomically(self._journal, plain, overwrite=True)
-        return rows
+        return numbered[0][0], rows
 
     def add(self, row: Row) -> None:
         if not self.unwritten:  # A line after a torn one would be lost with it.
             with noting_failure(self.unwritten):
-                self._append(json.dumps(row).encode() + b"\n")
+                self._append(json.dumps(row.json(stamped=True)).encode() + b"\n")
 
     def _append(self, data: bytes) -> None:
         try:
@@ -86,17 +78,11 @@ def _json(line: str) -> Any:
         return None
 
 
-def _parse(line: str, number: int) -> Row:
-    row = _json(line)
-    if not isinstance(row, dict) or (number > 1 and not _is_whole(row)):
-        raise CopeError(f"line {number} is damaged; delete it, and its job is done again")
-    return row
-
-
-def _is_whole(row: Row) -> bool:
-    needed = _EVERY_ROW | (_BOUND if row.get("agent") is None else _SCORE)
-    needed |= {key: kind for key, kind in _OPTIONAL.items() if key in row}
-    return all(isinstance(row.get(key, ...), kind) for key, kind in needed.items())
+def _row(line: Any, number: int) -> Row:
+    try:
+        return Row.read(line)
+    except (TypeError, AttributeError):
+        raise CopeError(f"line {number} is damaged; delete it, and its job is done again") from None
 
 
 def _as_text(cell: Any) -> Any:
@@ -108,7 +94,7 @@ def _as_text(cell: Any) -> Any:
 def _csv(report: dict[str, Any]) -> str:
     shared = {key: report["options"][key] for key in ("seed", "time_limit")}
     shared |= {key: report[key] for key in ("protocol", "split") if key in report}
-    rows = [row | shared for row in report["results"]]
+    rows = [{k: v for k, v in row.items() if k != "wins"} | shared for row in report["results"]]
     buffer = io.StringIO()
     writer = csv.DictWriter(buffer, list(dict.fromkeys(key for row in rows for key in row)))
     writer.writeheader()

@@ -3,9 +3,9 @@
 import warnings
 from typing import Any
 
-from cope_agents.agent.base import Agent, StretchAgent
+from cope_agents.agent.base import Agent
 from cope_agents.agent.blocks import BlockAgent
-from cope_agents.evaluation.scoring.batches import first_state
+from cope_agents.evaluation.scoring.players import Player
 from cope_agents.portfolio.executive.rehearsal import rehearse
 from cope_gym import CopeError, Instance, State
 from cope_gym.checks.errors import quote
@@ -48,11 +48,11 @@ class Asker:
     """Shows an agent unpadded states in its own spaces, also when their instance grows."""
 
     def __init__(
-        self, agent: Agent, instance: Instance, seed: int | None, shape: tuple[int, int] | None
+        self, player: Player, instance: Instance, seed: int | None, shape: tuple[int, int] | None
     ) -> None:
-        self._agent, self._seed, self._shape = agent, seed, shape
+        self._player, self._seed, self._shape = player, seed, shape
         self._grown = self._retired = False
-        rehearse(agent, first_state(agent, instance, shape))
+        rehearse(player, player.start(instance, shape))
         self._meet(instance, shape)
 
     def advise(self, state: State) -> str | tuple[int, int] | None:
@@ -65,7 +65,7 @@ class Asker:
                 self._grown, (processes, actions) = True, map(max, state.shape, self._mode[:2])
                 self._meet(state.instance, self._shape or (processes, actions))
             state.mode = self._mode
-            action, repeats = _ask(self._player, state)
+            action, repeats = _ask(self._agent, state)
         except CopeError as error:
             if not self._grown:
                 raise
@@ -84,16 +84,12 @@ class Asker:
         return action, max(min(int(repeats), room), 1)
 
     def drop_plan(self) -> None:
-        """After a surprise. To a user's agent `reset` means a new episode, so it is left alone."""
-        player = self._player
-        if isinstance(player, BlockAgent) and not player.built_in:
-            BlockAgent.reset(player, self._instance)
-        elif isinstance(player, StretchAgent) and not self._retired:
-            player.reset(self._instance)
+        if not self._retired:
+            self._agent._drop_plan(self._instance)
 
     def _meet(self, instance: Instance, shape: tuple[int, int] | None) -> None:
-        agent = self._agent
-        self._mode = first_state(agent, instance, shape).copy("unit").mode
+        agent = self._player.agent
+        self._mode = self._player.start(instance, shape).copy("unit").mode
         agent.reset(instance, self._seed)
         self._instance = instance
-        self._player = _InUnits(agent) if agent.decisions == "checkpoint" else agent
+        self._agent = _InUnits(agent) if agent.decisions == "checkpoint" else agent

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cope_agents.adapters.registry import as_agent
+from cope_agents.evaluation.scoring.players import as_player
 from cope_agents.portfolio.executive.asking import Asker
-from cope_agents.portfolio.executive.progress import Progress
+from cope_agents.portfolio.executive.ledger import Ledger
 from cope_gym import Action, CopeError, Instance, Process
 from cope_gym.checks import values
 from cope_gym.checks.errors import quote
@@ -29,7 +29,7 @@ class Executive:
 
     `agent` is an agent, its name or a trained model, `seed` is for its own randomness, and `shape`
     pads the spaces to the (P, B) that it expects. Where the agent gives up, answers illegally, or
-    sees no chance left in the model, the executive goes on by itself until no unfinished process
+    sees no chance left in the instance, the executive goes on by itself until no unfinished process
     could meet its last deadline. Making one may take a while, so that no decision waits for
     compilation: start the clock afterwards.
 
@@ -49,9 +49,11 @@ class Executive:
         seed: int | None = None,
         shape: tuple[int, int] | None = None,
     ) -> None:
-        self._progress = Progress(instance)
+        player = as_player(agent)
+        # A user's agent may know processes by their numbers, so it is shown them all.
+        self._ledger = Ledger(instance, forgets=player.agent.built_in)
         seed = None if seed is None else values.whole(seed, "seed", 0, 2**63)
-        self._asker = Asker(as_agent(agent), self.instance, seed, shape)
+        self._asker = Asker(player, self.instance, seed, shape)
         self._last = Order()
         self._unreported = False  # whether the last order may still be reported
         self._crashed: set[int] = set()
@@ -60,12 +62,12 @@ class Executive:
 
     @property
     def instance(self) -> Instance:
-        """The model, with the processes that were added."""
-        return self._progress.instance
+        """The instance, with the processes that were added."""
+        return self._ledger.instance
 
     @property
     def clock(self) -> int:
-        return self._progress.clock
+        return self._ledger.clock
 
     @property
     def winner(self) -> int | None:
@@ -77,7 +79,7 @@ class Executive:
         """The winner's actions that have not been started. Each must start as soon as it can."""
         if self.winner is None:
             return ()
-        return self.instance.processes[self.winner].prefix[len(self._progress.started) :]
+        return self._ledger.processes[self.winner].prefix[len(self._ledger.started) :]
 
     def decide(self) -> Order | None:
         """The next order, or None once there is a winner or no plan could be in time."""
@@ -86,11 +88,13 @@ class Executive:
         self._unreported = False
         if self._plan is not None:
             return None
-        choice = self._asker.advise(self._progress.state()) or self._fall_back()
-        if choice is None:
+        choice = self._asker.advise(self._ledger.state())
+        if isinstance(choice, tuple):
+            choice = self._ledger.numbers[choice[0]], choice[1]
+        if (choice := choice or self._fall_back()) is None:
             return None
         if isinstance(choice, str):
-            self._progress.start(choice)
+            self._ledger.start(choice)
             self._last = Order(action=choice)
         else:
             self._last, self._unreported = Order(process=choice[0], units=choice[1]), True
@@ -126,9 +130,9 @@ class Executive:
                 "round units up, or pass elapsed"
             )
         self._unreported, self._empty_reports = False, (self._empty_reports + 1) * empty
-        self._progress.compute(process, units, elapsed)
+        self._ledger.compute(process, units, elapsed)
         if due is not None:
-            self._progress.drop(process)
+            self._ledger.drop(process)
             self._infer(process, due)
         if units > ordered or elapsed > units:
             self._asker.drop_plan()
@@ -139,10 +143,10 @@ class Executive:
         A winner that is then no longer in time is withdrawn, and `decide` goes on.
         """
         units = values.whole(units, "units", 0)
-        if not self._progress.started:
+        if not self._ledger.started:
             raise CopeError("no action has been started, so none can be late")
         if units > 0:
-            self._progress.delay(units)
+            self._ledger.delay(units)
             self._asker.drop_plan()
             if self._plan is not None:
                 self._infer(*self._plan)
@@ -154,11 +158,11 @@ class Executive:
         """
         if process is None and (process := self._last.process) is None:
             raise CopeError("the last order was not to compute, so say which process failed")
-        count = len(self.instance.processes)
+        count = len(self._ledger.processes)
         if (process := values.whole(process, "process", 0)) >= count:
             raise CopeError(f"there is no process {process}: they are numbered 0 to {count - 1}")
         self._crashed.add(process)
-        self._progress.drop(process)
+        self._ledger.drop(process)
         self._asker.drop_plan()
         if process == self.winner:
             self._plan = None
@@ -171,31 +175,28 @@ class Executive:
         """
         if not isinstance(process, Process):
             raise CopeError(f"a candidate must be a Process, not {quote(process)}")
-        old, new = self.instance, ActionTable({} if actions is None else actions)
+        old, new = self._ledger, ActionTable({} if actions is None else actions)
         for name, action in new.items():
             if old.actions.get(name, action) != action:
                 raise CopeError(f"action {quote(name)} is already {old.actions[name]}")
-        prefix = *self._progress.started, *process.prefix
-        whole = Process(process.completion_time, process.deadline, prefix, process.name)
-        self._progress.grow(Instance([*old.processes, whole], {**old.actions, **new}, old.name))
-        return len(old.processes)
+        return self._ledger.add(process, new, needed={self.winner, self._last.process})
 
     def _fall_back(self) -> str | tuple[int, int] | None:
-        if (choice := self._progress.fall_back()) is None:
+        if (choice := self._ledger.fall_back()) is None:
             return None
         self._asker.drop_plan()
         process, units = choice
         if units == 0:
-            return self.instance.processes[process].prefix[len(self._progress.started)]
+            return self._ledger.processes[process].prefix[len(self._ledger.started)]
         return choice
 
     def _infer(self, process: int, deadline: int) -> None:
-        self._plan = (process, deadline) if self._progress.in_time(process, deadline) else None
+        self._plan = (process, deadline) if self._ledger.in_time(process, deadline) else None
 
     def _deadline_of(self, process: int, given: int | None) -> int:
         if given is not None:
             return values.whole(given, "deadline")
-        own = self.instance.processes[process]
+        own = self._ledger.processes[process]
         if len(own.deadline) > 1:
             place = describe_process(process, own.name)
             raise CopeError(

@@ -1,4 +1,4 @@
-"""The rules, applied to what really happened and not to an episode of the model."""
+"""The rules, applied to what really happened and not to an episode of the MDP."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ OUT = -1
 def place(problem: Problem, position: Position, spent: np.ndarray, anytime: bool) -> None:
     """Fill in who is alive at `position.now`, from each process's computation or `OUT`.
 
-    With `anytime`, a process may finish after its next unit, whatever the model says.
+    With `anytime`, a process may finish after its next unit, whatever its distribution says.
     """
     now = position.now
     now.alive = 0

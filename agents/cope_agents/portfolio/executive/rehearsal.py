@@ -7,10 +7,10 @@ from contextlib import suppress
 from functools import cache
 from weakref import WeakSet
 
-from cope_agents.agent.base import Agent, BatchAgent, StretchAgent
+from cope_agents.agent.base import Agent
 from cope_agents.baselines.solver import rehearsal as solver
-from cope_agents.evaluation.scoring.batches import first_state
-from cope_agents.portfolio.executive.progress import Progress
+from cope_agents.evaluation.scoring.players import Player
+from cope_agents.portfolio.executive.ledger import Ledger
 from cope_gym import Action, CopeError, Instance, Process, State
 
 # Some agents have other kernels for many processes, and `add` can lead from few to many.
@@ -18,20 +18,17 @@ _SIZES = (2, 128)
 _REHEARSED: WeakSet[Agent] = WeakSet()
 
 
-def rehearse(agent: Agent, start: State) -> None:
-    """`start` is the agent's real first state. The agent must be reset afterwards."""
+def rehearse(player: Player, start: State) -> None:
+    """`start` is the player's real first state. Its agent must be reset afterwards."""
     _rehearse_states()
-    if isinstance(agent, BatchAgent) and not start.done:
-        _decide(agent, start)  # A model may fit no other instance.
-    elif agent.built_in and isinstance(agent, StretchAgent | BatchAgent):
-        # Users' own code never meets a made-up instance.
-        if agent in _REHEARSED:
-            return
-        for instance in map(_made_up, _SIZES):
+    agent = player.agent
+    if agent.built_in and agent not in _REHEARSED:  # Users' code meets no made-up instance.
+        for state in player.rehearsals(start, [*map(_made_up, _SIZES)]):
             with suppress(CopeError):  # As from a schedule, which is for one instance.
-                _decide(agent.fork(), first_state(agent, instance, None))
+                (twin := agent.fork()).reset(state.instance)
+                twin.stretch(state.copy())
             if agent.solves:
-                solver.rehearse(instance)
+                solver.rehearse(state.instance)
         _REHEARSED.add(agent)
 
 
@@ -43,17 +40,12 @@ def _made_up(count: int) -> Instance:
     return Instance(pair * (count // 2), actions)
 
 
-def _decide(agent: Agent, start: State) -> None:
-    agent.reset(start.instance)
-    agent.stretch(start.copy())
-
-
 @cache
 def _rehearse_states() -> None:
     """The executive's own kernels, and all that any agent can ask of a state."""
-    progress = Progress(_made_up(2))
-    progress.in_time(0, 0)
-    progress.fall_back()
-    state = progress.state()
+    ledger = Ledger(_made_up(2))
+    ledger.in_time(0, 0)
+    ledger.fall_back()
+    state = ledger.state()
     state.observation("full")
     state.outcomes(state.legal_actions()[0])

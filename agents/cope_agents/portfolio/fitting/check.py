@@ -8,12 +8,10 @@ from statistics import fmean
 import numpy as np
 
 from cope_agents.agent.base import Agent
-from cope_agents.evaluation.scoring.batches import first_state
 from cope_agents.evaluation.scoring.binomial import exact_interval
-from cope_agents.evaluation.scoring.evaluation import evaluate
-from cope_agents.evaluation.scoring.recorded import sample_each_draw, score_each_draw
-from cope_agents.evaluation.scoring.sampling import no_progress, play_episodes
-from cope_agents.evaluation.scoring.trust import players
+from cope_agents.evaluation.scoring.episodes import no_tally
+from cope_agents.evaluation.scoring.evaluation import evaluate_many, score_draws
+from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.portfolio.fitting.draws import sampled_draws
 from cope_gym import Instance, State
 
@@ -41,28 +39,27 @@ def check(
 
     def stage(name: str, total: int) -> Callable[[int, int], None]:
         if progress is None:
-            return no_progress
+            return no_tally
         progress(name, 0, total)
         return partial(progress, name)
 
-    draws, start = held_out.draws, first_state(agent, held_out, None)
-    (player,) = players(agent, [start])
+    player = as_player(agent)
+    draws, start = held_out.draws, player.start(held_out)
+    player = player.checked(start).on(held_out)
     predicted = _predicted(agent, player, start, seed, stage("predicting", _EPISODES))
     playing = stage("playing held-out runs", len(draws))
-    if player.deterministic:
-        achieved = score_each_draw(player, start, draws, playing).success
-    else:
-        achieved = sample_each_draw(player, start, draws, _EPISODES, seed, playing).success
+    achieved = score_draws(player, start, draws, _EPISODES, seed, playing).success
     return Check(predicted, achieved, exact_interval(achieved, problems), len(draws))
 
 
 def _predicted(
-    agent: Agent, player: Agent, start: State, seed: int, progress: Callable[[int, int], None]
+    agent: Agent, player: Player, start: State, seed: int, progress: Callable[[int, int], None]
 ) -> float:
     if not player.deterministic:
-        return fmean(play_episodes(player, start, [None] * _EPISODES, seed, progress).wins)
-    if (score := evaluate(agent, start.instance, episodes=2, seed=seed)).exact:
+        return fmean(player.sample(start, [None] * _EPISODES, seed, tally=progress).wins)
+    (score,) = evaluate_many(agent, [start.instance], episodes=2, seed=seed, repeats=True)
+    if score.exact:
         return score.success
     # As draws, the episodes share the agent's decisions, which is many times faster.
     draws = sampled_draws(start.instance.processes, _EPISODES, np.random.default_rng([seed, 1]))
-    return score_each_draw(player, start, draws, progress).success
+    return fmean(player.replay(start, draws, progress).wins)

@@ -15,7 +15,7 @@ import pytest
 import cope_gym
 from cope_agents import Agent, compare, evaluate, explain, make
 from cope_agents.evaluation.scoring import evaluation
-from cope_agents.evaluation.scoring.exact import score_exactly
+from cope_agents.evaluation.scoring.players import as_player
 from cope_agents.evaluation.scoring.recorded import possible_share
 from cope_gym import Action, CopeError, Draw, Instance, Process, State, make_family
 from helpers import DATA, random_instance
@@ -242,7 +242,7 @@ def test_merging_equal_states_leaves_the_score_as_it_is(name):
         forgetful.memoryless = forgetful.solves = merging.solves = False
         assert merging.memoryless
         by_paths, by_states = (
-            score_exactly(agent, [State(instance)], 10**6)[0].success
+            as_player(agent).exact([State(instance)], 10**6)[0].success
             for agent in (forgetful, merging)
         )
         assert [by_states, evaluate(name, instance).success] == pytest.approx([by_paths] * 2)
@@ -313,7 +313,15 @@ def test_odd_arguments_give_the_plain_score_or_a_refusal():
             with pytest.raises(CopeError):
                 evaluate("de-bgs", instance, **plain | {key: value})
     keys = "sources agents count split draws episodes seed jobs baseline out table scheduler report"
-    for key in [*keys.split(), "time_limit", "agent_time_limit"]:
-        for value in (-2.5, [1], np.ones(3), b"x", {}):
+    for key in [
+        *keys.split(),
+        "time_limit",
+        "agent_time_limit",
+        "plot",
+        "method",
+        "track",
+        "steps",
+    ]:
+        for value in (-2.5, [1], np.ones(3), b"x", *[{}] * (key != "method")):
             with pytest.raises(CopeError):
                 compare(**{"sources": "routes", "agents": "bgs", "count": 1} | {key: value})

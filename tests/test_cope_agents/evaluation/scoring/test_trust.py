@@ -1,5 +1,6 @@
 """What users' agents are shown, and what becomes of their claim to be deterministic."""
 
+import itertools
 import pickle
 import random
 
@@ -9,6 +10,7 @@ import pytest
 
 from cope_agents import Agent, compare, evaluate, explain, from_policy
 from cope_gym import CopeError, make_family
+from cope_gym.kernel.compiler import timing
 from helpers import random_instance
 from user_agents import Picks
 
@@ -86,6 +88,27 @@ def test_an_agent_that_only_claims_to_be_deterministic_is_sampled(pick):
     assert not found["exact"] and "said to be deterministic" in found["note"]
     with pytest.raises(CopeError, match="chose differently"):
         evaluate(Fickle(pick), ROUTES(0), exact=True)
+
+
+@pytest.mark.parametrize("out", [False, True])
+def test_a_study_checks_an_agent_once_for_each_source_and_all_its_rows_follow(out, tmp_path):
+    class Counting(Picks):
+        def reset(self, instance, seed):
+            resets.append(instance.name)
+
+    resets, agents = [], {"steady": Counting(0), "fickle": Fickle(lambda agent: agent.seed % 2)}
+    options = {"episodes": 2, "out": tmp_path if out else None}
+    compare("routes", agents, count=1, **options)
+    resets.clear()
+    steady, fickle = compare("routes", agents, count=6, **options)["summary"]
+    assert (steady["exact"], fickle["exact"], *fickle["notes"].values()) == (6, 0, 6)
+    assert len(resets) == 6 + 16 * (not out)  # Resuming plays one row again, and checks nothing.
+
+
+def test_the_check_does_the_same_work_however_slow_the_agent_is(monkeypatch):
+    clock = itertools.count(step=10)
+    monkeypatch.setattr(timing, "perf_counter", lambda: next(clock))
+    assert not evaluate(Fickle(lambda agent: agent.episodes == 16), ROUTES(0), episodes=2).exact
 
 
 def test_memory_within_an_episode_is_deterministic_unless_copies_share_it():

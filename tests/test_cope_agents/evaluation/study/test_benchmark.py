@@ -10,15 +10,17 @@ import pytest
 import cope_gym
 from cope_agents import compare, evaluate, from_policy, solve
 from cope_agents.baselines.solver.engine import Engine
+from cope_agents.evaluation.results import standings
+from cope_agents.evaluation.results.intervals import half_width
+from cope_agents.evaluation.results.plot import draw_study
 from cope_agents.evaluation.scoring import yardsticks
+from cope_agents.evaluation.scoring.episodes import fingerprint
 from cope_agents.evaluation.scoring.evaluation import evaluate_many
-from cope_agents.evaluation.scoring.protocol import TASKS
-from cope_agents.evaluation.scoring.sampling import fingerprint
-from cope_agents.evaluation.study import defaults, standings
-from cope_agents.evaluation.study.intervals import half_width
-from cope_agents.evaluation.study.plot import draw_study
+from cope_agents.evaluation.scoring.protocol import BENCHMARK
+from cope_agents.evaluation.study import defaults
 from cope_gym import CopeError, make_family
 
+TASKS = BENCHMARK.tasks
 STORED = json.loads(yardsticks.FILE.read_text())["splits"]
 FEW = {"split": "validation", "count": 3}
 
@@ -196,13 +198,8 @@ def test_the_overall_interval_covers_95_percent(of_runs, of_instances):
     def task(family, luck, count):
         room = random.uniform(0.2, 0.6, count)
         success = 0.2 + room / 2 + luck[:, :count] + random.normal(0, 0.02, (3, count))
-        shared = {"random": 0.2, "family": family, "policy": family}
-        return standings.task_score(
-            [
-                [shared | {"success": s, "upper_bound": 0.2 + r, "instance_seed": k} for s in own]
-                for k, (own, r) in enumerate(zip(success.T, room, strict=True))
-            ]
-        )
+        floors, seeds = np.full(count, 0.2), [(family, k) for k in range(count)]
+        return standings.task_score(success, floors, floors + room, seeds, (family,), 100)
 
     for _ in range(400):
         scores = []

@@ -4,6 +4,7 @@ import json
 import os
 import random
 import shutil
+import subprocess
 import sys
 import warnings
 from itertools import product
@@ -137,6 +138,7 @@ class Mine:
         ("own/lab/deep/k.py", "importlib.import_module('lab.deep.' + 'k').K"),
         ("own/a-b/k.py", "runpy.run_path(sys.path[1] + '/a-b/k.py')['K']"),
         ("elsewhere/k.py", "__import__('k').K"),
+        ("own/k.txt", "int(open(sys.path[1] + '/k.txt').read()[3:])"),
     ],
 )
 def test_an_edit_that_the_replayed_row_would_not_show_is_seen(tmp_path, monkeypatch, file, reach):
@@ -154,9 +156,32 @@ def test_an_edit_that_the_replayed_row_would_not_show_is_seen(tmp_path, monkeypa
             return resumed(tmp_path / "study", "lab.mine:Mine")
 
     before, _ = score("0", tmp_path / "project")
-    assert score("0", tmp_path / "moved") == (before, False)
+    assert score("0", tmp_path / "project") == (before, False)
     after, _ = score("-1", tmp_path / "project")
     assert after[0] == before[0] and after[1] != before[1]
+    assert score("0", tmp_path / "copy") == (before, True)  # Though the original is unchanged.
+
+
+SCRIPT = """
+import sys, cope_agents, helper
+PICK = int(sys.argv[1])
+class Mine(helper.Base):
+    def act(self, state):
+        return state.legal_actions()[PICK * (state.instance.name == "routes-1") + helper.shift()]
+cope_agents.compare("routes", {"mine": Mine()}, count=2, out="study")
+print(len(open("study/journal.jsonl").readlines()))
+"""
+
+
+def test_a_script_resumes_in_a_new_process_unless_its_arguments_change_the_agent(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    (tmp_path / "helper.py").write_text("class Base: deterministic = True\ndef shift(): return 0")
+    settings = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    lines = [
+        subprocess.check_output([sys.executable, "script.py", pick], cwd=tmp_path, env=settings)
+        for pick in ("0", "0", "-1")
+    ]
+    assert [*map(int, lines)] == [5, 5, 7]
 
 
 def test_a_change_that_no_digest_shows_is_found_by_playing_a_row_again(tmp_path, monkeypatch):

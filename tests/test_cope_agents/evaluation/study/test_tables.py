@@ -1,5 +1,6 @@
 """A study's statistics, and its tables for papers."""
 
+import inspect
 import json
 from xml.etree import ElementTree
 
@@ -9,9 +10,10 @@ from markdown_it import MarkdownIt
 from scipy import stats
 
 from cope_agents import compare
-from cope_agents.evaluation.study.intervals import half_width
-from cope_agents.evaluation.study.jobs import Options
-from cope_agents.evaluation.study.report import _interval, build_report
+from cope_agents.cli import compare as command
+from cope_agents.evaluation.results.intervals import half_width, paired
+from cope_agents.evaluation.results.report import build_report
+from cope_agents.evaluation.results.rows import Options, Row
 from cope_gym import CopeError, Draw, Instance, Process
 from user_agents import Picks
 
@@ -46,10 +48,6 @@ def test_a_baseline_that_failed_or_is_unknown_gives_no_lead():
         compare("airport", {"mine": "bgs"}, baseline="min")
 
 
-def table_of(scores):
-    return {k: [{"success": each} for each in column] for k, column in enumerate(scores.T)}
-
-
 @pytest.mark.parametrize(
     ("runs", "of_runs", "of_instances"), [(3, 0.05, 0.02), (5, 0.03, 0.1), (3, 0, 0.1)]
 )
@@ -62,10 +60,8 @@ def test_the_interval_over_runs_covers_95_percent(runs, of_runs, of_instances):
     for _ in range(1000):
         instances = random.normal(0, of_instances, 20)
         mine, other = method(instances), method(instances)
-        alone = abs(mine.mean()) <= _interval("success", table_of(mine))
-        lead = abs(mine.mean() - other.mean()) <= _interval(
-            "success", table_of(mine), table_of(other)
-        )
+        alone = abs(mine.mean()) <= paired(mine)
+        lead = abs(mine.mean() - other.mean()) <= paired(mine, other)
         covered.append((alone, lead))
     alone, lead = np.mean(covered, axis=0)
     assert 0.93 < alone < 0.98 and 0.93 < lead < 0.997
@@ -77,7 +73,7 @@ def test_runs_are_one_method(cope):
     assert f"{np.mean(scores):.4f} ± {half_width(scores):.4f}" in printed and "(3 runs)" in printed
     report = compare("routes", {"two": ["bgs", "de-bgs"]}, count=3)
     assert [row["run"] for row in report["results"]] == [0, 1] * 3
-    (line,) = build_report(report["results"][:-1], Options(2, 0, 1))["summary"]  # As if stopped.
+    (line,) = build_report([*map(Row.read, report["results"][:-1])], Options(2, 0, 1))["summary"]
     assert line["instances"] == 2
     assert line["success"] == pytest.approx(np.mean([r["success"] for r in report["results"][:4]]))
 
@@ -110,6 +106,16 @@ def test_names_stay_text_in_both_kinds_of_table(tmp_path):
     assert header[3] == "lead over a_b & 50% #1 | $x$ (95%)"
 
 
+def test_every_option_of_the_command_is_a_keyword(tmp_path):
+    options = inspect.signature(command.compare).parameters.keys()
+    assert options <= inspect.signature(compare).parameters.keys()
+    files = {"plot": tmp_path / "p.svg", "table": tmp_path / "t.md"}
+    compare("airport", "bgs", method={"two runs": ["rr", "de-bgs"]}, **files)
+    assert all("two runs" in file.read_text(encoding="utf-8") for file in files.values())
+    with pytest.raises(CopeError, match="already exists"):
+        compare("airport", "bgs", plot=files["plot"], report=lambda *_: 1 / 0)
+
+
 def test_a_table_replaces_no_file_unasked(cope, tmp_path):
     (tmp_path / "t.md").write_text("mine")
     options = "compare", "airport", "--agents=bgs", "--table=t.md", "--out=s"
@@ -136,8 +142,8 @@ def test_on_one_instance_the_interval_is_over_its_recorded_draws(tmp_path):
     assert 2 / 60 + lines[0]["gap_interval"] == pytest.approx(
         stats.binomtest(2, 60).proportion_ci().high
     )
-    paired = half(stats.ttest_rel(second, first).confidence_interval())
-    assert lines[1]["lead_interval"] == pytest.approx(paired)
+    over_draws = half(stats.ttest_rel(second, first).confidence_interval())
+    assert lines[1]["lead_interval"] == pytest.approx(over_draws)
     assert lines[2]["lead_interval"] == pytest.approx(1 - 0.025 ** (1 / 60))
     assert 0.1 < lines[3]["interval"] < 0.14
 
@@ -147,4 +153,4 @@ def test_on_one_instance_the_interval_is_over_its_recorded_draws(tmp_path):
     journal.write_text("".join(json.dumps(row) + "\n" for row in kept))
     older = compare(logged(first, second), agents, **options)["summary"]
     assert older[0]["interval"] == lines[0]["interval"]
-    assert older[1]["lead_interval"] > paired and older[3]["interval"] >= lines[3]["interval"]
+    assert older[1]["lead_interval"] > over_draws and older[3]["interval"] >= lines[3]["interval"]

@@ -8,12 +8,12 @@ import subprocess
 import sys
 import threading
 
+import numba
+import psutil
 import pytest
 
 from cope_agents import Agent, compare
 from cope_agents.evaluation.study import warm_up
-from cope_agents.evaluation.study.local import Pool
-from cope_agents.evaluation.study.worker import Worker
 from helpers import COPE, wait_until
 from user_agents import Picks
 
@@ -33,19 +33,16 @@ def test_an_agent_past_its_time_limit_loses_that_row_alone(cope, tmp_path):
 
 
 def test_a_worker_that_dies_between_jobs_loses_nothing(monkeypatch):
-    give, given = Worker.give, []
+    def kill(what, done, total):
+        if done == 3:  # Two stored bounds, and the first instance, for which the second waits.
+            (child,) = multiprocessing.active_children()
+            child.kill()
+            killed.append(child.join())
 
-    def kill_first(worker, job):
-        given.append(job)
-        if len(given) == 2:
-            worker.process.kill()
-            worker.process.join()
-        give(worker, job)
-
-    monkeypatch.setattr(Worker, "give", kill_first)
-    report = compare("airport", "bgs,de-bgs", agent_time_limit=60)
-    assert [row["success"] for row in report["results"]] == pytest.approx([0.25, 0.8])
-    assert not report["errors"] and len(given) == 3
+    killed, truth = [], compare("routes", {"mine": Picks(0)}, count=2)["results"]
+    report = compare("routes", {"mine": Picks(0)}, count=2, agent_time_limit=60, report=kill)
+    assert [row["success"] for row in report["results"]] == [row["success"] for row in truth]
+    assert killed and not report["errors"]
 
 
 def test_agents_that_no_worker_could_import_are_sent_whole():
@@ -65,15 +62,12 @@ def test_agents_that_no_worker_could_import_are_sent_whole():
     assert "cannot be sent to a worker" in report["errors"][0]["error"]
 
 
-def test_workers_that_never_start_end_the_study(monkeypatch):
-    def kill(worker):
-        worker.process.kill()
-        worker.dead = True
-        return []
-
-    monkeypatch.setattr(Worker, "read", kill)
+def test_workers_that_never_start_end_the_study(monkeypatch, tmp_path):
+    (tmp_path / "script.py").write_text("import os; os._exit(3)")
+    monkeypatch.setattr(sys.modules["__main__"], "__file__", f"{tmp_path}/script.py", raising=False)
+    monkeypatch.setattr(sys.modules["__main__"], "__spec__", None)
     with pytest.raises(ValueError, match="end as they start"):
-        list(Pool(1, 1.0).run([None]))
+        compare("airport", "bgs", jobs=2)
 
 
 def test_a_script_without_a_main_guard_is_told_so(tmp_path):
@@ -116,17 +110,15 @@ def test_ctrl_c_ends_a_command_that_ignores_it_and_keeps_finished_rows(tmp_path,
     assert said.count("Interrupted. Run the same command to go on.") == 1
 
 
-def test_a_second_process_takes_over_the_compiling_that_is_left(monkeypatch):
-    names, played = warm_up.one_of_each_kind(["bgs", "de-dda:gamma=1", "optimal", Picks(0)]), []
-    assert names == ["de-dda", "optimal"]
-    monkeypatch.setattr(warm_up, "_cores", lambda: 2)
-
-    def play(name):
-        played.append(name)
-        shared.on_miss(True)
-        assert shared._helper.wait() == 0
-
-    monkeypatch.setattr(warm_up, "_play", play)
-    with warm_up.warming_up(names) as shared:
-        shared.finish()
-    assert played == ["de-dda"] and not shared._folder.exists()
+def test_a_second_process_compiles_only_what_the_cache_lacks_and_ends_with_the_study(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 1}, raising=False)
+    before = set(psutil.Process().children())
+    with warm_up.warming_up(["bgs", "ppo:path=gone", "de-dda:gamma=1", Picks(0)]):
+        assert set(psutil.Process().children()) == before
+        numba.njit(lambda: 0)()
+        (helper,) = set(psutil.Process().children()) - before
+        assert helper.cmdline()[-2:] == ["de-dda", "bgs"]
+        assert helper.wait() == 0
+    with warm_up.warming_up(["bgs"]):
+        numba.njit(lambda: 1)()
+    assert set(psutil.Process().children()) == before

@@ -365,6 +365,30 @@ def test_a_new_candidate_follows_the_actions_started_and_is_played_optimally():
     assert (executive.winner, executive.remaining) == (2, ("hall",))
 
 
+@pytest.mark.parametrize("end", ["fail", "expire"])
+def test_candidates_that_are_gone_are_forgotten_and_change_no_order(end):
+    def orders(forgets):
+        source, found = random.Random(0), []
+        executive = Executive(Instance([Process(5, 30)]), "de-bgs")
+        executive._ledger._forgets = forgets
+        for k in range(150):
+            times = {source.randint(2, 9): 0.5, "never": 0.5}
+            deadline = executive.clock + (25 if end == "expire" else 10**6)
+            executive.add(Process(times, deadline, [f"a{k}"]), {f"a{k}": Action(1)})
+            found.append(order := executive.decide())
+            if order.action is None:
+                executive.report(order.units)
+                if end == "fail":
+                    executive.fail()
+        executive.fail(0)
+        assert len(executive.instance.processes) == 151 == 1 + len(executive.instance.actions)
+        return found, executive._ledger.state().instance
+
+    (found, shown), (truth, _) = orders(True), orders(False)
+    assert found == truth and len({order.process for order in found}) > 50
+    assert len(shown.processes) < 40 and len(shown.actions) < 40
+
+
 def test_a_users_agent_is_told_of_new_candidates_once_for_each_batch():
     agent = Scripted("unit")
     agent.act = lambda state: state.alive[-1]

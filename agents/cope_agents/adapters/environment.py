@@ -4,10 +4,11 @@ import hashlib
 from collections.abc import Callable
 from typing import Any
 
+import cloudpickle
 import gymnasium
 from gymnasium.wrappers import TimeLimit
 
-from cope_agents.adapters.copies import Core, Snapshot, is_environment, sb3_class
+from cope_agents.adapters.copies import Core, Snapshot, is_environment, sb3_class, warn_of_sharing
 from cope_agents.adapters.driving import Driver, drive
 from cope_agents.adapters.scaling import Scaling
 from cope_gym import CopeError, Family
@@ -30,42 +31,38 @@ def _split_id(name: str) -> tuple[str, dict[str, Any]]:
     return specs.parse(name.removeprefix("cope_gym:"))
 
 
-class Setting:
+class EnvCopy:
     """`env` is an environment or an id. `scaling` takes the place of its own normalisation."""
 
     def __init__(self, env: Any, scaling: Scaling | None = None) -> None:
         if is_id(env):
             name, options = _split_id(env)
             env = gymnasium.make(name, **options)
-        self._limits: list[int] = []
-        self._normalizers: list[Scaling] = []
         try:
-            self._snapshot = Snapshot(env if is_environment(env) else None, self._note)
+            snapshot = Snapshot(env) if is_environment(env) else None
         except Exception as error:
             cause = error if isinstance(error, CopeError) else f"{type(error).__name__}: {error}"
             raise CopeError(f"the environment cannot be copied: {cause}; {_REMEDY}") from error
-        if not self._snapshot.cores:
+        if not snapshot or not snapshot.cores:
             raise CopeError(
                 f"{quote(env)} is no environment of CoPE-v0. Pass a model that was trained on "
                 'CoPE-v0, or like=gymnasium.make("CoPE-v0", ...) with the arguments of training'
             )
-        self.core = self._snapshot.cores[0]
-        self.view, self.step_limit = self.core.view, min(self._limits, default=None)
+        self._snapshot, self.core, self.view = snapshot, snapshot.cores[0], snapshot.cores[0].view
+        # No trial episodes could rule out a limit that only long ones reach.
+        limits = [each._max_episode_steps for each in self._layers(TimeLimit)]
+        limits += [each.max_episode_steps for each in self._layers(CopeVectorEnv)]
+        self.step_limit = min(filter(None, limits), default=None)
         self.spaces = tuple(
             getattr(env, f"single_{name}", None) or getattr(env, name)
             for name in ("observation_space", "action_space")
         )
-        self.own_scaling = self._normalizers[0] if self._normalizers else Scaling()
+        normalizers = map(Scaling, self._layers(sb3_class("vec_env", "VecNormalize")))
+        self.own_scaling = next(filter(None, normalizers), Scaling())
         self.scaling = self.own_scaling if scaling is None else scaling
 
-    def _note(self, part: Any) -> Any:
-        if isinstance(part, sb3_class("vec_env", "VecNormalize")) and part.norm_obs:
-            self._normalizers.append(Scaling(part))
-        # No trial episodes could rule out a limit that only long ones reach.
-        if isinstance(part, TimeLimit | CopeVectorEnv):
-            limit = getattr(part, "max_episode_steps", None) or vars(part).get("_max_episode_steps")
-            self._limits += [limit] if limit else []
-        return part
+    def _layers(self, kind: Any) -> list[Any]:
+        return [layer for layer in self._snapshot.layers if issubclass(layer.kind, kind)]
 
     def families(self) -> dict[Family, str]:
         """The different ones among a vector's members, each with the draws that it plays."""
@@ -78,29 +75,27 @@ class Setting:
 
         In a `trial` Gymnasium's goes on, since one that has learned nothing yet would not show.
         """
-        env, parts = self._snapshot.restore(batch_for)
-        last = Scaling() if self.own_scaling else self.scaling
-        for number, part in enumerate(parts):
-            if isinstance(part, gymnasium.Space):
-                part.seed(seed + number)  # A wrapper may sample from it.
-            elif isinstance(part, sb3_class("vec_env", "VecNormalize")):
-                part.training = False
-                if part.norm_obs and self.scaling is not self.own_scaling:
-                    part.normalize_obs = self.scaling
-            elif is_environment(part):
-                _quieten(part, trial)
-        driver = drive(env, last)
+        warn_of_sharing("environment", self._snapshot.shared)
+        layers = self._snapshot.restore(batch_for)
+        for number, layer in enumerate(layers):
+            _quieten(layer, trial)
+            for part in vars(layer).values():
+                if isinstance(part, gymnasium.Space):
+                    part.seed(seed + number)  # A wrapper may sample from it.
+            if isinstance(layer, sb3_class("vec_env", "VecNormalize")):
+                layer.training = False
+                if layer.norm_obs and self.scaling is not self.own_scaling:
+                    layer.normalize_obs = self.scaling
+        driver = drive(layers[0], Scaling() if self.own_scaling else self.scaling)
         driver.reset(seed)
         return driver
 
-    def held(self) -> tuple[Any, ...]:
-        """Equal only for equal settings, whatever their instances and running episodes."""
-        shared = [p[:3] if isinstance(p, Core) else p for p in self._snapshot.shared]
-        state = hashlib.sha256(self._snapshot.data + self.scaling.content()).digest()
-        return state, tuple(p for p in shared if not isinstance(p, Family))
-
-    def code(self) -> list[Any]:
-        return self._snapshot.code
+    def digest(self) -> bytes | None:
+        """Equal only for equal environments. None if it cannot be told."""
+        try:
+            return hashlib.sha256(cloudpickle.dumps(self)).digest()
+        except Exception:
+            return None
 
 
 def _quieten(wrapper: Any, trial: bool) -> None:

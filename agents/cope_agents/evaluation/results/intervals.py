@@ -42,6 +42,12 @@ def combine(parts: Sequence[Part]) -> float:
     return math.sqrt(sum(stdtrit(freedom, 0.975) ** 2 * variance for variance, freedom in parts))
 
 
+def paired(mine: np.ndarray, *baseline: np.ndarray) -> float:
+    """For the mean of `mine` [runs, instances], less any baseline's on the same instances."""
+    means = mine.mean(axis=0) - sum(other.mean(axis=0) for other in baseline)
+    return combine([*map(over_runs, (mine, *baseline)), over_instances(means)])
+
+
 def of_share(share: float, draws: int) -> float:
     """The longer side of the exact binomial interval (Clopper and Pearson), which `fit` gives."""
     fewer = max(min(share, 1 - share), 0.0)  # The longer side points away from the edge.

@@ -7,8 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cope_agents.evaluation.study.jobs import Row
-from cope_agents.evaluation.study.report import by_source, ceiling, has_mean, provenance
+from cope_agents.evaluation.results.report import Line, by_source, ceiling, has_mean, provenance
 from cope_gym import CopeError
 from cope_gym.pictures.figures import new_figure, plain
 
@@ -60,7 +59,7 @@ def _write(axes: Axes, row: int, text: str) -> None:
     axes.text(1.01, row, text, va="center", transform=axes.get_yaxis_transform())
 
 
-def _draw_scores(axes: Axes, lines: list[Row], styles: list[Row], title: str, key: str) -> None:
+def _draw_scores(axes: Axes, lines: list[Line], styles: list[Line], title: str, key: str) -> None:
     for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
         axes.errorbar(line["score"], row, xerr=line[key], capsize=3, **style)
         _write(axes, row, f"{line['score']:z.1f}")
@@ -69,7 +68,7 @@ def _draw_scores(axes: Axes, lines: list[Row], styles: list[Row], title: str, ke
     axes.set_title(title, loc="left")
 
 
-def _draw_success(axes: Axes, lines: list[Row], styles: list[Row], title: str) -> None:
+def _draw_success(axes: Axes, lines: list[Line], styles: list[Line], title: str) -> None:
     """The gap's interval leaves out how instances differ for all, so it tells agents apart."""
     for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
         success, half = line["success"], line["gap_interval"]
@@ -85,7 +84,7 @@ def _draw_success(axes: Axes, lines: list[Row], styles: list[Row], title: str) -
     axes.set_title(f"{title}; {ceiling(first)} {first['upper_bound']:.3f} (dashed)", loc="left")
 
 
-def _draw_seconds(axes: Axes, lines: list[Row], styles: list[Row]) -> None:
+def _draw_seconds(axes: Axes, lines: list[Line], styles: list[Line]) -> None:
     seconds = [max(line["seconds"], 1e-7) for line in lines]
     for row, (each, style) in enumerate(zip(seconds, styles, strict=True)):
         axes.plot(each, row, **style)

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cope_agents.evaluation.study.jobs import Row
-from cope_agents.evaluation.study.report import by_source, ceiling, has_mean, provenance
+from cope_agents.evaluation.results.report import Line, by_source, ceiling, has_mean, provenance
+from cope_agents.evaluation.scoring.protocol import protocol_of
 from cope_gym.checks.errors import CopeError, printable
 from cope_gym.files.atomic import try_output, write_atomically
 
 
-class Table(NamedTuple):
+class TextTable(NamedTuple):
     """The first column is a name, and the others are figures."""
 
     heading: str
@@ -24,41 +24,69 @@ def duration(seconds: float) -> str:
     return f"{seconds * 1000:.2f} ms" if seconds < 1 else f"{seconds:.2f} s"
 
 
-def summary_tables(report: dict[str, Any], intervals: bool = False) -> list[Table]:
+def summary_tables(report: dict[str, Any], intervals: bool = False) -> list[TextTable]:
     """One for each source. Recorded draws and training runs always show their `intervals`."""
-    tables = [_table(lines, report.get("baseline"), intervals) for lines in by_source(report)]
-    if "protocol" in report:
-        return [each._replace(heading=f"{provenance(report)}. {each.heading}") for each in tables]
-    return tables
+    return [_table(lines, report, intervals) for lines in by_source(report)]
 
 
-def _table(lines: list[Row], baseline: str | None, intervals: bool) -> Table:
+def entry_cells(line: Line, report: dict[str, Any], prefix: str = "") -> dict[str, str]:
+    """By heading, what a leaderboard says of a method, from its line of `overall` or of a task."""
+    protocol, baseline, cells = protocol_of(report), report.get("baseline"), {}
+    if protocol and line.get("score") is not None:
+        form, runs = protocol.form, line.get("run_scores", ())
+        cells["score (95%)"] = f"{line['score']:{form}} ± {line[prefix + 'interval']:{form}}"
+        if prefix + "lead" in line and line["agent"] != baseline:
+            lead, half = line[prefix + "lead"], line[prefix + "lead_interval"]
+            cells[f"lead over {baseline} (95%)"] = f"{lead:+{form}} ± {half:{form}}"
+        cells["each run"] = " ".join(format(score, form) for score in runs) * (len(runs) > 1)
+    cells |= {
+        "track": line.get("track", ""),
+        "steps": f"{line['steps']:,}" if "steps" in line else "",
+    }
+    return {heading: cell for heading, cell in cells.items() if cell}
+
+
+def entry_headings(rows: list[dict[str, str]]) -> list[str]:
+    order = "score", "lead", "each", "track", "steps"
+    return sorted({key for row in rows for key in row}, key=lambda key: order.index(key.split()[0]))
+
+
+def _table(lines: list[Line], report: dict[str, Any], intervals: bool) -> TextTable:
+    baseline, protocol = report.get("baseline"), protocol_of(report)
+    entries = [entry_cells(line, report, "score_") for line in lines]
     scored, recorded = [line for line in lines if has_mean(line)], lines[0]["draws"] != "model"
     intervals = intervals or recorded or any(line["runs"] > 1 for line in scored)
     solved = not scored or ceiling(scored[0]) == "optimum"
     headers = {
         "agent": "agent",
-        "score": "task" in lines[0] and "score (95%)",
+        **{heading: heading for heading in entry_headings(entries)},
         "predicted": any("predicted" in line for line in scored) and "predicted",
         "success": ("achieved" if recorded else "success") + " (95%)" * intervals,
         "gap": f"gap to {'optimum' if solved and not recorded else 'bound'}",
-        "lead": baseline is not None and f"lead over {baseline} (95%)",
+        "lead": baseline is not None and not protocol and f"lead over {baseline} (95%)",
         "how": "how scored",
         "seconds": "time per episode",
         "illegal": any(line["illegal"] for line in scored) and "illegal actions",
     }
     shown = {key: header for key, header in headers.items() if isinstance(header, str)}
-    rows = [[_cells(line, baseline, intervals).get(key, "") for key in shown] for line in lines]
+    for key in ("success", "gap", "how") if protocol and protocol.live else ():
+        del shown[key]  # The score says it all.
+    cells = (_cells(x, baseline, intervals) | own for x, own in zip(lines, entries, strict=True))
+    rows = [[own.get(key, "") for key in shown] for own in cells]
     notes = [
         f"{line['agent']}, on {count} of {line['instances']}: {note}."
         for line in scored
         for note, count in line["notes"].items()
     ]
     notes += [f"{each['agent']}: {each['cannot_play']}." for each in lines if "cannot_play" in each]
-    return Table(_heading(scored[0] if scored else lines[0]), list(shown.values()), rows, notes)
+    heading = _heading(scored[0] if scored else lines[0])
+    heading = f"{provenance(report)}. {heading}" if protocol else heading
+    return TextTable(heading, list(shown.values()), rows, notes)
 
 
-def _heading(line: Row) -> str:
+def _heading(line: Line) -> str:
+    if line["draws"] == "live":
+        return str(line["source"])
     count = line["instances"]
     heading = f"{line['source']}: {count} instance{'s' * (count > 1)}"
     heading += ", recorded draws" * (line["draws"] == "recorded")
@@ -68,12 +96,12 @@ def _heading(line: Row) -> str:
     return f"{heading}, {ceiling(line)}{unsolved} {line['upper_bound']:.4f}"
 
 
-def failure(line: Row) -> str:
+def failure(line: Line) -> str:
     counts = {"failed": line["failed"] - line["out_of_time"], "out of time": line["out_of_time"]}
     return ", ".join(f"{cause} on {count}" for cause, count in counts.items() if count)
 
 
-def _cells(line: Row, baseline: str | None, intervals: bool) -> dict[str, str]:
+def _cells(line: Line, baseline: str | None, intervals: bool) -> dict[str, str]:
     if not has_mean(line):
         return {"agent": line["agent"], "how": failure(line) or "cannot play"}
     exact, leads = line["exact"] == line["instances"], line["agent"] != baseline
@@ -86,8 +114,6 @@ def _cells(line: Row, baseline: str | None, intervals: bool) -> dict[str, str]:
         "seconds": duration(line["seconds"]),
         "illegal": f"{line['illegal']:.2f}",
     }
-    if line.get("score") is not None:
-        cells["score"] = f"{line['score']:z.1f} ± {line['score_interval']:.1f}"
     if leads and line.get("lead") is not None:
         cells["lead"] = f"{line['lead']:+z.4f} ± {line['lead_interval']:.4f}"
     return cells
@@ -105,7 +131,7 @@ def _latex_text(text: str) -> str:
     return re.sub(r"([-'])(?=\1)", r"\1{}", printable(text).translate(_LATEX))  # No ligatures.
 
 
-def _latex(table: Table) -> str:
+def _latex(table: TextTable) -> str:
     def row(cells: list[str]) -> str:
         texts = [_latex_text(cell) for cell in cells]
         figures = [re.sub(r"^([-+])(?=\d)", r"$\1$", text) for text in texts[1:]]
@@ -123,7 +149,7 @@ def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]<>|$#&~!@^{}])", r"\\\1", printable(text))
 
 
-def _markdown(table: Table) -> str:
+def _markdown(table: TextTable) -> str:
     def row(cells: list[str]) -> str:
         return f"| {' | '.join(map(_markdown_text, cells))} |"
 
@@ -143,6 +169,6 @@ def check_table(path: Path, overwrite: bool) -> None:
     try_output(path, overwrite=overwrite)
 
 
-def write_tables(tables: list[Table], path: Path, overwrite: bool) -> None:
+def write_tables(tables: list[TextTable], path: Path, overwrite: bool) -> None:
     start, render = _WRITERS[path.suffix.lower()]
     write_atomically(path, start + "\n\n".join(map(render, tables)) + "\n", overwrite=overwrite)

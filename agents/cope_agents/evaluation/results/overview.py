@@ -2,18 +2,30 @@
 
 from typing import Any
 
-from cope_agents.evaluation.study.jobs import Row
-from cope_agents.evaluation.study.report import by_source, ceiling, has_mean, provenance
-from cope_agents.evaluation.study.tables import Table, failure
+from cope_agents.evaluation.results.report import Line, by_source, ceiling, has_mean, provenance
+from cope_agents.evaluation.results.tables import (
+    TextTable,
+    entry_cells,
+    entry_headings,
+    failure,
+    summary_tables,
+)
+from cope_agents.evaluation.scoring.protocol import Protocol, protocol_of
+
+_MAX_COLUMNS = 6  # More tasks than this stand in the rows.
 
 
-def has_overview(report: dict[str, Any], sources: Any) -> bool:
-    """The built-in families have one, and so do several tasks of the benchmark."""
-    return not sources or ("protocol" in report and len(by_source(report)) > 1)
-
-
-def overview(report: dict[str, Any]) -> Table:
-    return _of_benchmark(report) if "protocol" in report else _of_families(report)
+def all_tables(
+    report: dict[str, Any], sources: Any, details: bool, intervals: bool = False
+) -> list[TextTable]:
+    """The built-in families have an overview, and so do several tasks of a protocol."""
+    if (protocol := protocol_of(report)) and len(by_source(report)) > 1:
+        tables = _of_protocol(report, protocol)
+    else:
+        tables = [] if sources else [_of_families(report)]
+    tables += summary_tables(report, intervals) if details or not tables else []
+    tables[0].notes.extend(report.get("remarks", ()))
+    return tables
 
 
 def _grid(report: dict[str, Any], key: str, form: str) -> dict[str, list[str]]:
@@ -27,7 +39,7 @@ def _grid(report: dict[str, Any], key: str, form: str) -> dict[str, list[str]]:
     return grid
 
 
-def _notes(lines: list[Row]) -> list[str]:
+def _notes(lines: list[Line]) -> list[str]:
     notes = []
     for line in lines:
         start = f"{line['agent']} on {line['source']}"
@@ -39,23 +51,38 @@ def _notes(lines: list[Row]) -> list[str]:
     return notes
 
 
-def _of_benchmark(report: dict[str, Any]) -> Table:
-    grid, lines = _grid(report, "score", "z.1f"), report["summary"]
-    totals = {
-        line["agent"]: f"{line['score']:z.1f} ± {line['interval']:.1f}"
-        for line in report["overall"]
-    }
+def _of_protocol(report: dict[str, Any], protocol: Protocol) -> list[TextTable]:
+    grid, lines = _grid(report, "score", protocol.form), report["summary"]
+    totals = {line["agent"]: entry_cells(line, report) for line in report["overall"]}
+    headings, tasks = (
+        entry_headings([*totals.values()]),
+        [own[0]["task"] for own in by_source(report)],
+    )
     rows = []
     for agent in totals | grid:  # The best first.
         counts = sorted({line.get("runs", 0) for line in lines if line["agent"] == agent} - {0})
         runs = f" ({' or '.join(map(str, counts))} runs)" * (max(counts, default=1) > 1)
-        rows.append([agent + runs, *grid[agent], totals.get(agent, "-")])
-    headers = ["agent", *(own[0]["task"] for own in by_source(report)), "overall (95%)"]
-    heading = f"{provenance(report)}. random scores 0, and the yardstick 100"
-    return Table(heading, headers, rows, _notes(lines))
+        rows.append(
+            [agent + runs, *grid[agent], *(totals.get(agent, {}).get(h, "") for h in headings)]
+        )
+    headers = [
+        "agent",
+        *tasks,
+        *(
+            heading.replace("score", "overall", 1) if k == 0 else heading
+            for k, heading in enumerate(headings)
+        ),
+    ]
+    heading, end = f"{provenance(report)}. {protocol.meaning}", len(tasks) + 1
+    if len(tasks) <= _MAX_COLUMNS:
+        return [TextTable(heading, headers, rows, _notes(lines))]
+    first, *others = ([*column] for column in zip(headers, *rows, strict=True))
+    whole = [[row[0], *row[end:]] for row in (headers, *rows)]
+    by_task = TextTable("Each task", ["task", *first[1:]], others[: len(tasks)], [])
+    return [TextTable(heading, whole[0], whole[1:], _notes(lines)), by_task]
 
 
-def _of_families(report: dict[str, Any]) -> Table:
+def _of_families(report: dict[str, Any]) -> TextTable:
     sources = by_source(report)
     scored = [[line for line in lines if has_mean(line)] for lines in sources]
     rows = [[agent, *cells] for agent, cells in _grid(report, "success", ".3f").items()]
@@ -71,6 +98,6 @@ def _of_families(report: dict[str, Any]) -> Table:
     rows.append(["widest interval", *intervals])
     notes.append("Intervals are 95%, and of an agent's gap to the optimum.")
     headers = ["agent", *(lines[0]["source"] for lines in sources)]
-    return Table(
+    return TextTable(
         "Probability of success", headers, rows, notes + _notes(report["summary"]), footer=3
     )

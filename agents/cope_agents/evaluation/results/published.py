@@ -1,0 +1,96 @@
+"""The leaderboards' entries, which ship with the package.
+
+Each protocol has a file in the format `cope-leaderboard/1`. It holds every run's success on every
+test instance, which is what a paired interval needs. `scripts/make_leaderboard.py` writes them.
+"""
+
+import gzip
+import json
+from collections import defaultdict
+from functools import cache
+from pathlib import Path
+from statistics import fmean
+from typing import Any, NamedTuple
+
+from cope_agents.evaluation.results.rows import Claim
+from cope_agents.evaluation.scoring.protocol import Protocol
+from cope_agents.evaluation.scoring.score import Score
+from cope_gym import CopeError
+from cope_gym.files.atomic import write_atomically
+
+FORMAT = "cope-leaderboard/1"
+PREFIX = "published:"
+
+
+class Run(NamedTuple):
+    """One run on one task. Its figures other than `success` are of a typical instance."""
+
+    success: list[float]  # on each instance, or in each live episode
+    policy: str | None
+    exact: bool
+    stderr: float
+    seconds: float
+    illegal: float
+    episodes: int
+
+    def scores(self, live: bool) -> list[Score]:
+        if live:
+            return [Score(fmean(self.success), *self[2:], by_draw=tuple(self.success))]
+        return [Score(each, *self[2:]) for each in self.success]
+
+
+class Entry(NamedTuple):
+    claim: Claim
+    version: str  # of the package that scored it
+    tasks: dict[str, list[Run]]
+
+
+def file_of(protocol: Protocol) -> Path:
+    return Path(__file__).with_name(f"{protocol.name.replace('/', '-')}.json.gz")
+
+
+def entries(protocol: Protocol) -> dict[str, Entry]:
+    return dict(_read(file_of(protocol)))
+
+
+@cache
+def _read(file: Path) -> dict[str, Entry]:
+    if not file.exists():
+        return {}
+    data = json.loads(gzip.decompress(file.read_bytes()))
+    if data["format"] != FORMAT:
+        raise CopeError(f"{file}: this release reads {FORMAT}; install it again")
+    return {
+        name: Entry(Claim(*claim), version, {k: [Run(*run) for run in v] for k, v in tasks.items()})
+        for name, (claim, version, tasks) in data["entries"].items()
+    }
+
+
+def entry_of(report: dict[str, Any], label: str) -> Entry:
+    """From what `compare` returned for the test split."""
+    rows: dict[str, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for row in (row for row in report["results"] if row["agent"] == label):
+        rows[row["task"]][row.get("run", 0)].append(row)
+        claim = Claim(row.get("track"), row.get("steps"))
+    tasks = {task: [_run(own) for own in runs.values()] for task, runs in rows.items()}
+    return Entry(claim, report["versions"]["cope-gym"], tasks)
+
+
+def _run(rows: list[dict[str, Any]]) -> Run:
+    success = [round(row["success"], 7) for row in rows]
+    success = [int(won) for won in rows[0]["wins"]] if "wins" in rows[0] else success
+    stderr = fmean(row["stderr"] ** 2 for row in rows) ** 0.5
+    seconds, illegal = (fmean(row[key] for row in rows) for key in ("seconds", "illegal"))
+    exact, episodes = all(row["exact"] for row in rows), max(row["episodes"] for row in rows)
+    return Run(success, rows[0]["policy"], exact, stderr, seconds, illegal, episodes)
+
+
+def publish(protocol: Protocol, name: str, entry: Entry) -> None:
+    data = {
+        "format": FORMAT,
+        "protocol": protocol.name,
+        "entries": entries(protocol) | {name: entry},
+    }
+    content = gzip.compress(json.dumps(data, separators=(",", ":")).encode(), mtime=0)
+    write_atomically(file_of(protocol), content, overwrite=True)
+    _read.cache_clear()

@@ -1,0 +1,247 @@
+"""From a study's rows to its result: a line for each source and agent, and the standings."""
+
+import math
+import platform
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from importlib.metadata import version
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from cope_agents.evaluation.results import intervals, standings
+from cope_agents.evaluation.results.rows import FORMAT, Facts, Options, Row
+from cope_agents.evaluation.scoring.evaluation import rounds_for
+from cope_agents.evaluation.scoring.protocol import LEAST_RUNS, Protocol
+from cope_agents.evaluation.scoring.yardsticks import Bound
+
+Line = dict[str, Any]  # of the summary, as JSON
+
+
+class _Sheet:
+    """One method on one source. Instances that lack some of its runs are left out."""
+
+    def __init__(self, rows: list[Row], bounds: dict[str, Bound], episodes: int) -> None:
+        runs, columns = len({row.run for row in rows}), defaultdict(list)
+        for row in sorted(rows, key=lambda row: row.run or 0):
+            columns[row.facts.instance].append(row)
+        self.columns = {name: own for name, own in columns.items() if len(own) == runs}
+        self.first, self._bounds, self._episodes = rows[0], bounds, episodes
+        failures = [[r.failure for r in own if r.failure] for own in self.columns.values()]
+        self.failed = sum(map(bool, failures))
+        self.out_of_time = sum(any(each.stopped for each in own) for own in failures)
+
+    def matrix(self, key: str, names: Iterable[str] = ()) -> np.ndarray:
+        """[runs, instances], of a field of the scores."""
+        columns = [self.columns[name] for name in names or self.columns]
+        return np.array([[getattr(row.score, key) for row in own] for own in columns], float).T
+
+    def bounds(self, key: str) -> np.ndarray:
+        return np.array([getattr(self._bounds[name], key) for name in self.columns], float)
+
+    def interval(self, shift: Any = 0.0, baseline: "_Sheet | None" = None) -> float:
+        """For the mean success less `shift`, or less the baseline's on the same instances."""
+        sides = [self] if baseline is None else [self, baseline]
+        scores = [side.matrix("success", self.columns) - shift for side in sides]
+        if len(self.columns) > 1:
+            return intervals.paired(*scores)
+        parts = [intervals.over_runs(each) for each in scores]
+        if self.first.facts.draws == "model":  # Only sampling is left, which several runs show.
+            errors = [side.matrix("stderr", self.columns) for side in sides]
+            return intervals.combine(
+                parts + [(e.item() ** 2, math.inf) for e in errors if e.size == 1]
+            )
+        # The draws of one instance are a sample of what can happen.
+        runs = [[row.score for row in side.columns[next(iter(self.columns))]] for side in sides]
+        if baseline and all(score.by_draw for own in runs for score in own):
+            mine, other = (np.mean([score.by_draw for score in own], axis=0) for own in runs)
+            spreads = [intervals.of_differences(mine - other)]
+        else:
+            counts = (self._draws(own[0]) for own in runs)
+            spreads = [
+                intervals.of_share(abs(s.mean()), n) for s, n in zip(scores, counts, strict=True)
+            ]
+        return math.hypot(intervals.combine(parts), *spreads)
+
+    def _draws(self, score: Any) -> int:
+        """An old row has no `by_draw`, so it gets the fewest draws that explain its episodes."""
+        played = score.episodes or 1
+        fitting = (n for n in range(1, played + 1) if n * rounds_for(self._episodes, n) == played)
+        return len(score.by_draw) or (played if score.exact else next(fitting, 1))
+
+    def line(self) -> Line:
+        """One that failed anywhere gets no mean."""
+        line = _bare_line(str(self.first.agent), self.first.facts, len(self.columns))
+        line |= {"failed": self.failed, "out_of_time": self.out_of_time}
+        line |= {key: value for key, value in self.first.claim._asdict().items() if value}
+        if self.failed:
+            return line
+        success, bounds = self.matrix("success"), self.bounds("upper_bound")
+        predicted = [p for p in self.matrix("predicted").flat if not math.isnan(p)]
+        notes = Counter(
+            note for own in self.columns.values() for note in {r.score.note for r in own}
+        )
+        means = {"success": success, "upper_bound": bounds, "gap": bounds - success}
+        means |= {key: self.matrix(key) for key in ("seconds", "illegal")}
+        return line | {
+            **{key: fmean(each.flat) for key, each in means.items()},
+            **({"predicted": fmean(predicted)} if predicted else {}),
+            "stderr": math.hypot(*self.matrix("stderr").flat) / success.size,
+            "interval": self.interval(),
+            "gap_interval": self.interval(bounds),
+            "exact": int(self.matrix("exact").all(axis=0).sum()),
+            "solved": int(np.isfinite(self.bounds("optimum")).sum()),
+            "runs": len(success),
+            "notes": {note: count for note, count in notes.items() if note},
+        }
+
+    def lead(self, baseline: "_Sheet | None") -> Line:
+        if not baseline or self.failed or not self._paired_with(baseline):
+            return {"lead": None, "lead_interval": None}
+        lead = self.matrix("success").mean() - baseline.matrix("success", self.columns).mean()
+        half = 0.0 if baseline is self else self.interval(baseline=baseline)
+        return {"lead": float(lead), "lead_interval": half}
+
+    def _paired_with(self, other: "_Sheet") -> bool:
+        columns = [other.columns.get(name) for name in self.columns]
+        return all(own and not any(row.failure for row in own) for own in columns)
+
+    def task_score(self, protocol: Protocol) -> standings.TaskScore:
+        firsts = [own[0].facts for own in self.columns.values()]
+        success, seeds = self.matrix("success"), [each.instance_seed or 0 for each in firsts]
+        runs = next(iter(self.columns.values()))
+        if protocol.live:  # A row holds all of a task's episodes.
+            success = np.array([row.score.by_draw for row in runs])
+            seeds = list(range(success.shape[1]))
+        return standings.task_score(
+            success,
+            np.broadcast_to(self.bounds("random"), len(seeds)),
+            np.broadcast_to(self.bounds("upper_bound"), len(seeds)),
+            [(str(firsts[0].family), seed) for seed in seeds],
+            tuple(row.policy for row in runs),
+            protocol.top,
+        )
+
+
+def _bare_line(agent: str, facts: Facts, count: int) -> Line:
+    line = {"source": facts.source, "agent": agent, "instances": count, "failed": 0}
+    return line | {"draws": facts.draws, "out_of_time": 0}
+
+
+def excused_line(agent: str, facts: Facts, count: int, reason: str) -> Line:
+    return _bare_line(agent, facts, count) | {"cannot_play": reason}
+
+
+def build_report(
+    rows: list[Row], options: Options, baseline: str | None = None, excused: Iterable[Line] = ()
+) -> dict[str, Any]:
+    """`excused` are the summary's lines for agents that cannot play a task of the protocol."""
+    bounds: dict[str, Bound] = defaultdict(lambda: Bound(1.0, None))
+    bounds |= {row.facts.instance: row.outcome for row in rows if isinstance(row.outcome, Bound)}
+    groups = defaultdict(list)
+    for row in (row for row in rows if row.agent is not None):
+        groups[row.facts.source, row.facts.draws, row.agent].append(row)
+    sheets = {key: _Sheet(own, bounds, options.episodes) for key, own in groups.items()}
+    lines = {key: sheet.line() for key, sheet in sheets.items() if sheet.columns}
+    for (source, draws, agent), line in lines.items() if baseline is not None else ():
+        line |= sheets[source, draws, agent].lead(sheets.get((source, draws, str(baseline))))
+    versions = {name: version(name) for name in ("cope-gym", "gymnasium", "numba", "numpy")}
+    protocol, played = options.protocol, (r for r in rows if r.agent is not None and not r.failure)
+    summary = {"summary": list(lines.values())}
+    if protocol:
+        scored = {(line["source"], line["agent"]): sheets[key] for key, line in lines.items()}
+        summary["summary"] += [x for x in excused if (x["source"], x["agent"]) not in scored]
+        summary = _standings(summary["summary"], scored, protocol, options.split, baseline)
+    return {
+        "format": FORMAT,
+        **({"protocol": protocol.name, "split": options.split} if protocol else {}),
+        "options": options.stated(),
+        "versions": versions | {"python": platform.python_version()},
+        **({} if baseline is None else {"baseline": baseline}),
+        **summary,
+        "results": [_result(row, bounds[row.facts.instance], protocol) for row in played],
+        "errors": [row.json() for row in rows if row.failure],
+    }
+
+
+def _result(row: Row, bound: Bound, protocol: Protocol | None) -> dict[str, Any]:
+    found = row.json()
+    wins = found.pop("by_draw", ())
+    found |= {"optimum": bound.optimum, "upper_bound": bound.upper_bound}
+    if protocol:
+        found |= {"random": bound.random}
+        found |= {"wins": "".join(str(int(won)) for won in wins)} if protocol.live else {}
+    elif row.facts.draws == "recorded":
+        found["predicted"] = row.score.predicted
+    return found | {"gap": bound.upper_bound - row.score.success}
+
+
+def _standings(
+    lines: list[Line],
+    sheets: dict[tuple[str, str], _Sheet],
+    protocol: Protocol,
+    split: str,
+    baseline: str | None,
+) -> dict[str, Any]:
+    """A protocol's summary, `overall` and remarks. A test task that is half done has no score."""
+    scores: dict[Any, dict[str, standings.TaskScore]] = defaultdict(dict)
+    for line in lines:
+        task, agent = protocol.tasks[line["source"]], line["agent"]
+        line.update(task=task.name, score=None, score_interval=None)
+        if has_mean(line) and (line["instances"] == task.instances or split != "test"):
+            scores[agent][task.name] = sheets[task.name, agent].task_score(protocol)
+            line["random"] = fmean(sheets[task.name, agent].bounds("random"))
+    claims, overall, other = dict[str, Line](), [], scores.get(baseline, {})
+    for line in (line for line in lines if line["task"] in scores.get(line["agent"], ())):
+        found = standings.figures(scores[line["agent"]], [line["task"]], other)
+        line |= {key if "score" in key else f"score_{key}": v for key, v in found.items()}
+        claims[line["agent"]] = {key: line[key] for key in ("track", "steps") if key in line}
+    for agent, own in scores.items():
+        if own.keys() == protocol.tasks.keys():
+            line = {"agent": agent, **standings.figures(own, list(own), other), **claims[agent]}
+            line["runs"] = min(len(each.by_run) for each in own.values())
+            overall.append(line | {"success": line["score"]} if protocol.live else line)
+    remarks = [
+        f"{agent} has {runs} training run{'s' * (runs > 1)}, so its interval says little of how "
+        f"runs differ. The track scratch asks for {LEAST_RUNS}."
+        for agent, own in scores.items()
+        if (runs := min(len(each.by_run) for each in own.values())) < LEAST_RUNS
+        and _learned(claims[agent].get("track"), own.values(), runs)
+    ]
+    return {
+        "overall": sorted(overall, key=lambda line: -line["score"]),
+        "summary": sorted(lines, key=lambda line: list(protocol.tasks).index(line["task"])),
+        "remarks": remarks,
+    }
+
+
+def _learned(track: str | None, scores: Iterable[standings.TaskScore], runs: int) -> bool:
+    """Whether it is on the track scratch, or might be."""
+    trained = runs > 1 or any(any(each.models) for each in scores)
+    return track == "scratch" or (track is None and trained)
+
+
+def has_mean(line: Line) -> bool:
+    return "success" in line
+
+
+def by_source(report: dict[str, Any]) -> list[list[Line]]:
+    """The summary's lines, in a list for each source."""
+    groups = defaultdict(list)
+    for line in report["summary"]:
+        groups[line["source"], line["draws"]].append(line)
+    return list(groups.values())
+
+
+def provenance(report: dict[str, Any]) -> str:
+    """What a reader must know to set a protocol's score beside another."""
+    split = "" if report["split"] == "test" else f", {report['split']} split"
+    return f"{report['protocol']}{split}, cope-gym {report['versions']['cope-gym']}"
+
+
+def ceiling(line: Line) -> str:
+    """What a line's `upper_bound` is."""
+    if line["draws"] != "model":
+        return "success possible"
+    return "optimum" if line["solved"] == line["instances"] else "upper bound"

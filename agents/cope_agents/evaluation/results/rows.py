@@ -1,0 +1,124 @@
+"""A study's rows, and their form in JSON."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any, NamedTuple, get_origin
+
+from cope_agents.evaluation.scoring.protocol import Protocol
+from cope_agents.evaluation.scoring.score import Score
+from cope_agents.evaluation.scoring.yardsticks import Bound
+
+FORMAT = "cope-study/1"
+Key = tuple[str | None, int | None, str]  # agent, run and instance
+Who = tuple[str | None, int | None, str | None]  # agent, run and training family
+
+
+class Options(NamedTuple):
+    """What a result depends on, besides its agent and instance."""
+
+    episodes: int
+    seed: int
+    time_limit: float
+    protocol: Protocol | None = None
+    split: str = "test"  # of the protocol
+
+    def stated(self) -> dict[str, Any]:
+        """As a report and a journal have them."""
+        own = {"episodes": self.episodes, "seed": self.seed, "time_limit": self.time_limit}
+        return {"protocol": self.protocol.name, "split": self.split} | own if self.protocol else own
+
+
+class Facts(NamedTuple):
+    """What each row says of its instance."""
+
+    instance: str
+    source: str
+    fingerprint: str
+    instance_seed: int | None = None
+    draws: str = "model"
+    version: str = ""
+    task: str | None = None
+    family: str | None = None
+
+
+class Failure(NamedTuple):
+    error: str
+    stopped: str | None = None  # the limit that ended it
+
+
+class Claim(NamedTuple):
+    """What a method's training was allowed, as its author states it."""
+
+    track: str | None = None
+    steps: int | None = None
+
+
+class Stamp(NamedTuple):
+    """What tells a later run whether a stored row is its own. Only the journal has it."""
+
+    identity: str | None = None
+    view: str | None = None
+    edition: int = 0
+    files: dict[str, str] | None = None  # those that earlier rows of the edition do not list
+
+
+class Row(NamedTuple):
+    """One run of an agent on one instance. Without an agent, it is that instance's bound."""
+
+    agent: str | None
+    run: int | None
+    facts: Facts
+    outcome: Score | Bound | Failure = Failure("it was not scored")
+    policy: str | None = None  # the digest of learned weights
+    claim: Claim = Claim()
+    stamp: Stamp = Stamp()
+
+    @property
+    def key(self) -> Key:
+        return self.agent, self.run, self.facts.instance
+
+    @property
+    def who(self) -> Who:
+        return self.agent, self.run, self.facts.family
+
+    @property
+    def score(self) -> Score:
+        assert isinstance(self.outcome, Score)
+        return self.outcome
+
+    @property
+    def failure(self) -> Failure | None:
+        return self.outcome if isinstance(self.outcome, Failure) else None
+
+    def json(self, stamped: bool = False) -> dict[str, Any]:
+        outcome = (
+            asdict(self.outcome) if isinstance(self.outcome, Score) else self.outcome._asdict()
+        )
+        fields = {"agent": self.agent, "run": self.run, "instance": self.facts.instance, **outcome}
+        fields |= {**self.facts._asdict(), "policy": self.policy, **self.claim._asdict()}
+        fields |= self.stamp._asdict() if stamped else {}
+        kept = "agent", "instance_seed", "policy", "optimum"
+        return {key: v for key, v in fields.items() if v not in (None, "", ()) or key in kept}
+
+    @classmethod
+    def read(cls, line: Mapping[str, Any]) -> "Row":
+        """From a journal. Raises `TypeError` if a field is missing, or of another type."""
+        outcome = _part(Bound if line.get("agent") is None else Score, line)
+        parts = {"facts": Facts, "claim": Claim, "stamp": Stamp}
+        own = {name: _part(kind, line) for name, kind in parts.items()}
+        return _part(cls, {"run": None, **line, **own, "outcome": outcome})
+
+
+def _part(kind: Any, line: Mapping[str, Any]) -> Any:
+    found = {}
+    for name in kind.__annotations__.keys() & line.keys():
+        value, wanted = line[name], kind.__annotations__[name]
+        found[name] = value = tuple(value) if isinstance(value, list) else value
+        kinds = [get_origin(each) or each for each in _alternatives(wanted)]
+        if not isinstance(value, (*kinds, *[int] * (float in kinds))):
+            raise TypeError(name)
+    return kind(**found)
+
+
+def _alternatives(hint: Any) -> tuple[Any, ...]:
+    return hint.__args__ if get_origin(hint) is get_origin(int | None) else (hint,)

@@ -1,0 +1,63 @@
+"""Sampled episodes, with the same draws for every agent."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cope_agents.agent.base import Plan
+from cope_gym import Draw, Instance, State
+from cope_gym.mdp.episode import Episode
+
+Tally = Callable[[int, int], None]  # told the episodes that have ended, and all of them
+
+
+def no_tally(done: int, total: int) -> None:
+    pass
+
+
+class _Expected(Episode):
+    """With `reward="expected"`. The agent sees the states of an ordinary episode not yet won."""
+
+    def __init__(self, start: State, stream: int, draw: Draw | None) -> None:
+        super().__init__(start, stream, draw, expected=True)
+        self.paid = 0.0
+
+    def step(self, action: int, repeats: int = 1) -> float:
+        reward = super().step(action, repeats)
+        self.paid, self.state.weight = self.paid + reward, 1.0
+        return reward
+
+
+def new_episode(start: State, stream: int, draw: Draw | None, expected: bool) -> Episode:
+    return (_Expected if expected else Episode)(start, stream, draw)
+
+
+def result_of(episode: Episode) -> Any:
+    return min(episode.paid, 1.0) if isinstance(episode, _Expected) else episode.success
+
+
+def fingerprint(instance: Instance, draws: str = "model") -> str:
+    """The same for instances that differ at most in names, and in draws that are not played."""
+    number = {name: k for k, name in enumerate(instance.actions)}
+    actions = [(a.duration, a.earliest_start, a.deadline) for a in instance.actions.values()]
+    processes = [
+        (p.completion_time, p.deadline, [number[name] for name in p.prefix])
+        for p in instance.processes
+    ]
+    recorded = [(d.completion_times, d.deadlines) for d in instance.draws if draws == "recorded"]
+    return hashlib.sha256(repr((actions, processes, *recorded)).encode()).hexdigest()[:16]
+
+
+def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
+    """For each episode, the stream of its draws and the agent's seed."""
+    # The fingerprint keeps the errors of different instances independent.
+    sequence = np.random.SeedSequence([seed, int(fingerprint(instance), 16)])
+    words = sequence.generate_state(2 * count, np.uint64).reshape(count, 2)
+    words[:, 1] >>= np.uint64(33)
+    return words.tolist()
+
+
+def plan(start: State, draws: Sequence[Draw | None], seed: int) -> list[Plan]:
+    return list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))

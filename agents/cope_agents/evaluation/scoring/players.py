@@ -1,0 +1,285 @@
+"""`Player`: all that scorers, explanations, rollouts and the executive ask of an agent.
+
+`as_player` is the one place that knows what kinds of agent there are.
+"""
+
+import copy
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any
+
+from numpy.random import default_rng
+
+from cope_agents.adapters.policy import ObservationPolicy
+from cope_agents.adapters.registry import as_agent
+from cope_agents.adapters.through import ThroughEnvironment
+from cope_agents.agent.base import Agent, CompiledAgent, Plan, Played
+from cope_agents.agent.calls import Guarded, forked, next_stretch
+from cope_agents.agent.walk import Decision, Walk
+from cope_agents.evaluation.scoring.episodes import Tally, new_episode, no_tally, plan, result_of
+from cope_agents.evaluation.scoring.recorded import replay_together
+from cope_agents.evaluation.scoring.score import Score
+from cope_gym import CopeError, Draw, Instance, State
+from cope_gym.envs.views import View
+from cope_gym.kernel.compiler.timing import stopwatch
+from cope_gym.mdp.packing import shape_of
+
+FICKLE = "sampled: the agent is said to be deterministic, but chose differently in equal episodes"
+_CHECKED = 8  # episodes, each played twice
+_SIDE_BY_SIDE = 1024
+_PLAIN_EPISODES = 100  # In place of those with `reward="expected"`. The benchmark fixes it.
+
+
+def as_player(given: Any) -> "Player":
+    """From anything that `as_agent` takes."""
+    agent = as_agent(given)
+    if isinstance(agent, ObservationPolicy):
+        return _Batched(agent.fork())
+    if isinstance(agent, ThroughEnvironment):
+        return _Through(agent)
+    return (
+        _Compiled(agent) if isinstance(agent, CompiledAgent) and agent.built_in else Player(agent)
+    )
+
+
+class Player:
+    """Plays an agent one state at a time. Subclasses have quicker or only other ways."""
+
+    instances_at_once = 1  # how many it pays to score in one call
+    stepwise = True  # whether it can be asked about a state
+    view: View | None = None  # what a model is shown
+    _whole_episodes = False  # whether those cost it less than sharing decisions among draws does
+
+    def __init__(self, agent: Any) -> None:
+        self.agent, self.deterministic, self.note = agent, bool(agent.deterministic), ""
+        self.trusted = agent.built_in  # to be as deterministic as it says
+        self.solves = agent.built_in and agent.solves
+        self.guarded: Agent = agent if agent.built_in else Guarded(agent)
+
+    @cached_property
+    def digest(self) -> str | None:
+        """Of its learned weights, if it is known to have any."""
+        return (
+            self.agent.digest() if self.agent.built_in and hasattr(self.agent, "digest") else None
+        )
+
+    def on(self, instance: Instance) -> "Player":
+        """Who plays this instance."""
+        return self
+
+    def start(self, instance: Instance, shape: tuple[int, int] | None = None) -> State:
+        """Unless `shape` is given, it is padded as in the environment of the instance's family."""
+        if shape is None and isinstance(instance, Instance):  # Or else `State` refuses it.
+            shape = shape_of(instance)
+        return State(instance, self.agent.decisions, shape)
+
+    def rehearsals(self, start: State, made_up: Sequence[Instance]) -> list[State]:
+        """States in which it would need all of its kernels."""
+        return [*map(self.start, made_up)]
+
+    def checked(self, start: State, repeats: bool | None = None) -> "Player":
+        """Itself, or one that is sampled if it is not as deterministic as it says.
+
+        `repeats` is the outcome of an earlier check. Each takes the same work on any machine.
+        """
+        if self.trusted or not self.deterministic or repeats:
+            return self
+        if repeats is None and copy.copy(self)._repeats(start):
+            return self
+        twin = copy.copy(self)
+        twin.deterministic, twin.note = False, "; ".join(filter(None, [FICKLE, self.note]))
+        return twin
+
+    def _repeats(self, start: State) -> bool:
+        """Some episodes twice, with other seeds. The detours show copies that share a memory."""
+        can_fork = False
+        with suppress(CopeError):
+            self.guarded, can_fork = forked(self.guarded), True
+        first, second = (
+            [(k, at.action, at.repeats) for k, at in self.follow(start, seeds, can_fork and again)]
+            for again in (False, True)
+            for seeds in [[(k, 2 * k + again) for k in range(_CHECKED)]]
+        )
+        return first == second
+
+    def walk(self, start: State, max_branches: float) -> Walk:
+        """Every decision that it can come to, if it is deterministic."""
+        self.guarded.reset(start.instance, 0)
+        return Walk(self.guarded, [start], max_branches)
+
+    def follow(
+        self, start: State, seeds: Sequence[Sequence[int]], detours: bool = False
+    ) -> Iterator[tuple[int, Decision]]:
+        """The decisions along one path for each stream and seed, with that path's number."""
+        for k, (stream, seed) in enumerate(seeds):
+            self.guarded.reset(start.instance, seed)
+            for at in Walk(self.guarded, [start], random=default_rng(stream), detours=detours):
+                yield k, at
+
+    def exact(self, starts: Sequence[State], max_branches: int) -> list[Score | None]:
+        """The sum over all episodes, or None where they branch more than `max_branches` times."""
+        scores = []
+        for start in starts:
+            if self.solves:  # The same value, found sooner.
+                start = start.copy("checkpoint")
+            began, walk = stopwatch(), self.walk(start, max_branches)
+            scores += _summed(walk, 1, first=stopwatch() - began)
+        return scores
+
+    def sample(
+        self,
+        start: State,
+        draws: Sequence[Draw | None],
+        seed: int,
+        expected: bool = False,
+        tally: Tally = no_tally,
+    ) -> Played:
+        """An episode for each draw. One that is None is sampled from the instance's probabilities.
+
+        If `expected`, a win is the return with `reward="expected"`: the same mean, with less noise.
+        """
+        return self._play(start, plan(start, draws, seed), expected, tally)
+
+    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+        wins, illegal, seconds = [], 0, 0.0
+        if plans[0][1] is not None:
+            self.guarded.reset(start.instance, 0)  # The copies below share this preparation.
+        for (stream, own_seed), draw in plans:
+            # A recorded draw comes again, so what an agent learns of it must end with the episode.
+            agent = self.guarded if draw is None else forked(self.guarded)
+            began, episode = stopwatch(), new_episode(start, stream, draw, expected)
+            agent.reset(start.instance, own_seed)
+            while not episode.state.done:
+                action, repeats = next_stretch(agent, episode.state)
+                if action is None:
+                    break
+                episode.step(action, repeats)
+                illegal += episode.illegal
+            seconds += stopwatch() - began
+            wins.append(result_of(episode))
+            tally(len(wins), len(plans))
+        return Played(wins, seconds / len(wins), illegal / len(wins))
+
+    def replay(self, start: State, draws: Sequence[Draw], tally: Tally = no_tally) -> Played:
+        """Each draw once, if it is deterministic."""
+        if self._whole_episodes:
+            return self.sample(start, draws, 0)
+        return replay_together(self.guarded, start, draws, tally)
+
+    def episodes_for(self, episodes: int, expected: bool) -> tuple[int, bool]:
+        """What it plays when it is asked for these."""
+        return episodes, expected
+
+
+def _summed(walk: Walk, roots: int, first: float = 0.0, each: float = 0.0) -> list[Score | None]:
+    """An episode takes `first` seconds, and then `each` for a decision or else what is measured."""
+    success, seconds, illegal = ([value] * roots for value in (0.0, first, 0.0))
+    for root, reach, _, _, _, outcomes, taken in walk:
+        success[root] += reach * outcomes.success
+        seconds[root] += reach * (each or taken)
+        illegal[root] += reach * (not outcomes.legal)
+    scores = (Score(min(success[k], 1.0), True, 0.0, seconds[k], illegal[k]) for k in range(roots))
+    return [score if walk.within_limit(k) else None for k, score in enumerate(scores)]
+
+
+class _Compiled(Player):
+    agent: CompiledAgent
+    _whole_episodes = True
+
+    def exact(self, starts: Sequence[State], max_branches: int) -> list[Score | None]:
+        scores = []
+        for start in starts:
+            began, found = stopwatch(), self.agent.sum_episodes(start, max_branches)
+            seconds = stopwatch() - began
+            scores.append(found and Score(min(found[0], 1.0), True, 0.0, found[1] * seconds, 0.0))
+        return scores
+
+    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+        if expected:  # The kernels play no such episodes.
+            return super()._play(start, plans, expected, tally)
+        began = stopwatch()
+        return Played(
+            self.agent.play_episodes(start, plans), (stopwatch() - began) / len(plans), 0.0
+        )
+
+
+class _Batched(Player):
+    """A model or a function, which decides for many states in one call."""
+
+    agent: ObservationPolicy
+    _whole_episodes = True
+
+    def __init__(self, agent: ObservationPolicy) -> None:
+        super().__init__(agent)
+        self.note, self.view, self.trusted = agent.note, agent.view, agent.chooser.stock
+        self.instances_at_once = 32 if self.deterministic else 1
+        self._limited = agent.limited and _Through(agent.limited)
+        self._walk = partial(Walk, agent, together=agent.act_many)
+
+    def on(self, instance: Instance) -> Player:
+        return self._limited if self._limited and self.agent.cut_short(instance) else self
+
+    def start(self, instance: Instance, shape: tuple[int, int] | None = None) -> State:
+        return self.agent.view.start(instance)
+
+    def rehearsals(self, start: State, made_up: Sequence[Instance]) -> list[State]:
+        return [] if start.done else [start]  # It may fit no other instance.
+
+    def walk(self, start: State, max_branches: float) -> Walk:
+        return self._walk([start], max_branches)
+
+    def follow(
+        self, start: State, seeds: Sequence[Sequence[int]], detours: bool = False
+    ) -> Iterator[tuple[int, Decision]]:
+        self.agent.chooser.begin(len(seeds), seeds[0][1])
+        walk = self._walk([start] * len(seeds), random=default_rng(seeds[0][0]))
+        return ((at.root, at) for at in walk)
+
+    def exact(self, starts: Sequence[State], max_branches: int) -> list[Score | None]:
+        each = self._seconds_per_decision(starts[0])
+        return _summed(self._walk(starts, max_branches), len(starts), each=each)
+
+    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+        wins, illegal, decisions = list[Any](), 0, 0
+        for first in range(0, len(plans), _SIDE_BY_SIDE):
+            some = plans[first : first + _SIDE_BY_SIDE]
+            episodes = [new_episode(start, stream, draw, expected) for (stream, _), draw in some]
+            self.agent.chooser.begin(len(some), some[0][0][1])
+            running = list(range(len(some)))
+            while running := [k for k in running if not episodes[k].state.done]:
+                actions = self.agent.act_many([episodes[k].state for k in running], running)
+                for k, action in zip(running, actions, strict=True):
+                    episodes[k].step(action)
+                    illegal, decisions = illegal + episodes[k].illegal, decisions + 1
+            wins += map(result_of, episodes)
+        seconds = decisions * self._seconds_per_decision(start)
+        return Played(wins, seconds / len(wins), illegal / len(wins))
+
+    def _seconds_per_decision(self, start: State) -> float:
+        """For one state alone, so that times compare with those of agents that have no batches."""
+
+        def once() -> float:
+            self.agent.reset(start.instance, 0)
+            began = stopwatch()
+            start.outcomes(self.agent.act_many([start], [0])[0])
+            return stopwatch() - began
+
+        return min(once(), once())
+
+
+class _Through(Player):
+    """A model that needs its environment's wrappers."""
+
+    agent: ThroughEnvironment
+    stepwise = False
+
+    def __init__(self, agent: ThroughEnvironment) -> None:
+        super().__init__(agent)
+        self.note, self.view = agent.note, agent.view
+
+    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+        return self.agent.play(start.instance, plans)
+
+    def episodes_for(self, episodes: int, expected: bool) -> tuple[int, bool]:
+        return max(episodes, _PLAIN_EPISODES * expected), False  # Wrappers would see the reward.

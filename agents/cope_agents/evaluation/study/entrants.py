@@ -1,0 +1,186 @@
+"""The agents of a study, from what the user passed."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from cope_agents.adapters.registry import AGENTS, as_agent
+from cope_agents.evaluation.results import published
+from cope_agents.evaluation.results.rows import Claim, Options, Who
+from cope_agents.evaluation.scoring.placing import placed
+from cope_agents.evaluation.scoring.players import Player, as_player
+from cope_agents.evaluation.scoring.protocol import MOST_STEPS, TRACKS, Protocol
+from cope_agents.evaluation.scoring.sources import Case
+from cope_gym import CopeError
+from cope_gym.checks import specs, values
+from cope_gym.checks.errors import located, quote, unknown
+
+
+class Entrant(NamedTuple):
+    """One training run of a method, or an agent."""
+
+    label: str
+    run: int | None
+    given: Any  # a name, or the agent
+    player: Player | None = None  # None if a user's class failed to make it, as its jobs will say
+    family: str | None = None  # in a protocol, the training family whose tasks it plays
+    entry: published.Entry | None = None  # if its rows are a leaderboard's
+
+    @property
+    def who(self) -> Who:
+        return self.label, self.run, self.family
+
+    @property
+    def policy(self) -> str | None:
+        return self.player.digest if self.player else None
+
+    @property
+    def built_in(self) -> bool:
+        return is_built_in(self.given)
+
+
+def is_built_in(name: Any) -> bool:
+    return isinstance(name, str) and specs.parse(name)[0].lower() in AGENTS
+
+
+def _is_published(name: Any) -> bool:
+    return isinstance(name, str) and name.startswith(published.PREFIX)
+
+
+def _is_many(given: Any, kind: Any) -> bool:
+    return isinstance(given, kind) and not hasattr(given, "act")
+
+
+def by_label(agents: Any, baseline: str | None, options: Options) -> dict[str, Any]:
+    """A baseline that is no label joins the agents, if it is an agent's name."""
+    if isinstance(agents, str):
+        agents = specs.split_names(agents)
+    labels = list(agents) if isinstance(agents, Iterable) else []
+    if not labels or not all(isinstance(label, str) for label in labels):
+        raise CopeError(
+            'agents must be one or more names, or a mapping from label to agent such as {"mine": '
+            f"agent}}, not {quote(agents)}"
+        )
+    found = dict(agents) if isinstance(agents, Mapping) else {name: name for name in labels}
+    if isinstance(everybody := found.get("published"), str) and everybody == "published":
+        del found["published"]
+        found |= {published.PREFIX + name: published.PREFIX + name for name in _entries(options)}
+    if baseline is not None and baseline not in found:
+        try:
+            make_all({baseline: baseline}, options, [None])
+        except CopeError:
+            if not _is_published(baseline):
+                raise unknown("baseline", baseline, found) from None
+        found[baseline] = baseline
+    return found
+
+
+def placed_all(agents: dict[str, Any], sources: list[Any]) -> dict[str, Any]:
+    found = {}
+    for label, given in agents.items():
+        with located(f"agent {quote(label)}"):
+            runs = _is_many(given, list | tuple)
+            found[label] = [placed(a, sources) for a in given] if runs else placed(given, sources)
+    return found
+
+
+def make_all(
+    agents: Mapping[str, Any], options: Options, families: Iterable[str | None]
+) -> list[Entrant]:
+    """Making them reports a wrong name before any work.
+
+    A list is the runs of one method. In a protocol, a method may map each family to its runs.
+    """
+    found = []
+    for label, given in agents.items():
+        if not _is_many(given, Mapping):
+            made = dict.fromkeys(families, _runs(label, given, options))
+        elif options.protocol is None:
+            raise CopeError(
+                f"agent {quote(label)}: only the benchmark takes a model for each training family"
+            )
+        else:
+            with located(f"agent {quote(label)}"):
+                for name in given.keys() - options.protocol.families:
+                    raise unknown("training family", name, options.protocol.families)
+            made = {name: _runs(label, given[name], options) for name in families if name in given}
+        found += [run._replace(family=name) for name, runs in made.items() for run in runs]
+    return found
+
+
+def _entries(options: Options) -> dict[str, published.Entry]:
+    if options.protocol is None or options.split != "test":
+        raise CopeError("published results are of the test split of the source benchmark or live")
+    return published.entries(options.protocol)
+
+
+def _runs(label: str, given: Any, options: Options) -> list[Entrant]:
+    if _is_published(given):
+        entries = {published.PREFIX + name: entry for name, entry in _entries(options).items()}
+        if given not in entries:
+            raise unknown("agent", given, entries)
+        count = len(next(iter(entries[given].tasks.values())))
+        runs = range(count) if count > 1 else [None]
+        return [Entrant(label, run, given, entry=entries[given]) for run in runs]
+    if not _is_many(given, list | tuple):
+        return [_make(label, None, given)]
+    if not given:
+        raise CopeError(f"the list of runs for {quote(label)} is empty")
+    return [_make(label, run, each) for run, each in enumerate(given)]
+
+
+def _make(label: str, run: int | None, given: Any) -> Entrant:
+    if not isinstance(given, str):
+        with located(f"agent {quote(label)}"):
+            given = as_agent(given)
+    try:
+        return Entrant(label, run, given, as_player(given))
+    except CopeError:
+        raise
+    except Exception:
+        return Entrant(label, run, given)
+
+
+def obstacle(runs: list[Entrant], cases: list[Case]) -> str | None:
+    """Why these runs of a method cannot play one task, if they cannot."""
+    if not runs:
+        return f"it has no model for {cases[0].family}"
+    if runs[0].entry and cases[0].source not in runs[0].entry.tasks:
+        return "it has no published result there"
+    try:
+        for view in {run.player.view for run in runs if run.player and run.player.view}:
+            view.observe([view.start(case.instance) for case in cases])
+    except CopeError as error:
+        return str(error).partition(";")[0]  # Without advice to choose another source.
+    return None
+
+
+def claims_of(
+    agents: Mapping[str, Any], protocol: Protocol | None, **stated: Any
+) -> dict[str, Claim]:
+    """`track` and `steps` are given by label, or else hold for all of the user's own methods."""
+    own = [label for label, given in agents.items() if not _is_published(given)]
+    own = [label for label in own if not is_shipped(label)] or own
+    found: dict[str, dict[str, Any]] = {label: {} for label in agents}
+    for key, given in ((key, given) for key, given in stated.items() if given is not None):
+        if protocol is None:
+            raise CopeError(f"{key} belongs to a result of the source benchmark or live")
+        for label, value in (
+            given if isinstance(given, Mapping) else dict.fromkeys(own, given)
+        ).items():
+            found[values.choice(label, f"label in {key}", agents)][key] = (
+                values.choice(value, key, TRACKS)
+                if key == "track"
+                else values.whole(value, key, 1, None)
+            )
+    for label, claim in found.items():
+        if claim.get("track") == "scratch" and claim.get("steps", 0) > MOST_STEPS:
+            raise CopeError(
+                f"{quote(label)}: the track scratch allows {MOST_STEPS:,} steps, not "
+                f"{claim['steps']:,}; state the track open"
+            )
+    return {label: Claim(**claim) for label, claim in found.items()}
+
+
+def is_shipped(name: Any) -> bool:
+    """Whether it names a built-in agent, with no weights of the user's."""
+    return is_built_in(name) and "path" not in specs.parse(name)[1]

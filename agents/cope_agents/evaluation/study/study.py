@@ -1,0 +1,166 @@
+"""The rows that a study is asked for, those that it has, and the jobs that bring the others."""
+
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from cope_agents.evaluation.results.report import Line, build_report, excused_line
+from cope_agents.evaluation.results.rows import Claim, Facts, Key, Options, Row, Who
+from cope_agents.evaluation.scoring.episodes import fingerprint
+from cope_agents.evaluation.scoring.players import FICKLE
+from cope_agents.evaluation.scoring.sources import Case
+from cope_agents.evaluation.scoring.yardsticks import Bound, look_up
+from cope_agents.evaluation.study.entrants import Entrant, make_all, obstacle
+from cope_agents.evaluation.study.jobs import Job
+from cope_agents.evaluation.study.reuse import Request
+from cope_agents.evaluation.study.store import Store
+from cope_gym import CopeError, __version__
+
+_QUICK_CASES = 32  # In one job, since making an agent can cost as much as such a case does.
+
+
+def _describe(case: Case) -> Facts:
+    key, task = fingerprint(case.instance, case.draws), case.task and case.task.name
+    return Facts(case.name, case.source, key, case.seed, case.draws, __version__, task, case.family)
+
+
+class Study:
+    """`lineup` gives the agents of the source that starts with a case."""
+
+    def __init__(
+        self,
+        cases: list[Case],
+        lineup: Callable[[Case], dict[str, Any]],
+        options: Options,
+        baseline: str | None,
+        claims: dict[str, Claim],
+    ) -> None:
+        self._cases = {case.name: case for case in cases}
+        self._options, self._baseline, self._claims = options, baseline, claims
+        self._facts = {case.name: _describe(case) for case in cases}
+        self._sources = {name: list(own) for name, own in groupby(cases, lambda case: case.source)}
+        lineups = {source: lineup(own[0]) for source, own in self._sources.items()}
+        everyone = {k: v for each in lineups.values() for k, v in each.items()}
+        self._all = make_all(everyone, options, dict.fromkeys(case.family for case in cases))
+        self._entrants: dict[str, list[Entrant]] = {source: [] for source in lineups}
+        self._excused: list[Line] = []
+        for source, own in self._sources.items():
+            for label in lineups[source]:
+                runs = [a for a in self._all if (a.label, a.family) == (label, own[0].family)]
+                if reason := own[0].task and obstacle(runs, own):
+                    self._excused += [
+                        excused_line(label, self._facts[own[0].name], len(own), reason)
+                    ]
+                else:
+                    self._entrants[source] += runs
+        self.keys: list[Key] = [
+            (*who, case.name)
+            for case in cases
+            for who in [(None, None), *(each[:2] for each in self._entrants[case.source])]
+        ]
+        self._rows: dict[Key, Row] = {}
+        self._keep: Callable[[Row], None] = lambda _: None
+        self._packages: dict[Who, str | None] = {}
+        self.done = 0
+        self.unwritten: list[str] = []
+
+    def resume(
+        self, folder: Path, run: Callable[[list[Job]], Iterable[Row]], files: dict[str, str]
+    ) -> Callable[[], None]:
+        """Take what is stored, and store what is added. Returns what to call at the end.
+
+        `files` were used to make the agents.
+        """
+        store, playing = Store(folder, self._options), [a for a in self._all if not a.entry]
+        request = Request(folder, playing, list(self._cases.values()), self._facts)
+
+        def play(entrant: Entrant, stored: Row) -> Row:
+            job = self._job(entrant, self._cases[stored.facts.instance])
+            (row,) = run([job._replace(repeats=FICKLE not in stored.score.note)])
+            return row
+
+        for row in request.reusable(store.rows, play):
+            stated = self._claims.get(str(row.agent), Claim())
+            self._rows[row.key] = row._replace(claim=stated if any(stated) else row.claim)
+        self.unwritten, self._packages = store.unwritten, request.packages
+        self._keep = lambda row: store.add(request.stamped(row, files))
+        self.done = sum(key in self._rows for key in self.keys)
+        order = [*self._rows, *self.keys] if len(self._rows) > self.done else self.keys
+
+        def finish() -> None:
+            store.publish(self.report(dict.fromkeys(order)))
+            request.note_played()
+
+        return finish
+
+    def add_shipped(self) -> None:
+        """The package's bounds, in place of any that were found in a hurry, and published rows."""
+        for name, facts in self._facts.items():
+            known, had = look_up(facts.fingerprint), self._rows.get((None, None, name))
+            if known is None and facts.task:
+                raise CopeError(f"{name} is not the instance that the benchmark was made with")
+            if known and (had is None or _tighter(known, had.outcome)):
+                self.add(Row(None, None, facts, known))
+        for source, cases in self._sources.items():
+            for label, run, *_, entry in self._entrants[source]:
+                if entry and (own := entry.tasks[source][run or 0]):
+                    for case, score in zip(
+                        cases, own.scores(cases[0].draws == "live"), strict=True
+                    ):
+                        facts = self._facts[case.name]._replace(version=entry.version)
+                        self.add(Row(label, run, facts, score, own.policy, entry.claim), keep=False)
+
+    def jobs(self, singly: bool) -> list[Job]:
+        """Those that can be done now. There may be more once they are."""
+        jobs: list[Job] = []
+        filling: dict[tuple[Any, ...], int] = {}  # The place of the latest job of each kind.
+        for name, case in self._cases.items():
+            lacking = [a for a in self._entrants[case.source] if (*a[:2], name) not in self._rows]
+            if (None, None, name) not in self._rows:
+                solver = next((a for a in lacking if a.player and a.player.solves), None)
+                lacking = [each for each in lacking if each is not solver]
+                bound = Job(None, ((Row(None, None, self._facts[name]), case),), self._options)
+                jobs.append(self._job(solver, case)._replace(with_bound=True) if solver else bound)
+            for entrant in lacking:
+                player, job = entrant.player, self._job(entrant, case)
+                size = 1 if singly or not player else player.instances_at_once
+                size = _QUICK_CASES if case.quick and not singly else size
+                kind = entrant.who, case.source, case.draws, case.predict
+                if kind in filling and len((last := jobs[filling[kind]]).todo) < size:
+                    jobs[filling[kind]] = last._replace(todo=last.todo + job.todo)
+                    continue
+                # Whether an agent is deterministic is checked once, on a source's first instance.
+                first = self._sources[case.source][0].name
+                if player and player.deterministic and not player.trusted and name != first:
+                    if (checked := self._rows.get((*entrant[:2], first))) is None:
+                        continue
+                    if not checked.failure:
+                        job = job._replace(repeats=FICKLE not in checked.score.note)
+                filling[kind] = len(jobs)
+                jobs.append(job)
+        return jobs
+
+    def _job(self, entrant: Entrant, case: Case) -> Job:
+        row = Row(entrant.label, entrant.run, self._facts[case.name], policy=entrant.policy)
+        row = row._replace(claim=self._claims.get(entrant.label, Claim()))
+        package = self._packages.get(entrant.who)
+        return Job(entrant.given, ((row, case),), self._options, package=package)
+
+    def add(self, row: Row, keep: bool = True) -> None:
+        if keep and not row.failure:
+            self._keep(row)
+        self.done += row.key not in self._rows
+        self._rows[row.key] = row
+
+    def report(self, keys: Iterable[Key]) -> dict[str, Any]:
+        rows, cases = [self._rows[key] for key in keys if key in self._rows], self._cases.values()
+        unplayed = {c.source: None for c in cases if c.draws == "model" and c.instance.draws}
+        report = build_report(rows, self._options, self._baseline, self._excused)
+        return report | {"unplayed_draws": list(unplayed)}
+
+
+def _tighter(known: Bound, had: Any) -> bool:
+    return had.optimum is None and (
+        known.optimum is not None or known.upper_bound < had.upper_bound
+    )

@@ -1,0 +1,187 @@
+"""Running jobs on this machine's cores, in processes that can be ended at any moment."""
+
+import faulthandler
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Generator, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager, suppress
+from math import inf
+from multiprocessing import resource_tracker
+from pathlib import Path
+from queue import LifoQueue
+
+import psutil
+
+from cope_agents.evaluation.results.rows import Row
+from cope_agents.evaluation.study.jobs import Job, for_workers, run_job
+from cope_gym import CopeError
+from cope_gym.kernel.compiler.timing import on_pause, stopwatch
+
+_TRIES = 3  # For a job to reach a worker.
+_TAKEN = "taken"
+_STARTING = threading.Lock()
+
+
+def exit_if_unguarded() -> None:
+    """A new worker first runs the user's script again, and must not get as far as a study."""
+    if (
+        not multiprocessing.parent_process()
+        and multiprocessing.current_process().name != "MainProcess"
+    ):
+        os._exit(1)
+
+
+class Pool:
+    """Only a process can be stopped from outside, so a time limit needs one even for one core."""
+
+    def __init__(self, size: int, limit: float) -> None:
+        self._here = size == 1 and limit == inf
+        self._threads, self._workers = (
+            ThreadPoolExecutor(size),
+            [Worker(limit) for _ in range(size)],
+        )
+        self._idle = LifoQueue[Worker]()
+        for worker in self._workers:
+            self._idle.put(worker)
+
+    def run(self, jobs: list[Job]) -> Generator[Row]:
+        if self._here:
+            yield from (row for job in jobs for row in run_job(job))
+            return
+        for future in as_completed(
+            self._threads.submit(self._run, job) for job in for_workers(jobs)
+        ):
+            yield from future.result()
+
+    def _run(self, job: Job) -> list[Row]:
+        worker = self._idle.get()
+        try:
+            return worker.run(job)
+        finally:
+            self._idle.put(worker)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
+        self._threads.shutdown()
+
+
+class Worker:
+    """An executor with one process, so that a crash is pinned on its own job and takes no other."""
+
+    def __init__(self, limit: float) -> None:
+        self._limit, self._closed = limit, False
+        self._executor: ProcessPoolExecutor | None = None
+        self._process: psutil.Process | None = None
+
+    def run(self, job: Job) -> list[Row]:
+        for _ in range(_TRIES):
+            with tempfile.TemporaryDirectory() as folder:
+                (notes := Path(folder, "notes")).touch()
+                try:
+                    return self._started().submit(_run_timed, job, self._limit, notes).result()
+                except BrokenExecutor:
+                    self._stop()
+                    last_words = notes.read_text(errors="replace")
+            if last_words.startswith(f"{_TAKEN}Timeout"):
+                return _out_of_time(job, self._limit)
+            if last_words:  # Or else it died between jobs.
+                break
+        if len(job.todo) > 1:
+            return [row for part in job.split() for row in self.run(part)]
+        return job.failed("the worker process died")
+
+    def _started(self) -> ProcessPoolExecutor:
+        with _STARTING, _fit_to_spawn():
+            if self._closed:
+                raise CopeError("the study has ended")
+            if self._executor:
+                return self._executor
+            before, context = (
+                multiprocessing.active_children(),
+                multiprocessing.get_context("spawn"),
+            )
+            executor = self._executor = ProcessPoolExecutor(1, context)
+            ready = executor.submit(_prepare)
+            for child in set(multiprocessing.active_children()).difference(before):
+                self._process = psutil.Process(child.pid)
+        if ready.exception():
+            raise CopeError(
+                "worker processes end as they start. Each runs your script again first, so put the "
+                'script\'s work under `if __name__ == "__main__":`'
+            )
+        return executor
+
+    def _stop(self) -> None:
+        process, executor, self._process, self._executor = self._process, self._executor, None, None
+        if process and executor:
+            with suppress(psutil.Error):
+                process.kill()
+            executor.shutdown()
+
+    def close(self) -> None:
+        with _STARTING:
+            self._closed = True
+        self._stop()
+
+
+@contextmanager
+def _fit_to_spawn() -> Iterator[None]:
+    with ExitStack() as undo:
+        # A daemon, such as a Dask worker, may have no children. Ours do not outlive it.
+        process = multiprocessing.current_process()
+        undo.callback(setattr, process, "daemon", process.daemon)
+        process.daemon = False
+        # A script that was piped in cannot be run again.
+        main = vars(sys.modules["__main__"])
+        if main.get("__file__") and not Path(main["__file__"]).is_file():
+            undo.callback(main.update, __file__=main.pop("__file__"))
+        # The child inherits the mask, so Ctrl-C cannot reach it while it imports.
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # Or its start would undo the mask.
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
+def _prepare() -> None:
+    def exit_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides what Ctrl-C does.
+    sys.stdout = sys.stderr
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _out_of_time(job: Job, limit: float) -> list[Row]:
+    return job.failed(f"stopped at the time limit of {limit:g} s", "time")
+
+
+def _run_timed(job: Job, limit: float, notes: Path) -> list[Row]:
+    """At the limit, faulthandler ends this process even in native code, and writes to `notes`."""
+    end, own = inf, threading.get_ident()
+
+    def start() -> None:
+        nonlocal end
+        end = stopwatch() + limit
+        set_alarm(False)
+
+    def set_alarm(paused: bool) -> None:
+        if threading.get_ident() == own:
+            faulthandler.cancel_dump_traceback_later()
+            if not paused and end < inf:
+                faulthandler.dump_traceback_later(max(end - stopwatch(), 1e-3), False, file, True)
+
+    with notes.open("w") as file, on_pause(set_alarm):
+        print(_TAKEN, end="", file=file, flush=True)
+        rows = run_job(job, start)
+        set_alarm(True)
+    return rows if stopwatch() <= end else _out_of_time(job, limit)
