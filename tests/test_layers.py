@@ -15,7 +15,7 @@ LAYERS = {
         live pictures envs""",
     "cope_agents": "agent baselines adapters live evaluation portfolio training sb3 cli __main__",
     "cope_agents.baselines": "heuristics mcts solver ppo scheduled",
-    "cope_agents.evaluation": "scoring explanation results study",
+    "cope_agents.evaluation": "scoring explanation results study curve",
     "cope_agents.portfolio": "executive logs fitting schedules running",
 }
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from cope_agents.agent.base import Agent
     from cope_agents.agent.blocks import BlockAgent
     from cope_agents.baselines.solver.solution import Solution, solve
+    from cope_agents.evaluation.curve import Curve
     from cope_agents.evaluation.explanation.explain import explain
     from cope_agents.evaluation.scoring.evaluation import evaluate
     from cope_agents.evaluation.scoring.score import Score
@@ -27,6 +28,7 @@ _HOMES = {
     "AGENTS": "adapters.registry",
     "Agent": "agent.base",
     "BlockAgent": "agent.blocks",
+    "Curve": "evaluation.curve",
     "Executive": "portfolio.executive.executive",
     "Score": "evaluation.scoring.score",
     "Solution": "baselines.solver.solution",
@@ -50,6 +52,7 @@ __all__ = [
     "AGENTS",
     "Agent",
     "BlockAgent",
+    "Curve",
     "Executive",
     "Score",
     "Solution",

@@ -1,16 +1,14 @@
 """Stock learners for the track "scratch". Their settings were chosen on validation instances."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, DQN, PPO
 
-from cope_agents.evaluation.scoring.protocol import BENCHMARK
 from cope_agents.sb3 import CopeVecEnv
 
-BUDGET = 244 * 4096  # Whole rollouts, within the track's million steps.
 _ENVS = 128
 
 
@@ -82,17 +80,4 @@ def _untuned(algorithm: Any) -> Callable[[str, int], Any]:
     )
 
 
-class Learner(NamedTuple):
-    make: Callable[[str, int], Any]  # from the family and the seed
-    steps: int = BUDGET
-    families: tuple[str, ...] = BENCHMARK.families
-
-
-LEARNERS = {
-    "PPO": Learner(ppo),
-    "A2C": Learner(a2c),
-    "DQN": Learner(dqn),
-    "MaskablePPO": Learner(maskable_ppo),
-    "PPO-defaults": Learner(_untuned(PPO), 100_000, ("routes",)),
-    "DQN-defaults": Learner(_untuned(DQN), 100_000, ("routes",)),
-}
+untuned_ppo, untuned_dqn = _untuned(PPO), _untuned(DQN)

@@ -1,69 +1,62 @@
-"""One training run, with its learning curve on validation instances."""
+"""Training runs that are kept in a folder, each with its learning curve."""
 
 import io
 import json
+from collections.abc import Callable
 from pathlib import Path
 from time import process_time
 from typing import Any
 
-import gymnasium as gym
-import numpy as np
-from sb3_contrib import MaskablePPO
 from stable_baselines3.common.callbacks import BaseCallback
 
-from cope_gym import SEEDS
+from cope_gym.checks.specs import written
 from cope_gym.files.atomic import write_atomically
-from leaderboard.learners import LEARNERS, arguments
 
-VALIDATION = {"routes": 400, "deadends": 100, "search15": 2000}  # instances
-_EPISODES, _POINTS = 2000, 10
-
-
-def validate(model: Any, family: str) -> float:
-    """The mean return of greedy play, on the same episodes every time."""
-    masked = isinstance(model, MaskablePPO)
-    envs = gym.make_vec(num_envs=_EPISODES, **arguments(family, ranked=not masked))
-    seeds = SEEDS["validation"].start + np.arange(_EPISODES) % VALIDATION[family]
-    observations, info = envs.reset(seed=0, options={"instance_seed": seeds})
-    running, total = np.ones(_EPISODES, bool), 0.0
-    while running.any():
-        masks = {"action_masks": info["action_mask"]} if masked else {}
-        actions = model.predict(observations, deterministic=True, **masks)[0]
-        observations, rewards, done, _, info = envs.step(actions)
-        total += rewards[running].sum()
-        running &= ~done
-    return total / _EPISODES
+RUNS = 3
+BUDGET = 244 * 4096  # Whole rollouts, within the track's million steps.
+POINTS = 10  # of a curve, after the first
 
 
-class _Curve(BaseCallback):
-    def __init__(self, family: str, every: float) -> None:
+class Log:
+    """A run's curve and time. `validate` scores what is being trained."""
+
+    def __init__(self, validate: Callable[[Any], float], steps: int) -> None:
+        self._validate, self._every, self._began = validate, steps / POINTS, process_time()
+        self._points: list[tuple[int, float]] = []
+
+    def note(self, steps: int, learner: Any, last: bool = False) -> None:
+        if last or (len(self._points) < POINTS and steps >= len(self._points) * self._every):
+            began = process_time()
+            self._points.append((steps, round(self._validate(learner), 5)))
+            self._began += process_time() - began
+
+    def record(self) -> dict[str, Any]:
+        return {"seconds": round(process_time() - self._began), "curve": self._points}
+
+
+class _Noting(BaseCallback):
+    def __init__(self, log: Log) -> None:
         super().__init__()
-        self._family, self._every = family, every
-        self.points: list[tuple[int, float]] = []
-        self.seconds = 0.0
-
-    def note(self) -> None:
-        began = process_time()
-        self.points.append((self.model.num_timesteps, round(validate(self.model, self._family), 5)))
-        self.seconds += process_time() - began
+        self._log = log
 
     def _on_step(self) -> bool:
-        if len(self.points) < _POINTS and self.num_timesteps >= len(self.points) * self._every:
-            self.note()
+        self._log.note(self.num_timesteps, self.model)
         return True
 
 
-def train(name: str, family: str, seed: int, folder: Path) -> Path:
-    """Returns the saved model, beside which its curve is. A finished run is not done again."""
-    file = folder / f"{name}-{family}-{seed}.zip"
-    if not file.exists():
-        learner, began, saved = LEARNERS[name], process_time(), io.BytesIO()
-        curve = _Curve(family, learner.steps / _POINTS)
-        model = learner.make(family, seed).learn(learner.steps, curve)
-        curve.note()
-        model.save(saved)
-        record = {"seconds": round(process_time() - began - curve.seconds), "curve": curve.points}
-        write_atomically(file.with_suffix(".json"), json.dumps(record), overwrite=True)
-        write_atomically(file, saved.getvalue())
-        print(f"{file.stem}: {curve.points[-1][1]:.4f} after {record['seconds']} s", flush=True)
-    return file
+def sb3_runs(
+    stem: Path, make: Callable[[int], Any], validate: Callable[[Any], float], steps: int = BUDGET
+) -> tuple[list[str], list[Any]]:
+    """The agents' names and the records of models made from seeds. None is trained twice."""
+    files = [Path(f"{stem}-{seed}.zip") for seed in range(RUNS)]
+    for seed, file in enumerate(files):
+        if not file.exists():
+            log, saved = Log(validate, steps), io.BytesIO()
+            model = make(seed).learn(steps, _Noting(log))
+            log.note(model.num_timesteps, model, last=True)
+            model.save(saved)
+            write_atomically(file.with_suffix(".json"), json.dumps(log.record()), overwrite=True)
+            write_atomically(file, saved.getvalue())
+            print(f"{file.stem}: trained in {log.record()['seconds']} s", flush=True)
+    records = [json.loads(file.with_suffix(".json").read_text()) for file in files]
+    return [f"sb3:path={written(file)}" for file in files], records

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from cope_agents.evaluation.results.plot import draw_curves
 from cope_agents.training.saved_run import History
 from cope_gym.pictures.figures import new_figure, plain, save_figure
 
@@ -9,20 +10,14 @@ from cope_gym.pictures.figures import new_figure, plain, save_figure
 def draw_curve(record: History, title: str, path: Path) -> None:
     figure = new_figure(7.5, 4.6)
     axes = figure.subplots()
-    steps, success = ([point[key] for point in record.curve] for key in ("steps", "success"))
+    points = [(point["steps"], point["success"]) for point in record.curve]
     name = "PPO after a warm start" if record.epochs else "PPO"
-    axes.plot(steps, success, "o-", markersize=3, label=f"{name}: {success[-1]:.3f}")
-    (top, ceiling), *heuristics = record.baselines.items()
-    best = max(heuristics, key=lambda pair: pair[1])
-    axes.axhline(ceiling, color="black", linewidth=1, label=f"{top}: {ceiling:.3f}")
-    axes.axhline(best[1], color="C1", linestyle="--", label=f"{best[0]} (best): {best[1]:.3f}")
-    if heuristics[0] != best:
-        other, level = heuristics[0]
-        axes.axhline(level, color="C2", linestyle=":", label=f"{other}: {level:.3f}")
+    (top, _), *heuristics = record.baselines.items()
+    shown = top, max(heuristics, key=lambda pair: pair[1])[0], heuristics[0][0]
+    levels = {f"{key}: {record.baselines[key]:.3f}": record.baselines[key] for key in shown}
+    draw_curves(axes, {f"{name}: {points[-1][1]:.3f}": [points]}, levels)
     kind = "achieved" if record.setup["draws"] == "recorded" else "exact"
     axes.set(xlabel="PPO steps", ylabel=f"{kind} success on validation instances")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    axes.locator_params(axis="x", nbins=6)
     axes.set_title(plain(title, 70))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     save_figure(figure, path, overwrite=True)

@@ -1,13 +1,16 @@
 """A study as a picture: for each source, how well each agent did, and how long it took."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cope_agents.evaluation.results.report import Line, by_source, ceiling, has_mean, provenance
+from cope_agents.evaluation.scoring.protocol import Protocol, protocol_of
 from cope_gym import CopeError
 from cope_gym.pictures.figures import new_figure, plain
 
@@ -26,6 +29,9 @@ def draw_study(report: dict[str, Any]) -> Figure:
         raise CopeError("no agent finished, so there is nothing to plot")
     sources, overall = by_source({"summary": lines}), report.get("overall", [])
     agents = list(dict.fromkeys(line["agent"] for line in lines))
+    protocol = protocol_of(report)
+    if protocol and protocol.live and len(sources) > 1:
+        return _draw_tasks(report, sources, agents)
     shown = [overall] * bool(overall) + sources[:_MAX_SOURCES]
     heights = [1.2 + 0.22 * len(own) for own in shown]
     figure = new_figure(11, sum(heights) + 0.3)
@@ -37,18 +43,18 @@ def draw_study(report: dict[str, Any]) -> Figure:
             axes.set_yticks(range(len(own)), [plain(line["agent"]) for line in own])
             axes.set_ylim(len(own) - 0.5, -0.5)
             axes.grid(alpha=0.25)
-        if own is overall:
-            _draw_scores(left, own, styles, "overall", "interval")
+        if protocol and own is overall:
+            _draw_scores(left, own, styles, "overall", protocol)
             right.remove()
             continue
         count = own[0]["instances"]
         title = f"{plain(own[0]['source'], 40)}, {count:,} instance" + "s" * (count > 1)
-        if "protocol" in report:
-            _draw_scores(left, own, styles, title, "score_interval")
+        if protocol:
+            _draw_scores(left, own, styles, own[0]["task"] if protocol.live else title, protocol)
         else:
             _draw_success(left, own, styles, title)
         _draw_seconds(right, own, styles)
-    if "protocol" in report:
+    if protocol:
         figure.suptitle(provenance(report))
     elif len(sources) > _MAX_SOURCES:
         figure.suptitle(f"The first {_MAX_SOURCES} of {len(sources)} sources")
@@ -59,16 +65,58 @@ def _write(axes: Axes, row: int, text: str) -> None:
     axes.text(1.01, row, text, va="center", transform=axes.get_yaxis_transform())
 
 
-def _draw_scores(axes: Axes, lines: list[Line], styles: list[Line], title: str, key: str) -> None:
+def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[str]) -> Figure:
+    """Many tasks on one scale share a panel, with the overall scores last."""
+    groups = {own[0]["task"]: own for own in tasks} | {"overall": report["overall"]}
+    figure = new_figure(11, 5.5)
+    axes, labelled = figure.subplots(), {}
+    for column, lines in enumerate(groups.values()):
+        for line in (line for line in lines if line["score"] is not None):
+            index, half = agents.index(line["agent"]), line.get("score_interval", line["interval"])
+            place = column + 0.7 * ((index + 0.5) / len(agents) - 0.5)
+            mark = axes.errorbar(place, line["score"], half, markersize=4, **agent_style(index))
+            labelled[plain(line["agent"], 40)] = mark
+        axes.axvline(column + 0.5, color="gray", linewidth=0.3)
+    axes.set_xticks(range(len(groups)), list(groups), rotation=30, ha="right")
+    axes.set(ylabel="success, with a 95% interval", title=provenance(report))
+    axes.set_xlim(-0.5, len(groups) - 0.5)
+    axes.grid(axis="y", alpha=0.25)
+    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=4, frameon=False)
+    return figure
+
+
+def draw_curves(axes: Axes, curves: Mapping[str, list[Any]], levels: Mapping[str, float]) -> None:
+    """Each method has a list of (steps, score) for each run. The band spans its runs."""
+    for label, runs in curves.items():
+        runs = [np.array(run, float).T for run in runs]
+        steps = np.unique(np.concatenate([run[0] for run in runs]))
+        scores = np.array([np.interp(steps, *run, left=np.nan, right=np.nan) for run in runs])
+        (line,) = axes.plot(steps, np.nanmean(scores, axis=0), ".-", label=plain(label, 40))
+        band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
+        axes.fill_between(steps, *band, color=line.get_color(), alpha=0.2, linewidth=0)
+    for k, (label, level) in enumerate(levels.items()):
+        style: Any = {"color": str(k // 4 % 3 / 3), "linestyle": ("-", "--", ":", "-.")[k % 4]}
+        axes.axhline(level, label=plain(label, 70), linewidth=1, **style)
+    axes.xaxis.set_major_formatter("{x:,.0f}")
+    axes.locator_params(axis="x", nbins=4)
+    axes.set_xlabel("steps")
+    axes.grid(alpha=0.25)
+
+
+def _draw_scores(
+    axes: Axes, lines: list[Line], styles: list[Any], title: str, protocol: Protocol
+) -> None:
     for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
-        axes.errorbar(line["score"], row, xerr=line[key], capsize=3, **style)
-        _write(axes, row, f"{line['score']:z.1f}")
-    axes.axvline(100, **_DASHED)
+        if line["score"] is not None:
+            half = line.get("score_interval", line["interval"])
+            axes.errorbar(line["score"], row, xerr=half, capsize=3, **style)
+            _write(axes, row, format(line["score"], protocol.form))
+    axes.axvline(protocol.top, **_DASHED)
     axes.set_xlabel("score, with a 95% interval. Dashed: the yardstick")
     axes.set_title(title, loc="left")
 
 
-def _draw_success(axes: Axes, lines: list[Line], styles: list[Line], title: str) -> None:
+def _draw_success(axes: Axes, lines: list[Line], styles: list[Any], title: str) -> None:
     """The gap's interval leaves out how instances differ for all, so it tells agents apart."""
     for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
         success, half = line["success"], line["gap_interval"]
@@ -84,7 +132,7 @@ def _draw_success(axes: Axes, lines: list[Line], styles: list[Line], title: str)
     axes.set_title(f"{title}; {ceiling(first)} {first['upper_bound']:.3f} (dashed)", loc="left")
 
 
-def _draw_seconds(axes: Axes, lines: list[Line], styles: list[Line]) -> None:
+def _draw_seconds(axes: Axes, lines: list[Line], styles: list[Any]) -> None:
     seconds = [max(line["seconds"], 1e-7) for line in lines]
     for row, (each, style) in enumerate(zip(seconds, styles, strict=True)):
         axes.plot(each, row, **style)

@@ -1,0 +1,132 @@
+"""`Curve`: a learning curve on a protocol's validation split, whatever the library."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable
+from os import PathLike
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from filelock import FileLock
+
+from cope_agents.evaluation.results.published import PREFIX
+from cope_agents.evaluation.scoring.protocol import tasks_of
+from cope_agents.evaluation.study.run import compare
+from cope_gym import CopeError
+from cope_gym.checks import values
+from cope_gym.checks.errors import located, quote
+from cope_gym.files.atomic import try_output, write_atomically
+from cope_gym.files.folders import check_same
+from cope_gym.files.reading import read_bytes
+
+FORMAT = "cope-curve/1"
+
+
+class Curve:
+    """Validation scores during training, for a `source` such as "benchmark:task=routes" or "live".
+
+    `count` takes only so many instances or episodes of each task. With `out`, the points are kept
+    in that JSON file, to which other runs and processes may add. `points` lists them, each as
+    `[label, run, steps, score]`.
+
+    >>> curve = Curve("benchmark:task=routes", count=5)
+    >>> round(curve.add(0, "optimal"))
+    100
+    """
+
+    def __init__(
+        self, source: str, *, count: int | None = None, out: str | PathLike[str] | None = None
+    ) -> None:
+        protocol, self._tasks = tasks_of([source])
+        if protocol is None:
+            raise CopeError(f"a curve is of benchmark or live, or of one task, not {quote(source)}")
+        count = None if count is None else values.whole(count, "count", 1, None)
+        self._source, self._count, self._out = source, count, None if out is None else Path(out)
+        tasks = [task.name for task in self._tasks]
+        self._header = {"format": FORMAT, "protocol": protocol.name, "tasks": tasks, "count": count}
+        self.points: list[list[Any]] = []
+        if self._out:
+            self._load(self._out)
+            try_output(self._out, overwrite=True)
+
+    def _load(self, file: Path) -> None:
+        if file.exists():
+            with located(file):
+                try:
+                    stored = json.loads(read_bytes(file, 2**28))
+                    self.points = [
+                        [str(a), int(b), int(c), float(d)] for a, b, c, d in stored["points"]
+                    ]
+                except (ValueError, KeyError, TypeError):
+                    raise CopeError(f"this is no curve in the format {FORMAT}") from None
+            check_same(file, stored, self._header)
+
+    def add(self, steps: int, agent: Any, *, label: str = "mine", run: int = 0) -> float:
+        """Score anything that `compare` takes as an agent. Returns the mean over the tasks."""
+        point = [
+            values.label(label, "label"),
+            values.whole(run, "run", 0),
+            values.whole(steps, "steps", 0, None),
+        ]
+        report = compare(self._source, {label: agent}, split="validation", count=self._count)
+        for line in (line for line in report["summary"] if line["score"] is None):
+            cause = line.get("cannot_play") or report["errors"][0]["error"]
+            raise CopeError(f"{quote(label)} has no score on {line['task']}: {cause}")
+        score = fmean(line["score"] for line in report["summary"])
+        if self._out is None:
+            self.points.append([*point, score])
+            return score
+        self._out.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(self._out.with_name(f".{self._out.name}.lock")):
+            self._load(self._out)
+            self.points.append([*point, score])
+            text = json.dumps(self._header | {"points": self.points})
+            write_atomically(self._out, text + "\n", overwrite=True)
+        return score
+
+    def plot(
+        self,
+        path: str | PathLike[str],
+        published: str | Iterable[str] | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        """Draw each label's mean, in a band that spans its runs, as .png, .svg or .pdf.
+
+        `published` names the leaderboard's entries to draw as lines, at their test scores. By
+        default they are the best of each track.
+        """
+        from cope_agents.evaluation.results.plot import draw_curves
+        from cope_gym.pictures import figures
+
+        figures.picture_format(Path(path), figures.STILL_FORMATS, overwrite)
+        if not self.points:
+            raise CopeError("the curve has no points yet; call add first")
+        curves: dict[str, dict[int, dict[int, float]]] = defaultdict(lambda: defaultdict(dict))
+        for label, run, steps, score in self.points:
+            curves[label][run][steps] = score
+        figure = figures.new_figure(8, 5)
+        axes = figure.subplots()
+        runs = {
+            label: [sorted(run.items()) for run in own.values()] for label, own in curves.items()
+        }
+        draw_curves(axes, runs, self._levels(published))
+        axes.set(ylabel="score on validation instances")
+        axes.set_title(f"{self._header['protocol']}: {figures.plain(self._source, 50)}")
+        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        figures.save_figure(figure, Path(path), overwrite)
+
+    def _levels(self, published: str | Iterable[str] | None) -> dict[str, float]:
+        given = [published] if isinstance(published, str) else published
+        names = ["published"] if given is None else [PREFIX + n.removeprefix(PREFIX) for n in given]
+        scores = defaultdict(list)
+        for line in compare(self._source, names)["summary"] if names else ():
+            if line["score"] is not None:
+                scores[line["agent"], line["track"]].append(line["score"])
+        means = sorted(
+            (fmean(own), *key) for key, own in scores.items() if len(own) == len(self._tasks)
+        )
+        if given is None:
+            means = sorted({track: (mean, name, track) for mean, name, track in means}.values())
+        return {f"{name} ({track}, test)": mean for mean, name, track in reversed(means)}
