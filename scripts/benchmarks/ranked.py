@@ -32,7 +32,8 @@ def ranked_steps() -> None:
 def ranked_training() -> None:
     """The recommended PPO, for a fifth of its steps."""
     import torch
-    from leaderboard.learners import BUDGET, ppo
+    from leaderboard.learners import ppo
+    from leaderboard.training import BUDGET
 
     torch.set_num_threads(1)
     for family in ("puzzle15", "routes", "deadends", "search15"):

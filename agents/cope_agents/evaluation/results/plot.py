@@ -81,7 +81,9 @@ def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[st
     axes.set(ylabel="success, with a 95% interval", title=provenance(report))
     axes.set_xlim(-0.5, len(groups) - 0.5)
     axes.grid(axis="y", alpha=0.25)
-    figure.legend(labelled.values(), labelled, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(
+        [*labelled.values()], [*labelled], loc="outside lower center", ncols=4, frameon=False
+    )
     return figure
 
 
@@ -90,7 +92,7 @@ def draw_curves(axes: Axes, curves: Mapping[str, list[Any]], levels: Mapping[str
     for label, runs in curves.items():
         runs = [np.array(run, float).T for run in runs]
         steps = np.unique(np.concatenate([run[0] for run in runs]))
-        scores = np.array([np.interp(steps, *run, left=np.nan, right=np.nan) for run in runs])
+        scores = np.array([np.interp(steps, x, y, np.nan, np.nan) for x, y in runs])
         (line,) = axes.plot(steps, np.nanmean(scores, axis=0), ".-", label=plain(label, 40))
         band = np.nanmin(scores, axis=0), np.nanmax(scores, axis=0)
         axes.fill_between(steps, *band, color=line.get_color(), alpha=0.2, linewidth=0)

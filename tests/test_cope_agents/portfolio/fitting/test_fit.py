@@ -253,7 +253,7 @@ def test_a_sampled_prediction_agrees_with_the_scorer(fit, airport, monkeypatch, 
     rows = (f"{n},{n % 9 + 1},{n % 7 + 2}\n" for n in range(40))
     text = f"run,{','.join(process.name for process in airport.processes)}\n" + "".join(rows)
     with monkeypatch.context() as patch:
-        patch.setattr(check, "evaluate", partial(cope_agents.evaluate, exact=False))
+        patch.setattr(check, "evaluate_many", partial(check.evaluate_many, exact=False))
         result = fit(text, into=airport, deadline=None, holdout=0.5, agent=agent)
     score = cope_agents.evaluate(agent, result.instance, episodes=2000, seed=1)
     assert 0.1 < score.success < 0.99
