@@ -22,7 +22,7 @@ import numpy as np
 
 import cope_agents
 import cope_gym
-from cope_agents.evaluation.study.intervals import combine, over_instances
+from cope_agents.evaluation.study.intervals import half_width
 from cope_agents.live.agents import LIVE_AGENTS, as_live_agent
 from cope_gym.live.orders import ORDERS
 
@@ -41,7 +41,7 @@ def remembering(problem: Any) -> Any:
 def search(problem: Any, weight: float, limit: int) -> tuple[float, list[str]] | None:
     """A plan's duration and actions, by best-first search of at most `limit` expansions."""
     queue: list[Any] = [(0.0, problem.start, 0.0, ())]
-    closed = set()
+    closed: set[int] = set()
     while queue and len(closed) < limit:
         _, state, time, path = heapq.heappop(queue)
         if problem.is_goal(state):
@@ -63,17 +63,23 @@ def checker(domain: Path, task: Path) -> Callable[[Iterable[str]], bool]:
     problem = PDDLReader().parse_problem(str(domain), str(task))
     with warnings.catch_warnings(action="ignore"):  # Of a table of costs that has gaps.
         simulator = UPSequentialSimulator(problem, error_on_failed_checks=False)
-    start, is_goal = simulator.get_initial_state(), cache(simulator.is_goal)
+    states = [simulator.get_initial_state()]
+    numbers = {states[0]: 0}  # Its states are slow to compare, and plans share many.
+    is_goal = cache(lambda number: simulator.is_goal(states[number]))
 
     @cache
-    def apply(state: Any, action: str) -> Any:
+    def apply(number: int, action: str) -> int:
         name, *objects = action.strip("()").split()
-        after = simulator.apply(state, problem.action(name), [*map(problem.object, objects)])
+        after = simulator.apply(
+            states[number], problem.action(name), [*map(problem.object, objects)]
+        )
         if after is None:
             raise ValueError(f"{task}: {action} cannot be applied")
-        return after
+        if (found := numbers.setdefault(after, len(states))) == len(states):
+            states.append(after)
+        return found
 
-    return lambda actions: is_goal(reduce(apply, actions, start))
+    return lambda actions: is_goal(reduce(apply, actions, 0))
 
 
 def play(
@@ -94,18 +100,16 @@ def play(
         deadline, rate = slack * duration, thought * len(actions) / duration
         for index, agent in enumerate(agents):
             outcome = cope_agents.plan_and_act(problem, deadline, rate=rate, agent=agent)
-            if not reaches_goal(action for action, _ in outcome.actions) and outcome.success:
+            if outcome.success and not reaches_goal(action for action, _ in outcome.actions):
                 raise ValueError(f"{task}: a plan does not reach the goal: {outcome.actions}")
             wins[index, episode] = outcome.success
     return wins
 
 
-def mean_and_interval(domains: list[np.ndarray], form: str) -> str:
-    """Domains count equally. Each is a score for each of its tasks, which are the sample."""
-    mean = format(np.mean([scores.mean() for scores in domains]), form)
-    if min(map(len, domains)) < 2:
-        return mean
-    return f"{mean} ± {combine([over_instances(s / len(domains)) for s in domains]):.3f}"
+def mean_and_interval(scores: np.ndarray, form: str) -> str:
+    """Over tasks."""
+    interval = f" ± {half_width(scores.tolist()):.3f}" if len(scores) > 1 else ""
+    return format(scores.mean(), form) + interval
 
 
 def table(names: list[str], shares: dict[str, np.ndarray], counts: dict[str, int]) -> Iterator[str]:
@@ -122,12 +126,13 @@ def table(names: list[str], shares: dict[str, np.ndarray], counts: dict[str, int
         cells[-1] += f" (`{CONSTANTS[best]}`)"
         rows.append([domain, f"{len(scores[-1])} of {count}", *cells])
     if scores:
-        columns, tasks = range(len(names) + 1), f"{sum(map(len, scores))} of {sum(counts.values())}"
-        means = (mean_and_interval([s[:, c] for s in scores], ".3f") for c in columns)
-        rows.append(["**mean**", tasks, *means])
+        columns = np.concatenate(scores).T
+        tasks = f"{columns.shape[1]} of {sum(counts.values())}"
+        rows.append(["**all**", tasks, *(mean_and_interval(each, ".3f") for each in columns)])
         for other in range(len(names)):
-            gains = ([s[:, c] - s[:, other] for s in scores] for c in columns[other + 1 :])
-            cells = [mean_and_interval(gain, "+.3f") for gain in gains]
+            cells = [
+                mean_and_interval(gain, "+.3f") for gain in columns[other + 1 :] - columns[other]
+            ]
             rows.append([f"gain on {names[other]}", *[""] * (other + 2), *cells])
     return (f"| {' | '.join(row)} |" for row in rows)
 

@@ -46,7 +46,8 @@ class Engine:
 
     def expand(self, number: int) -> tuple[list[tuple[str, int, float]], list[tuple[float, bool]]]:
         """The steps from a state, and the verdict on each state that is new."""
-        state, steps, known = self._states[number], {}, len(self._states)
+        state, known = self._states[number], len(self._states)
+        steps: dict[tuple[str, int, float], None] = {}
         for action in sorted(self._applicable.generate_applicable_actions(state), key=self._name):
             cost = 1.0 if self._costs is None else self._costs.get(action.get_index())
             if cost is not None:
@@ -120,7 +121,7 @@ def _ff_with_costs(
 
 
 def main() -> None:
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(0, "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # pymimir reports on its work there.
 
     def reply(value: object) -> None:

@@ -95,7 +95,7 @@ class Source:
 
     def _brackets(self) -> dict[int, int]:
         """Where the bracket at each place ends."""
-        ends, opened = {}, []
+        ends, opened = {}, list[int]()
         for found in re.finditer(r"\)|\((\s*:)?", self.text):
             if found[0] != ")":
                 if found[1] and len(opened) > 1:

@@ -153,5 +153,5 @@ def test_the_table_pairs_agents_by_task():
     shares[:, 0], shares[:, 1], shares[:, 3] = (0.2, 0.4), (0.3, 0.5), (1, 0.8)
     rows = list(SCRIPT["table"](["a", "b"], {"d": shares}, {"d": 3}))
     assert rows[2] == f"| d | 2 of 3 | 0.30 | 0.40 | 0.90 (`{SCRIPT['CONSTANTS'][1]}`) |"
-    assert rows[3].startswith("| **mean** | 2 of 3 | 0.300 ± 1.271 |")  # Student's 12.71 times 0.1
+    assert rows[3].startswith("| **all** | 2 of 3 | 0.300 ± 1.271 |")  # Student's 12.71 times 0.1
     assert rows[4] == "| gain on a |  |  | +0.100 ± 0.000 | +0.600 ± 2.541 |"
