@@ -22,7 +22,7 @@ import numpy as np
 
 import cope_agents
 import cope_gym
-from cope_agents.evaluation.study.intervals import half_width
+from cope_agents.evaluation.results.intervals import half_width
 from cope_agents.live.agents import LIVE_AGENTS, as_live_agent
 from cope_gym.live.orders import ORDERS
 
