@@ -111,11 +111,7 @@ class Batch(OwnsArrays):
         try:
             return make_family(self.FAMILY if family is None else family, **options)
         except UnknownOptionError as error:
-            wider = unknown_option(error.option, [*error.known, *self.OPTIONS])
-            # TorchRL looks for Python's own words, and then tries again without the keyword.
-            words = f"{self.ID} got an unexpected keyword argument {error.option!r}"
-            wider.args = (f"{wider} ({words})",)
-            raise wider from None
+            raise unknown_option(error.option, [*error.known, *self.OPTIONS], self.ID) from None
 
     def split(self, slot: int) -> str:
         return next(name for name in SEEDS if SEEDS[name].start == self._splits[slot, 0])

@@ -8,8 +8,6 @@ import numpy as np
 import cope_agents
 import cope_gym
 from benchmarks._tools import apart, show
-from cope_agents.baselines.scheduled.schedule import Schedule
-from cope_agents.portfolio.running.programs import launching
 
 
 def _decision_seconds(name: str, instances: list[cope_gym.Instance]) -> list[float]:
@@ -59,6 +57,10 @@ def first_decisions() -> None:
 
 
 def switching() -> None:
+    from cope_agents.baselines.scheduled.schedule import Schedule
+    from cope_agents.portfolio.running.planners import Planner
+    from cope_agents.portfolio.running.programs import launching
+
     plan, run = Schedule([{"process": "a", "time": 5}], 5), cope_agents.run_planners
     began = perf_counter()
     timed = np.mean([run(plan, {"a": "true"}).seconds for _ in range(10)])
@@ -66,7 +68,7 @@ def switching() -> None:
     figure = f"{1000 * timed:.1f} ms on the run's clock, and {1000 * around:.0f} ms around it"
     show("`run_planners` with a planner that ends at once", figure)
     with launching() as launcher:
-        program, began = launcher.start(["sleep", "60"], 1), perf_counter()
+        program, began = launcher.start(Planner(["sleep", "60"]), 1), perf_counter()
         for _ in range(100):
             program.pause()
             program.resume()

@@ -12,7 +12,7 @@ from typing import Any
 
 import cope_agents
 import cope_gym
-from benchmarks._tools import UnavailableError, against, settings, show
+from benchmarks._tools import UnavailableError, against, settings, show, show_times
 
 
 class _OneByOne(cope_agents.Agent):
@@ -52,16 +52,14 @@ def _batches(decisions: str) -> None:
     model = MaskablePPO("MlpPolicy", envs, 2e-3, 32, 1024, 3, gamma=1.0, seed=0).learn(50_000)
     adapter, agent = _OneByOne(model, decisions), cope_agents.from_model(model)
 
-    def one_by_one() -> list[cope_agents.Score]:
-        return [evaluate(adapter, each, shape=shape) for each in instances]
+    def one_by_one(repeats: bool | None) -> list[cope_agents.Score]:
+        return evaluate_many(adapter, instances, shape=shape, repeats=repeats)
 
-    checked = _timed(one_by_one)[0]
-    adapter.built_in = True  # The peer is spared the check that it is deterministic.
-    slow, truth = _timed(one_by_one)
+    checked, (slow, truth) = _timed(lambda: one_by_one(None))[0], _timed(lambda: one_by_one(True))
     show(
         f"checking that a user's agent is deterministic, `{decisions}`",
-        f"{1000 * (checked - slow) / len(instances):.0f} ms an instance",
-        f"its exact score: {1000 * slow / len(instances):.0f} ms",
+        f"{1000 * (checked - slow):.0f} ms for a source",
+        f"its exact scores on {len(instances)} instances: {1000 * slow:.0f} ms",
     )
     for how, (seconds, success) in {
         "together, as `compare` does": _timed(lambda: evaluate_many(agent, instances)),
@@ -139,4 +137,37 @@ def default_comparison() -> None:
         show(f"`cope compare`, {when}", figure, f"{settings.commit}: {median(seconds.then):.1f} s")
 
 
-PARTS = (batches, ranked_scores, wide_scores, default_comparison)
+def _study_seconds(kind: str) -> float:
+    """Only public names, so that it runs on any commit."""
+    import gymnasium
+
+    def first_legal(_: Any, masks: Any) -> Any:
+        return masks.argmax(axis=1)
+
+    env = gymnasium.make("CoPE-Ranked-v0")
+    makers: dict[str, Callable[[], Any]] = {
+        "a built-in agent": lambda: "de-bgs",
+        "a user's agent": _Last,
+        "a function": lambda: cope_agents.from_policy(first_legal, env),
+        "a function behind a wrapper": lambda: cope_agents.from_policy(
+            first_legal, gymnasium.wrappers.FrameStackObservation(env, 2), wrapped=True
+        ),
+    }
+    began = process_time()
+    cope_agents.compare("routes", {"mine": makers[kind]()}, episodes=20)
+    return process_time() - began
+
+
+class _Last(cope_agents.Agent):
+    deterministic = True
+
+    def act(self, state: cope_gym.State) -> int:
+        return state.legal_actions()[-1]
+
+
+def studies() -> None:
+    for kind in ("a built-in agent", "a user's agent", "a function", "a function behind a wrapper"):
+        show_times(f"`compare` on 20 `routes`, {kind}", against(_study_seconds, kind, rounds=7))
+
+
+PARTS = (studies, batches, ranked_scores, wide_scores, default_comparison)

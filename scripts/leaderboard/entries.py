@@ -55,6 +55,9 @@ def record(report: dict[str, Any], training: Any) -> dict[str, Any]:
         "protocol": report["protocol"],
         "version": report["versions"]["cope-gym"],
         "overall": next(iter(report["overall"]), None),
+        **(
+            {"groups": {k: v[0] for k, v in report["groups"].items()}} if "groups" in report else {}
+        ),
         "tasks": {
             line["task"]: {key: line[key] for key in _KEPT.split() if key in line}
             for line in report["summary"]

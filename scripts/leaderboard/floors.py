@@ -10,7 +10,7 @@ from cope_gym import SEEDS, split_ranked
 from leaderboard.learners import arguments
 from leaderboard.training import BUDGET
 
-_MEMBERS, _ELITE, _EPISODES, _NOISE = 48, 10, 24, 0.1  # Chosen on validation instances.
+_MEMBERS, _ELITE, _EPISODES, _NOISE = 32, 8, 24, 0.2  # Chosen on validation instances.
 _HEADER, _ROW = 4, 18
 
 

@@ -21,13 +21,13 @@ def arguments(family: str, ranked: bool = True) -> dict[str, Any]:
     return chosen | {"id": "CoPE-Ranked-v0"} | ({"top": 20} if family == "search15" else {})
 
 
-def _falling(rate: float) -> Callable[[float], float]:
+def falling(rate: float) -> Callable[[float], float]:
     return lambda left: rate * left
 
 
 def _ppo_settings(family: str) -> dict[str, Any]:
     rate, trace, entropy = (0.001, 1.0, 0.003) if family == "search15" else (0.003, 0.8, 0.02)
-    chosen = {"learning_rate": _falling(rate), "gae_lambda": trace, "ent_coef": entropy}
+    chosen = {"learning_rate": falling(rate), "gae_lambda": trace, "ent_coef": entropy}
     return chosen | {"n_steps": 32, "batch_size": 512, "n_epochs": 4, "gamma": 1.0}
 
 
@@ -41,7 +41,7 @@ def a2c(family: str, seed: int) -> Any:
     return A2C(
         "MlpPolicy",
         envs,
-        _falling(0.001 if search else 0.003),
+        falling(0.001 if search else 0.003),
         n_steps=8,
         gamma=1.0,
         gae_lambda=1.0 if search else 0.8,
@@ -51,26 +51,26 @@ def a2c(family: str, seed: int) -> Any:
     )
 
 
+DQN_SETTINGS: dict[str, Any] = {
+    "learning_rate": falling(0.001),
+    "buffer_size": 250_000,
+    "batch_size": 256,
+    "gamma": 1.0,
+    "train_freq": 1,
+    "n_steps": 3,
+    "target_update_interval": 10_000,
+    "exploration_fraction": 0.3,
+}
+
+
 def dqn(family: str, seed: int) -> Any:
-    return DQN(
-        "MlpPolicy",
-        CopeVecEnv(_ENVS, **arguments(family)),
-        _falling(0.001),
-        buffer_size=250_000,
-        batch_size=256,
-        gamma=1.0,
-        train_freq=1,
-        n_steps=3,
-        target_update_interval=10_000,
-        exploration_fraction=0.3,
-        seed=seed,
-    )
+    return DQN("MlpPolicy", CopeVecEnv(_ENVS, **arguments(family)), seed=seed, **DQN_SETTINGS)
 
 
 def maskable_ppo(family: str, seed: int) -> Any:
     envs = CopeVecEnv(_ENVS, **arguments(family, ranked=False))
     settings = _ppo_settings(family)
-    settings.update(learning_rate=_falling(0.001), batch_size=1024)
+    settings.update(learning_rate=falling(0.001), batch_size=1024)
     return MaskablePPO("MlpPolicy", envs, seed=seed, **settings)
 
 

@@ -32,12 +32,16 @@ def scores(
             f"`{name}`" + f": {method.about}" * bool(method.about) + " †" * method.ranked,
             str(method.track),
             *("" if score is None else format(score, form) for score in own),
+            *(format(group["score"], form) for group in records[name].get("groups", {}).values()),
             f"**{total['score']:{form}}** ± {total['interval']:{form}}" if total else "",
         ]
 
     known = (name for name in names or board.methods if name in records)
     ranked = sorted((name for name in known if board.methods[name].track), key=order, reverse=True)
-    return table(["entry", "track", *(f"`{task}`" for task in shown), "overall"], map(row, ranked))
+    return table(
+        ["entry", "track", *(f"`{task}`" for task in shown), *protocol.groups, "overall"],
+        map(row, ranked),
+    )
 
 
 def rewrite(page: Path, mark: str, content: str) -> None:

@@ -31,13 +31,16 @@ def _split_id(name: str) -> tuple[str, dict[str, Any]]:
     return specs.parse(name.removeprefix("cope_gym:"))
 
 
+def made(env: Any) -> Any:
+    """The environment, if this is its id."""
+    return gymnasium.make(_split_id(env)[0], **_split_id(env)[1]) if is_id(env) else env
+
+
 class EnvCopy:
     """`env` is an environment or an id. `scaling` takes the place of its own normalisation."""
 
     def __init__(self, env: Any, scaling: Scaling | None = None) -> None:
-        if is_id(env):
-            name, options = _split_id(env)
-            env = gymnasium.make(name, **options)
+        env = made(env)
         try:
             snapshot = Snapshot(env) if is_environment(env) else None
         except Exception as error:

@@ -4,9 +4,12 @@ import warnings
 from os import PathLike
 from typing import Any
 
+import numpy as np
+
 from cope_agents.adapters.copies import sb3_class
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.evidence import check_evidence, view_from_spaces
+from cope_agents.adapters.live import has_live_spaces, live_agent, plain_live
 from cope_agents.adapters.loading import copy_model, load_model
 from cope_agents.adapters.network import ModelChooser, check_spaces
 from cope_agents.adapters.plainness import differences
@@ -32,7 +35,7 @@ def from_model(
     normalize: Any = None,
     like: Any = None,
     deterministic: bool = True,
-) -> Agent:
+) -> Any:
     """An agent from a copy of a Stable-Baselines3 model, or from the path of a saved one.
 
     It plays as in the environment `like`, or in the model's own. Without either, a model for the
@@ -52,6 +55,16 @@ def from_model(
         )
     network = ModelChooser(trained, values.flag(deterministic, "deterministic"))
     scaling, env = given_scaling(normalize), own if like is None else like
+    if (live := plain_live(env)) or has_live_spaces(*network.spaces):
+        if not has_live_spaces(*network.spaces) or (env is not None and not live):
+            raise CopeError("only one of the model and its environment is of CoPE-Live-v0")
+        scaling = live[1] if live and scaling is None else scaling
+        _check_scaling(scaling, network.spaces[0])
+        seen: Any = trained.record.get("_last_obs")
+        raw = trained.record.get("_last_original_obs")
+        if scaling is None and raw is not None and not np.array_equal(seen, raw):
+            raise CopeError("the model was trained under a VecNormalize; pass normalize= its file")
+        return live_agent(network, scaling or Scaling())
     doubts: list[str] = []
     if env is None:
         view = view_from_spaces(trained, decisions)

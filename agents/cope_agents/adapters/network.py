@@ -25,7 +25,7 @@ class ModelChooser(Chooser):
         self.stock = self._predictor is self._policy and is_stock(self._policy)
         self.deterministic = greedy and not self._recurrent
         self.masked = "action_masks" in inspect.signature(self._predictor.predict).parameters
-        self.spaces = self._policy.observation_space, self._policy.action_space
+        self.spaces: tuple[Any, Any] = self._policy.observation_space, self._policy.action_space
         self.begin(1, None)
 
     def weights(self) -> bytes:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cope_agents.adapters.choosers import Chooser, Function, checked
 from cope_agents.adapters.environment import EnvCopy
+from cope_agents.adapters.live import live_agent, plain_live
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.scaling import Scaling
 from cope_agents.adapters.through import ThroughEnvironment
@@ -108,7 +109,7 @@ def from_policy(
     *,
     deterministic: bool | None = None,
     wrapped: bool | None = None,
-) -> Agent:
+) -> Any:
     """An agent from `function(observations[N, ...], masks[N, A]) -> actions[N]`, without memory.
 
     `like` is the environment that it was made for. If wrappers change its steps, masks or spaces,
@@ -127,6 +128,8 @@ def from_policy(
     if like is None:
         raise CopeError("pass like= an environment made as the one that the policy was trained in")
     claimed = deterministic is None or values.flag(deterministic, "deterministic")
+    if live := plain_live(like):
+        return live_agent(Function(function, True), live[1] if wrapped else Scaling())
     kept, chooser = EnvCopy(like), Function(function, claimed)
     plain = ObservationPolicy(chooser, kept.view, Scaling())
     states = [kept.view.start(kept.core.family(SEEDS["train"][0]))] * 2

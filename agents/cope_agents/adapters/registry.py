@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from cope_agents.adapters.live import LiveAgent
 from cope_agents.adapters.model import from_model, is_model, sb3
 from cope_agents.agent.base import Agent
 from cope_agents.baselines.heuristics.catalogue import HEURISTICS
@@ -60,11 +61,13 @@ def unwrapped(agent: Any) -> Any:
 def as_agent(agent: Any) -> Agent:
     """From a name, an `Agent`, a schedule, a Stable-Baselines3 model, or any object with `act`."""
     if isinstance(agent, str):
-        return make(agent)
+        agent = make(agent)
     if isinstance(agent, Schedule):
         return ScheduleAgent(agent)
     if is_model(agent):
-        return from_model(agent)
+        agent = from_model(agent)
+    if isinstance(agent, LiveAgent):
+        raise CopeError("this is an agent of CoPE-Live-v0; score it on the source live")
     return agent if isinstance(agent, Agent) else _DuckTyped(agent)
 
 

@@ -14,7 +14,7 @@ def compare(
         list[str] | None,
         Argument(
             metavar="[SOURCE]...",
-            help="Files, families or benchmark. Default: the built-in families.",
+            help="Files, families, benchmark or live. Default: the built-in families.",
         ),
     ] = None,
     agents: Annotated[

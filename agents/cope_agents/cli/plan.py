@@ -83,8 +83,8 @@ def plan(
             reason = reasons[0] if reasons else outcome.reason.replace("max_states", "--max-states")
             outcome = replace(outcome, reason=reason)
         if json:
-            output.json(_facts(outcome))
-        terminal.note(_summary(outcome))
+            output.json(facts_of(outcome))
+        terminal.note(summary_of(outcome))
         if plot:
             outcome.plot(plot, overwrite)
     if not outcome.success:
@@ -104,15 +104,17 @@ def _carry_out(command: list[str], action: str) -> None:
         raise CopeError(f"the command for {action} {how}, so no further action was started")
 
 
-def _facts(outcome: Any) -> dict[str, Any]:
+def facts_of(outcome: Any) -> dict[str, Any]:
     actions = [{"action": action, "start": start} for action, start in outcome.actions]
     rest = {key: getattr(outcome, key) for key in ("planned", "arrival", "expansions", "reason")}
     return {"success": outcome.success, "actions": actions, **rest}
 
 
-def _summary(outcome: Any) -> str:
+def summary_of(outcome: Any, unit: str = " s") -> str:
     counts = f"Actions: {len(outcome.actions):,}. Expansions: {outcome.expansions:,}."
     if not outcome.success:
         return f"Failed: {outcome.reason}. {counts}"
-    times = f"Arrived at {outcome.arrival:.2f} s, with a whole plan at {outcome.planned:.2f} s."
+    times = (
+        f"Arrived at {outcome.arrival:.2f}{unit}, with a whole plan at {outcome.planned:.2f}{unit}."
+    )
     return f"{times} {counts}"

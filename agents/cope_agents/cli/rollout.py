@@ -13,7 +13,9 @@ _FRAMES = 60  # About as many as an animation has.
 
 def rollout(
     source: Annotated[str, Argument(metavar="SOURCE")],
-    agent: Annotated[str, Option(help="An agent's name, or your own module:Class.")] = "ppo",
+    agent: Annotated[
+        str | None, Option(help="A name, or your own module:Class. Default: ppo, or ppo-live.")
+    ] = None,
     seed: Annotated[int, Option(min=0, help="Picks the draws, and one of many instances.")] = 0,
     draw: Annotated[int | None, Option(min=0, help="Replay this recorded draw.")] = None,
     draws: Draws = None,
@@ -24,6 +26,7 @@ def rollout(
     """Play one episode, and tell it step by step."""
     from cope_agents.cli import terminal
     from cope_agents.evaluation.scoring.players import as_player
+    from cope_agents.evaluation.scoring.protocol import tasks_of
     from cope_agents.evaluation.scoring.rollout import play
     from cope_agents.evaluation.scoring.sources import find_cases
     from cope_gym import SEEDS, CopeError
@@ -36,6 +39,14 @@ def rollout(
 
             formats = (*figures.STILL_FORMATS, "gif")
             animated = figures.picture_format(plot, formats, overwrite) == "gif"
+        protocol, tasks = tasks_of([source])
+        if protocol and protocol.live:
+            if len(tasks) > 1 or draw is not None or draws is not None:
+                raise CopeError("name one problem, as in live:task=maze, and no draws")
+            with terminal.blaming(agent or "the agent", tasks[0].name):
+                _live(output, tasks[0].name, agent, seed, json, plot, animated, overwrite)
+            return
+        agent = agent or "ppo"
         if draw is not None and draws == "model":
             raise CopeError("--draw replays a recorded draw, so it cannot go with --draws model")
         cases = find_cases(source, 1, first=seed % len(SEEDS["test"]), draws=draws)
@@ -65,6 +76,41 @@ def rollout(
             frames.save_gif(pixels, plot, overwrite)
         elif plot:
             figures.save_figure(timeline.draw_timeline(trajectory), plot, overwrite)
+
+
+def _live(
+    output: Any,
+    name: str,
+    agent: str | None,
+    seed: int,
+    json: bool,
+    plot: Path | None,
+    animated: bool,
+    overwrite: bool,
+) -> None:
+    from cope_agents.cli.plan import facts_of, summary_of
+    from cope_agents.live.agents import DEFAULT, as_live_agent
+    from cope_agents.live.episodes import frames_of
+    from cope_agents.live.run import plan_and_act
+    from cope_gym import make_problem
+
+    player = as_live_agent(agent := agent or DEFAULT)
+    problem, deadline, rate = make_problem(name, seed)
+    outcome = plan_and_act(problem, deadline, rate=rate, agent=player)
+    asked = {"agent": agent, "task": name, "seed": seed, "deadline": deadline, "rate": rate}
+    if json:
+        output.json(asked | facts_of(outcome))
+    else:
+        output.line(f"{agent} on {name}, seed {seed}: deadline {deadline:g}, rate {rate:g}")
+        for action, start in outcome.actions:
+            output.line(f"{start:8.2f}  {action}")
+        output.line(summary_of(outcome, unit=""))
+    if plot and animated:
+        from cope_gym.pictures.frames import save_gif
+
+        save_gif(frames_of(player, name, seed, _FRAMES), plot, overwrite)
+    elif plot:
+        outcome.plot(plot, overwrite)
 
 
 def _facts(trajectory: Any) -> dict[str, Any]:

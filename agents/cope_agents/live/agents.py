@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.adapters.loading import load_model
+from cope_agents.adapters.live import LiveAgent as LiveAgent
+from cope_agents.adapters.model import from_model, is_model, sb3
 from cope_agents.live.network import SHIPPED, LiveNetwork, load_network
 from cope_agents.live.rule import rule
 from cope_gym.checks import specs, values
@@ -16,16 +17,6 @@ from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS, ORDERS
 
 DEFAULT = "ppo-live"
-
-
-class LiveAgent:
-    """From observations [N, SIZE] to actions [N]."""
-
-    def __init__(self, choose: Callable[[np.ndarray], Any]) -> None:
-        self._choose = choose
-
-    def __call__(self, observations: np.ndarray) -> np.ndarray:
-        return self._choose(observations)
 
 
 def _constant(executes: bool) -> Callable[..., LiveAgent]:
@@ -37,16 +28,13 @@ def _constant(executes: bool) -> Callable[..., LiveAgent]:
 
 
 def _policy(path: str | None = None) -> LiveAgent:
-    return LiveAgent(_shipped() if path is None else load_network(Path(path).expanduser()))
+    network = _shipped() if path is None else load_network(Path(path).expanduser())
+    return LiveAgent(network, b"".join(layer.tobytes() for layer in network.layers))
 
 
 @cache
 def _shipped() -> LiveNetwork:
     return load_network(SHIPPED)
-
-
-def _saved_model(path: str) -> LiveAgent:
-    return as_live_agent(load_model(path).predictor)
 
 
 _BUILT_IN: dict[str, Callable[..., LiveAgent]] = {
@@ -65,8 +53,10 @@ def as_live_agent(agent: Any) -> LiveAgent:
     if isinstance(agent, str):
         with located(f"agent {quote(agent)}"):
             return _named(*specs.parse(agent))
-    if hasattr(agent, "predict"):
-        return _from_model(agent)
+    if is_model(agent):
+        return _ready(from_model(agent))
+    if hasattr(agent, "predict"):  # A policy, or another library's model.
+        return _ready(LiveAgent(lambda seen: agent.predict(seen, deterministic=True)[0]))
     if not callable(agent) or isinstance(agent, type):
         raise CopeError(
             f"{quote(agent)} is no agent of the live search: give one of {', '.join(_BUILT_IN)}, "
@@ -76,9 +66,10 @@ def as_live_agent(agent: Any) -> LiveAgent:
 
 
 def _named(name: str, options: dict[str, Any]) -> LiveAgent:
-    builders = _BUILT_IN | {"sb3": _saved_model}
+    builders: dict[str, Callable[..., Any]] = _BUILT_IN | {"sb3": sb3}
     if name.lower() in builders:
-        return specs.build(builders[name.lower()], options)
+        found = specs.build(builders[name.lower()], options)
+        return _ready(found) if name.lower() == "sb3" else found
     if ":" not in name:
         raise unknown("agent of the live search", name, builders)
     found = specs.import_object(name)
@@ -91,16 +82,8 @@ def _checked(action: Any) -> int:
     return values.whole(action, "the agent's action", 0, ACTIONS - 1)
 
 
-def _from_model(model: Any) -> LiveAgent:
-    shape = getattr(getattr(model, "observation_space", None), "shape", (SIZE,))
-    if shape != (SIZE,) or getattr(getattr(model, "action_space", None), "n", ACTIONS) != ACTIONS:
+def _ready(agent: Any) -> LiveAgent:
+    if not isinstance(agent, LiveAgent):
         raise CopeError("the model's spaces are not those of CoPE-Live-v0")
-    scaling = getattr(model, "get_vec_normalize_env", lambda: None)()
-
-    def choose(seen: np.ndarray) -> np.ndarray:
-        return model.predict(scaling.normalize_obs(seen) if scaling else seen, deterministic=True)[
-            0
-        ]
-
-    _checked(choose(np.zeros((1, SIZE), np.float32))[0])  # Torch is slow at its first call.
-    return LiveAgent(choose)
+    _checked(agent(np.zeros((1, SIZE), np.float32))[0])  # Torch is slow at its first call.
+    return agent

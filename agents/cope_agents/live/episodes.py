@@ -14,7 +14,8 @@ _AT_ONCE = 64  # More would not stay in the processor's cache.
 
 def successes(agent: Any, problem: Any, seeds: Sequence[int]) -> np.ndarray:
     """Whether the agent wins the episode of each seed. `problem` is the environment's argument."""
-    player, problems, won = as_live_agent(agent), Problems(problem), []
+    player, problems, won = as_live_agent(agent), problem, []
+    problems = problems if isinstance(problems, Problems) else Problems(problems)
     for first in range(0, len(seeds), _AT_ONCE):
         running = searches = [problems(int(seed)) for seed in seeds[first : first + _AT_ONCE]]
         while running := [search for search in running if search.status == SEARCHING]:
@@ -23,3 +24,19 @@ def successes(agent: Any, problem: Any, seeds: Sequence[int]) -> np.ndarray:
                 search.step(action)
         won += [search.status == PLANNED for search in searches]
     return np.array(won, np.bool_)
+
+
+def frames_of(agent: Any, problem: Any, seed: int, most: int) -> list[np.ndarray]:
+    """Pictures of one episode, evenly spread over the time to its deadline."""
+    from cope_gym.pictures.search import search_frame
+
+    player, search = as_live_agent(agent), Problems(problem)(seed)
+    frames = [search_frame(search)]
+    while search.status == SEARCHING:
+        search.step(player(search.observation[None]).item())
+        if (
+            search.status != SEARCHING
+            or search.head["clock"] >= len(frames) * search.deadline / most
+        ):
+            frames.append(search_frame(search))
+    return frames

@@ -1,5 +1,6 @@
 """A whole study at a glance: one table of agents against sources."""
 
+from collections import defaultdict
 from typing import Any
 
 from cope_agents.evaluation.results.report import Line, by_source, ceiling, has_mean, provenance
@@ -40,10 +41,12 @@ def _grid(report: dict[str, Any], key: str, form: str) -> dict[str, list[str]]:
 
 
 def _notes(lines: list[Line]) -> list[str]:
-    notes = []
+    causes = defaultdict(list)
+    for line in (line for line in lines if not has_mean(line)):
+        causes[line["agent"], line.get("cannot_play") or failure(line)].append(line["source"])
+    notes = [f"{agent} on {', '.join(own)}: {cause}." for (agent, cause), own in causes.items()]
     for line in lines:
         start = f"{line['agent']} on {line['source']}"
-        notes += [] if has_mean(line) else [f"{start}: {line.get('cannot_play') or failure(line)}."]
         notes += [
             f"{start}, {count} of {line['instances']}: {note}."
             for note, count in line.get("notes", {}).items()
@@ -53,33 +56,34 @@ def _notes(lines: list[Line]) -> list[str]:
 
 def _of_protocol(report: dict[str, Any], protocol: Protocol) -> list[TextTable]:
     grid, lines = _grid(report, "score", protocol.form), report["summary"]
-    totals = {line["agent"]: entry_cells(line, report) for line in report["overall"]}
-    headings, tasks = (
-        entry_headings([*totals.values()]),
-        [own[0]["task"] for own in by_source(report)],
-    )
-    rows = []
-    for agent in totals | grid:  # The best first.
+    tasks, names = [own[0]["task"] for own in by_source(report)], {}
+    for agent in dict.fromkeys([*(line["agent"] for line in report["overall"]), *grid]):
         counts = sorted({line.get("runs", 0) for line in lines if line["agent"] == agent} - {0})
-        runs = f" ({' or '.join(map(str, counts))} runs)" * (max(counts, default=1) > 1)
-        rows.append(
-            [agent + runs, *grid[agent], *(totals.get(agent, {}).get(h, "") for h in headings)]
-        )
-    headers = [
-        "agent",
-        *tasks,
-        *(
-            heading.replace("score", "overall", 1) if k == 0 else heading
-            for k, heading in enumerate(headings)
-        ),
-    ]
-    heading, end = f"{provenance(report)}. {protocol.meaning}", len(tasks) + 1
-    if len(tasks) <= _MAX_COLUMNS:
-        return [TextTable(heading, headers, rows, _notes(lines))]
-    first, *others = ([*column] for column in zip(headers, *rows, strict=True))
-    whole = [[row[0], *row[end:]] for row in (headers, *rows)]
-    by_task = TextTable("Each task", ["task", *first[1:]], others[: len(tasks)], [])
-    return [TextTable(heading, whole[0], whole[1:], _notes(lines)), by_task]
+        names[agent] = agent + f" ({' or '.join(map(str, counts))} runs)" * (counts > [1])
+
+    def means(heading: str, totals: list[Line], beside: list[str]) -> TextTable:
+        cells = {line["agent"]: entry_cells(line, report) for line in totals}
+        headings = entry_headings([*cells.values()])
+        rows = [
+            [
+                name,
+                *grid[agent][: len(beside)],
+                *(cells.get(agent, {}).get(h, "") for h in headings),
+            ]
+            for agent, name in names.items()
+        ]
+        headings[:1] = ["overall (95%)"] if beside and headings else headings[:1]
+        return TextTable(heading, ["agent", *beside, *headings], rows, [])
+
+    heading, few = f"{provenance(report)}. {protocol.meaning}", len(tasks) <= _MAX_COLUMNS
+    tables = [means(heading, report["overall"], tasks * few)] if few or report["overall"] else []
+    for name, totals in report.get("groups", {}).items():
+        tables += [means(f"The {name} problems", totals, [])] if totals else []
+    if not few:
+        rows = [[task, *(grid[agent][k] for agent in names)] for k, task in enumerate(tasks)]
+        tables.append(TextTable("Each task" if tables else heading, ["task", *names], rows, []))
+    tables[0].notes.extend(_notes(lines))
+    return tables
 
 
 def _of_families(report: dict[str, Any]) -> TextTable:

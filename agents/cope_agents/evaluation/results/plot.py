@@ -69,7 +69,7 @@ def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[st
     """Many tasks on one scale share a panel, with the overall scores last."""
     groups = {own[0]["task"]: own for own in tasks} | {"overall": report["overall"]}
     figure = new_figure(11, 5.5)
-    axes, labelled = figure.subplots(), {}
+    axes, labelled = figure.subplots(), dict[str, Any]()
     for column, lines in enumerate(groups.values()):
         for line in (line for line in lines if line["score"] is not None):
             index, half = agents.index(line["agent"]), line.get("score_interval", line["interval"])
@@ -82,7 +82,11 @@ def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[st
     axes.set_xlim(-0.5, len(groups) - 0.5)
     axes.grid(axis="y", alpha=0.25)
     figure.legend(
-        [*labelled.values()], [*labelled], loc="outside lower center", ncols=4, frameon=False
+        handles=[*labelled.values()],
+        labels=[*labelled],
+        loc="outside lower center",
+        ncols=4,
+        frameon=False,
     )
     return figure
 

@@ -192,16 +192,24 @@ def _standings(
         if has_mean(line) and (line["instances"] == task.instances or split != "test"):
             scores[agent][task.name] = sheets[task.name, agent].task_score(protocol)
             line["random"] = fmean(sheets[task.name, agent].bounds("random"))
-    claims, overall, other = dict[str, Line](), [], scores.get(baseline, {})
+    claims, other = dict[str, Line](), scores.get(baseline, {})
     for line in (line for line in lines if line["task"] in scores.get(line["agent"], ())):
         found = standings.figures(scores[line["agent"]], [line["task"]], other)
         line |= {key if "score" in key else f"score_{key}": v for key, v in found.items()}
         claims[line["agent"]] = {key: line[key] for key in ("track", "steps") if key in line}
-    for agent, own in scores.items():
-        if own.keys() == protocol.tasks.keys():
-            line = {"agent": agent, **standings.figures(own, list(own), other), **claims[agent]}
-            line["runs"] = min(len(each.by_run) for each in own.values())
-            overall.append(line | {"success": line["score"]} if protocol.live else line)
+
+    def means(tasks: list[str]) -> list[Line]:
+        """For those that played all of these tasks, the best first."""
+        found = [
+            {"agent": agent, **standings.figures(own, tasks, other), **claims[agent]}
+            | {"runs": min(len(own[task].by_run) for task in tasks)}
+            for agent, own in scores.items()
+            if own.keys() >= set(tasks)
+        ]
+        found = [line | {"success": line["score"]} if protocol.live else line for line in found]
+        return sorted(found, key=lambda line: -line["score"])
+
+    groups = {name: means(list(tasks)) for name, tasks in protocol.groups.items()}
     remarks = [
         f"{agent} has {runs} training run{'s' * (runs > 1)}, so its interval says little of how "
         f"runs differ. The track scratch asks for {LEAST_RUNS}."
@@ -210,7 +218,8 @@ def _standings(
         and _learned(claims[agent].get("track"), own.values(), runs)
     ]
     return {
-        "overall": sorted(overall, key=lambda line: -line["score"]),
+        "overall": means(list(protocol.tasks)),
+        **({"groups": groups} if groups else {}),
         "summary": sorted(lines, key=lambda line: list(protocol.tasks).index(line["task"])),
         "remarks": remarks,
     }

@@ -22,6 +22,10 @@ class Options(NamedTuple):
     protocol: Protocol | None = None
     split: str = "test"  # of the protocol
 
+    @property
+    def live(self) -> bool:
+        return bool(self.protocol and self.protocol.live)
+
     def stated(self) -> dict[str, Any]:
         """As a report and a journal have them."""
         own = {"episodes": self.episodes, "seed": self.seed, "time_limit": self.time_limit}

@@ -9,17 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from cope_agents.adapters.live import plain_live
+from cope_agents.adapters.model import from_model, is_model
 from cope_agents.adapters.registry import as_agent
 from cope_agents.evaluation.scoring.episodes import Tally, no_tally
 from cope_agents.evaluation.scoring.placing import placed
 from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.evaluation.scoring.score import Score, mean_of
 from cope_agents.evaluation.scoring.sources import choose_draws, find_cases, listed
-from cope_gym import CopeError, Draw, Instance, State
+from cope_gym import SEEDS, CopeError, Draw, Instance, State
 from cope_gym.checks import values
 
 COUNT = 20  # instances from a family
 EPISODES = 100
+_LIVE_EPISODES = 1_000
 MAX_BRANCHES = 20_000
 _WIDE = 200  # Past this many processes a branch costs so much that fewer are followed.
 
@@ -29,7 +32,7 @@ def evaluate(
     instance: Any,
     *,
     count: int = COUNT,
-    episodes: int = EPISODES,
+    episodes: int | None = None,
     seed: int = 0,
     exact: bool | None = None,
     shape: tuple[int, int] | None = None,
@@ -41,18 +44,27 @@ def evaluate(
     score is then the mean over its instances: of a family, the first `count` test instances.
 
     A deterministic agent is scored exactly, unless its episodes branch more than 20,000 times
-    (fewer, past 200 processes). Otherwise `episodes` are sampled, with draws that depend only on
-    `seed` and the instance. `exact` insists on one method. `shape` pads the spaces to the (P, B)
-    that the agent expects; a model brings its own, and the default is the family's.
+    (fewer, past 200 processes). Otherwise `episodes` (100) are sampled, with draws that depend
+    only on `seed` and the instance. `exact` insists on one method. `shape` pads the spaces to the
+    (P, B) that the agent expects; a model brings its own, and the default is the family's.
 
     With `draws="recorded"` the instance's own draws are played. `success` is then what the agent
     achieved, and `predicted` is its score by the instance's probabilities.
+
+    On `CoPE-Live-v0` it plays `episodes` (1,000) test episodes; each `seed` has others.
 
     >>> from cope_gym import make_family
     >>> score = evaluate("optimal", make_family("airport")(0))
     >>> round(score.success, 9), score.exact
     (0.85, True)
     """
+    if live := plain_live(instance):
+        if exact or shape is not None or draws is not None:
+            raise CopeError("exact, shape and draws do not apply to CoPE-Live-v0")
+        return _live(
+            agent, instance, live[0], _LIVE_EPISODES if episodes is None else episodes, seed
+        )
+    episodes = EPISODES if episodes is None else episodes
     options: dict[str, Any] = {"episodes": episodes, "seed": seed, "exact": exact}
     if isinstance(instance, Instance):
         return evaluate_many(agent, [instance], shape=shape, draws=draws, **options)[0]
@@ -62,6 +74,17 @@ def evaluate(
         instances, padded = [case.instance for case in alike], own if shape is None else shape
         scores += evaluate_many(player, instances, shape=padded, draws=played, **options)
     return mean_of(scores)
+
+
+def _live(agent: Any, env: Any, batch: Any, episodes: int, seed: int) -> Score:
+    if batch is None:
+        raise CopeError("the environment's problems lie in its workers; pass a single environment")
+    count = values.whole(episodes, "episodes", 2, len(SEEDS["test"]))
+    first = count * values.whole(seed, "seed", 0, len(SEEDS["test"]) // count - 1)
+    if is_model(agent) and agent.get_env() is None:
+        agent = from_model(agent, like=env)
+    player: Any = as_player(agent, live=True)
+    return player.score(batch.problems, SEEDS["test"][first : first + count])
 
 
 def evaluate_many(

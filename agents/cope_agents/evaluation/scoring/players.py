@@ -31,8 +31,12 @@ _SIDE_BY_SIDE = 1024
 _PLAIN_EPISODES = 100  # In place of those with `reward="expected"`. The benchmark fixes it.
 
 
-def as_player(given: Any) -> "Player":
-    """From anything that `as_agent` takes."""
+def as_player(given: Any, live: bool = False) -> "Player":
+    """From anything that `as_agent` takes, or if `live`, `as_live_agent`."""
+    if live:
+        from cope_agents.evaluation.scoring.live import LivePlayer  # It brings all the problems.
+
+        return LivePlayer(given)
     agent = as_agent(given)
     if isinstance(agent, ObservationPolicy):
         return _Batched(agent.fork())

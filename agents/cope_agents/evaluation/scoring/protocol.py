@@ -1,5 +1,6 @@
 """The fixed protocols. Papers cite them, so a change to any figure needs a new name."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from cope_gym import CopeError
@@ -33,7 +34,8 @@ class Protocol(NamedTuple):
     agents: tuple[str, ...]  # who plays if nobody is named
     top: float  # the yardstick's score
     meaning: str  # of a score
-    live: bool = False
+    live: bool = False  # whether its instances are episodes of CoPE-Live-v0
+    groups: Mapping[str, Sequence[str]] = {}  # tasks that have a mean of their own
 
     @property
     def families(self) -> tuple[str, ...]:
@@ -61,7 +63,21 @@ BENCHMARK = Protocol(
     100,
     "random scores 0, and the yardstick 100",
 )
-PROTOCOLS = {"benchmark": BENCHMARK}  # by the source that names each
+_TRAINING = (
+    *("maze", "doors", "racetrack", "boxes", "pegs", "tiles", "pancakes", "workshop", "courier"),
+    *("colours", "lights", "tree", "facts"),
+)
+_UNSEEN = "trains", "hanoi", "rover"
+LIVE = Protocol(
+    "cope-live/1",
+    {name: Task(name, "live", 1, episodes=1000) for name in (*_TRAINING, *_UNSEEN)},
+    ("plan-first", "act-at-once", "live-rule", "ppo-live"),
+    1,
+    "A score is the share of episodes won",
+    live=True,
+    groups={"training": _TRAINING, "unseen": _UNSEEN},
+)
+PROTOCOLS = {"benchmark": BENCHMARK, "live": LIVE}  # by the source that names each
 
 
 def protocol_of(report: dict[str, Any]) -> Protocol | None:

@@ -33,6 +33,11 @@ class Score:
     note: str = ""
     by_draw: tuple[float, ...] = field(default=(), repr=False)
 
+    @property
+    def interval(self) -> float:
+        """The half-width of a 95% interval for `success`, from sampling alone."""
+        return 1.96 * self.stderr
+
 
 def mean_of(scores: Sequence[Score]) -> Score:
     """Over instances. Its `stderr` is that of sampling alone, as if these were all there are."""

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import count as count_from
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from cope_agents.adapters.copies import is_environment
 from cope_agents.adapters.environment import EnvCopy, is_id
+from cope_agents.adapters.live import plain_live
 from cope_agents.evaluation.scoring.protocol import Task, tasks_of
 from cope_gym import CopeError, Family, Instance, make_family
 from cope_gym.checks import specs, values
@@ -29,6 +30,7 @@ class Case(NamedTuple):
     draws: str = "model"  # or "recorded"
     task: Task | None = None  # of the benchmark
     quick: Mapping[str, int] = {}  # by label, fewer episodes than the study has
+    seeds: range | None = None  # With `draws` "live", these episodes stand in for an instance.
     predict: bool = True  # whether recorded draws come with a prediction
 
     @property
@@ -78,6 +80,10 @@ def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -
     if isinstance(source, Instance):
         return [Case(source.name, "instances", source)]
     if is_environment(source) or is_id(source):
+        if plain_live(source):
+            raise CopeError(
+                "name the source live or live:task=NAME, or pass CoPE-Live-v0 to evaluate"
+            )
         families = EnvCopy(source).families()
         label = source if isinstance(source, str) else next(iter(families)).name
         return [
@@ -161,6 +167,9 @@ def gather(
 
 def task_cases(tasks: list[Task], split: str, count: int | None) -> list[Case]:
     most = values.whole(count, "count", 1, None) if count is not None else None
+    if tasks[0].source == "live":
+        seeds, none = seeds_of(split)[: tasks[0].episodes][:most], cast(Instance, None)
+        return [Case(t.name, t.name, none, draws="live", task=t, seeds=seeds) for t in tasks]
     return [
         case._replace(name=f"{task.name}/{case.seed}", source=task.name, task=task, predict=False)
         for task in tasks

@@ -8,7 +8,7 @@ from cope_agents.evaluation.results import published
 from cope_agents.evaluation.results.rows import Claim, Options, Who
 from cope_agents.evaluation.scoring.placing import placed
 from cope_agents.evaluation.scoring.players import Player, as_player
-from cope_agents.evaluation.scoring.protocol import MOST_STEPS, TRACKS, Protocol
+from cope_agents.evaluation.scoring.protocol import LIVE, MOST_STEPS, TRACKS, Protocol
 from cope_agents.evaluation.scoring.sources import Case
 from cope_gym import CopeError
 from cope_gym.checks import specs, values
@@ -39,7 +39,7 @@ class Entrant(NamedTuple):
 
 
 def is_built_in(name: Any) -> bool:
-    return isinstance(name, str) and specs.parse(name)[0].lower() in AGENTS
+    return isinstance(name, str) and specs.parse(name)[0].lower() in (*AGENTS, *LIVE.agents)
 
 
 def _is_published(name: Any) -> bool:
@@ -122,18 +122,18 @@ def _runs(label: str, given: Any, options: Options) -> list[Entrant]:
         runs = range(count) if count > 1 else [None]
         return [Entrant(label, run, given, entry=entries[given]) for run in runs]
     if not _is_many(given, list | tuple):
-        return [_make(label, None, given)]
+        return [_make(label, None, given, options.live)]
     if not given:
         raise CopeError(f"the list of runs for {quote(label)} is empty")
-    return [_make(label, run, each) for run, each in enumerate(given)]
+    return [_make(label, run, each, options.live) for run, each in enumerate(given)]
 
 
-def _make(label: str, run: int | None, given: Any) -> Entrant:
+def _make(label: str, run: int | None, given: Any, live: bool) -> Entrant:
     if not isinstance(given, str):
         with located(f"agent {quote(label)}"):
-            given = as_agent(given)
+            given = as_player(given, live).agent if live else as_agent(given)
     try:
-        return Entrant(label, run, given, as_player(given))
+        return Entrant(label, run, given, as_player(given, live))
     except CopeError:
         raise
     except Exception:
@@ -161,6 +161,8 @@ def claims_of(
     own = [label for label, given in agents.items() if not _is_published(given)]
     own = [label for label in own if not is_shipped(label)] or own
     found: dict[str, dict[str, Any]] = {label: {} for label in agents}
+    for label in (label for label, given in agents.items() if protocol and is_shipped(given)):
+        found[label]["track"] = "open" if agents[label].lower().startswith("ppo") else "hand-built"
     for key, given in ((key, given) for key, given in stated.items() if given is not None):
         if protocol is None:
             raise CopeError(f"{key} belongs to a result of the source benchmark or live")

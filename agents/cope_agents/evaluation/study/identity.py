@@ -31,16 +31,15 @@ _watching: dict[int, set[str]] = {}  # By thread, the files that it has opened t
 
 def identify(given: Any, agent: Any) -> tuple[str, str | None]:
     """A digest, and if the agent has code of the user's, the package of that."""
-    package = None if agent is None or agent.built_in else type(unwrapped(agent)).__module__
+    ours = agent is None or getattr(agent, "built_in", True)  # A live agent only holds users' code.
+    package = None if ours else type(unwrapped(agent)).__module__
     try:
         if isinstance(given, str) and ":" in (name := specs.parse(given)[0]):
             package = name.partition(":")[0].removesuffix(".py")
             data = repr([given, *map(_settings, (sys.modules[package], specs.import_object(name)))])
             return _digest(data.encode()), package
-        own = vars(agent).get(MADE_FROM) or (
-            not package and hasattr(agent, "held") and agent.held()
-        )
-        held = own or agent, agent.decisions, agent.deterministic
+        own = vars(agent).get(MADE_FROM) or (ours and hasattr(agent, "held") and agent.held())
+        held = own or agent, [getattr(agent, key, None) for key in ("decisions", "deterministic")]
         content, by_name = _with_users_code(held), b""
         with suppress(Exception):
             by_name = pickle.dumps(held, 5)

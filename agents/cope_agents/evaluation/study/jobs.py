@@ -85,13 +85,16 @@ def _agent(job: Job) -> Any:
         return pickle.loads(job.agent) if isinstance(job.agent, bytes) else job.agent
     if job.agent.lower() == "optimal":
         return make("optimal", time_limit=job.options.time_limit)
-    if as_player(agent := make(job.agent)).digest != job.todo[0][0].policy:
+    if (player := as_player(job.agent, job.options.live)).digest != job.todo[0][0].policy:
         raise CopeError("its weights are not those that the study started with")
-    return agent
+    return player.agent
 
 
 def _scores(job: Job, agent: Any) -> list[Row]:
     row, first = job.todo[0]
+    if first.seeds:
+        player: Any = as_player(agent, live=True)
+        return [row._replace(outcome=player.score(first.source, first.seeds))]
     how: dict[str, Any] = {"episodes": job.options.episodes, "seed": job.options.seed}
     how |= {"shape": first.shape, "draws": first.draws, "predict": first.predict}
     if episodes := first.quick.get(str(row.agent)):  # `random` plays plain ones far quicker.

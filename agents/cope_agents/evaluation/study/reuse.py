@@ -52,7 +52,7 @@ class Request:
     def _view(self, row: Row) -> str | None:
         """What an agent sees of an instance, and a fingerprint leaves out: padding and names."""
         case, entrant = self._cases.get(row.facts.instance), self._entrants.get(row.who)
-        if case is None or entrant is None:
+        if case is None or entrant is None or case.seeds:
             return None
         names = list(case.instance.actions), [process.name for process in case.instance.processes]
         # A new file in a folder may pad all the others, which is nothing to a built-in agent.

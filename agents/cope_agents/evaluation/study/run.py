@@ -67,6 +67,7 @@ def compare(
 
     The source "benchmark", or "benchmark:task=routes" for one of its tasks, is scored by the fixed
     protocol of docs/benchmark.md. There a method may also map each training family to its runs.
+    "live" and "live:task=pegs" are the protocol for agents of the live search.
     `track` and `steps` state how your methods were trained, for all of them or by label. The agent
     "published:NAME" is an entry of the leaderboard, and "published" is all of them.
 
@@ -83,7 +84,11 @@ def compare(
     if protocol:
         other = None if seed == fixed.SEED else seed
         _check_fixed(protocol.name, split, count=count, episodes=episodes, seed=other, draws=draws)
-        options = options._replace(episodes=fixed.EPISODES, protocol=protocol, split=split)
+        options = options._replace(
+            episodes=tasks[0].episodes if protocol.live else fixed.EPISODES,
+            protocol=protocol,
+            split=split,
+        )
         agents = protocol.agents if agents is None and method is None else agents
     workers = values.whole(jobs, "jobs", 1, 1024)
     limit = inf if agent_time_limit is None else values.real(agent_time_limit, "agent_time_limit")

@@ -17,11 +17,13 @@ from cope_agents.evaluation.study.reuse import Request
 from cope_agents.evaluation.study.store import Store
 from cope_gym import CopeError, __version__
 
+_WINNABLE = Bound(1.0, None, 0.0)  # Every live episode has a timely plan.
 _QUICK_CASES = 32  # In one job, since making an agent can cost as much as such a case does.
 
 
 def _describe(case: Case) -> Facts:
-    key, task = fingerprint(case.instance, case.draws), case.task and case.task.name
+    key = repr(case.seeds) if case.seeds else fingerprint(case.instance, case.draws)
+    task = case.task and case.task.name
     return Facts(case.name, case.source, key, case.seed, case.draws, __version__, task, case.family)
 
 
@@ -97,7 +99,8 @@ class Study:
     def add_shipped(self) -> None:
         """The package's bounds, in place of any that were found in a hurry, and published rows."""
         for name, facts in self._facts.items():
-            known, had = look_up(facts.fingerprint), self._rows.get((None, None, name))
+            known = _WINNABLE if self._options.live else look_up(facts.fingerprint)
+            had = self._rows.get((None, None, name))
             if known is None and facts.task:
                 raise CopeError(f"{name} is not the instance that the benchmark was made with")
             if known and (had is None or _tighter(known, had.outcome)):
@@ -105,9 +108,7 @@ class Study:
         for source, cases in self._sources.items():
             for label, run, *_, entry in self._entrants[source]:
                 if entry and (own := entry.tasks[source][run or 0]):
-                    for case, score in zip(
-                        cases, own.scores(cases[0].draws == "live"), strict=True
-                    ):
+                    for case, score in zip(cases, own.scores(self._options.live), strict=True):
                         facts = self._facts[case.name]._replace(version=entry.version)
                         self.add(Row(label, run, facts, score, own.policy, entry.claim), keep=False)
 

@@ -6,6 +6,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
+from cope_agents.adapters.registry import AGENTS
 from cope_agents.evaluation.scoring.evaluation import evaluate
 from cope_agents.evaluation.study.entrants import is_shipped
 from cope_gym.checks import specs
@@ -37,4 +38,4 @@ def warming_up(agents: Iterable[object]) -> Iterator[None]:
 
 if __name__ == "__main__":
     for each in sys.argv[1:]:
-        evaluate(each, "airport", episodes=2)
+        evaluate(each, "airport" if each.lower() in AGENTS else "CoPE-Live-v0", episodes=2)

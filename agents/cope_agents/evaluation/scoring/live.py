@@ -1,0 +1,29 @@
+"""Scoring an agent of the live search, on the episodes of some seeds."""
+
+import hashlib
+import math
+from typing import Any
+
+from cope_agents.evaluation.scoring.players import Player
+from cope_agents.evaluation.scoring.score import Score
+from cope_agents.live.agents import as_live_agent
+from cope_agents.live.episodes import successes
+from cope_gym.kernel.compiler.timing import stopwatch
+
+
+class LivePlayer(Player):
+    """As much of a player as a study asks for. It has no states to be asked about."""
+
+    deterministic = solves = stepwise = False
+
+    def __init__(self, given: Any) -> None:
+        self.agent = as_live_agent(given)
+        weights = self.agent.weights
+        self.digest = hashlib.sha256(weights).hexdigest()[:16] if weights else None
+
+    def score(self, problem: Any, seeds: range) -> Score:
+        """`problem` is the environment's argument."""
+        began, won = stopwatch(), successes(self.agent, problem, seeds)
+        seconds, mean = (stopwatch() - began) / len(won), float(won.mean())
+        stderr = math.sqrt(mean * (1 - mean) / max(len(won) - 1, 1))
+        return Score(mean, False, stderr, seconds, 0.0, len(won), by_draw=tuple(map(int, won)))

@@ -1,0 +1,82 @@
+"""The leaderboard of `cope-live/1`. One model, trained on the default mix, plays every task."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from stable_baselines3 import DQN, PPO
+
+import cope_agents
+from cope_agents.evaluation.results.plot import draw_curves
+from cope_agents.evaluation.scoring.protocol import LIVE
+from cope_agents.sb3 import CopeVecEnv
+from cope_gym.pictures.figures import new_figure, save_figure
+from leaderboard import pages
+from leaderboard.entries import Board, Method, Records
+from leaderboard.learners import DQN_SETTINGS, falling
+from leaderboard.training import sb3_runs
+
+CONSTANT = "act-at-once:order=corrected"
+_STEPS = 122 * 8192  # Whole rollouts, within the track's million steps.
+_PAGE = "docs/live-benchmark.md"
+
+
+def ppo(seed: int, **options: Any) -> Any:
+    envs = CopeVecEnv(128, id="CoPE-Live-v0")
+    options |= {"n_steps": 64, "batch_size": 1024, "n_epochs": 4, "gamma": 1.0, "gae_lambda": 0.9}
+    return PPO("MlpPolicy", envs, falling(0.002), ent_coef=0.003, seed=seed, **options)
+
+
+def dqn(seed: int) -> Any:
+    return DQN("MlpPolicy", CopeVecEnv(128, id="CoPE-Live-v0"), seed=seed, **DQN_SETTINGS)
+
+
+def _validate(model: Any) -> float:
+    return cope_agents.Curve("live", count=100).add(0, model)
+
+
+def _stock(name: str, make: Callable[[int], Any], about: str = "") -> Method:
+    return Method(
+        "scratch", lambda out: sb3_runs(out / name, make, _validate, _STEPS), _STEPS, about=about
+    )
+
+
+_METHODS = {
+    **dict.fromkeys(["plan-first", "act-at-once", "live-rule"], Method("hand-built")),
+    CONSTANT: Method("hand-built", about="the best constant action"),
+    "ppo-live": Method("open"),
+    "linear": _stock(
+        "linear", partial(ppo, policy_kwargs={"net_arch": {"pi": [], "vf": [64, 64]}})
+    ),
+    "sb3-ppo": _stock("sb3-ppo", ppo),
+    "sb3-dqn": _stock("sb3-dqn", dqn),
+}
+
+
+def _tables(records: Records) -> list[tuple[str, str, str]]:
+    names = sorted(records, key=lambda name: -records[name]["overall"]["score"])
+    rows = (
+        [f"`{task}`", *(f"{records[name]['tasks'][task]['score']:.3f}" for name in names)]
+        for task in LIVE.tasks
+    )
+    return [
+        (_PAGE, "leaderboard", pages.scores(BOARD, records, tasks=())),
+        (_PAGE, "tasks", pages.table(["task", *(f"`{name}`" for name in names)], rows)),
+    ]
+
+
+def _draw(records: Records, root: Path) -> None:
+    trained = {name: own["training"] for name, own in records.items() if "training" in own}
+    curves = {name: [run["curve"] for run in runs] for name, runs in trained.items()}
+    levels = {
+        f"{k} (test)": own["overall"]["score"] for k, own in records.items() if k not in trained
+    }
+    figure = new_figure(8, 5)
+    draw_curves(axes := figure.subplots(), curves, levels)
+    axes.set_ylabel("success on validation episodes")
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
+    save_figure(figure, root / "docs" / "pictures" / "live-learning.png", overwrite=True)
+
+
+BOARD = Board("live", "docs/live-leaderboard.json", _METHODS, _tables, _draw)
