@@ -113,8 +113,9 @@ class Curve:
         }
         draw_curves(axes, runs, self._levels(published))
         axes.set(ylabel="score on validation instances")
-        axes.set_title(f"{self._header['protocol']}: {figures.plain(self._source, 50)}")
-        figure.legend(loc="outside lower center", ncols=2, frameon=False)
+        task = self._tasks[0].name if len(self._tasks) == 1 else "overall"
+        axes.set_title(f"{self._header['protocol']}, {task}")
+        figure.legend(loc="outside lower center", frameon=False)
         figures.save_figure(figure, Path(path), overwrite)
 
     def _levels(self, published: str | Iterable[str] | None) -> dict[str, float]:

@@ -79,7 +79,7 @@ def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[st
         axes.axvline(column + 0.5, color="gray", linewidth=0.3)
     axes.set_xticks(range(len(groups)), list(groups), rotation=30, ha="right")
     axes.set(ylabel="success, with a 95% interval", title=provenance(report))
-    axes.set_xlim(-0.5, len(groups) - 0.5)
+    axes.set(xlim=(-0.5, len(groups) - 0.5), ylim=(max(axes.get_ylim()[0], 0), 1.01))
     axes.grid(axis="y", alpha=0.25)
     figure.legend(
         handles=[*labelled.values()],
