@@ -15,7 +15,7 @@ from cope_agents.portfolio.logs.read import read_log
 from cope_agents.portfolio.schedules.belief import needs_of
 from cope_agents.portfolio.schedules.budgets import greedy_budgets
 from cope_agents.portfolio.schedules.racing import Racing
-from cope_agents.portfolio.schedules.runs import Runs, folds_of
+from cope_agents.portfolio.schedules.runs import SolvingTimes, folds_of
 from cope_gym import CopeError
 
 COLUMNS = "single best", "independent model", "greedy", "schedule", "some process"
@@ -25,16 +25,16 @@ IPC = "ipc-runtimes.csv"
 
 def scores(log: Log, held_out: Iterable[np.ndarray], cores: int) -> np.ndarray:
     """For each of `COLUMNS`, the share solved of the runs that each mask in turn holds out."""
-    setting, order = Racing(sorted(log.names), log.deadline(None), cores), np.argsort(log.names)
-    solved = (log.outcomes == SOLVED) & (log.times <= setting.deadline)
-    runs, found = Runs(np.where(solved, log.times, np.inf)[:, order], log.groups), []
+    scheduler, order = Racing(sorted(log.names), log.deadline(None), cores), np.argsort(log.names)
+    solved = (log.outcomes == SOLVED) & (log.times <= scheduler.deadline)
+    runs, found = SolvingTimes(np.where(solved, log.times, np.inf)[:, order], log.groups), []
     for held in held_out:
         seen = runs.take(~held)
-        needs = needs_of(seen.times, unit := setting.deadline / UNITS, UNITS)
-        greedy = greedy_budgets(needs, np.ones(len(seen.times)), UNITS, setting.cores)
-        plans = [setting.single(seen.times), setting.independent(seen.times)]
-        plans += [setting.plan_for(greedy, unit), setting.best(seen)]
-        found.append([setting.replay(plan, runs.times[held]).success for plan in (*plans, None)])
+        needs = needs_of(seen.times, unit := scheduler.deadline / UNITS, UNITS)
+        greedy = greedy_budgets(needs, np.ones(len(seen.times)), UNITS, scheduler.cores)
+        plans = [scheduler.single(seen.times), scheduler.independent(seen.times)]
+        plans += [scheduler.plan_for(greedy, unit), scheduler.best(seen)]
+        found.append([scheduler.replay(plan, runs.times[held]).success for plan in (*plans, None)])
     return np.hstack(found).mean(axis=1)
 
 

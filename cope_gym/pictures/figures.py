@@ -3,19 +3,21 @@
 import io
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
-from matplotlib import font_manager, rc_context
+from matplotlib import font_manager, get_cachedir, rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
 
-from cope_gym.checks.errors import CopeError, printable
+from cope_gym.checks.errors import CopeError, printable, quote
 from cope_gym.files.atomic import try_output, write_atomically
 
 STILL_FORMATS = ("png", "svg", "pdf")
-_FALLBACK_FONTS = ("Noto Sans CJK JP", "Microsoft YaHei", "Arial Unicode MS", "WenQuanYi Zen Hei")
+_FONT = "DejaVu Sans"
 
 
 def new_figure(width: float, height: float, fitted: bool = True) -> Figure:
@@ -33,18 +35,35 @@ def plain(text: str, limit: int = 28) -> str:
 
 
 @cache
-def _fonts() -> list[str]:
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+def _font_for(letter: str) -> str | None:
+    """An installed font that has it, and the usual one if that does."""
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: font.name != _FONT)
+    for font in fonts:
+        # Matplotlib's "Last Resort" has a box for every letter, and its "cm" fonts are for TeX.
+        if font.style == "normal" and not font.name.startswith(("Last Resort", "cm")):
+            with suppress(OSError, RuntimeError):
+                if FT2Font(font.fname).get_char_index(ord(letter)):
+                    return font.name
+    return None
 
 
 @contextmanager
 def rendering(figure: Figure) -> Iterator[None]:
     """Draw names in any installed font that has their letters, and keep SVG text as text."""
-    for text in figure.findobj(lambda artist: hasattr(artist, "set_fontfamily")):
-        text.set(fontfamily=_fonts(), usetex=False)
+    texts = figure.findobj(Text)
+    letters = {letter for text in texts for letter in text.get_text() if not letter.isascii()}
+    fonts = {letter: _font_for(letter) for letter in sorted(letters)}
+    for text in texts:
+        text.set(fontfamily=[*dict.fromkeys([_FONT, *filter(None, fonts.values())])], usetex=False)
+    if lacking := "".join(letter for letter in fonts if fonts[letter] is None):
+        warnings.warn(
+            f"no installed font has {quote(lacking)}, so the picture may show boxes; install a "
+            f"font that does, such as Noto, and delete {get_cachedir()}/fontlist*.json",
+            stacklevel=3,
+        )
     with warnings.catch_warnings(), rc_context({"svg.fonttype": "none"}):
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        if lacking:
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
         yield
 
 

@@ -67,13 +67,16 @@ def switching() -> None:
     around = (perf_counter() - began) / 10 - timed
     figure = f"{1000 * timed:.1f} ms on the run's clock, and {1000 * around:.0f} ms around it"
     show("`run_planners` with a planner that ends at once", figure)
-    with launching() as launcher:
-        program, began = launcher.start(Planner(["sleep", "60"]), 1), perf_counter()
-        for _ in range(100):
-            program.pause()
-            program.resume()
-        seconds = (perf_counter() - began) / 100
-    show("`run_planners`: a pause and a resumption", f"{1000 * seconds:.1f} ms")
+    for count in (2, 150):
+        with launching() as launcher:
+            programs = [launcher.start(Planner(["sleep", "600"]), 1) for _ in range(count)]
+            began = perf_counter()
+            for program in programs * (300 // count):
+                program.pause()
+                program.resume()
+                launcher.ready(0)
+            seconds = (perf_counter() - began) / 300
+        show(f"`run_planners`: a switch, among {count} planners", f"{1000 * seconds:.1f} ms")
 
 
 PARTS = (decisions, first_decisions, switching)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from cope_agents.cli.log_options import LogPath, reads_a_log, show_log
+from cope_agents.cli.log_options import LogCommand, LogPath, reads_a_log
 from cope_agents.cli.options import Json, Overwrite
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @reads_a_log
 def fit(
-    runs: LogPath,
+    log: LogPath,
     out: Annotated[Path, Option(help="NAME.json. Held-out runs go to NAME-held-out.json.")],
     unit: Annotated[
         float | None,
@@ -37,60 +37,27 @@ def fit(
     json: Json = False,
     overwrite: Overwrite = False,
     *,
-    reading: dict[str, Any],
+    steps: LogCommand,
 ) -> None:
     """Fit an instance to a log of planners' runs, and check it on held-out runs.
 
     A long table has columns for the process and the time, and may have others for the problem and
     the status. A wide one has a row for each problem, and a column for each process.
     """
-    from cope_agents.cli import terminal
     from cope_agents.portfolio.fitting import fit as fitting
-    from cope_agents.portfolio.logs.read import read_log
-    from cope_gym import CopeError
-    from cope_gym.files.atomic import try_output
 
-    with terminal.command() as output:
-        if out.suffix.lower() != ".json":
-            raise CopeError(f"{out}: an instance's name must end in .json")
-        for file in fitting.output_paths(out)[: 1 + (holdout > 0)]:
-            try_output(file, overwrite=True)  # One that exists may hold this very fit.
-        if plot:
-            from cope_agents.portfolio.fitting.plot import draw_fit
-            from cope_gym.pictures import figures
+    def draw() -> Any:
+        from cope_agents.portfolio.fitting.plot import draw_fit
 
-            figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
-        log = read_log(runs, **reading)
-        if not json:
-            show_log(output, log)
-        with terminal.progress() as progress:
-            result = fitting.fit(
-                log,
-                unit=unit,
-                deadline=deadline,
-                into=into,
-                buckets=buckets,
-                holdout=holdout,
-                seed=seed,
-                agent=agent,
-                name=out.stem,
-                progress=progress,
-            )
-        if not json:
-            _print(output, result, agent)
-        files: list[str] = []
-        try:
-            files += map(str, result.save(out, overwrite=overwrite))
-            if plot:
-                figures.save_figure(draw_fit(result), plot, overwrite)
-                files.append(str(plot))
-        finally:
-            if json:
-                output.json(_document(result, agent) | {"files": files})
-            elif files:
-                output.line(f"Wrote {', '.join(files)}")
-        if not json and result.held_out is not None:
-            output.line(f"For other agents: cope compare {quote(files[1])} --draws recorded")
+        return draw_fit(result)
+
+    files = fitting.output_paths(out)[: 1 + (holdout > 0)]
+    steps.check("an instance", files, True, log)  # A file that exists may hold this very fit.
+    options = {"buckets": buckets, "holdout": holdout, "agent": agent, "name": out.stem}
+    result = steps.learn(fitting.fit, lambda fit: _print(steps.output, fit, agent), **options)
+    steps.write(lambda: result.save(out, overwrite=overwrite), draw, _document(result, agent))
+    if not json and result.held_out is not None:
+        steps.output.line(f"For other agents: cope compare {quote(str(files[1]))} --draws recorded")
 
 
 def _processes(result: "Fit") -> list[dict[str, Any]]:

@@ -1,12 +1,14 @@
-"""What the commands that read a log share: its options, and the report of what was understood."""
+"""What the commands that learn from a log share: its options, its report, and their outputs."""
 
 import inspect
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from cope_agents.cli.options import given
 
@@ -43,15 +45,94 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
 _MOST_LISTED = 12
 
 
+@dataclass
+class LogCommand:
+    """The steps that such a command takes, in this order. `arguments` are as they were typed."""
+
+    output: "Output"
+    arguments: dict[str, Any]
+
+    def check(
+        self, what: str, files: Iterable[Path], overwrite: bool, *inputs: Path | None
+    ) -> None:
+        """Refuse now an output that could not be written after the work."""
+        from cope_gym import CopeError
+        from cope_gym.files.atomic import try_output
+
+        for file in files:
+            if file.suffix.lower() != ".json":
+                raise CopeError(f"{file}: the name of {what} must end in .json")
+            if file.resolve() in [each.resolve() for each in inputs if each]:
+                raise CopeError(f"{file}: is an input; choose another name for {what}")
+            try_output(file, overwrite=overwrite)
+        if plot := self.arguments["plot"]:
+            from cope_gym.pictures import figures
+
+            figures.picture_format(plot, figures.STILL_FORMATS, self.arguments["overwrite"])
+
+    def learn(self, method: Callable[..., Any], show: Callable[[Any], None], **options: Any) -> Any:
+        """Read the log, say what was understood, and `show` what `method` makes of it."""
+        from cope_agents.cli import terminal
+        from cope_agents.portfolio.logs.read import read_log
+
+        typed = self.arguments
+        reading = given(**{name: typed[name] for name in _OPTIONS})
+        options |= {name: typed[name] for name in ("deadline", "into", "unit", "seed")}
+        with terminal.progress() as progress:
+            needs_cutoff = typed["deadline"] is None and typed["into"] is None
+            log = read_log(typed["log"], needs_cutoff, progress, **reading)
+        if not typed["json"]:
+            _show_log(self.output, log)
+        with terminal.progress() as progress:
+            result = method(log, progress=progress, **options)
+        if not typed["json"]:
+            show(result)
+        return result
+
+    def write(self, save: Callable[[], list[Path]], draw: Callable[[], Any], document: Any) -> None:
+        """A write that fails must not lose the results, so `document` is printed in any case."""
+        files: list[str] = []
+        try:
+            files += map(str, save())
+            if (plot := self.arguments["plot"]) and (figure := draw()):
+                from cope_gym.pictures.figures import save_figure
+
+                save_figure(figure, plot, self.arguments["overwrite"])
+                files.append(str(plot))
+        finally:
+            if self.arguments["json"]:
+                self.output.json(document | {"files": files})
+            elif files:
+                self.output.line(f"Wrote {', '.join(files)}")
+
+
 def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options for reading. The command's keyword `reading` gets those that were typed."""
+    """Add the options for reading. The command's keyword `steps` gets a `LogCommand`."""
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
-        reading = given(**{name: arguments.pop(name) for name in _OPTIONS})
-        command(**arguments, reading=reading)
+        from cope_agents.cli import terminal
+        from cope_agents.portfolio.logs.options import option
+        from cope_agents.portfolio.logs.read import ADVICE, UnclearLogError
 
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "reading"]
+        with terminal.command() as output:
+            steps = LogCommand(output, arguments)
+            try:
+                command(**{p.name: arguments[p.name] for p in own}, steps=steps)
+            except UnclearLogError as error:
+                if not error.options:
+                    raise
+                words = ["cope", command.__name__, shlex.quote(str(arguments["log"]))]
+                for each in (p for p in [*own[1:], *added] if arguments[p.name] != p.default):
+                    name, value = each.name.replace("_", "-"), arguments[each.name]
+                    values = value if isinstance(value, list) else [value]
+                    words.append(f"--{name}" if value is True else option(name, *values))
+                causes = str(error).rpartition(ADVICE)[0]
+                terminal.note(f"Error: {causes}. If its options are right, run this:")
+                terminal.note(" ".join([*words, error.options]))
+                raise Exit(1) from None
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name != "steps"]
     added = [
         inspect.Parameter(
             name,
@@ -68,7 +149,7 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
     return with_options
 
 
-def show_log(output: "Output", log: "Log") -> None:
+def _show_log(output: "Output", log: "Log") -> None:
     """Say what was understood. `log.summary()` is the same for --json."""
     from cope_agents.cli.tables import table
 

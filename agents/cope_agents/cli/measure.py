@@ -44,7 +44,7 @@ def measure(
         paths = {os.path.normpath(task_path(task)): task for task in tasks}
         tasks = list(paths.values())
         Roster(known, task_path(tasks[0]), set())
-        if os.path.realpath(out) in map(os.path.realpath, (planners, *paths)):
+        if out.resolve() in (planners.resolve(), *(Path(task).resolve() for task in tasks)):
             raise CopeError(f"{out}: is an input; choose another name for the log")
         if jobs > (cores := os.cpu_count() or 1):
             warn(f"{jobs} jobs on {cores} cores slow each other, and spoil the times", stacklevel=1)

@@ -15,6 +15,9 @@ _STAGES = {
     "warm start": "imitating the exact solver: {:,} of {:,} batches",
     "PPO": "training: {:,} of {:,} steps",
     "measuring": "measuring: {:,} of {:,} runs",
+    "opening the log": "opening the log",
+    "reading the log": "reading the log: {:,} of about {:,} rows",
+    "reading times": "reading times: {:,} of {:,} thousand",
     "folds": "testing on held-out problems: {:,} of {:,} folds",
 }
 _PARTS = {

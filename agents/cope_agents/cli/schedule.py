@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from cope_agents.cli.log_options import LogPath, reads_a_log, show_log
+from cope_agents.cli.log_options import LogCommand, LogPath, reads_a_log
 from cope_agents.cli.options import Json, Overwrite
 
 if TYPE_CHECKING:
@@ -35,65 +35,29 @@ def schedule(
     json: Json = False,
     overwrite: Overwrite = False,
     *,
-    reading: dict[str, Any],
+    steps: LogCommand,
 ) -> None:
     """Find the schedule that solves the most problems like those in a log of planners' runs."""
-    from cope_agents.cli import terminal
-    from cope_agents.portfolio.logs.read import read_log
-    from cope_agents.portfolio.schedules import schedule as finding
+    from cope_agents.portfolio.schedules.schedule import schedule as find
     from cope_gym import CopeError
-    from cope_gym.files.atomic import try_output
 
-    with terminal.command() as output:
-        if out:
-            if out.suffix.lower() != ".json":
-                raise CopeError(f"{out}: a schedule's name must end in .json")
-            if out.resolve() in (log.resolve(), into and into.resolve()):
-                raise CopeError(f"{out}: is an input; choose another name for the schedule")
-            try_output(out, overwrite=overwrite)
-        if plot:
-            from cope_agents.portfolio.schedules.plot import draw_estimates
-            from cope_gym.pictures import figures
+    def save() -> list[Path]:
+        for file in files:
+            plan.save(file, overwrite=overwrite)
+        return files
 
-            if not folds:
-                raise CopeError("--plot draws the estimates, so --folds must be at least 2")
-            figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
-        table = read_log(log, **reading)
-        if not json:
-            show_log(output, table)
-        with terminal.progress() as progress:
-            plan = finding.schedule(
-                table,
-                deadline=deadline,
-                cores=cores,
-                folds=folds,
-                into=into,
-                unit=unit,
-                seed=seed,
-                progress=progress,
-            )
-        if not json:
-            _print(output, plan)
-        files = []
-        try:
-            if out:
-                plan.save(out, overwrite=overwrite)
-                files.append(str(out))
-            if plot and plan.curves:
-                figures.save_figure(draw_estimates(plan), plot, overwrite)
-                files.append(str(plot))
-        finally:  # A write that fails must not lose the results.
-            if json:
-                output.json(_document(plan) | {"files": files})
-            elif files:
-                output.line(f"Wrote {', '.join(files)}")
+    def draw() -> Any:
+        from cope_agents.portfolio.schedules.plot import draw_estimates
 
+        return plan.curves and draw_estimates(plan)
 
-def _document(plan: "FoundSchedule") -> dict[str, Any]:
-    more = {
-        name: getattr(plan, name) for name in ("estimates", "cores", "folds", "single", "notes")
-    }
-    return plan.document() | more | {"log": plan.log.summary()}
+    if plot and not folds:
+        raise CopeError("--plot draws the estimates, so --folds must be at least 2")
+    steps.check("a schedule", files := [out] if out else [], overwrite, log, into)
+    plan = steps.learn(find, lambda plan: _print(steps.output, plan), cores=cores, folds=folds)
+    more = ("estimates", "lead", "cores", "folds", "single", "notes")
+    document = plan.document() | {name: getattr(plan, name) for name in more}
+    steps.write(save, draw, document | {"log": plan.log.summary()})
 
 
 def _print(output: "Output", plan: "FoundSchedule") -> None:
@@ -116,7 +80,15 @@ def _print(output: "Output", plan: "FoundSchedule") -> None:
         output.show(table([f"held out, in {plan.folds} folds", "solved", "95% interval"], rows))
         output.line()
         output.line(f"On the whole log, the single best process is {plan.single}.")
-        if estimates["schedule"]["success"] < estimates["single"]["success"]:
-            output.line("This log gives no reason to prefer the schedule to running that alone.")
+    if lead := plan.lead:
+        low, high = lead["interval"]
+        output.line(
+            f"On the same held-out problems, the schedule's lead over the single best is "
+            f"{lead['success']:+.3f} (95% interval {low:+.3f} to {high:+.3f})."
+        )
+        if lead["success"] <= 0:
+            output.line("There is no lead: this log gives no reason to prefer the schedule.")
+        elif low <= 0:
+            output.line("That is no clear lead, and may be chance. More problems would tell.")
     for note in plan.notes:
         output.line(note)

@@ -4,6 +4,7 @@ import pytest
 from gymnasium.wrappers import RecordVideo
 from PIL import Image
 
+from cope_gym.pictures.figures import new_figure, save_figure
 from helpers import random_instance
 
 
@@ -59,3 +60,14 @@ def test_a_vectors_rendering_tells_the_episodes_that_are_played(options):
         rewards += envs.step(envs.action_masks().argmax(axis=1))[1].tolist()
         assert [": success at time" in text for text in envs.render()] == rewards[-6:]
     assert any(rewards)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_name_gets_a_font_that_has_its_letters_or_a_warning(tmp_path):
+    title = (figure := new_figure(2, 1)).suptitle("\N{MATHEMATICAL BOLD SCRIPT CAPITAL A}é")
+    save_figure(figure, tmp_path / "a.png")  # Matplotlib comes with a second font that has it.
+    assert len(title.get_fontfamily()) == 2
+    figure.suptitle("a\U0010fffd")
+    with pytest.warns(UserWarning, match="no installed font has") as said:
+        save_figure(figure, tmp_path / "b.png")
+    assert len(said) == 1

@@ -127,10 +127,11 @@ def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
 
 def place_of(name: str, names: Sequence[str]) -> int:
     """Letter case and spacing matter only where they tell two names apart."""
-    for form in (str, name_key):
-        found = [index for index, each in enumerate(names) if form(each) == form(name)]
-        if len(found) > 1:
-            raise CopeError(f"several processes are named like {quote(name)}")
-        if found:
-            return found[0]
-    raise unknown("process", name, names)
+    if names.count(name) == 1:
+        return names.index(name)
+    found = [index for index, each in enumerate(names) if name_key(each) == name_key(name)]
+    if len(found) > 1:
+        raise CopeError(f"several processes are named like {quote(name)}")
+    if not found:
+        raise unknown("process", name, names)
+    return found[0]

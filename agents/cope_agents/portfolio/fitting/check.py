@@ -13,9 +13,9 @@ from cope_agents.evaluation.scoring.episodes import no_tally
 from cope_agents.evaluation.scoring.evaluation import evaluate_many, score_draws
 from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.portfolio.fitting.draws import sampled_draws
+from cope_agents.portfolio.logs.options import OnProgress
 from cope_gym import Instance, State
 
-Progress = Callable[[str, int, int], None]  # a stage, the work done, and the total
 _EPISODES = 2_000  # for an agent that cannot be scored exactly
 
 
@@ -33,7 +33,7 @@ class Check:
 
 
 def check(
-    agent: Agent, held_out: Instance, problems: int, seed: int, progress: Progress | None = None
+    agent: Agent, held_out: Instance, problems: int, seed: int, progress: OnProgress | None = None
 ) -> Check:
     """Repetitions of a problem tend to agree, so the interval counts each of `problems` once."""
 

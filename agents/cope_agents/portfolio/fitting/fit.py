@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cope_agents.adapters.registry import as_agent
-from cope_agents.portfolio.fitting.check import Check, Progress, check
+from cope_agents.baselines.scheduled.agent import place_of
+from cope_agents.portfolio.fitting.check import Check, check
 from cope_agents.portfolio.fitting.draws import as_draws, split_runs
 from cope_agents.portfolio.fitting.estimate import estimate, units_taken, units_within
 from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
+from cope_agents.portfolio.logs.options import OnProgress
 from cope_agents.portfolio.logs.read import read_log
-from cope_agents.portfolio.logs.words import key
 from cope_gym import NEVER, CopeError, Instance, Process, load
 from cope_gym.checks import values
-from cope_gym.checks.errors import located, quote, unknown
+from cope_gym.checks.errors import located, quote
 from cope_gym.checks.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_TIME
 from cope_gym.files.atomic import refuse_other, try_output, write_atomically
 from cope_gym.instance import dump
@@ -86,7 +87,7 @@ def fit(
     seed: int = 0,
     agent: Any = "max-let-dp",
     name: str | None = None,
-    progress: Progress | None = None,
+    progress: OnProgress | None = None,
     **reading: Any,
 ) -> Fit:
     """Fit each process's completion time to the log in `runs`, by Kaplan-Meier.
@@ -109,11 +110,12 @@ def fit(
     if base is not None and unit is None:
         raise CopeError("give a unit: how long one of the instance's is, in the log's measure")
 
-    log = read_log(runs, **reading)
+    log = read_log(runs, deadline is None and base is None, progress, **reading)
     unit, horizon = _grid(log, unit, deadline, base)
     base = base or Instance([Process(NEVER, horizon, name=each) for each in log.names])
     with located(log.path):
-        process = _places(log.names, base)[log.entries.process]
+        names = [each.name for each in base.processes]
+        process = np.array([place_of(each, names) for each in log.names])[log.entries.process]
     time, outcome = log.entries.time, log.entries.outcome
     # A run that failed is known not to finish, however long it is given.
     units = units_taken(np.where(outcome == FAILED, np.inf, time), unit, horizon)
@@ -151,19 +153,6 @@ def _grid(
             f"the deadline must be between 1 and {MAX_TIME:,} units, not {deadline / unit:g}"
         )
     return unit, int(units)
-
-
-def _places(names: tuple[str, ...], base: Instance) -> np.ndarray:
-    """Where in `base` each of the log's processes is."""
-    places: dict[str, list[int]] = {}
-    for index, process in enumerate(base.processes):
-        places.setdefault(key(process.name), []).append(index)
-    for name in names:
-        if key(name) not in places:
-            raise unknown("process", name, (process.name for process in base.processes))
-        if len(places[key(name)]) > 1:
-            raise CopeError(f"the instance has several processes named like {quote(name)}")
-    return np.array([places[key(name)][0] for name in names])
 
 
 def _by_process(process: np.ndarray, entries: np.ndarray) -> list[tuple[int, np.ndarray]]:

@@ -5,8 +5,8 @@ import gzip
 import io
 import lzma
 import re
+import zipfile
 import zlib
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,7 @@ from cope_gym.checks.errors import CopeError
 from cope_gym.files.reading import decode, read_bytes
 
 MAX_LOG_BYTES = 128 * 2**20
-_PACKED: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"\xfd7zXZ\0": lzma.open,
-    b"BZh91AY": bz2.open,
-}
+_ARCHIVE = "this is an archive; unpack it, and name the log inside"
 
 
 def in_folder(folder: Path, name: str) -> Path | None:
@@ -28,21 +24,42 @@ def in_folder(folder: Path, name: str) -> Path | None:
 
 def unpacked(path: Path) -> bytes:
     data = read_bytes(path, MAX_LOG_BYTES)
-    for mark, opener in _PACKED.items():
-        if data.startswith(mark):
-            try:
-                with opener(io.BytesIO(data)) as stream:
-                    data = stream.read(MAX_LOG_BYTES + 1)
-            except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-                raise CopeError(f"cannot unpack it: {error}") from None
-            if len(data) > MAX_LOG_BYTES:
-                raise CopeError(f"it unpacks to more than the limit of {MAX_LOG_BYTES >> 20} MiB")
+    try:
+        if stream := _unpacker(data):
+            with stream:
+                data = stream.read(MAX_LOG_BYTES + 1)
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        lzma.LZMAError,
+        zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
+        raise CopeError(f"cannot unpack it: {error}") from None
+    if len(data) > MAX_LOG_BYTES:
+        raise CopeError(f"it unpacks to more than the limit of {MAX_LOG_BYTES >> 20} MiB")
     return data
 
 
+def _unpacker(data: bytes) -> Any:
+    marks = {gzip: rb"\x1f\x8b", lzma: rb"\xfd7zXZ\0|\]\0\0", bz2: rb"BZh[1-9]1AY"}
+    for module, mark in marks.items():
+        if re.match(mark, data):
+            return module.open(io.BytesIO(data))
+    if data.startswith(b"PK\3\4") and zipfile.is_zipfile(io.BytesIO(data)):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        names = [n for n in archive.namelist() if not re.search("/$|^__MACOSX", n)]
+        if len(names) == 1:
+            return archive.open(names[0])
+        if not any(name.startswith("xl/") for name in names):
+            raise CopeError(_ARCHIVE + ", or if it is a spreadsheet, save it as .xlsx or CSV")
+    return None
+
+
 def text_of(data: bytes, path: Path, encoding: str | None) -> str:
-    if data[257:262] == b"ustar":
-        raise CopeError("this is an archive; unpack it, and name the log inside")
+    if data[257:262] == b"ustar" or data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")):
+        raise CopeError(_ARCHIVE)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise CopeError("this workbook is old or has a password; save it as plain .xlsx or CSV")
     text = decode(data, path, encoding)

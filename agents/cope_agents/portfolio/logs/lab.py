@@ -1,23 +1,21 @@
-"""Downward Lab's `properties`: JSON, with an object for each run."""
+"""Downward Lab's `properties`: JSON, with an object for each run. As of Lab 8.10."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import replace
-from pathlib import Path
+from collections.abc import Mapping
 from typing import Any
 
-from cope_agents.portfolio.logs.cells import as_cell
-from cope_agents.portfolio.logs.columns import role_of
-from cope_agents.portfolio.logs.log import Log
-from cope_agents.portfolio.logs.long import read_long
-from cope_agents.portfolio.logs.options import Reading
-from cope_agents.portfolio.logs.sheet import Row, Sheet
-from cope_agents.portfolio.logs.words import is_blank, key, truth
+from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, Log
+from cope_agents.portfolio.logs.options import Reading, option
+from cope_agents.portfolio.logs.sheet import Row, Sheet, as_cell
+from cope_agents.portfolio.logs.tables.columns import role_of
+from cope_agents.portfolio.logs.tables.long import read_fields, read_table
+from cope_agents.portfolio.logs.words import UNKNOWN, UNSOLVED, key, outcome_of_status, truth
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.files import lenient_json
 
 RUNS = "properties"
 _TIMES = ("planner_time", "total_time", "cpu_time")  # The first includes the translator.
+_LIMIT = "planner_time_limit"
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600}
 
 
@@ -25,79 +23,79 @@ def is_json(text: str) -> bool:
     return lenient_json.first_character(text) == "{" or bool(re.match(r"\s*\[\s*\{", text))
 
 
-def read_lab(path: Path, text: str, reading: Reading) -> Log:
-    runs = _runs(lenient_json.parse(text))
-    labels = list(runs)
-    names = list(
-        dict.fromkeys(
-            name
-            for run in runs.values()
-            for name, value in run.items()
-            if not isinstance(value, list | dict)
+def read_lab(text: str, reading: Reading) -> Log:
+    labels, runs = _runs(lenient_json.parse(text))
+    for run in runs:
+        if limit := _limit(run):
+            run[_LIMIT] = limit
+    plain = (name for run in runs for name in run if not isinstance(run[name], list | dict))
+    names = list(dict.fromkeys(plain))
+    tracked = reading.tracked("reading the log", enumerate(runs), len(runs))
+    rows = (Row(number + 1, [as_cell(run.get(name)) for name in names]) for number, run in tracked)
+    sheet = Sheet("Lab properties", names, rows, reading)
+    sheet.where = lambda number: f"run {quote(labels[number - 1])}"
+    if "time" not in reading.columns:
+        reading.columns["time"] = [_time(runs, names, reading)]
+    if not {"algorithm", "problem", "coverage"} <= set(names):  # Then it is a table like any other.
+        return read_table(sheet)
+    if any(run.get("coverage") and "cost:all" in run for run in runs):
+        reading.doubt(
+            "the time of an anytime search is when it ended, not when it found its first plan; "
+            "if an attribute has that, name it with --time-column"
         )
-    )
-    if not reading.process_column:
-        if "process" not in map(role_of, names):
-            raise CopeError("no run has an 'algorithm'; name the attribute with --process-column")
-        reading = replace(reading, process_column=("algorithm",) * ("algorithm" in names))
-    if not reading.run_column and {"domain", "problem"} <= set(names):
-        reading = replace(reading, run_column=("domain", "problem"))
-    doubts: list[str] = []
-    if not reading.time_column:
-        reading = replace(reading, time_column=(_time_attribute(runs, names, doubts),))
-
-    def rows() -> Iterator[Row]:
-        for number, run in enumerate(runs.values(), 1):
-            yield Row(number, [as_cell(run.get(name)) for name in names])
-
-    sheet = Sheet(
-        "Lab properties", Row(0, names), rows, where=lambda n: f"run {quote(labels[n - 1])}"
-    )
-    log = read_long(path, sheet, reading)
-    return replace(log, cutoff=log.cutoff or _driver_limit(runs), doubts=(*doubts, *log.doubts))
+    sheet.assign(process=["algorithm"], run=["domain", "problem"], status=["coverage", "error"])
+    sheet.assign(repetition=["repetition", "seed", "random_seed"], cutoff=[_LIMIT])
+    return read_fields(sheet, _outcome, late=True)
 
 
-def _runs(document: Any) -> dict[str, dict[str, Any]]:
-    names = sorted(document) if isinstance(document, dict) else None  # as Lab itself writes them
-    if names is None:
-        document = {str(number): run for number, run in enumerate(document, 1)}
-    if not document:
-        raise CopeError("it holds no runs")
-    for name, run in document.items():
+def _outcome(run: Mapping[str, str], _timed: bool) -> tuple[int, str]:
+    """`coverage` says whether there is a plan. Only if not does `error` matter."""
+    coverage, error = run.get("coverage", ""), run.get("error", "")
+    if coverage and truth(coverage) is not False:
+        return SOLVED if truth(coverage) else UNKNOWN, "coverage"
+    if error in ("exitcode-232", "exitcode--24"):  # SIGXCPU, for which Lab has no word.
+        return STOPPED, "error"
+    if (why := outcome_of_status(error)) in (STOPPED, FAILED):
+        return why, "error"
+    return UNSOLVED if coverage or error else MISSING, "error" if error else "coverage"
+
+
+def _runs(document: Any) -> tuple[list[str], list[dict[str, Any]]]:
+    if isinstance(document, dict):
+        named = sorted(document.items())  # as Lab itself writes them
+    else:
+        named = [(str(number), run) for number, run in enumerate(document, 1)]
+    for name, run in named:
         if not isinstance(run, dict):
             raise CopeError(f"{quote(name)} is no run; Lab's properties have an object for each")
-    for each in document, *document.values():
+    for each in document, *(run for _, run in named):
         if twice := getattr(each, "duplicate", None):
             raise CopeError(f"{quote(twice)} comes twice in one object")
-    return {
-        name: {key(k): value for k, value in document[name].items()} for name in names or document
-    }
+    keys = {name: key(name) for name in {name for _, run in named for name in run}}
+    return [name for name, _ in named], [{keys[k]: run[k] for k in run} for _, run in named]
 
 
-def _time_attribute(runs: dict[str, dict[str, Any]], names: list[str], doubts: list[str]) -> str:
-    """The one that most solved runs have."""
-    others = [
-        n for n in names if role_of(n) == "time" or re.fullmatch(r"(?!score|limit).*_time", n)
-    ]
-    known = [name for name in _TIMES if name in names]
-    if not (candidates := list(dict.fromkeys(known + others))):
+def _time(runs: list[dict[str, Any]], names: list[str], reading: Reading) -> str:
+    """The attribute that most solved runs have. Those of a user's own parser come last."""
+    own = [n for n in names if role_of(n) == "time" or re.fullmatch(r"(?!score|limit).*_time", n)]
+    if not (candidates := list(dict.fromkeys([*(n for n in _TIMES if n in names), *own]))):
         raise CopeError("no run has a time; name the attribute with --time-column")
-    solved = [run for run in runs.values() if truth(as_cell(run.get("coverage"))) is not False]
-    chosen = min(candidates, key=lambda n: sum(is_blank(as_cell(run.get(n))) for run in solved))
-    if chosen not in known and len(candidates) > 1:
-        rest = ", ".join(quote(name) for name in candidates if name != chosen)
-        doubts.append(
-            f"the time was read from {quote(chosen)}, not from {rest}; choose with --time-column"
+    solved = [run for run in runs if truth(as_cell(run.get("coverage"))) is not False]
+    chosen = min(candidates, key=lambda name: sum(run.get(name) is None for run in solved))
+    if chosen not in _TIMES and (rest := [name for name in candidates if name != chosen]):
+        reading.doubt(
+            f"the time was read from {quote(chosen)}, not from {', '.join(map(quote, rest))}",
+            *(option("time-column", name) for name in (chosen, *rest[:2])),
         )
     return chosen
 
 
-def _driver_limit(runs: dict[str, dict[str, Any]]) -> float | None:
-    """From Fast Downward's options, of which the last holds."""
-    limits = [0]
-    for run in runs.values():
-        options = run.get("driver_options")
-        text = " ".join(map(str, options)) if isinstance(options, list) else ""
-        found = re.findall(r"--overall-time-limit[ =](\d{1,9})([smh]?)\b", text)
-        limits += [int(number) * _SECONDS[unit] for number, unit in found[-1:]]
-    return float(max(limits)) or None
+def _limit(run: dict[str, Any]) -> float | None:
+    """The shorter of the whole planner's and its search's. Of two options the last holds."""
+    options = run.get("driver_options")
+    text = " ".join(map(str, options)).lower() if isinstance(options, list) else ""
+    found = re.findall(r"--(overall|search)-time-limit[ =](\d{1,9})([smh]?)\b", text)
+    limits = {part: int(number) * _SECONDS[unit] for part, number, unit in found}
+    logged = run.get(_LIMIT) or run.get("time_limit") or limits.get("overall")
+    both = logged, limits.get("search") or (None if logged else run.get("limit_search_time"))
+    return min((each for each in both if isinstance(each, int | float) and each > 0), default=None)

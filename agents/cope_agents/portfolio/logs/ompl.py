@@ -1,23 +1,29 @@
-"""The SQLite database that OMPL's `ompl_benchmark_statistics` makes of benchmark logs."""
+"""The SQLite database that OMPL's `ompl_benchmark_statistics` makes. As of OMPL 2.0."""
 
+import re
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from cope_agents.portfolio.logs.cells import as_cell
-from cope_agents.portfolio.logs.log import Log
-from cope_agents.portfolio.logs.long import read_long
+from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
 from cope_agents.portfolio.logs.options import Reading
-from cope_agents.portfolio.logs.sheet import Row, Sheet
-from cope_gym.checks.errors import CopeError
+from cope_agents.portfolio.logs.sheet import Row, Sheet, as_cell
+from cope_agents.portfolio.logs.tables.long import read_fields
+from cope_agents.portfolio.logs.words import UNSOLVED, outcome_of_status, truth
+from cope_gym.checks.errors import CopeError, quote
 from cope_gym.checks.limits import check_count
 
+MARK = b"SQLite format 3\0"
 _MAX_RUNS = 5_000_000
-# Where the database has no words for them. The last stands for "infeasible".
-_STATUSES = {4: "timeout", 5: "approximate", 6: "ok", 7: "crash", 8: "abort", 9: "unsolvable"}
+# `PlannerStatus`, for a database that has no words for it. 0 is an unknown status.
+_STATUSES = {1: "Invalid start", 2: "Invalid goal", 3: "Unrecognized goal type", 4: "Timeout"}
+_STATUSES |= {5: "Approximate solution", 6: "Exact solution", 7: "Crash", 8: "Abort"}
+_STATUSES |= {9: "Unsolvable"}
+_ENDINGS = ("status", "solved", "approximate_solution", "crashed")
+_FITTED = re.compile("range|projection|segment|threshold|radius|distance")  # to the state space
 
 
 def is_database(path: Path) -> bool:
@@ -25,71 +31,92 @@ def is_database(path: Path) -> bool:
         if not path.is_file():  # A pipe can be read only once.
             return False
         with path.open("rb") as stream:
-            return stream.read(16) == b"SQLite format 3\0"
+            return stream.read(16) == MARK
     except (OSError, ValueError):
         return False
 
 
-def read_ompl(path: Path, reading: Reading) -> Log:
+def read_ompl(source: Path | bytes, reading: Reading) -> Log:
+    name = f"{source.resolve().as_uri()}?mode=ro" if isinstance(source, Path) else ":memory:"
     try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as database:
+        with closing(sqlite3.connect(name, uri=True)) as database:
+            if isinstance(source, bytes):
+                database.deserialize(source)
             database.row_factory = sqlite3.Row
             database.text_factory = lambda data: data.decode(errors="replace")
-            sheet = _sheet(database)
-            chosen = replace(
-                reading,
-                process_column=reading.process_column or ("planner",),
-                run_column=reading.run_column or ("experimentid",),
-                time_column=reading.time_column or ("time",),
-            )
-            return read_long(path, sheet, chosen)
+            sheet = _sheet(database, reading)
     except (sqlite3.Error, IndexError) as error:
         raise CopeError(f"cannot be read as a database of OMPL's benchmarks: {error}") from None
+    sheet.where, sheet.paired = "run {}".format, False
+    sheet.assign(process=["planner"], run=["experimentid"], cutoff=["timelimit"], status=_ENDINGS)
+    sheet.assign(
+        time=["time" if "time" in sheet.names else "total_time"]
+    )  # The latter is MoveIt's.
+    return read_fields(sheet, _outcome)
 
 
-def _sheet(database: sqlite3.Connection) -> Sheet:
-    check_count(database.execute("SELECT count(*) FROM runs").fetchone()[0], _MAX_RUNS, "runs")
-    planners = _planners(database)
+def _outcome(run: Mapping[str, str], timed: bool) -> tuple[int, str]:
+    """Every row is a run that was made. MoveIt leaves the cells of an unsolved one empty."""
+    if (said := outcome_of_status(run.get("status", ""))) in (STOPPED, FAILED):
+        return said, "status"
+    for name, outcome in ("crashed", FAILED), ("approximate_solution", STOPPED):
+        if truth(run.get(name, "")):
+            return outcome, name
+    if run.get("solved") or said != SOLVED:
+        return SOLVED if truth(run.get("solved", str(timed))) else UNSOLVED, "solved"
+    return SOLVED, "status"
+
+
+def _sheet(database: sqlite3.Connection, reading: Reading) -> Sheet:
+    check_count(
+        count := database.execute("SELECT count(*) FROM runs").fetchone()[0], _MAX_RUNS, "runs"
+    )
+    planners, statuses = _planners(database, reading), dict(_STATUSES)
     limits = dict(map(tuple, database.execute("SELECT id, timelimit FROM experiments")))
-    columns = [each[0] for each in database.execute("SELECT * FROM runs LIMIT 0").description]
-    own = [name for name in columns if name not in ("id", "plannerid")]
-    statuses = dict(_STATUSES)
     if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'enums'").fetchone():
-        query = "SELECT value, description FROM enums WHERE name = 'status'"
-        statuses |= {n: text for n, text in database.execute(query) if text != "Unknown status"}
+        query = "SELECT value, description FROM enums WHERE name = 'status' AND value < 8"
+        statuses |= dict(map(tuple, database.execute(query)))  # It calls the later ones unknown.
+    runs = database.execute("SELECT * FROM runs")
+    own = [each[0] for each in runs.description if each[0] != "id"]
 
     def rows() -> Iterator[Row]:
-        for number, run in enumerate(database.execute("SELECT * FROM runs"), 1):
+        for number, run in enumerate(reading.tracked("reading the log", runs, count), 1):
             cells = [statuses.get(run[n], run[n]) if n == "status" else run[n] for n in own]
             more = planners.get(run["plannerid"]), limits.get(run["experimentid"])
             yield Row(number, list(map(as_cell, (*cells, *more))))
 
-    header = Row(0, [*own, "planner", "timelimit"])
-    return Sheet("OMPL benchmark", header, rows, where="run {}".format, paired=False)
+    return Sheet("OMPL benchmark", [*own, "planner", "timelimit"], rows(), reading)
 
 
-def _planners(database: sqlite3.Connection) -> dict[int, str]:
-    """Each configuration's name, with the settings that set it apart within an experiment.
-
-    Settings that differ only between experiments do not count: OMPL fits some to the problem.
-    """
-    names, settings = {}, {}
-    for config in database.execute("SELECT * FROM plannerConfigs"):
-        text = dict(config).get("settings") or ""
-        pairs = (each.partition("=") for each in str(text).split(";"))
-        names[config["id"]] = str(config["name"])
-        settings[config["id"]] = {name.strip(): value.strip() for name, _, value in pairs}
-    rivals = defaultdict(list)
-    telling: dict[str, set[str]] = defaultdict(set)
-    for experiment, config in database.execute("SELECT DISTINCT experimentid, plannerid FROM runs"):
-        if config in names:
-            rivals[experiment, names[config]].append(settings[config])
-    for (_, name), (first, *others) in rivals.items():
-        for other in others:
-            telling[name] |= {k for k in first | other if first.get(k) != other.get(k)} or {"id"}
-    return {
-        config: " ".join(
-            [name, *(f"{k}={settings[config].get(k, config)}" for k in sorted(telling[name]))]
-        )
-        for config, name in names.items()
-    }
+def _planners(database: sqlite3.Connection, reading: Reading) -> dict[int, str]:
+    """Each configuration's name, with the settings that set it apart within an experiment."""
+    tried: dict[str, dict[int, list[dict[str, str]]]] = defaultdict(lambda: defaultdict(list))
+    query = """SELECT DISTINCT experimentid, plannerConfigs.* FROM runs
+        JOIN plannerConfigs ON plannerid = plannerConfigs.id"""
+    for config in map(dict, database.execute(query)):
+        pairs = (each.partition("=") for each in str(config.get("settings") or "").split(";"))
+        settings = {name.strip(): value.strip() for name, _, value in pairs} | {"id": config["id"]}
+        tried[str(config["name"])][config["experimentid"]].append(settings)
+    names: dict[Any, str] = {}
+    for name, by_experiment in tried.items():
+        experiments = list(by_experiment.values())
+        configs = {each["id"]: each for rivals in experiments for each in rivals}
+        names |= dict.fromkeys(configs, name)
+        for key in sorted({key for each in configs.values() for key in each} - {"id"}):
+            values = [{each.get(key) for each in rivals} for rivals in experiments]
+            everywhere, rivalled = set.intersection(*values), max(map(len, values)) > 1
+            others = [own - everywhere for own in values]
+            # A default that OMPL works out from the problem has one value in each experiment.
+            fitted = _FITTED.search(key) and max(map(len, others)) == 1
+            fitted = fitted and len(set.union(*others)) > 1
+            differs = not everywhere if not rivalled else _FITTED.search(key) and any(others)
+            if differs and not fitted and "process" not in reading.columns:
+                reading.doubt(
+                    f"the setting {quote(key)} of {quote(name)} differs between experiments, and "
+                    f"was taken to make {'several planners' if rivalled else 'no difference'}",
+                    "--process-column plannerid",
+                )
+            for number, each in configs.items() if rivalled else ():
+                value = "fitted" if fitted and each.get(key) not in everywhere else each.get(key)
+                names[number] += f" {key}={value}"
+    return names

@@ -1,38 +1,62 @@
-"""The options for reading a log."""
+"""The options for reading a log, and what its reader has to say about them."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any
+import shlex
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from cope_agents.portfolio.logs.log import OUTCOMES
 from cope_agents.portfolio.logs.words import word
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote, unknown_option
 
+T = TypeVar("T")
+OnProgress = Callable[[str, int, int], None]  # a stage, the work done, and the total
+ROLES = ("process", "time", "run", "repetition", "status", "cutoff")
+_COLUMNS = [f"{role}_column" for role in ROLES[:-1]]
+_OPTIONS = ["cutoff", *_COLUMNS, "ignore", "keep", "means", "sheet", "decimal", "encoding"]
 
-@dataclass(frozen=True)
+
+@dataclass
 class Reading:
+    """A reader goes on past what it cannot settle, so that one refusal can name all its `needs`."""
+
     cutoff: float | None = None
-    process_column: tuple[str, ...] = ()
-    time_column: tuple[str, ...] = ()
-    run_column: tuple[str, ...] = ()
-    repetition_column: tuple[str, ...] = ()
-    status_column: tuple[str, ...] = ()
-    ignore: tuple[str, ...] = ()  # columns or processes
-    keep: tuple[str, ...] = ()  # a wide table's columns that are processes, however they look
+    columns: dict[str, list[str]] = field(default_factory=dict)  # for some of `ROLES`
+    ignore: list[str] = field(default_factory=list)  # columns or processes
+    keep: list[str] = field(default_factory=list)  # a wide table's columns that are processes
     means: dict[str, int] = field(default_factory=dict)  # from a `word` to its outcome
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    progress: OnProgress | None = None
+    doubts: list[str] = field(default_factory=list)
+    needs: dict[str, str] = field(default_factory=dict)  # from a cause to the options it asks for
+
+    def doubt(self, text: str, *ways: str) -> None:
+        """Each of the `ways` is options that settle it."""
+        self.doubts.append(text + f"; settle it with {' or '.join(ways)}" * bool(ways))
+
+    def tracked(self, stage: str, items: Iterable[T], total: int) -> Iterator[T]:
+        for done, item in enumerate(items):
+            if self.progress and done % (total // 100 + 1) == 0:
+                self.progress(stage, min(done, total), total)
+            yield item
+
+
+def option(name: str, *given: object) -> str:
+    """Once for each value, as a shell takes it."""
+    texts = [f"{value:.15g}" if isinstance(value, float) else str(value) for value in given]
+    return " ".join(f"--{name}{' ='[v[:1] == '-']}{shlex.quote(v)}" for v in texts)
 
 
 def checked(options: Mapping[str, Any]) -> Reading:
     """From keywords as a user gives them. None is the default."""
-    defaults = {each.name: each.default for each in fields(Reading)}
     found: dict[str, Any] = {}
     for name, value in options.items():
-        if name not in defaults:
-            raise unknown_option(name, defaults)
+        listed = value if isinstance(value, list | tuple) else [value]
+        if name not in _OPTIONS:
+            raise unknown_option(name, _OPTIONS)
         if value is None:
             continue
         if name == "cutoff":
@@ -40,29 +64,23 @@ def checked(options: Mapping[str, Any]) -> Reading:
         elif name == "decimal":
             found[name] = values.choice(value, name, ("point", "comma"))
         elif name == "means":
-            found[name] = _meanings(value)
-        elif defaults[name] == ():
-            found[name] = tuple(values.label(each, name) for each in _listed(value))
-        else:
+            pairs = (
+                map("{0[0]}={0[1]}".format, value.items()) if isinstance(value, Mapping) else listed
+            )
+            found[name] = dict(map(_meaning, pairs))
+        elif name in ("sheet", "encoding"):
             found[name] = values.label(value, name)
-    if len(found.get("time_column", ())) > 1:
+        else:
+            found[name] = [values.label(each, name) for each in listed]
+    columns = {n.removesuffix("_column"): own for n in _COLUMNS if (own := found.pop(n, ()))}
+    if len(columns.get("time", ())) > 1:
         raise CopeError("only one column can hold the time")
-    return Reading(**found)
+    return Reading(**found, columns=columns)
 
 
-def _listed(value: Any) -> Sequence[Any]:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _meanings(given: Any) -> dict[str, int]:
-    """From a mapping, or from texts such as `gave up=failed`."""
-    if isinstance(given, Mapping):
-        given = [f"{cell}={outcome}" for cell, outcome in given.items()]
-    found = {}
-    for pair in _listed(given):
-        cell, sign, outcome = str(pair).rpartition("=")
-        if not sign:
-            raise CopeError(f"means takes WORD=OUTCOME, such as blank=failed, not {quote(pair)}")
-        outcome = values.choice(outcome.strip().lower(), "outcome", OUTCOMES)
-        found[word(cell.strip())] = OUTCOMES.index(outcome)
-    return found
+def _meaning(pair: object) -> tuple[str, int]:
+    cell, sign, outcome = str(pair).rpartition("=")
+    if not sign:
+        raise CopeError(f"means takes WORD=OUTCOME, such as blank=failed, not {quote(pair)}")
+    outcome = values.choice(outcome.strip().lower(), "outcome", OUTCOMES)
+    return word(cell.strip()), OUTCOMES.index(outcome)

@@ -6,28 +6,42 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from cope_agents.portfolio.logs import aslib, excel, lab, ompl
-from cope_agents.portfolio.logs.cells import is_time
-from cope_agents.portfolio.logs.delimited import delimited_sheet
+import numpy as np
+
+from cope_agents.portfolio.logs import aslib, lab, ompl
 from cope_agents.portfolio.logs.files import in_folder, text_of, unpacked
-from cope_agents.portfolio.logs.header import is_long
-from cope_agents.portfolio.logs.log import Log
-from cope_agents.portfolio.logs.long import read_long
-from cope_agents.portfolio.logs.melted import paired_columns, read_melted
-from cope_agents.portfolio.logs.options import Reading, checked
-from cope_agents.portfolio.logs.settle import settle
-from cope_agents.portfolio.logs.sheet import Sheet
-from cope_agents.portfolio.logs.wide import read_wide
-from cope_gym.checks.errors import CopeError, located, quote
+from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
+from cope_agents.portfolio.logs.options import OnProgress, Reading, checked, option
+from cope_agents.portfolio.logs.tables.delimited import delimited_sheet
+from cope_agents.portfolio.logs.tables.excel import excel_sheet
+from cope_agents.portfolio.logs.tables.header import MEASURED
+from cope_agents.portfolio.logs.tables.long import read_fields, read_table
+from cope_gym.checks.errors import CopeError, located
 
+ADVICE = ". If they are right, give these options: "
 _MOST_WARNINGS = 20
+_QUIET_BYTES = 2**22  # A smaller log is read in about a second, and shows no progress.
+# The statuses that `cope measure` writes.
+_ENDINGS = dict(solved=SOLVED, timeout=STOPPED, stopped=STOPPED, unsolvable=FAILED, failed=FAILED)
 
 
-def read_log(log: Log | str | PathLike[str], **options: Any) -> Log:
+class UnclearLogError(CopeError):
+    """`options`, if there are any, are all that its command lacks."""
+
+    options = ""
+
+
+def read_log(
+    log: Log | str | PathLike[str],
+    needs_cutoff: bool = False,
+    progress: OnProgress | None = None,
+    /,
+    **options: Any,
+) -> Log:
     """Read a table, an ASlib scenario, Lab's properties or OMPL's database.
 
-    `options` are the fields of `Reading`, as docs/logs.md describes them. Whatever is doubtful
-    gets a warning. A log that has been read is returned as it is.
+    `options` are those of docs/logs.md. Whatever is doubtful gets a warning. A caller that has no
+    deadline `needs_cutoff`. A log that has been read is returned as it is.
     """
     reading = checked(options)
     if isinstance(log, Log):
@@ -39,11 +53,25 @@ def read_log(log: Log | str | PathLike[str], **options: Any) -> Log:
     with located(path := Path(log)):
         file = _file(path)
     with located(file):
-        found = replace(settle(_draft(file, reading), reading), path=path)
-    more = len(found.doubts) - _MOST_WARNINGS
-    for doubt in [*found.doubts[:_MOST_WARNINGS], *[f"and {more:,} more warnings"] * (more > 0)]:
+        try:
+            found = _read(file, reading, progress)
+        except CopeError as error:
+            reading.needs[str(error)] = ""
+        else:
+            if needs_cutoff and found.cutoff is None:
+                longest = found.entries.time[np.isfinite(found.entries.time)].max(initial=0) or 1
+                cause = "give a deadline, since the log states no cutoff"
+                reading.needs[cause] = option("deadline", longest)
+        if reading.needs:
+            asked = " ".join(filter(None, reading.needs.values()))
+            refusal = UnclearLogError(". Also, ".join(reading.needs) + (asked and ADVICE + asked))
+            refusal.options = asked * all(reading.needs.values())
+            raise refusal
+    doubts = tuple(dict.fromkeys(reading.doubts))
+    more = len(doubts) - _MOST_WARNINGS
+    for doubt in [*doubts[:_MOST_WARNINGS], *[f"and {more:,} more warnings"] * (more > 0)]:
         warnings.warn(f"{path}: {doubt}", stacklevel=3)
-    return found
+    return replace(found, path=path, doubts=doubts)
 
 
 def _file(path: Path) -> Path:
@@ -58,50 +86,35 @@ def _file(path: Path) -> Path:
     return found
 
 
-def _draft(path: Path, reading: Reading) -> Log:
-    if ompl.is_database(path):
+def _read(path: Path, reading: Reading, progress: OnProgress | None) -> Log:
+    if ompl.is_database(path):  # It is read in place, so it may be larger than other logs.
+        reading.progress = progress if path.stat().st_size > _QUIET_BYTES else None
         return ompl.read_ompl(path, reading)
     data = unpacked(path)
-    if excel.is_workbook(data):
-        return _workbook(path, data, reading)
-    if reading.sheet is not None:
+    workbook = data.startswith(b"PK\3\4")
+    if progress and len(data) * (20 if workbook else 1) > _QUIET_BYTES:
+        reading.progress = progress
+        progress("opening the log", 0, 1)
+    if data.startswith(ompl.MARK):
+        return ompl.read_ompl(data, reading)
+    if workbook:
+        sheet = excel_sheet(data, reading)
+    elif reading.sheet is not None:
         raise CopeError("only a workbook has sheets")
-    text = text_of(data, path, reading.encoding)
-    del data
-    if aslib.is_arff(text):
-        return aslib.read_aslib(path, text, reading)
-    if lab.is_json(text):
-        return lab.read_lab(path, text, reading)
-    if text.startswith("OMPL version"):
-        raise CopeError("first make a database of it: ompl_benchmark_statistics FILE -d runs.db")
-    return _table(path, delimited_sheet(text, reading), reading)
-
-
-def _table(path: Path, sheet: Sheet, reading: Reading) -> Log:
-    if is_long(sheet.header, reading):
-        return read_long(path, sheet, reading)
-    if pairs := paired_columns(sheet, reading):
-        return read_melted(path, sheet, pairs, reading)
-    return read_wide(path, sheet, reading)
-
-
-def _workbook(path: Path, data: bytes, reading: Reading) -> Log:
-    """Of several sheets, the one with the most rows, since the others tend to sum it up."""
-    sheets = excel.worksheets(data, reading)
-    timed = {
-        title: sum(any(map(is_time, row.cells[1:])) for row in rows)
-        for title, rows in sheets.items()
-    }
-    if not (titles := [title for title in sheets if timed[title]]):
-        raise CopeError("no sheet has a table of times")
-    title = max(titles, key=timed.__getitem__)
-    others = [each for each in titles if each != title]
-    advice = f"choose among {', '.join(map(quote, titles))} with --sheet"
-    try:
-        log = _table(path, excel.excel_sheet(title, sheets[title], reading), reading)
-    except CopeError as error:
-        raise CopeError(
-            f"sheet {quote(title)}: {error}" + f"; or {advice}" * bool(others)
-        ) from None
-    doubts = [f"only the sheet {quote(title)} was read; {advice}"] * bool(others)
-    return replace(log, doubts=(*doubts, *log.doubts))
+    else:
+        text = text_of(data, path, reading.encoding)
+        del data
+        if aslib.is_arff(text):
+            return aslib.read_aslib(path, text, reading)
+        if lab.is_json(text):
+            return lab.read_lab(text, reading)
+        if text.startswith(("OMPL version", "MoveIt version", "MoveIt! version")):
+            raise CopeError(
+                "first make a database of it: ompl_benchmark_statistics FILE -d runs.db"
+            )
+        sheet = delimited_sheet(text, reading)
+        del text
+    if sheet.names == MEASURED and {*sheet.columns[3].coded.cells} <= {*_ENDINGS}:
+        sheet.assign(run=["task"], process=["planner"], **{name: [name] for name in MEASURED[2:]})
+        return read_fields(sheet, lambda run, _: (_ENDINGS[run["status"]], "status"))
+    return read_table(sheet)

@@ -7,6 +7,7 @@ from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED
 from cope_gym.checks import values
 
 UNSOLVED = -1  # The log does not say whether it was stopped or failed.
+UNKNOWN = -2  # The user must say what the cell means.
 
 _BLANK = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?"))
 _TRUTH = dict.fromkeys("true t yes y 1 wahr vrai".split(), True)  # noqa: SIM905
@@ -15,15 +16,15 @@ _TRUTH |= dict.fromkeys("false f no n 0 falsch faux".split(), False)  # noqa: SI
 # Each is matched without case, spaces, `-` and `_`, and after a stage of Fast Downward's.
 _STAGE = "(?:search|translate|driver)?"
 _PATTERNS = {
-    SOLVED: """ok(ay)? success(ful)? succeeded solved finished completed? done pass(ed)? optimal
-        (un)?sat(isfiable)?(verified)? (exact)?solution(found)? planfound.*""",
+    SOLVED: r"""ok(ay)? success(ful)? succeeded solved finished completed? done pass(ed)? optimal
+        (un)?sat(isfiable)?(verified)? (exact)?solution(found)? planfound.* (true|false)\(.*\)""",
     STOPPED: r"""timed?out t/?o tle outof(cpu|wall)?time (cpu|wall)?timelimit(exceeded|reached)?
         cutoff stopped censored interrupted unfinished dnf never \+?inf(inity)? ∞ sigxcpu
         approximate(solution)?""",
-    FAILED: r"""crash(ed)? fail(ed|ure)? (\w*error|err) exception segfault sigsegv sigabrt
-        mem(ory)?out m/?o mle oom outofmemory(andtime)? timeoutandoutofmemory
+    FAILED: r"""crash(ed)? fail(ed|ure)? (\w*error|err) exception seg(mentation)?fault sigsegv
+        sigabrt mem(ory)?out m/?o mle oom outof(java|native)?memory(andtime)? timeoutandoutofmemory
         mem(ory)?limit(exceeded|reached)? abort(ed)? wrong(answer)? incorrect invalid(start|goal)?
-        unrecognizedgoaltype unsupported(featurerequested)? notapplicable other unsolvable
+        unrecognizedgoaltype unsupported(featurerequested)? notapplicable other unsolvable assertion
         unsolvedincomplete incompletesearchfoundnoplan exitcode\d+ unexplained.*""",
     UNSOLVED: """(un|not)solved (starexec)?unknown(status)? indet(erminate)? nosolution killed
         sigkill sigterm""",

@@ -1,4 +1,4 @@
-"""The setting of an instance: plans have deadlines of their own, and actions may start early."""
+"""Schedules for an instance: plans have deadlines of their own, and actions may start early."""
 
 import math
 from itertools import pairwise, takewhile
@@ -11,8 +11,8 @@ from cope_agents.portfolio.schedules import annealing
 from cope_agents.portfolio.schedules.annealing import Route, Work
 from cope_agents.portfolio.schedules.belief import Belief, believe
 from cope_agents.portfolio.schedules.moves import Draft, random_moves
-from cope_agents.portfolio.schedules.runs import Runs
-from cope_agents.portfolio.schedules.setting import Setting
+from cope_agents.portfolio.schedules.runs import SolvingTimes
+from cope_agents.portfolio.schedules.scheduler import Scheduler
 from cope_gym import Instance
 from cope_gym.kernel.tables import LIVE
 from cope_gym.mdp.packing import pack
@@ -22,7 +22,7 @@ _ROUNDS = ((16, 500), (3, 2_000))  # how many routes are searched, and with how 
 _HEAT = 0.01  # the share of the failures that a move may add at first
 
 
-class Acting(Setting):
+class Acting(Scheduler):
     def __init__(self, instance: Instance, unit: float, deadline: float, cores: int) -> None:
         super().__init__((process.name for process in instance.processes), deadline, cores)
         units = math.floor(min(deadline / unit * (1 + SLACK), last_deadline(instance)))
@@ -69,7 +69,7 @@ class Acting(Setting):
         return self._plan(best, self._eager(best, []))
 
     def independent(self, times: np.ndarray) -> Schedule:
-        runs = Runs(times, np.arange(len(times)))
+        runs = SolvingTimes(times, np.arange(len(times)))
         return self.search(believe(runs, self.tick, self.ticks, blurred=False), independent=True)
 
     def chances(self, plan: Schedule | None, ends: np.ndarray) -> np.ndarray:

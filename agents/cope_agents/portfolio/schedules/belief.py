@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, ndtr, ndtri
 
 from cope_agents.baselines.scheduled.schedule import SLACK
-from cope_agents.portfolio.schedules.runs import Runs
+from cope_agents.portfolio.schedules.runs import SolvingTimes
 
 _IMAGINED_WEIGHT = 100  # The imagined runs count as this many problems.
 _IMAGINED_RUNS = 3_000
@@ -33,7 +33,7 @@ def needs_of(times: np.ndarray, tick: float, ticks: int) -> np.ndarray:
     return np.ascontiguousarray(np.where(np.isfinite(times), needs, ticks + 1).T, np.int32)
 
 
-def believe(runs: Runs, tick: float, ticks: int, *, blurred: bool) -> Belief:
+def believe(runs: SolvingTimes, tick: float, ticks: int, *, blurred: bool) -> Belief:
     needs, problems = needs_of(runs.times, tick, ticks), runs.problems
     needs = needs[:, np.lexsort(needs)]  # So that the order of a log's rows changes nothing.
     weights = np.full(needs.shape[1], problems / needs.shape[1])

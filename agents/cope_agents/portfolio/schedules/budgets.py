@@ -6,14 +6,14 @@
 import numpy as np
 
 from cope_agents.portfolio.schedules.belief import Belief
-from cope_agents.portfolio.schedules.exchange import Table, improve
+from cope_agents.portfolio.schedules.exchange import BeliefArrays, improve
 
 _WORTH_A_STEP = 0.25  # problems that a process must be expected to add
 
 
 def best_budgets(belief: Belief, ticks: int, cores: int) -> np.ndarray:
     """Local search, from the greedy schedule and from the best single processes."""
-    table = Table.of(belief)
+    table = BeliefArrays.of(belief)
     whole = np.zeros(len(belief.needs), int)
     whole[ranked(belief.needs, ticks)[:cores]] = ticks
     starts = whole, greedy_budgets(belief.needs, belief.weights, ticks, cores)
@@ -28,7 +28,7 @@ def best_budgets(belief: Belief, ticks: int, cores: int) -> np.ndarray:
     used = np.flatnonzero(budgets)
     budgets[used] = improve(table._replace(needs=table.needs[used]), budgets[used])
 
-    # Nor is it worth a step for a process to leave its core for a moment.
+    # A process that has nearly a whole core gets all of it, unless that costs real success.
     for process in used[np.argsort(-budgets[used], kind="stable")][: cores - 1]:
         whole = _filled(np.where(np.arange(len(budgets)) == process, ticks, budgets), ticks, cores)
         if table.loss(whole) < table.loss(budgets) + _WORTH_A_STEP:

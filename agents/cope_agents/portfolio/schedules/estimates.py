@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from cope_agents.evaluation.scoring.binomial import exact_interval
-from cope_agents.portfolio.schedules.runs import Runs
-from cope_agents.portfolio.schedules.setting import Replay, Setting
+from cope_agents.portfolio.schedules.runs import SolvingTimes
+from cope_agents.portfolio.schedules.scheduler import Replay, Scheduler
 
 METHODS = ("schedule", "single", "independent", "any")
 _POINTS = 300
@@ -20,18 +20,25 @@ class Curves(NamedTuple):
 
 
 def cross_validate(
-    setting: Setting, runs: Runs, fold: np.ndarray, progress: Callable[[int], None]
-) -> tuple[dict[str, dict[str, Any]], Curves]:
+    scheduler: Scheduler, runs: SolvingTimes, fold: np.ndarray, progress: Callable[[int], None]
+) -> tuple[dict[str, dict[str, Any]], dict[str, Any], Curves]:
+    """The estimates, the schedule's lead over the single best process, and the curves."""
     finished = runs.times[np.isfinite(runs.times)]
-    earliest = np.clip(np.quantile(finished, 0.01), setting.deadline / 1e4, setting.deadline / 10)
-    times = np.geomspace(earliest, setting.deadline, _POINTS)
+    earliest = np.clip(
+        np.quantile(finished, 0.01), scheduler.deadline / 1e4, scheduler.deadline / 10
+    )
+    times = np.geomspace(earliest, scheduler.deadline, _POINTS)
     success = {method: np.zeros(len(fold)) for method in METHODS}
     solved = {method: np.zeros(_POINTS) for method in METHODS}
     for number in range(fold.max() + 1):
         seen = runs.take(~(held := fold == number))
-        plans = setting.best(seen), setting.single(seen.times), setting.independent(seen.times)
+        plans = (
+            scheduler.best(seen),
+            scheduler.single(seen.times),
+            scheduler.independent(seen.times),
+        )
         for method, plan in zip(METHODS, (*plans, None), strict=True):
-            replay = setting.replay(plan, runs.times[held])
+            replay = scheduler.replay(plan, runs.times[held])
             success[method][held] = replay.success
             solved[method] += _solved_by(replay, times) / len(fold)
         progress(number + 1)
@@ -39,7 +46,9 @@ def cross_validate(
         method: {"success": float(own.mean()), "interval": interval(own, runs.groups)}
         for method, own in success.items()
     }
-    return estimates, Curves(times, solved)
+    gain = success["schedule"] - success["single"]
+    lead = {"success": float(gain.mean()), "interval": paired_interval(gain, runs.groups)}
+    return estimates, lead, Curves(times, solved)
 
 
 def _solved_by(replay: Replay, times: np.ndarray) -> np.ndarray:
@@ -63,3 +72,17 @@ def interval(success: np.ndarray, groups: np.ndarray) -> list[float]:
         worth = mean * (1 - mean) / variance if variance > 1e-18 else problems
         size = min(worth, size) * (stdtrit(size - 1, 0.975) / stdtrit(problems - 1, 0.975)) ** 2
     return list(exact_interval(mean, size))
+
+
+def paired_interval(gain: np.ndarray, groups: np.ndarray) -> list[float]:
+    """A 95% interval for the mean of `gain` [run], which is one success less another.
+
+    Two made-up problems are added, of which half a problem is won and half lost (Agresti and Min,
+    2005). Without them, a log in which the two never differ would leave no doubt at all.
+    """
+    group = np.unique(groups, return_inverse=True)[1]
+    problems, size = group.max() + 1, len(gain) / (group.max() + 1)
+    mean = gain.sum() / size / (problems + 2)
+    squares = ((np.bincount(group, gain - mean) / size) ** 2).sum() + 1 + 2 * mean**2
+    reach = stdtrit(problems + 1, 0.975) * np.sqrt(squares) / (problems + 2)
+    return np.clip([mean - reach, mean + reach], -1, 1).tolist()

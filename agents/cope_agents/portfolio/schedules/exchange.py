@@ -12,7 +12,7 @@ _LEAST_GAIN = 1e-3  # in problems
 _MAX_SWEEPS = 50
 
 
-class Table(NamedTuple):
+class BeliefArrays(NamedTuple):
     """A `Belief`, as the kernel takes it."""
 
     needs: np.ndarray
@@ -21,7 +21,7 @@ class Table(NamedTuple):
     backwards: np.ndarray  # `unsolved` with budgets descending, so that both are read forwards
 
     @classmethod
-    def of(cls, belief: Belief) -> "Table":
+    def of(cls, belief: Belief) -> "BeliefArrays":
         return cls(*belief, np.ascontiguousarray(belief.unsolved[:, ::-1]))
 
     def loss(self, budgets: np.ndarray) -> float:
@@ -31,7 +31,7 @@ class Table(NamedTuple):
         return float(chances.prod(axis=0, dtype=float) @ self.weights)
 
 
-def improve(table: Table, budgets: np.ndarray) -> np.ndarray:
+def improve(table: BeliefArrays, budgets: np.ndarray) -> np.ndarray:
     budgets = budgets.astype(np.int64)
     left, splits = np.zeros(len(table.weights)), np.zeros(table.unsolved.shape[1])
     for _ in range(_MAX_SWEEPS):
@@ -41,7 +41,7 @@ def improve(table: Table, budgets: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _update(table: Table, budgets: np.ndarray, left: np.ndarray) -> None:
+def _update(table: BeliefArrays, budgets: np.ndarray, left: np.ndarray) -> None:
     for run in range(len(left)):
         left[run] = table.weights[run]
     for process in range(len(budgets)):
@@ -52,7 +52,12 @@ def _update(table: Table, budgets: np.ndarray, left: np.ndarray) -> None:
 
 @inner
 def _best_split(
-    table: Table, budgets: np.ndarray, left: np.ndarray, splits: np.ndarray, one: int, other: int
+    table: BeliefArrays,
+    budgets: np.ndarray,
+    left: np.ndarray,
+    splits: np.ndarray,
+    one: int,
+    other: int,
 ) -> int:
     """The best budget for `one`, out of what it and `other` have together."""
     most, both = len(splits) - 1, budgets[one] + budgets[other]
@@ -79,7 +84,7 @@ def _best_split(
 
 
 @entry_point
-def _sweep(table: Table, budgets: np.ndarray, left: np.ndarray, splits: np.ndarray) -> bool:
+def _sweep(table: BeliefArrays, budgets: np.ndarray, left: np.ndarray, splits: np.ndarray) -> bool:
     changed = False
     _update(table, budgets, left)
     for one in range(len(budgets)):

@@ -96,7 +96,7 @@ def _starts(slices: list[Slice]) -> Iterator[tuple[int, Slice]]:
 
 
 def _is_sound(slices: list[Slice]) -> bool:
-    """No process overlaps itself, or follows itself: merged, that would be a long slice early."""
+    """No process may run on two cores at once, or have two slices in a row, which would be one."""
     turns = sorted((each.process, start, each.ticks, each.core) for start, each in _starts(slices))
     return all(
         process != other or start + length + (core == other_core) <= later

@@ -1,4 +1,4 @@
-"""The usual setting: one deadline, no actions, and whoever finishes first wins."""
+"""Schedules for the usual case: one deadline, no actions, and whoever finishes first wins."""
 
 import math
 from collections.abc import Iterable
@@ -9,13 +9,13 @@ from cope_agents.baselines.scheduled.schedule import SLACK, Schedule
 from cope_agents.portfolio.schedules.belief import Belief, needs_of
 from cope_agents.portfolio.schedules.budgets import best_budgets, independent_budgets, ranked
 from cope_agents.portfolio.schedules.layout import Slice, hasten, lay_out
-from cope_agents.portfolio.schedules.setting import Setting
+from cope_agents.portfolio.schedules.scheduler import Scheduler
 
 _MAX_TICKS = 1_000
 _MODEL_UNITS = 200  # of the independent model
 
 
-class Racing(Setting):
+class Racing(Scheduler):
     def __init__(self, names: Iterable[str], deadline: float, cores: int) -> None:
         super().__init__(names, deadline, cores)
         # Round ticks make round slices.

@@ -7,12 +7,12 @@ import numpy as np
 from cope_agents.portfolio.logs.log import MISSING, SOLVED, STOPPED, Log
 
 
-class Runs(NamedTuple):
+class SolvingTimes(NamedTuple):
     times: np.ndarray  # [run, process]: infinite if it was not solved
     groups: np.ndarray  # [run]: equal for repetitions of one problem
 
-    def take(self, chosen: np.ndarray) -> "Runs":
-        return Runs(self.times[chosen], self.groups[chosen])
+    def take(self, chosen: np.ndarray) -> "SolvingTimes":
+        return SolvingTimes(self.times[chosen], self.groups[chosen])
 
     @property
     def problems(self) -> int:

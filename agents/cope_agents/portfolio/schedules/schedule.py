@@ -16,8 +16,8 @@ from cope_agents.portfolio.logs.read import read_log
 from cope_agents.portfolio.schedules.acting import Acting
 from cope_agents.portfolio.schedules.estimates import Curves, cross_validate
 from cope_agents.portfolio.schedules.racing import Racing
-from cope_agents.portfolio.schedules.runs import Runs, folds_of, solved_times
-from cope_agents.portfolio.schedules.setting import Setting
+from cope_agents.portfolio.schedules.runs import SolvingTimes, folds_of, solved_times
+from cope_agents.portfolio.schedules.scheduler import Scheduler
 from cope_gym import CopeError, Instance, load
 from cope_gym.checks import values
 from cope_gym.checks.errors import located
@@ -30,12 +30,14 @@ _MAX_PROCESSES = 1_000
 class FoundSchedule(Schedule):
     """A schedule, with the `log` that it was found for, and `notes` on what limits its estimates.
 
-    `single` is the best process alone, and `curves` are the estimates against time.
+    `single` is the best process alone. `lead` has the schedule's "success" less that one's, on the
+    same held-out runs, and its "interval". `curves` are the estimates against time.
     """
 
     log: Log = field(repr=False, compare=False)
     folds: int
     single: str
+    lead: dict[str, Any] | None
     notes: tuple[str, ...]
     curves: Curves | None = field(repr=False, compare=False)
 
@@ -68,28 +70,28 @@ def schedule(
         raise CopeError("unit is that of an instance, so it is only for use with into")
     unit = None if unit is None else positive(unit, "unit")
     base = into if into is None or isinstance(into, Instance) else load(into)
-    log = read_log(runs, **reading)
-    setting = _setting(log, base, deadline, unit, cores)
+    log = read_log(runs, deadline is None and base is None, progress, **reading)
+    scheduler = _scheduler(log, base, deadline, unit, cores)
 
     problems = len(np.unique(log.groups))
     if folds and problems < 2:
         warnings.warn(f"{log.path}: one run is too few for estimates", stacklevel=2)
     folds = min(folds, problems) * (problems > 1)
     fold, whole = folds_of(log, folds or 1, generator), np.zeros(log.runs, int)
-    times, notes = solved_times(log, whole, setting.horizon)
-    table = Runs(_for_setting(times, log, setting, base), log.groups)
-    if not setting.replay(None, table.times).chances.any():
+    times, notes = solved_times(log, whole, scheduler.horizon)
+    table = SolvingTimes(_for_scheduler(times, log, scheduler, base), log.groups)
+    if not scheduler.replay(None, table.times).chances.any():
         raise CopeError(f"{log.path}: no run was solved in time, so no schedule would solve any")
-    plan, single = setting.best(table), setting.single(table.times).processes[0]
+    plan, single = scheduler.best(table), scheduler.single(table.times).processes[0]
 
     estimates: dict[str, dict[str, Any]] = {}
-    curves = None
+    lead = curves = None
     if folds:
-        times, notes = solved_times(log, fold, setting.horizon)
-        table = Runs(_for_setting(times, log, setting, base), log.groups)
+        times, notes = solved_times(log, fold, scheduler.horizon)
+        table = SolvingTimes(_for_scheduler(times, log, scheduler, base), log.groups)
         report = progress or (lambda *_: None)
-        estimates, curves = cross_validate(
-            setting, table, fold, lambda done: report("folds", done, folds)
+        estimates, lead, curves = cross_validate(
+            scheduler, table, fold, lambda done: report("folds", done, folds)
         )
     return FoundSchedule(
         plan.steps,
@@ -99,14 +101,15 @@ def schedule(
         log=log,
         folds=folds,
         single=single,
+        lead=lead,
         notes=(*notes, *_notes(log, base, cores)),
         curves=curves,
     )
 
 
-def _setting(
+def _scheduler(
     log: Log, base: Instance | None, deadline: float | None, unit: float | None, cores: int
-) -> Setting:
+) -> Scheduler:
     with located(log.path):
         check_count(len(base.processes if base else log.names), _MAX_PROCESSES, "processes")
     if base is None:
@@ -130,26 +133,26 @@ def _setting(
         place_of(name, names)  # A schedule could not tell two of one name apart.
     if any(process.prefix or process.deadline.times[0] < last for process in base.processes):
         return Acting(base, unit, deadline, cores)
-    setting = Racing(names, min(deadline, float(f"{last * unit:.12g}")), cores)
-    setting.unit = unit
-    return setting
+    scheduler = Racing(names, min(deadline, float(f"{last * unit:.12g}")), cores)
+    scheduler.unit = unit
+    return scheduler
 
 
-def _for_setting(
-    times: np.ndarray, log: Log, setting: Setting, base: Instance | None
+def _for_scheduler(
+    times: np.ndarray, log: Log, scheduler: Scheduler, base: Instance | None
 ) -> np.ndarray:
-    """In the setting's order. A process that the log lacks has times from the instance's model."""
-    found, generator = np.full((log.runs, len(setting.names)), np.inf), np.random.default_rng(0)
+    """In the scheduler's order. A process that the log lacks has times from the instance."""
+    found, generator = np.full((log.runs, len(scheduler.names)), np.inf), np.random.default_rng(0)
     with located(log.path):
-        places = [place_of(name, setting.names) for name in log.names]
+        places = [place_of(name, scheduler.names) for name in log.names]
     found[:, places] = times
     for index, process in enumerate(base.processes if base else ()):
         if index not in places:
             model = process.completion_time
             own = [np.inf if isinstance(time, str) else time for time in model]
             drawn = generator.choice(own, log.runs, p=list(model.values()))
-            found[:, index] = drawn * (setting.unit or 1)
-    return np.where(found <= setting.horizon * (1 + SLACK), found, np.inf)
+            found[:, index] = drawn * (scheduler.unit or 1)
+    return np.where(found <= scheduler.horizon * (1 + SLACK), found, np.inf)
 
 
 def _notes(log: Log, base: Instance | None, cores: int) -> list[str]:

@@ -35,10 +35,26 @@ def test_a_workbook_with_a_title_merged_cells_and_durations(tmp_path):
     assert told(read_log(path, sheet="runs", decimal="comma")) == RIGHT
     with pytest.warns(UserWarning, match="only the sheet 'Runs' was read"):
         assert told(read_log(path)) == RIGHT
-    sheet["D5"] = "#DIV/0!"
+    sheet["D4"] = "#DIV/0!"
     book.save(path)
-    with pytest.raises(CopeError, match=r"sheet 'Runs': row 5, column 4 \('Time'\): '#DIV/0!'"):
+    with pytest.raises(CopeError, match=r"sheet 'Runs': row 4, column 4 \('Time'\): '#DIV/0!'"):
         read_log(path)
+
+
+def test_a_merged_cell_holds_for_all_that_it_covers(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "runs.xlsx"
+    rows = [["Runs"], ["task", "a", None, "b"], [None, "time", "status", "time", "status"]]
+    for row in [
+        *rows,
+        ["t1", 1.5, "ok", 9, "crash"],
+        ["t2", "timeout"],
+        ["t3", 2.5, "ok", 3, "ok"],
+    ]:
+        book.active.append(row)
+    for area in "A1:E1", "A2:A3", "B2:C2", "D2:E2", "B5:D5", "E4:E5":
+        book.active.merge_cells(area)
+    book.save(path)
+    assert told(read_log(path)) == {"a": [1.5, "stopped", 2.5], "b": ["failed", "failed", 3]}
 
 
 ARFF = """% A comment
@@ -129,6 +145,48 @@ def test_labs_properties(read, tmp_path):
         assert told(read(properties("my_time"))) == RIGHT
     with pytest.raises(CopeError, match="run 'a-t1', 'total_time': 'soon' is no time"):
         read(properties().replace("4.5", '"soon"'))
+
+
+def test_in_lab_coverage_decides_and_no_name_is_guessed_at(read):
+    runs = [
+        {"coverage": 1, "error": "search-out-of-memory", "planner_time": 301, "problem": "total"},
+        {"coverage": 1, "error": "success", "planner_time": 1.125, "problem": "Total"},
+        {"coverage": 0, "error": "exitcode-232", "problem": "p3"},
+        {"coverage": 0, "error": "search-unsolvable", "problem": "p4"},
+    ]
+    options = ["--overall-time-limit", "30m", "--search-time-limit", "5M"]
+    shared = {"algorithm": "a", "domain": "d", "driver_options": options, "status": "?", "ok": 0}
+    log = read(json.dumps({str(k): run | shared | {"method": k} for k, run in enumerate(runs)}))
+    assert (told(log), log.cutoff) == ({"a": [301, 1.125, "stopped", "failed"]}, 300)
+    assert len(log.labels) == 4
+    with pytest.warns(UserWarning, match="anytime search"):
+        read(properties(**{"cost:all": [9, 7]}))
+
+
+def moveit(path, settings):
+    """Each experiment has two runs of each of its settings, of which the second has no cells."""
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(
+            """CREATE TABLE experiments (id, timelimit); CREATE TABLE plannerConfigs (id, name,
+            settings); CREATE TABLE runs (experimentid, plannerid, solved, time)"""
+        )
+        configs = list(dict.fromkeys(each for own in settings for each in own))
+        database.executemany("INSERT INTO plannerConfigs VALUES (?, 'RRT', ?)", enumerate(configs))
+        for number, own in enumerate(settings):
+            database.execute("INSERT INTO experiments VALUES (?, 5)", [number])
+            runs = [(number, configs.index(c), *run) for c in own for run in [(1, 2), (None, None)]]
+            database.executemany("INSERT INTO runs VALUES (?, ?, ?, ?)", runs)
+    return path
+
+
+def test_ompls_empty_runs_are_unsolved_and_a_fitted_range_is_one_planner(tmp_path, read):
+    path = moveit(tmp_path / "a.db", [["range = 0.5", f"range = {k}.37"] for k in (1, 2)])
+    right = dict.fromkeys(["RRT range=0.5", "RRT range=fitted"], [2, "stopped"] * 2)
+    assert told(read_log(path)) == right == told(read(lzma.compress(path.read_bytes())))
+    path = moveit(tmp_path / "b.db", [["goal_bias = 0.1"], ["goal_bias = 0.9"]])
+    with pytest.warns(UserWarning, match="'goal_bias' of 'RRT' differs .* plannerid"):
+        assert read_log(path).names == ("RRT",)
+    assert read_log(path, process_column="plannerid").names == ("0", "1")
 
 
 def test_ompls_database(tmp_path):

@@ -1,13 +1,20 @@
 """Tables of runs, however they are written. A warning that no test expects is an error."""
 
+import bz2
 import gzip
+import io
+import json
 import lzma
 import random
 import re
+import shlex
+import warnings
+import zipfile
 
 import pytest
 
 from cope_agents.portfolio.logs import files
+from cope_agents.portfolio.logs.read import read_log
 from cope_gym import CopeError
 from sample_log import LONG, RIGHT, ROWS, told
 
@@ -32,6 +39,13 @@ def wide(header, *starts, end=""):
     return "\n".join([header, *(a + b + end for a, b in zip(starts, rows, strict=True))])
 
 
+def zipped(text):
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        archive.writestr("logs/runs.csv", text)
+    return data.getvalue()
+
+
+PAIRS = "t1,4.5,ok,60,timeout\nt2,60,timeout,1.125,ok\nt3,1,crash,30,ok"
 TABLES = {
     "plain": LONG,
     "names": headed("Instance ID,solver_name,CPU time (s),Result"),
@@ -68,6 +82,24 @@ TABLES = {
     "a row of units": headed("run,process,time,status\n,,[s],-"),
     "a file for each row": long("file,task,solver,time,status", "{}.log,{},{},{},{}".format),
     "a measured error": LONG.replace("ok", "ok,1").replace("h", "h,0.5").replace("us", "us,error"),
+    "processes above measures": "task,a,,b,\n,time,status,time,status\n" + PAIRS,
+    "the same, labelled below": "My runs\n,a,a,b,b\ntask,time,status,time,status\n" + PAIRS,
+    "a measure above processes": wide("task,time (s),\n,a,b", "t1,", "t2,", "t3,"),
+    "other measures beside times": "task,a_time,a_nodes,b_time,b_nodes\n"
+    "t1,4.5,7,timeout,9\nt2,timeout,8,1.125,9\nt3,crash,1,30,4",
+    "BenchExec": "tool\t\t\ta\ta\tb\tb\nrun set\t\t\tall\tall\tall\tall\n"
+    "c/\t\t\tstatus\tcputime (s)\tstatus\tcputime (s)\n"
+    "t.yml\treach\tfalse\tfalse(unreach-call)\t4.5\tTIMEOUT\t60\n"
+    "t.yml\toverflow\tfalse\tTIMEOUT (true)\t60\tfalse\t1.125\n"
+    "u.yml\treach\ttrue\tSEGMENTATION FAULT\t1\ttrue\t30",
+    "false as an answer": worded("false,false", "timeout,true", "crash,true").replace(
+        "status", "verdict,expected"
+    ),
+    "records in JSON": json.dumps(
+        [dict(zip(["task", "solver", "time", "status"], row, strict=True)) for row in ROWS]
+    ),
+    "zip": zipped(LONG),
+    "bzip2": bz2.compress(LONG.encode(), 1),
     "gzip": gzip.compress(LONG.encode()),
     "xz": lzma.compress(LONG.encode("utf-16")),
 }
@@ -104,57 +136,116 @@ def test_processes_may_have_names_that_other_columns_have(read):
     assert read("task,cpu,gpu\np,7,1").names == ("cpu", "gpu")
 
 
+SIZES = "task,n,a\n" + "".join(f"t{k},{k * k % 7 + 3},{k}.5\n" for k in range(9))
+ANSWERS = "task,solver,time,result,{}\nx,a,1,sat,unsat\nx,b,2,unsat,unsat"
+
+
+def keywords(options):
+    found = {}
+    for name, value in re.findall(r"--([\w-]+)[=\0]([^\0]*)", "\0".join(shlex.split(options))):
+        found.setdefault(name.replace("-", "_"), []).append(value)
+    return {k: v[0] if k in ("cutoff", "decimal", "sheet") else v for k, v in found.items()}
+
+
 @pytest.mark.parametrize(
-    ("text", "warning", "remedy"),
+    ("text", "warning", "ways"),
     [
-        (",a,b\nt1,8.5,2\nt2,,4\nt3,NaN,NA", "3 times are blank", {"means": "blank=failed"}),
-        ("task,solver,time\n1,a,2\n1,b,3\n2,a,4", "1 time is blank", {"means": "blank=missing"}),
-        ("task,a,b\nx,1.5,300\ny,300,7\nz,300,300", "4 solved runs took 300", {"cutoff": 300}),
-        ("task,a,b\nx,1.5,60.1\ny,60.2,7\nz,60.3,9", "took 60.3, or nearly", {"cutoff": 60}),
-        ("task,a,b\nx,1.5,300\ny,300,7\nz,300,9", "time limit", {"means": "300=solved"}),
-        ("task,n,a\nx,1,2.5\ny,2,9\nz,3,4", "'n' looks like a counter", {"ignore": "n"}),
-        ("task,n,a\nx,1,2.5\ny,0,9\nz,0,4", "'n' looks like a flag", {"keep": "n"}),
-        ("a,b\n12,5\n7,3", "'a' was taken for no process", {"keep": "a"}),
-        ("task,a,VBS\nx,1,1", "'VBS' was taken for no process", {"ignore": "vbs"}),
-        ("task,a,b,how\nx,1,2,ok\ny,3,4,crash", "'how' .* looks like a status", {"ignore": "how"}),
-        (headed("run,process,time,how"), "'how' .* looks like a status", {"status_column": "how"}),
-        ("solver,time,result\na,1,x", "'result' holds no known status", {"ignore": "result"}),
-        ("solver,cpu,wall\na,1,2", "from 'cpu', not from 'wall'", {"time_column": "wall"}),
-        ("solver,time,solved\na,1,0\na,9,1", "ended early", {"means": "0=failed"}),
-        ("solver,time,status\na,,ok\na,9,ok\na,,oom", "have no time", None),
-        ("task,solver,time\nx,a,1\nx,a,2", "count as repetitions", None),
-        ("task,solver,time\nx,a,1\ny,b,2\nz,a,oom\nw,b,oom\nv,b,-\nu,a,-", "share a value", None),
-        ("job,who,took\nx,a,1\nx,b,2", "if it names the processes", {"ignore": "who"}),
-        ("task,a,b\nx,1,\ny,2,", "'b' has no runs", {"means": "blank=stopped"}),
-        ("task,solver,time\nx,a,1\nX,a,2", "'x' and 'X' look alike", None),
-        ("solver,time\na,1\na.,2", "'a' and 'a.' look alike", {"ignore": "a."}),
-        ("a,b\n1.5,1\nlate,2", "'a' was taken for no process", {"means": "late=stopped"}),
-        (headed("job,process,time,status"), "'job' .* not paired", {"run_column": "job"}),
-        ("task,a\n" + "x,4\n" * 10, "'a' looks like a setting", {"keep": "a"}),
-        ("task,a\nx,1\nGeometric mean (1),1", "is no run", None),
+        (",a,b\nt1,8.5,2\nt2,,4\nt3,NaN,NA", r"blank or absent \(3\)", 3),
+        ("task,solver,time\n1,a,2\n1,b,3\n2,a,4", r"blank or absent \(1\)", 3),
+        ("task,a,b\nx,1.5,300\ny,300,7\nz,300,300", "4 solved runs took 300", 2),
+        ("task,a,b\nx,1.5,60.1\ny,60.2,7\nz,60.3,9", "took 60.3, or nearly", 2),
+        ("task,n,a\nx,1,2.5\ny,2,9\nz,3,4", "'n' looks like a counter", 2),
+        ("task,n,a\nx,1,2.5\ny,0,9\nz,0,4", "'n' looks like a flag", 2),
+        ("task,a,b\n" + "x,4,oom\n" * 10, "'a' looks like a flag or a setting", 2),
+        (SIZES, "'n' looks like a counter or a size", 2),
+        ("a,b\n12,5\n7,3", "'a' was taken for no process", 2),
+        ("task,a,VBS\nx,1,1", "'VBS' was taken for no process", 2),
+        ("a,b\n1.5,1\n2.5x,2", "'a' was taken for no process", 0),
+        ("task,a,b,how\nx,1,2,ok\ny,3,4,crash", "'how' .* looks like a status", 2),
+        (headed("run,process,time,how"), "'how' .* looks like a status", 2),
+        ("solver,time,status,valid\na,1,ok,true\na,.5,ok,false", "'valid' .* like a status", 2),
+        ("solver,time,status,check\na,1,ok,ok\na,2,ok,wrong", "'check' .* like a status", 2),
+        ("solver,time,result\na,1,x", "'result' .* looks like a status", 0),
+        ("task,a_time,a_status,b_time\nx,1,ok,2", "'b' has no status", 1),
+        (ANSWERS.format("expected"), "'result' and 'expected' give opposite", 1),
+        (ANSWERS.format("status"), "'result' and 'status' give opposite", 1),
+        ("solver,cpu,wall\na,1,2", "from 'cpu', not from 'wall'", 2),
+        ("task,a_cpu,a_wall\nx,1,2", "from 'cpu', not from 'wall'", 2),
+        ("task,a (s),b (ms)\nx,1.5,2", "different units", 0),
+        ("task,solver,time_ms,timeout\nx,a,9,60", "'timeout' may not be in the times' unit", 0),
+        ("solver,time,solved\na,1,0\na,9,1", "ended early", 2),
+        ("solver,time,status\na,,ok\na,9,ok\na,,oom", "have no time", 0),
+        ("task,solver,time\nx,a,1\nx,a,2", "count as repetitions", 0),
+        ("task,solver,threads,time\nx,a,1,1\nx,a,4,2", "count as repetitions", 1),
+        ("task,solver,method,time\nx,a,min,1\ny,a,max,2", "'method' was taken for no part", 0),
+        ("task,solver,time\nx,a,1\ny,b,2\nz,a,oom\nw,b,oom\nv,b,-\nu,a,-", "share a problem", 0),
+        ("job,who,took\nx,a,1\nx,b,2", "'who' .* may name the processes", 2),
+        ("task,a,b\nx,1,\ny,2,", "'b' has no runs", 0),
+        ("task,solver,time\nx,a,1\nX,a,2", "'x' and 'X' look alike", 0),
+        ("solver,time\na,1\na.,2", "'a' and 'a.' look alike", 0),
+        (headed("job,process,time,status"), "'job' .* not paired", 2),
+        ("task,a\nx,1\nGeometric mean (1),1", "is no run", 0),
     ],
 )
-def test_what_is_ambiguous_gets_a_warning_that_an_option_settles(read, text, warning, remedy):
+def test_what_is_ambiguous_gets_a_warning_whose_advice_settles_it(read, text, warning, ways):
     with pytest.warns(UserWarning) as said:
         log = read(text)
     assert [str(each.message).partition("runs.csv: ")[2] for each in said] == list(log.doubts)
-    assert any(re.search(warning, doubt) for doubt in log.doubts), log.doubts
-    assert remedy is None or not read(text, **remedy).doubts
+    (doubt,) = (doubt for doubt in log.doubts if re.search(warning, doubt))
+    for way in range(ways):
+        options = keywords(doubt.partition("; settle it with ")[2].split(" or ")[way])
+        with warnings.catch_warnings(action="ignore"):
+            assert options and doubt not in read(text, **options).doubts
+
+
+def test_a_wrong_answer_is_no_solution(read):
+    with pytest.warns(UserWarning):
+        assert told(read(ANSWERS.format("expected"))) == {"a": ["failed"], "b": [2]}
+
+
+@pytest.mark.parametrize(
+    ("text", "solved"),
+    [
+        (
+            "task\twho\ttime\tstatus\nx\ta\t1,234\tit's fine\ny\ta\t2,345\tit's fine\nz\ta\t-1\tQ",
+            [2],
+        ),
+        ("task,solver,time,status\nx,a,1,ok\ny,a,-1,ok\nz,a,DNS,ok\nw,a,2,\nv,a,3,ZK", [1]),
+        ("task,a,b\nx,1.5,gave up\ny,-1,2\nz,n.f.,3", [1, 2]),
+        ("task,solver,took,n\nx,a,0.9,1\ny,a,1.9,1", [2]),
+        ("task,runtime\nx,0.9", [1]),
+        ("task,seed,solver,cores,time\nx,1,a,1,1\nx,1,a,2,2", [1, 1]),
+        ("solver,time,status\na,1,ok\n" + "".join(f"a,{k},node{k}\n" for k in range(2, 99)), [98]),
+    ],
+)
+def test_one_refusal_gives_a_command_that_works(cope, tmp_path, text, solved):
+    (tmp_path / "my runs.csv").write_text(text)
+    refusal = cope("fit", "my runs.csv", "--out", "a.json", "--holdout", 0, "--json", status=1)
+    program, *words = shlex.split(refusal.stderr.splitlines()[-1])
+    log = json.loads(cope(*words).stdout)["log"]
+    assert (program, [each["solved"] for each in log["processes"]]) == ("cope", solved)
+
+
+def test_only_a_large_log_shows_progress(tmp_path, monkeypatch):
+    (path := tmp_path / "runs.csv").write_text(LONG)
+    read_log(path, False, (shown := []).append)
+    monkeypatch.setattr("cope_agents.portfolio.logs.read._QUIET_BYTES", 10)
+    read_log(path, False, lambda stage, *_: shown.append(stage))
+    assert [*dict.fromkeys(shown)] == ["opening the log", "reading the log", "reading times"]
 
 
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
         (worded("ok", "timeout", "odd"), {}, r"line 6, column 4 \('status'\): .*'odd' is unknown"),
-        (worded("0", "1", "1"), {}, "line 2, column 4 .* '0' is unknown"),
-        (worded("", "timeout", "crash"), {}, "line 2, column 4 .* is empty"),
+        (worded("0", "1", "1"), {}, "line 2, column 4 .* '0', '1' are unknown"),
+        (worded("", "timeout", "crash"), {}, "line 2, column 4 .* an empty cell is unknown"),
         (worded("10", "0", "1").replace("status", "exitcode"), {}, "'10' is unknown"),
         (LONG.replace("4.5", "-1"), {}, "line 2, column 3 .* cannot be negative"),
         ("task,solver,accuracy\nx,a,0.9", {}, "'solver' belongs to a long table"),
         ("task,runtime\nx,0.9", {}, "'runtime' belongs to a long table"),
-        ("task,a,b\nx,2 min,1\ny,3 min,2", {}, "line 2, column 2 .* is no time"),
+        ("task,a,b\nx,2 min,1\ny,3 min,2", {}, "line 2, column 2 .* are no time"),
         ("task,seed,solver,time\nx,1,a,1\nx,1,a,2", {}, "line 3, .* also on line 2"),
-        ("task,a_time,a_status,b_time\nx,1,ok,2", {}, "'b_time'.* has none"),
         ("task,a\nx,\ny,NA", {}, "no run has a time"),
         (LONG, {"status_column": "stauts"}, "did you mean 'status'"),
         (LONG, {"ignore": "c"}, "unknown column or process to ignore 'c'"),
@@ -245,6 +336,7 @@ def test_the_cutoff_comes_from_the_log_unless_it_is_given(read):
     assert told(read(text, cutoff=30)) == {"a": ["stopped"] * 3}
     with pytest.warns(UserWarning, match="stopped at 60, so nothing is known"):
         assert log.deadline(90) == 90
-    assert read(text.replace("time,", "time_ms,")).cutoff is None  # The measures may differ.
+    assert read(text.replace("time,timeout", "time_ms,timeout (s)")).cutoff == 60_000
+    assert read("task,timeout,astar_h,beam_search\nx,60,60,1").cutoff == 60  # These are no units.
     log = read("task,timeout,a,b\nx,60,60,1\ny,20,25,2")
     assert (told(log), log.cutoff) == ({"a": ["stopped"] * 2, "b": [1, 2]}, 60)

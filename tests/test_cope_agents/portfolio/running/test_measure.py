@@ -40,20 +40,20 @@ def wait_until(condition):
 def test_every_ending_is_logged_and_the_log_is_read_without_a_word(planners, cope):
     planners(a=OBEYS, b="grep -q plan {task}")
     anytime = "sleep 0.1; echo 1 > plan; sleep 60"
-    odd = {'=1,"é\n2': "echo 1 > plan", "NA": "echo 1 > plan", "nb": "echo 1 > plan"}
+    odd = {'=1,"é\n2': "echo 1 > plan", "NA": "echo 1 > plan", "na": "echo 1 > plan"}
     names = tasks(
-        first=anytime, slow="sleep 60", proof="exit 11", own="exit 23", bad="exit 1", **odd
+        total=anytime, slow="sleep 60", proof="exit 11", own="exit 23", bad="exit 1", **odd
     )
     result = cope(*MEASURE, *names, "./slow", "--limit", 0.7, "--jobs", 2, "--json")
     found = {row["task"]: row for row in rows() if row["planner"] == "a"}
     assert {task.strip(): row["status"] for task, row in found.items()} == {
-        "first": "solved",
+        "total": "solved",
         "./slow": "timeout",
         "proof": "unsolvable",
         "own": "stopped",
         "bad": "failed",
     } | dict.fromkeys(odd, "solved")
-    assert 0.08 < float(found["first"]["time"]) < 0.6 and float(found["./slow"]["time"]) == 0.7
+    assert 0.08 < float(found["total"]["time"]) < 0.6 and float(found["./slow"]["time"]) == 0.7
     assert not any(task.startswith("=") for task in found)
     assert result.stderr.count("exited with status 1") == 2  # Once for each planner.
     assert json.loads(result.stdout)["planners"][1]["solved"] == 4

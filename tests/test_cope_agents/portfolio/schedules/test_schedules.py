@@ -13,12 +13,16 @@ from cope_agents.baselines.scheduled.reading import load_schedule
 from cope_agents.baselines.scheduled.schedule import Schedule
 from cope_agents.portfolio.schedules.acting import Acting
 from cope_agents.portfolio.schedules.belief import believe
-from cope_agents.portfolio.schedules.budgets import best_budgets, independent_budgets
-from cope_agents.portfolio.schedules.estimates import interval
-from cope_agents.portfolio.schedules.exchange import Table
+from cope_agents.portfolio.schedules.budgets import (
+    best_budgets,
+    greedy_budgets,
+    independent_budgets,
+)
+from cope_agents.portfolio.schedules.estimates import interval, paired_interval
+from cope_agents.portfolio.schedules.exchange import BeliefArrays
 from cope_agents.portfolio.schedules.layout import hasten, lay_out
 from cope_agents.portfolio.schedules.racing import Racing
-from cope_agents.portfolio.schedules.runs import Runs
+from cope_agents.portfolio.schedules.runs import SolvingTimes
 from cope_gym import Action, CopeError, Instance, Process
 from helpers import IPC, ROOT, random_instance
 
@@ -96,15 +100,16 @@ def test_a_process_may_change_cores(log):
 def test_every_schedule_fills_its_cores_and_merges_its_slices(seed):
     cores, deadline, times = 1 + seed % 4, (100, 77.77)[seed // 4], related(seed, 150, 7)
     times[times > deadline] = NO
-    setting = Racing("abcdefg", deadline, cores)
-    plan = setting.best(Runs(times, np.arange(150)))  # A `Schedule` refuses overlaps.
+    scheduler = Racing("abcdefg", deadline, cores)
+    plan = scheduler.best(SolvingTimes(times, np.arange(150)))  # A `Schedule` refuses overlaps.
     for core in range(cores):
         own = [turn for turn in plan.turns() if turn.core == core]
         assert own[-1].end == pytest.approx(deadline)
         assert all(one.process != other.process for one, other in pairwise(own))
     if cores == 1:
         assert (lengths := [step["time"] for step in plan.steps]) == sorted(lengths)
-    mine, single = (setting.replay(p, times).success.sum() for p in (plan, setting.single(times)))
+    plans = plan, scheduler.single(times)
+    mine, single = (scheduler.replay(each, times).success.sum() for each in plans)
     assert mine >= single
 
 
@@ -126,8 +131,8 @@ def test_a_layout_gives_each_process_its_budget_on_one_core_at_a_time(seed):
 def test_the_searches_find_what_trying_everything_does(seed):
     cores, times = 1 + seed % 2, related(seed, 80, 4)
     every = [np.array(b) for b in product(range(9), repeat=4) if sum(b) == 8 * cores]
-    belief = believe(Runs(times, np.arange(80)), 12.5, 8, blurred=False)
-    loss = Table.of(belief).loss
+    belief = believe(SolvingTimes(times, np.arange(80)), 12.5, 8, blurred=False)
+    loss = BeliefArrays.of(belief).loss
     assert loss(best_budgets(belief, 8, cores)) < min(map(loss, every)) + 1
 
     def apart(budgets):
@@ -136,6 +141,14 @@ def test_the_searches_find_what_trying_everything_does(seed):
     assert apart(independent_budgets(belief.needs, 8, cores)) == pytest.approx(
         min(map(apart, every))
     )
+
+
+def test_the_local_search_finds_what_neither_of_its_starts_does():
+    """`b` alone misses `c`'s runs. The greedy schedule begins with `a`, and has no room for `b`."""
+    times = np.repeat([(2, NO, NO), (NO, 9, NO), (NO, NO, 1)], [30, 100, 10], axis=0)
+    belief = believe(SolvingTimes(times, np.arange(140)), 1, 10, blurred=False)
+    assert greedy_budgets(belief.needs, belief.weights, 10, 1)[1] == 0
+    assert best_budgets(belief, 10, 1).tolist() == [0, 9, 1]
 
 
 def test_the_order_of_rows_and_columns_changes_nothing(log):
@@ -163,6 +176,29 @@ def test_intervals_cover_the_truth_where_problems_repeat():
         low, high = interval(generator.random(240) < generator.beta(0.8, 0.2, 30)[groups], groups)
         covered.append(low <= 0.8 <= high)
     assert 0.93 < np.mean(covered) < 0.995
+
+
+@pytest.mark.parametrize(
+    ("wins", "losses", "repeats"), [(0.2, 0.05, 1), (0.03, 0, 1), (0.3, 0.1, 6)]
+)
+def test_the_leads_interval_covers_the_truth(wins, losses, repeats):
+    generator, groups = np.random.default_rng(0), np.arange(40).repeat(repeats)
+    gains = generator.choice([1, -1, 0], (400, 40), p=[wins, losses, 1 - wins - losses])
+    low, high = np.transpose([paired_interval(gain[groups], groups) for gain in gains])
+    assert np.mean((low <= wins - losses) & (wins - losses <= high)) > 0.93
+    assert np.mean(high - low) < 5 * np.sqrt((wins + losses + 1 / 40) / 40)
+
+
+def test_the_command_gives_the_paired_lead_or_says_that_there_is_none(cope, log):
+    def printed(rows, *more):
+        return cope("schedule", log(rows), "--deadline", 100, "--folds", 2, *more).stdout
+
+    rows = [(2, NO)] * 30 + [(NO, 70)] * 10
+    lead = json.loads(printed(rows, "--json"))["lead"]
+    assert lead["success"] == 0.25 and lead["interval"] == pytest.approx([0.10, 0.38], abs=0.01)
+    assert "+0.250 (95% interval" in (text := printed(rows)) and "no clear lead" not in text
+    assert "no clear lead" in printed(rows[:33], "--folds", 11)
+    assert "There is no lead" in printed([(2, NO), (3, 70)] * 8)
 
 
 def test_a_missing_run_is_filled_in_from_its_problem_or_else_unsolved(tmp_path):

@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from cope_agents.portfolio.logs.cells import is_time
-from cope_agents.portfolio.logs.header import SAMPLE_ROWS, find_header, is_long, widened
 from cope_agents.portfolio.logs.options import Reading
 from cope_agents.portfolio.logs.sheet import Row, Sheet
+from cope_agents.portfolio.logs.tables.columns import is_long
+from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, below, find_header, widened
+from cope_agents.portfolio.logs.times import is_time
 from cope_agents.portfolio.logs.words import is_blank
 from cope_gym.checks.errors import CopeError
 
@@ -25,7 +26,8 @@ def delimited_sheet(text: str, reading: Reading) -> Sheet:
         header = Row(header.line, ["", *header.cells])
     tail = lines[0][len(lines[0].rstrip(f'{delimiter} "')) :]
     header = widened(header, sample, tail.count(delimiter))
-    return Sheet("table", header, lambda: _rows(text, delimiter), delimiter)
+    rows = reading.tracked("reading the log", _rows(text, delimiter), text.count("\n"))
+    return below(header, rows, "line {}".format, delimiter, reading)
 
 
 def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
@@ -42,7 +44,7 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
         clean = sum(all(is_time(c) or is_blank(c) for c in row.cells[1:]) for row in rows)
         if delimiter == " " and (len(rows) < 2 or any(score[2] > 1 for score, *_ in found)):
             continue  # Spaces also stand in names and titles, so they come last.
-        if any(is_long(row, reading) for row in rows):
+        if any(is_long(row.cells, reading) for row in rows):
             return delimiter, sample
         if rows:
             timed = sum(any(map(is_time, row.cells[1:])) for row in rows)

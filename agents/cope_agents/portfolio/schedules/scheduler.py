@@ -1,4 +1,4 @@
-"""What a schedule is wanted for, and how one is found that does not merely fit the log's luck."""
+"""Finding a schedule that suits new problems, and does not merely fit the luck of the log."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,7 +10,7 @@ import numpy as np
 
 from cope_agents.baselines.scheduled.schedule import SLACK, Schedule, Step
 from cope_agents.portfolio.schedules.belief import Belief, believe
-from cope_agents.portfolio.schedules.runs import Runs, deal
+from cope_agents.portfolio.schedules.runs import SolvingTimes, deal
 
 _INNER_FOLDS = 5
 
@@ -26,11 +26,11 @@ class Replay(NamedTuple):
         return 1 - (1 - self.chances).prod(axis=1)
 
 
-class Setting(ABC):
+class Scheduler(ABC):
     """Processes, a deadline and cores. Times are [run, process], and infinite past the horizon."""
 
-    tick: float  # The search counts in these.
-    ticks: int
+    tick: float  # The search counts time in steps of this length,
+    ticks: int  # and the deadline holds this many.
 
     def __init__(self, names: Iterable[str], deadline: float, cores: int) -> None:
         self.names, self.deadline = tuple(names), deadline
@@ -50,17 +50,17 @@ class Setting(ABC):
         """The best schedule if the processes were independent."""
 
     def hastened(self, plan: Schedule, times: np.ndarray) -> Schedule:
-        """As successful, but sooner."""
+        """A schedule that solves as many runs as `plan`, but solves them sooner."""
         return plan
 
     def chances(self, plan: Schedule | None, ends: np.ndarray) -> np.ndarray:
         """For `Replay`. Without a plan, each process starts its own actions at once."""
         return (ends <= self.horizon * (1 + SLACK)).astype(float)
 
-    def best(self, runs: Runs) -> Schedule:
-        """Blurring is the rule. Where times repeat, a schedule that fits them closely is better.
+    def best(self, runs: SolvingTimes) -> Schedule:
+        """The schedule for blurred times, unless one for the exact times is clearly better.
 
-        That one is taken if it wins by two standard errors on runs that it has not seen.
+        That happens where times repeat. It must win by two standard errors on unseen runs.
         """
         blurred, sharp = self._found(runs, blurred=True), self._found(runs, blurred=False)
         usual = self.replay(blurred, runs.times).success
@@ -79,7 +79,7 @@ class Setting(ABC):
             success[held] = self.replay(plan, runs.times[held]).success
         return self.hastened(sharp if beats(success) else blurred, runs.times)
 
-    def _found(self, runs: Runs, *, blurred: bool) -> Schedule:
+    def _found(self, runs: SolvingTimes, *, blurred: bool) -> Schedule:
         return self.search(believe(runs, self.tick, self.ticks, blurred=blurred))
 
     def replay(self, plan: Schedule | None, times: np.ndarray) -> Replay:

@@ -1,0 +1,125 @@
+"""Signs that a table may mean something else than was read."""
+
+import re
+
+import numpy as np
+
+from cope_agents.portfolio.logs.draft import Draft
+from cope_agents.portfolio.logs.log import SOLVED, STOPPED
+from cope_agents.portfolio.logs.options import option
+from cope_agents.portfolio.logs.sheet import Column, find, firsts, kinds, numbered
+from cope_agents.portfolio.logs.tables.columns import role_of
+from cope_agents.portfolio.logs.words import is_blank, key, outcome_of_status, truth, word
+from cope_gym.checks.errors import CopeError, quote
+
+
+def of_spellings(draft: Draft) -> None:
+    """A name may be typed in several ways. Two problems are two if a process ran on both."""
+    sheet, names = draft.sheet, draft.process.cells
+    for name in filter(re.compile("Ã[\xa0-\xbf]").search, names):  # UTF-8, read as Latin-1
+        place = sheet.place(firsts(draft.process.code)[names.index(name)], sheet("process")[0])
+        raise CopeError(f"{place}: {quote(name)} mixes encodings; save the file as UTF-8")
+    draft.process = process = draft.process.merged(key)
+    problem, loosely = draft.problem, draft.problem.merged(_likeness)
+    if numbered(loosely.code, process.code).max() == numbered(problem.code, process.code).max():
+        draft.problem = loosely
+    for what, (cells, _) in ("processes", process), ("problems", draft.problem):
+        seen: dict[str, str] = {}
+        twins = [c for c in cells if seen.setdefault(_likeness(c), c) != c]
+        for cell in [cell for cell in twins if cell not in draft.reading.ignore][:1]:
+            both = f"{quote(seen[_likeness(cell)])} and {quote(cell)}"
+            draft.reading.doubt(f"{both} look alike, but were read as two {what}")
+    if len(names) > 1 and sheet("run") and len(draft.problem.cells) == len(sheet.lines):
+        draft.reading.doubt("no two processes share a problem; name its column with --run-column")
+
+
+def _likeness(name: str) -> str:
+    return "\t".join(key(part).rstrip(".") or part for part in name.split("\t"))
+
+
+def of_columns_left_out(draft: Draft) -> None:
+    """Each that would change the result as a status, or as the problem's name."""
+    sheet, runs = draft.sheet, np.bincount(draft.process.code).max()
+    unpaired = not (sheet("run") or sheet.wide) and runs < len(sheet.lines)
+    for column in sheet(None, "domain"):
+        if _denies_a_solution(draft, column):
+            role, may = "status", "looks like a status"
+        elif unpaired and kinds(column) == runs > 1:
+            role, may = "run", "may name the problem, without which runs are not paired"
+        else:
+            continue
+        draft.reading.doubt(
+            f"the column {quote(column.name)} was left out, but {may}",
+            option(f"{role}-column", *(each.name for each in (*sheet(role), column))),
+            option("ignore", column.name),
+        )
+
+
+def _denies_a_solution(draft: Draft, column: Column) -> bool:
+    sheet, stated = draft.sheet, bool(draft.sheet("status"))
+    if len(set(column.sample)) > 100:
+        return False
+    cells, code = column.coded
+    said = {cells[k] for k in np.unique(code[draft.outcome == SOLVED]) if not is_blank(cells[k])}
+    naming = sheet("run") * (len(draft.process.cells) > 1)
+    if sheet.wide or (naming and kinds(*naming, column) == kinds(*naming)):
+        # It says what is known of the problem, which may be "unknown", or false.
+        outcomes = {outcome_of_status(cell) for cell in said if "unknown" not in word(cell)}
+        return bool(outcomes - {None, SOLVED})
+    if not stated and role_of(column.name) == "status":
+        return bool(said)
+    flags = set(map(truth, said)) == {True, False} and not (stated and "1" in said)
+    outcomes = {outcome_of_status(cell) for cell in said if cell != "-" or not stated}
+    return flags or bool(outcomes - {None, SOLVED})
+
+
+def of_wide_columns(draft: Draft) -> None:
+    """Real times have fractions, or runs that were not solved, and none is the others' least."""
+    names = draft.process.cells
+    if not draft.sheet.wide or draft.sheet("time")[0].name:
+        return
+    times = np.where(draft.outcome == SOLVED, draft.time, np.inf).reshape(len(names), -1)
+    least, fractions = times.min(axis=0), (times[np.isfinite(times)] % 1).any()
+    for place, (name, own) in enumerate(zip(names, times, strict=True)):
+        looks: object = None
+        steps = np.diff(own.clip(max=1e300))
+        if len(own) >= 10 and (own == least).all():
+            others = np.delete(times, place, axis=0)
+            covered = (own == others.min(axis=0, initial=np.inf)).all()
+            looks = covered and (own != others).any(axis=1).all() and "the best of the others"
+        if len(own) >= 3 and np.isfinite(own).all():
+            unlike_times = len(own) >= 8 and (fractions or (steps > 0).all())
+            if not (own % 1).any() and (unlike_times or (np.diff(np.sort(own)) == 1).all()):
+                looks = "a counter or a size"
+            elif set(own) == {0, 1} or (len(own) >= 10 and not steps.any()):
+                looks = "a flag or a setting"
+        if looks and find(name, draft.reading.keep) is None:
+            said = f"the column {quote(name)} looks like {looks}, but was read as a process"
+            draft.reading.doubt(said, option("ignore", name), option("keep", name))
+
+
+def of_hidden_limits(draft: Draft) -> None:
+    """Many solved runs of one long time. Where that is beyond doubt, they become stopped."""
+    times, counts = np.unique(draft.time[draft.outcome == SOLVED], return_counts=True)
+    if len(times) < 2:
+        return
+    total, usual, means = counts.sum(), np.median(counts), draft.reading.means
+    sure = counts >= max(10 * usual, total / 200)
+    sure &= len(times) >= 20 and not draft.sheet("status")
+    # The longest time may be a penalty: a multiple of the limit.
+    tops = [*times[1:][-2:][sure[1:][-2:]], *times[:-3:-1], *times[times <= 0.6 * times[-1]][-1:]]
+    for top in (top for top in tops if means.get(word(f"{top:.15g}")) != SOLVED):
+        # A limit is seldom met exactly: runs are stopped a little after it.
+        near = (times >= 0.99 * top) & (times <= top)
+        below, count = counts[(times >= 0.9 * top) & (times < 0.99 * top)].sum(), counts[near].sum()
+        least = 2 if top % 10 == 0 and total <= 20 else max(3, total / 100)
+        if top >= times[-2] and sure[times == top].all():
+            draft.outcome[stopped := (draft.outcome == SOLVED) & (draft.time >= top)] = STOPPED
+            limit, said = top, f"{stopped.sum():,} times are exactly {top:.15g} or more"
+            said += ", and count as stopped"
+        elif count >= least and count > max(2 * below, usual) and times[0] < 0.9 * top:
+            said, limit = f"{count:,} solved runs took {top:.15g}, or nearly", times[near][0]
+        else:
+            continue
+        ways = option("cutoff", limit), option("means", f"{top:.15g}=solved")
+        return draft.reading.doubt(f"{said}: that looks like a time limit", *ways)

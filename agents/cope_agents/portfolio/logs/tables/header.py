@@ -1,0 +1,151 @@
+"""Finding a table's header among titles and notes."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+
+from cope_agents.portfolio.logs.log import SOLVED
+from cope_agents.portfolio.logs.options import Reading
+from cope_agents.portfolio.logs.sheet import Row, Sheet
+from cope_agents.portfolio.logs.tables.columns import is_long, role_of
+from cope_agents.portfolio.logs.times import is_time
+from cope_agents.portfolio.logs.words import is_blank, key, truth
+from cope_gym.checks.errors import CopeError, quote
+
+SAMPLE_ROWS = 100
+MEASURED = ["task", "planner", "time", "status", "cutoff"]  # by `cope measure`
+_UNIT = re.compile(r"[(\[]?(m?s|secs?|seconds|min)[)\]]?")
+_SUMMARY = re.compile(
+    r"(?i)\W*(grand )?(total|sum|((arithmetic|geometric) )?mean|average|median)( \(\d+\))?\W*"
+)
+
+
+def below(
+    header: Row, rows: Iterable[Row], where: Callable[[int], str], delimiter: str, reading: Reading
+) -> Sheet:
+    """The rows under the header, without totals, units, and the headers of joined logs."""
+    start, names = header
+    keys, width = list(map(key, names)), len(names)
+    named = next((column for column, name in enumerate(names) if name), 0)
+    # A process may be called Median, and `cope measure` writes no totals.
+    totals = role_of(names[named]) != "process" and names != MEASURED
+
+    def runs() -> Iterator[Row]:
+        found = False
+        for row in rows:
+            line, cells = row
+            if line <= start or (line == start + 1 and _gives_units(cells)):
+                continue
+            if len(cells) > width:
+                raise CopeError(
+                    f"{where(line)}, column {len(cells)}: the header on {where(start)} has only "
+                    f"{width} columns" + "; is a decimal comma not in quotes?" * (delimiter == ",")
+                )
+            if len(cells) < width:
+                row = Row(line, cells := cells + [""] * (width - len(cells)))
+            first = cells[0] or next(filter(None, cells))
+            if _SUMMARY.fullmatch(first[:40]) and (totals or not cells[1]):
+                reading.doubt(f"{where(line)}: {quote(first)} is no run; skipped")
+            elif cells[named] != names[named] or list(map(key, cells)) != keys:
+                found = True
+                yield row
+        if not found:
+            raise CopeError(f"no runs follow the header on {where(start)}")
+
+    sheet = Sheet("table", names, runs(), reading)
+    for number, column in enumerate(sheet.columns, 1):
+        column.places = [f"column {number}" + f" ({quote(column.name)})" * bool(column.name)]
+        column.name = column.name or f"column {number}"
+    sheet.where, sheet.delimiter, sheet.header = where, delimiter, where(start)
+    sheet.texts = bool
+    return sheet
+
+
+def find_header(rows: list[Row], reading: Reading) -> Row:
+    """The first row, unless a later one shows it to be a title. No run may pass for a title."""
+    if stacked := _stacked(rows, reading):
+        return stacked
+    if not (rows := [row for row in rows if len(row.cells) > 1]):
+        raise CopeError("found no table")
+    if long := next((row for row in rows if is_long(row.cells, reading)), None):
+        return long
+    header = rows[0]
+    for before, row in pairwise(rows):
+        if _names_runs(header) or (_is_run(row) and not _is_run(header)):
+            break
+        set_apart = row.line > before.line + 1 and len(row.cells) == len(header.cells)
+        wider = len(row.cells) > len(header.cells)
+        if not _is_run(row) and (_names_runs(row) or set_apart or wider):
+            header = row
+    if _is_run(header):
+        raise CopeError(
+            f"line {header.line} holds times, but no header comes before it; "
+            "add one, with 'run' and then the name of each process"
+        )
+    return header
+
+
+def widened(header: Row, rows: list[Row], room: int) -> Row:
+    """With up to `room` more columns, without names, as far as the rows below have cells."""
+    width = max((len(row.cells) for row in rows if row.line > header.line), default=0)
+    return Row(header.line, header.cells + [""] * min(width - len(header.cells), room))
+
+
+def _stacked(rows: list[Row], reading: Reading) -> Row | None:
+    """Headings on several rows, as in a pivot table, joined into one name for each column."""
+    end = next((k for k, row in enumerate(rows) if k and any(map(is_time, row.cells[1:]))), 0)
+    levels = [row.cells for row in rows[:end]]
+    if len(levels) < 2 or any(is_long(level, reading) for level in levels):
+        return None
+    index: list[str] = []  # pandas gives the names of the first columns a row of their own.
+    if _names_runs(rows[end - 1]) and len(levels[-1]) < min(len(levels[-2]), len(rows[end].cells)):
+        index = levels.pop()
+    width = max(map(len, levels))
+    names = levels.pop()
+    if not index and _gives_units(names):
+        return None
+    names = index + (names + [""] * width)[len(index) : width]
+    if benchexec := bool(levels) and levels[0][0] == "tool" and "status" in names:
+        start = names.index("status")  # Before it stand the task, its property and its verdict.
+        own = ["expected" if truth(cell) is not None else "suite" for cell in rows[end].cells]
+        names[:start] = ["task", *own[1:start]]
+        reading.means.setdefault("false", SOLVED)  # It is a verdict.
+    elif not index:
+        timed = "time" in map(role_of, [*names, *levels[-1]])
+        if not (timed and (_twins(names) or (not names[0] and _names_runs(rows[end - 2])))):
+            return None
+    while levels and (benchexec or _twins(names) or not names[0]):
+        twins, above, top = _twins(names), (levels.pop() + [""] * width)[:width], ""
+        varies = len({cell for cell in above[1:] if cell}) > 1 or (benchexec and not levels)
+        for column, name in enumerate(names):
+            top = above[column] or top * (column > 1)  # A workbook merges equal cells.
+            if not name:
+                names[column] = above[column]
+            elif column and top != name and varies and (above[column] or name in twins):
+                names[column] = f"{top} {name}".strip()
+    while not names[-1]:
+        names.pop()
+    return Row(rows[end - 1].line, names)
+
+
+def _twins(names: list[str]) -> set[str]:
+    return {name for name, count in Counter(names).items() if count > 1 and not is_blank(name)}
+
+
+def _gives_units(cells: list[str]) -> bool:
+    """A run may be called s, and a dash may be an unsolved run, but not without a label."""
+    filled = [cell for cell in cells if cell not in ("", "-", "[-]")]
+    return all(map(_UNIT.fullmatch, filled)) and (
+        not cells[0] or (len(filled) > 1 and "-" not in cells)
+    )
+
+
+def _names_runs(row: Row) -> bool:
+    first = next(filter(None, row.cells))
+    return role_of(first) in ("id", "problem", "repetition", "domain")
+
+
+def _is_run(row: Row) -> bool:
+    filled = [cell for cell in row.cells[1:] if not is_blank(cell)]
+    return not _names_runs(row) and 2 * sum(map(is_time, filled)) >= len(filled)

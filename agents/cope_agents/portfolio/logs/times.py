@@ -1,0 +1,97 @@
+"""Times, as people write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Mapping
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+
+from cope_agents.portfolio.logs.log import MISSING, SOLVED, STOPPED
+from cope_agents.portfolio.logs.options import option
+from cope_agents.portfolio.logs.sheet import Column, Sheet
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_time, word
+from cope_gym.checks.errors import quote
+
+_PLAIN = re.compile(r"(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
+_EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or a thousand?
+_GROUPED = re.compile(r"([1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
+_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_SECONDS = re.compile(r"(?<=\d) ?s(ecs?|econds?)?$")
+_LONGEST = 100
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def _tidy(cell: str) -> str:
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
+    return _SECONDS.sub("", text.lower().removeprefix(">=").lstrip("+>≥ "))
+
+
+def is_number(cell: str) -> bool:
+    text = _tidy(cell).removeprefix("-") if len(cell) <= _LONGEST else ""
+    return any(pattern.fullmatch(text) for pattern in (_PLAIN, _GROUPED, _CLOCK))
+
+
+def is_time(cell: str) -> bool:
+    """A number, or a word that stands in place of one."""
+    return is_number(cell) or outcome_of_time(cell) is not None
+
+
+def _decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
+    """Whether the `mark` of a cell such as 1,234 is decimal. Only the other cells can tell."""
+    if sheet.reading.decimal:
+        return _MARK_NAMES[mark] == sheet.reading.decimal
+    decimal, grouping = set[str](), set[str]()
+    for text in map(_tidy, filter(sheet.texts, column)):
+        if len(text) > _LONGEST or _EITHER.fullmatch(text):
+            continue
+        if plain := _PLAIN.fullmatch(text):
+            decimal.update(mark for mark in ".," if mark in plain[1])
+        elif grouped := _GROUPED.fullmatch(text):
+            grouping.add(grouped[2])
+            decimal.update(grouped[3] or "")
+    likely = min(decimal or mark)
+    decimal = decimal or {"," if sheet.delimiter == ";" else "."}
+    if (mark in decimal) == (mark in grouping):
+        sheet.reading.needs[
+            f"{sheet.place(list(column).index(cell), column)}: the {_MARK_NAMES[mark]} in "
+            f"{quote(cell)} could mark decimals or thousands"
+        ] = option("decimal", _MARK_NAMES[likely])
+    return mark in decimal
+
+
+def read_times(sheet: Sheet, column: Column, means: Mapping[str, int]) -> tuple[np.ndarray, ...]:
+    """Each cell's time and outcome. The time is infinite if none is stated."""
+    decimal: dict[str, bool] = {}
+
+    def number(cell: str) -> float | None:
+        if cell.replace(".", "", 1).isdecimal() and (cell[-4:-3] != "." or not sheet.texts(cell)):
+            return float(cell)  # Most cells end here.
+        if either := _EITHER.fullmatch(text := _tidy(cell)):
+            if (mark := either[1]) not in decimal:
+                decimal[mark] = _decimal_mark(sheet, column, cell, mark)
+            return float(text.replace(mark, "." * decimal[mark]))
+        if _PLAIN.fullmatch(text):
+            return float(text.replace(",", "."))
+        if grouped := _GROUPED.fullmatch(text):
+            return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[4] or 0}")
+        if clock := _CLOCK.fullmatch(text):
+            days, hours, minutes, seconds = (float(n.replace(",", ".")) for n in clock.groups("0"))
+            return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+        return None
+
+    @lru_cache(maxsize=1024)
+    def read(cell: str) -> tuple[float, int]:
+        if means and (meant := means.get(word(cell), SOLVED)) != SOLVED:
+            return math.inf, MISSING if is_blank(cell) else meant
+        if len(cell) <= _LONGEST and (time := number(cell)) is not None:
+            return time, SOLVED if time < math.inf and cell[0] not in ">≥" else STOPPED
+        outcome = MISSING if is_blank(cell) else outcome_of_time(cell)
+        return math.inf, UNKNOWN if outcome is None else outcome
+
+    chunks = sheet.reading.tracked("reading times", column.chunks, len(column.chunks))
+    cells = chain.from_iterable(chunk.split("\0") for chunk in chunks)
+    found = np.fromiter(map(read, cells), [("time", float), ("outcome", np.int8)])
+    return found["time"].copy(), found["outcome"].copy()
