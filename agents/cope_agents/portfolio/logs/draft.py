@@ -177,9 +177,11 @@ class Draft:
         said += sheet.where(sheet.lines[first])
         # Of the columns that differ, a setting has few values, and a measurement has many.
         spare = [c for c in sheet(None) if c.coded.code[row] != c.coded.code[first]]
-        names = [c.name for c in (*sheet("process"), min(spare, key=kinds))] if spare else []
-        options = [option("process-column", *names)] * bool(spare)
-        if sheet("repetition") or any(word(column.name) == "run" for column in sheet("run")):
+        counted = any(word(column.name) == "run" for column in sheet("run"))
+        role, named = ("run", []) if counted else ("process", sheet("process"))
+        names = [column.name for column in (*named, *sorted(spare, key=kinds)[:1])]
+        options = [option(f"{role}-column", *names)] * bool(spare)
+        if sheet("repetition") or counted:
             self.reading.needs[said + "; remove one of them" * (not spare)] = "".join(options)
         else:
             self.reading.doubt(f"{said}. Such rows count as repetitions", *options)
@@ -223,4 +225,4 @@ def _occurrence(code: np.ndarray) -> np.ndarray:
 
 
 def _means(cell: str, outcome: str) -> str:
-    return option("means", f"{'blank' if is_blank(cell) else cell}={outcome}")
+    return option("means", f"{'blank' if is_blank(cell) else ' '.join(cell.split())}={outcome}")
