@@ -24,7 +24,7 @@ _MAX_BYTES = 2**20
 def load_planners(path: str | PathLike[str], success: Collection[int] = (0,)) -> dict[str, Planner]:
     """`success` is for those that have no such key."""
     with located(file := Path(path)):
-        text = read_text(file, limit=_MAX_BYTES)
+        text = read_text(file, limit=_MAX_BYTES).replace("\xa0", " ")  # as copied from a page
         try:
             tables = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
