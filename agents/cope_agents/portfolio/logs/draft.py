@@ -218,6 +218,8 @@ class Draft:
 
 def _occurrence(code: np.ndarray) -> np.ndarray:
     """For each entry, how many earlier ones are equal to it."""
+    if code.max() + 1 == len(code):  # They are numbered from 0, so all differ.
+        return np.zeros(len(code), np.int64)
     order = np.argsort(code, kind="stable")
     counts = np.empty(len(code), np.int64)
     counts[order] = np.arange(len(code)) - np.searchsorted(code[order], code[order])

@@ -119,4 +119,6 @@ def _planners(database: sqlite3.Connection, reading: Reading) -> dict[int, str]:
             for number, each in configs.items() if rivalled else ():
                 value = "fitted" if fitted and each.get(key) not in everywhere else each.get(key)
                 names[number] += f" {key}={value}"
+        if any(len({names[each["id"]] for each in own}) < len(own) for own in experiments):
+            names |= {number: f"{names[number]} id={number}" for number in configs}
     return names

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, TypeVar
 
 from cope_agents.portfolio.logs.log import OUTCOMES
@@ -38,10 +39,12 @@ class Reading:
         self.doubts.append(text + f"; settle it with {' or '.join(ways)}" * bool(ways))
 
     def tracked(self, stage: str, items: Iterable[T], total: int) -> Iterator[T]:
-        for done, item in enumerate(items):
-            if self.progress and done % (total // 100 + 1) == 0:
-                self.progress(stage, min(done, total), total)
-            yield item
+        source, step = iter(items), total // 100 + 1
+        for done, first in enumerate(source):
+            if self.progress:
+                self.progress(stage, min(done * step, total), total)
+            yield first
+            yield from islice(source, step - 1)
 
 
 def option(name: str, *given: object) -> str:

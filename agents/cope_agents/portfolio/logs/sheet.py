@@ -1,5 +1,6 @@
 """A file's cells, column by column."""
 
+from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
@@ -74,15 +75,19 @@ class Sheet:
 
     def __init__(self, kind: str, names: list[str], rows: Iterable[Row], reading: Reading) -> None:
         self.kind, self.reading = kind, reading  # The kind is as a person would name the format.
-        self.columns, lines, source = [Column(n, [quote(n)]) for n in names], [], iter(rows)
-        while chunk := list(islice(source, CHUNK)):
-            numbers, cells = zip(*chunk, strict=True)
-            lines.append(np.array(numbers, np.int32))
-            for column, own in zip(self.columns, zip(*cells, strict=True), strict=True):
-                column.chunks.append("\0".join(own))
-        if not lines:
+        self.columns, lines, source = [Column(n, [quote(n)]) for n in names], array("i"), iter(rows)
+        while True:
+            flat: list[str] = []  # A list of rows would keep the garbage collector busy.
+            for line, cells in islice(source, CHUNK):
+                lines.append(line)
+                flat += cells
+            if not flat:
+                break
+            for place, column in enumerate(self.columns):
+                column.chunks.append("\0".join(flat[place :: len(names)]))
+        if not lines or not names:
             raise CopeError("it holds no runs")
-        self.lines = np.concatenate(lines)  # equal for the rows that a wide table's row became
+        self.lines = np.array(lines)  # equal for the rows that a wide table's row became
 
     def __call__(self, *roles: str | None) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
@@ -132,7 +137,8 @@ def numbered(*codes: np.ndarray) -> np.ndarray:
         code = code * (each.max() - each.min() + 1) + (each - each.min())
         if code.max() > 4 * len(code):
             code = np.unique(code, return_inverse=True)[1]
-    return np.argsort(np.argsort(firsts(code), kind="stable"))[code]
+    first = firsts(code)[code]
+    return (np.cumsum(first == np.arange(len(code))) - 1)[first]
 
 
 def firsts(code: np.ndarray) -> np.ndarray:

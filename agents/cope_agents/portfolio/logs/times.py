@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Mapping
-from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -18,6 +17,7 @@ from cope_gym.checks.errors import quote
 _PLAIN = re.compile(r"(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or a thousand?
 _GROUPED = re.compile(r"([1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
+_SEPARATED = re.compile(r",|\.\d{3}\.")
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 _SECONDS = re.compile(r"(?<=\d) ?s(ecs?|econds?)?$")
 _LONGEST = 100
@@ -44,7 +44,10 @@ def _decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
     if sheet.reading.decimal:
         return _MARK_NAMES[mark] == sheet.reading.decimal
     decimal, grouping = set[str](), set[str]()
-    for text in map(_tidy, filter(sheet.texts, column)):
+    # Once a point is known to be decimal, plain numbers tell no more.
+    chunks = (c for c in column.chunks if "." not in decimal or _SEPARATED.search(c))
+    cells = (each for chunk in chunks for each in chunk.split("\0") if sheet.texts(each))
+    for text in map(_tidy, cells):
         if len(text) > _LONGEST or _EITHER.fullmatch(text):
             continue
         if plain := _PLAIN.fullmatch(text):
@@ -67,7 +70,8 @@ def read_times(sheet: Sheet, column: Column, means: Mapping[str, int]) -> tuple[
     decimal: dict[str, bool] = {}
 
     def number(cell: str) -> float | None:
-        if cell.replace(".", "", 1).isdecimal() and (cell[-4:-3] != "." or not sheet.texts(cell)):
+        digits = cell.replace(".", "", 1).isdecimal()
+        if digits and (cell[-4:-3] != "." or decimal.get(".") or not sheet.texts(cell)):
             return float(cell)  # Most cells end here.
         if either := _EITHER.fullmatch(text := _tidy(cell)):
             if (mark := either[1]) not in decimal:
@@ -82,7 +86,6 @@ def read_times(sheet: Sheet, column: Column, means: Mapping[str, int]) -> tuple[
             return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
         return None
 
-    @lru_cache(maxsize=1024)
     def read(cell: str) -> tuple[float, int]:
         if means and (meant := means.get(word(cell), SOLVED)) != SOLVED:
             return math.inf, MISSING if is_blank(cell) else meant

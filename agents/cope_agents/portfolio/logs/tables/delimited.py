@@ -70,11 +70,12 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
     own: list[str] = []  # the lines of the row being read
 
     def lines() -> Iterator[str]:
-        for match in re.finditer(r"(?m)^.*", text):
-            if match.end() - match.start() > _MAX_LINE:
-                raise csv.Error(f"longer than the limit of {_MAX_LINE:,} characters")
-            own.append((_unmarked(match[0]) if delimiter == "|" else match[0]) + "\n")
-            yield own[-1]
+        for block in re.finditer(r"(?s).{1,65536}[^\n]*\n?", text):  # of whole lines
+            for each in block[0].removesuffix("\n").split("\n"):
+                if len(each) > _MAX_LINE:
+                    raise csv.Error(f"longer than the limit of {_MAX_LINE:,} characters")
+                own.append(each := (_unmarked(each) if delimiter == "|" else each) + "\n")
+                yield each
 
     line = 1
     try:
@@ -87,7 +88,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
                     raise CopeError(
                         f"line {line}, column {column}: a quote is not closed"
                     ) from None
-            cells = [cell.strip() for cell in raw]
+            cells = list(map(str.strip, raw))
             while cells and not cells[-1]:
                 cells.pop()
             if cells:

@@ -21,7 +21,8 @@ def of_spellings(draft: Draft) -> None:
         raise CopeError(f"{place}: {quote(name)} mixes encodings; save the file as UTF-8")
     draft.process = process = draft.process.merged(key)
     problem, loosely = draft.problem, draft.problem.merged(_likeness)
-    if numbered(loosely.code, process.code).max() == numbered(problem.code, process.code).max():
+    pairs = (numbered(each.code, process.code).max() for each in (problem, loosely))
+    if len(loosely.cells) < len(problem.cells) and len(set(pairs)) == 1:
         draft.problem = loosely
     for what, (cells, _) in ("processes", process), ("problems", draft.problem):
         seen: dict[str, str] = {}

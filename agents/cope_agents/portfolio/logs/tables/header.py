@@ -45,7 +45,8 @@ def below(
             if len(cells) < width:
                 row = Row(line, cells := cells + [""] * (width - len(cells)))
             first = cells[0] or next(filter(None, cells))
-            if _SUMMARY.fullmatch(first[:40]) and (totals or not cells[1]):
+            summary = not first[-1].isdigit() and _SUMMARY.fullmatch(first[:40])
+            if summary and (totals or not cells[1]):
                 reading.doubt(f"{where(line)}: {quote(first)} is no run; skipped")
             elif cells[named] != names[named] or list(map(key, cells)) != keys:
                 found = True
