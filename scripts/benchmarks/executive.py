@@ -70,12 +70,15 @@ def switching() -> None:
     for count in (2, 150):
         with launching() as launcher:
             programs = [launcher.start(Planner(["sleep", "600"]), 1) for _ in range(count)]
-            began = perf_counter()
-            for program in programs * (300 // count):
+            times = []
+            for program in programs * (600 // count):
+                launcher.ready(0.005)  # As in a turn, the planner has time to wake.
+                began = perf_counter()
                 program.pause()
                 program.resume()
                 launcher.ready(0)
-            seconds = (perf_counter() - began) / 300
+                times.append(perf_counter() - began)
+        seconds = np.median(times)
         show(f"`run_planners`: a switch, among {count} planners", f"{1000 * seconds:.1f} ms")
 
 

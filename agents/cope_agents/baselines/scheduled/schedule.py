@@ -18,7 +18,7 @@ MAX_STEPS = 100_000
 MAX_CORES = 1_024
 SLACK = 1e-9  # As a share of the deadline: 0.1 + 0.2 is a little over 0.3.
 
-Step = dict[str, Any]
+ScheduleStep = dict[str, Any]
 
 
 class Turn(NamedTuple):
@@ -47,7 +47,7 @@ class Schedule:
     [('a', 0.0, 0.5), ('b', 0.5, 2.5)]
     """
 
-    steps: list[Step]
+    steps: list[ScheduleStep]
     deadline: float
     unit: float | None = None
     estimates: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -110,7 +110,7 @@ def fields(document: Any, kind: str, known: Iterable[str]) -> dict[str, Any]:
     return {key: value for key, value in document.items() if value is not None}
 
 
-def _checked_steps(steps: Any) -> list[Step]:
+def _checked_steps(steps: Any) -> list[ScheduleStep]:
     if not isinstance(steps, list | tuple):
         raise CopeError(f"steps must be a list [...], not {quote(steps)}")
     check_count(len(steps), MAX_STEPS, "steps")
@@ -123,12 +123,12 @@ def _checked_steps(steps: Any) -> list[Step]:
     return found
 
 
-def _checked_step(document: Any) -> Step:
+def _checked_step(document: Any) -> ScheduleStep:
     given = fields(document, "a step", ("process", "time", "action", "core"))
     if ("process" in given) == ("action" in given):
         raise CopeError("a step names either a 'process' or an 'action'")
     kind = "process" if "process" in given else "action"
-    step: Step = {kind: values.label(given[kind], kind)}
+    step: ScheduleStep = {kind: values.label(given[kind], kind)}
     if not step[kind]:
         raise CopeError(f"the name of the {kind} is empty")
     if kind == "process":

@@ -14,7 +14,7 @@ _MAX_DRAWS = 10_000
 _MAX_ENTRIES = 500_000
 
 
-class Split(NamedTuple):
+class Holdout(NamedTuple):
     """Places in the log's entries. `kept` and `held` have a row for each run, by process."""
 
     fitted: np.ndarray  # all that belong to no held-out problem
@@ -25,7 +25,7 @@ class Split(NamedTuple):
 
 def split_runs(
     log: Log, process: np.ndarray, count: int, holdout: float, generator: np.random.Generator
-) -> Split:
+) -> Holdout:
     """Among the runs that cover all `count` processes. A problem's repetitions stay together."""
     run = log.entries.run
     covering = np.flatnonzero((np.bincount(run)[run] == count) & (log.paired or count == 1))
@@ -42,7 +42,7 @@ def split_runs(
     held = rows[np.sort(order[: min(end, most)])]
     fitted = np.flatnonzero(~np.isin(group, group[rows[order[:end], 0]]))
     kept = rows[np.sort(order[end : end + most])]
-    return Split(fitted, kept, held, len(np.unique(group[held[:, 0]])))
+    return Holdout(fitted, kept, held, len(np.unique(group[held[:, 0]])))
 
 
 def as_draws(

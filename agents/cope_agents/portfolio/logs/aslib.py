@@ -11,7 +11,7 @@ import numpy as np
 from cope_agents.portfolio.logs.files import in_folder, text_of, unpacked
 from cope_agents.portfolio.logs.log import MISSING, Log
 from cope_agents.portfolio.logs.options import Reading, option
-from cope_agents.portfolio.logs.sheet import Row, Sheet, find
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet, find
 from cope_agents.portfolio.logs.tables.columns import role_of
 from cope_agents.portfolio.logs.tables.long import read_fields, read_table
 from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, key, outcome_of_status
@@ -79,13 +79,13 @@ def _sheet(text: str, reading: Reading) -> Sheet:
     else:
         raise CopeError("an ARFF file needs @ATTRIBUTE lines, and then @DATA")
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[FileRow]:
         for number, line in lines:
             quoted = "'" in line or '"' in line
             cells = list(map(_unquoted, _VALUE.findall(line) if quoted else line.split(",")))
             if len(cells) != len(names):
                 raise CopeError(f"line {number}: {len(cells)} values for {len(names)} attributes")
-            yield Row(number, cells)
+            yield FileRow(number, cells)
 
     return Sheet("ASlib scenario", names, rows(), reading)
 

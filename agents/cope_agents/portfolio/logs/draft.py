@@ -18,14 +18,16 @@ from cope_gym.checks.limits import MAX_PROCESSES, check_count
 
 # From the cells of the status columns, by name, and whether the run has a time. It gives the
 # outcome and the name of the column that decided it.
-Rule = Callable[[Mapping[str, str], bool], tuple[int, str]]
+StatusRule = Callable[[Mapping[str, str], bool], tuple[int, str]]
 _MOST_WORDS = 60  # A column with more unknown words than this holds something else.
 
 
-class Draft:
+class LogDraft:
     """Each row's `process`, `problem`, `time` and `outcome`, which a reader may still mend."""
 
-    def __init__(self, sheet: Sheet, rule: Rule, scale: float = 1, late: bool = False) -> None:
+    def __init__(
+        self, sheet: Sheet, rule: StatusRule, scale: float = 1, late: bool = False
+    ) -> None:
         """`scale` takes a limit to the times' measure. With `late`, no limit undoes a solution."""
         self.sheet, self.reading = sheet, sheet.reading
         for role in (role for role in ("process", "time") if not sheet(role)):
@@ -46,7 +48,7 @@ class Draft:
         ignored = [find(name, self.process.cells) for name in self.reading.ignore]
         return np.array([k not in ignored for k in range(len(self.process.cells))])
 
-    def _judge(self, rule: Rule) -> None:
+    def _judge(self, rule: StatusRule) -> None:
         sheet, means, columns = self.sheet, self.reading.means, self.sheet("status")
         # Where statuses are numbers, one that --means explains is a status, and not a time.
         numeric = any(is_number(cell) for column in columns for cell in column.sample)

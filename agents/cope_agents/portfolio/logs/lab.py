@@ -6,7 +6,7 @@ from typing import Any
 
 from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, Log
 from cope_agents.portfolio.logs.options import Reading, option
-from cope_agents.portfolio.logs.sheet import Row, Sheet, as_cell
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell
 from cope_agents.portfolio.logs.tables.columns import role_of
 from cope_agents.portfolio.logs.tables.long import read_fields, read_table
 from cope_agents.portfolio.logs.words import UNKNOWN, UNSOLVED, key, outcome_of_status, truth
@@ -31,7 +31,9 @@ def read_lab(text: str, reading: Reading) -> Log:
     plain = (name for run in runs for name in run if not isinstance(run[name], list | dict))
     names = list(dict.fromkeys(plain))
     tracked = reading.tracked("reading the log", enumerate(runs), len(runs))
-    rows = (Row(number + 1, [as_cell(run.get(name)) for name in names]) for number, run in tracked)
+    rows = (
+        FileRow(number + 1, [as_cell(run.get(name)) for name in names]) for number, run in tracked
+    )
     sheet = Sheet("Lab properties", names, rows, reading)
     sheet.where = lambda number: f"run {quote(labels[number - 1])}"
     if "time" not in reading.columns:

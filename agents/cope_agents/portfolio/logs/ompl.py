@@ -10,7 +10,7 @@ from typing import Any
 
 from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
 from cope_agents.portfolio.logs.options import Reading
-from cope_agents.portfolio.logs.sheet import Row, Sheet, as_cell
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell
 from cope_agents.portfolio.logs.tables.long import read_fields
 from cope_agents.portfolio.logs.words import UNSOLVED, outcome_of_status, truth
 from cope_gym.checks.errors import CopeError, quote
@@ -42,7 +42,7 @@ def read_ompl(source: Path | bytes, reading: Reading) -> Log:
         with closing(sqlite3.connect(name, uri=True)) as database:
             if isinstance(source, bytes):
                 database.deserialize(source)
-            database.row_factory = sqlite3.Row
+            database.row_factory = sqlite3.FileRow
             database.text_factory = lambda data: data.decode(errors="replace")
             sheet = _sheet(database, reading)
     except (sqlite3.Error, IndexError) as error:
@@ -79,11 +79,11 @@ def _sheet(database: sqlite3.Connection, reading: Reading) -> Sheet:
     runs = database.execute("SELECT * FROM runs")
     own = [each[0] for each in runs.description if each[0] != "id"]
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[FileRow]:
         for number, run in enumerate(reading.tracked("reading the log", runs, count), 1):
             cells = [statuses.get(run[n], run[n]) if n == "status" else run[n] for n in own]
             more = planners.get(run["plannerid"]), limits.get(run["experimentid"])
-            yield Row(number, list(map(as_cell, (*cells, *more))))
+            yield FileRow(number, list(map(as_cell, (*cells, *more))))
 
     return Sheet("OMPL benchmark", [*own, "planner", "timelimit"], rows(), reading)
 

@@ -16,7 +16,7 @@ from cope_gym.checks.errors import CopeError, quote, unknown
 CHUNK = 1000  # rows
 
 
-class Row(NamedTuple):
+class FileRow(NamedTuple):
     line: int
     cells: list[str]  # trimmed
 
@@ -73,7 +73,9 @@ class Sheet:
     cutoff: float | None = None
     paired, wide = True, False
 
-    def __init__(self, kind: str, names: list[str], rows: Iterable[Row], reading: Reading) -> None:
+    def __init__(
+        self, kind: str, names: list[str], rows: Iterable[FileRow], reading: Reading
+    ) -> None:
         self.kind, self.reading = kind, reading  # The kind is as a person would name the format.
         self.columns, lines, source = [Column(n, [quote(n)]) for n in names], array("i"), iter(rows)
         while True:

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 from cope_agents.portfolio.running.planners import Planner
-from cope_agents.portfolio.running.programs import Launcher, Program, Report
+from cope_agents.portfolio.running.programs import Launcher, Program, ProgramReport
 from cope_gym.checks.errors import CopeError, quote
 
 MAX_OUTPUT = 8 * 2**20
 _LONGEST_WAIT = 3600.0  # The system's own limit is some weeks.
 
 
-def verdict(planner: Planner, report: Report) -> str:
+def verdict(planner: Planner, report: ProgramReport) -> str:
     """How a planner ended: "solved", "unsolvable", "stopped" or "failed"."""
     if planner.plan is not None:
         solved = report.plan is not None
@@ -29,7 +29,7 @@ def verdict(planner: Planner, report: Report) -> str:
     return "stopped" if report.status in planner.stopped else "failed"
 
 
-def complaint(planner: Planner, report: Report) -> str:
+def complaint(planner: Planner, report: ProgramReport) -> str:
     """For a planner that ended with neither a plan nor a proof."""
     if report.status in planner.stopped:
         return f"ran into its own time limit (status {report.status})"
@@ -88,7 +88,7 @@ class Crew:
     def has_ended(self, name: str) -> bool:
         return name in self.verdicts
 
-    def report(self, name: str) -> Report:
+    def report(self, name: str) -> ProgramReport:
         return self._programs[name].report
 
     def output(self, name: str) -> str:

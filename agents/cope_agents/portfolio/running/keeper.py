@@ -104,7 +104,7 @@ def _being_written() -> set[Path]:
 
 
 class _Keeper:
-    """Sends None once the program has started, and the fields of a `programs.Report` after that.
+    """Sends None once the program has started, and after that the fields of a `ProgramReport`.
 
     It reports when it has paused the program, and when the program exits. If it is `eager`, it
     also reports the first plan. A report with a status or a plan is its last.

@@ -22,7 +22,7 @@ _END = 2000  # characters of what a program printed, for the outcome
 _LINES = 8  # and lines, for a message
 
 
-class Report(NamedTuple):
+class ProgramReport(NamedTuple):
     """On a program that was paused, has exited, or has a plan."""
 
     status: int | None  # negative for a signal, and None if it has not exited
@@ -57,7 +57,7 @@ class Program:
             socket.send_fds(door, [b"."], [far.fileno()])
         self._line, self._selector = Connection(os.dup(self._socket.fileno())), selector
         selector.register(self._line, selectors.EVENT_READ, self)
-        self.report = Report(None, 0.0)
+        self.report = ProgramReport(None, 0.0)
         self._send(order)
         self.receive()
 
@@ -75,7 +75,7 @@ class Program:
         except (EOFError, OSError):
             answer = -signal.SIGKILL, time.monotonic()  # The keeper was killed.
         if answer is not None:  # That only says that it has started.
-            self.report = Report(*answer)
+            self.report = ProgramReport(*answer)
 
     def stop(self, wait: bool = False) -> None:
         """With `wait`, it returns only when all the program's processes have ended."""

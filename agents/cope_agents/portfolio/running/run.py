@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunOutcome:
     """`winner` is the name of the planner whose `plan` came in time, or None.
 
     `unsolvable` says that a planner proved that there is no plan. `seconds` is when the plan was
@@ -61,7 +61,7 @@ def run_planners(
     unit: float | None = None,
     success: int | Collection[int] = 0,
     max_output: int = MAX_OUTPUT,
-) -> Outcome:
+) -> RunOutcome:
     """Run real programs by a schedule, its file, or an `Executive`, until one finds a plan in time.
 
     `planners` is the path of a planners' file, or maps each process's name to its command, as text
@@ -90,7 +90,7 @@ def running(
     success: Any,
     max_output: int,
     on_action: Callable[[float, str], None] = lambda *_: None,
-) -> Iterator[Outcome]:
+) -> Iterator[RunOutcome]:
     """As `run_planners`, but gives the outcome at once, while actions may still be going on."""
     if isinstance(plan, str | PathLike):
         plan = load_schedule(plan)
@@ -121,7 +121,9 @@ def running(
         crew.finish_actions()
 
 
-def _outcome(crew: Crew, winner: str | None, remaining: tuple[str, ...], skipped: int) -> Outcome:
+def _outcome(
+    crew: Crew, winner: str | None, remaining: tuple[str, ...], skipped: int
+) -> RunOutcome:
     seconds, output, plan, truncated = crew.now(), "", None, False
     if winner is not None:
         seconds, report = crew.found[winner], crew.report(winner)
@@ -142,4 +144,4 @@ def _outcome(crew: Crew, winner: str | None, remaining: tuple[str, ...], skipped
     }
     actions = [{"action": name, "seconds": round(at, 4)} for at, name in crew.actions]
     fields = winner, round(seconds, 4), output, truncated, actions, remaining, planners
-    return Outcome(*fields, plan, winner is None and crew.proof is not None, skipped)
+    return RunOutcome(*fields, plan, winner is None and crew.proof is not None, skipped)

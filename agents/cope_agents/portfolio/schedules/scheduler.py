@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.baselines.scheduled.schedule import SLACK, Schedule, Step
+from cope_agents.baselines.scheduled.schedule import SLACK, Schedule, ScheduleStep
 from cope_agents.portfolio.schedules.belief import Belief, believe
 from cope_agents.portfolio.schedules.runs import SolvingTimes, deal
 
@@ -101,7 +101,7 @@ class Scheduler(ABC):
 
     def written(self, turns: Iterable[tuple[int, int | str, float]]) -> Schedule:
         """From (core, process or action, time), with neighbouring slices merged."""
-        steps: list[Step] = []
+        steps: list[ScheduleStep] = []
         for (core, what), same in groupby(turns, key=lambda turn: turn[:2]):
             times, where = [turn[2] for turn in same], {"core": core} if self.cores > 1 else {}
             if isinstance(what, str):

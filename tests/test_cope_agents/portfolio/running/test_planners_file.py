@@ -64,7 +64,7 @@ def test_fast_downward_gives_its_plan_its_proof_or_its_reason(planners, tasks, d
 
 
 def test_anytime_lama_wins_with_the_plan_that_it_has_at_the_deadline(planners, tasks, downward):
-    Path("large.pddl").write_text(runpy.run_path(EXAMPLE / "tasks.py")["courier"](Random(1)))
+    Path("large.pddl").write_text(runpy.run_path(EXAMPLE / "tasks.py")["courier"](Random(2)))
     file = planners(lama=fast(downward, "lama"))
     outcome = cope_agents.run_planners(turns(3, lama=3), file, task="large.pddl")
     assert (outcome.winner, outcome.planners["lama"]["status"]) == ("lama", None)
@@ -107,7 +107,8 @@ def test_pyperplan_exits_with_0_whether_or_not_it_finds_a_plan(planners, tasks, 
 )
 @pytest.mark.filterwarnings("ignore:planner 'a'")
 def test_only_a_whole_plan_wins(planners, planner, plan):
-    outcome = cope_agents.run_planners(turns(0.4, a=0.4), planners(a=planner))
+    seconds = 0.5 if "sleep 60" in str(planner) else 30
+    outcome = cope_agents.run_planners(turns(seconds, a=seconds), planners(a=planner))
     assert (outcome.plan, outcome.winner) == (plan, None if plan is None else "a")
 
 

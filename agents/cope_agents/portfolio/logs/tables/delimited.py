@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from cope_agents.portfolio.logs.options import Reading
-from cope_agents.portfolio.logs.sheet import Row, Sheet
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet
 from cope_agents.portfolio.logs.tables.columns import is_long
 from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, below, find_header, widened
 from cope_agents.portfolio.logs.times import is_time
@@ -23,16 +23,16 @@ def delimited_sheet(text: str, reading: Reading) -> Sheet:
     header = find_header(sample, reading)
     lines = text[:_MAX_LINE].split("\n")[header.line - 1 : sample[-1].line] or [""]
     if _has_row_names(lines, header, sample):
-        header = Row(header.line, ["", *header.cells])
+        header = FileRow(header.line, ["", *header.cells])
     tail = lines[0][len(lines[0].rstrip(f'{delimiter} "')) :]
     header = widened(header, sample, tail.count(delimiter))
     rows = reading.tracked("reading the log", _rows(text, delimiter), text.count("\n"))
     return below(header, rows, "line {}".format, delimiter, reading)
 
 
-def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
+def _delimiter(text: str, reading: Reading) -> tuple[str, list[FileRow]]:
     """With the first rows."""
-    found: list[tuple[tuple[int, int, int], str, list[Row]]] = []
+    found: list[tuple[tuple[int, int, int], str, list[FileRow]]] = []
     errors = []
     for delimiter in _DELIMITERS + " ":
         try:
@@ -56,7 +56,7 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[Row]]:
     return max(found, key=lambda each: each[0])[1:]
 
 
-def _has_row_names(lines: list[str], header: Row, sample: list[Row]) -> bool:
+def _has_row_names(lines: list[str], header: FileRow, sample: list[FileRow]) -> bool:
     """R's `write.table` starts each row with a name in quotes, and gives that column no header."""
     body = [row for row in sample if row.line > header.line]
     if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
@@ -64,7 +64,7 @@ def _has_row_names(lines: list[str], header: Row, sample: list[Row]) -> bool:
     return all(line.startswith('"') for line in lines)
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
+def _rows(text: str, delimiter: str) -> Iterator[FileRow]:
     """The rows that are not empty."""
     dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
     own: list[str] = []  # the lines of the row being read
@@ -92,7 +92,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells:
-                yield Row(line, cells)
+                yield FileRow(line, cells)
             line += len(own)
             own.clear()
     except csv.Error as error:

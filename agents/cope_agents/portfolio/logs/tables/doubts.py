@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from cope_agents.portfolio.logs.draft import Draft
+from cope_agents.portfolio.logs.draft import LogDraft
 from cope_agents.portfolio.logs.log import SOLVED, STOPPED
 from cope_agents.portfolio.logs.options import option
 from cope_agents.portfolio.logs.sheet import Column, find, firsts, kinds, numbered
@@ -13,7 +13,7 @@ from cope_agents.portfolio.logs.words import is_blank, key, outcome_of_status, t
 from cope_gym.checks.errors import CopeError, quote
 
 
-def of_spellings(draft: Draft) -> None:
+def of_spellings(draft: LogDraft) -> None:
     """A name may be typed in several ways. Two problems are two if a process ran on both."""
     sheet, names = draft.sheet, draft.process.cells
     for name in filter(re.compile("Ã[\xa0-\xbf]").search, names):  # UTF-8, read as Latin-1
@@ -38,7 +38,7 @@ def _likeness(name: str) -> str:
     return "\t".join(key(part).rstrip(".") or part for part in name.split("\t"))
 
 
-def of_columns_left_out(draft: Draft) -> None:
+def of_columns_left_out(draft: LogDraft) -> None:
     """Each that would change the result as a status, or as the problem's name."""
     sheet, runs = draft.sheet, np.bincount(draft.process.code).max()
     unpaired = not (sheet("run") or sheet.wide) and runs < len(sheet.lines)
@@ -56,7 +56,7 @@ def of_columns_left_out(draft: Draft) -> None:
         )
 
 
-def _denies_a_solution(draft: Draft, column: Column) -> bool:
+def _denies_a_solution(draft: LogDraft, column: Column) -> bool:
     sheet, stated = draft.sheet, bool(draft.sheet("status"))
     if len(set(column.sample)) > 100:
         return False
@@ -74,7 +74,7 @@ def _denies_a_solution(draft: Draft, column: Column) -> bool:
     return flags or bool(outcomes - {None, SOLVED})
 
 
-def of_wide_columns(draft: Draft) -> None:
+def of_wide_columns(draft: LogDraft) -> None:
     """Real times have fractions, or runs that were not solved, and none is the others' least."""
     names = draft.process.cells
     if not draft.sheet.wide or draft.sheet("time")[0].name:
@@ -99,7 +99,7 @@ def of_wide_columns(draft: Draft) -> None:
             draft.reading.doubt(said, option("ignore", name), option("keep", name))
 
 
-def of_hidden_limits(draft: Draft) -> None:
+def of_hidden_limits(draft: LogDraft) -> None:
     """Many solved runs of one long time. Where that is beyond doubt, they become stopped."""
     times, counts = np.unique(draft.time[draft.outcome == SOLVED], return_counts=True)
     if len(times) < 2:

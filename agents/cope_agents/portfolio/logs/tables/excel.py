@@ -10,7 +10,7 @@ from typing import Any
 
 from cope_agents.portfolio.logs import files
 from cope_agents.portfolio.logs.options import Reading, option
-from cope_agents.portfolio.logs.sheet import Row, Sheet, as_cell, find
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell, find
 from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, below, find_header, widened
 from cope_agents.portfolio.logs.times import is_time
 from cope_gym.checks.errors import CopeError, located, quote, unknown
@@ -44,7 +44,7 @@ def excel_sheet(data: bytes, reading: Reading) -> Sheet:
     return sheet
 
 
-def _worksheets(data: bytes, reading: Reading, texts: set[str]) -> dict[str, list[Row]]:
+def _worksheets(data: bytes, reading: Reading, texts: set[str]) -> dict[str, list[FileRow]]:
     """The rows of the sheet that is named, or else of each visible one. It notes their `texts`."""
     import openpyxl
 
@@ -70,7 +70,7 @@ def _worksheets(data: bytes, reading: Reading, texts: set[str]) -> dict[str, lis
     return found
 
 
-def _rows(sheet: Any, reading: Reading, texts: set[str]) -> Iterator[Row]:
+def _rows(sheet: Any, reading: Reading, texts: set[str]) -> Iterator[FileRow]:
     stated = sheet.max_row or 10**5
     sheet.reset_dimensions()  # Some programs write wrong ones.
     rows = reading.tracked("reading the log", sheet.iter_rows(values_only=True), stated)
@@ -80,7 +80,7 @@ def _rows(sheet: Any, reading: Reading, texts: set[str]) -> Iterator[Row]:
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            yield Row(line, cells)
+            yield FileRow(line, cells)
 
 
 def _in_seconds(value: object) -> object:

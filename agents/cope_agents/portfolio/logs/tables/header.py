@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from cope_agents.portfolio.logs.log import SOLVED
 from cope_agents.portfolio.logs.options import Reading
-from cope_agents.portfolio.logs.sheet import Row, Sheet
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet
 from cope_agents.portfolio.logs.tables.columns import is_long, role_of
 from cope_agents.portfolio.logs.times import is_time
 from cope_agents.portfolio.logs.words import is_blank, key, truth
@@ -22,7 +22,11 @@ _SUMMARY = re.compile(
 
 
 def below(
-    header: Row, rows: Iterable[Row], where: Callable[[int], str], delimiter: str, reading: Reading
+    header: FileRow,
+    rows: Iterable[FileRow],
+    where: Callable[[int], str],
+    delimiter: str,
+    reading: Reading,
 ) -> Sheet:
     """The rows under the header, without totals, units, and the headers of joined logs."""
     start, names = header
@@ -31,7 +35,7 @@ def below(
     # A process may be called Median, and `cope measure` writes no totals.
     totals = role_of(names[named]) != "process" and names != MEASURED
 
-    def runs() -> Iterator[Row]:
+    def runs() -> Iterator[FileRow]:
         found = False
         for row in rows:
             line, cells = row
@@ -43,7 +47,7 @@ def below(
                     f"{width} columns" + "; is a decimal comma not in quotes?" * (delimiter == ",")
                 )
             if len(cells) < width:
-                row = Row(line, cells := cells + [""] * (width - len(cells)))
+                row = FileRow(line, cells := cells + [""] * (width - len(cells)))
             first = cells[0] or next(filter(None, cells))
             summary = not first[-1].isdigit() and _SUMMARY.fullmatch(first[:40])
             if summary and (totals or not cells[1]):
@@ -63,7 +67,7 @@ def below(
     return sheet
 
 
-def find_header(rows: list[Row], reading: Reading) -> Row:
+def find_header(rows: list[FileRow], reading: Reading) -> FileRow:
     """The first row, unless a later one shows it to be a title. No run may pass for a title."""
     if stacked := _stacked(rows, reading):
         return stacked
@@ -87,13 +91,13 @@ def find_header(rows: list[Row], reading: Reading) -> Row:
     return header
 
 
-def widened(header: Row, rows: list[Row], room: int) -> Row:
+def widened(header: FileRow, rows: list[FileRow], room: int) -> FileRow:
     """With up to `room` more columns, without names, as far as the rows below have cells."""
     width = max((len(row.cells) for row in rows if row.line > header.line), default=0)
-    return Row(header.line, header.cells + [""] * min(width - len(header.cells), room))
+    return FileRow(header.line, header.cells + [""] * min(width - len(header.cells), room))
 
 
-def _stacked(rows: list[Row], reading: Reading) -> Row | None:
+def _stacked(rows: list[FileRow], reading: Reading) -> FileRow | None:
     """Headings on several rows, as in a pivot table, joined into one name for each column."""
     end = next((k for k, row in enumerate(rows) if k and any(map(is_time, row.cells[1:]))), 0)
     levels = [row.cells for row in rows[:end]]
@@ -127,7 +131,7 @@ def _stacked(rows: list[Row], reading: Reading) -> Row | None:
                 names[column] = f"{top} {name}".strip()
     while not names[-1]:
         names.pop()
-    return Row(rows[end - 1].line, names)
+    return FileRow(rows[end - 1].line, names)
 
 
 def _twins(names: list[str]) -> set[str]:
@@ -142,11 +146,11 @@ def _gives_units(cells: list[str]) -> bool:
     )
 
 
-def _names_runs(row: Row) -> bool:
+def _names_runs(row: FileRow) -> bool:
     first = next(filter(None, row.cells))
     return role_of(first) in ("id", "problem", "repetition", "domain")
 
 
-def _is_run(row: Row) -> bool:
+def _is_run(row: FileRow) -> bool:
     filled = [cell for cell in row.cells[1:] if not is_blank(cell)]
     return not _names_runs(row) and 2 * sum(map(is_time, filled)) >= len(filled)

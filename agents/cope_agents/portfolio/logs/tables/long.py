@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from cope_agents.portfolio.logs.draft import Draft, Rule
+from cope_agents.portfolio.logs.draft import LogDraft, StatusRule
 from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, Log
 from cope_agents.portfolio.logs.options import ROLES, option
 from cope_agents.portfolio.logs.sheet import Column, Sheet, kinds
@@ -27,10 +27,12 @@ _CODES = {"0": SOLVED, "124": STOPPED, "10": UNKNOWN, "20": UNKNOWN}  # SAT solv
 _ANSWER = re.compile(r"(sat|unsat|true|false)(?:isfiable)?\b")
 
 
-def read_fields(sheet: Sheet, rule: Rule, late: bool = False) -> Log:
+def read_fields(sheet: Sheet, rule: StatusRule, late: bool = False) -> Log:
     """For a format that has assigned its own roles. A status of the user's is read as a table's."""
     sheet.obey()
-    return Draft(sheet, _rule(sheet) if "status" in sheet.reading.columns else rule, 1, late).log()
+    return LogDraft(
+        sheet, _rule(sheet) if "status" in sheet.reading.columns else rule, 1, late
+    ).log()
 
 
 def read_table(sheet: Sheet) -> Log:
@@ -44,7 +46,7 @@ def read_table(sheet: Sheet) -> Log:
     sheet.obey()
     _choose_time(sheet)
     _choose_labels(sheet)
-    draft = Draft(sheet, _rule(sheet), _choose_limit(sheet))
+    draft = LogDraft(sheet, _rule(sheet), _choose_limit(sheet))
     doubts.of_spellings(draft)
     doubts.of_columns_left_out(draft)
     doubts.of_wide_columns(draft)
@@ -115,7 +117,7 @@ def _drop_if_needless(sheet: Sheet, column: Column, role: str) -> None:
         column.role = "ignored"  # It follows from the others, and would only lengthen the name.
 
 
-def _rule(sheet: Sheet) -> Rule:
+def _rule(sheet: Sheet) -> StatusRule:
     """A run is solved only if no column says otherwise, and no two give opposite answers."""
     reading, given = sheet.reading, "status" in sheet.reading.columns
     telling = [column for column in sheet("status") if given or kind_of(column.name) != "code"]
