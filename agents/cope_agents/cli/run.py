@@ -16,7 +16,7 @@ def run(
         Path, Argument(metavar="PLAN", help="A schedule's file or, with --agent, an instance's.")
     ],
     task: Annotated[
-        Path | None, Argument(metavar="[TASK]", help="Its path is {task} in the commands.")
+        Path | None, Argument(metavar="TASK", help="Its path is {task} in the commands.")
     ] = None,
     planners: Annotated[
         Path | None, Option(metavar="FILE", help="A planners' file, in TOML.")

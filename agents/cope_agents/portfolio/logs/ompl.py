@@ -42,7 +42,7 @@ def read_ompl(source: Path | bytes, reading: Reading) -> Log:
         with closing(sqlite3.connect(name, uri=True)) as database:
             if isinstance(source, bytes):
                 database.deserialize(source)
-            database.row_factory = sqlite3.FileRow
+            database.row_factory = sqlite3.Row
             database.text_factory = lambda data: data.decode(errors="replace")
             sheet = _sheet(database, reading)
     except (sqlite3.Error, IndexError) as error:

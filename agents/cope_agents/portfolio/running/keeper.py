@@ -58,18 +58,21 @@ class _Plans:
     def __init__(self, folder: Path, pattern: str, found: str | None) -> None:
         self._folder, self._pattern, self._found = folder, pattern, found
         self._read: dict[Path, tuple[int, int]] = {}  # each file's stamp when it was last read
-        self._open: set[Path] = set()  # at the last look
+        self._open: list[set[Path]] = []  # at each of the last few looks
         self._whole: dict[Path, tuple[float, int, bytes]] = {}  # first seen, last changed, text
 
-    def look(self, killed: bool = False) -> None:
-        """A signal that has `killed` the program closed its files, however far it had come."""
+    def look(self, wary: bool) -> None:
+        """If `wary`, a file that was open a moment ago is passed over too.
+
+        A program that is killed has its files closed, however far it had come with them.
+        """
         with suppress(OSError):  # The program may be removing files. The next look will tell.
             stamps = {f: _stamp(f) for f in self._folder.glob(self._pattern) if f.is_file()}
             self._whole = {file: plan for file, plan in self._whole.items() if file in stamps}
             if new := [file for file in stamps if stamps[file] != self._read.get(file)]:
-                self._open = _being_written() | (self._open if killed else set())
+                self._open = [*self._open[-2:], _being_written()]
             for file in new:
-                if file.resolve() not in self._open:
+                if not any(file.resolve() in each for each in self._open[0 if wary else -1 :]):
                     self._take(file, stamps[file])
 
     def _take(self, file: Path, stamp: tuple[int, int]) -> None:
@@ -154,12 +157,14 @@ class _Keeper:
                         return
             self._report_exit()
         finally:
+            signal.set_wakeup_fd(-1)  # Its socket is about to close.
             self._end()
 
     def _plan(self) -> tuple[float, bytes] | None:
         if self._plans is None:
             return None
-        self._plans.look(killed=not 0 <= (self._status or 0) <= 128)  # A shell adds 128.
+        # One that is running may be dying just now. A shell adds 128 to the signal that killed.
+        self._plans.look(not self._paused if self._status is None else not 0 <= self._status <= 128)
         return self._plans.newest()
 
     def _read(self, timeout: float | None, *others: Any) -> list[Any]:

@@ -28,7 +28,7 @@ from helpers import IPC, ROOT, random_instance
 
 NO = np.inf
 ASLIB = IPC.with_name("aslib.tar.xz")
-pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a (time limit|setting)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*looks like a (time limit|flag or a setting)")
 
 
 @pytest.fixture

@@ -90,10 +90,10 @@ def of_wide_columns(draft: LogDraft) -> None:
             looks = covered and (own != others).any(axis=1).all() and "the best of the others"
         if len(own) >= 3 and np.isfinite(own).all():
             unlike_times = len(own) >= 8 and (fractions or (steps > 0).all())
-            if not (own % 1).any() and (unlike_times or (np.diff(np.sort(own)) == 1).all()):
-                looks = "a counter or a size"
-            elif set(own) == {0, 1} or (len(own) >= 10 and not steps.any()):
+            if set(own) == {0, 1} or (len(own) >= 10 and not steps.any()):
                 looks = "a flag or a setting"
+            elif not (own % 1).any() and (unlike_times or (np.diff(np.sort(own)) == 1).all()):
+                looks = "a counter or a size"
         if looks and find(name, draft.reading.keep) is None:
             said = f"the column {quote(name)} looks like {looks}, but was read as a process"
             draft.reading.doubt(said, option("ignore", name), option("keep", name))
