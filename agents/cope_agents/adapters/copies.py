@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from functools import partial
-from types import CellType, FunctionType
+from types import CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -75,7 +75,9 @@ class Copier:
         memo = self._memo
         if id(part) in memo:
             return memo[id(part)]
-        if (other := self._swap(part)) is not part or isinstance(part, EnvSpec | Family):
+        if (other := self._swap(part)) is not part or isinstance(
+            part, EnvSpec | Family | ModuleType
+        ):
             return other
         if isinstance(part, FunctionType):
             return self._function(part, name)
@@ -93,9 +95,9 @@ class Copier:
         if type(part) is dict:
             return {key: self._copy(each, name) for key, each in part.items()}
         with suppress(TypeError):
-            if vars(part) and not inspect.ismodule(part):
+            if vars(part):
                 return self.fill(self.replace(part, object.__new__(type(part))), part)
-        self.shared.update([] if inspect.ismodule(part) else [name])
+        self.shared.add(name)
         return part
 
     def _function(self, function: FunctionType, name: str) -> FunctionType:

@@ -11,10 +11,9 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from cope_agents.adapters.model import from_model
-from cope_agents.baselines.solver.solution import solve
 from cope_agents.evaluation.scoring.evaluation import evaluate_many
-from cope_agents.evaluation.scoring.recorded import possible_share
-from cope_agents.evaluation.scoring.sources import Case, find_cases
+from cope_agents.evaluation.scoring.sources import find_cases
+from cope_agents.evaluation.scoring.yardsticks import find_bound
 from cope_gym.checks import values
 from cope_gym.files.atomic import noting_failure, try_output, write_atomically
 
@@ -47,8 +46,9 @@ class ScoreCallback(BaseCallback):
             for name in (_MODEL, _STATISTICS):
                 try_output(self._folder / name, overwrite=overwrite)
         self._cases = find_cases(source, count, "validation", draws=draws)
-        bounds, optimal = zip(*(_bound(case, time_limit) for case in self._cases), strict=True)
-        self._bound = fmean(bounds)
+        bounds = [find_bound(case.instance, case.draws, time_limit) for case in self._cases]
+        self._bound = fmean(bound.upper_bound for bound in bounds)
+        optimal = (bound.optimum is not None for bound in bounds)
         self._share = "share_of_optimum" if all(optimal) else "share_of_bound"
         self._due = 0
         self.history: list[dict[str, float]] = []
@@ -87,11 +87,3 @@ class ScoreCallback(BaseCallback):
         if normalizer is not None:
             write_atomically(folder / _STATISTICS, pickle.dumps(normalizer), overwrite=True)
         write_atomically(folder / _MODEL, buffer.getvalue(), overwrite=True)
-
-
-def _bound(case: Case, time_limit: float) -> tuple[float, bool]:
-    """The upper bound, and whether it is the optimum."""
-    if case.draws == "recorded":
-        return possible_share(case.instance), False
-    solution = solve(case.instance, time_limit=time_limit)
-    return solution.upper_bound, not solution.stopped

@@ -66,9 +66,8 @@ class Settings:
     def resolved(self, family: Family) -> "Settings":
         draws = family.choose_draws(self.draws)
         reward = self.reward or ("sampled" if draws == "recorded" else "expected")
-        Batch(
-            1, family, decisions=self.decisions, reward=reward, draws=draws
-        )  # It refuses bad ones.
+        # Made only so that the environment refuses what it cannot play.
+        Batch(1, family, decisions=self.decisions, reward=reward, draws=draws)
         unset = {k: v for k, v in _BY_REWARD[reward].items() if getattr(self, k) is None}
         patterns = draws == "recorded" if self.patterns is None else self.patterns
         patterns = values.flag(patterns, "patterns")

@@ -7,9 +7,8 @@ import numpy as np
 import torch
 
 from cope_agents.baselines.ppo.states import States, branch
-from cope_agents.baselines.solver.solution import solve
 from cope_agents.evaluation.scoring.evaluation import evaluate_many
-from cope_agents.evaluation.scoring.recorded import possible_share
+from cope_agents.evaluation.scoring.yardsticks import find_bound
 from cope_agents.training.module import Network
 from cope_agents.training.rollouts import current_states, play, skip_forced
 from cope_gym import Draw, Family, Instance
@@ -88,16 +87,10 @@ class Validation:
 
     def baselines(self) -> dict[str, float]:
         """The ceiling comes first."""
-        found = self._ceiling()
+        bounds = [find_bound(instance, self._draws, 1) for instance in self._instances]
+        solved = all(bound.optimum is not None for bound in bounds)
+        found = {"optimum" if solved else "upper bound": fmean(each.upper_bound for each in bounds)}
         for name in self._heuristics:
             scores = evaluate_many(name, self._instances, draws=self._draws)
             found[name.replace(_QUICK, "")] = fmean(score.success for score in scores)
         return found
-
-    def _ceiling(self) -> dict[str, float]:
-        if self._draws == "recorded":
-            return {"upper bound": fmean(map(possible_share, self._instances))}
-        # One at a time, since each solution holds its table of states.
-        solutions = (solve(instance, time_limit=1) for instance in self._instances)
-        bounds, stops = zip(*((s.upper_bound, s.stopped) for s in solutions), strict=True)
-        return {"upper bound" if any(stops) else "optimum": fmean(bounds)}

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from cope_agents.baselines.solver.engine import Engine
 from cope_agents.baselines.solver.prices import price_bound
+from cope_agents.baselines.solver.solution import Solution, solve
 from cope_agents.evaluation.scoring.episodes import fingerprint
 from cope_agents.evaluation.scoring.players import as_player
 from cope_agents.evaluation.scoring.protocol import BENCHMARK, SEED, Task
@@ -53,6 +54,16 @@ def _stored() -> dict[str, Bound]:
 def look_up(key: str) -> Bound | None:
     """`key` is an instance's fingerprint, with the draws that are played."""
     return _stored().get(key)
+
+
+def find_bound(
+    instance: Instance, draws: str, time_limit: float, known: Solution | None = None
+) -> Bound:
+    """With recorded draws, what hindsight achieves. Otherwise from a solution, maybe `known`."""
+    if draws == "recorded":
+        return Bound(possible_share(instance), None)
+    solution = known or solve(instance, time_limit=time_limit)
+    return Bound(solution.upper_bound, None if solution.stopped else solution.value)
 
 
 def measure(task: Task, instance: Instance) -> tuple[str, float, float]:

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from cope_agents.adapters.registry import make
-from cope_agents.baselines.solver.solution import Solution, solve
+from cope_agents.baselines.solver.solution import Solution
 from cope_agents.evaluation.results.rows import Failure, Options, Row
 from cope_agents.evaluation.scoring.evaluation import evaluate_many
 from cope_agents.evaluation.scoring.players import as_player
-from cope_agents.evaluation.scoring.recorded import possible_share
 from cope_agents.evaluation.scoring.sources import Case
-from cope_agents.evaluation.scoring.yardsticks import Bound
+from cope_agents.evaluation.scoring.yardsticks import find_bound
 from cope_agents.evaluation.study.identity import files_used
 from cope_gym import CopeError
 
@@ -114,8 +113,6 @@ def _scores(job: Job, agent: Any) -> list[Row]:
 
 
 def _bound(row: Row, case: Case, options: Options, solution: Solution | None) -> Row:
-    if case.draws == "recorded":
-        return Row(None, None, row.facts, Bound(possible_share(case.instance), None))
-    solution = solution or solve(case.instance, time_limit=options.time_limit)
-    optimum = None if solution.stopped else solution.value
-    return Row(None, None, row.facts, Bound(solution.upper_bound, optimum))
+    return Row(
+        None, None, row.facts, find_bound(case.instance, case.draws, options.time_limit, solution)
+    )
