@@ -67,7 +67,7 @@ class Copier:
 
     def fill(self, twin: Any, original: Any) -> Any:
         for key, part in vars(original).items():
-            if key != "class_attributes":  # A VecEnvWrapper's list of its methods.
+            if key not in ("class_attributes", "env_fns"):  # What vectors keep of their making.
                 vars(twin)[key] = self._copy(part, f"{type(original).__name__}.{key}")
         return twin
 
@@ -81,9 +81,10 @@ class Copier:
             return other
         if isinstance(part, FunctionType):
             return self._function(part, name)
-        size = len(memo)
-        with suppress(Exception):
-            return deepcopy(part, memo)
+        size, held = len(memo), part.values() if type(part) is dict else part
+        if type(part) not in (list, tuple, dict) or FunctionType not in map(type, held):
+            with suppress(Exception):
+                return deepcopy(part, memo)
         while len(memo) > size:  # What the attempt left half made.
             memo.popitem()
         if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):  # TensorBoard's.

@@ -116,10 +116,12 @@ def test_what_cannot_be_copied_is_named_and_all_else_is_left_alone():
     class Seeded(gym.Wrapper):
         def reset(self, **_):
             self.notes["resets"].append(next(self.notes["seeds"]))
+            self.hooks[0]()
             return self.env.reset()
 
     calls, env = [], Seeded(bare())
     env.notes = {"seeds": (seed for seed in range(10**6)), "resets": []}
+    env.hooks = [lambda: calls.append("reset")]
     counted = wrappers.TransformReward(env, lambda reward: calls.append(reward) or reward)
     with pytest.warns(UserWarning, match="Seeded.notes cannot be copied"):
         assert evaluate(model_in(counted), INSTANCE).exact

@@ -136,4 +136,5 @@ def files_used(package: str | None) -> Iterator[dict[str, str] | None]:
         notes = getattr(module.__spec__, "__dict__", {})
         found[_MODULE + name] = notes.setdefault("_cope_digest", digest_of(_MODULE + name))
     read -= {module.__file__ for module in modules.values()}
-    found |= {f: digest_of(f) for f in read if _is_users(f) and not f.endswith((".nbc", ".nbi"))}
+    read = {file for file in read if _is_users(file) and Path(file).is_file()}
+    found |= {file: digest_of(file) for file in read if not file.endswith((".nbc", ".nbi"))}
