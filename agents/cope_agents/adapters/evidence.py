@@ -56,8 +56,7 @@ def _of_decisions(trained: Trained, view: View) -> str:
 def _of_observations(trained: Trained, view: View, scaling: Scaling | None) -> str:
     seen, raw = trained.record.get("_last_obs"), _raw(trained)
     if seen is None:  # It was loaded into an environment, and has not trained since.
-        # Only an algorithm without a replay buffer keeps originals for a VecNormalize alone.
-        doubt = raw is not None and "buffer_size" not in trained.record and scaling is None
+        doubt = was_normalised(trained) and scaling is None
         return "it was trained under a VecNormalize, but is scored without one" * doubt
     if _is_plain(seen, view):
         return "it was trained on plain observations, but is given normalised ones" * bool(scaling)
@@ -70,6 +69,14 @@ def _of_observations(trained: Trained, view: View, scaling: Scaling | None) -> s
     if scaling and raw is not seen and not _is_plain(raw, view):
         return "it was trained under more wrappers than a VecNormalize, but is scored without them"
     return "it was trained on changed observations, but is given plain ones" * (not scaling)
+
+
+def was_normalised(trained: Trained) -> bool:
+    """Whether there is a sign of it. No environment of ours shows a value beyond 1."""
+    seen, raw = trained.record.get("_last_obs"), trained.record.get("_last_original_obs")
+    # Only an algorithm without a replay buffer keeps originals for a VecNormalize alone.
+    kept = raw is not None and "buffer_size" not in trained.record
+    return kept or (isinstance(seen, np.ndarray) and abs(seen).max() > 1)
 
 
 def _raw(trained: Trained) -> Any:

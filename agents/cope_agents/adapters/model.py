@@ -4,11 +4,9 @@ import warnings
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
 from cope_agents.adapters.copies import sb3_class
 from cope_agents.adapters.environment import EnvCopy
-from cope_agents.adapters.evidence import check_evidence, view_from_spaces
+from cope_agents.adapters.evidence import check_evidence, view_from_spaces, was_normalised
 from cope_agents.adapters.live import has_live_spaces, live_agent, plain_live
 from cope_agents.adapters.loading import copy_model, load_model
 from cope_agents.adapters.network import ModelChooser, check_spaces
@@ -60,9 +58,7 @@ def from_model(
             raise CopeError("only one of the model and its environment is of CoPE-Live-v0")
         scaling = live[1] if live and scaling is None else scaling
         _check_scaling(scaling, network.spaces[0])
-        seen: Any = trained.record.get("_last_obs")
-        raw = trained.record.get("_last_original_obs")
-        if scaling is None and raw is not None and not np.array_equal(seen, raw):
+        if scaling is None and was_normalised(trained):
             raise CopeError("the model was trained under a VecNormalize; pass normalize= its file")
         return live_agent(network, scaling or Scaling())
     doubts: list[str] = []

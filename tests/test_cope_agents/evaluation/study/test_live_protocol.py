@@ -1,13 +1,14 @@
 """`cope-live/1`, and the live environment in `evaluate` and `cope rollout`."""
 
 import json
+from contextlib import nullcontext
 from statistics import fmean
 
 import gymnasium as gym
 import numpy as np
 import pytest
 from PIL import Image
-from stable_baselines3 import PPO
+from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from cope_agents import compare, evaluate, from_model, from_policy
@@ -80,6 +81,16 @@ def test_every_form_of_a_model_wins_the_episodes_that_it_does_in_the_environment
     ]:
         with pytest.raises(CopeError, match=message):
             attempt()
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_a_saved_dqn_is_asked_for_its_normalisation_only_if_it_had_one(tmp_path, normalised):
+    envs = CopeVecEnv(8, id=ID)
+    DQN("MlpPolicy", VecNormalize(envs) if normalised else envs, buffer_size=80, seed=0).learn(
+        32
+    ).save(tmp_path / "m")
+    with pytest.raises(CopeError, match="pass normalize=") if normalised else nullcontext():
+        assert evaluate(from_model(tmp_path / "m"), ID, episodes=2).episodes == 2
 
 
 def test_a_study_resumes_and_knows_a_function_by_what_it_holds(tmp_path):
