@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,9 @@ from helpers import DATA
 
 # Two workers share the cores, where torch's further threads would only spin in wait.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+# A shell's background job ignores Ctrl-C, and the programs that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 AUTHORS = Path(__file__).parents[2] / "shared" / "data" / "authors"
 

@@ -72,3 +72,11 @@ def wait_until(condition, seconds=180):
     while not condition():
         assert time.monotonic() < deadline, "timed out"
         time.sleep(0.02)
+
+
+def same(one, other):
+    if isinstance(one, dict):
+        return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
+    if isinstance(one, tuple | list) or getattr(one, "dtype", None) == np.dtype(object):
+        return all(same(a, b) for a, b in zip(one, other, strict=True))
+    return np.array_equal(one, other) and np.asarray(one).dtype == np.asarray(other).dtype

@@ -10,7 +10,7 @@ from cope_gym.kernel.compiler.jit import inner
 
 TRAINING = (
     *("maze", "doors", "racetrack", "boxes", "pegs", "tiles", "pancakes", "workshop", "courier"),
-    *("colours", "lights", "tree", "facts"),
+    *("colours", "lights", "tree", "facts", "shuffles", "roads", "errands"),
 )
 UNSEEN = ("trains", "hanoi", "rover")  # Nothing in this project is trained or tuned on these.
 PROBLEMS = (*TRAINING, *UNSEEN)

@@ -22,11 +22,13 @@ class LiveNetwork:
         self.layers = [np.asarray(layer, np.float64) for layer in layers]
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        values = observations
+        return self.scores(observations).argmax(axis=1)
+
+    def scores(self, values: np.ndarray) -> np.ndarray:
         for layer in self.layers:
             scores = values @ layer[:-1] + layer[-1]
             values = np.maximum(scores, 0)
-        return scores.argmax(axis=1)
+        return scores
 
     def save(self, path: Path) -> None:
         arrays = {str(i): layer.astype(np.float32) for i, layer in enumerate(self.layers)}

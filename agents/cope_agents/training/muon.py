@@ -8,8 +8,6 @@ from typing import Any
 
 import torch
 
-from cope_agents.training.module import Network
-
 _MOMENTUM, _DECAY = 0.95, 0.02
 _QUINTIC = 3.4445, -4.7750, 2.0315  # Jordan et al.'s coefficients
 
@@ -26,7 +24,7 @@ def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
 
 
 class Muon(torch.optim.Adam):
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: torch.nn.Module) -> None:
         self._hidden = [w for w in network.parameters() if w.dim() == 2 and min(w.shape) > 5]
         super().__init__(network.parameters(), betas=(0.9, 0.98), fused=True)
 

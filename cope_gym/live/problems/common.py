@@ -62,7 +62,7 @@ def ones(word: int) -> int:
 
 @inner
 def chance(world: Record, word: int, purpose: int) -> float:
-    """A number in [0, 1) that looks random, and is always the same for these arguments."""
+    """A number in [0, 1) that looks random. It is fixed once `deal` has made its last draw."""
     mixed = scramble(scramble(np.uint64(word) ^ world.stream) + np.uint64(purpose))
     return wide(mixed >> np.uint64(11)) * 2.0**-53
 

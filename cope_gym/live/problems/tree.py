@@ -32,7 +32,8 @@ def deal(world: Record, slack: float) -> tuple[int, float, int]:
     path, length, count, depth = 1, 0.0, 0, between(world, 7, 34)
     while count < depth and path < _PATH // world.base**4:
         path, count = path * world.base + between(world, 0, world.base - 1), count + 1
-        length += _duration(world, path)
+    for above in range(count):
+        length += _duration(world, path // world.base**above)
     return path, length, count
 
 

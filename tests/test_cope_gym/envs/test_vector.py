@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 from cope_agents.sb3 import CopeVecEnv
 from cope_gym import CopeError, IllegalActionError
 from cope_gym.envs.batch import Batch
-from helpers import random_instance, random_legal
+from helpers import random_instance, random_legal, same
 
 SOURCES = [
     {"family": "puzzle15", "num_processes": 6},
@@ -26,14 +26,6 @@ SOURCES = [
 MODES = [
     {"decisions": d, "reward": r} for d in ("unit", "checkpoint") for r in ("sampled", "expected")
 ]
-
-
-def same(one, other):
-    if isinstance(one, dict):
-        return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
-    if isinstance(one, tuple | list) or getattr(one, "dtype", None) == np.dtype(object):
-        return all(same(a, b) for a, b in zip(one, other, strict=True))
-    return np.array_equal(one, other) and np.asarray(one).dtype == np.asarray(other).dtype
 
 
 def mostly_legal(generator, masks):
