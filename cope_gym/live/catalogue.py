@@ -17,6 +17,12 @@ PROBLEMS = (*TRAINING, *UNSEEN)
 MODULES = [import_module(f"cope_gym.live.problems.{name}") for name in PROBLEMS]
 
 
+def _named(function: Callable[..., Any], name: str) -> Callable[..., Any]:
+    """Numba links by name and a count. Kernels that two processes cached would mix up namesakes."""
+    function.__qualname__ = name
+    return inner(function)
+
+
 def _by_kind(member: str, kind: int = 0) -> Callable[..., Any]:
     """A kernel `(kind, memory, *arguments)` that calls that problem's function."""
     module = MODULES[kind]
@@ -25,7 +31,7 @@ def _by_kind(member: str, kind: int = 0) -> Callable[..., Any]:
     def this(chosen: int, memory: np.ndarray, *arguments: Any) -> Any:
         return function(memory[:size].view(world)[0], *arguments)
 
-    own = inner(this)
+    own = _named(this, f"{member}_of_{PROBLEMS[kind]}")
     if module is MODULES[-1]:
         return own
     later = _by_kind(member, kind + 1)
@@ -35,7 +41,7 @@ def _by_kind(member: str, kind: int = 0) -> Callable[..., Any]:
             own(chosen, memory, *arguments) if chosen == kind else later(chosen, memory, *arguments)
         )
 
-    return inner(any_from_here)
+    return _named(any_from_here, f"{member}_from_{PROBLEMS[kind]}")
 
 
 deal, steps, estimate = map(_by_kind, ("deal", "steps", "estimate"))

@@ -4,13 +4,15 @@ import pytest
 
 from cope_agents import plan_and_act
 from cope_gym import PROBLEMS, make_problem
+from cope_gym.live import catalogue
 
 
 @pytest.mark.parametrize("name", PROBLEMS)
-def test_every_episode_has_a_timely_plan(name):
+def test_every_episode_has_a_timely_plan_and_the_pressure_varies(name):
     """With free thinking the search finds one, and it is replayed by the problem's own steps."""
+    slack, thinking = [], []
     for seed in range(25):
-        problem, deadline, _ = make_problem(name, seed)
+        problem, deadline, rate = make_problem(name, seed)
         outcome = plan_and_act(
             problem, deadline, rate=1e6 / deadline, agent="plan-first:order=corrected"
         )
@@ -25,3 +27,16 @@ def test_every_episode_has_a_timely_plan(name):
             assert start >= free - 1e-9
             state, free = step.state, start + step.duration
         assert problem.is_goal(state) and free <= deadline + 1e-9
+        slack.append(deadline / free)
+        thinking.append(rate * free / len(outcome.actions))
+    assert min(slack) < 1.6 and max(slack) > 2.5 and min(thinking) < 6 and max(thinking) > 24
+
+
+def test_no_two_problems_kernels_have_one_name():
+    """With namesakes, cached kernels called another problem's code."""
+    names, kernels = [], [catalogue.deal, catalogue.steps, catalogue.estimate]
+    for kernel in kernels:
+        names.append((kernel.py_func.__module__, kernel.py_func.__qualname__))
+        held = (cell.cell_contents for cell in kernel.py_func.__closure__ or ())
+        kernels += [each for each in held if hasattr(each, "py_func")]
+    assert len(set(names)) == len(names) > 6 * len(PROBLEMS)
