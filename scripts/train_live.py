@@ -21,13 +21,13 @@ from cope_agents.live.network import LiveNetwork
 from cope_agents.training.muon import Muon
 from cope_agents.training.update import clipped_gain
 from cope_gym.files.atomic import write_atomically
-from cope_gym.live.catalogue import TRAINING
+from cope_gym.live.catalogue import EXTRA, TRAINING
 from cope_gym.live.graph import PLANNED, SEARCHING
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS, ORDERS
 from cope_gym.live.search import Search
 
-MIX = (*TRAINING, "tree", "facts", "shuffles", "errands")  # These draw a new kind each time.
+MIX = (*TRAINING, *EXTRA, "tree", "facts", "shuffles", "errands")  # These vary the most.
 SEARCHES, LENGTH, ROLLOUTS = 64, 512, 32  # A stage has so many rollouts, of so many steps each.
 BATCH, RATE, ENTROPY, TRACE, WIDTH = 4096, 0.002, 0.012, 0.85, 96
 HASTE = 0.08  # What it costs to arrive only at the deadline. Sure wins would teach nothing without.

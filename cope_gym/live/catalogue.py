@@ -10,10 +10,11 @@ from cope_gym.kernel.compiler.jit import inner
 
 TRAINING = (
     *("maze", "doors", "racetrack", "boxes", "pegs", "tiles", "pancakes", "workshop", "courier"),
-    *("colours", "lights", "tree", "facts", "shuffles", "roads", "errands"),
+    *("colours", "lights", "tree", "facts"),
 )
+EXTRA = ("shuffles", "roads", "errands")  # For variety. One constant action is too good at these.
 UNSEEN = ("trains", "hanoi", "rover")  # Nothing in this project is trained or tuned on these.
-PROBLEMS = (*TRAINING, *UNSEEN)
+PROBLEMS = (*TRAINING, *EXTRA, *UNSEEN)
 MODULES = [import_module(f"cope_gym.live.problems.{name}") for name in PROBLEMS]
 
 

@@ -3,11 +3,18 @@
 A state holds each disc's peg, the smallest first. A larger disc takes longer to move.
 """
 
-from cope_gym.kernel.compiler.jit import Record, inner
+from cope_gym.kernel.compiler.jit import Record, inner, wide
 from cope_gym.kernel.rng import between
-from cope_gym.live.problems.common import digit, digits, offer, with_digit, world_of
+from cope_gym.live.problems.common import OFFERS, digit, digits, offer, with_digit, world_of
 
-WORLD = world_of(("discs", "i8"), ("goal", "i8"))
+_MOST, _EXPLORED = 8, 3000  # discs, and states
+WORLD = world_of(
+    *(("discs", "i8"), ("goal", "i8"), ("trial", OFFERS), ("met", "u1", (4**_MOST,))),
+    *(
+        (name, kind, (_EXPLORED,))
+        for name, kind in (("states", "i4"), ("moves", "u1"), ("times", "f8"))
+    ),
+)
 ACTIONS = [f"move from {source} to {target}" for source in range(4) for target in range(4)]
 
 
@@ -26,27 +33,35 @@ def _duration(disc: int) -> float:
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """Play away from the goal, mostly with the larger discs, and never with one twice in a row."""
-    world.discs = between(world, 6, 9)
-    world.goal = state = between(world, 0, 4**world.discs - 1)
-    length, count, moved = 0.0, between(world, 12, 24), -1
-    for _ in range(count):
-        best, tries = (-1, 0), 0
-        while tries < 8 or best[0] < 0:
-            disc, peg = _top(world, state, between(world, 0, 3)), between(world, 0, 3)
-            if best[0] < disc < _top(world, state, peg) and (disc != moved or tries > 99):
-                best = disc, peg
-            tries += 1
-        moved = best[0]
-        state, length = with_digit(state, moved, 2, best[1]), length + _duration(moved)
-    return state, length, count
+    """Search outwards from the goal, breadth first, and start from one of the furthest states."""
+    world.discs, out, done, found = between(world, 6, _MOST), world.trial, 0, 1
+    world.goal = world.states[0] = between(world, 0, 4**world.discs - 1)
+    world.met[world.goal] = True
+    while found + 6 <= _EXPLORED:
+        out.count = 0
+        steps(world, wide(world.states[done]), out)
+        for step in range(out.count):
+            if not world.met[out.state[step]]:
+                world.met[out.state[step]], world.states[found] = True, out.state[step]
+                world.moves[found] = world.moves[done] + 1
+                world.times[found] = world.times[done] + out.duration[step]
+                found += 1
+        done += 1
+    start = between(world, done, found - 1)
+    return wide(world.states[start]), world.times[start], wide(world.moves[start])
 
 
 @inner
 def steps(world: Record, state: int, out: Record) -> None:
+    tops = (
+        _top(world, state, 0),
+        _top(world, state, 1),
+        _top(world, state, 2),
+        _top(world, state, 3),
+    )
     for action in range(16):
-        disc = _top(world, state, action // 4)
-        if disc < _top(world, state, action % 4):
+        disc = tops[action // 4]
+        if disc < tops[action % 4]:
             offer(out, action, with_digit(state, disc, 2, action % 4), _duration(disc))
 
 

@@ -65,7 +65,7 @@ BENCHMARK = Protocol(
 )
 _TRAINING = (
     *("maze", "doors", "racetrack", "boxes", "pegs", "tiles", "pancakes", "workshop", "courier"),
-    *("colours", "lights", "tree", "facts", "shuffles", "roads", "errands"),
+    *("colours", "lights", "tree", "facts"),
 )
 _UNSEEN = "trains", "hanoi", "rover"
 LIVE = Protocol(

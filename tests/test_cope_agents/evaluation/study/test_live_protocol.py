@@ -35,7 +35,7 @@ def by_stepping(choose, seeds):
 
 def test_the_tasks_are_those_of_version_1():
     assert LIVE.groups == {"training": catalogue.TRAINING, "unseen": catalogue.UNSEEN}
-    assert [task.episodes for task in LIVE.tasks.values()] == [1000] * 19
+    assert [task.episodes for task in LIVE.tasks.values()] == [1000] * 16
 
 
 def test_the_command_gives_each_task_the_groups_and_the_overall_success(cope, tmp_path):
@@ -48,7 +48,7 @@ def test_the_command_gives_each_task_the_groups_and_the_overall_success(cope, tm
         assert mine["success"] == pytest.approx(fmean(own[task] for task in tasks))
         assert mine["lead"] == pytest.approx(mine["success"] - other["success"])
         assert f"{mine['success']:.3f} ± {mine['interval']:.3f}" in printed
-    assert len(own) == 19 and "hanoi" in (tmp_path / "p.svg").read_text(encoding="utf-8")
+    assert len(own) == 16 and "hanoi" in (tmp_path / "p.svg").read_text(encoding="utf-8")
 
 
 def test_every_form_of_a_model_wins_the_episodes_that_it_does_in_the_environment(tmp_path):
