@@ -1,11 +1,14 @@
 """Telling whether a user's agent is the one that was scored before. When in doubt, it is not.
 
-An agent is known by a digest of its name or its pickle, and by the user's files that were in use
-while it was scored. Whatever these miss is left to the row that `reuse.py` plays again.
+An agent is known by a digest of its pickle, and by the user's files that were in use while it was
+scored. Whatever these miss is left to the row that `reuse.py` plays again.
 """
 
 import hashlib
+import io
+import os
 import pickle
+import random
 import re
 import secrets
 import sys
@@ -13,12 +16,13 @@ import sysconfig
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
+import numpy as np
 
 import cope_gym
 from cope_agents.adapters.registry import MADE_FROM, unwrapped
@@ -26,6 +30,9 @@ from cope_gym.checks import specs
 
 _MODULE = "module "  # Before a module's name, among the paths of other files.
 _CLASS_ID = re.compile(rb"\x8c [0-9a-f]{32}")  # cloudpickle marks each class anew in each process.
+_IDLE = io.TextIOWrapper, type(threading.Lock()), type(threading.RLock())
+_GENERATORS = random.Random, np.random.Generator, np.random.RandomState
+_CACHED: Any = type(cache(id))
 _watching: dict[int, set[str]] = {}  # By thread, the files that it has opened to read.
 
 
@@ -33,17 +40,17 @@ def identify(given: Any, agent: Any) -> tuple[str, str | None]:
     """A digest, and if the agent has code of the user's, the package of that."""
     ours = agent is None or getattr(agent, "built_in", True)  # A live agent only holds users' code.
     package = None if ours else type(unwrapped(agent)).__module__
+    name = given if isinstance(given, str) and ":" in specs.parse(given)[0] else None
+    package = name.partition(":")[0].removesuffix(".py") if name else package
     try:
-        if isinstance(given, str) and ":" in (name := specs.parse(given)[0]):
-            package = name.partition(":")[0].removesuffix(".py")
-            data = repr([given, *map(_settings, (sys.modules[package], specs.import_object(name)))])
-            return _digest(data.encode()), package
         own = vars(agent).get(MADE_FROM) or (ours and hasattr(agent, "held") and agent.held())
         held = own or agent, [getattr(agent, key, None) for key in ("decisions", "deterministic")]
-        content, by_name = _with_users_code(held), b""
-        with suppress(Exception):
-            by_name = pickle.dumps(held, 5)
-        return _digest(_CLASS_ID.sub(b"", content)), package or (None if content == by_name else "")
+        content = _with_users_code((name, held), bool(name))
+        if package is None:  # A model or a function has such code if the two pickles differ.
+            with suppress(Exception):
+                if content == _pickle(pickle.Pickler, (name, held), False):
+                    return _digest(content), None
+        return _digest(_CLASS_ID.sub(b"", content)), package or ""
     except Exception:
         return secrets.token_hex(8), package or ""
 
@@ -52,20 +59,33 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def _settings(holder: Any) -> list[tuple[str, Any]]:
-    """A program may have assigned to these, which no file would show."""
-    plain = int, float, str, type(None)
-    return [(k, v) for k, v in vars(holder).items() if isinstance(v, plain) and k[:2] != "__"]
+def _steady(named: bool, part: Any) -> Any:
+    """A stand-in for a part whose own pickle fails, says nothing, or differs between processes."""
+    # A `module:Class` is made anew for each job, so an unseeded generator is no difference.
+    if isinstance(part, _IDLE + _GENERATORS * named):
+        return type(part).__name__
+    if type(part) in (set, frozenset):
+        return sorted(part, key=repr)
+    if (torch := sys.modules.get("torch")) and torch.is_tensor(part):
+        return str(part.dtype), part.detach().cpu().to(float).numpy()
+    return [part.__wrapped__] if isinstance(part, _CACHED) else None
 
 
-def _with_users_code(value: Any) -> bytes:
+def _pickle(kind: Any, value: Any, named: bool) -> bytes:
+    pickler = kind(stream := io.BytesIO(), 5)
+    pickler.persistent_id = partial(_steady, named)
+    pickler.dump(value)
+    return stream.getvalue()
+
+
+def _with_users_code(value: Any, named: bool) -> bytes:
     """A pickle with the user's classes and functions whole, and the globals that they use."""
     with ExitStack() as undo:
         for name in _users_modules("").keys() - cloudpickle.list_registry_pickle_by_value():
             if sys.modules[name].__name__ == name:
                 cloudpickle.register_pickle_by_value(sys.modules[name])
                 undo.callback(cloudpickle.unregister_pickle_by_value, sys.modules[name])
-        return cloudpickle.dumps(value, 5)
+        return _pickle(cloudpickle.Pickler, value, named)
 
 
 @cache
@@ -108,7 +128,7 @@ def _content(path: Path, *_: int) -> str:
 @cache
 def _listen() -> None:
     def note(event: str, arguments: Any) -> None:
-        if event == "open" and arguments[1] == "r" and isinstance(arguments[0], str | Path):
+        if event == "open" and isinstance(arguments[0], str | Path) and ~arguments[2] & os.O_WRONLY:
             _watching.get(threading.get_ident(), set()).add(str(arguments[0]))
 
     sys.addaudithook(note)

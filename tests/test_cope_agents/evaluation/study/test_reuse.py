@@ -162,6 +162,36 @@ def test_an_edit_that_the_replayed_row_would_not_show_is_seen(tmp_path, monkeypa
     assert score("0", tmp_path / "copy") == (before, True)  # Though the original is unchanged.
 
 
+HOLDER = """
+import functools, json, mmap, os, threading
+with open("weights.json") as file: LOADED = json.load(file)
+SETTINGS, LOCK = {"pick": 0}, threading.Lock()
+@functools.cache
+def setting(): return SETTINGS["pick"]
+def mapped():
+    with open("weights.json", "r+b") as file: return int(mmap.mmap(file.fileno(), 0).read())
+class Mine:
+    deterministic = True
+    def __init__(self): self.pick, self.names = int(os.environ["PICK"]), {"a", "b", "c"}
+    def act(self, state):
+        with LOCK: return state.legal_actions()[%s if state.instance.name == "routes-1" else 0]
+"""
+
+
+@pytest.mark.parametrize("reach", ["LOADED", "setting()", "self.pick", "mapped()"])
+def test_a_named_agent_is_known_by_what_it_holds_and_reads(tmp_path, monkeypatch, reach):
+    (tmp_path / "holder.py").write_text(HOLDER % reach)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for pick, worked in (0, True), (0, False), (-1, True):
+        (tmp_path / "weights.json").write_text(str(pick))
+        monkeypatch.setenv("PICK", str(pick))
+        sys.modules.pop("holder", None)
+        __import__("holder").SETTINGS["pick"] = pick  # Imported before the study can watch it.
+        assert resumed(tmp_path / "study", "holder:Mine")[1] == worked
+    del sys.modules["holder"]
+
+
 SCRIPT = """
 import sys, cope_agents, helper
 PICK = int(sys.argv[1])
