@@ -9,6 +9,7 @@ import inspect
 import io
 import pickle
 import queue
+import random
 import sys
 import threading
 import warnings
@@ -16,7 +17,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
 from functools import partial
-from types import CellType, FunctionType, ModuleType
+from types import BuiltinMethodType, CellType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
 import cloudpickle
@@ -31,6 +32,7 @@ from cope_gym.envs.views import View
 
 _OUTLETS = io.IOBase, type(csv.writer(io.StringIO())), threading.Thread, queue.Queue
 _LOCKS: dict[type, Any] = {type(make()): make for make in (threading.Lock, threading.RLock)}
+_GLOBAL_RANDOM: Any = random.random  # `private_randomness` looks after its generator.
 _ERRAND = "_cope_errand"
 
 
@@ -41,6 +43,13 @@ def sb3_class(module: str, name: str) -> Any:
 
 def is_environment(thing: Any) -> bool:
     return isinstance(thing, (gymnasium.Env, VectorEnv, sb3_class("vec_env", "VecEnv")))
+
+
+def _is_bound(part: Any) -> bool:
+    """Whether it is a built-in method of an object, such as a list's `append`."""
+    if not isinstance(part, BuiltinMethodType) or part.__self__ is _GLOBAL_RANDOM.__self__:
+        return False
+    return not isinstance(part.__self__, type | ModuleType | None)
 
 
 class _Sink:
@@ -58,6 +67,7 @@ class Copier:
     def __init__(self, swap: Callable[[Any], Any] = lambda part: part) -> None:
         self._swap, self._roots = swap, set[int]()
         self._memo: dict[int, Any] = {}
+        self._met: list[Any] = []  # keeps them alive, since the memo knows them by their ids
         self.shared: set[str] = set()  # the names of the parts that could not be copied
 
     def replace(self, original: Any, twin: Any) -> Any:
@@ -67,7 +77,7 @@ class Copier:
 
     def fill(self, twin: Any, original: Any) -> Any:
         for key, part in vars(original).items():
-            if key not in ("class_attributes", "env_fns"):  # What vectors keep of their making.
+            if key not in ("class_attributes", "env_fns"):  # They hold the original's methods.
                 vars(twin)[key] = self._copy(part, f"{type(original).__name__}.{key}")
         return twin
 
@@ -81,10 +91,18 @@ class Copier:
             return other
         if isinstance(part, FunctionType):
             return self._function(part, name)
+        if _is_bound(part):
+            return getattr(self._copy(part.__self__, name), part.__name__)
+        inner = {id(each): self._copy(each, name) for each in self._functions_in(part)}
+        memo |= inner
         size, held = len(memo), part.values() if type(part) is dict else part
         if type(part) not in (list, tuple, dict) or FunctionType not in map(type, held):
             with suppress(Exception):
-                return deepcopy(part, memo)
+                twin = deepcopy(part, memo)
+                # From Python 3.14 on, `deepcopy` shares functions whatever its memo says.
+                left = self._functions_in(twin) if inner else ()
+                if not any(id(each) in inner and getattr(each, "__closure__", 1) for each in left):
+                    return twin
         while len(memo) > size:  # What the attempt left half made.
             memo.popitem()
         if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):  # TensorBoard's.
@@ -101,16 +119,37 @@ class Copier:
         self.shared.add(name)
         return part
 
+    def _functions_in(self, whole: Any) -> list[Any]:
+        """Those that `deepcopy` would meet and share. Pickling goes the same way."""
+        found = []
+
+        def stop_at(part: Any) -> int | None:
+            if isinstance(part, FunctionType) or _is_bound(part):
+                found.append(part)
+            elif not isinstance(part, type | ModuleType | EnvSpec | Family):
+                return 0 if id(part) in self._roots or hasattr(type(part), "__deepcopy__") else None
+            return 0
+
+        pickler: Any = cloudpickle.Pickler(io.BytesIO())
+        pickler.persistent_id = stop_at
+        with suppress(Exception):
+            pickler.dump(whole)
+        self._met += found
+        return found
+
     def _function(self, function: FunctionType, name: str) -> FunctionType:
         """`deepcopy` would share it, and its variables may hold the original environment."""
         scope, cells = function.__globals__, function.__closure__ or ()
         own = {key: self._memo[id(v)] for key, v in scope.items() if id(v) in self._roots}
-        if not (own or cells or function.__defaults__):
-            return function
-        new = tuple(CellType() for _ in cells)
+        new, defaults = tuple(CellType() for _ in cells), function.__defaults__
         twin = FunctionType(function.__code__, scope | own if own else scope, closure=new)
-        self._memo[id(function)], twin.__kwdefaults__ = twin, function.__kwdefaults__
-        twin.__defaults__ = self._copy(function.__defaults__, name)
+        self._memo[id(function)] = twin
+        twin.__defaults__ = self._copy(defaults, name)
+        twin.__kwdefaults__ = self._copy(function.__kwdefaults__, name)
+        alike = twin.__defaults__ is defaults and not twin.__kwdefaults__
+        if alike and not (own or cells):
+            self._memo[id(function)] = function
+            return function
         for cell, old in zip(new, cells, strict=True):
             with suppress(ValueError):  # It is empty.
                 cell.cell_contents = self._copy(old.cell_contents, name)

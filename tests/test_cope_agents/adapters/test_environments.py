@@ -1,5 +1,9 @@
 """A model gets its real score whatever wraps its environment."""
 
+from collections import deque
+from functools import partial
+from types import SimpleNamespace
+
 import cloudpickle
 import gymnasium as gym
 import numpy as np
@@ -126,6 +130,21 @@ def test_what_cannot_be_copied_is_named_and_all_else_is_left_alone():
     with pytest.warns(UserWarning, match="Seeded.notes cannot be copied"):
         assert evaluate(model_in(counted), INSTANCE).exact
     assert calls == env.notes["resets"] == []
+
+
+def test_functions_and_methods_are_copied_however_deep_they_lie():
+    class Hooked(gym.Wrapper):
+        def step(self, action):
+            for hook in (self.method, self.partial, self.deep.hooks[0], self.keyword):
+                hook(action)
+            return self.env.step(action)
+
+    calls, env = [], Hooked(bare())
+    env.method, env.partial = calls.append, partial(lambda _, action: calls.append(action), 0)
+    env.deep = SimpleNamespace(hooks=deque([lambda action: calls.append(action)]))
+    env.keyword = lambda action, *, into=calls: into.append(action)
+    assert evaluate(from_policy(lambda _, masks: masks.argmax(1), env), INSTANCE).exact
+    assert calls == []
 
 
 @pytest.mark.parametrize("where", ["closure", "global"])
