@@ -52,7 +52,7 @@ class EnvCopy:
                 'CoPE-v0, or like=gymnasium.make("CoPE-v0", ...) with the arguments of training'
             )
         self._snapshot, self.core, self.view = snapshot, snapshot.cores[0], snapshot.cores[0].view
-        # No trial episodes could rule out a limit that only long ones reach.
+        # Read, since trial episodes may all be too short to reach a limit.
         limits = [each._max_episode_steps for each in self._layers(TimeLimit)]
         limits += [each.max_episode_steps for each in self._layers(CopeVectorEnv)]
         self.step_limit = min(filter(None, limits), default=None)

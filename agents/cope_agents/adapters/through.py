@@ -12,7 +12,7 @@ from cope_agents.adapters.copies import Core
 from cope_agents.adapters.driving import Driver
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.randomness import private_randomness
-from cope_agents.agent.base import Agent, Plan, Played
+from cope_agents.agent.base import Agent, Deal, Played
 from cope_gym import CopeError, Instance, State
 from cope_gym.envs.batch import Batch
 from cope_gym.families.collection import Collection
@@ -40,11 +40,11 @@ class ThroughEnvironment(Agent):
     def act(self, state: State) -> NoReturn:
         self.reset(state.instance)
 
-    def play(self, instance: Instance, plans: Sequence[Plan]) -> Played:
+    def play(self, instance: Instance, deals: Sequence[Deal]) -> Played:
         family = Collection([instance.without_draws()], instance.name)
         family.max_processes, family.max_actions = self.kept.view.start(instance).shape
         family.room = family.room._replace(processes=family.max_processes)
-        dealer, chooser, seed = _Dealer(family, plans), self._chooser.fork(), plans[0][0][1]
+        dealer, chooser, seed = _Dealer(family, deals), self._chooser.fork(), deals[0][0][1]
         with private_randomness(seed):
             began, driver = stopwatch(), self.kept.open(dealer.batch_for, seed)
             if dealer.seats > driver.size:
@@ -55,7 +55,7 @@ class ThroughEnvironment(Agent):
                 actions = self._choose(chooser, driver)
                 dealer.next_step()
                 driver.step(actions)
-        return Played(dealer.wins, (stopwatch() - began) / len(plans), dealer.illegal / len(plans))
+        return Played(dealer.wins, (stopwatch() - began) / len(deals), dealer.illegal / len(deals))
 
     def _choose(self, chooser: Chooser, driver: Driver) -> np.ndarray:
         masks = driver.masks(chooser.heeds_info) if chooser.masked else None
@@ -72,13 +72,13 @@ class _Dealer:
     info. Once every episode is given out, members play ones that do not count.
     """
 
-    def __init__(self, family: Collection, plans: Sequence[Plan]) -> None:
-        self._family, self._plans, self._waiting = family, plans, deque(range(len(plans)))
-        self._playing: dict[tuple[Batch, int], tuple[int, int]] = {}  # the plan, and when it began
+    def __init__(self, family: Collection, deals: Sequence[Deal]) -> None:
+        self._family, self._deals, self._waiting = family, deals, deque(range(len(deals)))
+        self._playing: dict[tuple[Batch, int], tuple[int, int]] = {}  # the deal, and when it began
         self._seats: set[tuple[Batch, int]] = set()
         self._step = self._unplayed = 0
         self._progress: Any = None
-        self.wins, self.left, self.illegal = [False] * len(plans), len(plans), 0
+        self.wins, self.left, self.illegal = [False] * len(deals), len(deals), 0
 
     @property
     def seats(self) -> int:
@@ -107,7 +107,7 @@ class _Dealer:
                 self._close(batch, slot, *self._playing.pop(seat))
             if self._waiting:
                 self._playing[seat] = (index := self._waiting.popleft()), self._step
-                (stream, _), draw = self._plans[index]
+                (stream, _), draw = self._deals[index]
                 batch.deal(slot, stream, draw)
 
     def _close(self, batch: Batch, slot: int, index: int, began: int) -> None:

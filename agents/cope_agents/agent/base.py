@@ -14,7 +14,7 @@ from cope_gym.kernel.hidden_draws import DRAW, EPISODE
 from cope_gym.mdp.packing import pack_draw
 
 # An episode to be played: the stream of its draws and the agent's seed, and maybe a recorded draw.
-Plan = tuple[Sequence[int], Draw | None]
+Deal = tuple[Sequence[int], Draw | None]
 
 
 class Played(NamedTuple):
@@ -75,7 +75,7 @@ class Agent(ABC):
         return ()
 
     def _drop_plan(self, instance: Instance) -> None:  # noqa: B027
-        """Reality has left the instance in mid-episode. A user's `reset` is not for that."""
+        """Forget what was planned, since events have departed from the instance in mid-episode."""
 
 
 class StretchAgent(Agent):
@@ -108,11 +108,11 @@ class CompiledAgent(Agent):
     def _play_on(self, *episode: Any) -> None:
         """Play to the end, legally. `episode` is what `hidden_draws.play` starts with."""
 
-    def play_episodes(self, start: State, plans: Sequence[Plan]) -> list[bool]:
+    def play_episodes(self, start: State, deals: Sequence[Deal]) -> list[bool]:
         """Which of them succeed."""
         state, status, wins = start.copy(), np.zeros(1, EPISODE)[0], []
         sampled = np.zeros(len(start.instance.processes), DRAW)
-        for (stream, seed), draw in plans:
+        for (stream, seed), draw in deals:
             status["stream"] = stream
             single.begin_episode.unchecked(state.problem, state.position, sampled, status)
             packed = sampled if draw is None else pack_draw(start.instance, draw)

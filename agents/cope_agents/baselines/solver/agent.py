@@ -1,7 +1,5 @@
 """The agent `optimal`."""
 
-from typing import Self
-
 from cope_agents.agent.base import same_instance
 from cope_agents.agent.blocks import BlockAgent
 from cope_agents.baselines.solver.solution import (
@@ -25,13 +23,6 @@ class Optimal(BlockAgent):
     def __init__(self, time_limit: float = TIME_LIMIT, memory_limit: float = MEMORY_LIMIT) -> None:
         self._limits = check_limits(time_limit, memory_limit)
         self.solution: Solution | None = None
-
-    @classmethod
-    def from_solution(cls, solution: Solution) -> Self:
-        """An agent that need not solve that instance again."""
-        agent = cls()
-        agent.solution = solution
-        return agent
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         super().reset(instance, seed)

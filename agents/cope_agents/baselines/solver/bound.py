@@ -12,15 +12,15 @@ _CELLS = 128  # Longer horizons are rounded to this many cells, always in the ag
 _MOST_WORK = 20_000_000  # A bound that would cost more is 1, so that the search can pause.
 
 
-class Scratch(NamedTuple):
+class BoundScratch(NamedTuple):
     order: np.ndarray  # [rank], the processes by last deadline
     places: np.ndarray  # [process], a place in `live` or NOBODY
     factors: np.ndarray  # [1 + action], what executing it can do to the probability of failure
     failures: np.ndarray  # [2 * cell], the least probability of failure within that time
 
 
-def new_scratch(problem: Problem) -> Scratch:
-    return Scratch(
+def new_scratch(problem: Problem) -> BoundScratch:
+    return BoundScratch(
         problem.processes["latest"].argsort(kind="stable").astype(np.int64),
         np.full(len(problem.processes), rules.NOBODY, np.int64),
         np.ones(int(problem.steps["action"].max()) + 2),
@@ -84,7 +84,9 @@ def exclusion_bound(
 
 
 @inner
-def schedule_bound(problem: Problem, position: Position, scratch: Scratch) -> tuple[float, int]:
+def schedule_bound(
+    problem: Problem, position: Position, scratch: BoundScratch
+) -> tuple[float, int]:
     """The paper's Eq. 6 on a relaxed problem. Returns the bound, and the work done.
 
     Each process has its whole prefix committed, may be computed up to its last deadline, and stays

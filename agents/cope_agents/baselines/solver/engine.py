@@ -37,7 +37,7 @@ class Engine(OwnsArrays):
         self.concurrent, self.seconds, self.room = concurrent, seconds, megabytes * 2**20
         counters = np.zeros(1, kernel.COUNTERS)
         counters["concurrent"] = concurrent
-        self._search = kernel.Search(
+        self._search = kernel.SearchArrays(
             owned(problem),
             new_table(step_kinds(problem), 2**11),
             new_scratch(problem),

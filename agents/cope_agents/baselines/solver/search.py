@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_agents.baselines.solver.bound import Scratch, exclusion_bound, schedule_bound
+from cope_agents.baselines.solver.bound import BoundScratch, exclusion_bound, schedule_bound
 from cope_agents.baselines.solver.frames import (
     CLOSE,
     LATE,
@@ -39,10 +39,10 @@ COUNTERS = np.dtype(
 )
 
 
-class Search(NamedTuple):
+class SearchArrays(NamedTuple):
     problem: Problem
     table: Table
-    scratch: Scratch
+    scratch: BoundScratch
     counters: np.ndarray  # [1] COUNTERS; `work` is what may still be done before a pause
     frames: np.ndarray  # [depth] FRAME
     now: np.ndarray  # [depth] NOW
@@ -56,7 +56,9 @@ def _at(now: np.ndarray, live: np.ndarray, depth: int) -> Position:
 
 
 @inline
-def _first_bound(problem: Problem, scratch: Scratch, counters: Record, child: Position) -> float:
+def _first_bound(
+    problem: Problem, scratch: BoundScratch, counters: Record, child: Position
+) -> float:
     """Where one bound keeps being the lower, the other is tried only now and then."""
     counters.bounds += 1
     both = counters.bounds % _PROBE == 0 or abs(counters.lead) < _PROBE
@@ -74,7 +76,7 @@ def _first_bound(problem: Problem, scratch: Scratch, counters: Record, child: Po
 
 
 @inner
-def _run(search: Search, slack: float) -> int:
+def _run(search: SearchArrays, slack: float) -> int:
     """Go on or, if idle, start from the position at depth 0. Frame 0 gets the root's entry."""
     counters, entries = search.counters[0], search.table.entries
     if counters.depth == IDLE:
@@ -151,14 +153,14 @@ def _run(search: Search, slack: float) -> int:
 
 
 @entry_point
-def run(search: Search, root: Position, slack: float) -> int:
+def run(search: SearchArrays, root: Position, slack: float) -> int:
     """Narrow the root's bounds to within `slack`. Returns why it stopped."""
     copy_position(root, _at(search.now, search.live, 0))
     return _run(search, slack)
 
 
 @entry_point
-def rate_actions(search: Search, root: Position, mode: Mode, found: np.ndarray) -> int:
+def rate_actions(search: SearchArrays, root: Position, mode: Mode, found: np.ndarray) -> int:
     """Add each action's value to its entry of `found`, unless that is negative.
 
     Task `2 * action` is an action's unfinished branch, and the next is its late one.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.agent.base import Plan
+from cope_agents.agent.base import Deal
 from cope_gym import Draw, Instance, State
 from cope_gym.mdp.episode import Episode
 
@@ -59,5 +59,5 @@ def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
     return words.tolist()
 
 
-def plan(start: State, draws: Sequence[Draw | None], seed: int) -> list[Plan]:
+def deals_for(start: State, draws: Sequence[Draw | None], seed: int) -> list[Deal]:
     return list(zip(episode_seeds(start.instance, seed, len(draws)), draws, strict=True))

@@ -11,9 +11,9 @@ import numpy as np
 
 from cope_agents.adapters.live import plain_live
 from cope_agents.adapters.model import from_model, is_model
+from cope_agents.adapters.placing import placed
 from cope_agents.adapters.registry import as_agent
 from cope_agents.evaluation.scoring.episodes import Tally, no_tally
-from cope_agents.evaluation.scoring.placing import placed
 from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.evaluation.scoring.score import Score, mean_of
 from cope_agents.evaluation.scoring.sources import choose_draws, find_cases, listed

@@ -14,10 +14,16 @@ from numpy.random import default_rng
 from cope_agents.adapters.policy import ObservationPolicy
 from cope_agents.adapters.registry import as_agent
 from cope_agents.adapters.through import ThroughEnvironment
-from cope_agents.agent.base import Agent, CompiledAgent, Plan, Played
+from cope_agents.agent.base import Agent, CompiledAgent, Deal, Played
 from cope_agents.agent.calls import Guarded, forked, next_stretch
 from cope_agents.agent.walk import Decision, Walk
-from cope_agents.evaluation.scoring.episodes import Tally, new_episode, no_tally, plan, result_of
+from cope_agents.evaluation.scoring.episodes import (
+    Tally,
+    deals_for,
+    new_episode,
+    no_tally,
+    result_of,
+)
 from cope_agents.evaluation.scoring.recorded import replay_together
 from cope_agents.evaluation.scoring.score import Score
 from cope_gym import CopeError, Draw, Instance, State
@@ -34,7 +40,7 @@ _PLAIN_EPISODES = 100  # In place of those with `reward="expected"`. The benchma
 def as_player(given: Any, live: bool = False) -> "Player":
     """From anything that `as_agent` takes, or if `live`, `as_live_agent`."""
     if live:
-        from cope_agents.evaluation.scoring.live import LivePlayer  # It brings all the problems.
+        from cope_agents.evaluation.scoring.live import LivePlayer  # Slow to import.
 
         return LivePlayer(given)
     agent = as_agent(given)
@@ -48,12 +54,12 @@ def as_player(given: Any, live: bool = False) -> "Player":
 
 
 class Player:
-    """Plays an agent one state at a time. Subclasses have quicker or only other ways."""
+    """Plays an agent one state at a time. Subclasses play in kernels, batches or environments."""
 
     instances_at_once = 1  # how many it pays to score in one call
     stepwise = True  # whether it can be asked about a state
     view: View | None = None  # what a model is shown
-    _whole_episodes = False  # whether those cost it less than sharing decisions among draws does
+    _whole_episodes = False  # whether to play each draw apart, which may cost it less than sharing
 
     def __init__(self, agent: Any) -> None:
         self.agent, self.deterministic, self.note = agent, bool(agent.deterministic), ""
@@ -96,7 +102,10 @@ class Player:
         return twin
 
     def _repeats(self, start: State) -> bool:
-        """Some episodes twice, with other seeds. The detours show copies that share a memory."""
+        """Whether it chooses alike when some episodes are played again, with other seeds.
+
+        The second time it is forked at each branch, which shows if its copies share a memory.
+        """
         can_fork = False
         with suppress(CopeError):
             self.guarded, can_fork = forked(self.guarded), True
@@ -143,13 +152,13 @@ class Player:
 
         If `expected`, a win is the return with `reward="expected"`: the same mean, with less noise.
         """
-        return self._play(start, plan(start, draws, seed), expected, tally)
+        return self._play(start, deals_for(start, draws, seed), expected, tally)
 
-    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+    def _play(self, start: State, deals: list[Deal], expected: bool, tally: Tally) -> Played:
         wins, illegal, seconds = [], 0, 0.0
-        if plans[0][1] is not None:
+        if deals[0][1] is not None:
             self.guarded.reset(start.instance, 0)  # The copies below share this preparation.
-        for (stream, own_seed), draw in plans:
+        for (stream, own_seed), draw in deals:
             # A recorded draw comes again, so what an agent learns of it must end with the episode.
             agent = self.guarded if draw is None else forked(self.guarded)
             began, episode = stopwatch(), new_episode(start, stream, draw, expected)
@@ -162,7 +171,7 @@ class Player:
                 illegal += episode.illegal
             seconds += stopwatch() - began
             wins.append(result_of(episode))
-            tally(len(wins), len(plans))
+            tally(len(wins), len(deals))
         return Played(wins, seconds / len(wins), illegal / len(wins))
 
     def replay(self, start: State, draws: Sequence[Draw], tally: Tally = no_tally) -> Played:
@@ -199,12 +208,12 @@ class _Compiled(Player):
             scores.append(found and Score(min(found[0], 1.0), True, 0.0, found[1] * seconds, 0.0))
         return scores
 
-    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+    def _play(self, start: State, deals: list[Deal], expected: bool, tally: Tally) -> Played:
         if expected:  # The kernels play no such episodes.
-            return super()._play(start, plans, expected, tally)
+            return super()._play(start, deals, expected, tally)
         began = stopwatch()
         return Played(
-            self.agent.play_episodes(start, plans), (stopwatch() - began) / len(plans), 0.0
+            self.agent.play_episodes(start, deals), (stopwatch() - began) / len(deals), 0.0
         )
 
 
@@ -244,10 +253,10 @@ class _Batched(Player):
         each = self._seconds_per_decision(starts[0])
         return _summed(self._walk(starts, max_branches), len(starts), each=each)
 
-    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
+    def _play(self, start: State, deals: list[Deal], expected: bool, tally: Tally) -> Played:
         wins, illegal, decisions = list[Any](), 0, 0
-        for first in range(0, len(plans), _SIDE_BY_SIDE):
-            some = plans[first : first + _SIDE_BY_SIDE]
+        for first in range(0, len(deals), _SIDE_BY_SIDE):
+            some = deals[first : first + _SIDE_BY_SIDE]
             episodes = [new_episode(start, stream, draw, expected) for (stream, _), draw in some]
             self.agent.chooser.begin(len(some), some[0][0][1])
             running = list(range(len(some)))
@@ -282,8 +291,8 @@ class _Through(Player):
         super().__init__(agent)
         self.note, self.view = agent.note, agent.view
 
-    def _play(self, start: State, plans: list[Plan], expected: bool, tally: Tally) -> Played:
-        return self.agent.play(start.instance, plans)
+    def _play(self, start: State, deals: list[Deal], expected: bool, tally: Tally) -> Played:
+        return self.agent.play(start.instance, deals)
 
     def episodes_for(self, episodes: int, expected: bool) -> tuple[int, bool]:
         return max(episodes, _PLAIN_EPISODES * expected), False  # Wrappers would see the reward.

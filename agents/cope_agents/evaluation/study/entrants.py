@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
+from cope_agents.adapters.placing import placed
 from cope_agents.adapters.registry import AGENTS, as_agent
 from cope_agents.evaluation.results import published
 from cope_agents.evaluation.results.rows import Claim, Options, Who
-from cope_agents.evaluation.scoring.placing import placed
 from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.evaluation.scoring.protocol import LIVE, MOST_STEPS, TRACKS, Protocol
 from cope_agents.evaluation.scoring.sources import Case

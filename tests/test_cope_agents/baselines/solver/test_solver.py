@@ -150,7 +150,8 @@ def test_a_stopped_policy_plans_in_a_state_that_it_did_not_foresee():
 def test_one_solution_serves_an_instance_with_and_without_draws(time_limit):
     instance = make_family("search15:num_processes=12:buckets=none")(0)
     solution = pickle.loads(pickle.dumps(solve(instance, time_limit=time_limit)))
-    agent = Optimal.from_solution(solution)
+    agent = Optimal()
+    agent.solution = solution
     for same in (instance, Instance(instance.processes, instance.actions, instance.name)):
         assert evaluate(agent, same, draws="model").success == near(solution.value)
         assert agent.solution is solution
