@@ -129,9 +129,8 @@ class CompiledExpander(OwnsArrays):
             self.graph, self._index, problem.kind, problem.memory, problem.scale, self._max_states
         ):
             head = self.graph.head[0]
-            self.graph = with_room(
-                self.graph, head["states"] + MOST_STEPS, head["steps"] + MOST_STEPS
-            )
+            wanted = (head[name] + MOST_STEPS for name in ("states", "steps", "windows"))
+            self.graph = with_room(self.graph, *wanted)
             self._fit()
 
     def _fit(self) -> None:
@@ -164,10 +163,9 @@ def _think(
 ) -> bool:
     """Returns whether the turn is over. If not, the graph needs more room."""
     head, out, states = graph.head[0], index.out[0], index.states
-    while head.states + MOST_STEPS <= len(graph.nodes) and head.steps + MOST_STEPS <= len(
-        graph.edges
-    ):
-        node, count, out.count = take_next(graph), head.states, 0
+    nodes, edges, windows = len(graph.nodes), len(graph.edges), len(graph.windows) - 1
+    while min(nodes - head.states, edges - head.steps, windows - head.windows) >= MOST_STEPS:
+        node, count, timed, out.count = take_next(graph), head.states, head.windows, 0
         if node == NONE:
             return True
         catalogue.steps(kind, memory, states[node], out)
@@ -185,7 +183,10 @@ def _think(
                 graph.nodes[count].estimate = estimate if estimate else GOAL
                 count += 1
             edge.duration, edge.target = out.duration[step], index.table[place] - 1
-            edge.earliest, edge.latest = out.earliest[step], out.latest[step]
+            if out.earliest[step] > 0 or out.latest[step] < np.inf:
+                edge.window = timed = timed + 1
+                window = graph.windows[timed]
+                window.earliest, window.latest = out.earliest[step], out.latest[step]
             index.actions[head.steps + step] = out.action[step]
         absorb(graph, count, head.steps + out.count, SIMULATED)
     return False

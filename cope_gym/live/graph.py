@@ -26,17 +26,18 @@ NODE = np.dtype(
         ("first", "i4"),  # edge
         ("last", "i4"),  # edge
         ("parent", "i4"),
-        ("depth", "i4"),
         ("edges", "i4"),  # the first of its own; NONE while it is open
         ("end", "i4"),  # of its own edges
         ("born", "i4"),  # in which expansion
         ("regret", "f4"),  # by how much its ancestors and it looked worse than their best siblings
+        ("depth", "u1"),  # up to 255
         ("level", "u1"),  # its depth from the start, as it was first reached
         ("queued", "?"),
     ],
     align=True,
 )
-EDGE = np.dtype([("duration", "f8"), ("earliest", "f8"), ("latest", "f8"), ("target", "i8")])
+EDGE = np.dtype([("duration", "f8"), ("target", "i4"), ("window", "i4")], align=True)
+WINDOW = np.dtype([("earliest", "f8"), ("latest", "f8")])  # for a step's start
 
 HEAD = np.dtype(
     [
@@ -57,7 +58,9 @@ HEAD = np.dtype(
         ("windows", "i8"),  # steps that have one
         ("late", "?"),  # whether the deadline has cut off a path from this root
         ("settled", "f8"),  # the time of setting out for which the labels are best
+        ("stale", "?"),  # whether a better label has not been passed on
         ("queued", "i8"),
+        ("passed_on", "i8"),  # better labels, by expansions
         # The present turn of thinking.
         ("order", "i8"),
         ("until", "f8"),
@@ -100,6 +103,7 @@ class Graph(NamedTuple):
     head: np.ndarray  # [1]: a record on its own takes microseconds to pass to a kernel
     nodes: np.ndarray  # [room]
     edges: np.ndarray
+    windows: np.ndarray  # The first is always open, and stands for most edges.
     heap: np.ndarray  # [2 * room]: the open nodes, in the present order
     queue: np.ndarray  # [2 * room]: the nodes whose new labels are still to be passed on
 
@@ -108,20 +112,22 @@ def new_graph(deadline: float, pace: float, room: int) -> Graph:
     head = np.zeros(1, HEAD)
     head["deadline"], head["scale"], head["pace"] = deadline, 1 / deadline, pace
     heap, queue = np.empty(2 * room, np.int64), np.empty(2 * room, np.int64)
-    return Graph(head, np.empty(room, NODE), np.empty(2 * room, EDGE), heap, queue)
+    edges, windows = np.zeros(2 * room, EDGE), np.empty(room, WINDOW)
+    windows[0] = 0, np.inf
+    return Graph(head, np.empty(room, NODE), edges, windows, heap, queue)
 
 
-def with_room(graph: Graph, states: int, steps: int) -> Graph:
+def with_room(graph: Graph, states: int, steps: int, windows: int) -> Graph:
     """The same graph, in arrays that hold at least so many."""
     nodes, edges = enlarged(graph.nodes, states), enlarged(graph.edges, steps)
     heap, queue = (enlarged(each, 2 * len(nodes)) for each in (graph.heap, graph.queue))
-    return Graph(graph.head, nodes, edges, heap, queue)
+    return Graph(graph.head, nodes, edges, enlarged(graph.windows, 1 + windows), heap, queue)
 
 
 def enlarged(array: np.ndarray, size: int) -> np.ndarray:
     if size <= len(array):
         return array
-    larger = np.empty(max(size, 2 * len(array)), array.dtype)
+    larger = np.zeros(max(size, 2 * len(array)), array.dtype)
     larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # Records are copied slowly.
     return larger
 

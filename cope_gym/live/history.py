@@ -27,7 +27,7 @@ def note_expansion(graph: Graph, known: int) -> None:
     best, way_back, descent = np.inf, False, False
     for index in range(here.edges, here.end):
         edge = graph.edges[index]
-        head.windows += edge.earliest > 0 or edge.latest < np.inf
+        head.windows += edge.window > 0
         if edge.duration > 0 and by(edge.duration, head.deadline):
             head.timed += 1
             head.total_duration += edge.duration

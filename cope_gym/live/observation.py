@@ -184,7 +184,7 @@ def _describe_order(graph: Graph, seen: Record, order: int, count: int) -> None:
     seen.steady = _scaled(head.expansions - head.favoured_at[order], 1024)
     seen.step_error = _squashed((step.duration + after.estimate - root.estimate) / typical)
     seen.duration = _squashed(step.duration / typical)
-    seen.wait = _scaled(max(step.earliest - time, 0) / typical, 16)
+    seen.wait = _scaled(max(graph.windows[step.window].earliest - time, 0) / typical, 16)
     seen.closing = 1 - _scaled((best.latest - time) / typical, 16)
     if after.edges != NONE:
         seen.way_back = -1

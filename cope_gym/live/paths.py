@@ -17,6 +17,10 @@ from cope_gym.live.graph import (
 from cope_gym.live.heap import entry, pop, push
 from cope_gym.live.orders import join_line
 
+# A greedy search keeps finding better ways into what it has expanded. To pass each on at once would
+# take quadratic time, so past this many and one an expansion, they wait for the next `settle`.
+_PASSED_ON = 4096
+
 
 @inner
 def settle(graph: Graph) -> None:
@@ -29,6 +33,7 @@ def settle(graph: Graph) -> None:
     head.here = root.estimate
     root.first, root.parent, root.depth = NONE, NONE, 0
     head.settled, head.late, head.goal, head.lined_up = time, False, NONE, 0
+    head.stale = False
     if head.status == PLANNED:
         head.status = SEARCHING
     if root.edges != NONE:
@@ -57,19 +62,20 @@ def _relax(graph: Graph, source: int, time: float, lining_up: bool) -> None:
     ready = arrival(here, time)
     for index in range(here.edges, here.end):
         edge = graph.edges[index]
-        node, start = graph.nodes[edge.target], max(ready, edge.earliest)
+        node, window = graph.nodes[edge.target], graph.windows[edge.window]
+        start = max(ready, window.earliest)
         end = start + edge.duration
         if reachable(node, time) and by(arrival(node, time), end):
             continue
-        if node.estimate == np.inf or not by(start, edge.latest):
+        if node.estimate == np.inf or not by(start, window.latest):
             continue
         if not by(end, head.deadline):
             head.late = True
             continue
         node.arrival, node.span = end, here.span + edge.duration
-        node.latest = min(here.latest, edge.latest - here.span, head.deadline - node.span)
+        node.latest = min(here.latest, window.latest - here.span, head.deadline - node.span)
         node.first = index if source == head.root else here.first
-        node.last, node.parent, node.depth = index, source, here.depth + 1
+        node.last, node.parent, node.depth = index, source, min(here.depth + 1, 255)
         if node.estimate == GOAL:
             head.status = PLANNED
             if head.goal == NONE or not by(graph.nodes[head.goal].arrival, end):
@@ -77,7 +83,10 @@ def _relax(graph: Graph, source: int, time: float, lining_up: bool) -> None:
         elif node.edges == NONE:
             if lining_up:
                 join_line(graph, edge.target, time)
+        elif lining_up and head.passed_on > _PASSED_ON + head.expansions:
+            head.stale = True
         elif not node.queued or head.queued + head.states < len(graph.queue):
+            head.passed_on += lining_up
             node.queued = True  # A second entry only saves work, so it is left out for room.
             push(graph.queue, head.queued, entry(end * head.scale, edge.target))
             head.queued += 1

@@ -2,22 +2,21 @@
 
 import math
 import numbers
-import struct
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
 import psutil
 
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.kernel.compiler.ownership import owned
 from cope_gym.live import rules
-from cope_gym.live.graph import EDGE, FULL, GOAL, NONE, OUT_OF_TIME, Graph, with_room
+from cope_gym.live.graph import FULL, GOAL, NONE, OUT_OF_TIME, Graph, with_room
 
 # What a search may hold for each state that its limit allows.
 STEPS_A_STATE, BYTES_A_STATE = 16, 2048
 _LEAST_LIMIT = 500_000  # A lower limit of states does not lower those two any further.
-_CHECKED_EVERY = 512  # steps
+_CHECKED_EVERY = 2000  # steps
+_PLAIN = frozenset((int, float))
 
 
 class Step(NamedTuple):
@@ -40,10 +39,6 @@ class SearchProblem(Protocol):
     def is_goal(self, state: Any) -> bool: ...
 
 
-_DEFAULTS = {size: Step(0, 0)[size:] for size in range(2, 6)}
-_write_edge = struct.Struct("=dddq").pack_into
-
-
 class Expander:
     """Numbers a problem's states and steps, and writes them into a graph."""
 
@@ -52,7 +47,7 @@ class Expander:
         self.problem, self.graph, self._max_states = problem, graph, max_states
         self.states, self.actions = [problem.start], list[Any]()  # by node, and by edge
         self._nodes = {_hashable(problem.start, "start is"): 0}
-        self._checked, self._memory = 0, 0
+        self._windows, self._checked, self._memory = 0, 0, 0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, graph=owned(state["graph"]), _memory=0)
@@ -65,12 +60,15 @@ class Expander:
         return GOAL if self.problem.is_goal(start) else _usable(self.problem.estimate(start), start)
 
     def think(self, now: Callable[[], float] | None = None) -> None:
-        """Expand states until the turn is over. `now` reads the clock, if that is a real one."""
+        """Expand states until the turn is over. `now` reads the clock, if that is a real one.
+
+        This loop is most of what the search costs a Python problem, so it makes few calls.
+        """
         problem, nodes, states, actions = self.problem, self._nodes, self.states, self.actions
         steps, estimate, is_goal = problem.steps, problem.estimate, problem.is_goal
-        edges, estimates, size = *self._buffers(), EDGE.itemsize
-        count, checked, infinity = len(actions), self._checked, math.inf
-        node = rules.first_of_turn.unchecked(self.graph)
+        graph, durations, targets, estimates = self._buffers()
+        known, count, checked, infinity = len(states), len(actions), self._checked, math.inf
+        node = rules.first_of_turn.unchecked(graph)
         while node != NONE:
             found = steps(states[node])
             try:
@@ -81,35 +79,53 @@ class Expander:
                 if count == checked:
                     if not self._make_room(now):
                         return
-                    edges, estimates, checked = *self._buffers(), self._checked
+                    graph, durations, targets, estimates = self._buffers()
+                    checked = self._checked
                 try:
-                    action, state, duration, earliest, latest = step + _DEFAULTS[len(step)]
-                    target = nodes.get(state, len(states))
-                    _write_edge(edges, count * size, duration, earliest, latest, target)
-                    plain = 0 <= duration < infinity and earliest == earliest and latest == latest
-                except (TypeError, ValueError, KeyError, OverflowError, struct.error):
+                    size = isinstance(step, tuple) and len(step)
+                    if size == 2:
+                        action, state = step
+                        durations[count] = 1.0
+                    else:
+                        action, state, durations[count] = step if size == 3 else self._timed(step)
+                        if not 0.0 <= durations[count] < infinity:
+                            raise ValueError
+                    targets[count] = target = nodes.setdefault(state, known)
+                except (TypeError, ValueError, OverflowError):
                     _refuse(step, states[node])
                     raise  # It came from the state's own methods.
-                if not plain:
-                    _refuse(step, states[node])
-                if target == len(states):
-                    if target == self._max_states:
+                if target == known:
+                    if known == self._max_states:
                         return self._give_up(FULL)
                     if is_goal(state):
                         value = GOAL
-                    elif (
-                        type(value := estimate(state)) not in (int, float) or not 0 <= value < 1e300
-                    ):
+                    elif type(value := estimate(state)) not in _PLAIN or not 0 <= value < 1e300:
                         value = _usable(value, state)
-                    nodes[state], estimates[target] = target, value
+                    estimates[known] = value
                     states.append(state)
+                    known += 1
                 actions.append(action)
                 count += 1
             time = now() if now else rules.SIMULATED
-            node = rules.next_of_turn.unchecked(self.graph, len(states), count, time)
+            node = rules.next_of_turn.unchecked(graph, known, count, time)
 
-    def _buffers(self) -> tuple[Any, Any]:
-        return self.graph.edges.view(np.uint8).data, self.graph.nodes["estimate"].data
+    def _timed(self, step: Any) -> tuple[Any, ...]:
+        """Note the window of the step that comes next, and return its other three fields."""
+        if not isinstance(step, tuple):
+            raise TypeError
+        earliest, latest = step[3:] if len(step) != 4 else (step[3], math.inf)
+        if not (earliest <= 0 and latest == math.inf):
+            if math.isnan(earliest) or math.isnan(latest):
+                raise ValueError
+            self._windows += 1
+            self.graph.windows[self._windows] = earliest, latest
+            self.graph.edges["window"][len(self.actions)] = self._windows
+        return step[:3]
+
+    def _buffers(self) -> tuple[Any, ...]:
+        graph = self.graph
+        columns = graph.edges["duration"], graph.edges["target"], graph.nodes["estimate"]
+        return graph, *(column.data for column in columns)
 
     def _make_room(self, now: Callable[[], float] | None) -> bool:
         """For some more steps, unless a limit is reached: one state's steps may be endless."""
@@ -119,8 +135,8 @@ class Expander:
         elif steps > limit * STEPS_A_STATE or (steps and self._grown() > limit * BYTES_A_STATE):
             self._give_up(FULL)
         else:
-            self._checked = steps + _CHECKED_EVERY
-            self.graph = with_room(self.graph, len(self.states) + _CHECKED_EVERY, self._checked)
+            self._checked, used = steps + _CHECKED_EVERY, (len(self.states), steps, self._windows)
+            self.graph = with_room(self.graph, *(each + _CHECKED_EVERY for each in used))
             return True
         return False
 
@@ -180,7 +196,7 @@ def _usable(estimate: Any, state: Any) -> float:
 
 def _refuse(step: Any, state: Any) -> None:
     """Raise the error that says what is wrong with a step, if anything is."""
-    if not isinstance(step, tuple) or len(step) not in _DEFAULTS:
+    if not isinstance(step, tuple) or not 2 <= len(step) <= 5:
         form = "(action, state[, duration[, earliest[, latest]]])"
         raise _wrong("steps", state, step, f"a step must be a Step, or a tuple {form}") from None
     whole = Step(*step)

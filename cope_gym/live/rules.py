@@ -112,7 +112,7 @@ def decide(graph: Graph, action: int) -> float:
     head, time = graph.head[0], departure(graph.head[0])
     head.order, head.decided = action % ORDER_COUNT, head.expansions
     best = graph.nodes[head.leader[head.order]]
-    head.edge, opens = best.first, graph.edges[best.first].earliest
+    head.edge, opens = best.first, graph.windows[graph.edges[best.first].window].earliest
     waiting = not by(opens, time) and by(head.clock + head.pace + head.margin, opens)
     head.acted = action >= ORDER_COUNT and not waiting
     if head.acted:
@@ -120,7 +120,8 @@ def decide(graph: Graph, action: int) -> float:
     # Half a typical action, but more in a long search, which would spend its time on deciding.
     length = max(min(head.typical / 2, (head.deadline - time) / 8), time / 50)
     head.until = min(time + length, (opens if waiting else best.latest) - head.margin)
-    if head.windows and not by(time, head.settled):  # Another path may be the quickest by now.
+    # With windows, another path may be the quickest by now.
+    if head.stale or (head.windows and not by(time, head.settled)):
         settle(graph)
     line_up(graph)
     return NONE

@@ -98,18 +98,22 @@ class Search:
     def _plan(self) -> list[tuple[int, float, float, float, int]] | None:
         """Each step's edge, earliest start, duration, latest start and target, if in time."""
         length, latest, plan = rules.trace.unchecked(self.graph), self.deadline, []
-        edges = self.graph.queue[: max(length, 0)]
-        for edge, row in zip(edges.tolist(), self.graph.edges[edges].tolist(), strict=True):
-            duration, earliest, closes, target = row
+        for edge in self.graph.queue[: max(length, 0)].tolist():
+            duration, target, earliest, closes = self._step(edge)
             latest = min(latest - duration, closes)
             plan.append((edge, earliest, duration, latest, target))
         time = self._departure()
         for edge, earliest, duration, _, _ in reversed(plan):
             start = max(time, earliest)
             time = start + duration
-            if start > self.graph.edges["latest"][edge] * ROUNDING:
+            if start > self._step(edge)[3] * ROUNDING:
                 return None
         return plan[::-1] if length != NONE and time <= self.deadline * ROUNDING else None
+
+    def _step(self, edge: int) -> tuple[Any, ...]:
+        """Its duration, target, and earliest and latest start."""
+        duration, target, window = self.graph.edges.item(edge)
+        return duration, target, *self.graph.windows.item(window)
 
     def _departure(self) -> float:
         head = self.head

@@ -56,7 +56,7 @@ class RealTimeSearch(Search):
     def __init__(
         self, problem: SearchProblem, deadline: float, max_states: int, actor: Actor, began: float
     ) -> None:
-        self._actor, self._began, self._thought = actor, began, math.inf
+        self._actor, self._began, self._thought, self._lag = actor, began, math.inf, 0.0
         super().__init__(problem, deadline, math.inf, max_states)
 
     def now(self) -> float:
@@ -80,11 +80,12 @@ class RealTimeSearch(Search):
         return super()._departure()
 
     def _start(self, edge: int, start: float, latest: float) -> float:
-        step = self.graph.edges[edge]
-        latest = min(latest, step["latest"], self.deadline - step["duration"])
+        duration, _, _, closes = self._step(edge)
+        latest = min(latest, closes, self.deadline - duration)
         if start <= latest + GRACE:
             time.sleep(max(start - self.now(), 0))
-        if max(now := self.now(), start) > latest + GRACE:
+        idle = self._actor.idle.wait(GRACE)  # The choice was made before the last action's end.
+        if max(now := self.now(), start) > latest + GRACE or not idle:
             self.head["clock"] = now
             return NONE
         self._actor.start(self.expander.action(edge))
@@ -92,13 +93,24 @@ class RealTimeSearch(Search):
 
     def _think(self) -> None:
         head, now = self.head, self.now()
-        # With actions shorter than deciding takes, the search would never get on.
-        head["clock"], head["until"] = now, max(head["until"], 2 * now - self._thought)
-        head["margin"] = GRACE + head["pace"]
+        # A turn ends early enough to decide in time, but lasts as long as the last decision did, or
+        # with very short actions the search would never get on.
+        head["until"] = max(head["until"] - self._lag, 2 * now - self._thought)
+        head["clock"], head["margin"] = now, GRACE + head["pace"]
         self.expander.think(self.now)
-        while not self._actor.idle.is_set() and head["status"] == SEARCHING and head["lined_up"]:
-            head["decided"] = head["expansions"]  # One more, for as long as the action overruns.
-            self.expander.think(self.now)
-        if head["status"] == SEARCHING:
-            self._departure()
+        if self.now() >= head["free"]:
+            while (
+                not self._actor.idle.is_set() and head["status"] == SEARCHING and head["lined_up"]
+            ):
+                head["decided"] = head[
+                    "expansions"
+                ]  # One more, for as long as the action overruns.
+                self.expander.think(self.now)
+            if head["status"] == SEARCHING:
+                self._departure()
         self._thought = self.now()
+
+    def _observe(self) -> None:
+        began = time.perf_counter()
+        super()._observe()
+        self._lag = 2 * (time.perf_counter() - began)  # The graph will have grown.

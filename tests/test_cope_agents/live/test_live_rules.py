@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from cope_agents import plan_and_act
-from cope_gym import CopeError, Step
+from cope_gym import ORDERS, CopeError, Step
+from cope_gym.live.graph import SEARCHING
+from cope_gym.live.search import Search
 from live_problems import CONSTANTS, Line, Table, check, earliest_arrival, random_case
 
 AGENTS = [*CONSTANTS, "live-rule", "ppo-live"]
@@ -110,6 +112,30 @@ def test_a_hundred_thousand_expansions_fit_in_one_action():
 
     outcome = plan_and_act(Wide(2**17), 40, rate=100_000, agent="plan-first:order=weighted")
     assert outcome.success and len(outcome.actions) == 17 and outcome.expansions > 30_000
+
+
+@pytest.mark.parametrize("rate", [math.inf, 3000])
+def test_better_ways_into_a_large_search_are_found_but_not_passed_on_at_once(rate):
+    """The estimate leads a greedy search the long way round, in rows, and the deadline is tight."""
+
+    class Rows:
+        start = (0, 0)
+
+        def steps(self, at):
+            near = ((at[0] + x, at[1] + y) for x, y in ((0, 1), (1, 0), (0, -1), (-1, 0)))
+            return [(cell, cell) for cell in near if min(cell) >= 0 and max(cell) < 80]
+
+        def estimate(self, at):
+            return abs(at[0] + at[1] - 79) / 100 + abs(at[0] - at[1]) % 7 / 1000 + 0.001
+
+        def is_goal(self, at):
+            return at == (79, 79)
+
+    search = Search(Rows(), 162, rate)
+    while search.status == SEARCHING:
+        search.step(ORDERS.index("greedy"))
+    assert search.carry_out() and search.finish(True) <= 162
+    assert 4096 < search.head["passed_on"] <= 4097 + search.head["expansions"]
 
 
 class Endless(Line):
