@@ -19,23 +19,18 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 
 RUNS = "algorithm_runs.arff"
+START = re.compile(r"(?i)(?:\s++|%.*+)*+@relation\s")
 # SciPy's reader takes no attributes of type `string`, which every scenario has.
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)", re.IGNORECASE)
 _VALUE = re.compile(rf"(?:^|,)\s*+({_QUOTED}(?=\s*+(?:,|$))|[^,]*+)")
 
 
-def is_arff(text: str) -> bool:
-    return bool(re.match(r"(?i)(?:\s++|%.*+)*+@relation\s", text))
-
-
 def read_aslib(path: Path, text: str, reading: Reading) -> Log:
     sheet, description = _sheet(text, reading), _description(path.parent, reading)
     cutoff = _field(description, "algorithm_cutoff_time")[0]
-    with located("description.txt"):
-        sheet.cutoff = (
-            None if is_blank(cutoff) else values.positive(cutoff, "algorithm_cutoff_time")
-        )
+    if not is_blank(cutoff):
+        sheet.cutoff = values.positive(cutoff, "description.txt: algorithm_cutoff_time")
     if any(find(name, sheet.names) is None for name in ("instance_id", "algorithm", "runstatus")):
         return read_table(sheet)  # Then it is a table like any other.
     sheet.assign(process=["algorithm"], run=["instance_id"], repetition=["repetition"])

@@ -1,5 +1,6 @@
 """From columns that have their roles to the table of runs. Nothing here guesses."""
 
+import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -7,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, Entries, Log
+from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, UNSOLVED, Entries, Log
 from cope_agents.portfolio.logs.options import ROLES, option
 from cope_agents.portfolio.logs.sheet import Coded, Column, Sheet, find, firsts, kinds, numbered
 from cope_agents.portfolio.logs.times import is_number, read_times
-from cope_agents.portfolio.logs.words import UNKNOWN, UNSOLVED, is_blank, word
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_status, word
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote, unknown
 from cope_gym.checks.limits import MAX_PROCESSES, check_count
@@ -25,9 +26,7 @@ _MOST_WORDS = 60  # A column with more unknown words than this holds something e
 class LogDraft:
     """Each row's `process`, `problem`, `time` and `outcome`, which a reader may still mend."""
 
-    def __init__(
-        self, sheet: Sheet, rule: StatusRule, scale: float = 1, late: bool = False
-    ) -> None:
+    def __init__(self, sheet: Sheet, rule: StatusRule, scale: float, late: bool = False) -> None:
         """`scale` takes a limit to the times' measure. With `late`, no limit undoes a solution."""
         self.sheet, self.reading = sheet, sheet.reading
         for role in (role for role in ("process", "time") if not sheet(role)):
@@ -94,11 +93,22 @@ class LogDraft:
             cause, options = f"{cause}no status, nor are more", [option("ignore", column.name)]
         else:
             cause += "unknown as a status, which means solved, stopped, failed or missing"
-            if not (self.outcome == SOLVED).any():  # One means solved. Its times vary the most.
-                own = [self.time[column.coded.code == column.coded.cells.index(c)] for c in cells]
-                best = np.argmax([len(np.unique(times)) for times in own])
-                options[best] = _means(cells[best], "solved")
+            options = [_means(*pair) for pair in self._likely(column, cells, len(rows)).items()]
         self.reading.needs[cause] = " ".join(options)
+
+    def _likely(self, column: Column, cells: list[str], runs: int) -> dict[str, str]:
+        """What to propose. Most unknown statuses hold a known word, as SOLVED_OPTIMALLY does."""
+        likely, solved = {}, (self.outcome == SOLVED).sum()
+        for cell in cells:
+            parts = re.sub(r"\b(no|not|non)\b", "failed", re.sub(r"[\W_]", " ", cell.lower()))
+            known = set(map(outcome_of_status, parts.split())) - {None}
+            likely[cell] = "solved" if known == {SOLVED} else "failed"
+        if runs > solved and (codes := likely.keys() & {"10", "20"}):  # as SAT solvers exit
+            likely |= dict.fromkeys(codes, "solved") | {"0": "stopped"}
+        if not solved and "solved" not in likely.values():  # One does. Its times vary the most.
+            own = {c: self.time[column.coded.code == column.coded.cells.index(c)] for c in cells}
+            likely[max(cells, key=lambda cell: len(np.unique(own[cell])))] = "solved"
+        return likely
 
     def _stop_at_limits(self, scale: float, late_counts: bool) -> None:
         """Each run ends at the cutoff, or at its own limit if that is not the log's longest."""
@@ -180,8 +190,11 @@ class LogDraft:
         # Of the columns that differ, a setting has few values, and a measurement has many.
         spare = [c for c in sheet(None) if c.coded.code[row] != c.coded.code[first]]
         counted = any(word(column.name) == "run" for column in sheet("run"))
-        role, named = ("run", []) if counted else ("process", sheet("process"))
-        names = [column.name for column in (*named, *sorted(spare, key=kinds)[:1])]
+        spare = sorted(spare, key=kinds)[:1]
+        # One whose every value belongs to a single problem divides the problems.
+        finer = spare and kinds(*spare) == kinds(*spare, *sheet("run")) > kinds(*sheet("run")) > 1
+        role = "run" if counted or finer else "process"
+        names = [column.name for column in (*sheet(role) * (not counted), *spare)]
         options = [option(f"{role}-column", *names)] * bool(spare)
         if sheet("repetition") or counted:
             self.reading.needs[said + "; remove one of them" * (not spare)] = "".join(options)
@@ -203,11 +216,9 @@ class LogDraft:
             raise CopeError("no run has a time or an outcome, or every process is ignored")
         for name in names[wanted & ~kept]:
             self.reading.doubt(f"{quote(name)} has no runs; left out")
-        missing = (
-            log.runs * kept.sum() if log.paired else kept[entries.process].sum()
-        ) - made.sum()
+        due = log.runs * kept.sum() if log.paired else kept[entries.process].sum()
         run, process, time, outcome = (each[made] for each in vars(entries).values())
-        if blank is None and missing > (unsolved := (outcome != SOLVED).sum()):
+        if blank is None and (missing := due - len(run)) > (unsolved := (outcome != SOLVED).sum()):
             self.reading.doubt(
                 f"more times are blank or absent ({missing:,}) than runs are marked as unsolved "
                 f"({unsolved:,}). Blanks were read as runs that were not made",

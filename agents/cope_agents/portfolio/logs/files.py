@@ -14,6 +14,7 @@ from cope_gym.checks.errors import CopeError
 from cope_gym.files.reading import decode, read_bytes
 
 MAX_LOG_BYTES = 128 * 2**20
+_DAMAGED = OSError, EOFError, RuntimeError, lzma.LZMAError, zlib.error, zipfile.BadZipFile
 _ARCHIVE = "this is an archive; unpack it, and name the log inside"
 
 
@@ -28,14 +29,7 @@ def unpacked(path: Path) -> bytes:
         if stream := _unpacker(data):
             with stream:
                 data = stream.read(MAX_LOG_BYTES + 1)
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        lzma.LZMAError,
-        zlib.error,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGED as error:
         raise CopeError(f"cannot unpack it: {error}") from None
     if len(data) > MAX_LOG_BYTES:
         raise CopeError(f"it unpacks to more than the limit of {MAX_LOG_BYTES >> 20} MiB")

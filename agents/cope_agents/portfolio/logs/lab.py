@@ -4,12 +4,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, Log
-from cope_agents.portfolio.logs.options import Reading, option
+from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, UNSOLVED, Log
+from cope_agents.portfolio.logs.options import Reading
 from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell
 from cope_agents.portfolio.logs.tables.columns import role_of
 from cope_agents.portfolio.logs.tables.long import read_fields, read_table
-from cope_agents.portfolio.logs.words import UNKNOWN, UNSOLVED, key, outcome_of_status, truth
+from cope_agents.portfolio.logs.words import UNKNOWN, key, outcome_of_status, truth
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.files import lenient_json
 
@@ -24,16 +24,16 @@ def is_json(text: str) -> bool:
 
 
 def read_lab(text: str, reading: Reading) -> Log:
+    if re.match(r"\s*\{.*\}\s*\n\s*\{", text):  # JSON Lines
+        text = "[" + re.sub(r"\}(?=\s*\n\s*\{)", "},", text) + "]"
     labels, runs = _runs(lenient_json.parse(text))
     for run in runs:
         if limit := _limit(run):
             run[_LIMIT] = limit
     plain = (name for run in runs for name in run if not isinstance(run[name], list | dict))
     names = list(dict.fromkeys(plain))
-    tracked = reading.tracked("reading the log", enumerate(runs), len(runs))
-    rows = (
-        FileRow(number + 1, [as_cell(run.get(name)) for name in names]) for number, run in tracked
-    )
+    tracked = reading.tracked("reading the log", enumerate(runs, 1), len(runs))
+    rows = (FileRow(number, [as_cell(run.get(name)) for name in names]) for number, run in tracked)
     sheet = Sheet("Lab properties", names, rows, reading)
     sheet.where = lambda number: f"run {quote(labels[number - 1])}"
     if "time" not in reading.columns:
@@ -63,10 +63,8 @@ def _outcome(run: Mapping[str, str], _timed: bool) -> tuple[int, str]:
 
 
 def _runs(document: Any) -> tuple[list[str], list[dict[str, Any]]]:
-    if isinstance(document, dict):
-        named = sorted(document.items())  # as Lab itself writes them
-    else:
-        named = [(str(number), run) for number, run in enumerate(document, 1)]
+    pairs = sorted(document.items()) if isinstance(document, dict) else enumerate(document, 1)
+    named = [(str(name), run) for name, run in pairs]  # in the order in which Lab writes them
     for name, run in named:
         if not isinstance(run, dict):
             raise CopeError(f"{quote(name)} is no run; Lab's properties have an object for each")
@@ -84,11 +82,7 @@ def _time(runs: list[dict[str, Any]], names: list[str], reading: Reading) -> str
         raise CopeError("no run has a time; name the attribute with --time-column")
     solved = [run for run in runs if truth(as_cell(run.get("coverage"))) is not False]
     chosen = min(candidates, key=lambda name: sum(run.get(name) is None for run in solved))
-    if chosen not in _TIMES and (rest := [name for name in candidates if name != chosen]):
-        reading.doubt(
-            f"the time was read from {quote(chosen)}, not from {', '.join(map(quote, rest))}",
-            *(option("time-column", name) for name in (chosen, *rest[:2])),
-        )
+    reading.chose_time(chosen, candidates * (chosen not in _TIMES))
     return chosen
 
 

@@ -13,6 +13,7 @@ from cope_gym.checks.errors import CopeError
 
 SOLVED, STOPPED, FAILED, MISSING = range(4)
 OUTCOMES = ("solved", "stopped", "failed", "missing")
+UNSOLVED = -1  # Only while a log is read: it does not say whether a run was stopped or failed.
 _MAX_GRID = 50_000_000
 
 
@@ -82,9 +83,8 @@ class Log:
             if self.cutoff is None:
                 raise CopeError(f"{self.path}: give a deadline, since the log states no cutoff")
             return self.cutoff
-        if (deadline := values.positive(given, "deadline")) > (self.cutoff or np.inf) and (
-            self.entries.outcome == STOPPED
-        ).any():
+        deadline = values.positive(given, "deadline")
+        if deadline > (self.cutoff or np.inf) and STOPPED in self.entries.outcome:
             warnings.warn(
                 f"{self.path}: runs were stopped at {self.cutoff:g}, so nothing is known from "
                 f"then until the deadline of {deadline:g}",
@@ -97,6 +97,7 @@ class Log:
         counts = np.zeros((len(self.names), len(OUTCOMES)), int)
         np.add.at(counts, (self.entries.process, self.entries.outcome), 1)
         counts[:, MISSING] = self.runs - counts.sum(axis=1)
+        rows = zip(self.names, *counts.T.tolist(), strict=True)
         return {
             "format": self.kind,
             "runs": self.runs,
@@ -105,9 +106,6 @@ class Log:
             "cutoff": self.cutoff,
             "columns": self.columns,
             "left_out": list(self.left_out),
-            "processes": [
-                {"process": name, **dict(zip(OUTCOMES, row, strict=True))}
-                for name, row in zip(self.names, counts.tolist(), strict=True)
-            ],
+            "processes": [dict(zip(("process", *OUTCOMES), row, strict=True)) for row in rows],
             "warnings": list(self.doubts),
         }

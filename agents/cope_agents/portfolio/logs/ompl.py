@@ -4,15 +4,15 @@ import re
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, Log
+from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, UNSOLVED, Log
 from cope_agents.portfolio.logs.options import Reading
 from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell
 from cope_agents.portfolio.logs.tables.long import read_fields
-from cope_agents.portfolio.logs.words import UNSOLVED, outcome_of_status, truth
+from cope_agents.portfolio.logs.words import outcome_of_status, truth
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.checks.limits import check_count
 
@@ -27,13 +27,11 @@ _FITTED = re.compile("range|projection|segment|threshold|radius|distance")  # to
 
 
 def is_database(path: Path) -> bool:
-    try:
-        if not path.is_file():  # A pipe can be read only once.
-            return False
-        with path.open("rb") as stream:
-            return stream.read(16) == MARK
-    except (OSError, ValueError):
-        return False
+    with suppress(OSError, ValueError):
+        if path.is_file():  # A pipe can be read only once.
+            with path.open("rb") as stream:
+                return stream.read(16) == MARK
+    return False
 
 
 def read_ompl(source: Path | bytes, reading: Reading) -> Log:
@@ -49,9 +47,7 @@ def read_ompl(source: Path | bytes, reading: Reading) -> Log:
         raise CopeError(f"cannot be read as a database of OMPL's benchmarks: {error}") from None
     sheet.where, sheet.paired = "run {}".format, False
     sheet.assign(process=["planner"], run=["experimentid"], cutoff=["timelimit"], status=_ENDINGS)
-    sheet.assign(
-        time=["time" if "time" in sheet.names else "total_time"]
-    )  # The latter is MoveIt's.
+    sheet.assign(time=["time" if "time" in sheet.names else "total_time"])  # or MoveIt's
     return read_fields(sheet, _outcome)
 
 
@@ -68,9 +64,8 @@ def _outcome(run: Mapping[str, str], timed: bool) -> tuple[int, str]:
 
 
 def _sheet(database: sqlite3.Connection, reading: Reading) -> Sheet:
-    check_count(
-        count := database.execute("SELECT count(*) FROM runs").fetchone()[0], _MAX_RUNS, "runs"
-    )
+    (count,) = database.execute("SELECT count(*) FROM runs").fetchone()
+    check_count(count, _MAX_RUNS, "runs")
     planners, statuses = _planners(database, reading), dict(_STATUSES)
     limits = dict(map(tuple, database.execute("SELECT id, timelimit FROM experiments")))
     if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'enums'").fetchone():

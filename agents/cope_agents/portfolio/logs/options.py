@@ -38,6 +38,11 @@ class Reading:
         """Each of the `ways` is options that settle it."""
         self.doubts.append(text + f"; settle it with {' or '.join(ways)}" * bool(ways))
 
+    def chose_time(self, name: str, among: list[str]) -> None:
+        if rest := [each for each in among if each != name]:
+            said = f"the time was read from {quote(name)}, not from {', '.join(map(quote, rest))}"
+            self.doubt(said, *(option("time-column", each) for each in (name, *rest[:2])))
+
     def tracked(self, stage: str, items: Iterable[T], total: int) -> Iterator[T]:
         source, step = iter(items), total // 100 + 1
         for done, first in enumerate(source):
@@ -67,9 +72,7 @@ def checked(options: Mapping[str, Any]) -> Reading:
         elif name == "decimal":
             found[name] = values.choice(value, name, ("point", "comma"))
         elif name == "means":
-            pairs = (
-                map("{0[0]}={0[1]}".format, value.items()) if isinstance(value, Mapping) else listed
-            )
+            pairs = [f"{k}={value[k]}" for k in value] if isinstance(value, Mapping) else listed
             found[name] = dict(map(_meaning, pairs))
         elif name in ("sheet", "encoding"):
             found[name] = values.label(value, name)

@@ -104,14 +104,12 @@ def _read(path: Path, reading: Reading, progress: OnProgress | None) -> Log:
     else:
         text = text_of(data, path, reading.encoding)
         del data
-        if aslib.is_arff(text):
+        if aslib.START.match(text):
             return aslib.read_aslib(path, text, reading)
         if lab.is_json(text):
             return lab.read_lab(text, reading)
         if text.startswith(("OMPL version", "MoveIt version", "MoveIt! version")):
-            raise CopeError(
-                "first make a database of it: ompl_benchmark_statistics FILE -d runs.db"
-            )
+            raise CopeError("first make it a database: ompl_benchmark_statistics FILE -d runs.db")
         sheet = delimited_sheet(text, reading)
         del text
     if sheet.names == MEASURED and {*sheet.columns[3].coded.cells} <= {*_ENDINGS}:

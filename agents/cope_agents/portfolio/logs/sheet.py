@@ -14,6 +14,7 @@ from cope_agents.portfolio.logs.words import key
 from cope_gym.checks.errors import CopeError, quote, unknown
 
 CHUNK = 1000  # rows
+Where = Callable[[int], str]  # a line, for messages
 
 
 class FileRow(NamedTuple):
@@ -66,7 +67,7 @@ class Column:
 class Sheet:
     """Each of the `rows` has a cell for each name. A format may replace the defaults here."""
 
-    where: Callable[[int], str] = "line {}".format
+    where: Where = "line {}".format
     header = "the fields"  # where the names stand
     delimiter = ""
     texts: Callable[[str], bool] = staticmethod(lambda _: False)  # whether a number is mere text

@@ -11,14 +11,15 @@ import numpy as np
 from cope_agents.portfolio.logs.log import MISSING, SOLVED, STOPPED
 from cope_agents.portfolio.logs.options import option
 from cope_agents.portfolio.logs.sheet import Column, Sheet
-from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_time, word
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_status, word
 from cope_gym.checks.errors import quote
 
 _PLAIN = re.compile(r"(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
 _EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or a thousand?
 _GROUPED = re.compile(r"([1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _SEPARATED = re.compile(r",|\.\d{3}\.")
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+# Without hours it needs a fraction, since 1:30 could be hours and minutes.
+_CLOCK = re.compile(r"(?:(?:(\d+) days?,? )?(\d+):|(?=.*[.,]))(\d+)[:m]([0-5]?\d(?:[.,]\d+)?)")
 _SECONDS = re.compile(r"(?<=\d) ?s(ecs?|econds?)?$")
 _LONGEST = 100
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -26,7 +27,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 def _tidy(cell: str) -> str:
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
-    return _SECONDS.sub("", text.lower().removeprefix(">=").lstrip("+>≥ "))
+    return _SECONDS.sub("", text.lower().removeprefix(">=").lstrip("+>≥<≤ "))
 
 
 def is_number(cell: str) -> bool:
@@ -35,8 +36,8 @@ def is_number(cell: str) -> bool:
 
 
 def is_time(cell: str) -> bool:
-    """A number, or a word that stands in place of one."""
-    return is_number(cell) or outcome_of_time(cell) is not None
+    """A number, or a word in place of one, which cannot mean that the run was solved."""
+    return is_number(cell) or outcome_of_status(cell) not in (None, SOLVED)
 
 
 def _decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
@@ -58,10 +59,9 @@ def _decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
     likely = min(decimal or mark)
     decimal = decimal or {"," if sheet.delimiter == ";" else "."}
     if (mark in decimal) == (mark in grouping):
-        sheet.reading.needs[
-            f"{sheet.place(list(column).index(cell), column)}: the {_MARK_NAMES[mark]} in "
-            f"{quote(cell)} could mark decimals or thousands"
-        ] = option("decimal", _MARK_NAMES[likely])
+        place = sheet.place(list(column).index(cell), column)
+        cause = f"the {_MARK_NAMES[mark]} in {quote(cell)} could mark decimals or thousands"
+        sheet.reading.needs[f"{place}: {cause}"] = option("decimal", _MARK_NAMES[likely])
     return mark in decimal
 
 
@@ -91,8 +91,8 @@ def read_times(sheet: Sheet, column: Column, means: Mapping[str, int]) -> tuple[
             return math.inf, MISSING if is_blank(cell) else meant
         if len(cell) <= _LONGEST and (time := number(cell)) is not None:
             return time, SOLVED if time < math.inf and cell[0] not in ">≥" else STOPPED
-        outcome = MISSING if is_blank(cell) else outcome_of_time(cell)
-        return math.inf, UNKNOWN if outcome is None else outcome
+        outcome = MISSING if is_blank(cell) else outcome_of_status(cell)
+        return math.inf, UNKNOWN if outcome is None or outcome == SOLVED else outcome
 
     chunks = sheet.reading.tracked("reading times", column.chunks, len(column.chunks))
     cells = chain.from_iterable(chunk.split("\0") for chunk in chunks)

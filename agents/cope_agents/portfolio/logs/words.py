@@ -3,12 +3,10 @@
 import re
 from functools import lru_cache
 
-from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED
+from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, UNSOLVED
 from cope_gym.checks import values
 
-UNSOLVED = -1  # The log does not say whether it was stopped or failed.
 UNKNOWN = -2  # The user must say what the cell means.
-
 _BLANK = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?"))
 _TRUTH = dict.fromkeys("true t yes y 1 wahr vrai".split(), True)  # noqa: SIM905
 _TRUTH |= dict.fromkeys("false f no n 0 falsch faux".split(), False)  # noqa: SIM905
@@ -17,7 +15,8 @@ _TRUTH |= dict.fromkeys("false f no n 0 falsch faux".split(), False)  # noqa: SI
 _STAGE = "(?:search|translate|driver)?"
 _PATTERNS = {
     SOLVED: r"""ok(ay)? success(ful)? succeeded solved finished completed? done pass(ed)? optimal
-        (un)?sat(isfiable)?(verified)? (exact)?solution(found)? planfound.* (true|false)\(.*\)""",
+        s?(un)?sat(isfiable)?(verified)? ((exact)?solution|s?optimum)(found)? planfound.*
+        (true|false)\(.*\)""",
     STOPPED: r"""timed?out t/?o tle outof(cpu|wall)?time (cpu|wall)?timelimit(exceeded|reached)?
         cutoff stopped censored interrupted unfinished dnf never \+?inf(inity)? ∞ sigxcpu
         approximate(solution)?""",
@@ -26,7 +25,7 @@ _PATTERNS = {
         mem(ory)?limit(exceeded|reached)? abort(ed)? wrong(answer)? incorrect invalid(start|goal)?
         unrecognizedgoaltype unsupported(featurerequested)? notapplicable other unsolvable assertion
         unsolvedincomplete incompletesearchfoundnoplan exitcode\d+ unexplained.*""",
-    UNSOLVED: """(un|not)solved (starexec)?unknown(status)? indet(erminate)? nosolution killed
+    UNSOLVED: """(un|not)solved (starexec|s)?unknown(status)? indet(erminate)? nosolution killed
         sigkill sigterm""",
 }
 _OUTCOMES = {
@@ -62,9 +61,3 @@ def outcome_of_status(cell: str) -> int | None:
         return None
     text = text.replace("-", "").replace("_", "").removesuffix(".")
     return next((found for found, pattern in _OUTCOMES.items() if pattern.fullmatch(text)), None)
-
-
-def outcome_of_time(cell: str) -> int | None:
-    """For a word in place of a time, which cannot mean that the run was solved."""
-    outcome = outcome_of_status(cell)
-    return None if outcome == SOLVED else outcome

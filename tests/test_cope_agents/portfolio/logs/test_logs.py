@@ -45,6 +45,7 @@ def zipped(text):
     return data.getvalue()
 
 
+RECORDS = [dict(zip(["task", "solver", "time", "status"], row, strict=True)) for row in ROWS]
 PAIRS = "t1,4.5,ok,60,timeout\nt2,60,timeout,1.125,ok\nt3,1,crash,30,ok"
 TABLES = {
     "plain": LONG,
@@ -95,9 +96,17 @@ TABLES = {
     "false as an answer": worded("false,false", "timeout,true", "crash,true").replace(
         "status", "verdict,expected"
     ),
-    "records in JSON": json.dumps(
-        [dict(zip(["task", "solver", "time", "status"], row, strict=True)) for row in ROWS]
+    "records in JSON": json.dumps(RECORDS),
+    "JSON Lines": "\n".join(map(json.dumps, RECORDS)),
+    "a SAT solver's last line": worded("s SATISFIABLE", "s UNKNOWN", "crash").replace(
+        "30,s SATISFIABLE", "30,s OPTIMUM FOUND"
     ),
+    "the shell's time, GNU's, and a bound": headed("run,prover,real,status")
+    .replace("4.5", "0m4.500s")
+    .replace(",30,", ",0:30.00,")
+    .replace("0.25", "<0.01"),
+    "processes in brackets": "task,time (a),status (a),time (b),status (b)\n" + PAIRS,
+    "measures in camel case": "task,aTime,aStatus,bTime,bStatus\n" + PAIRS,
     "zip": zipped(LONG),
     "bzip2": bz2.compress(LONG.encode(), 1),
     "gzip": gzip.compress(LONG.encode()),
@@ -137,6 +146,7 @@ def test_processes_may_have_names_that_other_columns_have(read):
 
 
 SIZES = "task,n,a\n" + "".join(f"t{k},{k * k % 7 + 3},{k}.5\n" for k in range(9))
+EXTRA = "task,solver,time,{0}\nx,a,1,{1}\nx,b,2,{2}\ny,a,3,{1}\ny,b,4,{1}\nz,a,5,{2}\nz,b,61,{1}"
 ANSWERS = "task,solver,time,result,{}\nx,a,1,sat,unsat\nx,b,2,unsat,unsat"
 
 
@@ -165,6 +175,18 @@ def keywords(options):
         (headed("run,process,time,how"), "'how' .* looks like a status", 2),
         ("solver,time,status,valid\na,1,ok,true\na,.5,ok,false", "'valid' .* like a status", 2),
         ("solver,time,status,check\na,1,ok,ok\na,2,ok,wrong", "'check' .* like a status", 2),
+        ("solver,time,status,valid\na,1,ok,1\na,.5,ok,0", "'valid' .* like a status", 0),
+        (EXTRA.format("signal", 0, 9), "'signal' .* like a status", 0),
+        (EXTRA.format("plan_length", 12, ""), "'plan_length' .* like a status", 2),
+        ("task,a_time,a_cost,b_time,b_cost\nx,1,7,2,-1", "'cost' .* like a status", 2),
+        (EXTRA.format("limit", 60, 60), "'limit' .* like a time limit", 2),
+        ("task,solver,build,seed,time\nx,a,old,7,1\nx,a,new,9,2", "tell processes apart", 2),
+        ("solver,search_time,translate_time\na,1,2", "not from 'translate_time'", 2),
+        ("task,a,a mem\nx,1.5,2.5", "'a mem' looks like another measure", 2),
+        ("task,a,b\nx,0,7.25\ny,0,7.5\nz,9,0", "3 times are 0", 2),
+        ("," + ",".join(f"p{k}.cnf" for k in range(11)) + "\na" + ",1.5" * 11, "transpose it", 0),
+        ("task,a\nx,1\nPAR2,1", "is no run", 0),
+        ("task,a\nx,1\n# y,1", "is no run", 0),
         ("solver,time,result\na,1,x", "'result' .* looks like a status", 0),
         ("task,a_time,a_status,b_time\nx,1,ok,2", "'b' has no status", 1),
         (ANSWERS.format("expected"), "'result' and 'expected' give opposite", 1),
@@ -198,6 +220,17 @@ def test_what_is_ambiguous_gets_a_warning_whose_advice_settles_it(read, text, wa
             assert options and doubt not in read(text, **options).doubts
 
 
+@pytest.mark.parametrize("none", ["", "-1", "inf"])
+def test_a_cost_can_say_whether_there_is_a_plan(read, none):
+    log = read(f"solver,time,cost\na,1,0\na,2,7.5\na,9,{none}", status_column="cost")
+    assert told(log) == {"a": [1, 2, "stopped"]}
+
+
+def test_a_column_that_divides_the_problems_is_proposed_for_their_name(read):
+    with pytest.warns(UserWarning, match="--run-column task --run-column data$"):
+        read("task,data,solver,time\nx,1,a,1\nx,2,a,2\ny,3,a,3\ny,4,a,4")
+
+
 def test_a_wrong_answer_is_no_solution(read):
     with pytest.warns(UserWarning):
         assert told(read(ANSWERS.format("expected"))) == {"a": ["failed"], "b": [2]}
@@ -214,6 +247,8 @@ def test_a_wrong_answer_is_no_solution(read):
         ("task,a,b\nx,1.5,gave up\ny,-1,2\nz,n.f.,3", [1, 2]),
         ("task,solver,took,n\nx,a,0.9,1\ny,a,1.9,1", [2]),
         ("task,runtime\nx,0.9", [1]),
+        ("solver,time,exit\na,1,10\na,2,20\na,3,20\na,9,0", [3]),
+        ("solver,time,status\na,1,SOLVED_WELL\na,2,SOLVED_BADLY\na,3,not_quite_solved", [2]),
         ("task,seed,solver,cores,time\nx,1,a,1,1\nx,1,a,2,2", [1, 1]),
         ("solver,time,status\na,1,ok\n" + "".join(f"a,{k},node{k}\n" for k in range(2, 99)), [98]),
     ],
@@ -244,6 +279,8 @@ def test_only_a_large_log_shows_progress(tmp_path, monkeypatch):
         (LONG.replace("4.5", "-1"), {}, "line 2, column 3 .* cannot be negative"),
         ("task,solver,accuracy\nx,a,0.9", {}, "'solver' belongs to a long table"),
         ("task,runtime\nx,0.9", {}, "'runtime' belongs to a long table"),
+        ("solver,p,q,r,s,t,u\na,1,2,3,4,5,6", {}, "transpose it$"),
+        ("task,a,b\nx,1:30,1", {}, "line 2, column 2 .* is no time"),
         ("task,a,b\nx,2 min,1\ny,3 min,2", {}, "line 2, column 2 .* are no time"),
         ("task,seed,solver,time\nx,1,a,1\nx,1,a,2", {}, "line 3, .* also on line 2"),
         ("task,a\nx,\ny,NA", {}, "no run has a time"),

@@ -21,14 +21,14 @@ _KINDS = {
     "failed": "crash(ed)?|failed|memout|oom",
     "status": "(run|solver|planner)?(status|result|outcome)|state|verdict|termination(reason)?",
     "error": "error",
-    "code": "(exit|return)(code|status)|rc",
+    "code": "(exit|return)(code|status|val|value)|exit|retcode|rc",
 }
 # The first role that matches holds.
 _ROLES = {
     "index": r"((unnamed:?|column)\d+|\d*|(level|row)\d*|index|idx|rowid|rownames|x|no|nr)",
     "process": "(process|solver|planner|algorithm|algo?|method|tool|engine|approach|heuristic"
-    f"|strategy|variant|config|configuration){_NAMED}",
-    "time": f"({_WHOSE}?time|elapsed|duration|wallclock|cpu|wall|par(2|10)){_MEASURE}"
+    f"|prover|strategy|variant|config|configuration){_NAMED}",
+    "time": f"({_WHOSE}?time|elapsed|duration|wallclock|cpu|wall|real|par(2|10)){_MEASURE}"
     "|seconds|secs|ms|milliseconds",
     "cutoff": f"({_WHOSE}?timelimit|cutoff(time)?){_MEASURE}",
     "problem": f"(task|problem|instance|file|benchmark|hash|map|query|scene|formula){_NAMED}",
@@ -38,8 +38,9 @@ _ROLES = {
     "status": "|".join(_KINDS.values()),
     "expected": "(expected|correct|known|true|v|verified)(result|answer|verdict|status)|expected"
     "|groundtruth",
+    "cost": "(plan|solution|path)?(cost|length)|makespan",
     "other": "claimedresult|notes?|comments?|date|year|timestamp|host(name)?|size"
-    "|cost|memory|vars|variables|clauses|fold|vbs|virtualbest(solver)?|oracle|best|min|max"
+    "|memory|vars|variables|clauses|fold|vbs|virtualbest(solver)?|oracle|best|min|max"
     "|mean|median|average|sum|total",
 }
 _PATTERNS = {role: re.compile(pattern) for role, pattern in _ROLES.items()}
@@ -77,10 +78,8 @@ def unit_of(column: Column) -> float | None:
 def is_long(names: Sequence[str], reading: Reading) -> bool:
     """Whether they head a table with a column of processes and a column of times."""
     given, roles = reading.columns, set(map(role_of, names))
-    return all(
-        find(given[role][0], names) is not None if role in given else role in roles
-        for role in ("process", "time")
-    )
+    named = {role for role in given if find(given[role][0], names) is not None}
+    return {"process", "time"} <= (roles - set(given)) | named
 
 
 def guess_roles(columns: Sequence[Column]) -> None:

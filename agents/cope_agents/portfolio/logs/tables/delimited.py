@@ -58,10 +58,8 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[FileRow]]:
 
 def _has_row_names(lines: list[str], header: FileRow, sample: list[FileRow]) -> bool:
     """R's `write.table` starts each row with a name in quotes, and gives that column no header."""
-    body = [row for row in sample if row.line > header.line]
-    if not body or any(len(row.cells) != len(header.cells) + 1 for row in body):
-        return False
-    return all(line.startswith('"') for line in lines)
+    widths = {len(row.cells) for row in sample if row.line > header.line}
+    return widths == {len(header.cells) + 1} and all(line.startswith('"') for line in lines)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[FileRow]:
@@ -85,9 +83,8 @@ def _rows(text: str, delimiter: str) -> Iterator[FileRow]:
                     list(csv.reader(own, strict=True, **dialect))
                 except csv.Error:
                     column = next(k for k, cell in enumerate(raw, 1) if "\n" in cell)
-                    raise CopeError(
-                        f"line {line}, column {column}: a quote is not closed"
-                    ) from None
+                    place = f"line {line}, column {column}"
+                    raise CopeError(f"{place}: a quote is not closed") from None
             cells = list(map(str.strip, raw))
             while cells and not cells[-1]:
                 cells.pop()

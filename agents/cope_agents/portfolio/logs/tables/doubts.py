@@ -12,6 +12,9 @@ from cope_agents.portfolio.logs.tables.columns import role_of
 from cope_agents.portfolio.logs.words import is_blank, key, outcome_of_status, truth, word
 from cope_gym.checks.errors import CopeError, quote
 
+_FEW = 10  # different values in a column
+_MEASURE = re.compile(r"(?i)(?:(.+?)[\W_]+)?(mem(ory)?|cost|length|nodes|expansions|speedup|ratio)")
+
 
 def of_spellings(draft: LogDraft) -> None:
     """A name may be typed in several ways. Two problems are two if a process ran on both."""
@@ -39,39 +42,52 @@ def _likeness(name: str) -> str:
 
 
 def of_columns_left_out(draft: LogDraft) -> None:
-    """Each that would change the result as a status, or as the problem's name."""
+    """Each that would change the result in some role."""
     sheet, runs = draft.sheet, np.bincount(draft.process.code).max()
     unpaired = not (sheet("run") or sheet.wide) and runs < len(sheet.lines)
-    for column in sheet(None, "domain"):
+    labels = sheet("process", "run") if sheet("repetition") and not sheet.wide else []
+    longest = draft.time[draft.outcome == SOLVED].max(initial=0)
+    for column in sheet(None, "domain", "cost"):
+        cell, own = column.sample[0], len(set(column.sample))
         if _denies_a_solution(draft, column):
             role, may = "status", "looks like a status"
         elif unpaired and kinds(column) == runs > 1:
             role, may = "run", "may name the problem, without which runs are not paired"
+        elif labels and 1 < own <= _FEW and kinds(*labels, column) == kinds(*labels) * own:
+            role, may = "process", "may tell processes apart"
+        elif own == 1 and cell.isdecimal() and 10 <= float(cell) <= longest <= 1.2 * float(cell):
+            role, may = "", "looks like a time limit"
         else:
             continue
-        draft.reading.doubt(
-            f"the column {quote(column.name)} was left out, but {may}",
-            option(f"{role}-column", *(each.name for each in (*sheet(role), column))),
-            option("ignore", column.name),
-        )
+        names = [each.name for each in (*sheet(role), column)]
+        way = option(f"{role}-column", *names) if role else option("cutoff", cell)
+        said = f"the column {quote(column.name)} was left out, but {may}"
+        draft.reading.doubt(said, way, option("ignore", column.name))
 
 
 def _denies_a_solution(draft: LogDraft, column: Column) -> bool:
-    sheet, stated = draft.sheet, bool(draft.sheet("status"))
-    if len(set(column.sample)) > 100:
+    sheet, stated, solved = draft.sheet, bool(draft.sheet("status")), draft.outcome == SOLVED
+    if column.role != "cost" and len(set(column.sample)) > 100:
         return False
     cells, code = column.coded
-    said = {cells[k] for k in np.unique(code[draft.outcome == SOLVED]) if not is_blank(cells[k])}
-    naming = sheet("run") * (len(draft.process.cells) > 1)
-    if sheet.wide or (naming and kinds(*naming, column) == kinds(*naming)):
+    seen = {cells[k] for k in np.unique(code[solved])}
+    if column.role == "cost":
+        return not stated and len({cell[:1].isdigit() for cell in seen}) > 1
+    said = {cell for cell in seen if not is_blank(cell)}
+    problem = sheet.lines if sheet.wide else draft.problem.code
+    if len(draft.process.cells) > 1 and numbered(problem, code).max() == numbered(problem).max():
         # It says what is known of the problem, which may be "unknown", or false.
-        outcomes = {outcome_of_status(cell) for cell in said if "unknown" not in word(cell)}
-        return bool(outcomes - {None, SOLVED})
-    if not stated and role_of(column.name) == "status":
-        return bool(said)
-    flags = set(map(truth, said)) == {True, False} and not (stated and "1" in said)
+        said = {cell for cell in said if "unknown" not in word(cell)}
+    elif set(map(truth, said)) == {True, False}:
+        return True
+    elif not stated:
+        # Few logs have only solved runs. A few values that no process explains may say otherwise.
+        own = numbered(draft.process.code, code).max() >= len(draft.process.cells)
+        coded = solved.all() and own and len(cells) <= min(_FEW, len(code) / 3)
+        if coded or (said and role_of(column.name) == "status"):
+            return True
     outcomes = {outcome_of_status(cell) for cell in said if cell != "-" or not stated}
-    return flags or bool(outcomes - {None, SOLVED})
+    return bool(outcomes - {None, SOLVED})
 
 
 def of_wide_columns(draft: LogDraft) -> None:
@@ -79,10 +95,13 @@ def of_wide_columns(draft: LogDraft) -> None:
     names = draft.process.cells
     if not draft.sheet.wide or draft.sheet("time")[0].name:
         return
+    if len(names) > max(_FEW, 2 * len(draft.time) / len(names)):
+        draft.reading.doubt("each column was read as a process; if they are problems, transpose it")
     times = np.where(draft.outcome == SOLVED, draft.time, np.inf).reshape(len(names), -1)
     least, fractions = times.min(axis=0), (times[np.isfinite(times)] % 1).any()
     for place, (name, own) in enumerate(zip(names, times, strict=True)):
-        looks: object = None
+        of = _MEASURE.fullmatch(name)
+        looks: object = of and of[1] in (None, *names) and "another measure than time"
         steps = np.diff(own.clip(max=1e300))
         if len(own) >= 10 and (own == least).all():
             others = np.delete(times, place, axis=0)
@@ -105,6 +124,10 @@ def of_hidden_limits(draft: LogDraft) -> None:
     if len(times) < 2:
         return
     total, usual, means = counts.sum(), np.median(counts), draft.reading.means
+    zeros = not times[0] and counts[0] >= 3 and not draft.sheet("status") and "0" not in means
+    if zeros and times[1] > 10 * np.diff(times).min():
+        said = f"{counts[0]:,} times are 0, far below the rest, and count as solved"
+        draft.reading.doubt(said, "--means 0=failed", "--means 0=solved")
     sure = counts >= max(10 * usual, total / 200)
     sure &= len(times) >= 20 and not draft.sheet("status")
     # The longest time may be a penalty: a multiple of the limit.

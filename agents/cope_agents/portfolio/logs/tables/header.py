@@ -2,12 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from cope_agents.portfolio.logs.log import SOLVED
 from cope_agents.portfolio.logs.options import Reading
-from cope_agents.portfolio.logs.sheet import FileRow, Sheet
+from cope_agents.portfolio.logs.sheet import FileRow, Sheet, Where
 from cope_agents.portfolio.logs.tables.columns import is_long, role_of
 from cope_agents.portfolio.logs.times import is_time
 from cope_agents.portfolio.logs.words import is_blank, key, truth
@@ -17,23 +17,20 @@ SAMPLE_ROWS = 100
 MEASURED = ["task", "planner", "time", "status", "cutoff"]  # by `cope measure`
 _UNIT = re.compile(r"[(\[]?(m?s|secs?|seconds|min)[)\]]?")
 _SUMMARY = re.compile(
-    r"(?i)\W*(grand )?(total|sum|((arithmetic|geometric) )?mean|average|median)( \(\d+\))?\W*"
+    r"(?i)\W*(grand |arithmetic |geometric |geo)?(total|sum|mean|average|avg|median|solved|coverage"
+    r"|par-?(2|10))( (time|solved|score))?( \(\d+\))?\W*|# \D.*"
 )
 
 
 def below(
-    header: FileRow,
-    rows: Iterable[FileRow],
-    where: Callable[[int], str],
-    delimiter: str,
-    reading: Reading,
+    header: FileRow, rows: Iterable[FileRow], where: Where, delimiter: str, reading: Reading
 ) -> Sheet:
     """The rows under the header, without totals, units, and the headers of joined logs."""
     start, names = header
     keys, width = list(map(key, names)), len(names)
     named = next((column for column, name in enumerate(names) if name), 0)
     # A process may be called Median, and `cope measure` writes no totals.
-    totals = role_of(names[named]) != "process" and names != MEASURED
+    totals = role_of(names[named]) not in ("process", "status") and names != MEASURED
 
     def runs() -> Iterator[FileRow]:
         found = False
@@ -49,8 +46,7 @@ def below(
             if len(cells) < width:
                 row = FileRow(line, cells := cells + [""] * (width - len(cells)))
             first = cells[0] or next(filter(None, cells))
-            summary = not first[-1].isdigit() and _SUMMARY.fullmatch(first[:40])
-            if summary and (totals or not cells[1]):
+            if _SUMMARY.fullmatch(first[:40]) and (totals or not cells[1]):
                 reading.doubt(f"{where(line)}: {quote(first)} is no run; skipped")
             elif cells[named] != names[named] or list(map(key, cells)) != keys:
                 found = True
@@ -141,9 +137,8 @@ def _twins(names: list[str]) -> set[str]:
 def _gives_units(cells: list[str]) -> bool:
     """A run may be called s, and a dash may be an unsolved run, but not without a label."""
     filled = [cell for cell in cells if cell not in ("", "-", "[-]")]
-    return all(map(_UNIT.fullmatch, filled)) and (
-        not cells[0] or (len(filled) > 1 and "-" not in cells)
-    )
+    no_run = not cells[0] or (len(filled) > 1 and "-" not in cells)
+    return no_run and all(map(_UNIT.fullmatch, filled))
 
 
 def _names_runs(row: FileRow) -> bool:

@@ -4,40 +4,31 @@ import re
 from collections.abc import Mapping
 
 from cope_agents.portfolio.logs.draft import LogDraft, StatusRule
-from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, Log
+from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, UNSOLVED, Log
 from cope_agents.portfolio.logs.options import ROLES, option
 from cope_agents.portfolio.logs.sheet import Column, Sheet, kinds
-from cope_agents.portfolio.logs.tables import doubts
-from cope_agents.portfolio.logs.tables.columns import guess_roles, is_long, kind_of, plain, unit_of
+from cope_agents.portfolio.logs.tables import columns, doubts
+from cope_agents.portfolio.logs.tables.columns import kind_of, plain, role_of, unit_of
 from cope_agents.portfolio.logs.tables.wide import UNSAID, make_long
 from cope_agents.portfolio.logs.times import is_number, is_time
-from cope_agents.portfolio.logs.words import (
-    UNKNOWN,
-    UNSOLVED,
-    is_blank,
-    key,
-    outcome_of_status,
-    truth,
-    word,
-)
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, key, outcome_of_status, truth, word
 from cope_gym.checks.errors import CopeError, quote
 
 _SILENT = -3
 _CODES = {"0": SOLVED, "124": STOPPED, "10": UNKNOWN, "20": UNKNOWN}  # SAT solvers: 10 and 20
-_ANSWER = re.compile(r"(sat|unsat|true|false)(?:isfiable)?\b")
+_ANSWER = re.compile(r"s?(sat|unsat|true|false)(?:isfiable)?\b")
 
 
 def read_fields(sheet: Sheet, rule: StatusRule, late: bool = False) -> Log:
     """For a format that has assigned its own roles. A status of the user's is read as a table's."""
     sheet.obey()
-    return LogDraft(
-        sheet, _rule(sheet) if "status" in sheet.reading.columns else rule, 1, late
-    ).log()
+    rule = _rule(sheet) if "status" in sheet.reading.columns else rule
+    return LogDraft(sheet, rule, 1, late).log()
 
 
 def read_table(sheet: Sheet) -> Log:
-    guess_roles(sheet.columns)
-    if not is_long(sheet.names, sheet.reading):
+    columns.guess_roles(sheet.columns)
+    if not columns.is_long(sheet.names, sheet.reading):
         make_long(sheet)
     seen: dict[str, Column] = {}
     for column in sheet(*ROLES, "problem", "id", "domain"):
@@ -60,14 +51,13 @@ def _only(sheet: Sheet, role: str, chosen: list[Column]) -> None:
 
 
 def _choose_time(sheet: Sheet) -> None:
-    timed = [column for column in sheet("time") if any(map(is_time, column.sample))]
-    timed = sorted(timed or sheet("time"), key=lambda column: plain(column.name) != "time")
-    _only(sheet, "time", timed[:1])
-    if others := ", ".join(quote(column.name) for column in timed[1:]):
-        sheet.reading.doubt(
-            f"the time was read from {quote(timed[0].name)}, not from {others}",
-            *(option("time-column", column.name) for column in timed[:3]),
-        )
+    rivals = [c for c in sheet("time", None) if c.role or plain(c.name).endswith("time")]
+    rivals = [column for column in rivals if any(map(is_time, column.sample))]
+    timed = [column for column in rivals if column.role] or sheet("time")
+    _only(sheet, "time", sorted(timed, key=lambda column: plain(column.name) != "time")[:1])
+    for chosen in sheet("time") if "time" not in sheet.reading.columns else ():
+        rivals = timed if plain(chosen.name) == "time" else rivals
+        sheet.reading.chose_time(chosen.name, [column.name for column in rivals])
 
 
 def _choose_limit(sheet: Sheet) -> float:
@@ -163,6 +153,8 @@ def _said(name: str, cell: str, means: Mapping[str, int]) -> int:
     kind, text, flag = kind_of(name), word(cell), truth(cell)
     if kind in ("stopped", "failed", "error") and (flag is False or is_blank(cell)):
         return _SILENT
+    if role_of(name) == "cost" and text not in means:
+        return SOLVED if cell[:1].isdigit() else UNSOLVED  # a blank, -1 or inf
     if text in means or cell == UNSAID or is_blank(cell):
         return means.get(text, SOLVED if cell == UNSAID else _SILENT)
     if kind == "code" and text.removeprefix("-").isdecimal():

@@ -14,6 +14,7 @@ from cope_gym.checks.errors import CopeError, quote
 
 UNSAID = "\x01"  # The status of a process that has no such column, where others have.
 _WITH_A_UNIT = re.compile(r"[\d.,:]+ ?[a-zµ]{0,7}")
+_GAP = re.compile(r"[ _.:/-]+|(?<=\w)(?=[A-Z][a-z])")
 _ANOTHER_ID = re.compile(r".*[ _.](id|no|nr|number|index)", re.IGNORECASE)
 
 Owned = dict[str, dict[str, Column]]  # each process's columns, by what they measure
@@ -57,14 +58,14 @@ def make_long(sheet: Sheet) -> None:
     guess_roles([column for column in sheet.columns if column.name])
     # What is said of a whole row is no status of each of its runs, unless an option says so.
     for column in shared:
-        role = None if column.role == "status" else column.role
+        role = {"status": None, "cost": "other"}.get(column.role or "", column.role)
         sheet.columns.append(stacked(column.name, [column] * len(owned), role))
     sheet.lines, sheet.wide = np.tile(sheet.lines, len(owned)), True
 
 
 def _measures(sheet: Sheet) -> Owned:
     """From names such as `lama_time` and `lama_status`. Empty if each process has one column."""
-    splits = {column: _splits(column.name) for column in sheet(None, "time", "status")}
+    splits = {column: _splits(column) for column in sheet(None, "time", "status")}
     known = {c: [s for s in splits[c] if role_of(s[1]) in ("time", "status")] for c in splits}
     # Where a name can be split in several ways, the process is the part that most columns share.
     bare, owned, spelled = {key(c.name): c for c in splits}, Owned(), dict[str, str]()
@@ -79,7 +80,8 @@ def _measures(sheet: Sheet) -> Owned:
                 own |= {} if key(process) in timed else {"": bare[key(process)]}
                 own[spelled.setdefault(key(measure), measure)] = column
                 break
-    if all(len(own) == 1 or all(c.role for c in own.values()) for own in owned.values()):
+    several = [own.values() for own in owned.values() if len(own) > 1]
+    if len(several) < 2 and all(column.role for own in several for column in own):
         return {}
     times = [[m for m in own if not m or role_of(m) == "time"] for own in owned.values()]
     for own, its in zip(owned.values(), times, strict=True):
@@ -90,9 +92,12 @@ def _measures(sheet: Sheet) -> Owned:
     return owned
 
 
-def _splits(name: str) -> list[tuple[str, str]]:
+def _splits(column: Column) -> list[tuple[str, str]]:
     """Every way to read it as a process and a measure, in either order."""
-    halves = [(name[: gap.start()], name[gap.end() :]) for gap in re.finditer("[ _.:/-]+", name)]
+    name = column.name
+    if column.role and not unit_of(column):  # as in `time (lama)`
+        name = re.sub(r"\((.+)\)$", r" \1", name)
+    halves = [(name[: gap.start()], name[gap.end() :]) for gap in _GAP.finditer(name)]
     return [split for a, b in halves[:20] if a and b for split in ((a, b), (b, a))]
 
 
@@ -120,7 +125,8 @@ def _is_half_long(sheet: Sheet) -> bool:
             cause += f"{quote(column.name)} belongs to a long table, which needs both a column of "
             cause += "processes and one of times"
             cause += "; if the other columns are problems, transpose it" * (column is corner)
-            if all(half.values()) and half["process"][0] is not half["time"][0]:
+            turned = column is corner and len(timed) > 5 and not sheet("problem", "id", "time")
+            if all(half.values()) and not turned and half["process"][0] is not half["time"][0]:
                 reading.needs[cause] = options
                 reading.columns |= {role: [own[0].name] for role, own in half.items()}
                 return True
@@ -162,16 +168,16 @@ def _sort_columns(sheet: Sheet) -> None:
                 continue
             column.role, plainly = "other", False
         else:
-            plainly = role not in ("other", "expected", "status")  # Whole numbers may name runs.
+            # Whole numbers may name runs.
+            plainly = role not in ("other", "cost", "expected", "status")
         numbers = any(is_number(cell) and not (plainly and word(cell).isalnum()) for cell in cells)
         if numbers and role not in ("kept", "ignored", "cutoff", "owned"):
             said = f"the column {quote(name)} was taken for no process, by its name or its place"
             sheet.reading.doubt(said, option("keep", name), option("ignore", name))
     labels, kept = sheet("problem", "id"), sheet("kept")
-    repeated = (
-        labels and kinds(*labels, *sheet("domain")) < len(sheet.lines) and not sheet("repetition")
-    )
-    for column in sheet(None)[:1] if kept and (len(kept) == 1 or repeated) else ():
+    repeated = labels and kinds(*labels, *sheet("domain")) < len(sheet.lines)
+    lone = len(kept) == 1 or (kept and repeated and not sheet("repetition"))
+    for column in sheet(None)[:1] if lone else ():
         sheet.reading.doubt(
             f"the column {quote(column.name)} was left out, but may name the processes",
             f"{option('process-column', column.name)} {option('time-column', kept[0].name)}",
