@@ -1,6 +1,7 @@
 """`cope measure`."""
 
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from shlex import quote
@@ -43,7 +44,9 @@ def measure(
         # A task that is named twice is measured once.
         paths = {os.path.normpath(task_path(task)): task for task in tasks}
         tasks = list(paths.values())
-        Roster(known, task_path(tasks[0]), set())
+        # Only a path's punctuation can spoil a command, so one task of each kind is checked.
+        for task in {frozenset(re.findall(r"\W", path)): t for path, t in paths.items()}.values():
+            Roster(known, task_path(task), set())
         if out.resolve() in (planners.resolve(), *(Path(task).resolve() for task in tasks)):
             raise CopeError(f"{out}: is an input; choose another name for the log")
         if jobs > (cores := os.cpu_count() or 1):
@@ -51,6 +54,13 @@ def measure(
         with journal_at(out, limit, overwrite) as journal, terminal.progress() as progress:
             pairs = [(task, name) for task in tasks for name in known]
             left = [pair for pair in pairs if journal.status(*pair) is None]
+            logged = {task for task, _ in journal.statuses}
+            if len(left) == len(pairs) and logged and not any(map(os.path.exists, logged)):
+                warn(
+                    f"no task of {out} is found from this folder, so none counts as measured; to "
+                    "go on, run the command where it was first run",
+                    stacklevel=1,
+                )
             if kept := len(pairs) - len(left):
                 terminal.note(f"{out} has {kept:,} of the {len(pairs):,} runs already.")
                 if planners.stat().st_mtime > out.stat().st_mtime:

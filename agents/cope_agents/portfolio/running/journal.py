@@ -12,6 +12,7 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 
 _COLUMNS = ["task", "planner", "time", "status", "cutoff"]
+_ODD_BYTES = "backslashreplace"  # Names that are not UTF-8 must stay apart.
 _OTHERWISE = "choose another name, or give --overwrite"
 
 
@@ -37,7 +38,7 @@ class Journal:
     def _write(self, cells: list[str]) -> None:
         text = io.StringIO()
         csv.writer(text).writerow(cells)
-        self._file.write(text.getvalue().removesuffix("\r\n").encode(errors="replace") + b"\n")
+        self._file.write(text.getvalue().removesuffix("\r\n").encode(errors=_ODD_BYTES) + b"\n")
         self._file.flush()
         os.fsync(self._file.fileno())
 
@@ -95,4 +96,4 @@ def _as_text(name: str) -> str:
 
 
 def _absolute(task: str) -> str:
-    return os.path.abspath(task.strip().encode(errors="replace").decode())  # noqa: PTH100
+    return os.path.abspath(task.strip().encode(errors=_ODD_BYTES).decode())  # noqa: PTH100

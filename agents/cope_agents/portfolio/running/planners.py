@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh"}
+_WINDOWS_SCRIPT = re.compile(rb"(\xef\xbb\xbf)?#!.*\r\n")
+_SHELL_READS = {"": r"""[\s"'`$\\|&;<>()*?[{]""", '"': r'["`$\\]', "'": "'"}  # within each quote
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,11 @@ class Planner:
         with located(self.place):
             if self.here and task is None and self.takes_a_task:
                 raise CopeError("it has {task}, so name the task")
+            if task and _shell_would_read(self.command, str(task)):
+                raise CopeError(
+                    f'the shell would take apart the path {quote(str(task))}; write "$0" in its '
+                    "script, and {task} as the next argument"
+                )
             program = find_program(words)
         # From a folder of its own, a relative entry in PATH would lead nowhere.
         return replace(self, command=[program, *words[1:]] if self.here else words)
@@ -51,6 +59,14 @@ class Planner:
     @property
     def takes_a_task(self) -> bool:
         return any("{task}" in word for word in self.command)
+
+
+def _shell_would_read(command: Sequence[str], path: str) -> bool:
+    """Whether `{task}` stands in a shell's script, in quotes that do not protect this path."""
+    shell = next((k for k, word in enumerate(command) if Path(word).name in _SHELLS), len(command))
+    scripts = [b for a, b in pairwise(command[shell:]) if re.fullmatch("-[a-z]*c[a-z]*", a)]
+    marks = re.findall(r"""(["']?)\{task\}\1""", scripts[0]) if scripts else []
+    return any(re.search(_SHELL_READS[mark], path) for mark in marks)
 
 
 def split_command(command: Any) -> list[str]:
@@ -86,10 +102,18 @@ def find_program(words: Sequence[str]) -> str:
             hint = f"; write ./{words[0]}" if runnable else "; the file is not executable"
         raise CopeError(f"there is no program {words[0][:500]!r}{hint}")
     advice = "has Windows line ends; save it with Unix ones (LF), as dos2unix does"
-    if re.fullmatch(rb"(\xef\xbb\xbf)?#!.*\r\n", _first_line(program)):
+    if _WINDOWS_SCRIPT.fullmatch(first := _first_line(program)):
         raise CopeError(f"the script {program} {advice}")
-    if Path(program).name in _SHELLS and words[1:] and _first_line(words[1]).endswith(b"\r\n"):
-        warnings.warn(f"the script {words[1]} {advice}", stacklevel=2)
+    if (needed := re.match(rb"#! *(/\S+)", first)) and not shutil.which(os.fsdecode(needed[1])):
+        raise CopeError(f"the script {program} needs {os.fsdecode(needed[1])}, which is missing")
+    name = Path(program).name.rstrip(".0123456789")
+    operands = [word for word in words[1:] if not word.startswith("-")]
+    for word in operands:
+        line = _first_line(word)
+        # A program such as `timeout` starts it. Its own interpreter may well cope, unlike a shell.
+        started = _WINDOWS_SCRIPT.fullmatch(line) and os.fsencode(name) not in line
+        if started or (name in _SHELLS and word == operands[0] and line.endswith(b"\r\n")):
+            warnings.warn(f"the script {word} {advice}", stacklevel=2)
     return str(Path(program).absolute())
 
 

@@ -51,7 +51,7 @@ def load_planners(path: str | PathLike[str], success: Collection[int] = (0,)) ->
         keys: dict[str, Any] = {"success": success}
         for key, value in table.items():
             with located(places[key]):
-                keys[key] = _value(key, value, here)
+                keys[key] = _value(key, value, here, places[key])
         with located(places[None]):
             _check_together(keys)
         planners[name] = Planner(**keys, here=here, place=places["command"])
@@ -72,13 +72,13 @@ def _lines(text: str) -> dict[tuple[str, str | None], int]:
     return found
 
 
-def _value(key: str, value: Any, here: Path) -> Any:
+def _value(key: str, value: Any, here: Path, place: str) -> Any:
     if key not in _KEYS:
         if isinstance(value, dict):
             raise CopeError('a name with a dot needs quotes, as in ["lama-2.1"]')
         raise unknown("key", key, _KEYS)
     if key == "command":
-        return _command(value, here)
+        return _command(value, here, place)
     if key in _STATUSES:
         return exit_statuses(value, "an exit status")
     if not isinstance(value, str) or not value or "\0" in value:
@@ -98,7 +98,7 @@ def _value(key: str, value: Any, here: Path) -> Any:
     return value
 
 
-def _command(value: Any, here: Path) -> list[str]:
+def _command(value: Any, here: Path, place: str) -> list[str]:
     words = split_command(value)
     apart = "the planner runs in an empty folder of its own, so write {here}/"
     if "/" in words[0] and not words[0].startswith(("/", "{")):
@@ -110,7 +110,10 @@ def _command(value: Any, here: Path) -> list[str]:
         for field in re.findall(r"(?<!\$)\{[A-Za-z_]+\}", word):
             values.choice(field, "placeholder", ("{task}", "{here}"))
         if "." in word and word[0] != "/" and os.path.isfile(here / word):  # noqa: PTH113
-            warnings.warn(f"{quote(word)} will not be found: {apart}{word}", stacklevel=2)
+            warnings.warn(f"{place}: {quote(word)} will not be found: {apart}{word}", stacklevel=2)
+    for word in words[1:]:  # It may be one that the planner writes, so this is no error.
+        if (own := re.fullmatch(r"\{here\}/([^{]+)", word)) and not os.path.exists(here / own[1]):  # noqa: PTH110
+            warnings.warn(f"{place}: there is no file {here / own[1]}", stacklevel=2)
     return words
 
 

@@ -121,6 +121,19 @@ def test_nothing_is_overwritten_unasked(planners, cope, log, options, message):
     assert [row["status"] for row in rows()] == ["solved"]
 
 
+def test_tasks_stay_apart_whatever_their_names_and_another_folder_gets_a_warning(
+    planners, cope, monkeypatch
+):
+    planners(a=OBEYS)
+    names = tasks(**dict.fromkeys(["\udce8", "\udce9"], "echo > plan x"))
+    cope(*MEASURE, "--limit", 9, names[0])
+    assert "1 of the 2 runs" in (said := cope(*MEASURE, "--limit", 9, *names).stderr)
+    assert len({row["task"] for row in rows()}) == 2 and "Warning" not in said
+    monkeypatch.chdir("scratch")
+    options = "--planners", "../planners.toml", "--out", "../runs.csv", "--limit", 9
+    assert "where it was first run" in cope("measure", f"../{names[0]}", *options).stderr
+
+
 def test_the_manuals_example(planners, downward, cope, monkeypatch, capsys):
     def script(*words):
         monkeypatch.setattr(sys, "argv", ["", *words])

@@ -136,6 +136,42 @@ def test_a_task_stays_one_argument_and_a_plain_command_runs_here(planners, tasks
 
 
 @pytest.mark.parametrize(
+    ("text", "task", "safe"),
+    [
+        ("cat {task}", "é-1.pddl", True),
+        ("cat {task}", "a b", False),
+        ('cat "{task}"', "a b", True),
+        ('cat "{task}"', ODD, False),
+        ("cat '{task}'", "$(touch x)", True),
+        ("cat '{task}'", ODD, False),
+    ],
+)
+def test_no_shell_reads_a_tasks_name(planners, cope, text, task, safe):
+    for name in "plain", task:
+        Path(name).write_text("plan")
+    file = planners(a={"command": ["timeout", "9", "sh", "-ec", text]})
+    result = cope("run", turns(a=9), task, "--planners", file, status=int(not safe))
+    assert result.stdout == "plan" if safe else "line 2, [a] command: the shell" in result.stderr
+    options = "--planners", file, "--limit", 9, "--out", "runs.csv"
+    cope("measure", "plain", task, *options, status=int(not safe))
+    assert Path("runs.csv").exists() == safe
+
+
+@pytest.mark.parametrize(
+    ("command", "warning"),
+    [
+        ("sh -e {here}/crlf.sh", "crlf.sh has Windows line ends"),
+        ("timeout 9 {here}/crlf.sh", "crlf.sh has Windows line ends"),
+        ("cat {here}/domian.pddl", r"line 2, \[a\] command: there is no file .*domian.pddl"),
+    ],
+)
+def test_a_likely_mistake_gets_a_warning(planners, cope, command, warning):
+    Path("crlf.sh").write_bytes(b"#!/bin/sh\r\nfalse\r\n")
+    said = cope("run", turns(a=9), "--planners", planners(a=command), status=1).stderr
+    assert re.search(warning, said)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("comand = 'true'", r"line 5, \[b\] comand: unknown key .*did you mean 'command'"),
@@ -144,6 +180,7 @@ def test_a_task_stays_one_argument_and_a_plain_command_runs_here(planners, tasks
         ("command = 'absent'", r"line 5, \[b\] command: there is no program 'absent'"),
         ("command = './crlf.sh'", r"line 5, .* write \{here\}/crlf.sh"),
         ("command = '{here}/crlf.sh'", "line 5, .*crlf.sh has Windows line ends"),
+        ("command = '{here}/old.py'", "line 5, .*old.py needs /absent/python2"),
         ("command = 'cat {problem}'", r"line 5, .* unknown placeholder '\{problem\}'"),
         ("command = 'cat {task}'", "line 5, .* so name the task"),
         ("command = 'true'\nfound = '('", r"line 6, \[b\] found: not a regular expression"),
@@ -158,7 +195,9 @@ def test_a_task_stays_one_argument_and_a_plain_command_runs_here(planners, tasks
 )
 def test_a_mistake_in_the_file_is_refused_with_its_key_and_place(planners, cope, text, message):
     Path("crlf.sh").write_bytes(b"#!/bin/sh\r\necho plan\r\n")
-    Path("crlf.sh").chmod(0o700)
+    Path("old.py").write_text("#!/absent/python2\n")
+    for name in "crlf.sh", "old.py":
+        Path(name).chmod(0o700)
     text = f"[a]\ncommand = 'touch {{here}}/started'\n\n[b]\n{text}"
     Path("planners.toml").write_text(text, "utf-8-sig", newline="\r\n")
     said = cope("run", turns(a=1), "--planners", "planners.toml", status=1).stderr
