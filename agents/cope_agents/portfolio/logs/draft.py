@@ -12,7 +12,7 @@ from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, UNS
 from cope_agents.portfolio.logs.options import ROLES, option
 from cope_agents.portfolio.logs.sheet import Coded, Column, Sheet, find, firsts, kinds, numbered
 from cope_agents.portfolio.logs.times import is_number, read_times
-from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_status, word
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_status, visible, word
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote, unknown
 from cope_gym.checks.limits import MAX_PROCESSES, check_count
@@ -240,4 +240,4 @@ def _occurrence(code: np.ndarray) -> np.ndarray:
 
 
 def _means(cell: str, outcome: str) -> str:
-    return option("means", f"{'blank' if is_blank(cell) else ' '.join(cell.split())}={outcome}")
+    return option("means", f"{'blank' if is_blank(cell) else visible(cell)}={outcome}")

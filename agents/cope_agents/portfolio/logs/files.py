@@ -61,4 +61,5 @@ def text_of(data: bytes, path: Path, encoding: str | None) -> str:
         raise CopeError("the file is empty")
     if "\0" in text:
         raise CopeError("this is no text file; save the table as CSV")
-    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # as copied from a page
+    marked = "```" in text or "\x1b" in text  # as copied from a page, or coloured for a terminal
+    return re.sub(r"(?m)^```\w*$|\x1b\[[\d;]*m", "", text) if marked else text

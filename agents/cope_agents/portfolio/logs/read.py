@@ -18,6 +18,7 @@ from cope_agents.portfolio.logs.tables.header import MEASURED
 from cope_agents.portfolio.logs.tables.long import read_fields, read_table
 from cope_gym.checks.errors import CopeError, located
 
+Source = Log | str | PathLike[str]
 ADVICE = ". If they are right, give these options: "
 _MOST_WARNINGS = 20
 _QUIET_BYTES = 2**22  # A smaller log is read in about a second, and shows no progress.
@@ -32,11 +33,7 @@ class UnclearLogError(CopeError):
 
 
 def read_log(
-    log: Log | str | PathLike[str],
-    needs_cutoff: bool = False,
-    progress: OnProgress | None = None,
-    /,
-    **options: Any,
+    log: Source, needs_cutoff: bool = False, progress: OnProgress | None = None, /, **options: Any
 ) -> Log:
     """Read a table, an ASlib scenario, Lab's properties or OMPL's database.
 

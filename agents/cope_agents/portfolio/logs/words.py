@@ -41,10 +41,14 @@ def is_blank(cell: str) -> bool:
     return len(cell) <= 4 and cell.lower() in _BLANK
 
 
+def visible(cell: str) -> str:
+    """As it can be typed."""
+    return "".join(filter(str.isprintable, " ".join(cell.split())))
+
+
 def word(cell: str) -> str:
     """As `key`, but all blanks are the same, as are 1, 1.0 and 1,0."""
-    if is_blank(cell):
-        return "blank"
+    cell = "blank" if is_blank(cell) else cell if cell.isprintable() else visible(cell)
     return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", key(cell).replace("−", "-"))
 
 

@@ -33,6 +33,8 @@ def of_spellings(draft: LogDraft) -> None:
         for cell in [cell for cell in twins if cell not in draft.reading.ignore][:1]:
             both = f"{quote(seen[_likeness(cell)])} and {quote(cell)}"
             draft.reading.doubt(f"{both} look alike, but were read as two {what}")
+    for column in (c for c in sheet("run") if c.sample[0] and "" in c.coded.cells):
+        draft.reading.doubt(f"{quote(column.name)} has empty cells, not read as the name above")
     if len(names) > 1 and sheet("run") and len(draft.problem.cells) == len(sheet.lines):
         draft.reading.doubt("no two processes share a problem; name its column with --run-column")
 

@@ -48,9 +48,11 @@ def below(
             first = cells[0] or next(filter(None, cells))
             if _SUMMARY.fullmatch(first[:40]) and (totals or not cells[1]):
                 reading.doubt(f"{where(line)}: {quote(first)} is no run; skipped")
-            elif cells[named] != names[named] or list(map(key, cells)) != keys:
+            elif cells[named] != names[named] or any(map(is_time, {*cells} - {*names})):
                 found = True
                 yield row
+            elif list(map(key, cells)) != keys:
+                raise CopeError(f"{where(line)}: this header differs from that on {where(start)}")
         if not found:
             raise CopeError(f"no runs follow the header on {where(start)}")
 

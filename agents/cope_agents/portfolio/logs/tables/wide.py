@@ -178,8 +178,6 @@ def _sort_columns(sheet: Sheet) -> None:
     repeated = labels and kinds(*labels, *sheet("domain")) < len(sheet.lines)
     lone = len(kept) == 1 or (kept and repeated and not sheet("repetition"))
     for column in sheet(None)[:1] if lone else ():
-        sheet.reading.doubt(
-            f"the column {quote(column.name)} was left out, but may name the processes",
-            f"{option('process-column', column.name)} {option('time-column', kept[0].name)}",
-            option("ignore", column.name),
-        )
+        said = f"the column {quote(column.name)} was left out, but may name the processes"
+        way = f"{option('process-column', column.name)} {option('time-column', kept[0].name)}"
+        sheet.reading.doubt(said, way, option("ignore", column.name))
