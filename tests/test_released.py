@@ -40,6 +40,18 @@ def test_stored_episodes_replay(episode):
     assert np.allclose(total, episode["sum_of_observations"], atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    "line", (RELEASED / "live-episodes.jsonl").read_text().splitlines(), ids=len
+)
+def test_stored_live_episodes_replay(line):
+    episode = json.loads(line)
+    env = gym.make("CoPE-Live-v0", **episode["arguments"])
+    first = env.reset(seed=episode["seed"])[0]
+    seen, rewards, ends, *_ = zip(*map(env.step, episode["actions"]), strict=True)
+    assert ends.index(True) == len(ends) - 1 and sum(rewards) == episode["reward"]
+    assert np.allclose(np.sum([first, *seen], 0), episode["sum_of_observations"], atol=3e-4)
+
+
 @pytest.mark.parametrize("name", ["puzzle15", "routes"])
 def test_stored_instances_are_what_their_seeds_give(name):
     assert cope_gym.load(RELEASED / f"{name}-0.json") == cope_gym.make_family(name)(0)

@@ -1,4 +1,4 @@
-"""`live-rule`: when to act, by hand."""
+"""`live-rule`: when to act, by hand. The manual gives its reasons."""
 
 import numpy as np
 
@@ -11,4 +11,7 @@ _ORDER = ORDERS.index("corrected")
 def rule(observations: np.ndarray) -> np.ndarray:
     seen = split_live(observations)
     slack, share, back = (seen[name][:, _ORDER] for name in ("slack", "share", "way_back"))
-    return _ORDER + len(ORDERS) * ((slack < 0.3) | (share > 0.9) | (back > 0))
+    safety = 1.3 * share + 0.8 * (back > 0) + 0.3 * (seen["dead_ends"] == 0)
+    leisure = 1.6 * slack + 0.7 * seen["speed"] + 0.1
+    urgent = (seen["windows"] > 0) | (seen["instant"] > 0)
+    return _ORDER + len(ORDERS) * (urgent | (safety > leisure))
