@@ -19,8 +19,12 @@ nav:
       - studies.md
       - benchmark.md
       - results.md
-  - Real planners:
+  - A live search:
+      - live.md
       - pddl.md
+      - live-environment.md
+      - live-benchmark.md
+  - Real planners:
       - real-planners.md
       - logs.md
       - schedules.md

@@ -36,6 +36,9 @@ def main() -> None:
     assert "airport" in cope("explain airport --agent de-bgs").stdout
     assert "cope-gym[rl]" in cope("train --out run", status=1).stderr
     assert "cope-gym[cluster]" in cope("compare airport --scheduler 127.0.0.1:1", status=1).stderr
+    assert "Arrived" in cope("rollout live:task=maze --plot live.png").stdout
+    entries = cope("compare live --agents published --json").stdout
+    assert json.loads(entries)["overall"][0]["agent"].endswith("ppo-live")
     env = gym.make("cope_gym:CoPE-v0", render_mode="rgb_array")
     env.reset(seed=0)
     assert getattr(env.render(), "ndim", 0) == 3

@@ -143,7 +143,7 @@ def main() -> None:
     if file.exists():
         weights, moments, first = torch.load(file, weights_only=True)
         learner.load_state_dict(weights)
-        optimizer.load_state_dict(moments)
+        optimizer.state.update(zip(learner.parameters(), moments, strict=True))
     for stage in range(first, arguments.stages):
         draw = Random(stage)
         torch.manual_seed(stage)
@@ -155,7 +155,8 @@ def main() -> None:
             rollout = roll_out(learner.network(), playing, draw)
             update(learner, optimizer, rollout, float(1 - done / arguments.stages))
         learner.network().save(arguments.folder / "policy.npz")
-        torch.save((learner.state_dict(), optimizer.state_dict(), stage + 1), saved := io.BytesIO())
+        moments = [optimizer.state[weight] for weight in learner.parameters()]
+        torch.save((learner.state_dict(), moments, stage + 1), saved := io.BytesIO())
         write_atomically(file, saved.getvalue(), overwrite=True)
         if stage % 4 == 3:
             won = successes(LiveAgent(learner.network()), None, cope_gym.SEEDS["validation"][:4800])

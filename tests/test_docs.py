@@ -9,6 +9,7 @@ import shutil
 import sys
 
 import jupytext
+import numpy as np
 import pytest
 
 import cope_agents
@@ -76,6 +77,13 @@ def test_the_manual_lists_the_observation_in_order():
     )
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", text)))
     assert listed == [*cope_gym.HEADER_FIELDS, *cope_gym.PROCESS_FIELDS]
+
+
+def test_the_manual_lists_the_live_problems_and_observation_in_order():
+    text = (DOCS / "live-environment.md").read_text(encoding="utf-8").partition("## Problems")[2]
+    listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", text)))
+    named = cope_gym.split_live(np.zeros(109))
+    assert [name for name in listed if name != "k"] == [*cope_gym.PROBLEMS, *named]
 
 
 def test_docstring_examples():

@@ -15,7 +15,7 @@ from cope_gym.families.base import CompiledFamily
 from cope_gym.families.puzzle_search import (
     MOVES,
     OPEN_LIST_FULL,
-    Search,
+    AStar,
     a_star,
     new_search,
     pop,
@@ -54,23 +54,25 @@ class PuzzleRecipe(NamedTuple):
     deadlines: np.ndarray
 
 
-class Scratch(NamedTuple):
-    search: Search
+class BoardSpace(NamedTuple):
+    search: AStar
     placed: (
         np.ndarray
     )  # [h, level] the first process with these, whose distributions later ones share
     nodes: np.ndarray  # [process] its place in `search.nodes`
 
 
-def own_scratch(processes: int) -> Scratch:
+def own_scratch(processes: int) -> BoardSpace:
     """This thread's."""
     return _scratch(get_ident(), processes)
 
 
 @lru_cache(maxsize=64)
-def _scratch(thread: int, processes: int) -> Scratch:
+def _scratch(thread: int, processes: int) -> BoardSpace:
     search = new_search(32 * processes + 64)
-    return Scratch(search, np.zeros(_H_VALUES * _LEVELS, np.int64), np.zeros(processes, np.int64))
+    return BoardSpace(
+        search, np.zeros(_H_VALUES * _LEVELS, np.int64), np.zeros(processes, np.int64)
+    )
 
 
 class Puzzle15(CompiledFamily):
@@ -186,7 +188,7 @@ def _tables(
 
 
 @inner
-def _write(problem: Problem, recipe: PuzzleRecipe, scratch: Scratch, shared: bool) -> bool:
+def _write(problem: Problem, recipe: PuzzleRecipe, scratch: BoardSpace, shared: bool) -> bool:
     """Turn the best open nodes into processes. False if one of them has no statistics."""
     search, placed = scratch.search, scratch.placed
     for kind in range(len(placed)):
@@ -228,7 +230,7 @@ def _write(problem: Problem, recipe: PuzzleRecipe, scratch: Scratch, shared: boo
 
 @inner
 def generate(
-    problems: ProblemBatch, slot: int, seed: int, recipe: PuzzleRecipe, scratch: Scratch
+    problems: ProblemBatch, slot: int, seed: int, recipe: PuzzleRecipe, scratch: BoardSpace
 ) -> None:
     """Write one instance. Its search stays in `scratch`."""
     problems.counts[slot] = recipe.processes
@@ -247,7 +249,7 @@ def _fill(
     slots: np.ndarray,
     seeds: np.ndarray,
     recipe: PuzzleRecipe,
-    scratch: Scratch,
+    scratch: BoardSpace,
 ) -> None:
     for index in range(len(slots)):
         generate(problems, slots[index], seeds[index], recipe, scratch)

@@ -37,15 +37,15 @@ _COUNTERS = np.dtype(
 OPEN_LIST_FULL, OUT_OF_ROOM, OUT_OF_TIME = -1, -2, -3
 
 
-class Search(NamedTuple):
+class AStar(NamedTuple):
     nodes: np.ndarray
     heap: np.ndarray  # the open list: f, h and node number packed so that they sort
     closed: np.ndarray  # a hash set; entries of earlier searches count as empty
     counters: np.ndarray  # [1]
 
 
-def new_search(nodes: int) -> Search:
-    return Search(
+def new_search(nodes: int) -> AStar:
+    return AStar(
         np.zeros(nodes, _NODE),
         np.zeros(nodes, np.int64),
         np.zeros(1 << nodes.bit_length(), _CLOSED),
@@ -81,7 +81,7 @@ def walk(root: Record, steps: int, least_h: int, stream: Record) -> None:
 
 
 @inline
-def _push(search: Search, node: int) -> None:
+def _push(search: AStar, node: int) -> None:
     heap, counters, record = search.heap, search.counters[0], search.nodes[node]
     key = (wide(record.g + record.h) << 48) | (wide(record.h) << 40) | node
     at = counters.open
@@ -93,7 +93,7 @@ def _push(search: Search, node: int) -> None:
 
 
 @inline
-def pop(search: Search) -> int:
+def pop(search: AStar) -> int:
     """The open node with the lowest f; ties go to the lower h, then to the older node."""
     heap, counters = search.heap, search.counters[0]
     counters.open -= 1
@@ -110,7 +110,7 @@ def pop(search: Search) -> int:
 
 
 @inline
-def _close(search: Search, board: np.uint64) -> bool:
+def _close(search: AStar, board: np.uint64) -> bool:
     """Add a board to the closed set. False if it was there."""
     closed, current = search.closed, search.counters[0].search
     at = wide(rng.scramble(board) >> np.uint64(1)) & (len(closed) - 1)
@@ -123,7 +123,7 @@ def _close(search: Search, board: np.uint64) -> bool:
 
 
 @inner
-def a_star(search: Search, open_limit: int, expansion_limit: int) -> int:
+def a_star(search: AStar, open_limit: int, expansion_limit: int) -> int:
     """Search from node 0. Returns the solution's length, or the negative reason for stopping.
 
     Duplicates are dropped when popped, not when generated.

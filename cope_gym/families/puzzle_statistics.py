@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from cope_gym.families.puzzle_search import Search, a_star, new_search, walk
+from cope_gym.families.puzzle_search import AStar, a_star, new_search, walk
 from cope_gym.kernel import rng
 from cope_gym.kernel.compiler.jit import kernel
 
@@ -21,7 +21,7 @@ Histograms = dict[Any, dict[str, dict[int, int]]]  # h or key -> "expansions", "
 
 
 @kernel
-def _solve(search: Search, seed: int) -> tuple[int, int, int]:
+def _solve(search: AStar, seed: int) -> tuple[int, int, int]:
     rng.seed_stream(search.counters[0], seed)
     walk(search.nodes[0], _WALK, 0, search.counters[0])
     length = a_star(search, len(search.nodes), len(search.nodes))

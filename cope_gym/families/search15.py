@@ -5,8 +5,8 @@ import numpy as np
 from cope_gym.checks import values
 from cope_gym.families import puzzle_statistics
 from cope_gym.families.base import SEEDS, check_seed
-from cope_gym.families.puzzle15 import Puzzle15, PuzzleRecipe, Scratch, generate, own_scratch
-from cope_gym.families.puzzle_search import OUT_OF_TIME, Search, a_star, new_search
+from cope_gym.families.puzzle15 import BoardSpace, Puzzle15, PuzzleRecipe, generate, own_scratch
+from cope_gym.families.puzzle_search import OUT_OF_TIME, AStar, a_star, new_search
 from cope_gym.instance import Instance
 from cope_gym.kernel.compiler.jit import nogil
 from cope_gym.kernel.hidden_draws import DRAW
@@ -102,8 +102,8 @@ def _fill(
     slots: np.ndarray,
     seeds: np.ndarray,
     recipe: PuzzleRecipe,
-    scratch: Scratch,
-    solver: Search,
+    scratch: BoardSpace,
+    solver: AStar,
     draws: np.ndarray,
 ) -> int:
     """Returns how many slots were filled before `solver` ran out of room."""

@@ -32,5 +32,5 @@ def check_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any
         if stored.get(key) != value:
             raise CopeError(
                 f"{folder}: the run there has {key} {quote(stored.get(key))}, not {quote(value)}; "
-                "repeat its options to resume it, or choose another folder"
+                "repeat its options to resume it, or choose another path"
             )

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 
-class Engine:
+class Grounded:
     """A grounded task. States are numbered as they are met, and times are in units of cost."""
 
     def __init__(self, domain: str, task: str, costs: bool) -> None:
@@ -134,7 +134,7 @@ def main() -> None:
     fcntl.fcntl(0, fcntl.F_SETOWN, os.getpid())
     fcntl.fcntl(0, fcntl.F_SETFL, flags | os.O_ASYNC)
     try:
-        engine = Engine(*arguments)
+        engine = Grounded(*arguments)
         first: object = engine.judge(0), engine.notes
     except Exception as error:
         first = str(error) or type(error).__name__

@@ -20,7 +20,7 @@ from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.tables import Mode, Position
 
 
-class Step(NamedTuple):
+class Transitions(NamedTuple):
     """One decision in each environment."""
 
     tokens: Any
@@ -93,7 +93,7 @@ class Rollouts:
         batch.start(batch.slots)
 
     @torch.no_grad()
-    def collect(self, length: int) -> list[Step]:
+    def collect(self, length: int) -> list[Transitions]:
         batch, steps, outcomes = self._batch, [], []
         gae_lambda = 0.5 if self._expected else 0.8
         for _ in range(length):
@@ -120,7 +120,7 @@ class Rollouts:
         totals = {"ep_rew_mean": successes, "success_rate": successes, "ep_len_mean": steps}
         return {name: total / count for name, total in totals.items() if count}
 
-    def _decide(self, states: States) -> Step:
+    def _decide(self, states: States) -> Transitions:
         batch = self._batch
         tokens = self._network.tokenize(states, batch.mode)
         logits, values, _ = self._network(tokens, batch.action_count)
@@ -131,7 +131,9 @@ class Rollouts:
         if batch.draws == "recorded" and self._network.architecture.learns_hindsight:
             hindsight, slots = np.empty((len(tokens.moves), 2), np.float32), owners(tokens.offsets)
             _hindsight.call(batch.problems, batch.episodes, slots, tokens.processes, hindsight)
-        return Step(tokens, actions, chosen, values.numpy(), np.empty_like(chosen), hindsight)
+        return Transitions(
+            tokens, actions, chosen, values.numpy(), np.empty_like(chosen), hindsight
+        )
 
     def _values(self, states: States) -> np.ndarray:
         return self._network.values(self._network.tokenize(states, self._batch.mode)).numpy()

@@ -9,7 +9,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 from cope_agents.baselines.ppo.architecture import SIDE
 from cope_agents.baselines.ppo.tokens import join_tokens
 from cope_agents.training.module import Network
-from cope_agents.training.rollouts import Step
+from cope_agents.training.rollouts import Transitions
 
 _CLIP = 0.2
 _VALUE_WEIGHT = 0.1
@@ -17,11 +17,11 @@ _HINDSIGHT_WEIGHT = 3.0
 _FIGURES = "entropy", "value_loss", "approx_kl"
 
 
-def _join(steps: list[Step]) -> Step:
+def _join(steps: list[Transitions]) -> Transitions:
     if len(steps) == 1:
         return steps[0]
     tokens, *columns = zip(*steps, strict=True)
-    return Step._make([join_tokens(list(tokens)), *map(np.concatenate, columns)])
+    return Transitions._make([join_tokens(list(tokens)), *map(np.concatenate, columns)])
 
 
 def clipped_gain(ratio: torch.Tensor, advantage: torch.Tensor) -> torch.Tensor:
@@ -32,7 +32,7 @@ def clipped_gain(ratio: torch.Tensor, advantage: torch.Tensor) -> torch.Tensor:
 def update(
     network: Network,
     optimizer: torch.optim.Optimizer,
-    batches: list[list[Step]],
+    batches: list[list[Transitions]],
     action_count: int,
     entropy_weight: float,
     other_loss: Callable[[], torch.Tensor] | None = None,

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 from cope_agents.training.muon import Muon
-from cope_agents.training.rollouts import Step
+from cope_agents.training.rollouts import Transitions
 from cope_agents.training.update import clipped_gain, update
 
 
@@ -89,6 +89,6 @@ class Table(torch.nn.Module):
 def test_an_update_follows_the_clipped_gradient(before, moves):
     """The first action wins in one state and loses in the other, so its advantages are ±1."""
     network, logs = Table(), np.log(np.full(2, before, np.float32))
-    step = Step(None, np.zeros(2, np.int64), logs, np.full(2, 0.5), np.array([1.0, 0.0]), [])
+    step = Transitions(None, np.zeros(2, np.int64), logs, np.full(2, 0.5), np.array([1.0, 0.0]), [])
     update(network, torch.optim.SGD(network.parameters(), lr=1), [[step]], 2, 0.0)
     assert network.logits[:, 0].tolist() == pytest.approx(moves, abs=1e-3)

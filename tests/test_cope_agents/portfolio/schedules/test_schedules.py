@@ -244,18 +244,24 @@ def test_actions_on_several_cores(log):
     assert plan.cores == 2 and brief(plan).count(("yard", None)) == 1
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_for_independent_processes_and_known_deadlines_it_nears_the_optimum(log, seed):
-    """There a fixed schedule is optimal, and the exact solver says how good it is."""
-    base, generator = random_instance(seed + 100, known=True, slack=5), np.random.default_rng(seed)
-    names = [process.name for process in base.processes]
-    path = log(
-        list(product(*(generator.choice([1, 2, 3, 5, 7, NO], 3) for _ in names))) * 20, names
-    )
-    model = cope_agents.fit(path, into=base, unit=1, holdout=0).instance
-    if (optimum := cope_agents.solve(model).value) > 0:
-        plan = cope_agents.schedule(path, into=base, unit=1, folds=0)
-        assert cope_agents.evaluate(plan, model).success == pytest.approx(optimum)
+def test_for_independent_processes_and_known_deadlines_it_reaches_the_optimum(log):
+    """There a fixed schedule is optimal, and the exact solver says how good it is.
+
+    Only cases count in which no process alone is as good, since the search starts from those.
+    """
+    hard = 0
+    for seed in range(16):
+        base, draw = random_instance(seed + 100, known=True, slack=5), np.random.default_rng(seed)
+        names = [process.name for process in base.processes]
+        times = product(*([*draw.choice([1, 2, 3, 5], 2), NO] for _ in names))
+        path = log(list(times) * 20, names)
+        model = cope_agents.fit(path, into=base, unit=1, holdout=0).instance
+        optimum = cope_agents.solve(model).value
+        alone = (cope_agents.solve(Instance([each], model.actions)) for each in model.processes)
+        if optimum > max(each.value for each in alone) + 1e-6:
+            plan, hard = cope_agents.schedule(path, into=base, unit=1, folds=0), hard + 1
+            assert cope_agents.evaluate(plan, model).success == pytest.approx(optimum), seed
+    assert hard >= 5
 
 
 def test_a_process_that_the_log_lacks_has_the_instances_times(log):
