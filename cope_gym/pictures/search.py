@@ -27,10 +27,12 @@ def search_frame(search: Search) -> np.ndarray:
     )
     left.set_axis_off()
     if rows := board(search):
-        left.imshow([[to_rgb(_COLOURS.get(sign, "#eeeeee")) for sign in row] for row in rows])
+        cells = [[to_rgb(_COLOURS.get(sign, "#eeeeee")) for sign in row] for row in rows]
+        left.pcolormesh(cells, edgecolors="#cccccc", linewidth=0.3)
+        left.set(aspect="equal", ylim=(len(rows), 0))
         for (row, column), sign in np.ndenumerate([list(row) for row in rows]):
             if sign not in _COLOURS:
-                left.text(column, row, sign, ha="center", va="center", fontsize=14)
+                left.text(column + 0.5, row + 0.5, sign, ha="center", va="center", fontsize=14)
     else:
         left.text(0.5, 0.5, plain(whereabouts(search), 80), ha="center", wrap=True, fontsize=8)
     _scatter(right, search)

@@ -60,5 +60,5 @@ def estimate(world: Record, state: int) -> float:
 
 
 def board(world: Record, state: int) -> list[str]:
-    signs = "".join(" 123456789ABCDEF"[tile] for tile in digits(state, 16, 4))
+    signs = "".join(" 123456789abcdef"[tile] for tile in digits(state, 16, 4))
     return [signs[row : row + 4] for row in range(0, 16, 4)]
