@@ -7,6 +7,7 @@
 
 import argparse
 import io
+from itertools import pairwise
 from pathlib import Path
 from random import Random
 
@@ -18,6 +19,7 @@ import cope_gym
 from cope_agents.live.agents import LiveAgent
 from cope_agents.live.episodes import successes
 from cope_agents.live.network import LiveNetwork
+from cope_agents.live.rule import urge
 from cope_agents.training.muon import Muon
 from cope_agents.training.update import clipped_gain
 from cope_gym.files.atomic import write_atomically
@@ -29,7 +31,13 @@ from cope_gym.live.search import Search
 
 MIX = (*TRAINING, *EXTRA, "tree", "facts", "shuffles", "errands")  # These vary the most.
 SEARCHES, LENGTH, ROLLOUTS = 64, 512, 32  # A stage has so many rollouts, of so many steps each.
-BATCH, RATE, ENTROPY, TRACE, WIDTH = 4096, 0.002, 0.012, 0.85, 96
+BATCH, TRACE, WIDTH = 4096, 0.85, 96
+# Each setting runs straight between these stages. The policy is first held close to `prior`, and
+# then let go on the problems that it knows.
+STAGES = 0, 12, 13, 26
+RATES = 0.002, 0.002 / 3, 0.0012, 0
+PULLS = 0.012, 0.02 / 3, 0.0025, 0.0003
+PULLS_ON_MIXED = 0.012, 0.02 / 3, 0.006, 0.003
 HASTE = 0.08  # What it costs to arrive only at the deadline. Sure wins would teach nothing without.
 
 
@@ -47,7 +55,7 @@ def varied(draw: Random) -> tuple[Search, int]:
 
 
 def dense(*sizes: int) -> nn.Sequential:
-    pairs = ((nn.Linear(*sizes[i : i + 2]), nn.ReLU()) for i in range(len(sizes) - 1))
+    pairs = ((nn.Linear(inputs, outputs), nn.ReLU()) for inputs, outputs in pairwise(sizes))
     return nn.Sequential(*(layer for pair in pairs for layer in pair))
 
 
@@ -83,7 +91,8 @@ class Learner(nn.Module):
 
     @torch.no_grad()
     def network(self) -> LiveNetwork:
-        first, second = (torch.vstack([d.weight.T, d.bias]) for d in list(self.body)[::2])
+        layers = (each for each in self.body if isinstance(each, nn.Linear))
+        first, second = (torch.vstack([each.weight.T, each.bias]) for each in layers)
         first[:-1] /= self.spread[:, None]
         first[-1] -= self.mean @ first[:-1]
         return LiveNetwork([layer.numpy() for layer in (first, second, self.last_layer())])
@@ -106,7 +115,14 @@ def roll_out(network: LiveNetwork, playing: list[tuple[Search, int]], draw: Rand
     return [torch.from_numpy(np.array(each)) for each in (seen, kinds, actions, ends)]
 
 
-def update(learner: Learner, optimizer: Muon, rollout: list[Tensor], left: float) -> None:
+def prior(seen: Tensor) -> Tensor:
+    """As logarithms of probabilities, a hesitant `live-rule`."""
+    act = torch.from_numpy(2 * urge(seen.numpy()).clip(-0.75, 0.75)).float()[:, None]
+    order = torch.tensor([0.7 * (name == "corrected") for name in ORDERS])
+    return torch.hstack([order - act, order + act]).log_softmax(1)
+
+
+def update(learner: Learner, optimizer: Muon, rollout: list[Tensor], stage: float) -> None:
     """PPO's. Fresh episodes are cheap, so each step is used once."""
     seen, kinds, actions = (each.flatten(0, 1) for each in rollout[:3])
     with torch.no_grad():
@@ -118,12 +134,18 @@ def update(learner: Learner, optimizer: Muon, rollout: list[Tensor], left: float
         returns[step] = onward.where(ends[step].isnan(), ends[step])
     gains = (returns - values)[:-1].flatten()
     gains = (gains - gains.mean()) / gains.std()
-    optimizer.param_groups[0]["lr"] = RATE * left
+    rate, *pulls = (float(np.interp(stage, STAGES, x)) for x in (RATES, PULLS, PULLS_ON_MIXED))
+    optimizer.param_groups[0]["lr"] = rate
+    pull = torch.tensor([pulls[0], *pulls]).repeat_interleave(BATCH // 2)
     for some in torch.randperm(len(gains)).split(BATCH):
-        logs = learner.logs(seen[some])
+        # With fields of two searches mixed up, an observation is like one of an unknown problem.
+        # Only the pull acts on those, so there the policy falls back on the rule.
+        one, other = seen[some].chunk(2)
+        shown = torch.vstack([one, other, one.where(torch.rand(one.shape) < 0.8, other)])
+        logs = learner.logs(shown)
         ratio = (logs.gather(1, actions[some, None])[:, 0] - before[some]).exp()
-        # With little entropy at the end, the best action plays as well as a sampled one.
-        loss = ENTROPY * left * (logs.exp() * logs).sum(1).mean() - clipped_gain(ratio, gains[some])
+        loss = (pull * (logs.exp() * (logs - prior(shown))).sum(1)).mean()
+        loss -= clipped_gain(ratio, gains[some])
         worth = learner.worth(seen[some], kinds[some])
         loss += nn.functional.binary_cross_entropy_with_logits(worth, returns.flatten()[some])
         optimizer.zero_grad()
@@ -134,7 +156,6 @@ def update(learner: Learner, optimizer: Muon, rollout: list[Tensor], left: float
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--stages", type=int, default=40, help="of about a million steps each")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
     torch.manual_seed(0)
@@ -144,7 +165,7 @@ def main() -> None:
         weights, moments, first = torch.load(file, weights_only=True)
         learner.load_state_dict(weights)
         optimizer.state.update(zip(learner.parameters(), moments, strict=True))
-    for stage in range(first, arguments.stages):
+    for stage in range(first, STAGES[-1]):
         draw = Random(stage)
         torch.manual_seed(stage)
         playing = [varied(draw) for _ in range(SEARCHES)]
@@ -153,12 +174,12 @@ def main() -> None:
             learner.mean, learner.spread = seen.mean((0, 1)), seen.std((0, 1)) + 0.1
         for done in stage + np.arange(ROLLOUTS) / ROLLOUTS:
             rollout = roll_out(learner.network(), playing, draw)
-            update(learner, optimizer, rollout, float(1 - done / arguments.stages))
+            update(learner, optimizer, rollout, done)
         learner.network().save(arguments.folder / "policy.npz")
         moments = [optimizer.state[weight] for weight in learner.parameters()]
         torch.save((learner.state_dict(), moments, stage + 1), saved := io.BytesIO())
         write_atomically(file, saved.getvalue(), overwrite=True)
-        if stage % 4 == 3:
+        if stage % 3 == 2:
             won = successes(LiveAgent(learner.network()), None, cope_gym.SEEDS["validation"][:4800])
             print(f"stage {stage + 1}: {np.mean(won):.3f} on validation seeds", flush=True)
 

@@ -98,7 +98,7 @@ _METHODS = {
     "ppo:search=64+ppo-search15": _with("open", "ppo:search=64", "ppo-search15"),
     "best-hand-built": _with("hand-built", STRONGEST, "restart-search15"),
 }
-_HEADLINE = "ppo+ppo-search15 best-hand-built sb3-ppo one-line-rule max-let-dp de-bgs always-0"
+_HEADLINE = "ppo+ppo-search15 best-hand-built sb3-ppo one-line-rule max-let-dp"
 
 
 def _learned(records: Records) -> str:

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from cope_agents.evaluation.results import published
 from cope_agents.evaluation.scoring.protocol import PROTOCOLS
 from cope_gym.files.atomic import write_atomically
 from leaderboard.entries import Board, Records
@@ -22,8 +21,6 @@ def scores(
     protocol = PROTOCOLS[board.source]
     form, shown = protocol.form, list(protocol.tasks if tasks is None else tasks)
 
-    shipped = published.entries(protocol)
-
     def order(name: str) -> tuple[bool, float]:
         own = records[name]
         return bool(own["overall"]), sum(task["score"] or 0 for task in own["tasks"].values())
@@ -32,10 +29,7 @@ def scores(
         method, total = board.methods[name], records[name]["overall"]
         own = (records[name]["tasks"].get(task, {}).get("score") for task in shown)
         return [
-            f"`{name}`"
-            + f": {method.about}" * bool(method.about)
-            + " †" * method.ranked
-            + " ‡" * (name not in shipped),
+            f"`{name}`" + f": {method.about}" * bool(method.about) + " †" * method.ranked,
             str(method.track),
             *("" if score is None else format(score, form) for score in own),
             *(format(group["score"], form) for group in records[name].get("groups", {}).values()),
@@ -45,8 +39,7 @@ def scores(
     known = (name for name in names or board.methods if name in records)
     ranked = sorted((name for name in known if board.methods[name].track), key=order, reverse=True)
     header = ["entry", "track", *(f"`{task}`" for task in shown), *protocol.groups, "overall"]
-    note = "\n\n‡ Its rows do not ship with the package, so `published:` lacks it."
-    return table(header, map(row, ranked)) + note * bool(set(ranked) - shipped.keys())
+    return table(header, map(row, ranked))
 
 
 def rewrite(page: Path, mark: str, content: str) -> None:

@@ -1,17 +1,20 @@
 """Carry parcels between towns in a small van, and see some sights. Each draws its own kind.
 
 The estimate is the length of a relaxed plan, as FF's is, so it has long plateaus. A state holds the
-van's town, each parcel's town, and above those a bit for each sight that is still to be seen.
+van's town, each parcel's town, a bit for each sight that is still to be seen, and the fuel used.
 """
+
+import numpy as np
 
 from cope_gym.kernel.compiler.jit import Record, inner
 from cope_gym.kernel.rng import between, uniform
 from cope_gym.live.problems.common import digit, digits, offer, ones, with_digit, world_of
 
-_TOWNS, _PARCELS = 15, 10
+_TOWNS, _PARCELS = 15, 9
 _ABOARD, _SIGHTS = _TOWNS, 4 * (1 + _PARCELS)
+_FUEL = _SIGHTS + _TOWNS
 WORLD = world_of(
-    *(("towns", "i8"), ("parcels", "i8"), ("room", "i8"), ("goal", "i8")),
+    *(("towns", "i8"), ("parcels", "i8"), ("room", "i8"), ("goal", "i8"), ("tank", "i8")),
     ("ways", "i8", (_TOWNS, _TOWNS)),  # The towns on a shortest way, but for its first.
 )
 ACTIONS = [
@@ -37,9 +40,9 @@ def _build_roads(world: Record) -> None:
 
 
 @inner
-def _tour(world: Record, state: int) -> int:
-    """The actions of a plan that always does the nearest errand."""
-    count = 0
+def _tour(world: Record, state: int) -> tuple[int, int]:
+    """The actions of a plan that always does the nearest errand, and how many are drives."""
+    count, drives = 0, 0
     while estimate(world, state):
         here, room, best = digit(state, 0, 4), _room(world, state), (99, 0, state)
         for errand in range(1, 1 + world.parcels + world.towns):
@@ -55,14 +58,15 @@ def _tour(world: Record, state: int) -> int:
             if ones(world.ways[here, town]) < best[0]:
                 best = ones(world.ways[here, town]), town, after
         length, town, after = best
-        count += length + (after != state)
+        count, drives = count + length + (after != state), drives + length
         state = with_digit(after, 0, 4, town) & ~(world.ways[here, town] << _SIGHTS)
-    return count
+    return count, drives
 
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
     while True:
+        world.tank = 0
         world.towns, world.room = between(world, 4, _TOWNS), between(world, 1, 4)
         world.parcels, state, world.goal = max(between(world, -2, _PARCELS), 0), 0, 0
         _build_roads(world)
@@ -72,8 +76,9 @@ def deal(world: Record, slack: float) -> tuple[int, float, int]:
         share = max(2 * uniform(world) - 0.8, 0.0)
         for town in range(1, world.towns):
             state |= (uniform(world) < share) << _SIGHTS + town
-        count = _tour(world, state)
+        count, drives = _tour(world, state)
         if 10 <= count <= 45:
+            world.tank = drives + between(world, 0, 2) if uniform(world) < 0.4 else 0  # 0: endless
             return state, float(count), count
 
 
@@ -86,11 +91,17 @@ def _room(world: Record, state: int) -> int:
 
 
 @inner
+def _range(world: Record, state: int) -> int:
+    return world.tank - (state >> _FUEL) if world.tank else _TOWNS
+
+
+@inner
 def steps(world: Record, state: int, out: Record) -> None:
     here, room = digit(state, 0, 4), _room(world, state)
     for town in range(world.towns):
-        if world.ways[here, town] == 1 << town:
-            offer(out, town, with_digit(state, 0, 4, town) & ~(1 << _SIGHTS + town), 1.0)
+        if world.ways[here, town] == 1 << town and _range(world, state):
+            after = with_digit(state, 0, 4, town) & ~(1 << _SIGHTS + town)
+            offer(out, town, after + (min(world.tank, 1) << _FUEL), 1.0)
     for parcel in range(1, 1 + world.parcels):
         if digit(state, parcel, 4) == _ABOARD:
             offer(out, _TOWNS + _PARCELS + parcel - 1, with_digit(state, parcel, 4, here), 1.0)
@@ -100,13 +111,16 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    needed, handling, passed = state >> _SIGHTS, 0, 0
+    needed, handling, passed = state % 2**_FUEL >> _SIGHTS, 0, 0
     for parcel in range(1, 1 + world.parcels):
         town, home = digit(state, parcel, 4), digit(world.goal, parcel, 4)
         if town != home:
             needed, handling = needed | 1 << town | 1 << home, handling + 1 + (town != _ABOARD)
     for town in range(world.towns):
-        passed |= world.ways[digit(state, 0, 4), town] * (needed >> town & 1)
+        way = world.ways[digit(state, 0, 4), town] * (needed >> town & 1)
+        if world.tank and ones(way) > _range(world, state):
+            return np.inf
+        passed |= way
     return float(handling + ones(passed))
 
 

@@ -28,17 +28,25 @@ def test_a_published_entry_is_what_its_agent_scores_and_is_a_paired_baseline():
     assert learner["steps"] <= 10**6 and report["remarks"] == []
 
 
-def test_the_manuals_records_are_those_of_the_published_entries():
-    records = json.loads((ROOT / "docs" / "leaderboard.json").read_text())
-    entries = published.entries(PROTOCOLS["benchmark"])
-    assert {"sb3-ppo", "de-bgs", "ppo"} <= entries.keys()
+@pytest.mark.parametrize(("source", "file"), [("benchmark", ""), ("live", "live-")])
+def test_the_manuals_records_are_those_of_the_published_entries(source, file):
+    records = json.loads((ROOT / "docs" / f"{file}leaderboard.json").read_text())
+    protocol, entries = PROTOCOLS[source], published.entries(PROTOCOLS[source])
+    assert entries.keys() == {name for name in records if not name.endswith("-defaults")}
     for name, entry in entries.items():
         for task, runs in entry.tasks.items():
-            assert {len(run.success) for run in runs} == {
-                PROTOCOLS["benchmark"].tasks[task].instances
-            }
+            own = protocol.tasks[task]
+            count = own.episodes if protocol.live else own.instances
+            assert {len(run.success) for run in runs} == {count}
             success = fmean(fmean(run.success) for run in runs)
             assert success == pytest.approx(records[name]["tasks"][task]["success"], abs=1e-5)
+
+
+@pytest.mark.parametrize("agent", PROTOCOLS["live"].agents)
+def test_a_published_live_entry_is_what_its_agent_scores(agent):
+    report = compare("live:task=colours", {"now": agent, "then": f"published:{agent}"})
+    now, then = (line["success"] for line in report["summary"])
+    assert now == pytest.approx(then, abs=0.003)  # Another processor may round a tie otherwise.
 
 
 def test_a_lead_over_two_tasks_of_one_family_is_a_paired_t_test_over_its_seeds():
