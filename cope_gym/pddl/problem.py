@@ -60,7 +60,7 @@ class PddlProblem:
     ) -> None:
         until = math.inf if seconds is None else time.perf_counter() + seconds
         if not (find_spec("pymimir") and find_spec("jupyddl")):
-            raise CopeError("reading PDDL needs the extra pddl: pip install 'cope-gym[pddl]'")
+            raise CopeError("PDDL needs cope-gym[pddl]: in its folder, pip install '.[pddl]'")
         self._action_time = values.positive(action_time, "action_time")
         self._files = {"domain": Path(domain), "task": Path(task)}
         text, costs = read_domain(Path(domain))
