@@ -99,12 +99,9 @@ class RealTimeSearch(Search):
         head["clock"], head["margin"] = now, GRACE + head["pace"]
         self.expander.think(self.now)
         if self.now() >= head["free"]:
-            while (
-                not self._actor.idle.is_set() and head["status"] == SEARCHING and head["lined_up"]
-            ):
-                head["decided"] = head[
-                    "expansions"
-                ]  # One more, for as long as the action overruns.
+            idle = self._actor.idle
+            while not idle.is_set() and head["status"] == SEARCHING and head["lined_up"]:
+                head["decided"] = head["expansions"]  # One more, while the action overruns.
                 self.expander.think(self.now)
             if head["status"] == SEARCHING:
                 self._departure()
