@@ -46,8 +46,11 @@ def compare(
     scheduler: str | None = None,
     report: Callable[[str, int, int], None] | None = None,
     plot: str | PathLike[str] | None = None,
+    method: Mapping[str, Any] | None = None,
     track: str | Mapping[str, str] | None = None,
     steps: int | Mapping[str, int] | None = None,
+    details: bool = False,
+    json: bool = False,
 ) -> dict[str, Any]:
     """Score `agents` against the optimum. Returns what `cope compare --json` prints.
 
@@ -58,8 +61,9 @@ def compare(
     seconds for an instance, and each agent `agent_time_limit`. Each line of the summary gets its
     lead over `baseline`. A study in `out` is resumed, and added to. `table` is a .tex or .md file
     to write and `plot` a .png, .svg or .pdf, each in place of an existing one only with
-    `overwrite`. If a file that could be written at the start fails later, there is a warning, and
-    the result lists it as `unwritten`.
+    `overwrite`. `method` adds to `agents`. `details` and `json` change nothing, since nothing is
+    printed. If a file that could be written at
+    the start fails later, there is a warning, and the result lists it as `unwritten`.
 
     The source "benchmark", or "benchmark:task=routes" for one of its tasks, is scored by the fixed
     protocol of docs/benchmark.md. There a method may also map each training family to its runs.
@@ -85,13 +89,13 @@ def compare(
             protocol=protocol,
             split=split,
         )
-        agents = protocol.agents if agents is None else agents
+        agents = protocol.agents if agents is None and method is None else agents
     workers = values.whole(jobs, "jobs", 1, 1024)
     limit = inf if agent_time_limit is None else values.real(agent_time_limit, "agent_time_limit")
     if workers > 1 or limit < inf:
         exit_if_unguarded()
     _check_types(out=out, table=table, plot=plot, baseline=baseline, scheduler=scheduler)
-    _check_types(report=report)
+    _check_types(report=report, method=method)
     if table is not None:
         check_table(Path(table), overwrite)
     if plot is not None:
@@ -99,6 +103,8 @@ def compare(
         from cope_gym.pictures import figures
 
         figures.picture_format(Path(plot), figures.STILL_FORMATS, overwrite)
+    if method is not None:
+        agents = ({} if agents is None else by_label(agents, None, options)) | dict(method)
     chosen = None if agents is None else by_label(agents, baseline, options)
     claims = claims_of(chosen or {}, protocol, track=track, steps=steps)
 
@@ -154,7 +160,7 @@ def _check_fixed(name: str, split: str, **given: Any) -> None:
 def _check_types(**arguments: Any) -> None:
     path, text = (str | PathLike, "a path"), (str, "text")
     kinds: dict[str, Any] = dict.fromkeys(["out", "table", "plot"], path)
-    kinds |= {"report": (Callable, "a function")}
+    kinds |= {"report": (Callable, "a function"), "method": (Mapping, "a mapping from labels")}
     for name, value in arguments.items():
         kind, words = kinds.get(name, text)
         if value is not None and not isinstance(value, kind):

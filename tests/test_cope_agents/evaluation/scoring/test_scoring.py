@@ -318,9 +318,10 @@ def test_odd_arguments_give_the_plain_score_or_a_refusal():
         "time_limit",
         "agent_time_limit",
         "plot",
+        "method",
         "track",
         "steps",
     ]:
-        for value in (-2.5, [1], np.ones(3), b"x", {}):
+        for value in (-2.5, [1], np.ones(3), b"x", *[{}] * (key != "method")):
             with pytest.raises(CopeError):
                 compare(**{"sources": "routes", "agents": "bgs", "count": 1} | {key: value})

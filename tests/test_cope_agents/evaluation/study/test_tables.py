@@ -108,10 +108,9 @@ def test_names_stay_text_in_both_kinds_of_table(tmp_path):
 
 def test_every_option_of_the_command_is_a_keyword(tmp_path):
     options = inspect.signature(command.compare).parameters.keys()
-    options -= {"details", "json", "method"}  # It prints nothing, and `agents` takes methods.
     assert options <= inspect.signature(compare).parameters.keys()
     files = {"plot": tmp_path / "p.svg", "table": tmp_path / "t.md"}
-    compare("airport", {"bgs": "bgs", "two runs": ["rr", "de-bgs"]}, **files)
+    compare("airport", "bgs", method={"two runs": ["rr", "de-bgs"]}, **files)
     assert all("two runs" in file.read_text(encoding="utf-8") for file in files.values())
     with pytest.raises(CopeError, match="already exists"):
         compare("airport", "bgs", plot=files["plot"], report=lambda *_: 1 / 0)
