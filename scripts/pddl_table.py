@@ -7,8 +7,6 @@ the same command gives the same table. Every plan is checked by unified-planning
 """
 
 import argparse
-import heapq
-import math
 import random
 import sys
 import warnings
@@ -19,6 +17,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from planning.reference import WEIGHTS, search
 
 import cope_agents
 import cope_gym
@@ -26,9 +25,6 @@ from cope_agents.evaluation.results.intervals import half_width
 from cope_agents.live.agents import LIVE_AGENTS, as_live_agent
 from cope_gym.live.orders import ORDERS
 
-SLACK = (1.1, 5.0)  # The deadline, over the reference plan's duration.
-EXPANSIONS_PER_ACTION = (2.0, 64.0)
-WEIGHTS_OF_TIME_SO_FAR = (0.0, 0.4, 0.8)  # The searches for a reference plan. The first is greedy.
 CONSTANTS = [f"{name}:order={order}" for name in ("plan-first", "act-at-once") for order in ORDERS]
 
 
@@ -36,23 +32,6 @@ def remembering(problem: Any) -> Any:
     """The problem, with each state's steps worked out once. It keeps its estimates itself."""
     members = {name: getattr(problem, name) for name in ("start", "estimate", "is_goal")}
     return SimpleNamespace(steps=cache(problem.steps), **members)
-
-
-def search(problem: Any, weight: float, limit: int) -> tuple[float, list[str]] | None:
-    """A plan's duration and actions, by best-first search of at most `limit` expansions."""
-    queue: list[Any] = [(0.0, problem.start, 0.0, ())]
-    closed: set[int] = set()
-    while queue and len(closed) < limit:
-        _, state, time, path = heapq.heappop(queue)
-        if problem.is_goal(state):
-            return time, list(path)
-        if state not in closed:
-            closed.add(state)
-            for action, after, duration in problem.steps(state):
-                if after not in closed and (estimate := problem.estimate(after)) < math.inf:
-                    end = time + duration
-                    heapq.heappush(queue, (weight * end + estimate, after, end, (*path, action)))
-    return None
 
 
 def checker(domain: Path, task: Path) -> Callable[[Iterable[str]], bool]:
@@ -87,17 +66,14 @@ def play(
 ) -> np.ndarray | None:
     """Who was on time, [agents, episodes]. None for a task without a reference plan."""
     problem = remembering(cope_gym.load_pddl(domain, task))
-    plans = [plan for w in WEIGHTS_OF_TIME_SO_FAR if (plan := search(problem, w, options.limit))]
-    if not plans or min(plans)[0] == 0:
+    plans = [plan for w in WEIGHTS if (plan := search(problem, w, options.limit))]
+    if not plans or (reference := min(plans)).duration == 0:
         return None
-    (duration, actions), reaches_goal = min(plans), checker(domain, task)
+    reaches_goal = checker(domain, task)
     source = random.Random(f"{options.seed} {task.parent.name} {task.name}")
     wins = np.zeros((len(agents), options.episodes))
     for episode in range(options.episodes):
-        slack, thought = (
-            low * (high / low) ** source.random() for low, high in (SLACK, EXPANSIONS_PER_ACTION)
-        )
-        deadline, rate = slack * duration, thought * len(actions) / duration
+        deadline, rate = reference.deadline_and_rate(source)
         for index, agent in enumerate(agents):
             outcome = cope_agents.plan_and_act(problem, deadline, rate=rate, agent=agent)
             if outcome.success and not reaches_goal(action for action, _ in outcome.actions):
@@ -143,7 +119,7 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path)
     parser.add_argument("--agents", nargs="+", default=LIVE_AGENTS, help="names")
-    parser.add_argument("--episodes", type=int, default=10, help="for each task")
+    parser.add_argument("--episodes", type=int, default=30, help="for each task")
     parser.add_argument("--limit", type=int, default=5000, help="expansions, for a reference plan")
     parser.add_argument("--tasks", default="*.pddl", help="a pattern of file names")
     parser.add_argument("--seed", type=int, default=0)

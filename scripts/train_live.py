@@ -1,4 +1,4 @@
-"""Train `ppo-live` on the training problems, made more varied still. It resumes if it is stopped.
+"""Train `ppo-live` on the training problems and made-up planning tasks. It resumes if stopped.
 
     python scripts/train_live.py FOLDER
 
@@ -6,20 +6,26 @@
 """
 
 import argparse
+import gc
 import io
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from random import Random
+from typing import Any
 
 import numpy as np
 import torch
+from planning.episodes import episodes
+from planning.jobs import jobs
+from planning.patterns import patterns
 from torch import Tensor, nn
 
 import cope_gym
 from cope_agents.live.agents import LiveAgent
 from cope_agents.live.episodes import successes
 from cope_agents.live.network import LiveNetwork
-from cope_agents.live.rule import urge
+from cope_agents.live.rule import advice
 from cope_agents.training.muon import Muon
 from cope_agents.training.update import clipped_gain
 from cope_gym.files.atomic import write_atomically
@@ -29,29 +35,41 @@ from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS, ORDERS
 from cope_gym.live.search import Search
 
-MIX = (*TRAINING, *EXTRA, "tree", "facts", "shuffles", "errands")  # These vary the most.
+# Those that vary the most come more than once.
+MIX = (*TRAINING, *EXTRA, "tree", "facts", "shuffles", "errands", jobs, jobs, jobs, patterns)
 SEARCHES, LENGTH, ROLLOUTS = 64, 512, 32  # A stage has so many rollouts, of so many steps each.
 BATCH, TRACE, WIDTH = 4096, 0.85, 96
 # Each setting runs straight between these stages. The policy is first held close to `prior`, and
 # then let go on the problems that it knows.
-STAGES = 0, 12, 13, 26
-RATES = 0.002, 0.002 / 3, 0.0012, 0
-PULLS = 0.012, 0.02 / 3, 0.0025, 0.0003
-PULLS_ON_MIXED = 0.012, 0.02 / 3, 0.006, 0.003
+STAGES = 0, 5, 19
+RATES = 0.002, 0.0015, 0
+PULLS = 0.008, 0.0025, 0.0003
+PULLS_ON_MIXED = 0.008, 0.005, 0.003
+LONG = 2000  # expansions. An episode with room for more costs much, and is played the more seldom.
 HASTE = 0.08  # What it costs to arrive only at the deadline. Sure wins would teach nothing without.
 
+Playing = tuple[Search, int]  # With its kind of problem.
 
-def varied(draw: Random) -> tuple[Search, int]:
+
+def varied(draw: Random) -> Iterator[Playing]:
     """Users' estimates may be far too low or too high, and their thinking at any speed."""
+    problem: Any
+    planning = {make: episodes(make, draw) for make in MIX if callable(make)}
     while True:
-        kind, seed = draw.randrange(len(MIX)), draw.choice(cope_gym.SEEDS["train"])
-        problem, deadline, rate = cope_gym.make_problem(MIX[kind], seed)
-        if draw.random() < 0.35:
-            problem.scale = 2 ** draw.uniform(-1.5, 0.7)
+        source = draw.choice(MIX)
+        if callable(source):
+            problem, deadline, rate = next(planning[source])
+        else:
+            seed = draw.choice(cope_gym.SEEDS["train"])
+            problem, deadline, rate = cope_gym.make_problem(source, seed)
+            if draw.random() < 0.35:
+                problem.scale = 2 ** draw.uniform(-1.5, 0.7)
         if draw.random() < 0.15:
             rate *= 2 ** draw.uniform(-1.5, 1.5)
+        if draw.random() * deadline * rate > LONG:
+            continue
         if (search := Search(problem, deadline, rate)).status == SEARCHING:
-            return search, kind
+            yield search, MIX.index(source)
 
 
 def dense(*sizes: int) -> nn.Sequential:
@@ -98,7 +116,12 @@ class Learner(nn.Module):
         return LiveNetwork([layer.numpy() for layer in (first, second, self.last_layer())])
 
 
-def roll_out(network: LiveNetwork, playing: list[tuple[Search, int]], draw: Random) -> list[Tensor]:
+def roll_out(
+    network: LiveNetwork,
+    playing: list[Playing],
+    fresh: Iterator[Playing],
+    draw: Random,
+) -> list[Tensor]:
     """By step and search: observations, kinds, actions, and the reward where an episode ends."""
     seen, kinds, actions, ends = [], [], [], np.full((LENGTH, SEARCHES), np.nan, np.float32)
     noise = np.random.default_rng(draw.getrandbits(64)).gumbel(size=(LENGTH, SEARCHES, ACTIONS))
@@ -110,16 +133,17 @@ def roll_out(network: LiveNetwork, playing: list[tuple[Search, int]], draw: Rand
             for slot, ((search, _), action) in enumerate(zip(playing, actions[-1], strict=True)):
                 search.step(action)
                 if search.status != SEARCHING:
-                    won, playing[slot] = search.status == PLANNED, varied(draw)
+                    won, playing[slot] = search.status == PLANNED, next(fresh)
                     ends[step, slot] = won and 1 - HASTE * search.expected(None) / search.deadline
     return [torch.from_numpy(np.array(each)) for each in (seen, kinds, actions, ends)]
 
 
 def prior(seen: Tensor) -> Tensor:
     """As logarithms of probabilities, a hesitant `live-rule`."""
-    act = torch.from_numpy(2 * urge(seen.numpy()).clip(-0.75, 0.75)).float()[:, None]
-    order = torch.tensor([0.7 * (name == "corrected") for name in ORDERS])
-    return torch.hstack([order - act, order + act]).log_softmax(1)
+    orders, urges = map(torch.from_numpy, advice(seen.numpy()))
+    order = (0.7 * nn.functional.one_hot(orders, len(ORDERS))).log_softmax(1)
+    act = 4 * urges.float().clip(-0.75, 0.75)
+    return order.repeat(1, 2) + nn.functional.logsigmoid(torch.hstack([-act, act]))
 
 
 def update(learner: Learner, optimizer: Muon, rollout: list[Tensor], stage: float) -> None:
@@ -157,6 +181,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     arguments = parser.parse_args()
+    gc.set_threshold(100_000)  # The planning tasks keep millions of tuples.
     torch.set_num_threads(1)
     torch.manual_seed(0)
     file, learner, first = arguments.folder / "checkpoint.pt", Learner(), 0
@@ -168,18 +193,19 @@ def main() -> None:
     for stage in range(first, STAGES[-1]):
         draw = Random(stage)
         torch.manual_seed(stage)
-        playing = [varied(draw) for _ in range(SEARCHES)]
+        fresh = varied(draw)
+        playing = [next(fresh) for _ in range(SEARCHES)]
         if not stage:
-            seen = roll_out(learner.network(), playing, draw)[0]
+            seen = roll_out(learner.network(), playing, fresh, draw)[0]
             learner.mean, learner.spread = seen.mean((0, 1)), seen.std((0, 1)) + 0.1
         for done in stage + np.arange(ROLLOUTS) / ROLLOUTS:
-            rollout = roll_out(learner.network(), playing, draw)
+            rollout = roll_out(learner.network(), playing, fresh, draw)
             update(learner, optimizer, rollout, done)
         learner.network().save(arguments.folder / "policy.npz")
         moments = [optimizer.state[weight] for weight in learner.parameters()]
         torch.save((learner.state_dict(), moments, stage + 1), saved := io.BytesIO())
         write_atomically(file, saved.getvalue(), overwrite=True)
-        if stage % 3 == 2:
+        if stage % 6 == 0:
             won = successes(LiveAgent(learner.network()), None, cope_gym.SEEDS["validation"][:4800])
             print(f"stage {stage + 1}: {np.mean(won):.3f} on validation seeds", flush=True)
 

@@ -82,7 +82,7 @@ def test_the_manual_lists_the_observation_in_order():
 def test_the_manual_lists_the_live_problems_and_observation_in_order():
     text = (DOCS / "live-environment.md").read_text(encoding="utf-8").partition("## Problems")[2]
     listed = re.findall(r"`(\w+)`", " ".join(re.findall(r"(?m)^\| (`.*?) \|", text)))
-    named = cope_gym.split_live(np.zeros(109))
+    named = cope_gym.split_live(np.zeros(116))
     assert [name for name in listed if name != "k"] == [*cope_gym.PROBLEMS, *named]
 
 

@@ -11,7 +11,7 @@ SEARCHING, PLANNED, OUT_OF_TIME, NO_WAY, FULL = range(5)
 NONE = -1  # in place of a node or an edge
 GOAL = -1.0  # in place of an estimate
 ORDER_COUNT = 5
-LEVELS = 128  # Deeper ones are counted with these again.
+LEVELS, PLATEAUS = 128, 1024  # Any more are counted with these again.
 
 # Sums of times are off by rounding, which depends on the unit. No comparison may notice that.
 ROUNDING = 1 + 1e-11
@@ -30,6 +30,8 @@ NODE = np.dtype(
         ("end", "i4"),  # of its own edges
         ("born", "i4"),  # in which expansion
         ("regret", "f4"),  # by how much its ancestors and it looked worse than their best siblings
+        ("ties", "f4"),  # the sum, over those, of the logarithms of their places among equals
+        ("plateau", "u2"),  # stands for its level and its estimate together
         ("depth", "u1"),  # up to 255
         ("level", "u1"),  # its depth from the start, as it was first reached
         ("queued", "?"),
@@ -80,6 +82,9 @@ HEAD = np.dtype(
         ("total_duration", "f8"),
         ("dead_ends", "f8"),
         ("recent_dead_ends", "f8"),
+        ("doomed", "f8"),  # steps
+        ("flat", "f8"),  # steps
+        ("travelled", "f8"),  # the durations of the actions so far
         ("ways_back", "f8"),
         ("descents", "f8"),
         ("recent_descents", "f8"),
@@ -92,8 +97,8 @@ HEAD = np.dtype(
         ("lost", "f8"),
         ("open", "i8"),
         ("acted", "?"),
-        ("counts", "i8", (LEVELS,)),  # of expansions
-        ("crowds", "f8", (LEVELS,)),  # their logarithms
+        ("counts", "i4", (LEVELS + PLATEAUS,)),  # of expansions
+        ("crowds", "f4", (LEVELS + PLATEAUS,)),  # their logarithms
     ],
     align=True,
 )

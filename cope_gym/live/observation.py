@@ -27,11 +27,12 @@ SEARCH_FIELDS = (
     *("lowest", "progress", "speed", "stall", "stall_share", "delay", "error"),
     *("descents", "recent_descents", "branching", "duplicates", "dead_ends", "recent_dead_ends"),
     *("ways_back", "lost", "turns", "windows", "instant", "open", "timely", "first_steps"),
-    "acted",
+    *("acted", "doomed", "flat"),
 )
 ORDER_FIELDS = (
     *("slack", "spare_actions", "estimate", "depth", "path_error", "lead", "share", "agreement"),
     *("steady", "step_error", "duration", "wait", "closing", "way_back", "turning", "used"),
+    "forecast",
 )
 SEARCH = np.dtype([(name, "f4") for name in SEARCH_FIELDS])
 ORDER = np.dtype([(name, "f4") for name in ORDER_FIELDS])
@@ -142,6 +143,7 @@ def _describe_search(graph: Graph, seen: Record, count: int, timely: int) -> Non
     seen.branching = _scaled((head.states - 1) / done, 32)
     seen.duplicates = 1 - (head.states - 1) / head.steps
     seen.dead_ends, seen.recent_dead_ends = head.dead_ends / done, head.recent_dead_ends
+    seen.doomed, seen.flat = math.sqrt(head.doomed / head.steps), head.flat / head.steps
     seen.ways_back = head.ways_back / max(done - 1, 1)
     if head.acted:
         head.lost += (max(1 - count / head.open, 0) - head.lost) / min(head.moves, 4)
@@ -168,6 +170,9 @@ def _describe_order(graph: Graph, seen: Record, order: int, count: int) -> None:
     way, after = arrival(best, time) - time, nodes[step.target]
     total = way + best.estimate
     seen.slack = max(1 - total / left, -1)
+    fall = max(nodes[0].estimate - best.estimate, 0) + 3 * typical
+    rest = best.estimate * (head.travelled + way + 3 * typical) / fall
+    seen.forecast = max(1 - (way + rest) / left, -1)
     seen.spare_actions = _scaled((left - total) / typical, 128)
     seen.estimate = _scaled(best.estimate / typical, 64)
     seen.depth = _scaled(best.depth, 64)

@@ -7,7 +7,7 @@ from cope_gym.kernel.compiler.jit import Record, inline, inner
 from cope_gym.live.graph import LEVELS, NONE, Graph, arrival, by, departure, reachable
 from cope_gym.live.heap import entry, push, sink
 
-ORDERS = ("potential", "weighted", "greedy", "corrected", "broad")
+ORDERS = ("potential", "greedy", "corrected", "deep", "narrow")
 ACTIONS = 2 * len(ORDERS)  # To compute in each, then to execute in each.
 
 
@@ -23,14 +23,16 @@ def keys(head: Record, node: Record, time: float) -> tuple[float, float, float, 
     slowness = min(max((g + prior) / max(head.here - h + prior, typical / 1024), 1.0), 4.0)
     # A search that is stuck crowds a few depths, and a path of second choices seldom ends well.
     crowd, regret = head.crowds[node.level % LEVELS] * typical, node.regret * head.deadline
+    # Where the estimate cannot choose, it pays to go on, and to keep to the first of equal steps.
+    plateau, ties = head.crowds[node.plateau] * typical, node.ties * typical
     # In every order, states that look too late come last.
     scale = (1.0 if by(there + node.estimate, head.deadline) else 2.0**64) * head.scale
     return (
         scale * potential,
-        scale * (g + 1.5 * h),
         scale * (h + g / 1024),
         scale * (g + 1.5 * slowness * h + 0.5 * regret + 2 * crowd),
-        scale * (potential + 0.5 * regret + 0.7 * crowd),
+        scale * (h + g / 1024 + 0.5 * crowd + 1.5 * plateau),
+        scale * (potential + 0.25 * (regret + ties) + plateau),
     )
 
 

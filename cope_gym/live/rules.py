@@ -131,7 +131,7 @@ def decide(graph: Graph, action: int) -> float:
 def move(graph: Graph, start: float) -> None:
     """Start the chosen step, and a turn of thinking that lasts until it ends."""
     head, step = graph.head[0], graph.edges[graph.head[0].edge]
-    note_move(head, step.target)
+    note_move(head, step)
     head.previous, head.root = head.root, step.target
     head.free = head.until = start + step.duration
     settle(graph)

@@ -1,22 +1,24 @@
-"""`live-rule`: when to act, by hand. The manual gives its reasons."""
+"""`live-rule`: where to search and when to act, by hand. The manual gives its reasons."""
 
 import numpy as np
 
 from cope_gym.live.observation import split_live
 from cope_gym.live.orders import ORDERS
 
-_ORDER = ORDERS.index("corrected")
+_CORRECTED, _DEEP, _NARROW = map(ORDERS.index, ("corrected", "deep", "narrow"))
 
 
 def rule(observations: np.ndarray) -> np.ndarray:
-    return _ORDER + len(ORDERS) * (urge(observations) > 0)
+    orders, urges = advice(observations)
+    return orders + len(ORDERS) * (urges[np.arange(len(orders)), orders] > 0)
 
 
-def urge(observations: np.ndarray) -> np.ndarray:
-    """How much speaks for acting."""
+def advice(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order to search in, and for each order how much speaks for acting."""
     seen = split_live(observations)
-    slack, share, back = (seen[name][:, _ORDER] for name in ("slack", "share", "way_back"))
-    safety = 1.3 * share + 0.8 * (back > 0) + 0.3 * (seen["dead_ends"] == 0)
-    leisure = 1.6 * slack + 0.7 * seen["speed"] + 0.1
-    urgent = (seen["windows"] > 0) | (seen["instant"] > 0)
-    return np.where(urgent, 1, safety - leisure)
+    urgent, harmless = (seen["windows"] > 0) | (seen["instant"] > 0), seen["dead_ends"] == 0
+    in_turn = np.where(seen["used"][:, _CORRECTED] > 0, _NARROW, _CORRECTED)
+    orders = np.where(harmless & (seen["flat"] > 0.2), _DEEP, in_turn)
+    safety = 1.3 * seen["share"].T + 0.8 * (seen["way_back"].T > 0) + 0.3 * harmless
+    leisure = 1.6 * seen["slack"].T + 0.7 * seen["speed"] + 0.1
+    return np.where(urgent, _CORRECTED, orders), np.where(urgent, 1, safety - leisure).T

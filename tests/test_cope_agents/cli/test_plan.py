@@ -135,7 +135,7 @@ def test_a_second_library_accepts_plans_for_the_competitions_tasks(tmp_path):
     assert len(domains) == 7
     for domain in domains:
         task = domain.with_name("task01.pddl")
-        _, plan = SCRIPT["search"](load_pddl(domain, task), 0, 5000)
+        plan = SCRIPT["search"](load_pddl(domain, task), 0, 5000).actions
         assert SCRIPT["checker"](domain, task)(plan)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from cope_agents import plan_and_act
+from cope_agents.live.rule import rule
 from cope_gym import ORDERS, CopeError, Step
 from cope_gym.live.graph import SEARCHING
 from cope_gym.live.search import Search
@@ -105,12 +106,50 @@ def test_a_start_that_is_a_goal_needs_nothing():
     )
 
 
+class Plateau(Line):
+    """Any twenty steps, of four each time, reach a goal. Until then the estimate says nothing."""
+
+    start = ()
+
+    def steps(self, state):
+        return [(step, (*state, step)) for step in range(4)]
+
+    def estimate(self, state):
+        return 1
+
+    def is_goal(self, state):
+        return len(state) == 20
+
+
+def test_two_orders_cross_a_plateau_on_which_greedy_search_is_lost():
+    greedy, deep, narrow = (
+        plan_and_act(Plateau(), 100, rate=10, agent=f"plan-first:order={order}")
+        for order in ("greedy", "deep", "narrow")
+    )
+    assert (greedy.success, deep.success, narrow.success) == (False, True, True)
+    # Siblings keep the keys that they were given until the turn ends, so `deep` tries a few.
+    assert narrow.expansions == 20 and deep.expansions <= 4 * 20
+
+
+def test_the_rule_goes_deep_on_a_harmless_plateau_and_else_takes_turns():
+    def orders(problem):
+        search, chosen = Search(problem, 100, 2), []
+        for _ in range(4):
+            search.step(action := rule(search.observation[None]).item())
+            chosen.append(ORDERS[action % len(ORDERS)])
+        return chosen
+
+    slope = Table({k: [(k, k + 1)] for k in range(50)}, {50}, {k: 50 - k for k in range(50)})
+    assert orders(Plateau()) == ["deep"] * 4
+    assert orders(slope) == ["corrected", "narrow"] * 2
+
+
 def test_a_hundred_thousand_expansions_fit_in_one_action():
     class Wide(Line):
         def steps(self, state):
             return [(0, 2 * state + 1), (1, 2 * state + 2)] if state < 2**17 else []
 
-    outcome = plan_and_act(Wide(2**17), 40, rate=100_000, agent="plan-first:order=weighted")
+    outcome = plan_and_act(Wide(2**17), 40, rate=100_000, agent="plan-first:order=potential")
     assert outcome.success and len(outcome.actions) == 17 and outcome.expansions > 30_000
 
 

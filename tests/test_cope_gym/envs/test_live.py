@@ -77,11 +77,19 @@ def test_fields_of_a_search_that_was_worked_by_hand():
     seen = split_live(env.reset(seed=0)[0])
     expected = {"time_left": 12 / 13, "progress": 0.2, "timely": 0.5, "first_steps": 0.5}
     expected |= {"slack": 0.5, "share": 0.5, "agreement": 1, "way_back": 0, "duration": 0.4}
+    expected |= {"forecast": 1 - (2 + 4 * (2 + 9) / (1 + 9)) / 12, "doomed": 0, "flat": 0}
     for name, value in expected.items():
         assert seen[name] == pytest.approx(value), name
     seen = split_live(np.array([env.step(0)[0]] * 3))
     assert seen["way_back"].tolist() == [[1] * len(ORDERS)] * 3
     assert seen["slack"] == pytest.approx(4 / 11) and seen["ways_back"] == pytest.approx(1)
+
+
+def test_steps_that_change_nothing_and_steps_into_dead_ends_are_counted():
+    problem = Table({0: [(step, step) for step in range(1, 5)]}, {9})
+    problem.estimates = {0: 3, 1: 3, 2: 3, 3: 2, 4: np.inf}
+    seen = split_live(make(problem=lambda _: (problem, 13, 1)).reset(seed=0)[0])
+    assert (seen["flat"], seen["doomed"] ** 2) == (2 / 4, 1 / 4)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e-30, 1e30, 1e200])

@@ -11,7 +11,6 @@ from helpers import ROOT
 
 def test_the_robots_example(tmp_path, monkeypatch, capsys):
     pytest.importorskip("ompl", reason="this example needs the extra ompl")
-    monkeypatch.syspath_prepend(ROOT / "scripts")
     options = f"--logged 6 --fresh 12 --resamples 3 --out {tmp_path}"
     monkeypatch.setattr(sys, "argv", ["robot_trips.py", *options.split()])
     runpy.run_path(str(ROOT / "scripts" / "robot_trips.py"), run_name="__main__")

@@ -1,0 +1,38 @@
+"""Deadlines and rates for a planning task, by a plan that plain searches find."""
+
+import heapq
+import math
+from random import Random
+from typing import Any, NamedTuple
+
+from cope_gym.live.built_in import SLACK, THINKING
+
+WEIGHTS = 0.0, 0.4, 0.8  # Of the time so far, in the searches for that plan. The first is greedy.
+
+
+class Plan(NamedTuple):
+    duration: float
+    actions: tuple[Any, ...]
+    expansions: int
+
+    def deadline_and_rate(self, draw: Random) -> tuple[float, float]:
+        """Drawn as those of the built-in problems are."""
+        slack, thinking = (low * (high / low) ** draw.random() for low, high in (SLACK, THINKING))
+        return slack * self.duration, thinking * len(self.actions) / self.duration
+
+
+def search(problem: Any, weight: float, limit: int) -> Plan | None:
+    """Best first, with at most `limit` expansions."""
+    queue: list[Any] = [(0.0, problem.start, 0.0, ())]
+    closed: set[Any] = set()
+    while queue and len(closed) < limit:
+        _, state, time, path = heapq.heappop(queue)
+        if problem.is_goal(state):
+            return Plan(time, path, len(closed))
+        if state not in closed:
+            closed.add(state)
+            for action, after, duration in problem.steps(state):
+                if after not in closed and (estimate := problem.estimate(after)) < math.inf:
+                    end = time + duration
+                    heapq.heappush(queue, (weight * end + estimate, after, end, (*path, action)))
+    return None
