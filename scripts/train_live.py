@@ -117,10 +117,7 @@ class Learner(nn.Module):
 
 
 def roll_out(
-    network: LiveNetwork,
-    playing: list[Playing],
-    fresh: Iterator[Playing],
-    draw: Random,
+    network: LiveNetwork, playing: list[Playing], fresh: Iterator[Playing], draw: Random
 ) -> list[Tensor]:
     """By step and search: observations, kinds, actions, and the reward where an episode ends."""
     seen, kinds, actions, ends = [], [], [], np.full((LENGTH, SEARCHES), np.nan, np.float32)
