@@ -138,12 +138,12 @@ class CompiledExpander(OwnsArrays):
         states = enlarged(states, len(graph.nodes))
         if len(table) < 2 * len(states):
             table = np.zeros(2 * len(states), np.int32)
-            enter_all.unchecked(states, table, max(int(graph.head[0]["states"]), 1))
+            _enter_all.unchecked(states, table, max(int(graph.head[0]["states"]), 1))
         self._index = _Index(states, enlarged(actions, len(graph.edges)), table, out)
 
 
 @inline
-def place_of(states: np.ndarray, table: np.ndarray, state: int) -> int:
+def _place(states: np.ndarray, table: np.ndarray, state: int) -> int:
     """Where the state is in the table, or belongs."""
     place = wide(scramble(np.uint64(state)) >> np.uint64(1)) & len(table) - 1
     while table[place] and states[table[place] - 1] != state:
@@ -152,9 +152,9 @@ def place_of(states: np.ndarray, table: np.ndarray, state: int) -> int:
 
 
 @entry_point
-def enter_all(states: np.ndarray, table: np.ndarray, count: int) -> None:
+def _enter_all(states: np.ndarray, table: np.ndarray, count: int) -> None:
     for node in range(count):
-        table[place_of(states, table, states[node])] = node + 1
+        table[_place(states, table, states[node])] = node + 1
 
 
 @entry_point
@@ -171,7 +171,7 @@ def _think(
         catalogue.steps(kind, memory, states[node], out)
         for step in range(out.count):
             place, edge = (
-                place_of(states, index.table, out.state[step]),
+                _place(states, index.table, out.state[step]),
                 graph.edges[head.steps + step],
             )
             if not index.table[place]:

@@ -28,7 +28,7 @@ class Search:
     of each action, and `act` is called with each.
     """
 
-    _COMPILED: tuple[Any, ...] = ((BuiltIn, CompiledExpander),)  # problems with a faster expander
+    _COMPILES = True  # whether a built-in problem may be expanded in compiled code
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Search:
         self.deadline, self._act = values.positive(deadline, "deadline"), act
         pace = 0.0 if rate == math.inf else 1 / values.positive(rate, "rate")
         max_states = values.whole(max_states, "max_states", 1, 2**31 - 2)
-        kind = dict(self._COMPILED).get(type(problem), Expander)
+        kind: Any = CompiledExpander if self._COMPILES and type(problem) is BuiltIn else Expander
         self.expander = kind(problem, new_graph(self.deadline, pace, 2048), max_states)
         self.started: list[tuple[int, float]] = []
         rules.begin.unchecked(self.graph, self.expander.first_estimate())

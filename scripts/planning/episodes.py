@@ -7,17 +7,15 @@ from planning.reference import WEIGHTS, Plan, search
 from planning.strips import Strips, Task
 
 # To find a task costs as much as many of its episodes. So several tasks take turns, for long.
-_TASKS, _TURNS = 6, 250
-_RULES, _EXPANSIONS, _ACTIONS = range(1, 1500), 3000, range(10, 80)
+_TASKS, _TURNS = 8, 120
+_RULES, _EXPANSIONS, _ACTIONS = range(1, 800), 1500, range(8, 60)
 
 
 def _solved(make: Callable[[Random], Task], draw: Random) -> tuple[Strips, Plan]:
     """A task, with a good plan. The easiest are mostly passed over."""
     while True:
-        rules, start, goal = make(draw)
-        if len(rules) in _RULES:
-            # The order in which they were made may give a hidden plan away.
-            problem = Strips(sorted(rules, key=repr), start, goal)
+        if len((task := make(draw)).rules) in _RULES:
+            problem = Strips(*task)
             plan = search(problem, WEIGHTS[0], _EXPANSIONS)
             length = len(plan.actions) if plan else 0
             if plan and length in _ACTIONS and plan.expansions > (0.8 + 5 * draw.random()) * length:

@@ -51,7 +51,7 @@ class Actor:
 class RealTimeSearch(Search):
     """`began` is time 0, by `time.perf_counter`."""
 
-    _COMPILED = ()
+    _COMPILES = False
 
     def __init__(
         self, problem: SearchProblem, deadline: float, max_states: int, actor: Actor, began: float
