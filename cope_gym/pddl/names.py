@@ -1,0 +1,47 @@
+"""The names of ground atoms and actions. Each is made on demand, since there may be millions."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import accumulate
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Names:
+    """A sequence of texts such as `"(on a b)"`.
+
+    It is made of blocks. Each is a symbol and a table [atoms, arity] of indices into `objects`.
+    The atoms of a block whose symbol is "" have the name "".
+    """
+
+    def __init__(
+        self, objects: Sequence[str], blocks: Sequence[tuple[str, NDArray[np.int32]]]
+    ) -> None:
+        self._objects, self._blocks = objects, blocks
+        self._starts = [0, *accumulate(len(table) for _, table in blocks)]
+
+    def __len__(self) -> int:
+        return self._starts[-1]
+
+    def __getitem__(self, index: int) -> str:
+        if not 0 <= index < len(self):
+            raise IndexError(index)
+        block = bisect_right(self._starts, index) - 1
+        symbol, table = self._blocks[block]
+        return self._text(symbol, table[index - self._starts[block]].tolist())
+
+    def __iter__(self) -> Iterator[str]:
+        for symbol, table in self._blocks:
+            for arguments in table.tolist():
+                yield self._text(symbol, arguments)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """The index of each name. This makes all the names."""
+        return {name: index for index, name in enumerate(self) if name}
+
+    def _text(self, symbol: str, arguments: list[int]) -> str:
+        words = [symbol, *(self._objects[each] for each in arguments)]
+        return f"({' '.join(words)})" if symbol else ""
