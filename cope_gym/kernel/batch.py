@@ -1,4 +1,8 @@
-"""Starting and stepping the episodes of a batch. A single environment is a batch of one."""
+"""Kernels that reset and step a batch of episodes of `CoPE-v0`.
+
+Each environment of the batch has a slot: its row in every array. A single environment is a batch
+with one slot. `envs/batch.py` owns the arrays and calls these kernels.
+"""
 
 from typing import NamedTuple
 
@@ -12,11 +16,13 @@ from cope_gym.kernel.problem_batch import ProblemBatch, problem_in
 from cope_gym.kernel.rng import between
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
-START = -1  # In place of an action: start a new episode.
-LOOK = -2  # In place of an action: only observe.
+START = -1  # This pseudo-action starts a new episode.
+LOOK = -2  # This pseudo-action only writes the observation and the mask.
 
 
 class Episodes(NamedTuple):
+    """Each slot's state (see `tables.py`) and its hidden part (see `hidden_draws.py`)."""
+
     now: np.ndarray  # [slot] NOW
     live: np.ndarray  # [slot, process] LIVE
     draws: np.ndarray  # [slot, process] DRAW
@@ -24,7 +30,7 @@ class Episodes(NamedTuple):
 
 
 class Results(NamedTuple):
-    """What a step returns, one row per slot. Masks come in zeroed."""
+    """The outputs of a step, with one row per slot. The caller must zero the masks beforehand."""
 
     observations: np.ndarray
     masks: np.ndarray
@@ -43,7 +49,10 @@ def draw_seeds(
     seeds: np.ndarray,
     picks: np.ndarray,
 ) -> None:
-    """For each slot, a seed within `splits[slot]` and, if `recorded`, a pick among its draws."""
+    """Draw the next instance's seed for each of `slots`, from the range `splits[slot]`.
+
+    If `recorded`, also draw a random integer with which to choose one of its recorded draws.
+    """
     for index in range(len(slots)):
         slot = slots[index]
         seeds[index] = between(status[slot], splits[slot, 0], splits[slot, 1] - 1)
@@ -53,6 +62,7 @@ def draw_seeds(
 
 @nogil
 def begin_many(problems: ProblemBatch, episodes: Episodes, slots: np.ndarray) -> None:
+    """Start a new episode in each of `slots`, without observing it."""
     for index in range(len(slots)):
         slot = slots[index]
         position = Position(episodes.now[slot], episodes.live[slot])
@@ -78,7 +88,8 @@ def _advance(
         reward = hidden_draws.play(problem, position, episodes.draws[slot], status, mode, action, 1)
     elif action == START:
         hidden_draws.begin(problem, position, episodes.draws[slot], status)
-    for column in range(len(observation)):  # Here, so that the rows are written while in cache.
+    # Zeroing each row just before it is filled keeps it in the CPU's cache.
+    for column in range(len(observation)):
         observation[column] = 0
     observe(problem, position, mode, status.weight, observation)
     rules.fill_mask(problem, position, mode, mask)
@@ -95,13 +106,16 @@ def advance_one(
     observation: np.ndarray,
     mask: np.ndarray,
 ) -> tuple[float, bool, bool, bool]:
-    """Returns (reward, done, success, illegal)."""
+    """Play `action` in slot 0, and return (reward, done, success, illegal)."""
     return _advance(problems, episodes, mode, 0, action, observation, mask)
 
 
 @inline
 def fetch_ahead(problems: ProblemBatch, episodes: Episodes, soon: int, later: int) -> None:
-    """Thousands of episodes overflow the CPU's cache. With 4,096, this saves an eighth."""
+    """Prefetch the data of the next slot to be stepped, `soon`, and of the one after it, `later`.
+
+    Thousands of episodes overflow the CPU's cache. With 4,096, this saves an eighth of the time.
+    """
     for index in range(0, episodes.now[later].alive, 2):
         prefetch(episodes.live[later], index)
     for index in range(episodes.now[soon].alive):
@@ -139,7 +153,10 @@ def extend_many(
     slots: np.ndarray,
     observations: np.ndarray,
 ) -> int:
-    """Make summaries full observations. Returns a slot for which `padding` is too small, or -1."""
+    """Extend the summary observations of `slots` to full observations.
+
+    Returns the first slot for which `padding` is too small, or -1 if there is none.
+    """
     for index in range(len(slots)):
         slot = slots[index]
         position = Position(episodes.now[slot], episodes.live[slot])
@@ -152,7 +169,7 @@ def extend_many(
 def fill_masks(
     problems: ProblemBatch, episodes: Episodes, mode: Mode, first: int, masks: np.ndarray
 ) -> None:
-    """The masks of the slots from `first` on."""
+    """Write the action masks of consecutive slots, beginning with slot `first`."""
     for slot in range(first, first + len(masks)):
         position = Position(episodes.now[slot], episodes.live[slot])
         rules.fill_mask(problem_in(problems, slot), position, mode, masks[slot - first])
@@ -162,7 +179,10 @@ def fill_masks(
 def snapshot(
     problems: ProblemBatch, episodes: Episodes, slot: int, packed: Problem, out: Position
 ) -> float:
-    """Copy a slot's position, for the same instance with other offsets. Returns its weight."""
+    """Copy a slot's position into `out`, and return its weight.
+
+    `packed` is the slot's instance in separate arrays, and the copy's offsets refer to those.
+    """
     copy_position(Position(episodes.now[slot], episodes.live[slot]), out)
     for index in range(out.now.alive):
         entry = out.live[index]

@@ -1,4 +1,9 @@
-"""What one process can still yield if it has the processor to itself."""
+"""A process's probability of success if no other process is computed (the paper's Eq. 1).
+
+That probability is called its chance. It is the sum, over its checkpoints, of the probability of
+terminating there times the probability of then meeting the deadline. Observations and heuristics
+are built from these sums.
+"""
 
 from typing import Any, NamedTuple
 
@@ -10,12 +15,15 @@ from cope_gym.kernel.tables import NO_ACTION, Problem
 
 
 class Promise(NamedTuple):
-    """Up to the last checkpoint that can be in time, and up to the one with the best `rate`."""
+    """The result of computing one process alone, up to its last checkpoint that can be in time.
 
-    chance: float  # of success
-    turn: float  # the units that it is expected to use
-    length: int  # the units that it may use
-    rate: float  # the Gittins index: the most chance for each unit of a turn; -1 without any
+    The `best_` fields are the same quantities for stopping at the checkpoint that attains `rate`.
+    """
+
+    chance: float  # the probability of success
+    turn: float  # the expected units of computation, since it may terminate early
+    length: int  # the units of computation if it does not terminate early
+    rate: float  # the Gittins index: max of chance / turn over checkpoints, or -1 if there is none
     best_chance: float
     best_turn: float
     best_length: int
@@ -23,7 +31,7 @@ class Promise(NamedTuple):
 
 @inline
 def given_unfinished(problem: Problem, entry: Record) -> float:
-    """The factor that conditions a process's probabilities on its not having terminated."""
+    """Return the factor that conditions a process's probabilities on its not having terminated."""
     return 1 / max(problem.checkpoints[entry.checkpoint].at_least, 1e-300)
 
 
@@ -37,10 +45,12 @@ def promise(
     latest: Any,
     given: float,
 ) -> Promise:
-    """The sum of a process's chances (Eq. 1), each times `given`, if it is computed from `start`.
+    """Return the `Promise` of a process that is computed without a break from time `start`.
 
-    The prefix from `step` on begins when the plan is complete, but within [earliest, latest].
-    These times may be fractions. What a caller does not read is not computed.
+    Probabilities are multiplied by `given`, such as the result of `given_unfinished`. The prefix
+    from `step` on begins when the process terminates, with that time clipped to [earliest, latest].
+    Times may be fractional. Since this is inlined, fields that the caller does not read cost
+    nothing.
     """
     checkpoints, process = problem.checkpoints, problem.processes[entry.process]
     point, met, ahead = wide(entry.checkpoint), wide(process.first_deadline), wide(entry.gap)
@@ -61,9 +71,12 @@ def promise(
 
 
 class Chances(NamedTuple):
-    """Named as in the observation. Lengths are in units of time."""
+    """The fields of a process's row in the observation that need a pass over its checkpoints.
 
-    first_deadline: int  # a place in `problem.deadlines`
+    docs/environment.md defines them. The lengths here are in units of time, and not yet scaled.
+    """
+
+    first_deadline: int  # an index into `problem.deadlines`
     best_length: int
     second_length: int
     third_length: int
@@ -84,7 +97,7 @@ NO_CHANCES = Chances._make(kind(0) for kind in Chances.__annotations__.values())
 
 
 @inline
-def _after(entry: Record) -> np.uint64:
+def _step_after_next(entry: Record) -> np.uint64:
     return np.uint64(entry.step + (entry.action != NO_ACTION))
 
 
@@ -100,30 +113,39 @@ def _same_timing(one: Record, other: Record) -> bool:
 
 @inline
 def same_chances(problem: Problem, one: Record, other: Record) -> bool:
-    """Siblings in a search often differ only in the names of their actions."""
+    """Return True if two processes have the same distributions, progress and prefix timing.
+
+    One's `Chances` then serve for both. That is common among siblings in a search tree, which often
+    differ only in the names of their actions.
+    """
     processes, steps = problem.processes, problem.steps
     return (one.checkpoint == other.checkpoint) & (one.spent == other.spent) and (
         processes[one.process].first_deadline == processes[other.process].first_deadline
     ) & _same_timing(steps[one.step], steps[other.step]) & _same_timing(
-        steps[_after(one)], steps[_after(other)]
+        steps[_step_after_next(one)], steps[_step_after_next(other)]
     )
 
 
 @inline
 def look_ahead(problem: Problem, now: Record, entry: Record) -> Chances:
-    """Three sums of `promise` in one pass: one by one, they take 1.5 to 1.7 times as long."""
+    """Return a process's `Chances` with none, one and all of its remaining actions committed.
+
+    This merges three calls of `promise` into one pass. Separate calls take 1.5 to 1.7 times as
+    long.
+    """
     checkpoints, deadlines = problem.checkpoints, problem.deadlines
     process, step, second = (
         problem.processes[entry.process],
         problem.steps[entry.step],
-        problem.steps[_after(entry)],
+        problem.steps[_step_after_next(entry)],
     )
     clock, free_at, finish = now.clock, now.free_at, now.clock + entry.gap
 
     def met(point: int, ready: int) -> int:
         return rules.first_met_near(deadlines, process, point, ready)
 
-    # The first deadline still met under each commitment only moves on, checkpoint by checkpoint.
+    # Each `met_` is the index of the first deadline that can be met under that commitment. It only
+    # grows from one checkpoint to the next, so each search resumes from the last.
     first = met_all = met(wide(process.first_deadline), max(finish, rules.ready_at(step, free_at)))
     met_one = met(met_all, rules.ready_at(second, max(finish, rules.end_of(step, free_at))))
     met_none = met(met_one, rules.ready_at(step, max(finish, free_at)))
@@ -150,7 +172,7 @@ def look_ahead(problem: Problem, now: Record, entry: Record) -> Chances:
         met_none = met(met_none, rules.ready_at(step, finish))
 
     given = given_unfinished(problem, entry)
-    count = point - entry.checkpoint  # of the checkpoints within reach
+    count = point - entry.checkpoint  # the number of checkpoints that it can reach in time
     two = checkpoints[np.uint64(entry.checkpoint + 1)]
     three = checkpoints[np.uint64(entry.checkpoint + min(count, 2))]
     four = checkpoints[np.uint64(entry.checkpoint + min(count, 3))]

@@ -1,4 +1,8 @@
-"""From full observations back to tables and positions on which the rules play as before."""
+"""Kernels that rebuild a `Problem` and a `Position` from a full observation.
+
+This inverts `full_observation.py`, so that a policy which is given only observations can apply the
+rules to look ahead. The past is lost, but the rebuilt state has the same future as the original.
+"""
 
 import numpy as np
 
@@ -35,7 +39,8 @@ from cope_gym.kernel.tables import (
 
 
 @inline
-def _whole(share: float, of: float) -> int:
+def _unscale(share: float, of: float) -> int:
+    """Recover the integer that was divided by `of` to give `share`."""
     return wide(np.float64(share) * of + 0.5)
 
 
@@ -48,10 +53,14 @@ def _read_points(
     rest: float,
     points: np.ndarray,
 ) -> int:
-    """Write the points and their closing one, which gets `rest`. Returns how many that makes."""
+    """Write a distribution into `points`, and return the number of points written.
+
+    `times` count from `origin`, as fractions of `horizon`. The sentinel gets the probability
+    `rest`.
+    """
     count, time = 0, origin
     while count < len(times) and times[count] > 0:
-        time = max(origin + _whole(times[count], horizon), time + 1)
+        time = max(origin + _unscale(times[count], horizon), time + 1)
         points[count].time, points[count].probability = time, probabilities[count]
         count += 1
     points[count].time, points[count].probability = INFINITY, rest
@@ -62,19 +71,19 @@ def _read_points(
 def _read_prefix(
     prefix: np.ndarray, actions: np.ndarray, now: Record, horizon: int, steps: np.ndarray
 ) -> int:
-    """Write the steps, with blank ones for those started. Returns the prefix's length."""
+    """Write a prefix into `steps`, and return its length. Actions already started are blank."""
     for depth in range(now.started):
         set_step(steps[depth], NO_ACTION, 0, 0, INFINITY)
     for depth in range(now.started, len(prefix)):
-        action = _whole(prefix[depth - now.started], len(actions) // ACTION_SIZE) - 1
+        action = _unscale(prefix[depth - now.started], len(actions) // ACTION_SIZE) - 1
         if action == NO_ACTION:
             return depth
         row = actions[action * ACTION_SIZE :]
-        wait, limit = _whole(row[EARLIEST_START], horizon), _whole(row[DEADLINE], horizon)
+        wait, limit = _unscale(row[EARLIEST_START], horizon), _unscale(row[DEADLINE], horizon)
         set_step(
             steps[depth],
             action,
-            _whole(row[DURATION], horizon),
+            _unscale(row[DURATION], horizon),
             now.clock + wait if wait else 0,
             now.clock + limit if limit < horizon else INFINITY,
         )
@@ -87,10 +96,10 @@ def _decode(
 ) -> None:
     header = observation[:HEADER_SIZE].view(HEADER)[0]
     footer = observation[len(observation) - FOOTER_SIZE :].view(FOOTER)[0]
-    horizon, now = _whole(1 / max(np.float64(header.unit), 1 / SCALE), 1), position.now
-    now.clock = _whole(footer.clock, SCALE)
-    now.free_at = now.clock + _whole(header.wait, horizon)
-    now.started = min(_whole(footer.started, SCALE), padding.prefix)
+    horizon, now = _unscale(1 / max(np.float64(header.unit), 1 / SCALE), 1), position.now
+    now.clock = _unscale(footer.clock, SCALE)
+    now.free_at = now.clock + _unscale(header.wait, horizon)
+    now.started = min(_unscale(footer.started, SCALE), padding.prefix)
     actions = observation[row_start_in_kernel(mode, padding, mode.processes) :][
         : mode.actions * ACTION_SIZE
     ]
@@ -98,7 +107,7 @@ def _decode(
     for index in range(mode.processes):
         process, row = problem.processes[index], row_of(observation, mode, padding, index)
         out = len(row.deadlines) == 0 or row.deadlines[0] == 0
-        spent = position.live[index].spent = _whole(row.scalars[SPENT], now.clock)
+        spent = position.live[index].spent = _unscale(row.scalars[SPENT], now.clock)
         process.first_step = index * (padding.prefix + 1)
         steps = problem.steps[process.first_step :]
         process.length = _read_prefix(row.prefix, actions, now, horizon, steps)
@@ -134,7 +143,7 @@ def decode_many(
     now: np.ndarray,
     live: np.ndarray,
 ) -> None:
-    """Safe for any values in [0, 1]."""
+    """Decode each observation into its slot. Any values in [0, 1] keep the indices in bounds."""
     for slot in range(len(observations)):
         problems.counts[slot] = mode.processes
         position = Position(now[slot], live[slot])

@@ -1,7 +1,9 @@
-"""The full observation: the summary, then all else on which the rest of an episode depends.
+"""The kernel for `observation="full"`, which holds the whole state and so is Markov.
 
-After the summary come a row for each process, a row for each action, and `FOOTER`. Times count
-from now, as a share of the horizon. What is past, out of reach or padding is 0.
+The vector begins with the summary of `observation.py`. Then come a row for each process (its prefix
+and both distributions), a row for each action, and `FOOTER`. Times count from now, and are divided
+by the horizon, the time left to the last deadline. Entries that are past, unreachable or padding
+are 0. docs/environment.md defines each field.
 """
 
 from typing import NamedTuple
@@ -18,15 +20,16 @@ _FOOTER_FIELDS = """
 """
 FOOTER = np.dtype([(name, "f4") for name in _FOOTER_FIELDS.split()])
 FOOTER_SIZE = FOOTER.itemsize // 4
-SCALE = 2.0**27  # Divides the footer's whole numbers. A power of two keeps them exact.
+SCALE = 2.0**27  # The footer's integers are divided by this. A power of two keeps them exact.
 
-SPENT, NEVER, MISSED, SCALARS = 0, 1, 2, 3  # the start of a process's row
-DURATION, EARLIEST_START, DEADLINE, ACTION_SIZE = 0, 1, 2, 3  # an action's row
-_TINY = 1e-37  # What is possible must not be rounded to impossible.
+# The columns of the scalars that begin a process's row, and their number.
+SPENT, NEVER, MISSED, SCALARS = 0, 1, 2, 3
+DURATION, EARLIEST_START, DEADLINE, ACTION_SIZE = 0, 1, 2, 3  # the same for an action's row
+_TINY = 1e-37  # Positive probabilities are raised to this, so that float32 does not make them 0.
 
 
 class Padding(NamedTuple):
-    """How many of each the full observation has room for, per process."""
+    """The lengths to which the full observation pads each process's lists."""
 
     prefix: int
     checkpoints: int
@@ -43,7 +46,7 @@ class _Row(NamedTuple):
 
 
 def row_start(mode: Mode, padding: Padding, process: int) -> int:
-    """Where a process's row begins. The actions' rows follow the last one."""
+    """Return the offset of a process's row. For `mode.processes`, it is that of the action rows."""
     size = SCALARS + padding.prefix + 2 * (padding.checkpoints + padding.deadlines)
     return HEADER_SIZE + mode.processes * ROW_SIZE + process * size
 
@@ -52,13 +55,18 @@ row_start_in_kernel = inline(row_start)
 
 
 def full_size(mode: Mode, padding: Padding) -> int:
-    """Never the size of a summary: where it would be, one more 0 stands before the footer."""
+    """Return the length of a full observation.
+
+    The two kinds of observation are told apart by length. So if a summary could have this length,
+    one more 0 is put before the footer.
+    """
     size = row_start(mode, padding, mode.processes) + mode.actions * ACTION_SIZE + FOOTER_SIZE
     return size + ((size - HEADER_SIZE) % ROW_SIZE == 0)
 
 
 @inline
 def row_of(observation: np.ndarray, mode: Mode, padding: Padding, process: int) -> _Row:
+    """Return views of the parts of a process's row."""
     rest = observation[row_start_in_kernel(mode, padding, process) :]
     lengths = SCALARS + padding.prefix
     deadlines = lengths + 2 * padding.checkpoints
@@ -73,7 +81,7 @@ def row_of(observation: np.ndarray, mode: Mode, padding: Padding, process: int) 
 
 
 @inline
-def _possible(probability: float) -> float:
+def _clip_probability(probability: float) -> float:
     return min(max(probability, _TINY), 1.0) if probability > 0 else 0.0
 
 
@@ -87,13 +95,17 @@ def _write_points(
     times: np.ndarray,
     probabilities: np.ndarray,
 ) -> int:
-    """Write the points up to the time `last`. Returns their count, or -1 if they do not fit."""
+    """Write a distribution's points up to time `last`, and return their count.
+
+    Times become (time - origin) * scale, and probabilities are divided by `given`. The result is -1
+    if the points do not fit.
+    """
     count = 0
     while points[count].time <= last:
         if count == len(times):
             return -1
         times[count] = (points[count].time - origin) * scale
-        probabilities[count] = _possible(points[count].probability / given)
+        probabilities[count] = _clip_probability(points[count].probability / given)
         count += 1
     return count
 
@@ -102,7 +114,7 @@ def _write_points(
 def extend(
     problem: Problem, position: Position, mode: Mode, padding: Padding, out: np.ndarray
 ) -> bool:
-    """Write what follows the summary into zeros. False if `padding` has too little room."""
+    """Write the rest of a full observation into zeros. Return False if `padding` is too small."""
     now, footer = position.now, out[len(out) - FOOTER_SIZE :].view(FOOTER)[0]
     footer.clock, footer.started = now.clock / SCALE, now.started / SCALE
     footer.checkpoint_decisions = mode.blocks
@@ -136,13 +148,13 @@ def extend(
         )
         if count < 0:
             return False
-        row.scalars[NEVER] = _possible(points[count].at_least / given)
+        row.scalars[NEVER] = _clip_probability(points[count].at_least / given)
 
         first, missed = wide(process.first_deadline), 0.0
         while problem.deadlines[first].time <= now.clock:
             missed += problem.deadlines[first].probability
             first += 1
-        row.scalars[MISSED] = _possible(missed)
+        row.scalars[MISSED] = _clip_probability(missed)
         points, latest = problem.deadlines[first:], wide(entry.latest)
         count = _write_points(
             points, now.clock, latest, scale, 1.0, row.deadlines, row.deadline_probabilities

@@ -1,4 +1,8 @@
-"""The hidden draws, and a whole step played against them."""
+"""Sampling an episode's hidden draw, and playing steps whose outcomes that draw decides.
+
+The draw is each process's real completion time and deadline. It is fixed at reset and hidden from
+agents, so that different agents can face the same luck.
+"""
 
 import numpy as np
 
@@ -9,16 +13,17 @@ from cope_gym.kernel.tables import Mode, Position, Problem
 
 DRAW = np.dtype([("completion_time", "i4"), ("deadline", "i4")], align=True)
 
+# The status of one episode.
 EPISODE = np.dtype(
     [
-        ("stream", "u8"),
+        ("stream", "u8"),  # the state of its random number generator
         ("weight", "f8"),  # the probability that reward="expected" has not yet paid out
-        ("expected", "?"),
-        ("recorded", "?"),  # the draw was put there before the start, and is not sampled
+        ("expected", "?"),  # whether reward="expected"
+        ("recorded", "?"),  # whether the caller supplies the draw, in place of a sampled one
         ("success", "?"),
-        ("sampled_success", "?"),  # the draw has won, even if reward="expected" played on
-        ("illegal", "?"),  # of the last step
-        ("late", "?"),  # the last step ended with its process terminating too late
+        ("sampled_success", "?"),  # whether the draw succeeded, even if reward="expected" played on
+        ("illegal", "?"),  # whether the last action was illegal
+        ("late", "?"),  # whether the last step made its process terminate too late
     ],
     align=True,
 )
@@ -26,6 +31,7 @@ EPISODE = np.dtype(
 
 @inline
 def _sample(points: np.ndarray, point: int, episode: Record) -> int:
+    """Sample a time, by inverse transform, from the distribution that begins at index `point`."""
     level = 1.0 - uniform(episode)
     while points[point].time < rules.INFINITY and points[point + 1].at_least >= level:
         point += 1
@@ -40,7 +46,7 @@ def begin(problem: Problem, position: Position, draw: np.ndarray, episode: Recor
     episode.sampled_success = False
     for index in range(len(problem.processes)):
         process = problem.processes[index]
-        # Sampled either way, so that replaying one draw does not change later episodes.
+        # Sampling even for a recorded draw leaves later episodes with the same random numbers.
         completion_time = _sample(problem.checkpoints, process.first_checkpoint, episode)
         deadline = _sample(problem.deadlines, process.first_deadline, episode)
         if not episode.recorded:
@@ -64,7 +70,8 @@ def play(
         return 0.0
     entry = position.live[index]
     own, now, step = draw[entry.process], position.now, problem.steps[entry.step]
-    terminated = own.completion_time <= entry.spent  # A recorded one may lie between checkpoints.
+    # The test is <= since a recorded completion time may lie between checkpoints.
+    terminated = own.completion_time <= entry.spent
     won = terminated and rules.in_time(step, now.free_at, now.clock, own.deadline)
     reward = 1.0 if won else 0.0
     episode.sampled_success |= won
@@ -72,8 +79,9 @@ def play(
         success, late, unfinished = rules.odds(problem, position, index)
         reward = episode.weight * success
         episode.weight *= 1 - success
-        # A draw that fails here is already a failing branch in the right proportion. One that
-        # succeeds, here or earlier, is replaced.
+        # The expected reward always follows a failing outcome. If the draw fails here, its outcome
+        # already has the right distribution. If the draw succeeds here, or did so earlier, a
+        # failing outcome is sampled in its place.
         if won or own.completion_time < entry.spent:
             terminated = uniform(episode) * (late + unfinished) < late
         won = late + unfinished == 0

@@ -1,7 +1,9 @@
-"""The observation: a header, then a row for each process. Every value lies in [0, 1].
+"""The kernel for the default (summary) observation of `CoPE-v0`.
 
-Times count from now, as a share of the horizon (the time left to the last deadline of anyone
-alive), so the unit of time does not matter. A process that is out has a row of zeros.
+It is a header and then a row for each process, with every value in [0, 1]. docs/environment.md
+gives each field as a formula. Times count from now, and are divided by the horizon (the time left
+to the last deadline of any living process), so the unit of time does not matter. A process that is
+out has a row of zeros.
 """
 
 import numpy as np
@@ -16,7 +18,8 @@ VERSION = 1
 
 HEADER = np.dtype([(name, "f4") for name in ("weight", "elapsed", "wait", "unit")])
 
-# `none`, `one` and `all` say how many more of the prefix's actions are committed now.
+# The suffixes `none`, `one` and `all` say how many of the prefix's remaining actions are assumed to
+# be committed now.
 _ROW_FIELDS = """
     alive can_compute can_execute next_action second_action third_action
     gap hazard timely_none timely_one timely_all chance_none chance_one chance_all
@@ -84,7 +87,7 @@ def _fill_row(
     row.start_by = (entry.start_by - clock) * scale
     row.first_deadline = (deadlines[first].time - clock) * scale
     row.first_deadline_probability = deadlines[first].probability
-    later = first + np.uint64(1)  # At most the closing point, whose probability is 0.
+    later = first + np.uint64(1)  # This is at most the sentinel, whose probability is 0.
     row.second_deadline = (min(deadlines[later].time, entry.latest) - clock) * scale
     row.second_deadline_probability = deadlines[later].probability
     later += np.uint64(deadlines[later].time <= entry.latest)
@@ -95,6 +98,7 @@ def _fill_row(
 
 @inline
 def horizon_of(position: Position) -> int:
+    """Return the time left to the last deadline of any living process, or 1 if none is alive."""
     horizon = 1
     for index in range(position.now.alive):
         horizon = max(horizon, position.live[index].latest - position.now.clock)

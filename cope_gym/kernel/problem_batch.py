@@ -1,4 +1,7 @@
-"""Room for one instance per environment. Families write into it, and the rules read from it."""
+"""Preallocated arrays that hold one instance for each environment (slot) of a batch.
+
+Families generate instances straight into a slot, and the rules read it as a `Problem`.
+"""
 
 from typing import NamedTuple
 
@@ -34,7 +37,7 @@ def new_problems(slots: int, sizes: Sizes) -> ProblemBatch:
 
 
 def grown(problems: ProblemBatch, sizes: Sizes) -> ProblemBatch:
-    """`problems` itself if `sizes` fit, or else a copy with more room."""
+    """Return `problems` if tables of these sizes fit in it, and otherwise a larger copy."""
     room = Sizes._make(table.shape[1] for table in problems[:4])
     if all(needed <= available for needed, available in zip(sizes, room, strict=True)):
         return problems
@@ -45,6 +48,7 @@ def grown(problems: ProblemBatch, sizes: Sizes) -> ProblemBatch:
 
 
 def view(problems: ProblemBatch, slot: int) -> Problem:
+    """Return the instance in a slot as a `Problem`, without copying it."""
     return Problem(
         problems.processes[slot][: problems.counts[slot]],
         problems.steps[slot],

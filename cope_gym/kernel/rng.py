@@ -1,6 +1,7 @@
-"""SplitMix64 (Steele, Lea and Flood, 2014): one word of state, the same on every machine.
+"""The kernels' random number generator, SplitMix64 (Steele, Lea and Flood, 2014).
 
-A stream is any record with a `stream` field.
+It gives the same numbers on every machine. Its state is one 64-bit word, kept in the `stream` field
+of whichever record is passed as `source`.
 """
 
 import numpy as np
@@ -30,11 +31,11 @@ def next_word(source: Record) -> np.uint64:
 
 @inline
 def uniform(source: Record) -> float:
-    """In [0, 1)."""
+    """Return a uniform random number in [0, 1)."""
     return float(wide(next_word(source) >> np.uint64(11))) * 2.0**-53
 
 
 @inline
 def between(source: Record, low: int, high: int) -> int:
-    """A whole number from `low` to `high`, inclusive."""
+    """Return a uniform random integer from `low` to `high`, inclusive."""
     return low + int(uniform(source) * (high - low + 1))

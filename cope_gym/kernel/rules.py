@@ -1,8 +1,12 @@
-"""The rules of the CoPE MDP. Everything that plays, searches or scores goes through these.
+"""The transition rules of the CoPE MDP, which every environment, agent and score uses.
 
-A step has a certain part (`attempt`) and, if it reaches a checkpoint, a chance part: `odds` gives
-the three outcomes, and `carry_on` or `succeed` follows one. `index` is a place in
-`position.live`, and `entry` is the record there.
+A transition has a deterministic part, `attempt`. If that brings a process to a checkpoint (one of
+its possible completion times), a chance node follows: `odds` gives the probabilities of its three
+outcomes, and `succeed` or `carry_on` applies one of them.
+
+Throughout, `index` is an index into `position.live`, the array of living processes, and `entry` is
+the record there. Setting `entry.gap` to INFINITY marks a process for `drop_hopeless` to remove.
+`blocks` is true when decisions are made only at checkpoints. The records are in `tables.py`.
 """
 
 import numpy as np
@@ -15,7 +19,10 @@ NOBODY = -1
 
 @inline
 def ready_at(step: Record, start: int) -> int:
-    """When the prefix from `step` on is over at the earliest, if it cannot begin before `start`."""
+    """Return the earliest end of the prefix from `step` on, if it may begin at `start`.
+
+    The result is INFINITY if one of its actions would miss its own deadline.
+    """
     if start > step.window:
         return INFINITY
     return min(max(start + step.tail, step.earliest_end), INFINITY)
@@ -23,13 +30,13 @@ def ready_at(step: Record, start: int) -> int:
 
 @inline
 def end_of(step: Record, free_at: int) -> int:
-    """When the action of `step` ends if it starts as early as it can."""
+    """Return the time at which the action of `step` ends, if it starts as early as it can."""
     return max(free_at, step.earliest_start) + step.duration
 
 
 @inline
 def first_met(deadlines: np.ndarray, point: int, ready: int) -> int:
-    """The first deadline from `point` on that a plan ready at `ready` meets."""
+    """Return the index of the first deadline, from index `point` on, at or after time `ready`."""
     while deadlines[np.uint64(point)].time < ready:
         point += 1
     return point
@@ -37,7 +44,7 @@ def first_met(deadlines: np.ndarray, point: int, ready: int) -> int:
 
 @inline
 def first_met_near(deadlines: np.ndarray, process: Record, point: int, ready: int) -> int:
-    """As `first_met`, but jumps straight there if the deadlines are evenly spaced."""
+    """Do as `first_met`, but in constant time if the deadlines are evenly spaced."""
     guess = process.last_deadline - (max(process.latest - wide(ready), -1) >> wide(process.stride))
     return first_met(deadlines, max(point, guess), ready)
 
@@ -57,6 +64,7 @@ def go_to_checkpoint(problem: Problem, entry: Record, checkpoint: int) -> None:
 
 @inline
 def drop_hopeless(position: Position) -> None:
+    """Remove each process that cannot reach a checkpoint, or finish its prefix, in time."""
     clock, free_at, kept = position.now.clock, position.now.free_at, 0
     for index in range(position.now.alive):
         entry = position.live[index]
@@ -69,9 +77,9 @@ def drop_hopeless(position: Position) -> None:
 
 @inline
 def resume(problem: Problem, position: Position) -> None:
-    """Complete a position from its times, `started`, and a `spent` for every process.
+    """Fill in a position, given its times, `started`, and `spent` for every process.
 
-    No process may have passed a checkpoint.
+    Each process's `spent` must be less than its first checkpoint in `problem`.
     """
     now = position.now
     now.alive = len(problem.processes)
@@ -85,6 +93,7 @@ def resume(problem: Problem, position: Position) -> None:
 
 @inline
 def begin(problem: Problem, position: Position) -> None:
+    """Set `position` to the initial state."""
     position.now.clock, position.now.free_at, position.now.started = 0, 0, 0
     for index in range(len(problem.processes)):
         position.live[index].spent = 0
@@ -93,6 +102,7 @@ def begin(problem: Problem, position: Position) -> None:
 
 @inline
 def find(position: Position, process: int) -> int:
+    """Return the index of a process in `position.live`, or NOBODY if it is out."""
     for index in range(position.now.alive):
         if position.live[index].process == process:
             return index
@@ -101,12 +111,13 @@ def find(position: Position, process: int) -> int:
 
 @inline
 def can_compute(now: Record, entry: Record, units: int) -> bool:
+    """Return whether the process's prefix could still start in time after `units` of computing."""
     return now.clock + units <= entry.start_by
 
 
 @inline
 def can_execute(problem: Problem, now: Record, entry: Record, blocks: bool) -> bool:
-    """Whether this process's next action can start now or, with `blocks`, be queued."""
+    """Return whether the process's next action can start now or, with `blocks`, be queued."""
     if entry.action == NO_ACTION:
         return False
     return blocks or max(now.free_at, problem.steps[entry.step].earliest_start) <= now.clock
@@ -114,14 +125,17 @@ def can_execute(problem: Problem, now: Record, entry: Record, blocks: bool) -> b
 
 @inline
 def legal_moves(problem: Problem, now: Record, entry: Record, blocks: bool) -> tuple[bool, bool]:
-    """Whether this process may be computed, and whether its next action may be executed."""
+    """Return whether the process may be computed, and whether its next action may be executed."""
     units = entry.gap if blocks else 1
     return can_compute(now, entry, units), can_execute(problem, now, entry, blocks)
 
 
 @inline
 def fill_mask(problem: Problem, position: Position, mode: Mode, mask: np.ndarray) -> None:
-    """Mark the legal actions in a zeroed mask. With nobody alive, action 0 stands in."""
+    """Mark the legal actions in a zeroed mask.
+
+    If no process is alive, action 0 is marked, so that a mask is never empty.
+    """
     for index in range(position.now.alive):
         entry = position.live[index]
         computable, executable = legal_moves(problem, position.now, entry, mode.blocks)
@@ -134,7 +148,10 @@ def fill_mask(problem: Problem, position: Position, mode: Mode, mask: np.ndarray
 
 @inline
 def execute(problem: Problem, position: Position, index: int) -> None:
-    """Start, or queue, the next action of the process at `index`."""
+    """Start or queue the next action of the process at `index`.
+
+    Every process with a different next action is then out.
+    """
     now, action = position.now, position.live[index].action
     now.free_at = end_of(problem.steps[position.live[index].step], now.free_at)
     now.started += 1
@@ -155,7 +172,10 @@ def _pass_time(now: Record, units: int) -> None:
 
 @inline
 def compute(position: Position, index: int, units: int) -> bool:
-    """Compute for at most the gap. True at a checkpoint, whose outcome is then still open."""
+    """Compute a process for `units`, at most its gap, and return whether it is at a checkpoint.
+
+    If it is, the caller must go on to apply one of the checkpoint's outcomes.
+    """
     entry = position.live[index]
     _pass_time(position.now, units)
     entry.spent += units
@@ -168,7 +188,7 @@ def compute(position: Position, index: int, units: int) -> bool:
 
 @inline
 def survival_at(checkpoints: np.ndarray, point: int) -> float:
-    """The probability of passing a checkpoint without terminating, once it is reached."""
+    """Return the probability that a process which reaches this checkpoint does not end there."""
     return checkpoints[np.uint64(point + 1)].at_least / checkpoints[np.uint64(point)].at_least
 
 
@@ -179,23 +199,23 @@ def survival(problem: Problem, entry: Record) -> float:
 
 @inline
 def timeliness(problem: Problem, entry: Record, ready: int) -> float:
-    """The probability that a plan which is ready at `ready` meets this process's deadline."""
+    """Return the probability that a plan which is ready at `ready` meets the process's deadline."""
     first = problem.processes[entry.process].first_deadline
     return problem.deadlines[first_met(problem.deadlines, first, ready)].at_least
 
 
 @inline
 def in_time(step: Record, free_at: int, finish: int, deadline: int) -> bool:
-    """The test of success: whether a plan that is complete at `finish` meets `deadline`.
+    """Return whether a plan that is complete at `finish` meets `deadline`, and so succeeds.
 
-    What is left of its prefix, from `step` on, begins at `free_at`.
+    The rest of its prefix, from `step` on, can begin at `free_at`.
     """
     return max(finish, ready_at(step, free_at)) <= deadline
 
 
 @inline
 def odds(problem: Problem, position: Position, index: int) -> tuple[float, float, float]:
-    """At a checkpoint, the probabilities of (success, terminating late, not terminating)."""
+    """Return the probabilities of (success, terminating late, not terminating) at a checkpoint."""
     entry = position.live[index]
     unfinished = survival(problem, entry)
     timely = timeliness(problem, entry, ready_at(problem.steps[entry.step], position.now.free_at))
@@ -217,9 +237,11 @@ def carry_on(problem: Problem, position: Position, index: int, late: bool) -> No
 def fork(
     problem: Problem, position: Position, index: int, spare: Position
 ) -> tuple[float, float, float]:
-    """Follow both failing branches of a checkpoint: late in `spare`, unfinished in `position`.
+    """Apply both failing outcomes of a checkpoint, and return the `odds`.
 
-    Returns the `odds`. If the process is out either way, the two count as unfinished.
+    `spare` becomes the state in which the process terminated late, and `position` the one in which
+    it has not terminated. If the process is out either way, the two states are equal, and their
+    probabilities are merged into that of not terminating.
     """
     success, late, unfinished = odds(problem, position, index)
     if late > 0:
@@ -233,6 +255,7 @@ def fork(
 
 @inline
 def succeed(position: Position) -> None:
+    """End the episode, by leaving no process alive."""
     position.now.alive = 0
 
 
@@ -240,10 +263,11 @@ def succeed(position: Position) -> None:
 def attempt(
     problem: Problem, position: Position, mode: Mode, action: int, repeats: int
 ) -> tuple[bool, int]:
-    """Play the certain part of an action. Returns (was it legal, who is at a checkpoint).
+    """Apply the deterministic part of an action.
 
-    A unit of computation is repeated up to `repeats` times, while it stays legal and reaches no
-    checkpoint. An illegal action idles for one unit.
+    Returns whether the action was legal, and the index of the process that reached a checkpoint, or
+    NOBODY. A unit of computation is repeated up to `repeats` times, while it stays legal and
+    reaches no checkpoint. An illegal action idles for one unit.
     """
     now = position.now
     if now.alive == 0:

@@ -1,4 +1,7 @@
-"""Entry points for one instance on its own, as `State` and `Episode` call them."""
+"""Wrappers through which `State` and `Episode` call the kernels for a single instance.
+
+The functions that they wrap are compiled for use by other kernels, so Python cannot call them.
+"""
 
 import numpy as np
 
@@ -36,7 +39,10 @@ def extend(
 def branch(
     problem: Problem, position: Position, mode: Mode, action: int, repeats: int, spare: Position
 ) -> tuple[bool, float, float, float]:
-    """Play an action. Returns whether it was legal, and the probabilities of `rules.fork`."""
+    """Apply an action, and return (legal, P(success), P(terminating late), P(going on)).
+
+    `position` and `spare` become the two successor states, as in `rules.fork`.
+    """
     legal, index = rules.attempt(problem, position, mode, action, repeats)
     if index == rules.NOBODY:
         return legal, 0.0, 0.0, 1.0

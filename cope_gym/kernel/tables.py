@@ -1,4 +1,10 @@
-"""An instance and a state as flat arrays of records: the form that kernels work on."""
+"""An instance (`Problem`) and a state (`Position`) as arrays of records, for compiled code.
+
+Each process has a prefix of actions, a distribution of completion times (its checkpoints) and a
+distribution of deadlines. The prefixes of all processes lie end to end in one array, as do the
+distributions of each kind, and a process's record holds its offsets into them. Whoever fills in the
+arrays then calls the `derive_` functions, which precompute the remaining fields.
+"""
 
 from typing import NamedTuple
 
@@ -6,60 +12,62 @@ import numpy as np
 
 from cope_gym.kernel.compiler.jit import Record, inline, kernel, wide
 
-INFINITY = 2**30  # Later than any time allowed in an instance, and still an int32.
+INFINITY = 2**30  # This is later than any time allowed in an instance, and still fits an int32.
 NO_ACTION = -1
 
-# Offsets are unsigned, which spares each look-up Numba's test for a negative index.
+# One record per process. Offsets are unsigned, so that Numba need not test for a negative index.
 PROCESS = np.dtype(
     [
         ("first_step", "u4"),
         ("first_checkpoint", "u4"),
         ("first_deadline", "u4"),
-        ("length", "i4"),  # of the prefix
-        ("latest", "i4"),  # the last deadline, max D
-        ("last_deadline", "u4"),
+        ("length", "i4"),  # the number of actions in the prefix
+        ("latest", "i4"),  # the latest possible deadline (max D)
+        ("last_deadline", "u4"),  # the offset of that deadline
         ("stride", "u4"),  # no two deadlines are closer than 2**stride
     ],
     align=True,
 )
 
-# One per action of a prefix, then one with NO_ACTION. The last four describe the prefix from
-# this step on, and make `ready` a closed form.
+# One record per action of a prefix, followed by a sentinel with NO_ACTION. The last four fields
+# describe the rest of the prefix from this step on, so that `rules.ready_at` needs no loop.
 STEP = np.dtype(
     [
         ("action", "i4"),
         ("duration", "i4"),
         ("earliest_start", "i4"),
         ("deadline", "i4"),
-        ("tail", "i4"),  # total duration
-        ("earliest_end", "i4"),  # forced by earliest starts
+        ("tail", "i4"),  # its total duration
+        ("earliest_end", "i4"),  # the earliest end that the actions' earliest starts allow
         ("window", "i4"),  # the last start that the actions' own deadlines allow
         ("start_by", "i4"),  # the last start that also meets the process's last deadline
     ],
     align=True,
 )
 
-# A distribution is a run of points in ascending time. It always ends with a point at INFINITY,
-# which holds the probability of `never`.
+# A distribution is a run of points in ascending time, where `at_least` is P(X >= time). It always
+# ends with a sentinel at INFINITY, which holds the probability of `never`.
 POINT = np.dtype([("time", "i8"), ("probability", "f8"), ("at_least", "f8")], align=True)
 
+# The part of a state that all processes share, with the paper's symbols.
 NOW = np.dtype(
     [
-        ("clock", "i8"),  # T
-        ("free_at", "i8"),  # T + W
-        ("started", "i8"),  # L
-        ("alive", "i8"),
+        ("clock", "i8"),  # the current time (T)
+        ("free_at", "i8"),  # when the running and queued actions will have ended (T + W)
+        ("started", "i8"),  # the number of actions started or queued (L)
+        ("alive", "i8"),  # the number of processes that can still succeed
     ],
     align=True,
 )
 
-# One per process that is alive. Fields after `spent` repeat the tables, for speed.
+# One record per process that is alive. The fields after `spent` could be looked up in the
+# `Problem`, and are cached here for speed.
 LIVE = np.dtype(
     [
         ("process", "i4"),
-        ("spent", "i4"),  # T_i
-        ("checkpoint", "u4"),  # the next one
-        ("step", "u4"),  # the next one
+        ("spent", "i4"),  # the computation that it has had (T_i)
+        ("checkpoint", "u4"),  # the offset of its next checkpoint
+        ("step", "u4"),  # the offset of the next step of its prefix
         ("gap", "i4"),  # computation left to the next checkpoint
         ("action", "i4"),
         ("start_by", "i4"),
@@ -70,6 +78,8 @@ LIVE = np.dtype(
 
 
 class Problem(NamedTuple):
+    """An instance. Each field is an array of the record type named beside it."""
+
     processes: np.ndarray  # PROCESS
     steps: np.ndarray  # STEP
     checkpoints: np.ndarray  # POINT
@@ -80,18 +90,21 @@ DTYPES = (PROCESS, STEP, POINT, POINT)
 
 
 class Position(NamedTuple):
-    """The public state. The first `now.alive` entries of `live` count, in process order."""
+    """The state that agents may see.
+
+    The first `now.alive` entries of `live` are the living processes, in order of their numbers.
+    """
 
     now: Record  # NOW
     live: np.ndarray  # LIVE
 
 
 class Mode(NamedTuple):
-    """The action space, Discrete(processes + actions), and what its actions mean."""
+    """The action space, Discrete(processes + actions), and how long a compute action lasts."""
 
     processes: int
     actions: int
-    blocks: bool  # decisions="checkpoint"
+    blocks: bool  # True with decisions="checkpoint": computing runs to the next checkpoint.
 
 
 def new_position(processes: int) -> Position:
@@ -110,7 +123,10 @@ def copy_position(source: Position, target: Position) -> None:
 
 @inline
 def latest_start(step: Record, deadline: int) -> int:
-    """The last time at which the prefix from `step` on can start and meet `deadline`, or < 0."""
+    """Return the last time to start the prefix from `step` on and still meet `deadline`.
+
+    The result is negative if there is no such time.
+    """
     return min(step.window, deadline - step.tail) if step.earliest_end <= deadline else -1
 
 
@@ -124,7 +140,7 @@ def set_step(step: Record, action: int, duration: int, earliest_start: int, dead
 
 @inline
 def derive_deadlines(process: Record, deadlines: np.ndarray) -> None:
-    """Fill in the fields that follow from `first_deadline`."""
+    """Fill in a process's `latest`, `last_deadline` and `stride` from its deadline distribution."""
     last, stride = wide(process.first_deadline), 30
     while deadlines[last + 1].time != INFINITY:
         while deadlines[last + 1].time - deadlines[last].time < 1 << stride:
@@ -135,7 +151,7 @@ def derive_deadlines(process: Record, deadlines: np.ndarray) -> None:
 
 @inline
 def derive_prefix(process: Record, steps: np.ndarray) -> None:
-    """Close a prefix whose actions are written, and fill in its derived fields."""
+    """Write the sentinel after a prefix's actions, and fill in each step's derived fields."""
     last = process.first_step + process.length
     set_step(steps[last], NO_ACTION, 0, 0, INFINITY)
     tail, earliest_end, window = 0, 0, INFINITY
@@ -152,7 +168,7 @@ def derive_prefix(process: Record, steps: np.ndarray) -> None:
 
 @kernel
 def derive_points(points: np.ndarray) -> None:
-    """Fill in `at_least` for whole distributions that lie end to end."""
+    """Fill in `at_least` for an array of complete distributions, each with its sentinel."""
     end = len(points)
     while end > 0:
         first = end - 1
@@ -163,7 +179,7 @@ def derive_points(points: np.ndarray) -> None:
             total += points[first].probability
             points[first].at_least = total
         for index in range(first, end):
-            points[index].at_least /= total  # So that certainty is exactly 1.
+            points[index].at_least /= total  # Normalising makes a certain event exactly 1.
         end = first
 
 

@@ -1,1 +1,4 @@
-"""How kernels are compiled, cached, called and interrupted. No rule of the MDP is here."""
+"""How kernels (functions that Numba compiles) are compiled, cached, called and interrupted.
+
+Start with `jit.py`, which has the decorators. Nothing here concerns the rules of the MDP.
+"""

@@ -1,8 +1,8 @@
-"""Compiled kernels on disk. Whatever goes wrong here costs a compilation, and nothing else.
+"""A cache of compiled kernels on disk. If anything goes wrong, the kernel is compiled again.
 
-Numba's own cache misses edits to a callee in another file, trusts damaged files, and numbers its
-entries through an index for which machines can race. Here a file's name says all that its content
-depends on, and the content begins with its own checksum.
+It replaces Numba's own cache, which misses edits to a callee in another file, trusts damaged files,
+and keeps an index file on which machines that share a folder can race. Here a file's path is a hash
+of all that its content depends on, and the content begins with a checksum.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 
 
 class KernelCache(NullCache):
-    """Stands in for the cache of a Numba dispatcher."""
+    """The cache of one function, with the interface that a Numba dispatcher expects."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._name = f"{function.__module__}.{function.__qualname__}"

@@ -1,4 +1,8 @@
-"""What `public.py` does, with Numba's internals: no reference counts, and a quicker dispatch."""
+"""The fast backend of `jit.py`, which relies on Numba's internals.
+
+It has the same functions as `public.py`, but compiles without reference counting, dispatches calls
+faster, and uses the cache in `cache.py`.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,16 +37,19 @@ def inner(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def dispatcher(compiled: Any, widen: Callable[..., Any]) -> Callable[..., Any]:
-    """Numba's own dispatch is slow on named tuples."""
+    """Return a function from a tuple of arguments to the machine code compiled for their types.
+
+    Numba's own dispatch is slow on named tuples, so this looks up a fingerprint of plain ones.
+    """
     entries: dict[bytes, Callable[..., Any]] = {}
 
     def entry(arguments: tuple[Any, ...]) -> Callable[..., Any]:
         plain: list[Any] = []
         for argument in arguments:
             if isinstance(argument, tuple):
-                argument = argument[:]  # Without its names.
+                argument = argument[:]  # Slicing turns a named tuple into a plain one.
             elif isinstance(argument, np.ndarray) and not argument.dtype.isnative:
-                widen(arguments)  # Refuses it, which the fingerprint would not.
+                widen(arguments)  # This raises. The fingerprint would ignore the byte order.
             plain.append(argument)
         key = compute_fingerprint(tuple(plain))
         if key not in entries:
@@ -58,7 +65,10 @@ def _type_of(value: Any) -> Any:
 
 
 def callback(function: Callable[[], None]) -> Any:
-    """`numba.objmode` would compile at its first call in every run."""
+    """Return an intrinsic through which kernels can call the Python function `function`.
+
+    `numba.objmode` does the same, but is compiled again at its first call in every run.
+    """
 
     def build(context: Any, builder: Any, *_: Any) -> Any:
         python = context.get_python_api(builder)
@@ -77,11 +87,14 @@ def callback(function: Callable[[], None]) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask the CPU to load `array[index]` into its cache. An index out of bounds is harmless."""
+
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
         address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
         hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+        # The constants mean: for reading, keep in all cache levels, data and not code.
+        builder.call(hint, [address, *map(cgutils.int32_t, (0, 3, 1))])
 
     return numba.void(array, numba.int64), build

@@ -1,4 +1,9 @@
-"""How kernels are compiled and called."""
+"""The decorators that compile a Python function with Numba, making it a kernel.
+
+Use `entry_point` or `nogil` for a kernel that Python calls often, `kernel` for one that it calls
+seldom, and `inner` or `inline` for one that only other kernels call. Kernels may not allocate, and
+they do not check bounds.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -11,7 +16,8 @@ import numpy as np
 
 from cope_gym.checks.errors import CopeError
 
-# Test a new minor version with `internals` before it is named here.
+# The fast backend depends on Numba's internals, so any untested version gets the public one. Run
+# the tests with `internals` before adding a version here.
 _TESTED = numba.__version__.startswith("0.68.")
 backend: Any = import_module(f"{__package__}.{'internals' if _TESTED else 'public'}")
 prefetch = backend.prefetch
@@ -21,7 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # A row of a structured array. Numba reads its fields as attributes, which mypy cannot follow.
 Record = Any
 
-# Makes any integer a plain int64. Numba would compile a callee again for each width.
+# This casts any integer to int64. Otherwise Numba compiles a callee again for each integer type.
 wide = cast(Callable[[Any], int], np.int64)
 
 
@@ -44,15 +50,15 @@ def inner(function: F, **options: Any) -> F:
 
 
 def inline(function: F) -> F:
-    """Like `inner`, for hot functions whose arguments cost more to pass than to use."""
+    """Do as `inner`, and force inlining, for hot functions whose arguments are costly to pass."""
     return inner(function, forceinline=True)
 
 
 class EntryPoint:
-    """A kernel that Python calls often.
+    """A kernel that Python calls often, as `kernel.call(...)` or `kernel.unchecked(...)`.
 
-    Arrays of another type or layout get code of their own. Numbers are widened to what their
-    parameter is annotated with, so that they do not.
+    `call` compiles a version for each dtype and layout of its array arguments. Scalars are
+    converted to the annotated int or float, so that their types need no further versions.
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
@@ -61,8 +67,9 @@ class EntryPoint:
         compiled: Any = kernel(function, **options)
         off = compiled is _switched_off
         self._entry = _switched_off if off else backend.dispatcher(compiled, self._widen)
-        # Spares the dispatch, a microsecond or two. The first call fixes the types, so it is only
-        # for callers that make every argument themselves, and keep their arrays `owned`.
+        # `unchecked` skips the dispatch on types, which takes a microsecond or two. Its first call
+        # fixes the types for all later ones. So it is only for callers that build every argument
+        # themselves, and keep their arrays `owned` (see `ownership.py`).
         self.unchecked: Callable[..., Any] = self._first_unchecked
 
     def call(self, *arguments: Any) -> Any:
@@ -96,5 +103,5 @@ def entry_point(function: Callable[..., Any]) -> EntryPoint:
 
 
 def nogil(function: Callable[..., Any]) -> EntryPoint:
-    """Like `entry_point`, and other threads run meanwhile."""
+    """Do as `entry_point`, and release the GIL while the kernel runs."""
     return EntryPoint(function, nogil=True)

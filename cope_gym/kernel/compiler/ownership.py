@@ -1,6 +1,7 @@
-"""Arrays that kernels may write to, however their owner was copied or delivered.
+"""Making sure that a copied or unpickled object has arrays that kernels can write to.
 
-Ray and joblib hand over read-only or shared memory, and a copied record ignores assignments.
+Ray and joblib deliver arrays in read-only or shared memory, and a copied NumPy record ignores
+assignments to its fields.
 """
 
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 
 
 def owned(value: Any) -> Any:
-    """`value` with a private, plain copy of each array and record, in nested tuples too."""
+    """Return `value` with a private, writable copy of each array and record, even in tuples."""
     if isinstance(value, np.void):
         return owned(np.asarray(value).reshape(1))[0]
     if isinstance(value, np.ndarray):
@@ -29,6 +30,7 @@ class OwnsArrays:
     __slots__ = ()
 
     def __setstate__(self, state: Any) -> None:
-        for attributes in state if isinstance(state, tuple) else (state,):  # Two, with __slots__.
+        # For a class with __slots__, the state is a pair of dictionaries.
+        for attributes in state if isinstance(state, tuple) else (state,):
             for name, value in (attributes or {}).items():
                 object.__setattr__(self, name, owned(value))

@@ -1,7 +1,7 @@
-"""Shorter ways through Numba, which take a sixth off the first run.
+"""Changes to Numba's compiler pipeline that make the first run a sixth shorter.
 
-Numba optimises every function and makes machine code of it, and does both again in each caller.
-Here a function that only kernels call stays LLVM code until a kernel links it in.
+Numba optimises every function and generates machine code for it, and then does both again in each
+caller. Here a function that only kernels call stays LLVM IR until a kernel links it in.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from numba.core.compiler import Compiler
 
 
 class _NoMachineCode:
-    """Stands in for the code generator, which would look the function up in memory."""
+    """A proxy for the code generator that skips `set_env`, which needs the machine code."""
 
     def __init__(self, codegen: Any) -> None:
         self._codegen = codegen
@@ -25,6 +25,8 @@ class _NoMachineCode:
 
 
 class _InnerLibrary(JITCodeLibrary):
+    """A code library that runs only the per-function passes, and generates no machine code."""
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
@@ -51,7 +53,7 @@ class InnerCompiler(Compiler):
 
 
 def ignore_literals(dispatcher: Any) -> None:
-    """Numba would compile the function again for each constant that a caller passes."""
+    """Stop Numba from compiling the function again for each constant that a caller passes."""
     template = dispatcher.get_call_template
 
     def plain(kind: Any) -> Any:

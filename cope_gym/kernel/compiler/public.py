@@ -1,6 +1,7 @@
-"""Compiling with Numba's public API alone, for a version that `internals.py` was not tested on.
+"""The portable backend of `jit.py`, which uses only Numba's public API.
 
-The results are the same. Steps are slower, and the cache is Numba's, which trusts damaged files.
+It serves any version of Numba that `internals.py` was not tested on. The results are the same, but
+steps are slower, and the cache is Numba's own, which trusts damaged files.
 """
 
 import os
@@ -18,7 +19,8 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
     with suppress(OSError):
         if folder:
             folder.mkdir(parents=True, exist_ok=True)
-    # Anywhere else, Numba's cache would miss an edit to a callee in another file.
+    # Numba would fall back to a folder of its own, where it misses an edit to a callee in another
+    # file. So nothing is cached unless this folder is writable.
     kept = folder is not None and os.access(folder, os.W_OK)
     numba.config.CACHE_DIR = str(folder)
     try:
@@ -32,7 +34,7 @@ def inner(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def dispatcher(compiled: Any, widen: Callable[..., Any]) -> Callable[..., Any]:
-    """Gives, for some arguments, the function to call with them and others of their types."""
+    """Return a function from a tuple of arguments to the function to call with such arguments."""
 
     def call(*arguments: Any) -> Any:
         return compiled(*widen(arguments))
@@ -41,7 +43,7 @@ def dispatcher(compiled: Any, widen: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def callback(function: Callable[[], None]) -> Any:
-    """`function`, for kernels to call. What it raises ends them."""
+    """Return a kernel that calls the Python function `function`, and passes on its exceptions."""
 
     @numba.njit
     def call() -> None:
@@ -53,4 +55,4 @@ def callback(function: Callable[[], None]) -> Any:
 
 @inner
 def prefetch(array: Any, index: int) -> None:
-    """May ask the CPU to fetch `array[index]` into its cache. Any index is harmless."""
+    """Do nothing, since the public API has no way to prefetch `array[index]`."""

@@ -1,4 +1,8 @@
-"""Where compiled kernels are kept: a folder named after all the sources that they depend on."""
+"""Choosing the folder in which compiled kernels are cached.
+
+Its name is a hash of the source files that a kernel may depend on, so an edit leads to a new
+folder.
+"""
 
 import hashlib
 import inspect
@@ -12,7 +16,7 @@ import platformdirs
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:
-    """None where nothing would tell that the code has changed, as in a notebook."""
+    """Return the folder for a kernel, or None if edits cannot be detected, as in a notebook."""
     source, config = Path(inspect.getfile(function)), numba.config
     if not source.is_file() or source.suffix != ".py" or function.__closure__:
         return None
@@ -22,7 +26,7 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
 
 @cache
 def _folder(package: Path, users_folder: str, settings: str) -> Path | None:
-    """A kernel may call into `cope_gym.kernel` and its own package."""
+    """Hash the sources that a kernel may call: `cope_gym.kernel`, and its own package's kernels."""
     digest, here = hashlib.sha256(settings.encode()), Path(__file__).parents[1]
     try:
         for source in sorted({*here.rglob("*.py"), *package.rglob("*.py")}):
@@ -31,5 +35,5 @@ def _folder(package: Path, users_folder: str, settings: str) -> Path | None:
                 digest.update(text)
         root = users_folder or platformdirs.user_cache_dir("cope-gym")
         return Path(root, digest.hexdigest()[:16])
-    except (OSError, RuntimeError):  # The latter: a user with no home folder.
+    except (OSError, RuntimeError):  # RuntimeError means that the user has no home folder.
         return None

@@ -1,4 +1,4 @@
-"""Telling when Numba is at work, so that it can be announced and left out of timings."""
+"""Detecting when Numba compiles or loads a kernel, to tell the user and to correct timings."""
 
 import threading
 from collections.abc import Callable
@@ -10,7 +10,7 @@ from numba.core import event
 
 
 class _Outermost(event.Listener, threading.local):
-    """Tells `notify` of the start and the end of a thread's work, however deep that nests."""
+    """A listener that passes on only the outermost of each thread's nested events."""
 
     def __init__(self, notify: Callable[[Any], None]) -> None:
         self._notify, self._depth = notify, 0
@@ -27,7 +27,7 @@ class _Outermost(event.Listener, threading.local):
 
 
 def on_compile(notify: Callable[[str | None], None]) -> AbstractContextManager[None]:
-    """Tell `notify` the module of each kernel that the cache lacks, and None once it is ready."""
+    """Call `notify` with a kernel's module when it starts to compile, and with None at the end."""
 
     def tell(happening: Any) -> None:
         notify(happening.data["dispatcher"].py_func.__module__ if happening.is_start else None)
@@ -36,7 +36,7 @@ def on_compile(notify: Callable[[str | None], None]) -> AbstractContextManager[N
 
 
 def on_pause(notify: Callable[[bool], None]) -> AbstractContextManager[None]:
-    """Tell `notify` when the `stopwatch` stops, and when it goes on."""
+    """Call `notify` with True when the `stopwatch` stops, and with False when it resumes."""
     return event.install_listener("numba:compiler_lock", _Outermost(lambda e: notify(e.is_start)))
 
 
@@ -57,5 +57,5 @@ event.register("numba:compiler_lock", _Outermost(_PAUSES.note))
 
 
 def stopwatch() -> float:
-    """Seconds on a clock that stands still while Numba works."""
+    """Return the seconds on a clock that stops while this thread compiles or loads kernels."""
     return perf_counter() - _PAUSES.total
