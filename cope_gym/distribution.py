@@ -1,4 +1,8 @@
-"""A finite distribution over whole times."""
+"""`Distribution`, the finite distribution of a process's completion time or deadline.
+
+Times are integers. A completion time may also be `never`. The argument `completion` says which of
+the two kinds is being read.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,7 +17,7 @@ Time = int | str
 
 
 def parse_time(value: object, *, completion: bool) -> Time:
-    """A completion time (at least 1, or `never`), or a deadline (any whole number)."""
+    """Check and return a completion time (at least 1, or `never`) or a deadline (any integer)."""
     if not completion:
         return values.whole(value, "a time", -MAX_TIME)
     if isinstance(value, str) and value.strip().lower() == NEVER:
@@ -36,7 +40,7 @@ class Distribution(Mapping[Time, float]):
             check_count(len(found), MAX_POINTS, "points")
         total = math.fsum(found.values())
         if abs(total - 1) <= 1e-12:
-            total = 1.0  # Dividing again would change a saved instance's last digits.
+            total = 1.0  # Normalising again would change the last digits of a saved instance.
         elif abs(total - 1) > _rounding_allowance(list(found.values())):
             raise CopeError(f"probabilities sum to {total:.6g}, not 1")
         order = sorted(found, key=lambda time: math.inf if time == NEVER else time)
@@ -44,14 +48,14 @@ class Distribution(Mapping[Time, float]):
 
     @classmethod
     def unchecked(cls, points: dict[Time, float]) -> "Distribution":
-        """From generated points, which are positive, sorted and sum to 1."""
+        """Build one without validation. `points` must be positive and sorted, and sum to 1."""
         made = cls.__new__(cls)
         made._points = points
         return made
 
     @classmethod
     def of(cls, value: object, *, completion: bool) -> "Distribution":
-        """From a mapping of time to probability, or from one certain time."""
+        """Build one from a mapping of time to probability, or from one certain time."""
         if isinstance(value, list | tuple):
             raise CopeError('must be one time, or times with probabilities such as {"8": 1.0}')
         points = value.items() if isinstance(value, Mapping) else [(value, 1.0)]
@@ -73,7 +77,7 @@ class Distribution(Mapping[Time, float]):
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Distribution):
-            return self._points == other._points  # Far faster than a Mapping's own.
+            return self._points == other._points  # This is far faster than Mapping.__eq__.
         return super().__eq__(other)
 
     def __hash__(self) -> int:
@@ -87,7 +91,10 @@ class Distribution(Mapping[Time, float]):
 
 
 def _rounding_allowance(probabilities: list[float]) -> float:
-    """How far from 1 a sum may be: 0.33 three times is rounding, 0.5 and 0.49 is a slip."""
+    """Return how far from 1 the sum may be through the rounding of typed probabilities.
+
+    For example, 0.33 three times is accepted, but 0.5 and 0.49 is taken for a mistake.
+    """
     allowance = 0.001
     for digits in (2, 3, 4):
         if all(round(p, digits) == p for p in probabilities):

@@ -1,4 +1,9 @@
-"""A CoPE instance (the paper's Definition 1): immutable, and validated when it is built."""
+"""`Instance`, a CoPE problem (the paper's Definition 1), and the classes of its parts.
+
+An instance has processes, which are unfinished plans, and the actions with which those plans begin.
+All these classes are immutable, and check their arguments when they are built. `dump` writes an
+instance as JSON, and `cope_gym.formats` reads one.
+"""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -90,7 +95,7 @@ class Process:
         prefix: tuple[str, ...],
         name: str,
     ) -> "Process":
-        """From generated parts."""
+        """Build a process without validation, from parts that a built-in family generated."""
         made = cls.__new__(cls)
         vars(made).update(
             completion_time=completion_time, deadline=deadline, prefix=prefix, name=name
@@ -120,7 +125,7 @@ class Draw:
 
 
 class ActionTable(Mapping[str, Action]):
-    """Actions by name: read-only, and ordered, since the order fixes the action space."""
+    """A read-only mapping from names to actions. Its order fixes the numbers of the actions."""
 
     def __init__(self, actions: Mapping[str, Action]) -> None:
         if not isinstance(actions, Mapping):
@@ -153,7 +158,7 @@ class ActionTable(Mapping[str, Action]):
 
 @dataclass(frozen=True, init=False)
 class Instance:
-    """Processes, the actions that their prefixes name, and any recorded draws.
+    """A CoPE problem: processes, the actions in their prefixes, and any recorded draws.
 
     The distributions are the model. A draw is what happened, and need not agree with them.
 
@@ -186,7 +191,10 @@ class Instance:
                 self.check_entries(draw)
 
     def without_draws(self) -> "Instance":
-        """The model alone, which is all that an agent may know. Always the same object."""
+        """Return the instance without its recorded draws, which agents may not see.
+
+        Every call returns the same object.
+        """
         if not self.draws:
             return self
         if "_model" not in vars(self):
@@ -215,11 +223,11 @@ class Instance:
                 )
 
     def check_draw(self, draw: Draw) -> None:
-        """Raise unless this instance could have drawn `draw`."""
+        """Raise unless `draw` is possible under this instance's distributions."""
         self.check_entries(draw)
         for index, process in enumerate(self.processes):
             time, deadline = draw.completion_times[index], draw.deadlines[index]
-            # Every time past the last deadline plays as `never` does.
+            # A completion time past the last deadline has the same effect as `never`.
             too_late = isinstance(time, str) or time > process.deadline.times[-1]
             place = describe_process(index, process.name)
             if time not in process.completion_time and not too_late:
@@ -228,11 +236,14 @@ class Instance:
                 raise CopeError(f"{place}: deadline {deadline} has probability 0")
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write JSON atomically. A file with other content is kept unless `overwrite`."""
+        """Write the instance as JSON, atomically.
+
+        An existing file with different content is an error, unless `overwrite` is true.
+        """
         write_atomically(path, dump(self), overwrite=overwrite)
 
     def __getstate__(self) -> dict[str, Any]:
-        kept = *self.__dataclass_fields__, "_shape"  # No tables.
+        kept = *self.__dataclass_fields__, "_shape"  # This leaves out the cached arrays.
         return {name: value for name, value in vars(self).items() if name in kept}
 
     def __deepcopy__(self, memo: object) -> "Instance":
@@ -244,7 +255,7 @@ def describe_process(index: int, name: object) -> str:
 
 
 def dump(instance: Instance) -> str:
-    """JSON with one line for each action, process and draw, so that people can read and diff it."""
+    """Return the instance as JSON, with one line for each action, process and draw."""
     line = partial(json.dumps, ensure_ascii=False, default=dict)
 
     def block(lines: Iterable[str]) -> str:

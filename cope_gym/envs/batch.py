@@ -1,4 +1,10 @@
-"""Any number of episodes side by side: the options, seeding and state that all adapters share."""
+"""`Batch`, which holds the episodes of any number of `CoPE-v0` environments in shared arrays.
+
+Each environment has a slot: its row in those arrays. The single environment is a batch with one
+slot, and the vector environments have many. The batch checks their arguments, seeds them, loads
+instances and calls the kernels in `kernel/batch.py`. A slot's stream is the state of its random
+number generator, and its draw is the hidden completion times and deadlines of its episode.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -33,16 +39,18 @@ from cope_gym.mdp.state import State, choose_padding, make_mode, too_little_padd
 
 REWARDS = ("sampled", "expected")
 _MAX_SLOTS = 1_000_000
-_RESETS_A_THREAD, _STEPS_A_THREAD = 16, 128  # Fewer take less time than waking a thread does.
+# A thread gets at least this much work, since less would take less time than waking it.
+_RESETS_A_THREAD, _STEPS_A_THREAD = 16, 128
 
-Dealer = Callable[["Batch", np.ndarray], None]  # It is given the slots that are to be reset.
+# A dealer chooses the episodes of the slots that are being reset, so that a scorer can fix them.
+Dealer = Callable[["Batch", np.ndarray], None]
 
 
 class Batch(OwnsArrays):
-    """The arguments after `size` are the environment's; `CopeEnv` documents them."""
+    """`size` environments. `CopeEnv` documents the other arguments."""
 
     ID, FAMILY = View.ID, "puzzle15"
-    dealer: Dealer | None = None  # If set, it fills the slots, whatever `reset` is asked for.
+    dealer: Dealer | None = None  # If set, `reset` calls it, and ignores seeds and options.
     OPTIONS: tuple[str, ...] = (
         *("family", "instance", "instances", "decisions", "reward", "strict", "split", "draws"),
         *("observation", "padding", "threads"),
@@ -67,7 +75,7 @@ class Batch(OwnsArrays):
         self.size = size = values.whole(size, "num_envs", 1, _MAX_SLOTS)
         self.threads = values.whole(threads, "threads", 1, MAX_THREADS)
         self.reward = values.choice(reward, "reward", REWARDS)
-        self.strict = set(range(size) if values.flag(strict, "strict") else ())  # of slots
+        self.strict = set(range(size) if values.flag(strict, "strict") else ())  # a set of slots
         self.family = self._choose_family(family, instance, instances, family_options)
         self.draws = self.family.choose_draws(draws)
         if self.draws == "recorded" and reward == "expected":
@@ -94,7 +102,7 @@ class Batch(OwnsArrays):
         self.episodes.status["recorded"] = self.draws == "recorded"
         self._replays = False  # whether reset options have ever given a draw
         self.slots = np.arange(size, dtype=np.int64)
-        self.running = False  # whether every slot has had an episode; the adapters keep it
+        self.running = False  # whether every slot has been reset; the environment classes set it
         self._splits = np.zeros((size, 2), np.int64)
         self.set_split(slice(None), split)
         self.watch: MaskWatch | None = MaskWatch(size)
@@ -126,12 +134,15 @@ class Batch(OwnsArrays):
     def reset(
         self, slots: np.ndarray, generators: Mapping[int, np.random.Generator], options: Options
     ) -> None:
-        """Seed and fill some slots. After an error, the running episodes go on as before."""
+        """Seed the slots in `generators`, and load a new instance into each of `slots`.
+
+        If that raises an error, the running episodes are left as they were.
+        """
         if self.dealer:
             self.dealer(self, slots)
             return
         if not generators and options is None and self.family.thread_safe:
-            self.choose_instances(slots)  # Nothing here can be refused.
+            self.choose_instances(slots)  # This cannot fail, so there is nothing to restore.
             return
         streams = self.episodes.status["stream"].copy()
         try:
@@ -143,14 +154,17 @@ class Batch(OwnsArrays):
             raise
 
     def deal(self, slot: int, stream: int, draw: Draw | None) -> None:
-        """After `choose_instances`: play this draw, or else the one that `stream` gives."""
+        """Set a slot's draw, or if that is None the stream from which it will be sampled.
+
+        Call this after `choose_instances`.
+        """
         status = self.episodes.status
         status["stream"][slot], status["recorded"][slot] = stream, draw is not None
         if draw is not None:
             write_draw(self.instance(slot), draw, self.episodes.draws[slot])
 
     def choose_instances(self, slots: np.ndarray, options: Options = None) -> None:
-        """Put a new instance in each slot, and with it any draw that is not to be sampled."""
+        """Load a new instance into each of `slots`, with its draw if that is recorded or given."""
         slots, recorded = np.ascontiguousarray(slots, np.int64), self.draws == "recorded"
         seeds = np.empty(len(slots), np.int64)
         picks = np.empty_like(seeds) if recorded else seeds
@@ -180,7 +194,10 @@ class Batch(OwnsArrays):
     def _choose_checked(
         self, slots: np.ndarray, seeds: np.ndarray, picks: np.ndarray, options: Options
     ) -> None:
-        """With a user's options or instances. All are checked before any is written."""
+        """Load instances when reset options or a user's family are involved, and so may fail.
+
+        Everything is checked before anything is written.
+        """
         with located("reset options"):
             draws = {} if options is None else read_options(options, self.size, slots, seeds)
         built = self.family.build(slots, seeds)
@@ -239,15 +256,15 @@ class Batch(OwnsArrays):
         }
 
     def offered(self, slot: int) -> np.ndarray:
-        """The action of `CoPE-v0` that each of the view's choices stands for now."""
+        """Return the action of `CoPE-v0` that each of the environment's actions stands for now."""
         return np.arange(self.action_count)
 
     def played(self, slot: int, action: int) -> int:
-        """The action of `CoPE-v0` that the slot's last step, with `action`, stood for."""
+        """Return the action of `CoPE-v0` that the slot's last step, `action`, stood for."""
         return action
 
     def extend(self, slots: np.ndarray, observations: np.ndarray) -> None:
-        """Make the summaries of these slots full observations, if that is what was asked for."""
+        """Extend these slots' summary observations to full ones, if the environment shows those."""
         if self.padding:
             slot = kernels.extend_many.call(
                 self.problems, self.episodes, self.mode, self.padding, slots, observations
@@ -256,7 +273,7 @@ class Batch(OwnsArrays):
                 raise too_little_padding(self.instance(slot), self.padding)
 
     def seed_of(self, slot: int) -> int:
-        """Of the slot's instance."""
+        """Return the seed of the slot's instance."""
         return self._seeds.item(slot)
 
     def _first_state(self, slot: int) -> State:
@@ -269,7 +286,7 @@ class Batch(OwnsArrays):
         return self._first_state(slot).instance
 
     def state(self, slot: int) -> State:
-        """A snapshot, without the hidden draws."""
+        """Return a copy of the slot's state, without the hidden draw."""
         state = self._first_state(slot).copy()
         state.weight = kernels.snapshot.unchecked(
             self.problems, self.episodes, slot, state.problem, state.position
@@ -277,26 +294,26 @@ class Batch(OwnsArrays):
         return state
 
     def tables(self, slot: int) -> tuple[Problem, Position]:
-        """Views that follow the running episode, for kernels that need no `Instance`."""
+        """Return views of the slot's arrays, which change as its episode goes on."""
         return view(self.problems, slot), Position(
             self.episodes.now[slot], self.episodes.live[slot]
         )
 
     def masks(self, slot: int | None = None) -> np.ndarray:
-        """[size, P + B], or [1, P + B] for one slot."""
+        """Return the action masks of `CoPE-v0` as [size, actions], or [1, actions] for one slot."""
         masks = np.zeros((self.size if slot is None else 1, self.action_count), np.int8)
         kernels.fill_masks.unchecked(self.problems, self.episodes, self.mode, slot or 0, masks)
         return masks
 
     def allowed(self, slot: int | None = None) -> np.ndarray:
-        """As `masks`, for the view's choices."""
+        """Return masks over the environment's own actions. A ranked batch overrides this."""
         return self.masks(slot)
 
     def stream(self, slot: int) -> int:
         return self.episodes.status["stream"].item(slot)
 
     def episode(self, slot: int, stream: int) -> Episode:
-        """The slot's episode over again, given the stream with which it started."""
+        """Return an `Episode` that replays the slot's, given the stream with which that began."""
         status, start = self.episodes.status[slot], self._first_state(slot)
         packed = self.episodes.draws[slot, : len(start.instance.processes)]
         draw = unpack_draw(packed) if status["recorded"] else None

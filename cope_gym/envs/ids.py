@@ -1,4 +1,4 @@
-"""The ids that `gymnasium.make` knows."""
+"""Registering the environments' ids with Gymnasium, for `gymnasium.make` and `make_vec`."""
 
 import gymnasium
 

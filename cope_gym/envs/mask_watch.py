@@ -1,21 +1,21 @@
-"""Noticing a learner that ignores the mask, which would otherwise learn nothing in silence."""
+"""A warning for learners that ignore the action mask, and would otherwise fail without a sign."""
 
 import warnings
 
-STEPS = 3000
-_ROUNDS = 20  # A few steps of a wide vector are still a short rollout.
-_SHARE = 0.2
+STEPS = 3000  # The length of a window, in steps summed over all environments.
+_ROUNDS = 20  # A window has at least this many steps of each environment, however many there are.
+_SHARE = 0.2  # This fraction of illegal actions in a window brings the warning.
 
 
 class MaskWatch:
-    """Looks at one stretch of steps after another, and warns at most once."""
+    """Counts illegal actions in consecutive windows of steps, and warns at most once."""
 
     def __init__(self, environments: int) -> None:
         self._length, self._environments = max(STEPS // environments, _ROUNDS), environments
         self._left, self._illegal = self._length, 0
 
     def note(self, illegal: int) -> None:
-        """After each step of all the environments: in how many the action was illegal."""
+        """Record one step of all the environments, `illegal` of which got an illegal action."""
         self._illegal += illegal
         self._left -= 1
         if self._left:
@@ -23,7 +23,7 @@ class MaskWatch:
         if self._illegal < _SHARE * self._length * self._environments:
             self._left, self._illegal = self._length, 0
             return
-        # Without figures, so that Python shows it once for all of a process's environments.
+        # The text has no counts, so that Python shows it only once for many environments.
         warnings.warn(
             "many of the last few thousand actions in CoPE-v0 were illegal, and each only wasted "
             "a unit of time. A learner that ignores the mask learns little here. Either use masks "

@@ -1,4 +1,4 @@
-"""One environment of a vector, as `call`, `get_attr` and `set_attr` see it."""
+"""A proxy for one environment of a vector, on which `call`, `get_attr` and `set_attr` act."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from cope_gym.checks.errors import CopeError
 from cope_gym.envs.slot import Slot
 from cope_gym.envs.views import rows_of
 
-# What a single environment calls it, and what the vector does.
+# The attributes that all members share: each one's name on a single environment, and on the vector.
 _SHARED = {
     "observation_space": "single_observation_space",
     "action_space": "single_action_space",
@@ -50,7 +50,7 @@ class Member(Slot):
 
 
 def infos_of(info: dict[str, Any], slots: Any) -> list[dict[str, Any]]:
-    """What single environments would give, for some slots of a vector's info."""
+    """Split a vector environment's `info` into one dictionary for each of `slots`."""
     columns = {
         key: column[slots].tolist() if column.ndim == 1 else column[slots]
         for key, column in info.items()

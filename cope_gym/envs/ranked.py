@@ -1,4 +1,7 @@
-"""`CoPE-Ranked-v0`, alone and as a native vector."""
+"""`CoPE-Ranked-v0`, as a single environment and as a vector environment.
+
+The ranking and the observation are computed by the kernels in `cope_gym.ranked`.
+"""
 
 from typing import Any
 
@@ -20,7 +23,7 @@ _FIXED = {"decisions": "checkpoint", "observation": "ranked", "padding": None}
 
 
 class RankedBatch(Batch):
-    """Steps take ranked actions. `mode`, `masks` and `state` are still those of `CoPE-v0`."""
+    """A batch that takes ranked actions. Its `mode`, `masks` and `state` are those of `CoPE-v0`."""
 
     ID, FAMILY = RankedView.ID, "routes"
     OPTIONS = (*(name for name in Batch.OPTIONS if name not in _FIXED), "top")

@@ -1,4 +1,4 @@
-"""The `seed` and `options` of `reset`."""
+"""Checking the arguments `seed` and `options` of `reset`, for single and vector environments."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -27,7 +27,7 @@ def is_list(given: Any) -> bool:
 
 
 def one_each(given: Any, count: int, what: str) -> list[Any]:
-    """A list has a value for each environment; anything else is for all of them."""
+    """Return `count` values, one per environment: the list `given`, or `given` repeated."""
     if not is_list(given):
         return [given] * count
     if len(given) != count:
@@ -38,7 +38,11 @@ def one_each(given: Any, count: int, what: str) -> list[Any]:
 def read_options(
     options: Options, size: int, slots: np.ndarray, seeds: np.ndarray
 ) -> dict[int, Draw]:
-    """Put the instances' seeds that were asked for into `seeds`. Returns the draws, by slot."""
+    """Apply the options for the environments `slots`, out of `size` in all.
+
+    Any `instance_seed` overwrites that slot's entry in `seeds`. Returns the draws (completion times
+    and deadlines) that the options give, by slot.
+    """
     if isinstance(options, Mapping) and "instance_seed" in options:
         asked = one_each(options["instance_seed"], size, "instance seeds")
         each = [{**options, "instance_seed": seed} for seed in asked]

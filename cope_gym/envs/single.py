@@ -1,4 +1,4 @@
-"""`CoPE-v0`."""
+"""`CoPE-v0` as a single Gymnasium environment. It steps a `Batch` of size one."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""What one environment shows and lets be set, whether it stands alone or in a vector."""
+"""The attributes and methods that a single environment shares with each member of a vector."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from cope_gym.mdp.state import State
 
 
 def _fixed(name: str) -> Any:
-    """An argument that can be read. Setting it would change nothing, so that is refused."""
+    """Return a read-only property for an argument, which raises a clear error if it is set."""
 
     def refuse(self: "Slot", value: object) -> None:
         raise CopeError(f"{name} is fixed when the environment is made; make another one")
@@ -22,7 +22,9 @@ def _fixed(name: str) -> Any:
 
 
 class Slot:
-    batch: Batch  # Internal: shared with the project's own learners.
+    """A base class for the environment whose episode is row `_slot` of `batch`."""
+
+    batch: Batch  # This is not public, but the project's own learners use it.
     _slot = 0
 
     family = _fixed("family")
@@ -44,7 +46,7 @@ class Slot:
 
     @property
     def split(self) -> str:
-        """Setting it takes effect with the next episode."""
+        """The split from which instances are drawn. A change takes effect at the next reset."""
         return self.batch.split(self._slot)
 
     @split.setter
@@ -69,7 +71,7 @@ class Slot:
         return self.batch.allowed(self._slot)[0].view(np.bool_)
 
     def offered_actions(self) -> np.ndarray:
-        """For each action, the one of `CoPE-v0` that it stands for now."""
+        """Return, for each action, the action of `CoPE-v0` that it stands for now."""
         require_reset(self.batch)
         return self.batch.offered(self._slot)
 

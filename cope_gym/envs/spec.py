@@ -1,4 +1,7 @@
-"""Specs that can be written as JSON, as Minari does with each dataset."""
+"""Making `env.spec.to_json()` work when the arguments include instances, paths or functions.
+
+Minari, for one, stores that JSON with each dataset.
+"""
 
 import dataclasses
 import json
@@ -20,17 +23,17 @@ _JSON_SCALAR = str | int | float | None
 
 
 class CopeSpec(EnvSpec):
-    """Keeps the arguments as given, and writes each in a form that `CoPE-v0` also takes."""
+    """A spec whose `to_json` converts each argument to a plain form that `CoPE-v0` also accepts."""
 
     def to_json(self) -> str:
-        arguments = _plain(self.kwargs)
+        arguments = _to_json_value(self.kwargs)
         if isinstance(self.kwargs.get("family"), Collection):
             arguments["instances"] = arguments.pop("family")
         return EnvSpec.to_json(dataclasses.replace(self, kwargs=arguments))
 
 
 class HasSpec:
-    """Gymnasium sets `spec` after it has made the environment."""
+    """A mixin that swaps in a `CopeSpec`, if one is needed, when Gymnasium sets `spec`."""
 
     _spec: EnvSpec | None = None
 
@@ -40,26 +43,26 @@ class HasSpec:
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        if type(spec) is EnvSpec and not all(map(_is_plain, spec.kwargs.values())):
+        if type(spec) is EnvSpec and not all(map(_is_json_value, spec.kwargs.values())):
             names = (field.name for field in dataclasses.fields(spec) if field.init)
             spec = CopeSpec(**{name: getattr(spec, name) for name in names})
         self._spec = spec
 
 
-def _is_plain(value: Any) -> bool:
+def _is_json_value(value: Any) -> bool:
     return (
-        all(map(_is_plain, value))
+        all(map(_is_json_value, value))
         if isinstance(value, list | tuple)
         else isinstance(value, _JSON_SCALAR)
     )
 
 
-def _plain(value: Any) -> Any:
+def _to_json_value(value: Any) -> Any:
     match value:
         case Enum():
             return value.value
         case np.generic() | np.ndarray():
-            return _plain(value.tolist())
+            return _to_json_value(value.tolist())
         case str() | int() | float() | None:
             return value
         case os.PathLike():
@@ -69,13 +72,13 @@ def _plain(value: Any) -> Any:
         case _ if getattr(value, "description", None):
             return value.description
         case Collection():
-            return _plain(value.members)
+            return _to_json_value(value.members)
         case Mixture():
-            return _plain(value.parts)
+            return _to_json_value(value.parts)
         case Mapping():
-            return {key: _plain(each) for key, each in value.items()}
+            return {key: _to_json_value(each) for key, each in value.items()}
         case Iterable() if iter(value) is not value:
-            return [_plain(each) for each in value]
+            return [_to_json_value(each) for each in value]
     module, name = getattr(value, "__module__", ""), getattr(value, "__name__", "")
     if module != "__main__" and getattr(sys.modules.get(module), name, None) is value:
         return f"{module}:{name}"

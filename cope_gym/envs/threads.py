@@ -1,4 +1,7 @@
-"""Sharing slots among threads. Their kernels release the GIL, and each touches only its slots."""
+"""Splitting a vector environment's work among threads.
+
+The kernels release the GIL, and each thread writes only to its own environments' rows.
+"""
 
 import os
 from collections.abc import Callable
@@ -13,14 +16,17 @@ MAX_THREADS = 256
 
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork. They start when needed."""
+    """Return the pool for this process id, since threads do not survive a fork."""
     return ThreadPoolExecutor(MAX_THREADS, "cope-gym")
 
 
 def share(
     work: Callable[..., object], columns: tuple[np.ndarray, ...], threads: int, least: int
 ) -> None:
-    """Call `work` on parts of `columns`, where `least` rows are worth a thread."""
+    """Split the equally long arrays `columns` by rows, and call `work` on the parts in parallel.
+
+    There are at most `threads` parts, each with at least `least` rows.
+    """
     count = len(columns[0])
     parts = min(threads, count // least)
     if parts < 2:

@@ -1,4 +1,8 @@
-"""Rendering for a batch. Steps only note the action; a frame replays what it has not seen."""
+"""Rendering the episodes of a batch, as text or as pictures.
+
+To keep steps fast, a step only records its action. `render` replays the recorded actions on a
+`Trajectory`, and draws that.
+"""
 
 from typing import Any
 
@@ -21,7 +25,7 @@ class Viewer:
         self._window: Any = None
 
     def start(self, slot: int) -> None:
-        """Call after the instance is chosen and before the draws are made."""
+        """Begin recording. Call it after the instance is chosen, before its draw is sampled."""
         self._streams[slot], self._unseen[slot] = self._batch.stream(slot), []
         self._trajectories.pop(slot, None)
 

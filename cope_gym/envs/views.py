@@ -1,4 +1,9 @@
-"""How an environment shows the MDP to a policy, and what the policy's choices stand for."""
+"""Views: the ways in which an environment presents the MDP to a policy.
+
+A view fixes the observation and action spaces, turns states into observations, and translates the
+policy's choices into actions of `CoPE-v0`. Environments and scorers use the same views, so a
+trained model can be scored on `State` objects without an environment.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -22,24 +27,24 @@ from cope_gym.ranked.steps import observe_one
 
 
 class Seen(NamedTuple):
-    """What a policy is shown of N states, each with A choices."""
+    """The observations of N states, in each of which the policy has A choices."""
 
     observations: Any  # [N, size], or a dict of arrays [N, ...]
     masks: np.ndarray  # [N, A] bool
-    offered: np.ndarray | None  # [N, A]: each choice as the state's action; None if they are alike
+    offered: np.ndarray | None  # [N, A]: each choice's action in `CoPE-v0`; None if they are equal
 
     def actions(self, choices: Any) -> np.ndarray:
-        """The states' own actions, for one choice in each."""
+        """Translate one choice for each state into that state's action in `CoPE-v0`."""
         choices = np.asarray(choices, np.int64)
         return choices if self.offered is None else self.offered[np.arange(len(choices)), choices]
 
 
 class View(ABC):
-    """Views that compare equal show the same."""
+    """The interface of a view. Views that compare equal give the same observations."""
 
     ID = "CoPE-v0"
-    size: int  # of the vector that kernels write for one observation
-    choices: int
+    size: int  # the length of the vector that kernels write for one observation
+    choices: int  # the size of the action space
 
     @property
     @abstractmethod
@@ -47,21 +52,21 @@ class View(ABC):
 
     @abstractmethod
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
-        """Of one environment's observations and actions."""
+        """Return the observation space and the action space of one environment."""
 
     @abstractmethod
     def options(self) -> dict[str, Any]:
-        """The arguments with which the environment `ID` has this view, on a family that fits it."""
+        """Return the arguments that give the environment `ID` this view, on a family that fits."""
 
     @abstractmethod
     def start(self, instance: Instance) -> State:
-        """The first state, padded as `observe` needs it."""
+        """Return the instance's initial state, padded as `observe` needs it."""
 
     @abstractmethod
     def observe(self, states: Sequence[State]) -> Seen: ...
 
     def shown(self, vectors: np.ndarray, masks: np.ndarray) -> Any:
-        """Observations, from the vectors [..., size] that kernels wrote."""
+        """Convert the vectors [..., size] that kernels wrote into observations."""
         return vectors
 
 
@@ -83,7 +88,8 @@ class FlatView(View):
 
     def spaces(self) -> tuple[Space[Any], spaces.Discrete]:
         box = spaces.Box(0.0, 1.0, (self.size,), np.float32)
-        vars(box)["decisions"] = self.decisions  # A saved model keeps its spaces, and so this too.
+        # A saved model keeps its spaces, so this records the mode that it was trained in.
+        vars(box)["decisions"] = self.decisions
         return box, spaces.Discrete(self.choices)
 
     def options(self) -> dict[str, Any]:
@@ -165,7 +171,7 @@ class RankedView(View):
 
 
 def rows_of(batched: Any) -> Any:
-    """Each environment's part of an array [N, ...], or of a dict of those."""
+    """Split an array [N, ...], or a dictionary of such arrays, into a sequence of N rows."""
     if isinstance(batched, Mapping):
         rows = zip(*batched.values(), strict=True)
         return [dict(zip(batched, row, strict=True)) for row in rows]
@@ -173,9 +179,10 @@ def rows_of(batched: Any) -> Any:
 
 
 def views_with(observation_space: Any, action_space: Any, seen: Any = None) -> list[View]:
-    """The views that have these spaces. A summary has two: one for each mode of decisions.
+    """Return the views that have these spaces, to find out what a trained model expects.
 
-    The others of `CoPE-v0` are told from `seen`, one or more of their observations.
+    The spaces of a summary fit two views, one for each mode of decisions. A full or dict view can
+    only be recognised from `seen`, which is one or more of its observations.
     """
     choices = int(action_space.n) if isinstance(action_space, spaces.Discrete) else 0
     size = (getattr(observation_space, "shape", None) or (0,))[0]

@@ -1,4 +1,4 @@
-"""The paper's Example 2: reach the airport by train or by taxi."""
+"""The family `airport`, which is the paper's Example 2: reach the airport by train or by taxi."""
 
 from cope_gym.checks import values
 from cope_gym.families.collection import Collection
@@ -6,7 +6,7 @@ from cope_gym.instance import Action, Instance, Process
 
 
 def airport(limit: int = 30) -> Collection:
-    """One instance. `limit` is the time by which the traveller must be at the terminal."""
+    """Return the one-instance family. The traveller must be at the terminal by the time `limit`."""
     limit = values.whole(limit, "limit", 0)
     actions = {
         "ride train": Action(22, earliest_start=6, deadline=28),

@@ -1,4 +1,8 @@
-"""What a family is, and which seeds serve for what."""
+"""`Family`, the interface of instance generators, and the ranges of test and training seeds.
+
+A family gives instances in two ways. Calling it returns an `Instance`. For speed, environments call
+`fill` instead, which writes the kernels' arrays straight into slots (rows) of a `ProblemBatch`.
+"""
 
 from abc import ABC, abstractmethod
 
@@ -20,7 +24,8 @@ SEEDS = {
     "train": range(2_000_000, 2**31),
 }
 
-PROBES = SEEDS["train"][:100]  # For sizes that a family does not state.
+# These seeds are sampled to find the sizes that a family does not declare.
+PROBES = SEEDS["train"][:100]
 DRAWS = ("model", "recorded")
 
 
@@ -49,7 +54,7 @@ def write_draw(instance: Instance, draw: Draw, packed: np.ndarray) -> None:
 
 
 def write_instances(problems: ProblemBatch, instances: dict[int, Instance]) -> ProblemBatch:
-    """Write each into its slot. Returns the batch, grown if need be."""
+    """Write each instance into its slot, and return the batch, or a larger copy if need be."""
     for slot, instance in instances.items():
         problem = pack(instance)
         problems = grown(problems, Sizes._make(map(len, problem)))
@@ -60,16 +65,17 @@ def write_instances(problems: ProblemBatch, instances: dict[int, Instance]) -> P
 
 
 class Family(OwnsArrays, ABC):
-    """Maps a seed to an instance, the same on every machine.
+    """A generator that maps a seed to an instance, the same on every machine.
 
-    `max_processes` and `max_actions` fix the spaces; `room` is what one slot of a batch needs.
+    `max_processes` and `max_actions` fix the sizes of the environment's spaces. `room` gives the
+    lengths of the arrays that one instance needs in a batch.
     """
 
     name: str
     max_processes: int
     max_actions: int
     room: Sizes
-    description: str | None = None  # a name with options, from which `make_family` makes it again
+    description: str | None = None  # the name and options from which `make_family` rebuilds it
     thread_safe = False  # whether threads may fill different slots at once
 
     @abstractmethod
@@ -83,16 +89,19 @@ class Family(OwnsArrays, ABC):
         """
 
     def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
-        """By slot, the instances that a user's code makes, and might not make a second time."""
+        """Return, by slot, those of these seeds' instances that come from a user's function.
+
+        The caller keeps them, since such a function may not give the same instance twice.
+        """
         return {}
 
     @property
     def default_draws(self) -> str:
-        """What episodes play unless told otherwise: "model" or "recorded"."""
+        """The default for the environment's argument `draws`: "model" or "recorded"."""
         return "model"
 
     def choose_draws(self, draws: str | None) -> str:
-        """`draws`, or the default for `None`. Raises if there are no recorded draws to play."""
+        """Check and return `draws`, or the default if it is None."""
         draws = self.default_draws if draws is None else values.choice(draws, "draws", DRAWS)
         if draws == "recorded":
             self.check_recorded()
@@ -109,32 +118,35 @@ class Family(OwnsArrays, ABC):
         picks: np.ndarray,
         draws: np.ndarray,
     ) -> ProblemBatch:
-        """As `fill`, and write into `draws[slot]` the draw `pick`, modulo the instance's count."""
+        """Do as `fill`, and write one of each instance's recorded draws into `draws[slot]`.
+
+        The draw's index is the slot's entry of `picks`, modulo the instance's number of draws.
+        """
         for slot, seed, pick in zip(slots.tolist(), seeds.tolist(), picks.tolist(), strict=True):
             instance = self(seed)
             write_draw(instance, picked_draw(instance, pick), draws[slot])
         return self.fill(problems, slots, seeds)
 
     def padding(self) -> Padding:
-        """What the full observation needs for any of the instances."""
+        """Return the padding that the full observation needs for this family's instances."""
         return padding_for(map(self, PROBES))
 
-    def _own(self, instance: Instance) -> Instance:
-        """Scorers then pad it as the family's environment does."""
+    def _with_family_shape(self, instance: Instance) -> Instance:
+        """Record the family's sizes on the instance, so scorers pad it as the environment does."""
         return with_shape(instance, (self.max_processes, self.max_actions))
 
     def new_problems(self, slots: int) -> ProblemBatch:
-        """Room for this family alone."""
+        """Allocate a batch that only this family will fill."""
         return new_problems(slots, self.room)
 
     def instances(self, count: int, split: str = "test") -> list[Instance]:
-        """The first `count` instances of a split: "test", "validation" or "train"."""
+        """Return the first `count` instances of a split: "test", "validation" or "train"."""
         seeds = seeds_of(split)
         return [self(seed) for seed in seeds[: values.whole(count, "count", 1, len(seeds))]]
 
 
 class CompiledFamily(Family):
-    """A family that a kernel generates straight into the tables."""
+    """A family whose instances a kernel generates directly in the batch's arrays."""
 
     thread_safe = True
 
@@ -142,7 +154,7 @@ class CompiledFamily(Family):
         return f"a{action}"
 
     def fixed_actions(self) -> dict[str, Action]:
-        """The actions that every instance has, whether or not a prefix uses them."""
+        """Return the actions that every instance has, whether or not a prefix uses them."""
         return {}
 
     def generated(self, seed: int) -> Problem:
@@ -151,4 +163,6 @@ class CompiledFamily(Family):
 
     def __call__(self, seed: int) -> Instance:
         name = f"{self.name}-{check_seed(seed)}"
-        return self._own(unpack(self.generated(seed), name, self.action_name, self.fixed_actions()))
+        return self._with_family_shape(
+            unpack(self.generated(seed), name, self.action_name, self.fixed_actions())
+        )

@@ -18,7 +18,10 @@ from cope_gym.mdp.packing import pack, padding_for
 
 
 class Collection(Family):
-    """Seed `s` is instance `s % len(members)`, so a list has no held-out part."""
+    """A family whose seed `s` gives instance `s % len(members)`. All splits share its members.
+
+    The members' arrays are concatenated into one pool, from which a kernel copies them at reset.
+    """
 
     thread_safe = True
 
@@ -58,7 +61,7 @@ class Collection(Family):
 
     @cached_property
     def _draws(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every member's draws, and where each member's begin."""
+        """All members' recorded draws in one array, and the offset at which each member's begin."""
         self.check_recorded()
         pairs = [(member, draw) for member in self.members for draw in member.draws]
         draws = np.zeros((len(pairs), self.max_processes), DRAW)

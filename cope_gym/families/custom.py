@@ -15,9 +15,9 @@ from cope_gym.kernel.problem_batch import ProblemBatch, Sizes
 
 
 class CustomFamily(Family):
-    """Calls `function(seed, **options)` at each reset.
+    """A family that calls `function(seed, **options)` at each reset.
 
-    Maxima that are not given are taken from the first 100 training seeds.
+    `max_processes` and `max_actions` default to the largest counts in the first 100 training seeds.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class CustomFamily(Family):
                 f"do not fit {self.max_processes} and {self.max_actions}; "
                 "pass larger max_processes and max_actions"
             )
-        return self._own(instance)
+        return self._with_family_shape(instance)
 
     def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
         return dict(zip(slots.tolist(), map(self, seeds.tolist()), strict=True))

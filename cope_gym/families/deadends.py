@@ -1,4 +1,7 @@
-"""Plans that mostly turn out useless, so that what to do next depends on what has failed."""
+"""The family `deadends`, in which most plans turn out useless once they are complete.
+
+What to do next therefore depends on what has failed. `prefix_tree.py` explains the parameters.
+"""
 
 from cope_gym.families.prefix_tree import PrefixTree, Recipe
 

@@ -1,4 +1,4 @@
-"""From what a user passes (a name, a function, files, a list) to a `Family`."""
+"""Making a `Family` from whatever a user passes: a name, a function, files or a list."""
 
 import json
 from collections.abc import Callable, Iterable
@@ -31,7 +31,7 @@ BUILT_IN: dict[str, Callable[..., Family]] = {
 
 
 def make_family(family: Any, **options: Any) -> Family:
-    """A family from a name, a function `seed -> Instance`, or a list of those (a mixture).
+    """Make a family from a name, a function `seed -> Instance`, or a list of those to mix.
 
     A name may carry options, and may be a user's `module:function`.
 
@@ -68,7 +68,7 @@ def make_family(family: Any, **options: Any) -> Family:
 
 
 def collect(instances: Any) -> Collection:
-    """A family from an instance, a file, a folder, or a list of those."""
+    """Make a family from an instance, a file, a folder, or a list of those."""
     return Collection(_members(instances))
 
 
@@ -77,7 +77,8 @@ def _members(source: Any) -> list[Instance]:
         return [source]
     if isinstance(source, str | PathLike):
         return list(load_all(Path(source)).values())
-    if isinstance(source, dict) and "processes" in source:  # As in a spec that was JSON.
+    # This form comes from `EnvSpec.to_json`.
+    if isinstance(source, dict) and "processes" in source:
         return [json_format.parse(json.dumps(source, default=str), "instance")]
     if isinstance(source, Iterable) and not isinstance(source, dict | bytes):
         return [member for part in source for member in _members(part)]

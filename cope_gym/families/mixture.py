@@ -1,4 +1,4 @@
-"""Several families as one."""
+"""`Mixture`, a family that draws each instance from one of several others."""
 
 from collections.abc import Iterator, Sequence
 
@@ -12,7 +12,7 @@ from cope_gym.kernel.problem_batch import ProblemBatch, Sizes
 
 
 class Mixture(Family):
-    """Each seed picks a part, with equal chances. List a part twice to double its share."""
+    """A hash of the seed picks one of `parts`, uniformly. List a part twice to double its share."""
 
     def __init__(self, parts: Sequence[Family]) -> None:
         self.parts = tuple(parts)
@@ -40,26 +40,29 @@ class Mixture(Family):
             part.check_recorded()
 
     def _choose(self, seeds: np.ndarray) -> np.ndarray:
-        # Not `seeds % len(parts)`: a list among the parts would then see only some members.
+        # This is multiplicative hashing. With `seeds % len(parts)`, a part that is a `Collection`,
+        # which also takes the seed modulo its length, would play only some of its members.
         return (seeds * 2654435769 % 2**32) * len(self.parts) >> 32
 
     def __call__(self, seed: int) -> Instance:
-        return self._own(self.parts[self._choose(np.array(check_seed(seed), np.int64))](seed))
+        return self._with_family_shape(
+            self.parts[self._choose(np.array(check_seed(seed), np.int64))](seed)
+        )
 
-    def _shares(self, seeds: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
-        """Each part that is chosen, and for which of the seeds."""
+    def _group_by_part(self, seeds: np.ndarray) -> Iterator[tuple[Family, np.ndarray]]:
+        """Yield each part that some seed picks, with a boolean mask of those seeds."""
         chosen = self._choose(seeds)
         return ((self.parts[index], chosen == index) for index in np.unique(chosen))
 
     def build(self, slots: np.ndarray, seeds: np.ndarray) -> dict[int, Instance]:
         built: dict[int, Instance] = {}
-        if not self.thread_safe:  # No user's code is.
-            for part, own in self._shares(seeds):
+        if not self.thread_safe:  # Only a family with a user's function is not thread-safe.
+            for part, own in self._group_by_part(seeds):
                 built |= part.build(slots[own], seeds[own])
         return built
 
     def fill(self, problems: ProblemBatch, slots: np.ndarray, seeds: np.ndarray) -> ProblemBatch:
-        for part, own in self._shares(seeds):
+        for part, own in self._group_by_part(seeds):
             problems = part.fill(problems, slots[own], seeds[own])
         return problems
 
@@ -71,6 +74,6 @@ class Mixture(Family):
         picks: np.ndarray,
         draws: np.ndarray,
     ) -> ProblemBatch:
-        for part, own in self._shares(seeds):
+        for part, own in self._group_by_part(seeds):
             problems = part.fill_recorded(problems, slots[own], seeds[own], picks[own], draws)
         return problems

@@ -1,4 +1,9 @@
-"""Random plans down a shared tree of actions: the generator of `routes` and `deadends`."""
+"""The compiled generator behind the families `routes` and `deadends`.
+
+Each process's prefix is a random path down a tree of actions that all processes share, and the tree
+grows as paths are drawn. The process then gets random distributions of completion time and
+deadline. A `Recipe` holds the ranges from which all this is drawn.
+"""
 
 from typing import NamedTuple
 
@@ -30,7 +35,7 @@ _NODE = np.dtype(
         ("duration", "i8"),
         ("earliest_start", "i8"),
         ("deadline", "i8"),
-        ("reached", "i8"),  # at the earliest
+        ("reached", "i8"),  # the earliest time at which the node's action can have ended
     ],
     align=True,
 )
@@ -38,19 +43,22 @@ _COUNTERS = np.dtype([("stream", "u8"), ("tree_size", "i8")], align=True)
 
 
 class Recipe(NamedTuple):
-    """Pairs are inclusive ranges. Those of probabilities are (least, width)."""
+    """The generator's parameters. Each pair is a range that is sampled uniformly.
 
-    length: tuple[int, int]  # of a prefix
-    children: int  # of a node, at most
-    reuse: float  # the probability of following an action that is already there
+    A pair of integers is (low, high), inclusive. A pair of probabilities is (low, width).
+    """
+
+    length: tuple[int, int]  # the number of actions in a prefix
+    children: int  # the most children that a node of the tree may have
+    reuse: float  # the probability of following an existing branch, if there is one
     duration: tuple[int, int]
     checkpoint_count: tuple[int, int]
-    checkpoint: tuple[int, int]
-    never: tuple[float, float]
+    checkpoint: tuple[int, int]  # a possible completion time
+    never: tuple[float, float]  # the probability of never completing
     deadline_count: tuple[int, int]
-    slack: tuple[int, int]  # a deadline, less the prefix's duration
+    slack: tuple[int, int]  # a deadline minus the prefix's duration
     useless: tuple[float, float] = (0.0, 0.0)  # the probability of the deadline -1
-    timetabled: float = 0.0
+    timetabled: float = 0.0  # the probability that an action has an earliest start and a deadline
 
 
 class PrefixTree(CompiledFamily):
@@ -73,7 +81,7 @@ class PrefixTree(CompiledFamily):
 
 
 def _room(recipe: Recipe) -> tuple[int, int, int]:
-    """One process's steps, checkpoints and deadlines, each with its closing record."""
+    """Return the most steps, checkpoints and deadlines of one process, sentinels included."""
     deadlines = recipe.deadline_count[1] + (recipe.useless[0] > 0)
     return recipe.length[1] + 1, recipe.checkpoint_count[1] + 1, deadlines + 1
 
@@ -82,15 +90,15 @@ _room_in_kernel = inner(_room)
 
 
 @inline
-def _within(stream: Record, span: tuple[int, int]) -> int:
+def _draw_between(stream: Record, span: tuple[int, int]) -> int:
     return rng.between(stream, span[0], span[1])
 
 
 @inner
-def _grow(node: Record, parent: Record, recipe: Recipe, stream: Record) -> None:
-    node.child_count, node.duration = 0, _within(stream, recipe.duration)
+def _draw_action(node: Record, parent: Record, recipe: Recipe, stream: Record) -> None:
+    node.child_count, node.duration = 0, _draw_between(stream, recipe.duration)
     node.earliest_start, node.deadline = 0, INFINITY
-    # Drawn either way, so that `timetabled` changes nothing else in the instance.
+    # These are drawn even if unused, so that `timetabled` changes nothing else in the instance.
     wait, margin = rng.between(stream, 0, 8), rng.between(stream, 0, 4)
     if rng.uniform(stream) < recipe.timetabled:
         node.earliest_start = parent.reached + wait
@@ -99,12 +107,12 @@ def _grow(node: Record, parent: Record, recipe: Recipe, stream: Record) -> None:
 
 
 @inner
-def _spread(
+def _draw_points(
     points: np.ndarray, count: int, low: int, high: int, mass: float, stream: Record
 ) -> None:
-    """Share `mass` among `count` distinct times from `low` to `high`."""
+    """Draw `count` distinct times from `low` to `high`, with probabilities that sum to `mass`."""
     chosen, total = 0, 0.0
-    for time in range(low, high + 1):  # Selection sampling, which comes out sorted.
+    for time in range(low, high + 1):  # Selection sampling gives the times in order.
         if rng.uniform(stream) * (high + 1 - time) < count - chosen:
             points[chosen].time = time
             points[chosen].probability = 0.1 + rng.uniform(stream)
@@ -115,17 +123,17 @@ def _spread(
 
 
 @inline
-def _close(points: np.ndarray, count: int, never: float) -> None:
+def _finish_distribution(points: np.ndarray, count: int, never: float) -> None:
     points[count].time, points[count].probability = INFINITY, never
     derive_points(points[: count + 1])
 
 
 @inline
-def _draw_profile(points: np.ndarray, recipe: Recipe, stream: Record) -> None:
+def _draw_completion_time(points: np.ndarray, recipe: Recipe, stream: Record) -> None:
     never = recipe.never[0] + recipe.never[1] * rng.uniform(stream)
-    count = _within(stream, recipe.checkpoint_count)
-    _spread(points, count, recipe.checkpoint[0], recipe.checkpoint[1], 1 - never, stream)
-    _close(points, count, never)
+    count = _draw_between(stream, recipe.checkpoint_count)
+    _draw_points(points, count, recipe.checkpoint[0], recipe.checkpoint[1], 1 - never, stream)
+    _finish_distribution(points, count, never)
 
 
 @inline
@@ -134,10 +142,10 @@ def _draw_deadline(points: np.ndarray, recipe: Recipe, duration: int, stream: Re
     if recipe.useless[0] > 0:
         first, useless = 1, recipe.useless[0] + recipe.useless[1] * rng.uniform(stream)
         points[0].time, points[0].probability = -1, useless
-    count = _within(stream, recipe.deadline_count)
+    count = _draw_between(stream, recipe.deadline_count)
     low, high = duration + recipe.slack[0], duration + recipe.slack[1]
-    _spread(points[first:], count, low, high, 1 - useless, stream)
-    _close(points, first + count, 0.0)
+    _draw_points(points[first:], count, low, high, 1 - useless, stream)
+    _finish_distribution(points, first + count, 0.0)
 
 
 @inner
@@ -149,7 +157,7 @@ def _generate(problem: Problem, recipe: Recipe, tree: np.ndarray, stream: Record
         process.first_step = index * steps_each
         process.first_checkpoint = index * checkpoints_each
         process.first_deadline = index * deadlines_each
-        process.length = _within(stream, recipe.length)
+        process.length = _draw_between(stream, recipe.length)
         at, total = 0, 0
         for depth in range(process.length):
             parent = tree[at]
@@ -160,11 +168,11 @@ def _generate(problem: Problem, recipe: Recipe, tree: np.ndarray, stream: Record
                 at = parent.children[count] = stream.tree_size
                 parent.child_count += 1
                 stream.tree_size += 1
-                _grow(tree[at], parent, recipe, stream)
+                _draw_action(tree[at], parent, recipe, stream)
             node, step = tree[at], problem.steps[process.first_step + depth]
             set_step(step, at - 1, node.duration, node.earliest_start, node.deadline)
             total += node.duration
-        _draw_profile(problem.checkpoints[index * checkpoints_each :], recipe, stream)
+        _draw_completion_time(problem.checkpoints[index * checkpoints_each :], recipe, stream)
         _draw_deadline(problem.deadlines[index * deadlines_each :], recipe, total, stream)
         derive_deadlines(process, problem.deadlines)
         derive_prefix(process, problem.steps)

@@ -1,4 +1,10 @@
-"""The paper's benchmark: the open list of an A* search on the 15-puzzle."""
+"""The family `puzzle15`, the paper's benchmark: a snapshot of A* on the 15-puzzle.
+
+A* runs from a random board (the root) until its open list is long enough. Each open node becomes a
+process, whose prefix is the path to it. Its distributions are looked up by its Manhattan distance
+h, in the histograms of `puzzle_statistics.py`: the completion time is the number of expansions that
+A* needs, and the deadline is the goal's deadline, `goal_by`, minus the solution's length.
+"""
 
 from collections import Counter
 from functools import lru_cache
@@ -35,18 +41,22 @@ from cope_gym.kernel.problem_batch import (
 from cope_gym.kernel.tables import INFINITY, Problem, derive_deadlines, derive_prefix, set_step
 from cope_gym.mdp.packing import PointPool
 
-_WALK = 30  # So no solution, and no expanded node's g + h, exceeds 30.
+_WALK = 30  # The root is this many random moves from the goal, which bounds f for expanded nodes.
 _LEAST_ROOT_H = 17
 _H_VALUES = _WALK + 3
-_LEVELS = 2  # An open node's f is the least, or 2 more.
-_MAX_PROCESSES = 1_000  # Few boards keep A* busy for longer.
+_LEVELS = 2  # An open node's level is 0 if it has the lowest f, and 1 if its f is 2 higher.
+# On most boards, A* finds the goal before its open list is longer than this.
+_MAX_PROCESSES = 1_000
 
-# Where a node's distributions lie in the pools. No checkpoints means no statistics.
+# The offsets of a node's two distributions in the recipe's arrays, and the goal's deadline. A
+# `checkpoints_end` of 0 means that there are no statistics for such a node.
 _PROFILE_FIELDS = "checkpoints", "checkpoints_end", "deadlines", "deadlines_end", "goal_by"
 _PROFILE = np.dtype([(name, "i8") for name in _PROFILE_FIELDS])
 
 
 class PuzzleRecipe(NamedTuple):
+    """The family's options, and the distributions of every kind of node, for kernels to read."""
+
     processes: int
     duration: int
     profiles: np.ndarray  # [h of the root, h of the node, its level] _PROFILE
@@ -55,15 +65,16 @@ class PuzzleRecipe(NamedTuple):
 
 
 class BoardSpace(NamedTuple):
+    """Scratch memory for generating one instance."""
+
     search: AStar
-    placed: (
-        np.ndarray
-    )  # [h, level] the first process with these, whose distributions later ones share
-    nodes: np.ndarray  # [process] its place in `search.nodes`
+    # [h, level], flattened: the first process of that kind. Later ones share its distributions.
+    placed: np.ndarray
+    nodes: np.ndarray  # [process]: the index of its node in `search.nodes`
 
 
 def own_scratch(processes: int) -> BoardSpace:
-    """This thread's."""
+    """Return the calling thread's scratch memory."""
     return _scratch(get_ident(), processes)
 
 
@@ -123,7 +134,7 @@ class Puzzle15(CompiledFamily):
         return dict.fromkeys(MOVES, Action(self._recipe.duration))
 
     def new_problems(self, slots: int) -> ProblemBatch:
-        """Every slot reads the recipe's own distributions, which then stay in the CPU's cache."""
+        """Allocate a batch whose slots share the distributions, which then fit the CPU cache."""
         problems, recipe = (
             new_problems(slots, self.room._replace(checkpoints=0, deadlines=0)),
             self._recipe,
@@ -136,7 +147,7 @@ class Puzzle15(CompiledFamily):
         return problems
 
 
-def _shares(counts: dict[Time, int], *, completion: bool) -> Distribution:
+def _normalised(counts: dict[Time, int], *, completion: bool) -> Distribution:
     total = sum(counts.values())
     return Distribution(((t, n / total) for t, n in counts.items()), completion=completion)
 
@@ -145,7 +156,12 @@ def _shares(counts: dict[Time, int], *, completion: bool) -> Distribution:
 def _distributions(
     kind: int | str, goal_by: int, buckets: int | None
 ) -> tuple[Distribution, Distribution]:
-    """`kind` is an h of the paper's statistics, or a key of the fitted ones."""
+    """Return a node's distributions of completion time and deadline.
+
+    `kind` is an h in the paper's statistics, or a key in the fitted ones. Completion times are
+    rounded up to the ends of `buckets` equal ranges, and those past the last deadline become
+    `never`.
+    """
     statistics = (
         puzzle_statistics.shipped()[kind]
         if isinstance(kind, int)
@@ -165,16 +181,17 @@ def _distributions(
             bucket = (time - least) * buckets // span
             times[least + ((bucket + 1) * span - 1) // buckets] += count
     deadlines: dict[Time, int] = {goal_by - length: count for length, count in lengths.items()}
-    return _shares(times, completion=True), _shares(deadlines, completion=False)
+    return _normalised(times, completion=True), _normalised(deadlines, completion=False)
 
 
 @lru_cache(maxsize=16)
 def _tables(
     factor: float, buckets: int | None, deadline_from: str, fitted: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Precompute the `profiles`, `checkpoints` and `deadlines` of a `PuzzleRecipe`."""
     profiles = np.zeros((_H_VALUES, _H_VALUES, _LEVELS if fitted else 1), _PROFILE)
     checkpoints, deadlines = PointPool(), PointPool()
-    roots = range(_LEAST_ROOT_H + 1, _WALK + 1, 2)  # An even walk has an even h.
+    roots = range(_LEAST_ROOT_H + 1, _WALK + 1, 2)  # A walk of even length ends at an even h.
     for root_h, h, level in product(roots, range(_H_VALUES), range(profiles.shape[2])):
         if h + h % 2 in puzzle_statistics.shipped():
             goal_by = int(factor * (root_h if deadline_from == "root" else h))
@@ -188,8 +205,10 @@ def _tables(
 
 
 @inner
-def _write(problem: Problem, recipe: PuzzleRecipe, scratch: BoardSpace, shared: bool) -> bool:
-    """Turn the best open nodes into processes. False if one of them has no statistics."""
+def _write_processes(
+    problem: Problem, recipe: PuzzleRecipe, scratch: BoardSpace, shared: bool
+) -> bool:
+    """Turn the best open nodes into processes. Return False if one of them has no statistics."""
     search, placed = scratch.search, scratch.placed
     for kind in range(len(placed)):
         placed[kind] = -1
@@ -232,14 +251,14 @@ def _write(problem: Problem, recipe: PuzzleRecipe, scratch: BoardSpace, shared: 
 def generate(
     problems: ProblemBatch, slot: int, seed: int, recipe: PuzzleRecipe, scratch: BoardSpace
 ) -> None:
-    """Write one instance. Its search stays in `scratch`."""
+    """Write the instance of `seed` into `slot`. The A* search that made it stays in `scratch`."""
     problems.counts[slot] = recipe.processes
     problem, search = problem_in(problems, slot), scratch.search
     rng.seed_stream(search.counters[0], seed)
     while True:
         walk(search.nodes[0], _WALK, _LEAST_ROOT_H, search.counters[0])
         full = a_star(search, recipe.processes, len(search.nodes)) == OPEN_LIST_FULL
-        if full and _write(problem, recipe, scratch, problems.shared):
+        if full and _write_processes(problem, recipe, scratch, problems.shared):
             return
 
 

@@ -1,6 +1,7 @@
-"""The 15-puzzle: random walks, and A* with Manhattan distance.
+"""Compiled random walks and A* on the 15-puzzle, for the families `puzzle15` and `search15`.
 
-A board is one 64-bit word, four bits to a cell. The goal has tile `k` in cell `k`, blank first.
+The heuristic h is the Manhattan distance. A board is one 64-bit word, with four bits for each cell.
+The goal has tile `k` in cell `k`, and tile 0 is the blank.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from cope_gym.kernel import rng
 from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 
-MOVES = ("up", "down", "left", "right")  # of the blank
+MOVES = ("up", "down", "left", "right")  # the directions in which the blank can move
 _GOAL = np.uint64(0xFEDCBA9876543210)
 _CELLS = np.arange(16, dtype=np.int64)
 _DISTANCE = abs(_CELLS[:, None] // 4 - _CELLS // 4) + abs(_CELLS[:, None] % 4 - _CELLS % 4)
@@ -21,7 +22,8 @@ _NEIGHBOUR = np.array(
     ],
     np.int64,
 )
-# A cell has 2, 3 or 4 neighbours, so one twelve-sided die picks fairly among them.
+# Each row repeats a cell's neighbours. A cell has 2, 3 or 4, so an index drawn uniformly below 12
+# picks uniformly among them.
 _RANDOM_NEIGHBOUR = np.array([np.resize(row[row >= 0], 16) for row in _NEIGHBOUR], np.uint8)
 
 _NODE = np.dtype(
@@ -39,9 +41,10 @@ OPEN_LIST_FULL, OUT_OF_ROOM, OUT_OF_TIME = -1, -2, -3
 
 class AStar(NamedTuple):
     nodes: np.ndarray
-    heap: np.ndarray  # the open list: f, h and node number packed so that they sort
-    closed: np.ndarray  # a hash set; entries of earlier searches count as empty
-    counters: np.ndarray  # [1]
+    heap: np.ndarray  # the open list: a binary heap of (f, h, node), each packed into one integer
+    # the closed list: a hash set, in which entries of earlier searches count as empty
+    closed: np.ndarray
+    counters: np.ndarray  # one _COUNTERS record
 
 
 def new_search(nodes: int) -> AStar:
@@ -63,7 +66,10 @@ def _slide(board: np.uint64, blank: int, cell: int) -> tuple[np.uint64, int]:
 
 @inline
 def walk(root: Record, steps: int, least_h: int, stream: Record) -> None:
-    """Walk at random from the goal, steps back included, until a walk ends with h >= least_h."""
+    """Set `root` to the end of a random walk from the goal, retrying until its h >= `least_h`.
+
+    A walk may undo its own moves.
+    """
     while True:
         board, blank, h, dice = _GOAL, 0, 0, np.uint64(0)
         for step in range(steps):
@@ -94,13 +100,14 @@ def _push(search: AStar, node: int) -> None:
 
 @inline
 def pop(search: AStar) -> int:
-    """The open node with the lowest f; ties go to the lower h, then to the older node."""
+    """Remove and return the open node with the lowest f. Ties go to the lower h, then the older."""
     heap, counters = search.heap, search.counters[0]
     counters.open -= 1
     best, key, size, at = heap[0], heap[counters.open], counters.open, 0
     while 2 * at + 1 < size:
         child = 2 * at + 1
-        child += heap[child + 1] < heap[child]  # heap[size] is `key`, which does no harm.
+        # heap[size] is still `key`, so reading it is harmless.
+        child += heap[child + 1] < heap[child]
         if key <= heap[child]:
             break
         heap[at] = heap[child]
@@ -111,7 +118,7 @@ def pop(search: AStar) -> int:
 
 @inline
 def _close(search: AStar, board: np.uint64) -> bool:
-    """Add a board to the closed set. False if it was there."""
+    """Add a board to the closed list. Return False if it was already there."""
     closed, current = search.closed, search.counters[0].search
     at = wide(rng.scramble(board) >> np.uint64(1)) & (len(closed) - 1)
     while closed[at].search == current:
@@ -127,6 +134,9 @@ def a_star(search: AStar, open_limit: int, expansion_limit: int) -> int:
     """Search from node 0. Returns the solution's length, or the negative reason for stopping.
 
     Duplicates are dropped when popped, not when generated.
+
+    It stops when the open list has `open_limit` nodes, when it would exceed `expansion_limit`
+    expansions, or when `search` has no room for more nodes.
     """
     counters = search.counters[0]
     counters.search += 1

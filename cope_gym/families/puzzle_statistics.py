@@ -1,4 +1,9 @@
-"""Per value of h, how many expansions A* needs and how long its solutions are."""
+"""Histograms of how many expansions A* needs on the 15-puzzle, and how long its solutions are.
+
+The package ships two sets. `shipped` follows the paper, and is keyed by the board's Manhattan
+distance h. `fitted` is for `search15`, and is keyed by `fitted_key`. The script
+scripts/build_puzzle_tables.py rebuilds both.
+"""
 
 import json
 from collections import Counter, defaultdict
@@ -15,9 +20,10 @@ PATH = Path(__file__).parents[1] / "data" / "puzzle15.json"
 FITTED_PATH = PATH.with_name("search15.json")
 
 _WALK = 50
-_FIRST_SEED = 2**40  # Beyond every instance's seed.
+_FIRST_SEED = 2**40  # These boards' seeds lie above those of all instances.
 
-Histograms = dict[Any, dict[str, dict[int, int]]]  # h or key -> "expansions", "lengths" -> counts
+# histograms[h or key]["expansions" or "lengths"][value] is a count.
+Histograms = dict[Any, dict[str, dict[int, int]]]
 
 
 @kernel
@@ -40,7 +46,7 @@ def measure(boards: int = 10_000) -> Histograms:
 
 
 def count(solves: Iterable[tuple[Any, int, int | None]]) -> Histograms:
-    """From each search's kind, expansions and, if it found a solution, that one's length."""
+    """Build histograms from each search's (key, expansions, solution length or None)."""
     expansions: dict[Any, Counter[int]] = defaultdict(Counter)
     lengths: dict[Any, Counter[int]] = defaultdict(Counter)
     for kind, expanded, length in solves:
@@ -57,7 +63,7 @@ def count(solves: Iterable[tuple[Any, int, int | None]]) -> Histograms:
 
 
 def fitted_key(root_h: int, h: int, level: int) -> str:
-    """`level` is 0 for an open node with the least f, and otherwise 1."""
+    """Return a node's key. `level` is 0 if its f is the open list's lowest, and otherwise 1."""
     return f"{root_h},{h},{level}"
 
 

@@ -1,4 +1,7 @@
-"""Routes down a shared tree of long actions, where committing early is costly."""
+"""The family `routes`, whose plans share long first actions and then fork.
+
+Acting early is therefore costly. `prefix_tree.py` explains the parameters.
+"""
 
 from cope_gym.checks import values
 from cope_gym.families.prefix_tree import PrefixTree, Recipe

@@ -1,4 +1,8 @@
-"""The paper's benchmark with the searches really run, so that the model can be wrong."""
+"""The family `search15`: the instances of `puzzle15`, with outcomes that come from real searches.
+
+Agents see the distributions of `puzzle15`. But each process's real completion time and deadline are
+found by running A* from its node, so the model can be wrong.
+"""
 
 import numpy as np
 
@@ -14,13 +18,15 @@ from cope_gym.kernel.problem_batch import ProblemBatch
 from cope_gym.kernel.tables import INFINITY
 from cope_gym.mdp.packing import unpack_draw
 
-_LEAST_SOLVED = 10  # With fewer solutions, a kind of node keeps the paper's statistics.
+# A class of nodes with fewer solved searches than this keeps the paper's statistics.
+_LEAST_SOLVED = 10
 
 
 class Search15(Puzzle15):
-    """The instances of `puzzle15`, each with one draw: what A* does from each open node.
+    """The instances of `puzzle15`, each with one recorded draw: A*'s result from each open node.
 
-    `statistics="fitted"` replaces the paper's model by one of the open nodes of training boards.
+    With `statistics="fitted"`, the distributions are fitted to the open nodes of training boards,
+    in place of the paper's tables.
     """
 
     name = "search15"
@@ -46,17 +52,17 @@ class Search15(Puzzle15):
 
     def __call__(self, seed: int) -> Instance:
         model, draw = super().__call__(seed), unpack_draw(self.search(seed))
-        return self._own(Instance(model.processes, model.actions, model.name, [draw]))
+        return self._with_family_shape(Instance(model.processes, model.actions, model.name, [draw]))
 
     def search(self, seed: int) -> np.ndarray:
-        """The draw, as DRAW for each process."""
+        """Run A* from each process's node, and return the draw as an array of DRAW records."""
         draws = np.zeros((1, self.max_processes), DRAW)
         zero, seeds = np.zeros(1, np.int64), np.full(1, check_seed(seed), np.int64)
         self.fill_recorded(self.new_problems(1), zero, seeds, zero, draws)
         return draws[0]
 
     def board(self, seed: int) -> list[int]:
-        """The root: 16 tiles, row by row, with 0 for the blank. The goal is 0, 1, ..., 15."""
+        """Return the start: 16 tiles, row by row, with 0 as the blank. The goal is 0 to 15."""
         self.generated(seed)
         word = own_scratch(self.max_processes).search.nodes["board"].item(0)
         return [word >> 4 * cell & 15 for cell in range(16)]
@@ -79,7 +85,7 @@ class Search15(Puzzle15):
 
 
 def fit_statistics(boards: int = 100_000) -> puzzle_statistics.Histograms:
-    """Pool the open nodes of the first training boards, with the default options.
+    """Build the histograms of `statistics="fitted"` from the first `boards` training seeds.
 
     A search that ran out of time counts as needing INFINITY expansions.
     """
@@ -106,7 +112,11 @@ def _fill(
     solver: AStar,
     draws: np.ndarray,
 ) -> int:
-    """Returns how many slots were filled before `solver` ran out of room."""
+    """Generate instances and their draws, and return how many slots were filled.
+
+    It stops early if a search needs more nodes than `solver` has, so that the caller can enlarge
+    it.
+    """
     nodes, root = scratch.search.nodes, solver.nodes[0]
     for index in range(len(slots)):
         generate(problems, slots[index], seeds[index], recipe, scratch)

@@ -1,1 +1,4 @@
-"""The MDP from Python: an instance packed into the kernels' tables, its states and its episodes."""
+"""The MDP for Python callers: states, episodes, and the fields of observations by name.
+
+These are thin wrappers around the compiled rules in `cope_gym.kernel`, and do not need Gymnasium.
+"""

@@ -1,4 +1,8 @@
-"""One episode on one instance, without Gymnasium: a state and its hidden draws."""
+"""`Episode`, which simulates one instance without Gymnasium.
+
+It pairs the `State` that agents see with the hidden draw: each process's real completion time and
+deadline. Rollouts and pictures use it.
+"""
 
 import numpy as np
 
@@ -12,7 +16,11 @@ from cope_gym.mdp.state import State, check_action, check_repeats
 
 
 class Episode(OwnsArrays):
-    """Starts afresh from `start`'s instance. `stream` fixes the draws, unless `draw` is given."""
+    """An episode that begins at the initial state of the instance of `start`.
+
+    The hidden draw is `draw` if that is given, and is otherwise sampled with the random seed
+    `stream`. `expected` selects reward="expected".
+    """
 
     def __init__(
         self, start: State, stream: int, draw: Draw | None = None, expected: bool = False

@@ -1,4 +1,8 @@
-"""The observation's layout by name."""
+"""Reading observations of `CoPE-v0`: their fields by name, and the states that they encode.
+
+An observation is a summary, or a full one, which adds every prefix and distribution. Its length
+tells which. In shapes, P is the number of processes and B the number of base-level actions.
+"""
 
 from typing import NamedTuple
 
@@ -15,13 +19,14 @@ from cope_gym.kernel.tables import LIVE, NOW, Mode
 HEADER_FIELDS: tuple[str, ...] = tuple(HEADER.names or ())
 PROCESS_FIELDS: tuple[str, ...] = tuple(ROW.names or ())
 FOOTER_FIELDS: tuple[str, ...] = tuple(FOOTER.names or ())
-_FIXED = FOOTER_FIELDS.index("checkpoint_decisions")  # From here on, the footer never changes.
+# Fields from this one on are constant for an environment.
+_FIXED = FOOTER_FIELDS.index("checkpoint_decisions")
 _ACTION_FIELDS = "action_duration", "action_earliest_start", "action_deadline"
-_AS_THEY_ARE = "spent never missed lengths length_probabilities deadlines deadline_probabilities"
+_COPIED_FIELDS = "spent never missed lengths length_probabilities deadlines deadline_probabilities"
 
 
 class Decoded(NamedTuple):
-    """Slot `k` is `problem_in(problems, k)` at `Position(now[k], live[k])`."""
+    """N decoded states. State `k` is `Position(now[k], live[k])` in `problem_in(problems, k)`."""
 
     problems: ProblemBatch
     now: np.ndarray  # [N] NOW
@@ -31,19 +36,19 @@ class Decoded(NamedTuple):
 
 
 def is_summary(size: int) -> bool:
-    """Whether an observation with `size` values is a summary. No full one has such a size."""
+    """Return whether this is the length of a summary observation. No full one has such a length."""
     return size > HEADER_SIZE and (size - HEADER_SIZE) % ROW_SIZE == 0
 
 
 def count_processes(size: int) -> int:
-    """The P of a summary with `size` values."""
+    """Return the number of processes in a summary observation of this length."""
     if not is_summary(size):
         raise CopeError(f"{size} values are not a summary observation of CoPE-v0")
     return (size - HEADER_SIZE) // ROW_SIZE
 
 
 def read_layout(observations: np.ndarray) -> tuple[Mode, Padding]:
-    """What full observations [..., size] say of the environment that they all come from."""
+    """Read the action space and the padding from the footer of full observations [..., size]."""
     size = observations.shape[-1] if observations.ndim else 0
     if size > FOOTER_SIZE and observations.size:
         fixed = observations[..., _FIXED - FOOTER_SIZE :].reshape(-1, FOOTER_SIZE - _FIXED)
@@ -60,9 +65,10 @@ def read_layout(observations: np.ndarray) -> tuple[Mode, Padding]:
 
 
 def split_observation(observation: np.ndarray) -> dict[str, np.ndarray]:
-    """Every field by name. Header fields are shaped [...], and process fields [..., P].
+    """Return every field of one or more observations of `CoPE-v0`, by name.
 
-    A full observation adds lists shaped [..., P, padding], and action fields shaped [..., B].
+    Header fields are shaped [...], and process fields [..., P]. A full observation adds lists
+    shaped [..., P, padding], and action fields shaped [..., B].
     """
     if not hasattr(observation, "shape"):
         observation = np.asarray(observation)
@@ -101,7 +107,7 @@ def _split_full(observation: np.ndarray, mode: Mode, padding: Padding) -> dict[s
 def by_name(
     observations: np.ndarray, masks: np.ndarray, mode: Mode, padding: Padding
 ) -> dict[str, np.ndarray]:
-    """What `observation="dict"` shows, from full observations and masks [..., size]."""
+    """Convert full observations and masks [..., size] to the form of `observation="dict"`."""
     fields, lead = _split_full(observations, mode, padding), observations.shape[:-1]
     rows = observations[..., HEADER_SIZE : row_start(mode, padding, 0)]
     prefix = np.rint(fields["prefix"] * np.float64(mode.actions)).astype(np.int64) - 1
@@ -116,8 +122,8 @@ def by_name(
         "actions": actions,
         "action_mask": masks,
         "checkpoint_decisions": fields["checkpoint_decisions"][..., None],
-    } | {name: fields[name] for name in _AS_THEY_ARE.split()}
-    return {name: named[name].copy() for name in sorted(named)}  # In the order of a Dict space.
+    } | {name: fields[name] for name in _COPIED_FIELDS.split()}
+    return {name: named[name].copy() for name in sorted(named)}  # Dict spaces sort their keys.
 
 
 def _split_summary(observation: np.ndarray) -> dict[str, np.ndarray]:
@@ -128,7 +134,7 @@ def _split_summary(observation: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def decode(observations: np.ndarray) -> Decoded:
-    """Tables and positions for full observations [N, size], on which the rules play as before."""
+    """Rebuild the instances and states of full observations [N, size], for kernels to step."""
     observations = np.require(np.atleast_2d(observations), np.float32, ["C", "A", "W", "E"])
     if is_summary(observations.shape[-1]):
         raise CopeError('a summary does not hold the whole state; use observation="full"')

@@ -1,4 +1,7 @@
-"""From an `Instance` to the kernels' tables, and back."""
+"""Conversion between an `Instance` and a `Problem`, the arrays of records that kernels read.
+
+`kernel/tables.py` describes those arrays.
+"""
 
 import copy
 from collections.abc import Callable, Iterable
@@ -15,7 +18,10 @@ from cope_gym.kernel.tables import INFINITY, NO_ACTION, Problem
 
 
 class PointPool:
-    """Distributions laid end to end, each distinct one once. Equal offsets mean equal ones."""
+    """Builds one array of many distributions, in which equal ones are stored only once.
+
+    `add` returns a distribution's offset in the array, so equal offsets mean equal distributions.
+    """
 
     def __init__(self) -> None:
         self._offsets: dict[Distribution, int] = {}
@@ -35,7 +41,7 @@ class PointPool:
 
 
 def pack(instance: Instance) -> Problem:
-    """The instance's tables, built once and kept on it. Nothing may write to them."""
+    """Return the instance's arrays. They are cached on the instance, so do not write to them."""
     instance = instance.without_draws()
     if "_problem" not in vars(instance):
         vars(instance)["_problem"] = _pack(instance)
@@ -43,7 +49,10 @@ def pack(instance: Instance) -> Problem:
 
 
 def with_shape(instance: Instance, shape: tuple[int, int]) -> Instance:
-    """An equal instance that remembers the (P, B) of its family's spaces, for agents to see."""
+    """Return an equal instance that records its family's largest (processes, actions).
+
+    Agents and scorers read that with `shape_of`, to pad states as the family's environment does.
+    """
     if shape_of(instance) == shape:
         return instance
     twin = copy.copy(instance)
@@ -83,7 +92,7 @@ def _pack(instance: Instance) -> Problem:
 def unpack(
     problem: Problem, name: str, action_name: Callable[[int], str], known: dict[str, Action]
 ) -> Instance:
-    """The instance in generated tables. `known` are actions that exist even if unused."""
+    """Build an `Instance` from generated arrays. It has the actions in `known` even if unused."""
     used: dict[int, Action] = {}
     processes: list[Process] = []
     checkpoints, deadlines = (cache(partial(_distribution, points)) for points in problem[2:])
@@ -110,7 +119,7 @@ def _distribution(points: np.ndarray, index: int) -> Distribution:
 
 
 def padding_for(instances: Iterable[Instance]) -> Padding:
-    """The least with which the full observation shows each of them."""
+    """Return the smallest padding at which the full observation can hold all these instances."""
     counts = (
         (len(process.prefix), len(process.completion_time.times), len(process.deadline))
         for instance in instances

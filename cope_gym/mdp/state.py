@@ -1,4 +1,7 @@
-"""The public state of an episode, for agents and for anyone who wants to look ahead."""
+"""`State`, the part of an episode that agents may see, with a model for looking ahead.
+
+This module also checks the arguments that states and environments have in common.
+"""
 
 import operator
 import struct
@@ -30,7 +33,8 @@ from cope_gym.mdp.packing import pack, padding_for
 DECISIONS = ("unit", "checkpoint")
 OBSERVATIONS = ("summary", "full", "dict")
 
-# (clock, free_at, started, alive), several times as fast as NumPy reads even one of them.
+# This reads a NOW record as (clock, free_at, started, alive). It is several times faster than
+# reading even one field through NumPy.
 read_now = struct.Struct("q" * (NOW.itemsize // 8)).unpack
 
 
@@ -45,7 +49,7 @@ def make_mode(processes: int, actions: int, decisions: str) -> Mode:
 def choose_padding(
     observation: str, padding: Any, mode: Mode, default: Callable[[], Padding]
 ) -> Padding | None:
-    """The padding of a full observation, or `None` for a summary."""
+    """Check and return the padding of a full or dict observation. For a summary, return None."""
     if values.choice(observation, "observation", OBSERVATIONS) == "summary":
         if padding is not None:
             raise CopeError('padding is only for observation="full" or "dict"')
@@ -56,7 +60,7 @@ def choose_padding(
         values.whole(counts[1], "padding for checkpoints", 0, MAX_POINTS),
         values.whole(counts[2], "padding for deadlines", 1, MAX_POINTS),
     )
-    if observation == "dict":  # Learners cannot take an array without values.
+    if observation == "dict":  # RL libraries cannot handle an empty array.
         chosen = Padding._make(max(count, 1) for count in chosen)
     check_count(full_size(mode, chosen), MAX_OBSERVATION, "values in the full observation")
     return chosen
@@ -70,7 +74,7 @@ def too_little_padding(instance: Instance, padding: Padding) -> CopeError:
 
 
 def check_action(action: Any, count: int) -> int:
-    """Kernels do not check bounds, so nothing outside the action space may reach them."""
+    """Return `action` as an int in range(count), or raise. Kernels do not check bounds."""
     try:
         index = operator.index(action)
     except TypeError:
@@ -96,16 +100,17 @@ def _check_shape(shape: Any, own: tuple[int, int]) -> tuple[int, int]:
 
 
 def _copied(position: Position) -> Position:
-    """NumPy's own copy goes field by field, which is several times slower."""
-    data = bytearray().join(cast(Any, position))  # A record, too, is a buffer.
+    """Copy a position as raw bytes. NumPy copies field by field, which is several times slower."""
+    data = bytearray().join(cast(Any, position))  # NumPy records support the buffer protocol.
     parts = np.frombuffer(data, NOW, 1)[0], np.frombuffer(data, LIVE, -1, NOW.itemsize)
     return tuple.__new__(Position, parts)
 
 
 class Outcomes(NamedTuple):
-    """What an action can lead to: success, or one of `others` as (probability, state).
+    """The result of an action: the probability of `success`, and the `others` that may follow.
 
-    With two others, the first is the process going on, and the second is its terminating late.
+    `others` lists successors as (probability, state). If there are two, the computed process has
+    not terminated in the first, and has terminated too late in the second.
     """
 
     legal: bool
@@ -195,7 +200,7 @@ class State(OwnsArrays):
     def observation(
         self, observation: str = "summary", padding: tuple[int, int, int] | None = None
     ) -> Any:
-        """What an environment with these arguments shows. `padding` defaults to the least."""
+        """Return this state's observation. `padding` defaults to the smallest that fits."""
         mode = self.mode
         room = choose_padding(observation, padding, mode, lambda: padding_for([self.instance]))
         size = observation_size(mode.processes) if room is None else full_size(mode, room)
@@ -208,7 +213,7 @@ class State(OwnsArrays):
         return out
 
     def outcomes(self, action: int, repeats: int = 1) -> Outcomes:
-        """Look ahead without changing this state.
+        """Return the possible results of an action, without changing this state.
 
         The result has `legal`, the probability of `success`, and the `others` that may follow, as
         (probability, state). A unit of computation is repeated up to `repeats` times, but not past
@@ -223,7 +228,7 @@ class State(OwnsArrays):
         return Outcomes(legal, success, others)
 
     def copy(self, decisions: str | None = None) -> "State":
-        """An independent state, in the other mode of decisions if one is named."""
+        """Return an independent copy, switched to "unit" or "checkpoint" `decisions` if given."""
         twin = State.__new__(State)
         twin.instance, twin.problem, twin.weight = self.instance, self.problem, self.weight
         twin.mode = self.mode if decisions is None else make_mode(*self.shape, decisions)
@@ -231,7 +236,7 @@ class State(OwnsArrays):
         return twin
 
     def key(self) -> tuple[int, int, int, tuple[tuple[int, int], ...]]:
-        """A hashable value that is equal for equal states of one instance."""
+        """Return a hashable value that is equal for equal states of one instance."""
         clock, free_at, started, _ = read_now(self.position.now)
         return clock, free_at - clock, started, tuple(self.spent.items())
 

@@ -1,1 +1,1 @@
-"""Episodes told as text and drawn as timelines."""
+"""Rendering episodes and live searches, as text and as Matplotlib figures."""

@@ -1,4 +1,7 @@
-"""Making and saving figures, without pyplot or its global state."""
+"""Making and saving Matplotlib figures, without pyplot or its global state.
+
+Users' names may be in any script, so this also finds installed fonts that can draw them.
+"""
 
 import io
 import warnings
@@ -27,7 +30,7 @@ def new_figure(width: float, height: float, fitted: bool = True) -> Figure:
 
 
 def plain(text: str, limit: int = 28) -> str:
-    """A user's text as a label: short, and never read as mathematics."""
+    """Return a user's text as a label: shortened to `limit`, and escaped against math mode."""
     text = printable(text)
     if len(text) > limit:
         text = text[: limit // 2] + "…" + text[len(text) - (limit - 1) // 2 :]
@@ -36,7 +39,7 @@ def plain(text: str, limit: int = 28) -> str:
 
 @cache
 def _font_for(letter: str) -> str | None:
-    """An installed font that has it, and the usual one if that does."""
+    """Return the name of an installed font that has this character, preferring the default font."""
     fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: font.name != _FONT)
     for font in fonts:
         # Matplotlib's "Last Resort" has a box for every letter, and its "cm" fonts are for TeX.
@@ -68,7 +71,10 @@ def rendering(figure: Figure) -> Iterator[None]:
 
 
 def picture_format(path: Path, formats: tuple[str, ...], overwrite: bool) -> str:
-    """Check a picture's path before the work that it will show is done."""
+    """Check that a picture can be written to `path`, and return its format.
+
+    Call this early, so that a bad path is refused before any long computation.
+    """
     suffix = path.suffix.lower().lstrip(".")
     if suffix not in formats:
         raise CopeError(f"{path}: a picture's name must end in .{', .'.join(formats)}")

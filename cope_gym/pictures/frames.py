@@ -1,4 +1,4 @@
-"""Timelines as pixels: frames, animations and a window."""
+"""Turning figures into pixels: frames for `rgb_array`, animated GIFs, and a window for `human`."""
 
 import io
 from pathlib import Path
@@ -20,7 +20,7 @@ def frame(trajectory: Trajectory, rows: int | None = None) -> np.ndarray:
 
 
 def pixels(figure: Figure) -> np.ndarray:
-    """uint8 [height, width, 3]."""
+    """Draw the figure, and return it as a uint8 array [height, width, 3]."""
     canvas = FigureCanvasAgg(figure)
     with rendering(figure):
         canvas.draw()

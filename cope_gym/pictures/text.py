@@ -1,4 +1,4 @@
-"""An episode as text."""
+"""An episode as text: its current state for `render_mode="ansi"`, or its story for a rollout."""
 
 from collections import defaultdict
 
@@ -9,7 +9,7 @@ _NAMES_SHOWN = 6
 
 
 def status_text(trajectory: Trajectory) -> str:
-    """The current state: the `ansi` rendering."""
+    """Return the current state, with a line for each process."""
     instance, state = trajectory.instance, trajectory.state
     actions = list(instance.actions)
     started = [actions[span.subject] for span in trajectory.spans if span.kind == "execute"]
@@ -36,7 +36,7 @@ def status_text(trajectory: Trajectory) -> str:
 
 
 def narrate(trajectory: Trajectory) -> list[str]:
-    """The whole episode, a line for each thing that happened."""
+    """Return the whole episode, with a line for each event."""
     exits: dict[int, dict[tuple[int, Reason], list[str]]] = defaultdict(lambda: defaultdict(list))
     for process, end in trajectory.exits.items():
         exits[end.after][end.time, end.reason].append(trajectory.instance.processes[process].name)
@@ -47,7 +47,7 @@ def narrate(trajectory: Trajectory) -> list[str]:
             lines.append(f"time {span.start:>4}  {_describe(trajectory, span)}")
         for (time, reason), names in exits[count].items():
             event = "is" if reason is Reason.SUCCESS else f"out at time {time}:"
-            lines.append(f"{'':13}{_few(names)} {event} {reason.value}")
+            lines.append(f"{'':13}{_list_names(names)} {event} {reason.value}")
     return [printable(line) for line in [*lines, trajectory.verdict().capitalize() + "."]]
 
 
@@ -61,6 +61,6 @@ def _describe(trajectory: Trajectory, span: Span) -> str:
     return f"compute {trajectory.instance.processes[span.subject].name} for {length}{reached}"
 
 
-def _few(names: list[str]) -> str:
+def _list_names(names: list[str]) -> str:
     more = len(names) - _NAMES_SHOWN
     return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -1,4 +1,4 @@
-"""An episode as a timeline: a row of executed actions, then a row for each process."""
+"""Drawing an episode as a timeline, with a row of executed actions and a row for each process."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,10 +22,15 @@ _MARKS = {
 
 
 def draw_timeline(trajectory: Trajectory, rows: int | None = None) -> Figure:
-    """The figure's size depends only on `rows`, the most processes that an episode can have."""
+    """Draw the episode so far.
+
+    The figure's size depends only on `rows`, the most processes that an episode can have, so that
+    all frames of a video are equally large.
+    """
     rows = min(rows or len(trajectory.instance.processes), MAX_ROWS) + 1
     pitch = min(max(4.2 / rows, 0.155), 0.6)
-    height = round((_TOP + _BOTTOM + rows * pitch) / 0.16) * 0.16  # Video codecs like 16 pixels.
+    # Video codecs need a height that is a multiple of 16 pixels.
+    height = round((_TOP + _BOTTOM + rows * pitch) / 0.16) * 0.16
     figure = new_figure(_WIDTH, height + 1e-6, fitted=False)
     inner = 1 - (_LEFT + _RIGHT) / _WIDTH, 1 - (_TOP + _BOTTOM) / height
     axes = figure.add_axes((_LEFT / _WIDTH, _BOTTOM / height, *inner))
@@ -67,7 +72,7 @@ def _draw_actions(axes: Axes, trajectory: Trajectory, end: int) -> None:
 
 
 def _bars(axes: Axes, bars: list[tuple[float, float, float]], height: float, colour: str) -> None:
-    """One artist for each row keeps frames quick. A bar is (row, start, end)."""
+    """Draw bars given as (row, start, end), with one Matplotlib artist per row for speed."""
     for row in {bar[0] for bar in bars}:
         spans = [(start, end - start) for own, start, end in bars if own == row]
         axes.broken_barh(spans, (row - height / 2, height), color=colour, linewidth=0)
@@ -85,7 +90,7 @@ def _draw_processes(axes: Axes, trajectory: Trajectory, rows: dict[int, int]) ->
     for process, row in rows.items():
         deadline = trajectory.instance.processes[process].deadline
         tallest = max(deadline.values())
-        # A deadline that is past from the start stands at time 0.
+        # A negative deadline is drawn at time 0.
         stems += [
             (max(t, 0), row + 0.4, 0.08 + 0.72 * deadline[t] / tallest) for t in deadline.times
         ]

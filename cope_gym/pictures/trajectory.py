@@ -1,4 +1,4 @@
-"""What happened in an episode, in the terms that text and pictures need."""
+"""`Trajectory`, a record of an episode's events from which text and timelines are made."""
 
 from dataclasses import dataclass
 from enum import Enum
@@ -19,7 +19,7 @@ class Reason(Enum):
 
 @dataclass(frozen=True)
 class Span:
-    """Computation of process `subject`, execution of action `subject`, or idling."""
+    """An interval spent computing process `subject`, executing action `subject`, or idling."""
 
     kind: str  # "compute", "execute" or "idle"
     subject: int
@@ -29,13 +29,15 @@ class Span:
 
 @dataclass(frozen=True)
 class Exit:
+    """When and why a process stopped being alive."""
+
     time: int
     reason: Reason
-    after: int  # how many spans had begun
+    after: int  # the number of spans that had begun by then
 
 
 class Trajectory:
-    """Plays an episode, and keeps its spans, the checkpoints passed, and each process's exit."""
+    """Steps an episode, and records its spans, the checkpoints reached and each process's exit."""
 
     def __init__(self, episode: Episode) -> None:
         self._episode = episode

@@ -1,4 +1,4 @@
-"""The ranked observation by name."""
+"""Reading the fields of an observation of `CoPE-Ranked-v0` by name."""
 
 import numpy as np
 
@@ -7,9 +7,9 @@ from cope_gym.ranked import observation
 
 
 def split_ranked(observations: np.ndarray) -> dict[str, np.ndarray]:
-    """Every field of `CoPE-Ranked-v0` by name, brought back to [0, 1].
+    """Return every field of `CoPE-Ranked-v0` by name, rescaled from [-1, 1] to [0, 1].
 
-    Fields of the header are shaped [...], and those of the places [..., top].
+    Fields of the header are shaped [...], and those of the ranked processes [..., top].
     """
     shares = observations if hasattr(observations, "shape") else np.asarray(observations)
     size = shares.shape[-1] if shares.shape else 0

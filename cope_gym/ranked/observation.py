@@ -1,7 +1,9 @@
-"""The ranked observation: a header, then a row for each place. The manual explains each field.
+"""The observation of `CoPE-Ranked-v0`: a header, then a row for each of the top processes.
 
-Every field lies in [0, 1], and is shown stretched to [-1, 1], since networks learn faster from
-centred inputs. Losses are small and decide much, so their square roots are shown.
+docs/learning.md defines the fields. A process's chance is its probability of success if only it is
+computed, and its rate is its Gittins index (see `ranking.py`). Every field lies in [0, 1], and is
+rescaled to [-1, 1] because networks learn faster from centred inputs. Losses of probability are
+small but decisive, so their square roots are shown.
 """
 
 import math
@@ -34,7 +36,11 @@ def observation_size(top: int) -> int:
 
 
 class _Totals(NamedTuple):
-    """Of the living processes, or of the shown ones. `any` is the chance that some succeeds."""
+    """Aggregates over the living processes or, for the `shown_` fields, over the ranked ones.
+
+    `best` is the largest chance, `any` is 1 - prod(1 - chance), and `rate` and `shown_chance` are
+    sums.
+    """
 
     best: float
     any: float
@@ -45,20 +51,20 @@ class _Totals(NamedTuple):
 
 
 @inline
-def _either(one: float, other: float) -> float:
+def _probability_of_either(one: float, other: float) -> float:
     return one * (1 - other) + other
 
 
 @inline
-def _add_up(position: Position, scratch: Scratch, count: int) -> _Totals:
+def _aggregate(position: Position, scratch: Scratch, count: int) -> _Totals:
     best = any_chance = rate = shown_any = shown_chance = 0.0
     for index in range(position.now.alive):
         own = scratch.promises[index]
-        best, any_chance = max(best, own.chance), _either(any_chance, own.chance)
+        best, any_chance = max(best, own.chance), _probability_of_either(any_chance, own.chance)
         rate += own.rate
     for k in range(count):
         chance = scratch.promises[scratch.places[k].index].chance
-        shown_any, shown_chance = _either(shown_any, chance), shown_chance + chance
+        shown_any, shown_chance = _probability_of_either(shown_any, chance), shown_chance + chance
     return _Totals(best, any_chance, rate, max(shown_any, TINY), shown_chance, horizon_of(position))
 
 
@@ -76,11 +82,12 @@ def _balance(one: float, other: float) -> float:
 def _write_survivors(
     position: Position, scratch: Scratch, action: int, totals: _Totals, row: Record
 ) -> None:
+    """Write the fields that describe the processes which stay alive if `action` is executed."""
     survivors, chance, rate = 0, 0.0, 0.0
     for index in range(position.now.alive):
         own, survives = scratch.promises[index], position.live[index].action == action
         survivors, rate = survivors + survives, rate + own.rate * survives
-        chance = _either(chance, own.chance * survives)
+        chance = _probability_of_either(chance, own.chance * survives)
     row.shared_action = survivors == position.now.alive
     row.execute_loss, row.surviving_rate = _loss(chance / totals.any), rate / totals.rate
 
@@ -96,7 +103,11 @@ def _write_row(
     first_turn: float,
     row: Record,
 ) -> float:
-    """Returns its `turn_waiting`, as a share. `first_turn` is that of the first place."""
+    """Write the row of the process in place `k`, and return its relative `turn_waiting`.
+
+    That is its `Prospects.turn_waiting` divided by `totals.shown_any`. `first_turn` is the value
+    that this function returned for place 0.
+    """
     now, place, first = position.now, scratch.places[k], scratch.places[0]
     entry, own = position.live[place.index], scratch.promises[place.index]
     seen, share = prospects(problem, position, scratch, count, k), 1 / totals.shown_any
@@ -125,7 +136,7 @@ def _write_row(
 
 
 @inline
-def _alike(position: Position, scratch: Scratch, one: Record, other: Record) -> bool:
+def _same_row(position: Position, scratch: Scratch, one: Record, other: Record) -> bool:
     return (
         (scratch.promises[one.index].kind == scratch.promises[other.index].kind)
         & (position.live[one.index].action == position.live[other.index].action)
@@ -143,13 +154,14 @@ def observe(
     out: np.ndarray,
     offered: np.ndarray,
 ) -> None:
-    """Write the observation, and the action of `CoPE-v0` that each ranked one stands for.
+    """Write the observation into `out`, and each choice's action in `CoPE-v0` into `offered`.
 
-    An empty place repeats the one before. With nobody alive, all stand for action 0.
+    If there are more places than living processes, the last row is repeated. If no process is
+    alive, every choice stands for action 0.
     """
     header, rows = out[:HEADER_SIZE].view(HEADER)[0], out[HEADER_SIZE:].view(ROW)
     count, top, places = rank(problem, position, scratch), len(rows), scratch.places
-    totals, first_turn = _add_up(position, scratch, count), 0.0
+    totals, first_turn = _aggregate(position, scratch, count), 0.0
     for column in range(len(out)):
         out[column] = 0
     for column in range(2 * top):
@@ -157,7 +169,7 @@ def observe(
     header.weight, header.any_chance, header.best_chance = weight, totals.any, totals.best
     header.alive = position.now.alive / (position.now.alive + 4)
     for k in range(top if count else 0):
-        if k >= count or (k > 0 and _alike(position, scratch, places[k], places[k - 1])):
+        if k >= count or (k > 0 and _same_row(position, scratch, places[k], places[k - 1])):
             rows[k] = rows[k - 1]
         else:
             turn = _write_row(problem, position, scratch, count, k, totals, first_turn, rows[k])

@@ -1,7 +1,8 @@
-"""What the shown processes can still yield if one of them is computed first.
+"""Optimistic estimates of success after one of the ranked processes is computed first.
 
-Each keeps the chance that it would have with the processor to itself afterwards, so these are
-bounds that the model gives, and not the value of any policy.
+Computing one process delays the others. Each other process is credited with the chance that it
+would have if it alone were computed after that delay. So the estimates are bounds that follow from
+the model, and are not the value of any policy. The ranked observation is built from them.
 """
 
 import math
@@ -17,23 +18,26 @@ from cope_gym.ranked.ranking import Scratch
 
 
 class Prospects(NamedTuple):
-    """The probability that some shown process could succeed, after the one has been computed.
+    """The probability that some ranked process could succeed, if a given one is computed first.
 
-    That is for a `step` to its next checkpoint, or for its whole `turn`. Meanwhile either no
-    action starts (`waiting`), or its next one does (`acting`).
+    It is computed for a `step` (to its next checkpoint) or for a `turn` (its expected total). In
+    that time either no action starts (`waiting`), or its next action does (`acting`).
     """
 
     step_waiting: float
     step_acting: float
     turn_waiting: float
     turn_acting: float
-    own: float  # its own chance, after a step of waiting
-    gain: float  # what acting during the step adds to the chances of those that survive it
+    own: float  # the given process's own chance, if no action starts during the step
+    gain: float  # how much acting during the step adds to the sum of the survivors' chances
 
 
 @inline
 def after(clock: int, units: float) -> int:
-    """Deadlines are whole, so rounding up changes no comparison, whatever the unit of time."""
+    """Return the time `units` after `clock`, rounded up.
+
+    Deadlines are integers, so the rounding changes no comparison with them.
+    """
     return clock + math.ceil(units * (1 - 1e-12))
 
 
@@ -46,8 +50,12 @@ def _timely(problem: Problem, process: Record, ready: int) -> float:
 
 
 @inline
-def _limits(problem: Problem, now: Record, entry: Record, until: int) -> tuple[float, float]:
-    """How timely its prefix is if it waits `until` then; and if its next action does not wait."""
+def _timely_bounds(problem: Problem, now: Record, entry: Record, until: int) -> tuple[float, float]:
+    """Return two probabilities that the process's prefix can end by its deadline.
+
+    For the first, the whole prefix waits for the time `until`. For the second, the next action is
+    committed now, and only the rest waits.
+    """
     process, step = problem.processes[entry.process], problem.steps[entry.step]
     rest = problem.steps[np.uint64(entry.step + (entry.action != NO_ACTION))]
     waiting = rules.ready_at(step, max(until, now.free_at))
@@ -59,9 +67,10 @@ def _limits(problem: Problem, now: Record, entry: Record, until: int) -> tuple[f
 def _chances(
     problem: Problem, entry: Record, start: int, limits: tuple[float, float]
 ) -> tuple[float, float]:
-    """If it is computed from `start` on, and is at most as timely as each of the limits.
+    """Return the process's chance if it is computed from `start`, under each of two `limits`.
 
-    Two sums of `promise` in one pass: one by one, they take 1.4 to 2 times as long.
+    A limit caps the probability of meeting the deadline at every checkpoint. This merges two calls
+    of `promise` into one pass. Separate calls take 1.4 to 2 times as long.
     """
     checkpoints, process = problem.checkpoints, problem.processes[entry.process]
     point, finish, one, other = wide(entry.checkpoint), start + entry.gap, 0.0, 0.0
@@ -76,25 +85,29 @@ def _chances(
 
 @inline
 def delayed(problem: Problem, now: Record, entry: Record, until: int) -> tuple[float, float]:
-    """Its chance if all of it waits `until` then; and if its next action does not."""
-    return _chances(problem, entry, until, _limits(problem, now, entry, until))
+    """Return the process's chance if its computation is delayed to the time `until`.
+
+    There are two results: with its prefix delayed too, and with its next action committed now.
+    """
+    return _chances(problem, entry, until, _timely_bounds(problem, now, entry, until))
 
 
 @inline
 def prospects(
     problem: Problem, position: Position, scratch: Scratch, count: int, k: int
 ) -> Prospects:
+    """Return the `Prospects` of computing the process in place `k` first, of `count` places."""
     now, index = position.now, scratch.places[k].index
     entry, promised = position.live[index], scratch.promises[index]
     finish, turn = now.clock + entry.gap, after(now.clock, promised.turn)
     own = own_acting = never_acting = promised.chance
     if entry.action != NO_ACTION:
-        limits, step = _limits(problem, now, entry, finish), problem.steps[entry.step]
+        limits, step = _timely_bounds(problem, now, entry, finish), problem.steps[entry.step]
         if limits[0] < promised.timely:
             own, own_acting = _chances(problem, entry, now.clock, limits)
         never_acting = promise(problem, entry, step, now.clock, now.free_at, INFINITY, 1.0).chance
         never_acting *= given_unfinished(problem, entry)
-    # The probabilities that all fail.
+    # These four accumulate the probability that every process fails.
     step_waiting, step_acting = 1 - own, 1 - own_acting
     turn_waiting, turn_acting = 1 - never_acting, 1 - promised.chance
     gain, kind, soon, late = own_acting - own, -1, (0.0, 0.0), (0.0, 0.0)

@@ -1,4 +1,8 @@
-"""Which processes the ranked view shows, and in what order."""
+"""Choosing the `top` processes that `CoPE-Ranked-v0` shows, by their Gittins index.
+
+That index, here called the rate, is the largest ratio of success probability to expected
+computation over the checkpoints at which one could stop. A place is a position in the ranking.
+"""
 
 from typing import NamedTuple
 
@@ -9,21 +13,23 @@ from cope_gym.kernel.chances import given_unfinished, promise, same_chances
 from cope_gym.kernel.compiler.jit import inline
 from cope_gym.kernel.tables import Position, Problem
 
-TINY = 1e-100  # In place of a chance of 0, which would be divided by.
-_TIE = 1e-9
+TINY = 1e-100  # This replaces a chance or rate of 0, to avoid division by zero.
+_TIE = 1e-9  # Rates with a smaller relative difference than this count as equal.
 
-# One for each living process, if its whole prefix is committed and it is computed from now on.
+# One record per living process. It assumes that the process's whole prefix is committed, and that
+# only it is computed from now on.
 PROMISE = np.dtype(
     [
-        ("chance", "f8"),  # of success
-        ("rate", "f8"),  # the most chance for each unit that it is expected to use
-        ("turn", "f8"),  # the units that it is expected to use before it ends or has no chance
+        ("chance", "f8"),  # the probability of success
+        ("rate", "f8"),  # the Gittins index
+        ("turn", "f8"),  # the expected computation until it terminates or runs out of time
         ("timely", "f8"),  # the probability of meeting its deadline, at the next checkpoint
-        ("kind", "i8"),  # the same for neighbours that differ only in their actions' names
+        ("kind", "i8"),  # equal for adjacent processes that differ only in their actions' names
     ]
 )
 
-PLACE = np.dtype([("index", "u8"), ("rate", "f8"), ("left", "i8")])  # `index` is in `live`.
+# One record per place: an index into `position.live`, the rate, and the prefix's remaining length.
+PLACE = np.dtype([("index", "u8"), ("rate", "f8"), ("left", "i8")])
 
 
 class Scratch(NamedTuple):
@@ -37,9 +43,9 @@ def new_scratch(processes: int, top: int) -> Scratch:
 
 @inline
 def rank(problem: Problem, position: Position, scratch: Scratch) -> int:
-    """Fill in the promises and the places, and return how many places are taken.
+    """Fill in `scratch` by insertion sort, and return the number of places that are filled.
 
-    The highest rate comes first; among equals, the shorter prefix.
+    The highest rate comes first. Ties go to the shorter remaining prefix.
     """
     now, places, count = position.now, scratch.places, 0
     chance = rate = turn = timely = 0.0

@@ -1,4 +1,7 @@
-"""Entry points: the ranked view of one state, and steps in a batch of episodes."""
+"""The kernels that Python calls for `CoPE-Ranked-v0`: observe one state, or step a batch.
+
+A slot is one environment's row in the batch's arrays, as in `kernel/batch.py`.
+"""
 
 from typing import NamedTuple
 
@@ -14,10 +17,10 @@ from cope_gym.ranked.ranking import Scratch
 
 
 class Offers(NamedTuple):
-    """Actions of `CoPE-v0`, for each slot."""
+    """The translation of each slot's ranked actions into actions of `CoPE-v0`."""
 
     offered: np.ndarray  # [slot, 2 * top]: what each ranked action stands for now
-    played: np.ndarray  # [slot]: at the last step, or START
+    played: np.ndarray  # [slot]: the action played at the last step, or START after a reset
 
 
 @entry_point
@@ -44,7 +47,10 @@ def advance_many(
     offers: Offers,
     out: Results,
 ) -> None:
-    """Play the ranked action `actions[slot]` in each of `slots`, or START or LOOK."""
+    """Play the ranked action `actions[slot]` in each of `slots`, and observe the result.
+
+    In place of an action, START begins a new episode and LOOK only observes.
+    """
     for index in range(len(slots)):
         slot = slots[index]
         if index + 2 < len(slots):
