@@ -6,6 +6,7 @@ folder.
 
 import hashlib
 import inspect
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -13,6 +14,9 @@ from typing import Any
 
 import numba
 import platformdirs
+
+_KERNEL = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (cope_gym\.[\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:
@@ -26,14 +30,34 @@ def cache_folder(function: Callable[..., Any]) -> Path | None:
 
 @cache
 def _folder(package: Path, users_folder: str, settings: str) -> Path | None:
-    """Hash the sources that a kernel may call: `cope_gym.kernel`, and its own package's kernels."""
-    digest, here = hashlib.sha256(settings.encode()), Path(__file__).parents[1]
+    """Hash the sources that a kernel of this package may call."""
+    digest = hashlib.sha256(settings.encode())
     try:
-        for source in sorted({*here.rglob("*.py"), *package.rglob("*.py")}):
-            text = source.read_bytes()
-            if b"cope_gym.kernel" in text or here in source.parents:
-                digest.update(text)
+        for _, text in sorted(_sources(package).items()):
+            digest.update(text)
         root = users_folder or platformdirs.user_cache_dir("cope-gym")
         return Path(root, digest.hexdigest()[:16])
     except (OSError, RuntimeError):  # RuntimeError means that the user has no home folder.
         return None
+
+
+def _sources(package: Path) -> dict[Path, bytes]:
+    """`cope_gym.kernel`, the package's files with kernels, and all such files that those import.
+
+    A file without kernels counts if one with kernels imports it from a folder above its own, since
+    that is where the constants and types of sibling packages are.
+    """
+    sources = {file: file.read_bytes() for file in _KERNEL.rglob("*.py")}
+    files, plain = list(package.rglob("*.py")), set[Path]()
+    for file in files:
+        if file in sources or b"cope_gym.kernel" not in (text := file.read_bytes()):
+            continue
+        sources[file] = text
+        for module, names in _IMPORT.findall(text.decode(errors="replace")):
+            path = _KERNEL.parents[1].joinpath(*module.split("."))
+            modules = [path, *(path / name for name in re.findall(r"\w+", names))]
+            for imported in filter(Path.is_file, (each.with_suffix(".py") for each in modules)):
+                files.append(imported)
+                if imported.parent in file.parent.parents:
+                    plain.add(imported)
+    return sources | {file: file.read_bytes() for file in plain}

@@ -15,7 +15,8 @@ from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from cope_gym.kernel.compiler.jit import kernel
-from helpers import run_python
+from cope_gym.kernel.compiler.sources import _sources
+from helpers import ROOT, run_python
 
 MAKE = partial(gym.make, "cope_gym:CoPE-v0", family="routes")
 KERNEL = """
@@ -160,3 +161,9 @@ for family in ("airport", "routes"):
 """
     printed = run_python(code, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
     assert printed.count("unset NUMBA_DISABLE_JIT") == 2
+
+
+def test_the_cache_follows_imports_into_other_folders():
+    found = {file.relative_to(ROOT).as_posix() for file in _sources(ROOT / "cope_gym/pddl/search")}
+    assert {"cope_gym/pddl/states/axioms.py", "cope_gym/pddl/task.py"} < found
+    assert "cope_gym/checks/errors.py" not in found

@@ -1,0 +1,1 @@
+"""What guides the search of a ground task."""

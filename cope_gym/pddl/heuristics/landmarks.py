@@ -1,0 +1,146 @@
+"""Landmarks, which are literals that every plan makes true, and the landmark-count heuristic.
+
+They are found by label propagation in the relaxation (Zhu and Givan, 2003), and counted as in LAMA
+(Richter and Westphal, 2010): those not yet reached, and those that are lost and needed again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inner
+from cope_gym.pddl.heuristics.relaxation import Relaxation
+from cope_gym.pddl.states.packed import count_bits, has_bit, holds, lowest_bit
+from cope_gym.pddl.states.sparse import grouped, owners, pairs_of
+from cope_gym.pddl.task import NONE, Rows, Task
+
+_MOST_WORK = 50_000_000  # Candidates are tested 64 at a time, until so many conditions are read.
+
+
+class Landmarks(NamedTuple):
+    literals: np.ndarray  # [landmarks] The goal's come first.
+    goals: int  # How many those are.
+    needed_for: Rows  # [landmarks] Those whose first achievers all need it (greedy-necessary).
+
+
+def find_landmarks(
+    task: Task, relaxation: Relaxation, state: np.ndarray, subgoals: np.ndarray
+) -> Landmarks:
+    """`subgoals` are those of a relaxed plan from `state`. Every landmark is among them."""
+    conditions, effects = relaxation.conditions, relaxation.effects
+    nodes = len(relaxation.triggers.start) - 1
+    candidates = subgoals[subgoals < relaxation.literals]
+    candidates = candidates[: 64 * (1 + _MOST_WORK // (len(conditions.items) + nodes) // 8)]
+    achievers = grouped(effects.items, owners(effects.start), nodes)
+    labels, queue = np.empty(nodes, np.int64), np.empty(nodes + 1, np.int32)
+    found, orders = [task.goal], [np.empty((2, 0), np.int64)]
+    for first in range(0, len(candidates), 64):
+        block = candidates[first : first + 64]
+        own, bits = np.zeros(nodes, np.int64), 1 << np.arange(len(block))
+        own[block] = bits
+        rule_labels = np.full(len(relaxation.operator), -1)
+        missing = np.diff(conditions.start).astype(np.int32)
+        marks = np.zeros((2, nodes), np.bool_)
+        _propagate.unchecked(relaxation, state, own, labels, rule_labels, missing, queue, marks)
+        block = block[labels[relaxation.goal] & bits != 0]
+        places, rules = pairs_of(achievers, block)
+        is_first = rule_labels[rules] & own[block[places]] == 0
+        found.append(block)
+        orders.append(
+            _shared_conditions(task, relaxation, block[places[is_first]], rules[is_first])
+        )
+    literals = np.concatenate([task.goal, np.setdiff1d(np.concatenate(found), task.goal)])
+    number = np.full(relaxation.literals, NONE)
+    number[literals] = np.arange(len(literals))
+    before, after = number[np.concatenate(orders, axis=1)]
+    needed_for = grouped(before[before != NONE], after[before != NONE], len(literals))
+    return Landmarks(literals.astype(np.int32), len(task.goal), needed_for)
+
+
+def _shared_conditions(
+    task: Task, relaxation: Relaxation, landmarks: np.ndarray, rules: np.ndarray
+) -> np.ndarray:
+    """[2, pairs]: a literal, and a landmark all of whose `rules` need it."""
+    places, nodes = pairs_of(Rows(*(each.view(np.int32) for each in relaxation.conditions)), rules)
+    plain = nodes < relaxation.literals
+    # An auxiliary node may stand for some of an operator's preconditions.
+    acting = np.flatnonzero(relaxation.operator[rules] >= 0)
+    more, literals = pairs_of(task.preconditions, relaxation.operator[rules[acting]])
+    start, literals = grouped(
+        np.concatenate([places[plain], acting[more]]),
+        np.concatenate([nodes[plain], literals]),
+        len(rules),
+    )
+    keys = literals.astype(np.int64) << 32 | landmarks[owners(start)]
+    keys, counts = np.unique(keys, return_counts=True)
+    pairs = np.stack([keys >> 32, keys & 2**32 - 1])
+    return pairs[:, counts == np.bincount(landmarks)[pairs[1]]]
+
+
+@entry_point
+def _propagate(
+    relaxation: Relaxation,
+    state: np.ndarray,
+    own: np.ndarray,
+    labels: np.ndarray,
+    rule_labels: np.ndarray,
+    missing: np.ndarray,
+    queue: np.ndarray,
+    marks: np.ndarray,
+) -> None:
+    """Label each node and rule with the candidates without which it cannot be reached.
+
+    `own` has each candidate's bit. `queue` is a ring of the nodes whose labels have shrunk.
+    """
+    conditions, effects, triggers = relaxation.conditions, relaxation.effects, relaxation.triggers
+    queued, seen, taken, end = marks[0], marks[1], 0, 0
+    for node in range(len(labels)):
+        labels[node] = -1
+        if node == relaxation.always or (node < relaxation.literals and holds(state, node)):
+            labels[node], queued[node], queue[end] = own[node], True, node
+            end += 1
+    while taken != end:
+        node, taken = queue[taken], (taken + 1) % len(queue)
+        is_new, seen[node], queued[node] = not seen[node], True, False
+        for place in range(triggers.start[node], triggers.start[node + 1]):
+            rule, label = triggers.items[place], 0
+            missing[rule] -= is_new
+            if missing[rule]:
+                continue
+            for index in range(conditions.start[rule], conditions.start[rule + 1]):
+                label |= labels[conditions.items[index]]
+            rule_labels[rule] = label
+            for index in range(effects.start[rule], effects.start[rule + 1]):
+                effect = effects.items[index]
+                old = labels[effect]
+                labels[effect] &= label | own[effect]
+                if not queued[effect] and (labels[effect] != old or not seen[effect]):
+                    queued[effect], queue[end], end = True, effect, (end + 1) % len(queue)
+
+
+@inner
+def count_landmarks(
+    landmarks: Landmarks, state: np.ndarray, before: np.ndarray, reached: np.ndarray
+) -> int:
+    """The heuristic. `before` has a bit for each landmark that the path reached before `state`.
+
+    `reached` gets those that it has reached with it, and may be the same array.
+    """
+    literals, needed_for, count = landmarks.literals, landmarks.needed_for, len(landmarks.literals)
+    for word in range(len(reached)):
+        bits = before[word]
+        for bit in range(min(64, len(literals) - 64 * word)):
+            bits |= holds(state, literals[64 * word + bit]) << bit
+        reached[word] = bits
+        count -= count_bits(bits)
+    for word in range(len(reached)):
+        bits = reached[word]
+        while bits:
+            index = 64 * word + lowest_bit(bits)
+            bits &= bits - 1
+            if not holds(state, literals[index]):
+                place, end = needed_for.start[index], needed_for.start[index + 1]
+                while place < end and has_bit(reached, needed_for.items[place]):
+                    place += 1
+                count += index < landmarks.goals or place < end
+    return count

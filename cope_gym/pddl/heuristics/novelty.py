@@ -1,0 +1,83 @@
+"""Novelty: how unlike a state is to the earlier ones of its partition, such as its landmark count.
+
+Its width is the size of the smallest set of its facts that none of those had (Lipovetzky and
+Geffner, 2017). Its rarity is how many of those had its rarest fact (Rosa and Lipovetzky, 2024).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import inline, inner, wide
+from cope_gym.kernel.rng import scramble
+from cope_gym.pddl.states.packed import lowest_bit, words_for
+
+NOT_NOVEL = 3  # In place of a width above 2.
+_TABLE_WORDS = 2**23  # 64 MiB, of which only the pages that are used take memory.
+_PARTITIONS = 4096  # A small task gets a smaller table, with room for so many.
+
+
+class Novelty(NamedTuple):
+    """A direct-mapped cache with a row for each (partition, fact).
+
+    A row that is evicted is forgotten, which can only make a state look more novel than it is.
+    """
+
+    keys: np.ndarray  # [rows] Whose row it is, or 0. There is a power of two of them.
+    counts: np.ndarray  # [rows] The states that had the fact.
+    partners: np.ndarray  # [rows, words] The facts that have held together with it.
+
+
+def new_novelty(facts: int) -> Novelty:
+    words = words_for(facts)
+    rows = 1 << min(_TABLE_WORDS // (words + 2), _PARTITIONS * (facts + 1)).bit_length() - 1
+    return Novelty(
+        np.zeros(rows, np.int64), np.zeros(rows, np.int32), np.empty((rows, words), "i8")
+    )
+
+
+@inline
+def _adds_to(row: np.ndarray, state: np.ndarray) -> bool:
+    new = 0
+    for word in range(len(row)):
+        new |= state[word] & ~row[word]
+    return new != 0
+
+
+@inner
+def measure_novelty(
+    novelty: Novelty, partition: int, state: np.ndarray, parent: np.ndarray, same_partition: bool
+) -> tuple[int, int, int]:
+    """Record the state. Returns its width, its rarity, and the number of words that were read.
+
+    If its parent was recorded in the same partition, a new pair must have a fact that is new.
+    """
+    keys, counts, partners = novelty
+    words, mask = partners.shape[1], len(keys) - 1
+    base, width, rarity, rows = wide(scramble(np.uint64(partition + 1))), NOT_NOVEL, 2**31 - 1, 0
+    facts = 0
+    for word in range(words):
+        bits = state[word]
+        known = parent[word] if same_partition else 0
+        while bits:
+            key = base + 64 * word + lowest_bit(bits)
+            row = key & mask
+            if keys[row] != key:
+                keys[row], counts[row], width = key, 0, 1
+                for other in range(words):
+                    partners[row, other] = 0
+            elif width == NOT_NOVEL and bits & -bits & ~known:
+                width, rows = 2 if _adds_to(partners[row], state) else width, rows + 1
+            rarity, facts = min(rarity, counts[row]), facts + 1
+            counts[row] += 1
+            bits &= bits - 1
+    if width != NOT_NOVEL:
+        rows += facts
+        for word in range(words):
+            bits = state[word]
+            while bits:
+                row = base + 64 * word + lowest_bit(bits) & mask
+                for other in range(words):
+                    partners[row, other] |= state[other]
+                bits &= bits - 1
+    return width, rarity, 8 * facts + rows * (words + 4)

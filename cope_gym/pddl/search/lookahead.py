@@ -1,0 +1,116 @@
+"""Lookahead (Vidal, 2004): carry out as much of a relaxed plan as really applies.
+
+Where a relaxed plan is nearly a plan, this makes hundreds of steps for one evaluation. Any operator
+that reaches an open subgoal may stand in for the relaxed plan's own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.pddl.heuristics.ff import FF, supporting_operator
+from cope_gym.pddl.states.packed import all_hold, copy_words, holds
+from cope_gym.pddl.states.successors import Generator, applicable
+from cope_gym.pddl.states.transitions import Transitions, apply, is_goal
+from cope_gym.pddl.task import NONE, Task
+
+MOST_STEPS = 256  # So that one expansion stays short. The next lookahead goes on from there.
+
+
+class Lookahead(NamedTuple):
+    steps: np.ndarray  # [MOST_STEPS] The operators that the last lookahead applied.
+    states: np.ndarray  # [2, width] The present state and the next, in turn.
+    is_open: np.ndarray  # [literals] Whether it is a subgoal still to be reached. False when idle.
+    is_goal: np.ndarray  # [literals]
+    candidates: np.ndarray  # [operators]
+
+
+def new_lookahead(task: Task, width: int) -> Lookahead:
+    is_open, in_goal = np.zeros(2 * task.facts, np.bool_), np.zeros(2 * task.facts, np.bool_)
+    in_goal[task.goal] = True
+    steps, candidates = np.zeros(MOST_STEPS, np.int32), np.zeros(len(task.costs), np.int32)
+    return Lookahead(steps, np.zeros((2, width), np.int64), is_open, in_goal, candidates)
+
+
+@inner
+def _disables(transitions: Transitions, operator: int, other: int) -> bool:
+    effects, preconditions = transitions.effects, transitions.preconditions
+    for effect in range(effects.start[operator], effects.start[operator + 1]):
+        for place in range(preconditions.start[other], preconditions.start[other + 1]):
+            if effects.literal[effect] ^ 1 == preconditions.items[place]:
+                return True
+    return False
+
+
+@inline
+def _rank(
+    lookahead: Lookahead,
+    transitions: Transitions,
+    ff: FF,
+    operator: int,
+    state: np.ndarray,
+    mode: int,
+) -> float:
+    """Lower for a nearer subgoal, and for the relaxed plan's own operator. Infinite if useless."""
+    effects, rank, own, harmful = transitions.effects, np.inf, False, False
+    for effect in range(effects.start[operator], effects.start[operator + 1]):
+        literal = effects.literal[effect]
+        if lookahead.is_open[literal] and all_hold(state, effects.conditions, effect):
+            own |= supporting_operator(ff, literal) == operator
+            rank = min(rank, ff.distance[literal])
+        elif lookahead.is_goal[literal ^ 1] and holds(state, literal ^ 1):
+            harmful |= all_hold(state, effects.conditions, effect)
+    if mode & 4 and harmful:
+        return np.inf
+    return rank if own else np.inf if harmful else rank + (0.5 if mode & 2 else 1e6)
+
+
+@inner
+def look_ahead(
+    lookahead: Lookahead,
+    transitions: Transitions,
+    generator: Generator,
+    ff: FF,
+    start: np.ndarray,
+    mode: int,
+) -> tuple[int, int]:
+    """Follow the last relaxed plan, which is from `start`. Returns the steps and the work."""
+    effects, candidates, steps, work = transitions.effects, lookahead.candidates, 0, 0
+    subgoals = ff.subgoals[: ff.result[0].subgoals]
+    for node in subgoals:
+        if node < len(lookahead.is_open) and supporting_operator(ff, node) >= 0:
+            lookahead.is_open[node] = True
+    copy_words(start, lookahead.states[0])
+    while steps < MOST_STEPS:
+        state, after = lookahead.states[steps & 1], lookahead.states[~steps & 1]
+        count, tested = applicable(generator, state, candidates)
+        work += tested + 4 * count
+        useful, best, lowest = 0, NONE, np.inf
+        for index in range(count):
+            rank = _rank(lookahead, transitions, ff, candidates[index], state, mode)
+            if rank < lowest:
+                best, lowest = candidates[index], rank
+            if rank < np.inf:
+                candidates[useful] = candidates[index]
+                useful += 1
+        if best == NONE:
+            break
+        # A truck loads before it drives away: an operator goes before one that would disable it.
+        for other in candidates[:useful]:
+            if _disables(transitions, best, other) and not _disables(transitions, other, best):
+                best = other
+        work += 16 * useful
+        if not apply(transitions, best, state, after, 0.0):
+            break
+        lookahead.steps[steps] = best
+        steps += 1
+        for effect in range(effects.start[best], effects.start[best + 1]):
+            if all_hold(state, effects.conditions, effect):
+                lookahead.is_open[effects.literal[effect]] = False
+        if is_goal(transitions, after):
+            break
+    for node in subgoals:
+        if node < len(lookahead.is_open):
+            lookahead.is_open[node] = False
+    return steps, work

@@ -1,0 +1,92 @@
+"""Open lists that take turns, with boosting of the preferred ones (Röger and Helmert, 2010).
+
+Each is a binary heap. An entry is one integer: its key, then its item, so ties are first in,
+first out if items are numbered in order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import inline, inner, wide
+from cope_gym.pddl.task import NONE
+
+BOOST = 1000  # The extra turns that progress earns for the preferred lists, as in LAMA.
+MAX_KEY = 2**31 - 1
+_ITEM = 2**32 - 1
+
+OPEN_LIST = np.dtype([("size", "i8"), ("turns", "i8"), ("preferred", "?")], align=True)
+
+
+class OpenLists(NamedTuple):
+    lists: np.ndarray  # [lists]
+    heaps: np.ndarray  # [lists, room]
+
+
+def new_open_lists(preferred: list[bool]) -> OpenLists:
+    """`preferred` says, for each list, whether it is for preferred operators alone."""
+    lists = np.zeros(len(preferred), OPEN_LIST)
+    lists["preferred"] = preferred
+    return OpenLists(lists, np.empty((len(lists), 0), np.int64))
+
+
+def with_room(open_lists: OpenLists, room: int) -> OpenLists:
+    """The same lists, each with room for so many entries. Unused room takes no memory."""
+    lists, heaps = open_lists
+    if room <= heaps.shape[1]:
+        return open_lists
+    larger = np.empty((len(lists), room), np.int64)
+    for index, size in enumerate(lists["size"]):
+        larger[index, :size] = heaps[index, :size]
+    return OpenLists(lists, larger)
+
+
+@inner
+def push(open_lists: OpenLists, index: int, key: int, item: int) -> None:
+    heap, place = open_lists.heaps[index], open_lists.lists[index].size
+    entry = wide(min(key, MAX_KEY)) << 32 | item
+    open_lists.lists[index].size += 1
+    while place and entry < heap[(place - 1) >> 1]:
+        heap[place] = heap[(place - 1) >> 1]
+        place = (place - 1) >> 1
+    heap[place] = entry
+
+
+@inline
+def peek(open_lists: OpenLists, index: int) -> int:
+    """The first item of a list that is not empty."""
+    return open_lists.heaps[index, 0] & _ITEM
+
+
+@inner
+def pop(open_lists: OpenLists, index: int) -> None:
+    open_lists.lists[index].size -= 1
+    heap, size, place = open_lists.heaps[index], open_lists.lists[index].size, 0
+    entry = heap[size]
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += heap[child + 1] < heap[child]
+        if entry <= heap[child]:
+            break
+        heap[place], place = heap[child], child
+    heap[place] = entry
+
+
+@inline
+def whose_turn(open_lists: OpenLists, first: int, end: int) -> int:
+    """Of these lists, the one with entries that has had the fewest turns, or NONE.
+
+    The caller adds 1 to its `turns` if it takes something from it.
+    """
+    lists, chosen = open_lists.lists, NONE
+    for index in range(first, end):
+        if lists[index].size and (chosen == NONE or lists[index].turns < lists[chosen].turns):
+            chosen = index
+    return chosen
+
+
+@inline
+def boost(open_lists: OpenLists, first: int, end: int, turns: int) -> None:
+    for index in range(first, end):
+        if open_lists.lists[index].preferred:
+            open_lists.lists[index].turns -= turns

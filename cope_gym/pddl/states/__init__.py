@@ -1,0 +1,1 @@
+"""States of a ground task, and the operators that lead from one to the next."""

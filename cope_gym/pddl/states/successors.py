@@ -1,0 +1,63 @@
+"""The successor generator, which finds the applicable operators of a state.
+
+Each operator watches one fact that it needs, and is tested only in states in which that holds.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.pddl.states.packed import all_hold, lowest_bit, words_for
+from cope_gym.pddl.states.sparse import grouped, pairs_of, unsigned
+from cope_gym.pddl.task import Rows, Task
+
+
+class Generator(NamedTuple):
+    words: int  # Those of a state that hold facts.
+    watchers: Rows  # [facts + 1] Operators. Those of the last row need no fact to hold.
+    conditions: Rows  # [watchers] Their preconditions, in the order in which they are read.
+
+
+def new_generator(task: Task) -> Generator:
+    """For the task's actions. The operators that end durative actions are left out."""
+    count = len(task.costs)
+    operators, literals = pairs_of(task.preconditions, np.arange(count))
+    needed = literals & 1 == 0
+    operators, facts = operators[needed], literals[needed] >> 1
+    # A fact seldom holds if it does not at first, and if few operators need it.
+    commonness = np.bincount(facts, minlength=task.facts)
+    commonness[task.initial] *= 2
+    commonness[task.stored :] += count
+    watched = np.full(count, 2**62 | task.facts)
+    np.minimum.at(watched, operators, commonness[facts] << 32 | facts)
+    watchers = grouped(watched.astype(np.int32), np.arange(count), task.facts + 1)
+    conditions = grouped(*pairs_of(task.preconditions, watchers.items), count)
+    return Generator(words_for(task.facts), unsigned(watchers), unsigned(conditions))
+
+
+@inline
+def _test(generator: Generator, row: int, state: np.ndarray, found: np.ndarray, count: int) -> int:
+    for place in range(generator.watchers.start[row], generator.watchers.start[row + 1]):
+        if all_hold(state, generator.conditions, place):
+            found[count] = generator.watchers.items[place]
+            count += 1
+    return count
+
+
+@inner
+def applicable(generator: Generator, state: np.ndarray, found: np.ndarray) -> tuple[int, int]:
+    """Write the operators whose preconditions hold into `found`, which has room for all.
+
+    Returns their number, and the number of operators that were tested.
+    """
+    start = generator.watchers.start
+    count, tested = _test(generator, len(start) - 2, state, found, 0), start[-1] - start[-2] + 0.0
+    for word in range(generator.words):
+        bits = state[word]
+        while bits:
+            fact = 64 * word + lowest_bit(bits)
+            count = _test(generator, fact, state, found, count)
+            tested += 1.0 + start[fact + 1] - start[fact]
+            bits &= bits - 1
+    return count, int(tested)
