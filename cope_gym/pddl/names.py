@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,16 @@ class Names:
     def numbers(self) -> dict[str, int]:
         """The index of each name. This makes all the names."""
         return {name: index for index, name in enumerate(self) if name}
+
+    def take(self, indices: NDArray[np.integer]) -> "Names":
+        """The names at these indices, in their order."""
+        block = np.searchsorted(self._starts, indices, "right") - 1
+        cuts = [0, *(np.flatnonzero(np.diff(block)) + 1), len(indices)] if len(indices) else []
+        blocks = []
+        for low, high in pairwise(cuts):
+            symbol, table = self._blocks[block[low]]
+            blocks.append((symbol, table[indices[low:high] - self._starts[block[low]]]))
+        return Names(self._objects, blocks)
 
     def _text(self, symbol: str, arguments: list[int]) -> str:
         words = [symbol, *(self._objects[each] for each in arguments)]

@@ -1,0 +1,7 @@
+"""From a `LiftedTask` to a `Task`. `process.Grounding` is the way in.
+
+clingo finds the atoms that are reachable if delete effects are ignored (`relaxation`,
+`reachability`). Each action is then instantiated over those atoms by joins in NumPy, all its
+instances at once (`joins`, `conditions`, `expressions`, `actions`, `effects`). No Python code runs
+for a single ground action, and nothing here imports Numba.
+"""

@@ -1,0 +1,60 @@
+"""The ground actions of a schema, with their conditions and costs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.checks.errors import CopeError
+from cope_gym.pddl.grounding import arrays
+from cope_gym.pddl.grounding.atoms import NO_VARIABLES, Bindings
+from cope_gym.pddl.grounding.conditions import Conditions
+from cope_gym.pddl.lifted import Action, Variable, functions_in
+from cope_gym.pddl.names import Names
+from cope_gym.pddl.task import Floats, Rows
+
+
+class Instances(NamedTuple):
+    """In order of name."""
+
+    action: Action
+    bindings: Bindings  # The columns are the parameters, in order.
+    conditions: list[Rows]  # At the start and, if it is durative, also over all and at the end.
+    costs: Floats  # It is 0 for an action that does not increase `total-cost`.
+    left_out: int  # How many more there would be, if every cost had a value.
+    example: str  # The first of those, and why.
+
+
+def instantiate(action: Action, grounder: Conditions, objects: list[str]) -> Instances:
+    _, found = grounder.extend(NO_VARIABLES, action.parameters, grounder.relaxation.needs[action])
+    bindings = Bindings(action.parameters, arrays.sort_rows(found.columns(action.parameters)))
+    formulas = [action.start.condition]
+    if action.end is not None:
+        formulas += [action.invariant, action.end.condition]
+    conditions = [grounder.ground(formula, bindings) for formula in formulas]
+    keep = np.logical_and.reduce([condition.possible for condition in conditions])
+
+    costs, left_out, example = np.zeros(bindings.size), 0, ""
+    if action.cost:
+        folded = grounder.numbers.fold(action.cost, bindings)
+        if isinstance(folded, list):
+            raise CopeError(f"{action.place}: costs that depend on the state are not supported")
+        costs, names = folded, Names(objects, [(action.name, bindings.table)])
+        for row in (keep & ((costs < 0) | (costs == np.inf))).nonzero()[0][:1]:
+            raise CopeError(f"{action.place}: {names[row]} has the cost {costs[row]:g}")
+        if left_out := len(missing := (keep & np.isnan(costs)).nonzero()[0]):
+            cause = _undefined(action, bindings.take(missing[:1]), grounder, objects)
+            example = f"{names[missing[0]]}, since {cause} has no value"
+            keep[missing] = False
+    if not keep.all():
+        bindings, costs = bindings.take(keep.nonzero()[0]), costs[keep]
+    rows = [arrays.select(condition.literals, keep) for condition in conditions]
+    return Instances(action, bindings, rows, costs, left_out, example)
+
+
+def _undefined(action: Action, binding: Bindings, grounder: Conditions, objects: list[str]) -> str:
+    for function in functions_in(action.cost):
+        if np.isnan(grounder.numbers.fold((function,), binding)).all():
+            value = dict(zip(binding.variables, binding.table[0], strict=True))
+            terms = [value[t] if isinstance(t, Variable) else t for t in function.terms]
+            return Names(objects, [(function.symbol.name, np.array([terms], np.int32))])[0]
+    return "its cost"

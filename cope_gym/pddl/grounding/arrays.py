@@ -1,0 +1,102 @@
+"""Operations on tables and on compressed sparse rows."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from cope_gym.pddl.task import Ints, Rows
+
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Pairs = NDArray[np.int64]  # A row in the upper half and an item in the lower, so they sort by row.
+
+
+def joined(parts: Sequence[NDArray[Any]], dtype: DTypeLike = np.int32) -> NDArray[Any]:
+    """The concatenation, even of no parts."""
+    return np.concatenate(parts, dtype=dtype) if parts else np.empty(0, dtype)
+
+
+def starts(lengths: Indices) -> Ints:
+    result = np.zeros(len(lengths) + 1, np.int32)
+    lengths.cumsum(out=result[1:])
+    return result
+
+
+def lengths(start: Ints) -> Ints:
+    return start[1:] - start[:-1]
+
+
+def owners(start: Ints) -> Ints:
+    """The row of each item."""
+    return np.arange(len(start) - 1, dtype=np.int32).repeat(lengths(start))
+
+
+def runs(first: Indices, counts: Indices) -> Indices:
+    """`first[i], first[i] + 1, ...` with `counts[i]` members, for each `i` in turn."""
+    ends = counts.cumsum()
+    result = (first + counts - ends).repeat(counts)
+    result += np.arange(len(result))
+    return result
+
+
+def positions(start: Ints, chosen: Indices) -> tuple[Ints, Indices]:
+    """The starts that the chosen rows have on their own, and where their items are now."""
+    first = start[chosen]
+    counts = start[chosen + 1] - first
+    return starts(counts), runs(first, counts)
+
+
+def take(rows: Rows, chosen: Indices) -> Rows:
+    start, at = positions(rows.start, chosen)
+    return Rows(start, rows.items[at])
+
+
+def select(rows: Rows, keep: Mask) -> Rows:
+    return rows if keep.all() else take(rows, keep.nonzero()[0])
+
+
+def empty_rows(count: int) -> Rows:
+    return Rows(np.zeros(count + 1, np.int32), np.empty(0, np.int32))
+
+
+def stack(parts: Sequence[Rows]) -> Rows:
+    counts = joined([lengths(part.start) for part in parts])
+    return Rows(starts(counts), joined([part.items for part in parts]))
+
+
+def pair(rows: Indices, items: Indices) -> Pairs:
+    pairs = rows.astype(np.int64)
+    pairs <<= 32
+    pairs |= items
+    return pairs
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """The values in order and without repeats. This sorts them in place."""
+    values.sort()
+    repeated = values[1:] == values[:-1]
+    return values[np.append(True, ~repeated)] if repeated.any() else values
+
+
+def from_pairs(pairs: Pairs, count: int) -> Rows:
+    """`count` rows, from pairs that are sorted."""
+    return Rows(starts(np.bincount(pairs >> 32, minlength=count)), pairs.astype(np.int32))
+
+
+def row_keys(table: Ints) -> NDArray[np.int64]:
+    """A number for each row of a table [rows, columns], which sorts as the rows do."""
+    keys, span = np.zeros(len(table), np.int64), 1
+    radix = int(table.max(initial=0)) + 1
+    for column in table.T:
+        if span * radix >= 2**63:  # Ranks sort as the keys do, and leave room for more columns.
+            keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
+        keys *= radix
+        keys += column
+        span *= radix
+    return keys
+
+
+def sort_rows(table: Ints) -> Ints:
+    return table.take(row_keys(table).argsort(), axis=0) if len(table) > 1 else table

@@ -1,0 +1,169 @@
+"""From a formula to a conjunction of ground literals, for many bindings at once.
+
+Each part of a formula is visited once, with the distinct bindings of its own variables. A part that
+can hold in several ways becomes a derived fact. So nesting never multiplies the size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.pddl.grounding import arrays
+from cope_gym.pddl.grounding.arrays import Indices, Mask, Pairs, joined, lengths, owners, pair
+from cope_gym.pddl.grounding.atoms import NEVER, Atoms, Bindings
+from cope_gym.pddl.grounding.expressions import Numbers
+from cope_gym.pddl.grounding.joins import extend
+from cope_gym.pddl.grounding.relaxation import Relaxation
+from cope_gym.pddl.lifted import (
+    And,
+    Comparison,
+    Compound,
+    Exists,
+    Forall,
+    Formula,
+    Literal,
+    Or,
+    Variables,
+    conjuncts,
+)
+from cope_gym.pddl.task import Axioms, Relation, Rows
+
+# A longer conjunction that several bindings share gets a derived fact, rather than being copied.
+_MOST_COPIED = 4
+_TESTS = {
+    Relation.LESS: lambda value: value < 0,
+    Relation.AT_MOST: lambda value: value <= 0,
+    Relation.EQUAL: lambda value: value == 0,
+    Relation.UNEQUAL: lambda value: abs(value) > 0,
+    Relation.AT_LEAST: lambda value: value >= 0,
+    Relation.GREATER: lambda value: value > 0,
+}
+
+
+class Condition(NamedTuple):
+    possible: Mask  # [bindings] False if it holds in no state. Its row then means nothing.
+    literals: Rows  # [bindings]
+
+
+class Compared(NamedTuple):
+    facts: Indices
+    relation: Relation
+    expressions: Indices
+
+
+class Conditions:
+    """Grounds formulas, and collects the axioms and comparisons that they need."""
+
+    def __init__(self, atoms: Atoms, numbers: Numbers, relaxation: Relaxation, facts: int) -> None:
+        self.atoms, self.numbers, self.relaxation = atoms, numbers, relaxation
+        self.facts = facts  # How many there are so far.
+        self.axioms: list[Axioms] = []
+        self.compared: list[Compared] = []
+        # The caller sets these two, to say where the next formulas stand.
+        self.stratum, self.place = 0, ""
+
+    def ground(self, formula: Formula, bindings: Bindings) -> Condition:
+        parts = conjuncts(formula)
+        codes = self.atoms.look_up([p for p in parts if isinstance(p, Literal)], bindings)
+        possible = (codes != NEVER).all(axis=1)
+        changing = codes >= 0
+        pairs = [pair(changing.nonzero()[0], codes[changing])]
+        for part in parts:
+            if not isinstance(part, Literal) and len(live := possible.nonzero()[0]):
+                own, which = bindings.take(live).project(part.free)
+                inner = self._part(part, own)
+                possible[live] = inner.possible[which]
+                copies = arrays.take(self._shorten(inner, which), which)
+                pairs.append(pair(live[owners(copies.start)], copies.items))
+        return _conjunction(possible, joined(pairs, np.int64))
+
+    def instances(
+        self, variables: Variables, formula: Formula, bindings: Bindings
+    ) -> tuple[Indices, Bindings, Rows]:
+        """Where the formula can hold: the row of `bindings`, its extension, and the literals."""
+        origin, inner = self.extend(bindings, variables, self.relaxation.necessary(formula))
+        possible, literals = self.ground(formula, inner)
+        rows = possible.nonzero()[0]
+        return origin[rows], inner.take(rows), arrays.select(literals, possible)
+
+    def extend(
+        self, bindings: Bindings, variables: Variables, literals: list[Literal]
+    ) -> tuple[Indices, Bindings]:
+        return extend(bindings, variables, literals, self.atoms, self.place)
+
+    def ways(self, formula: Formula, bindings: Bindings) -> tuple[Indices, Rows]:
+        """The conjunctions of which one must hold, each with its row of `bindings`."""
+        if isinstance(formula, Or):
+            found = [self.ways(part, bindings) for part in formula.parts]
+            return joined([rows for rows, _ in found]), arrays.stack([body for _, body in found])
+        if isinstance(formula, Exists):
+            origin, _, bodies = self.instances(formula.variables, formula.parts[0], bindings)
+            return origin, bodies
+        possible, bodies = self.ground(formula, bindings)
+        return possible.nonzero()[0], arrays.select(bodies, possible)
+
+    def new_facts(self, count: int) -> Indices:
+        self.facts += count
+        return np.arange(self.facts - count, self.facts)
+
+    def add_axioms(self, heads: Indices, bodies: Rows) -> None:
+        stratum = np.full(len(heads), self.stratum, np.int32)
+        self.axioms.append(Axioms(heads.astype(np.int32), bodies, stratum))
+
+    def _part(self, part: Comparison | Compound, bindings: Bindings) -> Condition:
+        if isinstance(part, Comparison):
+            return self._comparison(part, bindings)
+        if isinstance(part, Forall):
+            return self._universal(part, bindings)
+        origin, bodies = self.ways(part, bindings)
+        counts = np.bincount(origin, minlength=bindings.size)
+        possible = counts > 0
+        counts[origin[lengths(bodies.start) == 0]] = 0  # These always hold, and need no literal.
+        return Condition(possible, self._define(origin, bodies, counts > 1, counts == 1))
+
+    def _universal(self, formula: Forall, bindings: Bindings) -> Condition:
+        """Only the instances for which the body can be false are enumerated."""
+        body = formula.parts[0]
+        options = body.parts if isinstance(body, Or) else (body,)
+        failing = And(
+            tuple(p._replace(negated=not p.negated) for p in options if type(p) is Literal)
+        )
+        origin, inner = self.extend(bindings, formula.variables, self.relaxation.necessary(failing))
+        holds, literals = self.ground(body, inner)
+        possible = np.ones(bindings.size, np.bool_)
+        possible[origin[~holds]] = False
+        return _conjunction(possible, pair(origin[owners(literals.start)], literals.items))
+
+    def _comparison(self, formula: Comparison, bindings: Bindings) -> Condition:
+        folded = self.numbers.fold(formula.expression, bindings)
+        if not isinstance(folded, list):
+            return Condition(_TESTS[formula.relation](folded), arrays.empty_rows(bindings.size))
+        facts = self.new_facts(bindings.size)
+        self.compared.append(Compared(facts, formula.relation, self.numbers.add(folded)))
+        rows = Rows(np.arange(bindings.size + 1, dtype=np.int32), 2 * facts.astype(np.int32))
+        return Condition(np.ones(bindings.size, np.bool_), rows)
+
+    def _shorten(self, condition: Condition, uses: Indices) -> Rows:
+        possible, literals = condition
+        shared = np.bincount(uses, minlength=len(possible)) > 1
+        long = possible & shared & (lengths(literals.start) > _MOST_COPIED)
+        return self._define(np.arange(len(possible)), literals, long, possible & ~long)
+
+    def _define(self, origin: Indices, bodies: Rows, derived: Mask, copied: Mask) -> Rows:
+        """For each binding, a new fact that its bodies derive, or its one body, or nothing."""
+        facts = np.zeros(len(derived), np.int32)
+        facts[derived] = self.new_facts(int(derived.sum()))
+        self.add_axioms(facts[origin[derived[origin]]], arrays.select(bodies, derived[origin]))
+        rows = origin[owners(bodies.start)]
+        pairs = [
+            pair(rows, bodies.items)[copied[rows]],
+            pair(derived.nonzero()[0], 2 * facts[derived]),
+        ]
+        return arrays.from_pairs(arrays.distinct(joined(pairs, np.int64)), len(derived))
+
+
+def _conjunction(possible: Mask, pairs: Pairs) -> Condition:
+    pairs = arrays.distinct(pairs)
+    opposed = pairs[1:] ^ pairs[:-1] == 1  # A fact and its negation are neighbours.
+    possible[pairs[1:][opposed] >> 32] = False
+    return Condition(possible, arrays.from_pairs(pairs, len(possible)))

@@ -1,0 +1,131 @@
+"""The bindings of variables under which some literals are all possible: a relational join."""
+
+from dataclasses import dataclass
+from math import prod
+
+import numpy as np
+
+from cope_gym.checks.errors import CopeError
+from cope_gym.pddl.grounding.arrays import Indices, Mask, row_keys, runs
+from cope_gym.pddl.grounding.atoms import NEVER, Atoms, Bindings
+from cope_gym.pddl.lifted import Literal, Variable, Variables
+
+MAX_INSTANCES = 20_000_000  # Of one action or quantifier. No search would cope with more.
+
+
+@dataclass(eq=False)
+class _Relation:
+    """The bindings that fit one atom, or, without an atom, the values of one variable."""
+
+    bindings: Bindings
+    atom: Literal | None = None
+
+
+def check_size(count: int, place: str) -> None:
+    if count > MAX_INSTANCES:
+        raise CopeError(
+            f"{place}: too large to ground: the variables here have {count:,} combinations, "
+            f"and the limit is {MAX_INSTANCES:,}"
+        )
+
+
+def extend(
+    bindings: Bindings, variables: Variables, literals: list[Literal], atoms: Atoms, place: str
+) -> tuple[Indices, Bindings]:
+    """Each binding with each value of the new variables that leaves the literals possible.
+
+    This also gives the row of `bindings` from which each result came. Those are in rising order.
+    """
+    origin: Indices = np.arange(bindings.size)
+    unbound = dict.fromkeys(variables)
+    joinable = [a for a in literals if not (a.negated or unbound.keys().isdisjoint(a.terms))]
+    tests = [a for a in literals if a.negated or unbound.keys().isdisjoint(a.terms)]
+    relations, sizes = _relations(joinable, variables, atoms)
+    while True:
+        if ready := [a for a in tests if unbound.keys().isdisjoint(a.terms)]:
+            tests = [a for a in tests if not unbound.keys().isdisjoint(a.terms)]
+            rows = (atoms.look_up(ready, bindings) != NEVER).all(axis=1).nonzero()[0]
+            origin, bindings = origin[rows], bindings.take(rows)
+        if not unbound:
+            return origin, bindings
+        if not (bindings.size and all(sizes.values())):
+            everything = (*bindings.variables, *unbound)
+            return origin[:0], Bindings(everything, np.empty((0, len(everything)), np.int32))
+        best = _least_growth(relations, unbound, sizes)
+        rows, bindings = _join(bindings, best.bindings, place)
+        origin = origin[rows]
+        unbound = {v: None for v in unbound if v not in best.bindings.variables}
+        bound = [r for r in relations if unbound.keys().isdisjoint(r.bindings.variables)]
+        relations = [r for r in relations if r not in bound]
+        tests += [r.atom for r in bound if r.atom and r is not best]
+
+
+def _relations(
+    literals: list[Literal], variables: Variables, atoms: Atoms
+) -> tuple[list[_Relation], dict[Variable, int]]:
+    """The relations to join, and the number of values of each variable.
+
+    A variable keeps only the values that its type and all its atoms allow. So atoms with a single
+    variable need no relation of their own.
+    """
+    literals = [*(Literal(v.type, (v,)) for v in variables), *literals]
+    matches = [_match(literal, atoms) for literal in literals]
+    allowed: dict[Variable, Mask] = {}
+    for match in matches:
+        for variable, column in zip(match.variables, match.table.T, strict=True):
+            seen = np.zeros(atoms.objects, np.bool_)
+            seen[column] = True
+            allowed[variable] = allowed[variable] & seen if variable in allowed else seen
+    relations = []
+    for literal, (free, table) in zip(literals, matches, strict=True):
+        if len(free) > 1:
+            fits = allowed[free[0]][table[:, 0]]
+            for i in range(1, len(free)):
+                fits &= allowed[free[i]][table[:, i]]
+            relations.append(_Relation(Bindings(free, table[fits]), literal))
+    values = {v: mask.nonzero()[0].astype(np.int32) for v, mask in allowed.items()}
+    relations += [_Relation(Bindings((v,), values[v][:, None])) for v in variables]
+    return relations, {v: len(each) for v, each in values.items()}
+
+
+def _match(literal: Literal, atoms: Atoms) -> Bindings:
+    table, free, terms = atoms.tables[literal.symbol], literal.free, literal.terms
+    if len(free) == len(terms):
+        return Bindings(free, table)
+    for i, term in enumerate(terms):
+        if not isinstance(term, Variable):
+            table = table[table[:, i] == term]
+        elif terms.index(term) < i:
+            table = table[table[:, i] == table[:, terms.index(term)]]
+    return Bindings(free, table[:, [terms.index(v) for v in free]])
+
+
+def _least_growth(
+    relations: list[_Relation], unbound: dict[Variable, None], sizes: dict[Variable, int]
+) -> _Relation:
+    """The relation whose join leaves the fewest rows, if all atoms are independent."""
+    tables = [relation.bindings for relation in relations]
+    opens = [unbound.keys() & each.variables for each in tables]
+    shares = [each.size / prod(sizes[v] for v in each.variables) for each in tables]
+
+    def growth(i: int) -> tuple[float, float]:
+        combinations = prod(sizes[v] for v in opens[i])
+        tested = prod(share for share, new in zip(shares, opens, strict=True) if new <= opens[i])
+        return combinations * tested, combinations * shares[i]
+
+    return relations[min(range(len(relations)), key=growth)]
+
+
+def _join(left: Bindings, right: Bindings, place: str) -> tuple[Indices, Bindings]:
+    shared = [v for v in right.variables if v in left.variables]
+    new = [v for v in right.variables if v not in shared]
+    keys = row_keys(np.concatenate([left.columns(shared), right.columns(shared)]))
+    wanted, offered = keys[: left.size], keys[left.size :]
+    order = offered.argsort(kind="stable")
+    offered = offered[order]
+    first = offered.searchsorted(wanted)
+    counts = offered.searchsorted(wanted, "right") - first
+    check_size(int(counts.sum()), place)
+    added = right.columns(new)[order].take(runs(first, counts), axis=0)
+    table = np.concatenate([left.table.repeat(counts, axis=0), added], axis=1)
+    return np.arange(left.size).repeat(counts), Bindings((*left.variables, *new), table)

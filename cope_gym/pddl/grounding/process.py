@@ -1,0 +1,100 @@
+"""Reading and grounding, in a process of their own.
+
+So they can be stopped at any moment, their memory is bounded and then given back, and the caller
+can load the compiled search meanwhile.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import time
+import warnings
+from contextlib import suppress
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Self
+
+import psutil
+
+from cope_gym.checks.errors import CopeError, located, printable
+from cope_gym.files.reading import read_text
+from cope_gym.pddl.task import Task
+
+_SHARE_OF_MEMORY = 0.5  # Of what is free.
+_LONGEST_WAIT = 1e6  # Seconds. The system takes no longer timeout, so a longer one is none.
+
+
+class OutOfTimeError(CopeError):
+    """Reading and grounding took all the time that there was."""
+
+
+class Grounding:
+    """Starts to ground a task at once. Use it in a `with` statement, whose end stops it.
+
+    `seconds` counts from now. With `relevant_only`, the task lacks the actions and facts that
+    cannot matter for the goal.
+    """
+
+    def __init__(
+        self,
+        domain: str | os.PathLike[str],
+        task: str | os.PathLike[str],
+        seconds: float | None = None,
+        relevant_only: bool = False,
+    ) -> None:
+        self._until = time.perf_counter() + (float("inf") if seconds is None else seconds)
+        if not find_spec("clingo"):
+            raise CopeError("PDDL needs cope-gym[pddl]: in its folder, pip install '.[pddl]'")
+        sources = [_source(Path(domain)), _source(Path(task))]
+        self._task = task
+        self._memory = int(psutil.virtual_memory().available * _SHARE_OF_MEMORY)
+        request = sys.path, sources, relevant_only, self._memory
+        # The child's input stays open, so that it can tell when this process has died.
+        theirs, ours = os.pipe()
+        self._input = os.fdopen(ours, "wb")
+        with os.fdopen(theirs, "rb") as stdin:
+            self._process = subprocess.Popen(
+                [sys.executable, "-S", "-P", Path(__file__).with_name("child.py")],
+                stdin=stdin,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread reserves memory.
+                start_new_session=True,  # Ctrl-C is for the caller.
+            )
+        with suppress(BrokenPipeError):  # `result` reports a child that has crashed.
+            pickle.dump(request, self._input)
+            self._input.flush()
+
+    def result(self) -> Task:
+        """Wait for the task. Bad files raise their `CopeError` here."""
+        left = self._until - time.perf_counter()
+        try:
+            output, said = self._process.communicate(timeout=left if left < _LONGEST_WAIT else None)
+        except subprocess.TimeoutExpired:
+            raise OutOfTimeError("out of time while reading and grounding the task") from None
+        if status := self._process.returncode:
+            last = printable(said.decode(errors="replace").strip().rpartition("\n")[2])
+            detail = f"status {status}: {last}" if last else f"status {status}"
+            raise CopeError(f"{self._task}: grounding crashed, or ran out of memory ({detail})")
+        reply = pickle.loads(output)
+        if isinstance(reply, MemoryError):
+            raise CopeError(
+                f"{self._task}: too large to ground in {self._memory / 2**30:.1f} GiB, "
+                "which is half of the free memory"
+            )
+        if isinstance(reply, CopeError):
+            raise reply
+        return reply
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(BrokenPipeError), self._process, self._input:
+            self._process.kill()
+
+
+def _source(path: Path) -> tuple[str, str]:
+    with located(path), warnings.catch_warnings(action="ignore"):  # A code page only hits comments.
+        return str(path), read_text(path)

@@ -1,0 +1,143 @@
+"""The atoms that the relaxed rules derive, found by clingo.
+
+clingo joins the body of a rule in full, however few of its variables the head needs. So the rules
+are first split up by variable elimination, and clingo never enumerates the actions themselves.
+"""
+
+import re
+import tempfile
+from collections import defaultdict
+from math import prod
+
+import clingo
+import numpy as np
+
+from cope_gym.pddl.grounding.arrays import sort_rows
+from cope_gym.pddl.grounding.joins import check_size
+from cope_gym.pddl.grounding.relaxation import Rule
+from cope_gym.pddl.lifted import Literal, Symbol, Variable, Variables
+from cope_gym.pddl.task import Ints
+
+_END = -1  # It follows each atom in the numbers that are read back.
+
+
+def reachable(rules: list[Rule], initial: dict[Symbol, Ints]) -> dict[Symbol, Ints]:
+    """`initial` with all that the rules add to it. The new tables are sorted."""
+    program = _Program(initial)
+    for rule in rules:
+        program.add(rule)
+    derived = list({head.symbol: None for rule in rules for head in rule.heads})
+    shown = [f"#show p{program.number(symbol)}/{symbol.arity}." for symbol in derived]
+    numbers = _solve("\n".join([*program.lines, *program.facts(), "#show.", *shown]))
+
+    first = np.append(0, (numbers == _END).nonzero()[0] + 1)[:-1]
+    first = first[numbers[first].argsort(kind="stable")]
+    owners = numbers[first]
+    tables = dict(initial)
+    for symbol in derived:
+        low, high = owners.searchsorted([program.number(symbol), program.number(symbol) + 1])
+        tables[symbol] = sort_rows(numbers[first[low:high, None] + 1 + np.arange(symbol.arity)])
+    return tables
+
+
+def _solve(text: str) -> Ints:
+    """For each shown atom, its predicate's number, its arguments and `_END`."""
+    # Through clingo's objects, each atom would cost many calls. Its file is read in one.
+    with tempfile.TemporaryFile() as file:
+        control = clingo.Control(["--warn=none"])
+        control.register_backend(clingo.BackendType.Aspif, f"/dev/fd/{file.fileno()}", True)
+        control.add(text)
+        control.ground()
+        control.solve()
+        file.seek(0)
+        atoms = re.findall(rb" p(\S+)", file.read())
+    spaced = b" -1 ".join([*atoms, b""]).translate(bytes.maketrans(b"(,)", b"   "))
+    return np.fromstring(spaced, np.int32, sep=" ")
+
+
+class _Program:
+    """Rules in clingo's language. Predicates, objects and variables all go by number."""
+
+    def __init__(self, initial: dict[Symbol, Ints]) -> None:
+        self._initial = initial
+        self._numbers: dict[Symbol, int] = {}
+        self._projections: dict[str, Symbol] = {}  # By their text, so that rules share them.
+        self.lines: list[str] = []
+
+    def number(self, symbol: Symbol) -> int:
+        return self._numbers.setdefault(symbol, len(self._numbers))
+
+    def facts(self) -> list[str]:
+        lines = []
+        for symbol, number in self._numbers.items():
+            if (table := self._initial.get(symbol)) is not None:
+                pattern = f"p{number}({','.join(['%d'] * symbol.arity)})."
+                lines.append((pattern * len(table)) % tuple(table.ravel().tolist()))
+        return lines
+
+    def add(self, rule: Rule) -> None:
+        groups: dict[frozenset[Variable], list[Literal]] = defaultdict(list)
+        for head in rule.heads:
+            if head not in rule.body:
+                groups[frozenset(head.free)].append(head)
+        for heads in groups.values():
+            kept = heads[0].free
+            variables = {v: None for atom in [heads[0], *rule.body] for v in atom.free}
+            body = [*rule.body, *(Literal(v.type, (v,)) for v in variables)]
+            check_size(self._combinations(kept, body), rule.place)
+            body = self._eliminate([v for v in variables if v not in kept], body)
+            if len(heads) > 1:
+                body = [self._project(kept, body)]
+            for head in heads:
+                names: dict[Variable, str] = {}
+                self.lines.append(f"{self._text([head], names)}:-{self._text(body, names)}.")
+
+    def _eliminate(self, unwanted: list[Variable], body: list[Literal]) -> list[Literal]:
+        """Project variables away, each time the one whose atoms span the fewest combinations."""
+        while unwanted:
+            scopes: dict[Variable, dict[Variable, None]] = defaultdict(dict)
+            for atom in body:
+                if not atom.negated:
+                    free = dict.fromkeys(atom.free)
+                    for variable in free:
+                        scopes[variable] |= free
+            scope = min((scopes[v] for v in unwanted), key=self._size)
+            if len(scope) == len(scopes):
+                break
+            gone = {v for v in unwanted if scopes[v].keys() <= scope.keys()}
+            inside = [atom for atom in body if atom.free and scope.keys() >= set(atom.free)]
+            projection = self._project(tuple(v for v in scope if v not in gone), inside)
+            # A negated atom that straddles the scope is dropped, which can only derive more.
+            body = [projection, *(atom for atom in body if gone.isdisjoint(atom.terms))]
+            unwanted = [v for v in unwanted if v not in gone]
+        return body
+
+    def _project(self, variables: Variables, body: list[Literal]) -> Literal:
+        names = {v: f"V{i}" for i, v in enumerate(variables)}
+        text = f"({','.join(names.values())}):-{self._text(body, names)}."
+        if text not in self._projections:
+            self._projections[text] = symbol = Symbol("", len(variables))
+            self.lines.append(f"p{self.number(symbol)}{text}")
+        return Literal(self._projections[text], variables)
+
+    def _text(self, literals: list[Literal], names: dict[Variable, str]) -> str:
+        texts = []
+        for symbol, terms, negated in literals:
+            arguments = ",".join(
+                names.setdefault(t, f"V{len(names)}") if isinstance(t, Variable) else str(t)
+                for t in terms
+            )
+            texts.append(f"{'not ' * negated}p{self.number(symbol)}({arguments})")
+        return ",".join(texts)
+
+    def _size(self, variables: dict[Variable, None]) -> int:
+        return prod(len(self._initial[v.type]) for v in variables)
+
+    def _combinations(self, variables: Variables, body: list[Literal]) -> int:
+        """Of those variables that no atom ties to another. clingo would take minutes to fail."""
+        sizes = dict.fromkeys(variables, np.iinfo(np.int32).max)
+        for atom in body:
+            for v in () if atom.negated else sizes.keys() & atom.terms:
+                alone = len(atom.terms) == 1 and atom.symbol in self._initial
+                sizes[v] = min(sizes[v], len(self._initial[atom.symbol]) if alone else 1)
+        return prod(sizes.values())

@@ -1,0 +1,112 @@
+"""Leaves out the actions, effects and facts that cannot matter for the goal.
+
+A literal is wanted if the goal, a wanted axiom or a useful action needs it. An action is useful if
+it makes a wanted literal true, or if it changes a number. To take any other action out of a plan
+leaves a plan, so no state loses its cheapest one.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cope_gym.pddl.grounding import arrays
+from cope_gym.pddl.grounding.arrays import Indices, Mask, joined, lengths, owners, pair, starts
+from cope_gym.pddl.grounding.renumbering import renumber
+from cope_gym.pddl.task import NONE, Axioms, Comparisons, Effects, Ints, Rows, Task, Updates
+
+
+def relevant_part(task: Task) -> Task:
+    actions, facts = _relevant(task)
+    if actions.all() and facts.all():
+        return task
+    temporal, effects, updates, axioms = task.temporal, task.effects, task.updates, task.axioms
+    chosen = actions.nonzero()[0]
+    operators = actions[_action_of_operators(task)]
+    if temporal is not None:
+        end, timed = temporal.end[chosen], facts[temporal.literals >> 1]
+        temporal = temporal._replace(
+            end=np.where(end == NONE, NONE, (operators.cumsum() - 1)[end]).astype(np.int32),
+            invariants=arrays.take(temporal.invariants, chosen),
+            shortest=temporal.shortest[chosen],
+            longest=temporal.longest[chosen],
+            times=temporal.times[timed],
+            literals=temporal.literals[timed],
+        )
+    effect_owners = owners(effects.start)
+    kept = operators[effect_owners] & facts[effects.literal >> 1]
+    counts = np.bincount(effect_owners[kept], minlength=len(operators))[operators]
+    derived = facts[axioms.head]
+    compared = facts[task.stored :][: len(task.comparisons.relation)]
+    smaller = replace(
+        task,
+        preconditions=arrays.select(task.preconditions, operators),
+        effects=Effects(
+            starts(counts), effects.literal[kept], arrays.select(effects.conditions, kept)
+        ),
+        costs=task.costs[chosen],
+        axioms=Axioms(
+            axioms.head[derived], arrays.select(axioms.body, derived), axioms.stratum[derived]
+        ),
+        comparisons=Comparisons(*(column[compared] for column in task.comparisons)),
+        updates=Updates(starts(lengths(updates.start)[operators]), *updates[1:]),
+        temporal=temporal,
+        action_names=task.action_names.take(chosen),
+    )
+    return renumber(smaller, facts.nonzero()[0])
+
+
+def _relevant(task: Task) -> tuple[Mask, Mask]:
+    """The useful actions, and the facts of the wanted literals, by search back from the goal."""
+    effects, axioms, temporal = task.effects, task.axioms, task.temporal
+    action_of = _action_of_operators(task)
+    effect_actions = action_of[owners(effects.start)]
+    effects_of = _inverse(effects.literal, 2 * task.facts)
+    axioms_of = _inverse(axioms.head, task.facts)
+    wanted, useful = np.zeros(2 * task.facts, np.bool_), np.zeros(len(task.costs), np.bool_)
+
+    literals = joined([task.goal, *_both_ways(task.updates.conditions.items)])
+    actions: Indices = action_of[lengths(task.updates.start) > 0]
+    while True:
+        literals, actions = _mark(literals, wanted), _mark(actions, useful)
+        if not (len(literals) or len(actions)):
+            return useful, wanted[0::2] | wanted[1::2]
+        needed: list[Indices] = [arrays.take(task.preconditions, actions).items]
+        if temporal is not None:
+            ends = temporal.end[actions]
+            needed.append(arrays.take(task.preconditions, ends[ends != NONE]).items)
+            needed.append(arrays.take(temporal.invariants, actions).items)
+        actions = effect_actions[arrays.take(effects_of, literals).items]
+        if len(effects.conditions.items):
+            # A plan may set off an effect that helps, or keep one that harms from happening.
+            touching = arrays.take(effects_of, joined(_both_ways(literals))).items
+            needed += _both_ways(arrays.take(effects.conditions, touching).items)
+        if len(axioms.head):
+            for negated in (0, 1):
+                heads = literals[literals & 1 == negated] >> 1
+                needed.append(
+                    arrays.take(axioms.body, arrays.take(axioms_of, heads).items).items ^ negated
+                )
+        literals = joined(needed)
+
+
+def _action_of_operators(task: Task) -> Indices:
+    actions = np.arange(len(task.costs))
+    return (
+        actions if task.temporal is None else joined([actions, actions[task.temporal.end != NONE]])
+    )
+
+
+def _inverse(keys: Ints, count: int) -> Rows:
+    """For each key below `count`, the places at which it occurs."""
+    return arrays.from_pairs(np.sort(pair(keys, np.arange(len(keys)))), count)
+
+
+def _both_ways(literals: Indices) -> list[Indices]:
+    return [literals, literals ^ 1]
+
+
+def _mark(indices: Indices, marked: Mask) -> Indices:
+    """Those of the indices that were not marked yet, each once."""
+    new = arrays.distinct(indices[~marked[indices]])
+    marked[new] = True
+    return new

@@ -1,0 +1,221 @@
+"""Instant and durative actions, and their effects."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cope_gym.pddl.lifted import (
+    TRUE,
+    Action,
+    Effect,
+    Expression,
+    Forall,
+    Formula,
+    Literal,
+    Snap,
+    Symbol,
+    Update,
+    Variables,
+    conjoin,
+)
+from cope_gym.pddl.reading.formulas import condition, expression, moment
+from cope_gym.pddl.reading.syntax import (
+    Group,
+    Node,
+    as_group,
+    as_name,
+    error,
+    expected,
+    not_known,
+)
+from cope_gym.pddl.reading.vocabulary import Scope, Vocabulary
+from cope_gym.pddl.task import Code
+
+_KEYWORDS = {
+    ":action": (":parameters", ":precondition", ":effect"),
+    ":durative-action": (":parameters", ":duration", ":condition", ":effect"),
+}
+_UPDATES = ("assign", "increase", "decrease", "scale-up", "scale-down")
+
+
+def read_action(group: Group, words: Vocabulary, derived: set[Symbol]) -> Action:
+    if len(group) < 2:
+        raise error(group, "the action has no name")
+    name = as_name(group[1], "the action's name")
+    fields = _fields(group)
+    parameters, scope = words.variables(fields.get(":parameters", []), {})
+    action = Action(str(name), group.place, parameters, Snap())
+    reader = _Reader(action, words, derived)
+    if group.head == ":action":
+        action.start.condition = condition(fields.get(":precondition", Group()), words, scope)
+        top = Effect((), TRUE)
+        action.start.effects.append(top)
+        reader.effect(fields.get(":effect", Group()), scope, action.start, top)
+        return action
+    if ":duration" not in fields:
+        raise error(group, "the durative action has no :duration")
+    timed = reader.timed_conditions(fields.get(":condition", Group()), scope)
+    action.start.condition, action.invariant = timed["at start"], timed["over all"]
+    action.end = end = Snap(timed["at end"])
+    reader.duration(fields[":duration"], scope)
+    reader.timed_effect(fields.get(":effect", Group()), scope, end, (), TRUE, TRUE)
+    return action
+
+
+def _fields(group: Group) -> dict[str, Group]:
+    fields: dict[str, Group] = {}
+    rest = iter(group[2:])
+    for keyword in rest:
+        if isinstance(keyword, Group):
+            raise expected(keyword, f"one of {', '.join(_KEYWORDS[group.head])}")
+        if keyword not in _KEYWORDS[group.head]:
+            raise not_known(keyword, "keyword", _KEYWORDS[group.head])
+        if keyword in fields:
+            raise error(keyword, f"the action has {keyword} twice")
+        if (value := next(rest, None)) is None:
+            raise error(keyword, f"nothing follows {keyword}")
+        fields[keyword] = as_group(value, f"brackets after {keyword}")
+    return fields
+
+
+def _conjuncts(node: Node, wanted: str) -> Iterator[Group]:
+    group = as_group(node, wanted)
+    if group.head == "and":
+        for part in group[1:]:
+            yield from _conjuncts(part, wanted)
+    elif group:
+        yield group
+
+
+@dataclass
+class _Reader:
+    """Adds the parts of one action to it."""
+
+    action: Action
+    words: Vocabulary
+    derived: set[Symbol]
+
+    def effect(self, node: Node, scope: Scope, snap: Snap, into: Effect) -> None:
+        for group in _conjuncts(node, "an effect in brackets"):
+            if group.head == "forall":
+                variables, inner = self.words.quantified(group, scope)
+                snap.effects.append(Effect(into.variables + variables, into.condition))
+                self.effect(group[2], inner, snap, snap.effects[-1])
+            elif group.head == "when":
+                _, when, then = as_group(group, "(when condition effect)", 3)
+                both = conjoin(into.condition, condition(when, self.words, scope))
+                snap.effects.append(Effect(into.variables, both))
+                self.effect(then, scope, snap, snap.effects[-1])
+            elif (
+                group.head in _UPDATES and (group.head, len(group) - 1) not in self.words.predicates
+            ):
+                self._update(group, scope, into)
+            else:
+                into.literals.append(changed_literal(group, self.words, scope, self.derived))
+
+    def timed_effect(
+        self,
+        node: Node,
+        scope: Scope,
+        end: Snap,
+        variables: Variables,
+        first: Formula,
+        last: Formula,
+    ) -> None:
+        """`first` and `last` are what enclosing `when`s ask at the start and at the end."""
+        start = self.action.start
+        for group in _conjuncts(node, "an effect in brackets"):
+            if group.head == "forall":
+                more, inner = self.words.quantified(group, scope)
+                self.timed_effect(group[2], inner, end, variables + more, first, last)
+            elif group.head == "when":
+                _, when, then = as_group(group, "(when condition effect)", 3)
+                timed = self.timed_conditions(when, scope)
+                if timed["over all"] is not TRUE:
+                    raise error(when, "'over all' inside 'when' is not supported")
+                both = _both(first, timed["at start"]), _both(last, timed["at end"])
+                self.timed_effect(then, scope, end, variables, *both)
+            elif moment(group) == "at start":
+                if last is not TRUE:
+                    raise error(group, "an effect at the start depends on a condition at the end")
+                start.effects.append(Effect(variables, first))
+                self.effect(group[2], scope, start, start.effects[-1])
+            elif moment(group) == "at end":
+                remembered = TRUE if first is TRUE else self._remember(end, variables, first)
+                end.effects.append(Effect(variables, _both(remembered, last)))
+                self.effect(group[2], scope, end, end.effects[-1])
+            else:
+                if group.head in _UPDATES and len(group) == 3:  # This refuses `#t` by name.
+                    expression(group[2], self.words, scope, durative=True)
+                raise expected(group, "(at start effect) or (at end effect)")
+
+    def timed_conditions(self, node: Node, scope: Scope) -> dict[str, Formula]:
+        timed: dict[str, Formula] = dict.fromkeys(("at start", "over all", "at end"), TRUE)
+        for group in _conjuncts(node, "a condition in brackets"):
+            if group.head == "forall":
+                variables, inner = self.words.quantified(group, scope)
+                for time, body in self.timed_conditions(group[2], inner).items():
+                    if body is not TRUE:
+                        timed[time] = _both(timed[time], Forall((body,), variables))
+            elif time := moment(group):
+                timed[time] = _both(timed[time], condition(group[2], self.words, scope))
+            else:
+                raise expected(group, "(at start ...), (over all ...) or (at end ...)")
+        return timed
+
+    def duration(self, node: Node, scope: Scope) -> None:
+        action = self.action
+        for group in _conjuncts(node, "a duration in brackets"):
+            bound = group[2] if moment(group) == "at start" else group
+            wanted = "(= ?duration value), or the same with <= or >="
+            relation, variable, value = as_group(bound, wanted, 3)
+            if relation not in ("=", "<=", ">=") or variable != "?duration":
+                raise expected(bound, wanted)
+            if (action.shortest and relation != "<=") or (action.longest and relation != ">="):
+                raise error(group, "two bounds on the same side of a duration are not supported")
+            limit = expression(value, self.words, scope)
+            action.shortest = action.shortest if relation == "<=" else limit
+            action.longest = action.longest if relation == ">=" else limit
+
+    def _remember(self, end: Snap, variables: Variables, first: Formula) -> Literal:
+        """A new fact that holds while the action runs, if `first` held at its start."""
+        terms = self.action.parameters + variables
+        memory = Literal(Symbol("", len(terms)), terms)
+        self.words.unnamed.append(memory.symbol)
+        self.action.start.effects.append(Effect(variables, first, [memory]))
+        end.effects.append(Effect(variables, TRUE, [memory._replace(negated=True)]))
+        return memory
+
+    def _update(self, group: Group, scope: Scope, into: Effect) -> None:
+        action, words = self.action, self.words
+        kind, left, right = as_group(group, f"({group.head} function value)", 3)
+        target = words.function(left, scope)
+        is_cost = kind == "increase" and target.symbol is words.total_cost and action.end is None
+        value = expression(right, words, scope, durative=action.end is not None, declare=is_cost)
+        if is_cost:
+            if into is not action.start.effects[0]:
+                raise error(group, "costs inside 'when' or 'forall' are not supported")
+            action.cost = (*action.cost, *value, Code.ADD) if action.cost else value
+        values: dict[str, Expression] = {
+            "decrease": (0.0, *value, Code.SUBTRACT),
+            "scale-up": (target, *value, Code.MULTIPLY),
+            "scale-down": (target, *value, Code.DIVIDE),
+        }
+        additive = kind in ("increase", "decrease")
+        into.updates.append(Update(target, additive, values.get(group.head, value)))
+
+
+def _both(first: Formula, second: Formula) -> Formula:
+    """The conjunction. It is `TRUE` itself if both are."""
+    return first if second is TRUE else conjoin(first, second)
+
+
+def changed_literal(node: Node, words: Vocabulary, scope: Scope, derived: set[Symbol]) -> Literal:
+    """A literal of an effect or of the initial state."""
+    negated = isinstance(node, Group) and node.head == "not"
+    atom = as_group(node, "(not one fact)", 2)[1] if negated else node
+    if isinstance(atom, Group) and atom.head in ("and", "or", "not", "imply", "exists", "="):
+        raise expected(atom, "a single fact")
+    literal = words.atom(atom, scope, negated)
+    if literal.symbol in derived:
+        raise error(node, f"'{literal.symbol.name}' is a derived predicate, so it cannot be set")
+    return literal

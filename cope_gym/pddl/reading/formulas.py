@@ -1,0 +1,113 @@
+"""Conditions, which are put into negation normal form as they are read, and expressions."""
+
+import math
+import re
+
+from cope_gym.checks.errors import quote
+from cope_gym.pddl.lifted import (
+    And,
+    Comparison,
+    Exists,
+    Expression,
+    Forall,
+    Formula,
+    Literal,
+    Or,
+)
+from cope_gym.pddl.reading.syntax import Group, Node, Word, as_group, error, expected
+from cope_gym.pddl.reading.vocabulary import Scope, Vocabulary
+from cope_gym.pddl.task import Code, Relation
+
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?")
+_ARITHMETIC = {"+": Code.ADD, "-": Code.SUBTRACT, "*": Code.MULTIPLY, "/": Code.DIVIDE}
+# Each relation, and its negation.
+_RELATIONS = {
+    "<": (Relation.LESS, Relation.AT_LEAST),
+    "<=": (Relation.AT_MOST, Relation.GREATER),
+    "=": (Relation.EQUAL, Relation.UNEQUAL),
+    ">=": (Relation.AT_LEAST, Relation.LESS),
+    ">": (Relation.GREATER, Relation.AT_MOST),
+}
+
+
+def condition(node: Node, words: Vocabulary, scope: Scope, negated: bool = False) -> Formula:
+    group = as_group(node, "a condition in brackets")
+    head = group.head
+    if head in ("and", "or") or not group:
+        parts = [condition(part, words, scope, negated) for part in group[1:]]
+        return _connect(Or if (head == "or") != negated else And, parts)
+    if head == "not":
+        return condition(as_group(group, "(not one condition)", 2)[1], words, scope, not negated)
+    if head == "imply":
+        _, premise, conclusion = as_group(group, "(imply premise conclusion)", 3)
+        parts = [
+            condition(premise, words, scope, not negated),
+            condition(conclusion, words, scope, negated),
+        ]
+        return _connect(And if negated else Or, parts)
+    if head in ("forall", "exists"):
+        variables, inner = words.quantified(group, scope)
+        kind = Forall if (head == "forall") != negated else Exists
+        return kind((condition(group[2], words, inner, negated),), variables)
+    if head in _RELATIONS:
+        _, left, right = as_group(group, f"({head} left right)", 3)
+        if head == "=" and not (_is_numeric(left, words) or _is_numeric(right, words)):
+            return Literal(words.equality, words.terms(group, scope), negated)
+        difference = *expression(left, words, scope), *expression(right, words, scope)
+        return Comparison(_RELATIONS[head][negated], (*difference, Code.SUBTRACT))
+    if moment(group):
+        raise error(
+            group, f"'{moment(group)}' belongs only at the top of a durative action's parts"
+        )
+    return words.atom(group, scope, negated)
+
+
+def moment(group: Group) -> str:
+    """The words "at start", "at end" or "over all" if the group is such a one, or else ""."""
+    if len(group) == 3 and isinstance(group[2], Group) and isinstance(group[1], Word):
+        words = f"{group.head} {group[1]}"
+        if words in ("at start", "at end", "over all"):
+            return words
+    return ""
+
+
+def expression(
+    node: Node, words: Vocabulary, scope: Scope, *, durative: bool = False, declare: bool = False
+) -> Expression:
+    """`?duration` may be used if `durative`. For `declare`, see `Vocabulary.function`."""
+    if isinstance(node, Word):
+        if _NUMBER.fullmatch(node):
+            return (number(node),)
+        if node == "?duration" and durative:
+            return (Code.DURATION,)
+        if (node, 0) not in words.functions:
+            raise expected(node, "a number or a function")
+    if isinstance(node, Word) or node.head not in _ARITHMETIC:
+        return (words.function(node, scope, declare),)
+    code = _ARITHMETIC[node.head]
+    sides = [expression(n, words, scope, durative=durative, declare=declare) for n in node[1:]]
+    if code == Code.SUBTRACT and len(sides) == 1:
+        sides.insert(0, (0.0,))
+    if len(sides) < 2 or (len(sides) > 2 and code in (Code.SUBTRACT, Code.DIVIDE)):
+        raise expected(node, f"({node.head} left right)")
+    return (*sides[0], *(step for side in sides[1:] for step in (*side, code)))
+
+
+def number(node: Node) -> float:
+    if not (isinstance(node, Word) and _NUMBER.fullmatch(node)):
+        raise expected(node, "a number")
+    if math.isinf(value := float(node)):
+        raise error(node, f"the number {quote(str(node))} is too large")
+    return value
+
+
+def _is_numeric(node: Node, words: Vocabulary) -> bool:
+    if isinstance(node, Group):
+        return True
+    is_value = (node, 0) in words.functions or _NUMBER.fullmatch(node) is not None
+    return is_value and node not in words.objects
+
+
+def _connect(kind: type[And] | type[Or], parts: list[Formula]) -> Formula:
+    flat = [each for part in parts for each in (part.parts if isinstance(part, kind) else [part])]
+    return flat[0] if len(flat) == 1 else kind(tuple(flat))

@@ -1,0 +1,174 @@
+"""From text to nested lists of words, each of which knows its file and line."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from cope_gym.checks.errors import CopeError, quote, unknown
+
+MAX_DEPTH = 500  # Of brackets. Formulas are read and grounded by recursion.
+
+# What is PDDL, but is not read, by the word that gives it away.
+_UNSUPPORTED = {
+    word: feature
+    for feature, words in {
+        "constraints": ":constraints",
+        "preferences": "preference is-violated",
+        "processes and events": ":process :event",
+        "continuous effects": "#t",
+        "hierarchies of tasks": ":task :method :htn",
+        "probabilistic effects": "probabilistic",
+        "non-deterministic effects": "oneof",
+        "unknown facts and observations": "unknown :observe",
+        "actions of several agents": ":agent :private",
+        "the axioms and local variables of PDDL 1.2": ":axiom :vars",
+    }.items()
+    for word in words.split()
+}
+
+
+class Source(NamedTuple):
+    name: str
+    text: str
+
+
+class Word(str):
+    __slots__ = ("place",)
+    place: str  # Such as "domain.pddl: line 3".
+
+
+class Group(list["Node"]):
+    """What stands between a pair of brackets."""
+
+    __slots__ = ("place",)
+    place: str
+
+    @property
+    def head(self) -> str:
+        """The first item if it is a word, or else ""."""
+        return self[0] if self and isinstance(self[0], Word) else ""
+
+
+Node = Word | Group
+
+
+def parse(source: Source) -> Group:
+    """All that is in the file, in lower case and without comments."""
+    current = whole = Group()
+    whole.place = f"{source.name}: line 1"
+    enclosing: list[Group] = []
+    closed = ""  # Where the latest outermost bracket was closed.
+    for number, line in enumerate(_plain(source).split("\n"), 1):
+        place = f"{source.name}: line {number}"
+        for token in line.split():
+            if token == "(":
+                if len(enclosing) == MAX_DEPTH:
+                    raise CopeError(f"{place}: brackets are nested more than {MAX_DEPTH} deep")
+                enclosing.append(current)
+                current = Group()
+                current.place = place
+                enclosing[-1].append(current)
+            elif token == ")":
+                if not enclosing:
+                    raise CopeError(f"{place}: this ')' closes nothing")
+                current = enclosing.pop()
+                if not enclosing:
+                    closed = place
+            else:
+                if token[0] == ":" and not current and len(enclosing) != 2:
+                    _check_section(token, [*enclosing, current], closed)
+                word = Word(token)
+                word.place = place
+                current.append(word)
+    if enclosing:
+        raise error(current, "a '(' is never closed")
+    return whole
+
+
+def _check_section(keyword: str, groups: list[Group], closed: str) -> None:
+    """A section that is not directly inside `define` shows where the brackets went wrong."""
+    if len(groups) > 3 and keyword not in _UNSUPPORTED:
+        raise error(groups[2], "a ')' is missing in the section that starts here")
+    if len(groups) == 2 and closed:
+        raise CopeError(f"{closed}: this ')' ends (define ...), but more follows")
+
+
+def _plain(source: Source) -> str:
+    """Printable ASCII, with spaces between all tokens."""
+    text = re.sub(r";.*", "", source.text)
+    if not text.isascii():  # Text that was pasted from a document has ligatures and unseen marks.
+        text = unicodedata.normalize("NFKC", text)
+        text = "".join(c for c in text if unicodedata.category(c) != "Cf")
+    if odd := re.search(r"[^\s!-~]", text):
+        line = text.count("\n", 0, odd.start()) + 1
+        raise CopeError(f"{source.name}: line {line}: PDDL allows {odd[0]!r} only in a comment")
+    return text.lower().replace("(", " ( ").replace(")", " ) ").replace("?", " ?")
+
+
+def error(node: Node, cause: object) -> CopeError:
+    return CopeError(f"{node.place}: {cause}")
+
+
+def expected(node: Node, wanted: str) -> CopeError:
+    return _unsupported(node) or error(node, f"expected {wanted}, but found {quote(show(node))}")
+
+
+def not_known(word: Word, kind: str, known: Iterable[str]) -> CopeError:
+    return _unsupported(word) or error(word, unknown(kind, str(word), known))
+
+
+def _unsupported(node: Node) -> CopeError | None:
+    word = node.head if isinstance(node, Group) else node
+    if word not in _UNSUPPORTED:
+        return None
+    return error(node, f"{_UNSUPPORTED[word]} ({word}) are not supported")
+
+
+def show(node: Node, depth: int = 3) -> str:
+    """The start of a node's text, for a message."""
+    if isinstance(node, Word):
+        return str(node)
+    return f"({' '.join(show(item, depth - 1) for item in node[:20]) if depth else '...'})"
+
+
+def as_group(node: Node, wanted: str, length: int | None = None) -> Group:
+    if not isinstance(node, Group) or length not in (None, len(node)):
+        raise expected(node, wanted)
+    return node
+
+
+def as_name(node: Node, wanted: str) -> Word:
+    if not isinstance(node, Word) or node[0] in "?:" or node == "-":
+        raise expected(node, wanted)
+    return node
+
+
+def first_name(node: Node, wanted: str) -> Word:
+    """The name with which a group begins."""
+    if not isinstance(node, Group) or not node.head:
+        raise expected(node, wanted)
+    return as_name(node[0], wanted)
+
+
+def typed_list(items: list[Node]) -> list[tuple[Node, list[Word]]]:
+    """Each item of `a b - t c - (either t u) d` with its types, of which `d` has none."""
+    typed: list[tuple[Node, list[Word]]] = []
+    waiting: list[Node] = []
+    rest = iter(items)
+    for item in rest:
+        if not (isinstance(item, Word) and item[0] == "-"):
+            waiting.append(item)
+            continue
+        if item == "-":
+            if (kind := next(rest, None)) is None:
+                raise error(item, "expected a type after '-'")
+        else:  # People leave out the space, as in `?x -block`.
+            kind = Word(item[1:])
+            kind.place = item.place
+        is_union = isinstance(kind, Group) and kind.head == "either" and len(kind) > 1
+        options = kind[1:] if isinstance(kind, Group) and is_union else [kind]
+        types = [as_name(option, "a type") for option in options]
+        typed += [(each, types) for each in waiting]
+        waiting = []
+    return typed + [(each, []) for each in waiting]
