@@ -1,1 +1,6 @@
-"""The built-in agents of the CoPE MDP."""
+"""The built-in agents of the CoPE MDP. docs/agents.md describes them for users.
+
+`heuristics` and `mcts` are the algorithms of Elboher et al. (2023), "the paper", whose section and
+equation numbers these files cite. `solver` finds optimal policies, `ppo` plays trained networks,
+and `scheduled` follows a fixed schedule.
+"""

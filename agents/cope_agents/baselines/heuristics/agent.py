@@ -1,4 +1,8 @@
-"""A scheme and a scheduler, composed into an agent that follows their plans."""
+"""`Heuristic`, the agent that plans with a scheme and a scheduler and then follows the plan.
+
+A plan has two parts: a timetable, which says when each base-level action starts, and a list of
+turns, each of which computes one process until it has had a given total.
+"""
 
 from typing import Any
 
@@ -17,9 +21,13 @@ from cope_gym.kernel.compiler.interrupts import new_meter
 from cope_gym.kernel.tables import LIVE, POINT
 from cope_gym.mdp.state import read_now
 
-_CELLS = 2048  # `dp` is exact while the schedules worth keeping end in different cells.
-_MANY = 100  # From this many processes on, bounding a timetable is cheaper than scheduling it.
-_EXTRA_TURNS = 256  # A schedule that outgrows its room is cut short, and continued later.
+# The most time cells in the table of `dp`. On a longer horizon a cell spans several units, and the
+# best schedule may be missed.
+_CELLS = 2048
+# With at least this many processes, it pays to prune timetables by the bound in `ceiling.py`.
+_MANY = 100
+# Room for turns beyond one per process. A longer schedule is cut short, and the rest planned later.
+_EXTRA_TURNS = 256
 
 
 def check_unit_decisions(state: State) -> None:
@@ -29,7 +37,8 @@ def check_unit_decisions(state: State) -> None:
 
 def _new_workspace(state: State) -> schemes.Workspace:
     sizes = state.problem.processes
-    count, slots = len(sizes), max(sizes["length"].tolist())  # For few, lists are the quicker.
+    # Lists are faster than NumPy at these sizes.
+    count, slots = len(sizes), max(sizes["length"].tolist())
     cells, turns = min(max(0, *sizes["latest"].tolist()) + 1, _CELLS), count + _EXTRA_TURNS
     points = sum(sizes["last_deadline"].tolist()) - sum(sizes["first_deadline"].tolist())
     curves = np.empty(points + 2 * count, POINT)
@@ -46,6 +55,7 @@ def _new_workspace(state: State) -> schemes.Workspace:
 
 
 def _new_rates(work: schemes.Workspace) -> Rates | None:
+    """Allocate the arrays for pruning timetables, or return None if pruning would not pay."""
     count, units = len(work.sae.jobs), len(work.dp.cells)
     if count < _MANY or units > MOST_UNITS:
         return None
@@ -53,16 +63,16 @@ def _new_rates(work: schemes.Workspace) -> Rates | None:
     return Rates(*by_process, np.empty(units), np.empty(units))
 
 
-# What the agent last asked for, to tell whether that is what happened: the action, the clock, its
-# units (0 for executing), the process's computation before them, and when the actions are over.
+# The agent's last decision, kept to detect a state that it did not expect: (action, clock, units to
+# compute or 0 for executing, the process's computation so far, when the started actions end).
 _Step = tuple[int, int, int, int, int]
 
 
 class Heuristic(StretchAgent):
-    """Follows a plan, moves on when a process drops out early, and plans again at its end.
+    """Follows a plan, skipping the turns of processes that drop out, and plans again at its end.
 
-    It also plans again in a state to which its own actions cannot have led and, with `replan`,
-    when the process that it computes drops out.
+    It also plans again in a state that its own actions cannot have led to and, with `replan`, when
+    the process that it is computing drops out.
     """
 
     def __init__(self, scheme: schemes.Scheme, rule: Rule, replan: bool) -> None:
@@ -70,11 +80,12 @@ class Heuristic(StretchAgent):
         self._instance: Instance | None = None
         self._work: tuple[schemes.Workspace, Rates | None] | None = None
         self._turns: list[tuple[int, int]] = []
-        self._starts: dict[int, tuple[int, int, int]] = {}  # by the number of actions before
+        # The timetable: (action, start, end), keyed by the number of actions started before it.
+        self._starts: dict[int, tuple[int, int, int]] = {}
         self._last: _Step | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_work": None}  # Nothing in it outlasts a plan.
+        return vars(self) | {"_work": None}  # Scratch memory is not worth copying.
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         self._last = None
@@ -98,6 +109,7 @@ class Heuristic(StretchAgent):
         return (None, 1) if step is None else (step[0], step[2] or 1)
 
     def _plan_holds(self, spent: dict[int, int], clock: int, free_at: int) -> bool:
+        """Return whether the state is one that the last decision could have led to."""
         if self._last is None:
             return False
         action, then, units, had, was_free_at = self._last
@@ -113,7 +125,8 @@ class Heuristic(StretchAgent):
             self._work = work, _new_rates(work) if self._scheme.kind == schemes.BOUNDED else None
         work, rates = self._work
         arguments = state.problem, state.position, self._scheme, self._rule, work, rates
-        plan = schemes.plan.unchecked if rates is None else schemes.plan.call  # Two sets of types.
+        # `unchecked` serves only one signature, so the rarer one goes through `call`.
+        plan = schemes.plan.unchecked if rates is None else schemes.plan.call
         turns, slots = plan(*arguments)
         self._turns = work.best_turns[:turns].tolist()
         self._starts = dict(enumerate(work.best_timetable[:slots].tolist(), state.started))
@@ -121,6 +134,7 @@ class Heuristic(StretchAgent):
     def _follow(
         self, state: State, spent: dict[int, int], clock: int, free_at: int, started: int
     ) -> _Step | None:
+        """Return the plan's next decision, or None if the plan is used up."""
         while self._turns:
             process, until = self._turns[0]
             units = until - spent.get(process, until)

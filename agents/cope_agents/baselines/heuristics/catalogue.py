@@ -1,4 +1,8 @@
-"""The schedulers and schemes by name, with their options."""
+"""The names and options of the paper's algorithms.
+
+`HEURISTICS` maps each name, such as "max-let-dp", to a function that makes the agent. A name is a
+scheme, which times the base-level actions, followed by a scheduler, which allocates computation.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,29 +19,35 @@ from cope_gym.checks.errors import unknown
 
 
 def round_robin() -> Rule:
-    """RR (Section 7): one unit each, in turn."""
+    """Round robin (Section 7): compute each process for one unit, in turn."""
     return Rule(schedulers.RR)
 
 
 def most_promising_plan() -> Rule:
-    """MPP (Section 7): the process most likely to be timely, until it has no chance left."""
+    """MPP (Section 7): compute the process most likely to succeed, until it has no chance left."""
     return Rule(schedulers.MPP)
 
 
 def basic_greedy(alpha: float = 0.0, t_u: int | None = None) -> Rule:
-    """BGS (Eq. 3 and 4). The winner runs for `t_u` units, or else its most effective time."""
+    """The basic greedy scheme (Eq. 3 and 4).
+
+    The chosen process runs for `t_u` units or, by default, for its most effective time (Eq. 3).
+    """
     units = 0 if t_u is None else values.whole(t_u, "t_u", 1)
     return Rule(schedulers.BGS, alpha=values.real(alpha, "alpha"), t_u=units)
 
 
 def delay_damage_aware(gamma: float = 0.5, t_u: int = 1) -> Rule:
-    """DDA (Eq. 5), with ties broken by the BGS rate. The winner runs for `t_u` units."""
+    """The delay-damage aware scheme (Eq. 5), with ties broken as the basic greedy scheme would.
+
+    The chosen process runs for `t_u` units.
+    """
     units = values.whole(t_u, "t_u", 1)
     return Rule(schedulers.DDA, gamma=values.real(gamma, "gamma"), t_u=units)
 
 
 def dynamic_programming() -> Rule:
-    """DP (Eq. 6), in order of expected effective deadline."""
+    """Dynamic programming (Eq. 6) over the processes in order of expected effective deadline."""
     return Rule(schedulers.DP)
 
 
@@ -46,17 +56,21 @@ def _aim(deadline: str, known: tuple[str, ...] = AIMS[:ALL]) -> int:
 
 
 def bare() -> Scheme:
-    """S(AE)² (Section 2): no action starts before a plan is complete."""
+    """No scheme (Section 2): no action starts before a plan is complete."""
     return Scheme(schemes.BARE)
 
 
 def demand_execution(deadline: str = "earliest") -> Scheme:
-    """Algorithm 2: choose on optimistic curves, and act for the winner at the last moment."""
+    """Demand execution (Algorithm 2).
+
+    The scheduler picks a process as if each could start its prefix now. That process's actions are
+    then executed at the last moment.
+    """
     return Scheme(schemes.DEMAND, _aim(deadline))
 
 
 def max_let(deadline: str = "earliest") -> Scheme:
-    """Algorithm 1: the best of the timetables that put one prefix at its latest starts."""
+    """Max-LET (Algorithm 1): try each prefix at its latest execution times, and keep the best."""
     return Scheme(schemes.BOUNDED, _aim(deadline, AIMS))
 
 
@@ -67,7 +81,7 @@ def k_bounded(k: int = 2, deadline: str = "earliest", max_timetables: int = 100_
 
 
 def refined_max_let(deadline: str = "earliest") -> Scheme:
-    """Algorithm 3: grow the timetable greedily, one action at a time."""
+    """Refined Max-LET (Algorithm 3): build the timetable greedily, one action at a time."""
     return Scheme(schemes.REFINED, _aim(deadline))
 
 

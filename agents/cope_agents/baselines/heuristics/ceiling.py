@@ -1,7 +1,9 @@
-"""An upper bound on what any schedule achieves under a timetable, which rules most of them out.
+"""An upper bound on the value of any schedule under a timetable, for pruning timetables.
 
-Each job's -LPF is taken as if the job ran first, and spread over units of computation along its
-concave hull. Each unit of time then goes to the best unit of a job that can still use it.
+Value is measured as -LPF, the negative log probability of failure, which adds up over processes.
+The bound relaxes the problem in two ways. Each process is valued as if it ran first, and its -LPF
+as a function of computation is replaced by its concave hull. Each unit of computation then has a
+fixed profit (a rate) and a deadline, and a greedy assignment of those to units of time is optimal.
 """
 
 import math
@@ -25,16 +27,21 @@ MOST_UNITS = 512  # With a longer horizon, the bound costs more than it saves.
 
 
 class Rates(NamedTuple):
-    own: np.ndarray  # RANK: places in `live`, by their least LPF per unit under any timetable
-    best: np.ndarray  # [place in `live`], the same rates as -LPF
-    useful: np.ndarray  # LIVE
-    taken: np.ndarray  # [unit], the -LPF that this unit of time brings
-    least: np.ndarray  # [unit], no more than any of `taken` up to it
+    """Scratch memory for the bound. A rate is -LPF per unit of computation."""
+
+    own: np.ndarray  # RANK: indices into `live`, sorted by `best`, highest first
+    best: np.ndarray  # [index into `live`]: the process's highest rate under any timetable
+    useful: np.ndarray  # LIVE: the processes that `keep_useful` keeps
+    taken: np.ndarray  # [unit of time]: the rate assigned to it
+    least: np.ndarray  # [unit of time]: a lower bound on `taken` over all units up to this one
 
 
 @inline
-def _take(rates: Rates, rate: float, last: int) -> None:
-    """Take the latest unit up to `last` that brings less. Whoever had it looks further back."""
+def _assign_unit(rates: Rates, rate: float, last: int) -> None:
+    """Assign `rate` to the latest unit of time, up to `last`, that holds a lower rate.
+
+    The displaced rate then competes for the earlier units in the same way.
+    """
     for unit in range(last, -1, -1):
         if rate > rates.taken[unit]:
             rate, rates.taken[unit] = rates.taken[unit], rate
@@ -44,6 +51,7 @@ def _take(rates: Rates, rate: float, last: int) -> None:
 
 @inline
 def _add_job(sae: SaeProblem, job: Record, clock: int, rates: Rates) -> None:
+    """Assign the job's units along its concave hull, for as long as they raise the bound."""
     last, done, gained = job.last - clock - 1, 0, 0.0
     while True:
         point, met, chance, rate, until = job.checkpoint, job.curve, 0.0, rates.least[last], done
@@ -61,7 +69,7 @@ def _add_job(sae: SaeProblem, job: Record, clock: int, rates: Rates) -> None:
         if until == done:
             return
         for _ in range(until - done):
-            _take(rates, rate, last)
+            _assign_unit(rates, rate, last)
         done, gained, least = until, gained + rate * (until - done), math.inf
         for unit in range(last + 1):
             least = rates.least[unit] = min(least, rates.taken[unit])
@@ -71,6 +79,7 @@ def _add_job(sae: SaeProblem, job: Record, clock: int, rates: Rates) -> None:
 def set_own_rates(
     problem: Problem, position: Position, none: np.ndarray, sae: SaeProblem, rates: Rates
 ) -> None:
+    """Fill in `rates.best` and `rates.own` for this state. `none` is an empty timetable."""
     job = sae.jobs[0]
     for index in range(position.now.alive):
         entry = position.live[index]
@@ -84,13 +93,14 @@ def set_own_rates(
 def ceiling(
     problem: Problem, position: Position, timetable: np.ndarray, sae: SaeProblem, rates: Rates
 ) -> float:
-    """As -LPF. The timetable is not empty."""
+    """Return the upper bound on -LPF under a timetable, which must not be empty."""
     now, job = position.now, sae.jobs[0]
     for unit in range(len(rates.taken)):
         rates.taken[unit] = rates.least[unit] = 0.0
     first, second = timetable[0], timetable[min(len(timetable) - 1, 1)]
-    # What those that leave at the first or second action must beat. Testing that without a branch
-    # takes most processes out of this loop at little cost.
+    # A process that the first or second action rules out can only use the units before that action
+    # starts, so its rate must beat the least rate there. Testing that without branches skips most
+    # processes cheaply.
     at_first = np.uint64(min(max(first.start - now.clock - 1, 0), len(rates.least) - 1))
     at_second = np.uint64(min(max(second.start - now.clock - 1, 0), len(rates.least) - 1))
     for rank in range(now.alive):
@@ -116,7 +126,11 @@ def ceiling(
 def keep_useful(
     problem: Problem, position: Position, timetable: np.ndarray, rates: Rates, spare: float
 ) -> int:
-    """After `ceiling`: list the processes whose use would lower it by no more than `spare`."""
+    """List in `rates.useful` the processes that a good enough schedule might use, and count them.
+
+    Call this after `ceiling`. A process is left out if computing it to its next checkpoint would
+    lower the bound by more than `spare`.
+    """
     now, count = position.now, 0
     for index in range(now.alive):
         entry = position.live[index]

@@ -1,4 +1,4 @@
-"""The agent `always-0`: what the ranked view gives a learner for free."""
+"""The agent `always-0`, which shows how well `CoPE-Ranked-v0` can be played without learning."""
 
 from cope_agents.agent.blocks import BlockAgent
 from cope_gym import State
@@ -9,7 +9,7 @@ from cope_gym.envs.views import RankedView
 
 
 class Constant(BlockAgent):
-    """Plays one and the same `action` of `CoPE-Ranked-v0`, with `top` places."""
+    """Always plays the same `action` of `CoPE-Ranked-v0`, with `top` processes shown."""
 
     decisions = "checkpoint"
 

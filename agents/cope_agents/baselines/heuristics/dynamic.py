@@ -1,4 +1,9 @@
-"""The scheduler DP (Eq. 6), in order of expected effective deadline."""
+"""The scheduler `dp`: the paper's dynamic programme (Eq. 6) for dividing time among processes.
+
+The jobs (see `jobs.py`) are taken in order of expected effective deadline. As in the knapsack
+problem, a table holds for each end time the lowest probability of failure of any schedule of the
+jobs so far. A cell of the table is one unit of time or, on a long horizon, `width` units.
+"""
 
 from typing import NamedTuple
 
@@ -9,16 +14,17 @@ from cope_agents.baselines.heuristics.ranking import sort
 from cope_gym.kernel.compiler.interrupts import count_work
 from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 
-# The best schedule that ends within the cell's span of time, or sooner. `choice` is its last.
+# The best schedule that ends within the cell or earlier. `choice` indexes its last allocation.
 CELL = np.dtype([("failure", "f8"), ("time", "i4"), ("choice", "i4")], align=True)
+# An allocation of `units` to one job, with the index of the allocation before it in the schedule.
 CHOICE = np.dtype([("before", "i4"), ("units", "i4")], align=True)
 
-_SOONER = -1  # As a cell's time, if its schedule is that of an earlier cell.
+_SOONER = -1  # A cell has this `time` if an earlier cell's schedule is at least as good.
 _NO_CHOICE = -1
 
 
 class DpTables(NamedTuple):
-    """Working space for `DP`."""
+    """Scratch memory for `dynamic`."""
 
     ranks: np.ndarray  # [2 * job] RANK
     cells: np.ndarray  # [cell] CELL
@@ -35,7 +41,7 @@ def _extend(
     choices: np.ndarray,
     row: int,
 ) -> None:
-    """Eq. 6 for one more job, whose choices start at `row`."""
+    """Update the table with one more job, whose allocations are stored from `choices[row]` on."""
     room = job.last - clock - (sae.checkpoints[job.checkpoint].time - job.spent)
     changed = len(cells)
     for source in range(room if width == 1 else room // width, -1, -1):
@@ -62,6 +68,7 @@ def _extend(
 
 @inner
 def dynamic(sae: SaeProblem, dp: DpTables, clock: int, turns: np.ndarray) -> int:
+    """Write the best schedule into `turns`, and return their number."""
     ranks, horizon = dp.ranks[: len(sae.jobs)], 0
     for index in range(len(ranks)):
         own = ranks[index]

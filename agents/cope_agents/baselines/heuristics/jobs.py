@@ -1,7 +1,9 @@
-"""The S(AE)² problem that a scheduler sees: for each process, a profile and a curve.
+"""The reduction of a state to S(AE)², the problem of allocating computation alone.
 
-The curve q(t) is the probability of being timely on terminating at time t. It is stored as a
-distribution of effective deadlines (Eq. 7), whose `at_least` is q.
+Once a timetable fixes when actions start, a scheduler needs two things for each process, and they
+make a job: its distribution of completion times, and a curve q(t), the probability of meeting its
+deadline if it terminates at time t. The curve is stored as a distribution of effective deadlines
+(Eq. 7), whose `at_least` is q. LPF is the paper's log probability of failure.
 """
 
 import math
@@ -15,27 +17,30 @@ from cope_gym.kernel.compiler.interrupts import count_work
 from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import INFINITY, Problem, latest_start
 
+# `checkpoint` and `curve` are offsets into the arrays of `SaeProblem`, and `last` is the last
+# effective deadline. `pending` is the probability of not having terminated when planning began, and
+# `gain` the probability of success from the computation scheduled so far.
 JOB = np.dtype(
     [(name, "i8") for name in ("process", "spent", "checkpoint", "curve", "last")]
     + [(name, "f8") for name in ("mean_deadline", "pending", "gain")],
     align=True,
 )
 
-_LEAST_FAILURE = 1e-12  # Keeps the LPF of a certain success finite.
+_LEAST_FAILURE = 1e-12  # This keeps the LPF of a certain success finite.
 
 
 class SaeProblem(NamedTuple):
     jobs: np.ndarray  # JOB, one for each process that has a chance
     checkpoints: np.ndarray
     curves: np.ndarray
-    meter: np.ndarray
+    meter: np.ndarray  # the counter for `count_work`
 
 
 @inline
 def _effective_deadline(
     problem: Problem, entry: Record, free_at: int, timetable: np.ndarray, deadline: int
 ) -> int:
-    """The last time at which the process can terminate and meet `deadline`, or -1."""
+    """Return the last time at which the process can terminate and meet `deadline`, or -1."""
     last = -1
     for level in range(len(timetable) + 1):
         step = problem.steps[entry.step + level]
@@ -53,7 +58,10 @@ def _effective_deadline(
 
 @inline
 def usable_until(problem: Problem, entry: Record, timetable: np.ndarray) -> int:
-    """After this time the process is out, by its last deadline or by another's action."""
+    """Return the time after which the process is out.
+
+    That is its last deadline, or the start of the first timetabled action that is not its own.
+    """
     shared = shared_length(problem, entry, timetable, len(timetable))
     return min(entry.latest, timetable[shared].start if shared < len(timetable) else INFINITY)
 
@@ -69,9 +77,10 @@ def set_job(
     job: Record,
     point: int,
 ) -> int:
-    """Write a process's curve from `point` on, and return its end. `job.last` is -1 if it is 0.
+    """Fill in `job`, write its curve from index `point` on, and return the next free index.
 
-    `optimistic` ignores the timetable, and lets the process start its own prefix now.
+    `job.last` is -1 if the process has no chance. With `optimistic`, the timetable is ignored, and
+    the process is assumed to start its own prefix now.
     """
     job.process, job.spent, job.checkpoint = entry.process, entry.spent, entry.checkpoint
     job.curve, job.last, job.gain = point, -1, 0.0
@@ -105,7 +114,7 @@ def set_jobs(
     optimistic: bool,
     sae: SaeProblem,
 ) -> int:
-    """Reduce the state to S(AE)², given the actions that will be executed. Counts the jobs."""
+    """Write a job for each process that has a chance under `timetable`, and return their number."""
     point, count = wide(0), 0
     for index in range(len(live)):
         entry, job = live[index], sae.jobs[count]
@@ -120,9 +129,11 @@ def set_jobs(
 def next_yield(
     sae: SaeProblem, job: Record, point: int, met: int, start: int
 ) -> tuple[int, int, float]:
-    """One term of Eq. 1: (units to checkpoint `point`, place on the curve, probability).
+    """Return one term of Eq. 1, for a job that is computed from time `start`.
 
-    The units are 0 if the checkpoint lies past the curve's end.
+    The result is (units to checkpoint `point`, index on the curve, probability of success there).
+    The units are 0 if the checkpoint lies past the curve's end. The curve is searched from index
+    `met`.
     """
     checkpoint = sae.checkpoints[point]
     units = checkpoint.time - job.spent
@@ -135,7 +146,11 @@ def next_yield(
 
 @inner
 def best_rate(sae: SaeProblem, job: Record, start: int) -> tuple[float, int, float, int]:
-    """From `start` on: the best -LPF per unit and its units (Eq. 3); the whole chance and its."""
+    """Evaluate a job that is computed from time `start`.
+
+    Returns the highest -LPF per unit, the units that attain it (Eq. 3), the job's total probability
+    of success, and the units that this total needs.
+    """
     point, met = job.checkpoint, job.curve
     rate, effective, chance, useful = 0.0, 0, 0.0, 0
     while True:
@@ -145,7 +160,8 @@ def best_rate(sae: SaeProblem, job: Record, start: int) -> tuple[float, int, flo
             return rate, effective, chance, useful
         chance, useful, point = chance + more, units, point + 1
         failure = max(1 - chance, _LEAST_FAILURE)
-        if chance / failure > rate * units:  # Else the logarithm, which is less, cannot win.
+        # Since -log(1 - s) <= s / (1 - s), this test avoids most logarithms.
+        if chance / failure > rate * units:
             own = (-math.log(failure) if chance > 1e-9 else chance) / units
             if own > rate:
                 rate, effective = own, units
@@ -153,7 +169,7 @@ def best_rate(sae: SaeProblem, job: Record, start: int) -> tuple[float, int, flo
 
 @inner
 def spend(sae: SaeProblem, job: Record, start: int, units: int) -> None:
-    """Compute a job along the branch on which it does not terminate, and add to its gain."""
+    """Give a job `units` of computation from time `start`, and add their chance to its `gain`."""
     met = job.curve
     while sae.checkpoints[job.checkpoint].time <= job.spent + units:
         checkpoint = sae.checkpoints[job.checkpoint]

@@ -1,4 +1,4 @@
-"""The agent `random`."""
+"""The agent `random`, with a kernel that plays its episodes quickly for scorers."""
 
 import copy
 import random
@@ -12,7 +12,7 @@ from cope_gym.kernel import hidden_draws, rules
 from cope_gym.kernel.compiler.jit import Record, entry_point, wide
 from cope_gym.kernel.tables import Mode, Position, Problem
 
-_WORDS = 128  # For one call of the kernel.
+_WORDS = 128  # The number of random 32-bit words drawn for each call of the kernel.
 
 
 @entry_point
@@ -25,7 +25,10 @@ def _play(
     mask: np.ndarray,
     words: bytes,
 ) -> bool:
-    """Use 32-bit words as `random.choice` does, until they or the episode end. True if it did."""
+    """Play random legal actions until the episode ends (True) or `words` are used up (False).
+
+    It uses the words by rejection sampling, as `random.choice` does, so it chooses as `act` would.
+    """
     count = 0
     for at in range(0, len(words), 4):
         if position.now.alive == 0:

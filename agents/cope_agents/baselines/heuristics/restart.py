@@ -1,4 +1,8 @@
-"""The agent `restart-search15`: most of what `ppo-search15` learned, as a rule."""
+"""The agent `restart-search15`, a rule that captures most of what `ppo-search15` learned.
+
+In the family `search15`, a prefix is a path of 15-puzzle moves. One that ends by undoing a move
+leads back to a board near the start, from which a fresh A* search often succeeds.
+"""
 
 from collections.abc import Sequence
 
@@ -9,14 +13,15 @@ _OPPOSITES = {"up", "down"}, {"left", "right"}
 
 
 def steps_back(prefix: Sequence[str]) -> bool:
-    """Whether the last move undoes the one before, which leads to a board that A* has expanded."""
+    """Return whether the last move undoes the one before it."""
     return set(prefix[-2:]) in _OPPOSITES
 
 
 class Restart(BlockAgent):
-    """Commits to the shortest prefix that ends with a step back, and ignores the model.
+    """Commits to the shortest prefix that ends with a step back, and ignores the distributions.
 
-    In `search15` that is nearly always the root's own board. Elsewhere it is the shortest prefix.
+    In `search15` that nearly always leads to the starting board. If no prefix steps back, as in
+    other families, it commits to the shortest one.
     """
 
     def choose(self, state: State) -> int:

@@ -1,6 +1,7 @@
-"""RR (Section 7), alone or with demand-execution.
+"""The agents `rr` and `de-rr`: round robin (Section 7), alone or with demand execution.
 
-It chooses again after each unit and remembers nothing, so kernels can play whole episodes of it.
+Round robin decides at every unit and keeps no memory. So for speed, kernels here play its whole
+episodes, and add up its exact probability of success.
 """
 
 from typing import Any
@@ -32,7 +33,7 @@ _SUMMED, _TOO_MANY, _TOO_DEEP = range(3)
 
 @inner
 def _choose(problem: Problem, position: Position, mode: Mode, scheme: Scheme) -> int:
-    """Serve whoever has had the least computation, among those with a chance."""
+    """Choose the least computed process that has a chance, and return the action for it."""
     now, acting, winner = position.now, scheme.kind == DEMAND, rules.NOBODY
     for index in range(now.alive):
         entry = position.live[index]
@@ -73,7 +74,7 @@ def _play(
 
 
 @entry_point
-def _sum(
+def _sum_branches(
     problem: Problem,
     start: Position,
     mode: Mode,
@@ -82,9 +83,12 @@ def _sum(
     stack: tuple[np.ndarray, np.ndarray, np.ndarray],
     meter: np.ndarray,
 ) -> tuple[int, float, float]:
-    """As `Walk` would, which takes some 80 times as long over single units.
+    """Add up the probability of success over all branches of the episode, depth first.
 
-    Late branches go first, so that each level of the stack has fewer processes alive.
+    Returns a status, that probability, and one episode's expected share of all the steps taken. The
+    Python class `Walk` does the same, but takes about 80 times as long with unit steps. The branch
+    on which a process terminates late goes first, so each level of the stack has fewer processes
+    alive.
     """
     now, live, weights = stack
     copy_position(start, Position(now[0], live[0]))
@@ -115,7 +119,7 @@ def _sum(
 
 
 class RoundRobin(StretchAgent, CompiledAgent):
-    """One unit each, in turn."""
+    """Computes each process for one unit, in turn."""
 
     def __init__(self, scheme: Scheme) -> None:
         self._scheme = scheme
@@ -136,6 +140,6 @@ class RoundRobin(StretchAgent, CompiledAgent):
         while status == _TOO_DEEP:
             live = np.empty((depth, len(start.position.live)), LIVE)
             stack = np.empty(depth, NOW), live, np.empty(depth)
-            status, success, share = _sum.call(*given, stack, new_meter())
+            status, success, share = _sum_branches.call(*given, stack, new_meter())
             depth *= 4
         return (success, share) if status == _SUMMED else None

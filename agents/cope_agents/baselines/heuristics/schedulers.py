@@ -1,4 +1,9 @@
-"""The greedy S(AE)² schedulers. A schedule says who computes next, up to what total."""
+"""The paper's greedy schedulers, which choose the process to compute next.
+
+They are MPP (most promising plan), BGS (basic greedy scheme) and DDA (delay-damage aware). Their
+input is a list of jobs (see `jobs.py`), and their output a list of turns. The other two kinds of
+scheduler are in `dynamic.py` and `round_robin.py`.
+"""
 
 from typing import NamedTuple
 
@@ -10,21 +15,24 @@ from cope_gym.kernel.compiler.jit import Record, inline, inner
 
 MPP, BGS, DDA, DP, RR = range(5)
 
+# A turn computes `process` until its total computation is `until`.
 TURN = np.dtype([("process", "i8"), ("until", "i8")], align=True)
 
 _TIE = 1e-12
 
 
 class Rule(NamedTuple):
+    """A scheduler and its parameters, named as in the paper's Eq. 4 and 5."""
+
     kind: int
     alpha: float = 0.0
     gamma: float = 0.0
-    t_u: int = 0  # 0 runs the winner for its most effective time
+    t_u: int = 0  # the units between two choices; 0 means the chosen job's most effective time
 
 
 @inline
 def _bid(sae: SaeProblem, job: Record, rule: Rule, clock: int) -> tuple[float, float, int]:
-    """(score, tie-breaker, units wanted); no units if the job has no chance."""
+    """Return a job's (score, tie-breaker, units to run). The units are 0 if it has no chance."""
     rate, effective, chance, useful = best_rate(sae, job, clock)
     if rule.kind == MPP:
         return chance, rate, useful
@@ -38,7 +46,7 @@ def _bid(sae: SaeProblem, job: Record, rule: Rule, clock: int) -> tuple[float, f
 
 @inner
 def greedy(sae: SaeProblem, rule: Rule, clock: int, limit: int, turns: np.ndarray) -> int:
-    """Make at most `limit` choices. Returns the number of turns."""
+    """Schedule the job with the best score, up to `limit` times. Return the number of turns."""
     count = 0
     for _ in range(limit):
         winner, best, best_tie, units = -1, 0.0, 0.0, 0

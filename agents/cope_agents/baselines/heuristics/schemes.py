@@ -1,4 +1,13 @@
-"""The schemes. Each picks a timetable of base-level actions, and takes any scheduler."""
+"""The paper's schemes, which decide when to execute base-level actions.
+
+A scheme proposes timetables (see `timetables.py`), has a scheduler allocate computation under each,
+and keeps the plan that is most likely to succeed. The entry point is `plan`. The kinds are:
+
+- BARE: no action starts early.
+- DEMAND: demand execution (Algorithm 2).
+- BOUNDED: Max-LET (Algorithm 1) if `k` is 0, and otherwise K-bounded.
+- REFINED: refined Max-LET (Algorithm 3).
+"""
 
 import math
 from typing import NamedTuple
@@ -30,7 +39,8 @@ from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem, lates
 
 BARE, DEMAND, BOUNDED, REFINED = range(4)
 
-# `salt` is new for each plan, so that it finds none of the last plan's answers.
+# The best plan so far: its probability of success, and its numbers of turns and timetable slots.
+# `salt` seeds the cache's hashes. It is drawn anew for each plan, which invalidates old entries.
 BEST = np.dtype(
     [("success", "f8"), ("turns", "i8"), ("slots", "i8"), ("stream", "u8"), ("salt", "u8")],
     align=True,
@@ -40,23 +50,23 @@ BEST = np.dtype(
 class Scheme(NamedTuple):
     kind: int
     aim: int = EARLIEST  # which of a process's deadlines its timetable is to meet
-    k: int = 0  # how many actions are tried at every start; Max-LET has none
+    k: int = 0  # how many of the first actions are tried at every useful start time
     max_timetables: int = 0
 
 
 class Workspace(NamedTuple):
     sae: SaeProblem
     dp: DpTables
-    answers: np.ndarray  # ANSWER; a power of two
-    timetable: np.ndarray  # SLOT, being tried
-    turns: np.ndarray  # TURN, being tried
+    answers: np.ndarray  # ANSWER: the cache, whose length is a power of two
+    timetable: np.ndarray  # SLOT: the timetable being evaluated
+    turns: np.ndarray  # TURN: the schedule for that timetable
     best: Record  # BEST
     best_timetable: np.ndarray
     best_turns: np.ndarray
 
 
 @inner
-def _try(
+def _evaluate_timetable(
     problem: Problem,
     position: Position,
     rule: Rule,
@@ -65,7 +75,10 @@ def _try(
     slots: int,
     kind: int,
 ) -> float:
-    """Schedule under the first `slots` actions of the timetable; keep the plan if it is best."""
+    """Schedule under the first `slots` actions of `work.timetable`, and keep the plan if best.
+
+    Returns the plan's probability of success, or 0 if the bound shows that it cannot be the best.
+    """
     question, whole, clock = work.best.salt, work.sae, position.now.clock
     for level in range(slots):
         question = mix(question, work.timetable[level].action, work.timetable[level].start)
@@ -80,14 +93,15 @@ def _try(
         if spare < 0:
             known.question, known.value = question, 0.0
             return 0.0
-        if rule.kind == DP:  # A greedy rule would choose otherwise among fewer.
+        if rule.kind == DP:  # Dropping processes would change a greedy rule's choices.
             live = rates.useful[: keep_useful(problem, position, timetable, rates, spare)]
     jobs = set_jobs(problem, position.now, live, timetable, kind == DEMAND, whole)
     sae = SaeProblem(whole.jobs[:jobs], whole.checkpoints, whole.curves, whole.meter)
     if rule.kind == DP:
         turns = dynamic(sae, work.dp, clock, work.turns)
     else:
-        rounds = 1 if kind in (BARE, DEMAND) else INFINITY  # These two choose as they go.
+        # These two schemes plan one choice at a time.
+        rounds = 1 if kind in (BARE, DEMAND) else INFINITY
         turns = greedy(sae, rule, clock, rounds, work.turns)
     success = 0.0
     for index in range(jobs):
@@ -109,6 +123,7 @@ def _bounded(
     work: Workspace,
     rates: Rates | None,
 ) -> None:
+    """Try each process's prefix at its latest starts, and with its first `k` actions earlier."""
     answers, salt, meter = work.answers, work.best.salt, work.sae.meter
     if rates is not None:
         set_own_rates(problem, position, work.timetable[:0], work.sae, rates)
@@ -121,7 +136,7 @@ def _bounded(
             slots = lay_out(problem, now, entry, deadline, work.timetable)
             free = work.timetable[: min(scheme.k, slots)]
             for _ in range(limit if slots else 0):
-                _try(problem, position, rule, work, rates, slots, scheme.kind)
+                _evaluate_timetable(problem, position, rule, work, rates, slots, scheme.kind)
                 if not next_placement(
                     problem, position, entry, deadline, free, answers, salt, meter
                 ):
@@ -139,6 +154,7 @@ def _refined(
     work: Workspace,
     rates: Rates | None,
 ) -> None:
+    """Extend the timetable one action at a time, each time by the action that scores best."""
     now, free_at = position.now, position.now.free_at
     for level in range(len(work.timetable)):
         best, best_step, best_start = -1.0, 0, 0
@@ -152,7 +168,9 @@ def _refined(
             if step.action != NO_ACTION and deadline < INFINITY:
                 start = latest_start(step, deadline)
                 place(work.timetable[level], step, start)
-                success = _try(problem, position, rule, work, rates, level + 1, scheme.kind)
+                success = _evaluate_timetable(
+                    problem, position, rule, work, rates, level + 1, scheme.kind
+                )
                 if success > best:
                     best, best_step, best_start = success, entry.step + level, start
         if best < 0:
@@ -170,13 +188,14 @@ def plan(
     work: Workspace,
     rates: Rates | None,
 ) -> tuple[int, int]:
-    """Write the plan into `work.best_turns` and `work.best_timetable`; return their lengths.
+    """Write the plan into `work.best_turns` and `work.best_timetable`, and return their lengths.
 
-    `rates` are for ruling out the timetables of a BOUNDED scheme. Without, that is not compiled.
+    `rates` is scratch memory for pruning the timetables of a BOUNDED scheme (see `ceiling.py`). If
+    it is None, nothing is pruned, and that code is not even compiled.
     """
     best = work.best
     best.turns, best.slots, best.salt = 0, 0, next_word(best)
-    _try(problem, position, rule, work, rates, wide(0), scheme.kind)
+    _evaluate_timetable(problem, position, rule, work, rates, wide(0), scheme.kind)
     if scheme.kind == DEMAND and best.turns > 0:
         entry = position.live[rules.find(position, work.best_turns[0].process)]
         now = position.now

@@ -1,4 +1,8 @@
-"""Timetables: when each of the next base-level actions is to start."""
+"""Building and enumerating timetables, which fix the start times of the next base-level actions.
+
+A timetable is an array of SLOT records, and a level is an index into it. An aim says which of a
+process's possible deadlines its timetable is built to meet.
+"""
 
 import numpy as np
 
@@ -12,25 +16,26 @@ AIMS = ("earliest", "expected", "latest", "all")
 EARLIEST, _EXPECTED, _LATEST, ALL = range(4)
 
 SLOT = np.dtype([("action", "i8"), ("start", "i8"), ("end", "i8")], align=True)
-# Prefixes share a tree, so a plan asks many questions again. A newer answer replaces an older one.
+# An entry of a direct-mapped cache, in which `question` is the hash of a computation's arguments.
+# Prefixes overlap, so planning meets the same timetables many times.
 ANSWER = np.dtype([("question", "u8"), ("value", "f8")], align=True)
 
 
 @inline
 def mix(question: np.uint64, first: int, second: int) -> np.uint64:
-    """Add two numbers of 32 bits to the hash of a question."""
+    """Mix two 32-bit integers into the hash `question`."""
     return scramble(question + ((np.uint64(first) << np.uint64(32)) ^ np.uint64(second)))
 
 
 @inline
 def answer_to(answers: np.ndarray, question: np.uint64) -> Record:
-    """Where the answer is, if it is known."""
+    """Return the cache entry for a hash. It is a hit only if its `question` equals that hash."""
     return answers[question & np.uint64(len(answers) - 1)]
 
 
 @inline
 def shared_length(problem: Problem, entry: Record, timetable: np.ndarray, slots: int) -> int:
-    """How many of the first `slots` actions are this process's own."""
+    """Return how many of the timetable's first `slots` actions match the process's prefix."""
     level = 0
     while level < slots and problem.steps[entry.step + level].action == timetable[level].action:
         level += 1
@@ -44,9 +49,9 @@ def place(slot: Record, step: Record, start: int) -> None:
 
 @inner
 def aim_for(problem: Problem, entry: Record, clock: int, free_at: int, level: int, aim: int) -> int:
-    """The deadline to plan for, if `level` more of its actions are over at `free_at`.
+    """Return the deadline to plan for, if the process's next `level` actions end at `free_at`.
 
-    It is among those that can still be met, and INFINITY if there is none.
+    It is never earlier than the first deadline that can still be met. If none can, it is INFINITY.
     """
     ready = max(rules.ready_at(problem.steps[entry.step + level], free_at), clock + entry.gap)
     point = wide(problem.processes[entry.process].first_deadline)
@@ -62,7 +67,7 @@ def aim_for(problem: Problem, entry: Record, clock: int, free_at: int, level: in
 def lay_out(
     problem: Problem, now: Record, entry: Record, deadline: int, timetable: np.ndarray
 ) -> int:
-    """Put the rest of a prefix at its latest starts. Returns its length."""
+    """Timetable the rest of a prefix as late as `deadline` allows, and return its length."""
     slots = problem.processes[entry.process].length - now.started
     for level in range(slots):
         step = problem.steps[entry.step + level]
@@ -74,9 +79,10 @@ def lay_out(
 def _earlier_start(
     problem: Problem, position: Position, timetable: np.ndarray, level: int, meter: np.ndarray
 ) -> int:
-    """The next earlier start at which some process gains a deadline, or -1.
+    """Return the next earlier start for slot `level` that lets a process meet another deadline.
 
-    Any start in between helps nobody more, and only ends the other processes sooner.
+    The result is -1 if there is none. Starts in between are dominated: they help no process more,
+    and rule out the other processes sooner.
     """
     found = -1
     for index in range(position.now.alive):
@@ -106,7 +112,11 @@ def next_placement(
     path: np.uint64,
     meter: np.ndarray,
 ) -> bool:
-    """Step through the placements of `timetable` like an odometer. False after the last."""
+    """Advance `timetable` to its next combination of start times. Return False after the last.
+
+    As in an odometer, the first slot moves fastest. When a slot moves earlier, those before it go
+    back to their latest possible starts. `path` is the initial hash for the cache `answers`.
+    """
     for level in range(len(timetable)):
         path = mix(path, timetable[level].action, wide(INFINITY))
         question = mix(path, level, timetable[level].start)

@@ -1,1 +1,1 @@
-"""Monte Carlo tree search, unit by unit as in the paper, or over blocks."""
+"""Monte Carlo tree search, over unit steps as in the paper, or from checkpoint to checkpoint."""

@@ -1,4 +1,4 @@
-"""The agent `mcts`."""
+"""The agent `mcts`, which runs the compiled search of `search.py` afresh for each decision."""
 
 import math
 import random
@@ -40,7 +40,7 @@ class MCTS(BlockAgent):
         self._tree: Tree | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_tree": None}  # Nothing in it outlasts a decision.
+        return vars(self) | {"_tree": None}  # Scratch memory is not worth copying.
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         super().reset(instance, seed)

@@ -1,7 +1,9 @@
-"""UCT along the branch on which no process terminates.
+"""UCT (Monte Carlo tree search with upper confidence bounds), compiled.
 
-A rollout is a sequence of actions. It gives each process a chance s (Eq. 1), and is worth the sum
-of -LPF, or the probability 1 - prod(1 - s) that this sum stands for.
+The tree has no chance nodes: it follows only the outcome in which no process terminates. A rollout
+is thus a sequence of actions, which gives each process a probability of success s (the paper's Eq.
+1). With unit steps its value is the sum of -log(1 - s), as in the paper. With checkpoint decisions
+(`mode.blocks`) it is the probability that some process succeeds, 1 - prod(1 - s).
 """
 
 import math
@@ -14,9 +16,12 @@ from cope_gym.kernel.compiler.interrupts import count_work, step_work
 from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wide
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
-_LEAST_FAILURE = 1e-6  # Keeps a certain success from drowning out exploration for good.
+# This caps a rollout's value, so that a certain success does not end all exploration.
+_LEAST_FAILURE = 1e-6
 _NONE = -1
 
+# `child` is a node's first child, and `sibling` links the rest. `total` and `best` are the sum and
+# the maximum of its rollouts' values.
 NODE = np.dtype(
     [(name, "i4") for name in ("action", "parent", "child", "sibling", "children", "visits")]
     + [("total", "f8"), ("best", "f8")],
@@ -27,16 +32,17 @@ SETTINGS = np.dtype([("stream", "u8"), ("exploration", "f8"), ("size", "i8")], a
 
 class Tree(NamedTuple):
     settings: Record  # SETTINGS
-    nodes: np.ndarray  # NODE; one more than there are rollouts
-    position: Position
-    actions: np.ndarray  # the legal ones
-    pending: np.ndarray  # [process], the probability of not having terminated
-    chance: np.ndarray  # [process], s
+    nodes: np.ndarray  # NODE: the root, and one for each rollout
+    position: Position  # the state that the current rollout has reached
+    actions: np.ndarray  # the legal actions in that state
+    pending: np.ndarray  # [process]: the probability of not having terminated
+    chance: np.ndarray  # [process]: the probability of success so far, s
     meter: np.ndarray
 
 
 @inline
 def _list_actions(problem: Problem, position: Position, mode: Mode, actions: np.ndarray) -> int:
+    """Write the legal actions, without duplicates, into `actions`, and return their number."""
     count = 0
     for index in range(position.now.alive):
         entry = position.live[index]
@@ -77,7 +83,7 @@ def _select(nodes: np.ndarray, parent: int, exploration: float) -> int:
 
 @inline
 def _expand(tree: Tree, parent: int, count: int) -> int:
-    """Add a child for a random one of the `count` listed actions that has none yet."""
+    """Add a child for a random untried action among the `count` listed, and return its index."""
     child, actions = tree.nodes[parent].child, tree.actions
     while child != _NONE:
         at, count = 0, count - 1
@@ -95,6 +101,7 @@ def _expand(tree: Tree, parent: int, count: int) -> int:
 
 @inner
 def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
+    """Run one iteration: select, expand, play on at random, and back up the value."""
     nodes, at, inside = tree.nodes, 0, True
     copy_position(root, tree.position)
     for index in range(root.now.alive):
@@ -125,7 +132,7 @@ def _rollout(problem: Problem, root: Position, mode: Mode, tree: Tree) -> None:
 
 @entry_point
 def search(problem: Problem, root: Position, mode: Mode, tree: Tree) -> int:
-    """The action with the best mean or, over blocks, with the best rollout."""
+    """Return the action with the best mean value or, with `mode.blocks`, the best rollout."""
     if _list_actions(problem, root, mode, tree.actions) == 1:
         return tree.actions[0]
     top, tree.settings.size = tree.nodes[0], 1

@@ -1,4 +1,4 @@
-"""The agents `ppo` and `ppo-search15`."""
+"""The agents `ppo` and `ppo-search15`, which play trained policy networks."""
 
 from collections.abc import Callable
 from functools import cache
@@ -27,7 +27,8 @@ class LearnedAgent(BlockAgent):
         if search and not weights.architecture.searchable:
             raise CopeError("search needs a policy of version 2")
         self._rate = weights.architecture.rater(weights.arrays)
-        self._last: tuple[State, Node] | None = None  # the last search
+        # The state and the root of the last search, whose subtrees the next one may reuse.
+        self._last: tuple[State, Node] | None = None
 
     def digest(self) -> str:
         return self._weights.digest()
@@ -56,7 +57,10 @@ class LearnedAgent(BlockAgent):
 
 
 def _needed_by_all(state: State, action: int) -> bool:
-    """The tokens then offer no other move, so the network need not run."""
+    """Return whether `action` executes the action that every living process needs next.
+
+    The network is offered no other move in such a state, so it need not be run.
+    """
     wanted = state.position.live["action"][: state.position.now["alive"]]
     return action >= state.shape[0] and bool((wanted == action - state.shape[0]).all())
 
@@ -74,9 +78,10 @@ def _shipped(path: Path) -> Weights:
 def ppo(
     path: str | PathLike[str] | None = None, version: int | None = None, search: int = 0
 ) -> LearnedAgent:
-    """The shipped policy, or the one in `path`: a policy file, or a folder from `cope train`.
+    """Play the shipped policy, or the one in `path`: a policy file or a folder from `cope train`.
 
-    `version` picks among the shipped policies. `search` is the number of expansions a decision.
+    `version` picks among the shipped policies. `search` is the number of expansions of lookahead
+    search for each decision.
     """
     expansions = values.whole(search, "search", 0, _MAX_EXPANSIONS)
     if path is None:
@@ -89,7 +94,7 @@ def ppo(
 
 
 def ppo_search15() -> LearnedAgent:
-    """Trained on the recorded draws of `search15`, where the model is wrong."""
+    """Play the shipped policy that was trained on the recorded draws of `search15`."""
     return LearnedAgent(_shipped(SHIPPED_SEARCH15))
 
 

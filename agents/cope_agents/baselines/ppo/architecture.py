@@ -1,7 +1,8 @@
-"""What playing, storing and training need of a network. Each policy format has one such class.
+"""`Architecture`, the interface through which a policy network is played, stored and trained.
 
-Every process goes through the same layers, and hears from others only by messages, so nothing
-depends on the number or order of processes and actions. `training.module` has the layers in torch.
+Each version of the policy file has one subclass. All are message-passing networks with one token
+for each process. Every token goes through the same layers, so the weights do not depend on the
+number or order of processes and actions. `training/module.py` has the same layers in torch.
 """
 
 from abc import ABC, abstractmethod
@@ -17,31 +18,37 @@ from cope_agents.baselines.ppo.states import States
 from cope_gym import State
 from cope_gym.kernel.tables import Mode
 
-# The outputs for each token. The last two only give training more to learn from.
+# Each token's outputs are the logits of computing its process and of executing its next action, its
+# part of the state's value, and, from SIDE on, two auxiliary predictions that only training uses.
 OUTPUTS = 5
 COMPUTE, EXECUTE, VALUE, SIDE = range(4)
 
 Arrays = Mapping[str, np.ndarray]
-Rater = Callable[[State], tuple[np.ndarray, np.ndarray]]  # The tokens' moves, and their outputs.
-Tensor = Any  # Of torch, which playing does without.
+# A forward pass: from a state to its tokens' actions [token, 2] and outputs [token, OUTPUTS].
+Rater = Callable[[State], tuple[np.ndarray, np.ndarray]]
+# This stands for torch.Tensor, which is not imported because playing does not need it.
+Tensor = Any
 
 
 @dataclass(frozen=True)
 class Architecture(ABC):
-    width: int = 48
-    channels: int = 16  # of a message
-    rounds: int = 2
+    width: int = 48  # the length of a token's hidden vector
+    channels: int = 16  # the length of a message
+    rounds: int = 2  # the rounds of message passing
 
-    version: ClassVar[int]  # of the files that hold its policies, runs and demonstrations
-    shipped: ClassVar[Path]
-    observation: ClassVar[str]  # that `tokenize_observations` reads
+    version: ClassVar[int]  # the format version of its policies, runs and demonstrations
+    shipped: ClassVar[Path]  # the file of the policy that comes with the package
+    observation: ClassVar[str]  # the kind of observation that `tokenize_observations` reads
     tokens: ClassVar[Any]  # a named tuple of arrays, with `features`, `moves` and `offsets`
-    link: ClassVar[tuple[str, int]]  # the name and the rows of a round's weights for pairs
-    batches_per_file: ClassVar[int]  # of demonstrations; the largest must fit a file's limit
-    settings: ClassVar[Mapping[str, Any]] = {}  # of training, where it has defaults of its own
-    starts_common_actions: ClassVar[bool] = False  # unasked, if every process needs one next
+    link: ClassVar[tuple[str, int]]  # the name and row count of a round's weights for edge features
+    # batches of demonstrations, few enough to fit the file size limit
+    batches_per_file: ClassVar[int]
+    settings: ClassVar[Mapping[str, Any]] = {}  # overrides of the trainer's default settings
+    # Whether an action that every process needs next is started without asking the network.
+    starts_common_actions: ClassVar[bool] = False
+    # Whether PPO fits the auxiliary outputs to an episode's recorded draw, where there is one.
     learns_hindsight: ClassVar[bool] = False
-    searchable: ClassVar[bool] = False
+    searchable: ClassVar[bool] = False  # whether `search.py` can use it
 
     @property
     @abstractmethod
@@ -52,21 +59,26 @@ class Architecture(ABC):
 
     @abstractmethod
     def tokenize_observations(self, batch: np.ndarray, actions: int) -> tuple[Any, np.ndarray]:
-        """The tokens, and each observation's `weight`. `actions` is the action space's size."""
+        """Return the tokens and each observation's `weight`. `actions` counts all actions."""
 
     @abstractmethod
     def rater(self, arrays: Arrays) -> Rater:
-        """The forward pass without torch. It can be pickled."""
+        """Return the forward pass for these weights, as a picklable function without torch."""
 
     @abstractmethod
     def hear(self, pool: Callable[..., Tensor], tokens: Any) -> Tensor:
-        """A round's messages. `pool` takes a module with their kernels, and their last arrays."""
+        """Return one round's pooled messages, in torch.
+
+        `pool` takes the module that has the pooling kernels, and the arrays that describe the
+        graph.
+        """
 
     @abstractmethod
     def values(self, outputs: Tensor, tokens: Any, total: Callable[[Tensor], Tensor]) -> Tensor:
-        """Each state's probability of success. `total` adds up over each state's tokens."""
+        """Return each state's probability of success. `total` sums over each state's tokens."""
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
+        """Return the name and shape of each array of weights."""
         width, channels, wide = self.width, self.channels, self.width * 3 // 2
         layers = {"in": (self.inputs, wide), "embed": (wide, width), "out": (width, OUTPUTS)}
         shapes: dict[str, tuple[int, ...]] = {}

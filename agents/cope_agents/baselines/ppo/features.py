@@ -1,7 +1,9 @@
-"""The network's inputs for one process.
+"""The input features of one process's token, for the network of `cope-policy/2`.
 
-All are ratios, so the unit of time does not matter, and none depends on a name. A change here
-changes what stored policies mean, and so needs a new policy format.
+They are computed from the records in `ranking.py`. A process's chance is its probability of success
+if only it is computed, and its rate is its best chance per expected unit of computation. No feature
+depends on the unit of time or on a name. A change here changes what stored policies mean, and so
+needs a new policy format.
 """
 
 import math
@@ -15,7 +17,9 @@ from cope_gym.kernel.compiler.jit import Record, inline, inner
 from cope_gym.kernel.tables import Position, Problem
 
 _CHECKPOINTS = 4
-_DELAYS = np.array([0, 1, 2, 3, 5]) / 8  # Exact in binary, so that scaled times compare alike.
+# The delays, as fractions of `Scales.time`. Eighths are exact in binary, so changing the unit of
+# time changes no comparison.
+_DELAYS = np.array([0, 1, 2, 3, 5]) / 8
 
 
 def fields(names: str, kind: str = "f8") -> list[tuple[str, str]]:
@@ -23,20 +27,21 @@ def fields(names: str, kind: str = "f8") -> list[tuple[str, str]]:
 
 
 _SUBTREE = fields("free_at smallness share delay waiting acting all_waiting all_acting")
-# In the order of the network's columns.
+# The features, in the order of the network's columns. The `_write_` functions below define them.
 INPUTS = np.dtype(
     [
-        *fields("wait crowd top_chance workload elapsed lost started value"),  # of the state
+        # the same for all tokens
+        *fields("wait crowd top_chance workload elapsed lost started value"),
         *fields("chance chance_share rate best_chance"),
         *fields("best_length best_mean_length last_length mean_length"),
-        ("checkpoints", fields("length mass gain rate"), _CHECKPOINTS),  # the next ones
+        ("checkpoints", fields("length mass gain rate"), _CHECKPOINTS),  # its next checkpoints
         *fields("ready start_by ready_slack gap_slack timely deadline_hazard room room_behind"),
         *fields("prefix prefix_behind progress spent"),
         ("subtrees", _SUBTREE, LEVELS),
         ("delayed", fields("waiting one_fork acting_at_checkpoint acting_soon"), len(_DELAYS)),
-        ("first_success", "f8", 3),  # by level
+        ("first_success", "f8", 3),  # by level of subtree
         ("rank", "f8"),
-        ("committed_but_late", "f8", 3),  # by quarters of the time
+        ("committed_but_late", "f8", 3),  # by delay, in quarters of `Scales.time`
         ("two_forks", "f8"),
     ]
 )
@@ -44,15 +49,15 @@ FEATURES = INPUTS.itemsize // 8
 
 
 class Scales(NamedTuple):
-    """What a state's features are relative to."""
+    """The quantities by which a state's features are normalised."""
 
     time: float  # the horizon, or all the computation that is left if that is less
-    horizon: float
-    chance: float  # the largest
-    rate: float
-    value: float  # of the best greedy schedule
-    spent: float  # on the processes that are alive
-    longest: float  # prefix
+    horizon: float  # the time left to the last deadline
+    chance: float  # the largest chance
+    rate: float  # the largest rate
+    value: float  # the probability of success of the best greedy schedule
+    spent: float  # the total computation that the living processes have had
+    longest: float  # the length of the longest remaining prefix
 
 
 @inline
@@ -131,7 +136,7 @@ def _write_tree(
 def _write_delays(
     problem: Problem, now: Record, own: Record, trees: np.ndarray, scales: Scales, out: Record
 ) -> None:
-    """What is left of the chance if others compute first, under each commitment."""
+    """Write the share of the chance that survives each delay, under several commitments."""
 
     def left(level: int, start: float, commit_by: float) -> float:
         tree = trees[level]
@@ -149,7 +154,7 @@ def _write_delays(
 
 @inner
 def _first_success(problem: Problem, now: Record, own: Record, tree: Record) -> float:
-    """At the next checkpoint, once committed to the subtree."""
+    """Return the probability of success at the next checkpoint, if committed to the subtree."""
     start = max(now.clock + own.gap, tree.free_at)
     ready = rules.ready_at(problem.steps[own.step + tree.depth], start)
     met = rules.first_met(problem.deadlines, own.met, ready)
@@ -180,6 +185,6 @@ def write_process(
 
 @inline
 def scale(row: np.ndarray, out: np.ndarray) -> None:
-    """Bound the inputs, and spread them around 0."""
+    """Clip the features, and shift and scale them to lie around 0."""
     for column in range(FEATURES):
         out[column] = 3 * (min(max(row[column], -1.0), 2.0) - 0.4)

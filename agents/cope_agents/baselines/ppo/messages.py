@@ -1,9 +1,10 @@
-"""Messages from each process's partners, and their gradient.
+"""The message-passing layer of `cope-policy/2`, and its gradient, as compiled loops.
 
-Process j tells process i `relu(ends[i, 0] + ends[j, 1] + edge @ weights)`. The result is
-[token, POOLS, channel]: the sum and the maximum over partners with another next action, then over
-those with the same. Fused loops never store the messages, which makes them far faster than tensor
-operations.
+Token i receives from each of its partners j (see `partners.py`) the message `relu(ends[i, 0] +
+ends[j, 1] + edge @ weights)`, where `ends` [token, 2, channel] are linear maps of the hidden
+vectors. The result is [token, POOLS, channel]: the sum and the maximum over partners with a
+different next action, then over those with the same. The loops never store the messages, which
+makes them far faster than tensor operations.
 """
 
 from functools import partial
@@ -13,7 +14,8 @@ import numpy as np
 from cope_gym.kernel.compiler.jit import entry_point, inner
 
 POOLS = 4
-_ZERO, _SHARE = np.float32(0), np.float32(0.3)  # The share keeps a sum as large as a maximum.
+# _SHARE scales the sums down to about the size of the maxima.
+_ZERO, _SHARE = np.float32(0), np.float32(0.3)
 
 
 @partial(inner, forceinline=True, fastmath={"contract"})
@@ -39,7 +41,7 @@ def _pool(
     message: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`out` comes in zeroed. `message` is room for one."""
+    """Add the pooled messages to `out`, which must be zeroed. `message` is scratch memory."""
     for i in range(len(partners)):
         for k in range(partners.shape[1]):
             if partners[i, k] == 0:
@@ -68,7 +70,7 @@ def pooled_gradient(
     out: np.ndarray,
     d_out: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With respect to `ends` and `weights`."""
+    """Return the gradients with respect to `ends` and `weights`, given the gradient `d_out`."""
     found, message = (np.zeros_like(ends), np.zeros_like(weights)), np.empty_like(weights[0])
     _pool_gradient.call(ends, weights, partners, edges, message, out, d_out, *found)
     return found
@@ -86,7 +88,7 @@ def _pool_gradient(
     d_ends: np.ndarray,
     d_weights: np.ndarray,
 ) -> None:
-    """`d_ends` and `d_weights` come in zeroed. Equal maxima each get the whole gradient."""
+    """Add to `d_ends` and `d_weights`, which must be zeroed. Tied maxima each get the gradient."""
     for i in range(len(partners)):
         for k in range(partners.shape[1]):
             if partners[i, k] == 0:

@@ -1,4 +1,8 @@
-"""The network of `cope-policy/2`, which reads whole states, and its forward pass in NumPy."""
+"""The network of `cope-policy/2`, which reads whole states, and its forward pass in NumPy.
+
+Two layers embed each process's token (see `tokens.py`). Residual rounds of message passing (see
+`messages.py`) follow, and a linear layer gives each token's outputs (see `architecture.py`).
+"""
 
 from collections.abc import Callable, Sized
 from dataclasses import dataclass
@@ -21,7 +25,7 @@ from cope_gym.mdp.layout import decode
 
 @dataclass(frozen=True)
 class FullArchitecture(Architecture):
-    patterns: bool = False  # whether it also reads those of `patterns.py`
+    patterns: bool = False  # whether tokens also have the features of `patterns.py`
 
     version, observation, shipped = 2, "full", Path(__file__).with_name("policy.npz")
     tokens, link, batches_per_file = Tokens, ("edge", EDGE_FEATURES), 8
@@ -50,7 +54,7 @@ class FullArchitecture(Architecture):
         return pool(messages, tokens.partners, tokens.edges)
 
     def values(self, outputs: Tensor, tokens: Tokens, total: Callable[[Tensor], Tensor]) -> Tensor:
-        """As `state_values`."""
+        """Do as `state_values`, in torch."""
         from torch.nn.functional import softplus
 
         return -(-total(outputs.new_tensor(tokens.hazards) * softplus(outputs))).expm1()
@@ -61,7 +65,7 @@ def reads_patterns(first_layer: Sized) -> bool:
 
 
 def forward(arrays: Arrays, tokens: Tokens) -> np.ndarray:
-    """[token, OUTPUTS]."""
+    """Return the network's outputs, shaped [token, OUTPUTS]."""
 
     def layer(name: str, inputs: np.ndarray) -> np.ndarray:
         out = inputs @ arrays[name]
@@ -80,6 +84,10 @@ def forward(arrays: Arrays, tokens: Tokens) -> np.ndarray:
 
 
 def state_values(outputs: np.ndarray, tokens: Tokens) -> np.ndarray:
-    """Each state's probability of success: every process realises a share of its own chance."""
+    """Return each state's probability of success, 1 - exp(-sum(hazard * softplus(output))).
+
+    A token's hazard is -log(1 - chance), so its output says how much of that chance it will
+    realise.
+    """
     parts = tokens.hazards * np.logaddexp(0, outputs[:, VALUE])
     return -np.expm1(-np.bincount(owners(tokens.offsets), parts, len(tokens.offsets) - 1))

@@ -1,4 +1,8 @@
-"""Whom each process hears from, and the network's inputs for each such pair."""
+"""The edges of the network's graph: which tokens each one gets messages from, and their features.
+
+Those tokens are its partners. An edge's features say how much of its prefix the two processes
+share, and how much probability of success each loses if the other is computed first.
+"""
 
 import numpy as np
 
@@ -8,16 +12,22 @@ from cope_gym.kernel.compiler.jit import Record, inline, wide
 from cope_gym.kernel.tables import Problem
 
 PARTNERS = 9
-# What the process itself, and then the other one, loses if it is the second to be computed.
+# The chance that a process loses if the other is first computed to its next checkpoint, for the
+# expected length of its best run of computation, or for the whole of that run. `losses[0]` is for
+# the receiver, and `losses[1]` for the partner.
 _LOSSES = fields("after_checkpoint after_mean after_best", "f4")
 INPUTS = np.dtype([*fields("same_action shared_time", "f4"), ("losses", _LOSSES, 2)])
 EDGE_FEATURES = INPUTS.itemsize // 4
-_QUOTAS = np.array([3, 5, PARTNERS, PARTNERS])  # after each stage of `choose_partners`
+_QUOTAS = np.array([3, 5, PARTNERS, PARTNERS])  # the most partners after each stage
 
 
 @inline
 def choose_partners(shared: np.ndarray, count: int, i: int, fork: int, out: np.ndarray) -> None:
-    """The most promising of its second subtree, of its first, of other ones, then of any."""
+    """Write the partners of token `i` into `out`, as offsets from `i`.
+
+    In order of rank, it takes processes that share more than `fork` of its next actions, then those
+    that share any, then those that share none, and then whichever are left.
+    """
     chosen = 0
     for stage in range(len(_QUOTAS)):
         for j in range(count):
@@ -39,7 +49,7 @@ def write_edge(
     scales: Scales,
     row: np.ndarray,
 ) -> None:
-    """What each of two processes, which share `depth` actions, loses if the other goes first."""
+    """Write the features of an edge between processes that share their next `depth` actions."""
     free_at, unit = end_after(problem, own, depth, now.free_at), 3 / scales.chance
     out = row.view(INPUTS)[0]
     out.same_action, out.shared_time = (
@@ -62,6 +72,7 @@ def write_edge(
 
 @inline
 def reverse_edge(source: np.ndarray, row: np.ndarray) -> None:
+    """Write the features of the opposite edge to `source`, which saves computing them again."""
     there, back = source.view(INPUTS)[0], row.view(INPUTS)[0]
     back.same_action, back.shared_time = there.same_action, there.shared_time
     back.losses[0], back.losses[1] = there.losses[1], there.losses[0]

@@ -1,8 +1,9 @@
-"""Further inputs for each token: the form of its prefix, and its kin in the tree.
+"""Optional features of a token: the form of its prefix, and its relatives in the tree of prefixes.
 
-The model says that none of this matters. But where the prefixes come from a search, they show how
-that search went, and so hint at the draws. Actions are only compared, so names play no part.
-As with `features.py`, a change here needs a new policy format.
+If the instance's distributions are right, none of this matters. But where the prefixes come from a
+real search, as in `search15`, they show how that search went, and so hint at the hidden outcomes.
+Actions are only compared for equality, so their names play no part. As with `features.py`, a change
+here needs a new policy format.
 """
 
 import numpy as np
@@ -16,7 +17,7 @@ from cope_gym.kernel.problem_batch import problem_in
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
 _LENGTHS, _RANKS, _LAST, _GENERATIONS = 11, 5, 5, 3
-_LOOK_BACK = 12  # actions of each prefix, in the search for pairs
+_LOOK_BACK = 12  # `_write_pairs` reads this many pairs of actions from the end of each prefix.
 
 INPUTS = np.dtype(
     [
@@ -39,8 +40,8 @@ def _from_end(problem: Problem, own: Record, back: int) -> int:
 
 
 @inner
-def _write_place(ranked: np.ndarray, i: int, started: int, out: Record) -> None:
-    """The prefix's length, and how many different last deadlines are later, and earlier."""
+def _write_length_and_rank(ranked: np.ndarray, i: int, started: int, out: Record) -> None:
+    """Write the prefix's length, and how many distinct last deadlines are later and earlier."""
     own, longest, later, earlier = ranked[i], 0, 0, 0
     for j in range(len(ranked)):
         first = True
@@ -58,7 +59,7 @@ def _write_place(ranked: np.ndarray, i: int, started: int, out: Record) -> None:
 
 @inner
 def _write_repeats(problem: Problem, own: Record, out: Record) -> None:
-    """Which of its last actions are the same."""
+    """Write, for each pair among the prefix's last actions, whether they are equal."""
     at = 0
     for one in range(_LAST):
         for other in range(one + 1, _LAST):
@@ -69,7 +70,10 @@ def _write_repeats(problem: Problem, own: Record, out: Record) -> None:
 
 @inner
 def _write_pairs(problem: Problem, ranked: np.ndarray, i: int, out: Record) -> None:
-    """Where else its last two actions occur. A pair that no prefix goes on from is a detour."""
+    """Write where the prefix's last two actions occur in all the prefixes.
+
+    A pair of actions that no prefix continues from is probably a detour.
+    """
     a, b = _from_end(problem, ranked[i], 1), _from_end(problem, ranked[i], 0)
     if a == NO_ACTION:
         return
@@ -94,7 +98,7 @@ def _write_pairs(problem: Problem, ranked: np.ndarray, i: int, out: Record) -> N
 
 @inner
 def _write_kin(ranked: np.ndarray, shared: np.ndarray, i: int, out: Record) -> None:
-    """Who branches off at each of its last actions, and how their deadlines compare."""
+    """Count the processes that branch off at each of its last actions, and compare deadlines."""
     own = ranked[i]
     for j in range(len(ranked)):
         other, up = ranked[j], own.left - shared[i, j]
@@ -130,7 +134,7 @@ def _write(
             for at in range(PATTERNS):
                 row[at] = 0
             out = row.view(INPUTS)[0]
-            _write_place(ranked, i, now.started, out)
+            _write_length_and_rank(ranked, i, now.started, out)
             _write_repeats(problem, ranked[i], out)
             _write_pairs(problem, ranked, i, out)
             _write_kin(ranked, shared, i, out)

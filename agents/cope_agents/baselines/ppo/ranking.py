@@ -1,4 +1,9 @@
-"""What each process can still yield, and how the processes lie in the tree of their prefixes."""
+"""Ranking the processes, and summarising the tree of their prefixes, for the network's features.
+
+A process's chance is its probability of success if only it is computed. Its rate is its Gittins
+index: the highest ratio of chance to expected computation. The prefixes form a tree, and committing
+to a branch at a fork leaves only the processes of that subtree alive.
+"""
 
 import numpy as np
 
@@ -8,10 +13,13 @@ from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import INFINITY, NO_ACTION, Position, Problem
 
 MAX_TOKENS = 64
-LEVELS = 4  # of the tree: everyone, then the subtree after each of the next three forks
+# Level 0 is the whole tree, and level k the subtree that a process enters at its k-th next fork.
+LEVELS = 4
 NEVER_COMMIT = float(INFINITY)
 
-# Times count from now. `chance` supposes that the whole prefix is committed at once.
+# One record per ranked process. It copies the LIVE record and the `Promise` (see
+# `kernel/chances.py`) with the whole prefix committed. `met` indexes the first deadline that it can
+# meet, `left` counts its remaining actions, and `given` conditions on its not having terminated.
 CANDIDATE = np.dtype(
     [(name, "i8") for name in ("index", "process", "step", "checkpoint", "spent", "latest")]
     + [(name, "i8") for name in ("met", "left")]
@@ -20,8 +28,10 @@ CANDIDATE = np.dtype(
     align=True,
 )
 
-# One for each process and level. The leader is the most promising process of the subtree, and
-# keeps the totals of a greedy schedule over it.
+# One record per process and level. `depth` is the number of actions that the subtree's processes
+# share, and `delay` is how long the process waits for its turn in a greedy schedule of them. The
+# leader is the subtree's best-ranked process, and only its record has `size` and the last four
+# fields, which are that schedule's totals.
 SUBTREE = np.dtype(
     [(name, "i8") for name in ("leader", "depth", "size")]
     + [(name, "f8") for name in ("free_at", "delay", "waiting", "acting")]
@@ -34,9 +44,10 @@ SUBTREE = np.dtype(
 def chance(
     problem: Problem, own: Record, depth: int, free_at: float, start: float, commit_by: float
 ) -> float:
-    """The probability of success if the process is computed from `start` on.
+    """Return the process's probability of success if it is computed from time `start` on.
 
-    Its next `depth` actions end at `free_at`. The rest start at `commit_by`, or on termination.
+    Its next `depth` actions end at `free_at`. The rest start at `commit_by`, or when it terminates
+    if that is earlier.
     """
     step = problem.steps[np.uint64(own.step + depth)]
     return promise(problem, own, step, start, free_at, commit_by, 1.0).chance * own.given
@@ -44,7 +55,7 @@ def chance(
 
 @inner
 def end_after(problem: Problem, own: Record, depth: int, free_at: int) -> float:
-    """When the process's next `depth` actions are over, if they are queued now."""
+    """Return the time at which the process's next `depth` actions end, if they are queued now."""
     for level in range(depth):
         free_at = rules.end_of(problem.steps[np.uint64(own.step + level)], free_at)
     return float(free_at)
@@ -66,7 +77,10 @@ def _assess(problem: Problem, now: Record, entry: Record, own: Record) -> None:
 
 @inline
 def rank(problem: Problem, position: Position, ranked: np.ndarray) -> int:
-    """Put the processes with the highest rates into `ranked`, which has two spare places."""
+    """Sort up to MAX_TOKENS processes into `ranked` by falling rate, and return their number.
+
+    Ties go to the shorter prefix. `ranked` needs two more entries as scratch memory.
+    """
     count, own = 0, ranked[MAX_TOKENS + 1]
     for index in range(position.now.alive):
         _assess(problem, position.now, position.live[index], own)
@@ -84,7 +98,7 @@ def rank(problem: Problem, position: Position, ranked: np.ndarray) -> int:
 
 @inline
 def count_shared(problem: Problem, ranked: np.ndarray, shared: np.ndarray) -> None:
-    """`shared[i, j]` is how many next actions two processes have in common."""
+    """Set `shared[i, j]` to the number of next actions that two processes have in common."""
     for i in range(len(ranked)):
         shared[i, i] = ranked[i].left
         for j in range(i):
@@ -102,10 +116,10 @@ def count_shared(problem: Problem, ranked: np.ndarray, shared: np.ndarray) -> No
 def schedule_subtrees(
     problem: Problem, now: Record, ranked: np.ndarray, shared: np.ndarray, subtrees: np.ndarray
 ) -> None:
-    """Commit to each subtree in turn, and compute its processes in order of rate.
+    """Fill in `subtrees`, by committing to each and computing its processes in order of rate.
 
-    `waiting` starts no further action before termination; `acting` starts a process's own as
-    its turn begins.
+    A process's chance is `waiting` if no further action starts before it terminates, and `acting`
+    if its own remaining actions start when its turn begins.
     """
     for i in range(len(ranked)):
         own, above = ranked[i], -1

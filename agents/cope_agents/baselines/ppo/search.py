@@ -1,8 +1,9 @@
-"""Best-first expectimax on the rules, with the network's priors to steer and its values at leaves.
+"""Lookahead for `ppo:search=N`: best-first expectimax, guided by the network.
 
-An expansion plays one action in one state, and evaluates the one or two states that follow. They
-are made in waves, so that the network runs on batches. Nodes only remember what the rules and the
-network said, so a decision depends on its state alone, and later ones reuse the work.
+The network's logits choose what to expand, and its values score the leaves. An expansion plays one
+action in one state, and evaluates the one or two successors. Expansions are made in batches
+(waves), so that the network runs on many states at once. A `Node` caches only the results of the
+rules and the network, so later decisions can reuse it and still depend on their state alone.
 """
 
 import math
@@ -20,21 +21,21 @@ from cope_gym import State
 from cope_gym.kernel.problem_batch import ProblemBatch
 from cope_gym.kernel.tables import LIVE, NOW, Mode
 
-# Chosen on validation seeds. Values are relative to the root's.
-_WAVE = 6  # expansions, at least
-_FLATTENING = 3.0  # of the priors, which training makes sharper than search needs
-_TEMPERATURE = 0.02  # how much worse an action may look and still be followed
-_TRUST = 0.002  # in the priors, as the value of one unit of logit
-_CHOICES = 5  # actions of a state that may be expanded
+# These were chosen on validation seeds. _TEMPERATURE and _TRUST are fractions of the root's value.
+_WAVE = 6  # the smallest batch of expansions
+_FLATTENING = 3.0  # This divides the logits, which training makes sharper than search needs.
+_TEMPERATURE = 0.02  # the softmax temperature for actions' backed-up values
+_TRUST = 0.002  # the value that one unit of logit adds when an action is chosen
+_CHOICES = 5  # the most actions that are expanded in one state
 
 
 @dataclass(slots=True, eq=False)
 class Node:
     problems: ProblemBatch
-    now: bytes  # NOW. As bytes, records are far quicker to gather.
+    now: bytes  # NOW; records are far faster to concatenate as bytes
     live: bytes  # [process] LIVE
     value: float
-    logits: dict[int, float]  # at most 0, and the likeliest first
+    logits: dict[int, float]  # by action, relative to the highest, in falling order
     edges: dict[int, "_Edge"] = field(default_factory=dict)
 
     def is_at(self, state: State) -> bool:
@@ -46,7 +47,8 @@ class Node:
         return next((child for child in children if child.is_at(state)), None)
 
 
-_Edge = tuple[float, list[tuple[float, Node]]]  # success, and each other outcome
+# An action's probability of success, and its other outcomes as (probability, successor).
+_Edge = tuple[float, list[tuple[float, Node]]]
 
 
 def _evaluate(arrays: Mapping[str, np.ndarray], states: States, mode: Mode) -> list[Node]:
@@ -88,11 +90,12 @@ def _expand(arrays: Mapping[str, np.ndarray], moves: list[tuple[Node, int]], mod
 
 
 class _Tree:
-    """The part of the nodes that one decision has opened."""
+    """The actions that the current decision has expanded, with their backed-up values."""
 
     def __init__(self, root: Node) -> None:
         self.root, self._scale = root, max(root.value, 1e-12)
-        self.worth: dict[Node, dict[int, float]] = {}  # by opened action; parents come first
+        # The value of each expanded action of each node. Parents come before their children.
+        self.worth: dict[Node, dict[int, float]] = {}
 
     def choice(self, node: Node) -> int:
         worth, trust = self.worth[node], _TRUST * self._scale
@@ -109,7 +112,7 @@ class _Tree:
             values[node] = worth[self.choice(node)]
 
     def frontier(self) -> list[tuple[float, Node, int]]:
-        """Each unopened action, with the probability that a softened policy would play it."""
+        """List the unexpanded actions, each with the probability that a softmax policy plays it."""
         found, pending, temperature = [], [(1.0, self.root)], _TEMPERATURE * self._scale
         while pending:
             reach, node = pending.pop()

@@ -1,4 +1,7 @@
-"""Batches of states, and the rules applied to all of them at once, for training and search."""
+"""`States`, a batch of states in arrays, with kernels that apply the rules to all at once.
+
+The trainer and the network's lookahead search use it in place of many `State` objects.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +15,7 @@ from cope_gym.kernel.tables import LIVE, NO_ACTION, NOW, Mode, Position, copy_po
 
 
 class States(NamedTuple):
-    """State `k` belongs to the instance in `slots[k]`."""
+    """A batch of states, of which state `k` belongs to the instance in slot `slots[k]`."""
 
     problems: ProblemBatch
     slots: np.ndarray
@@ -26,7 +29,7 @@ class States(NamedTuple):
 
 
 def states_of(state: State) -> States:
-    """A batch of one."""
+    """Return a batch that holds one state."""
     counts = np.array([len(state.problem.processes)], np.int64)
     problems = ProblemBatch._make([*(table[None] for table in state.problem), counts, False])
     now = np.frombuffer(bytearray(state.position.now.tobytes()), NOW)
@@ -35,7 +38,7 @@ def states_of(state: State) -> States:
 
 @inline
 def common_action(position: Position) -> int:
-    """The action that every process needs next, or NO_ACTION. Starting it can only help."""
+    """Return the action that every process needs next, or NO_ACTION. Starting it never hurts."""
     for index in range(1, position.now.alive):
         if position.live[index].action != position.live[0].action:
             return NO_ACTION
@@ -70,7 +73,11 @@ def _branch(states: States, mode: Mode, actions: np.ndarray, out: States, odds: 
 
 
 def branch(states: States, mode: Mode, actions: np.ndarray) -> tuple[States, np.ndarray]:
-    """The two states that each action can lead to, and the odds [state, 3] of those and success."""
+    """Play one action in each state, and return the successors and their probabilities.
+
+    State `k` has the successors `2 * k` (not terminated) and `2 * k + 1` (terminated late). The
+    probabilities, shaped [state, 3], are of those two and of success.
+    """
     count, shape = len(actions), states.live.shape
     now, live = np.zeros(2 * count, NOW), np.empty((2 * count, shape[1]), LIVE)
     out, odds = States(states.problems, states.slots.repeat(2), now, live), np.zeros((count, 3))

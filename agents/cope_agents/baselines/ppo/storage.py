@@ -1,4 +1,7 @@
-"""Arrays with a JSON description in one `.npz` file, which is never unpickled."""
+"""The container of policies and training data: an `.npz` file with a JSON description.
+
+Nothing in it is ever unpickled, so reading a stranger's file runs no code.
+"""
 
 import io
 import json
@@ -31,7 +34,7 @@ def write_arrays(
 
 
 def read_arrays(path: Path, *formats: str) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The description and the arrays of a file that must be in one of `formats`."""
+    """Return the description and the arrays of a file, which must be in one of `formats`."""
     format_name = formats[0].partition("/")[0]
     data = io.BytesIO(read_bytes(path, MAX_BYTES))
     try:

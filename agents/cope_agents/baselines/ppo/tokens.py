@@ -1,4 +1,8 @@
-"""States as the network reads them: a token for each of the most promising processes."""
+"""Converting states into the input of the network of `cope-policy/2`.
+
+Each of the MAX_TOKENS most promising processes becomes a token: a node of a graph, with the
+features of `features.py` and the edges of `partners.py`.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -24,14 +28,16 @@ from cope_gym.kernel.tables import NO_ACTION, Mode, Position, Problem
 
 
 class Tokens(NamedTuple):
-    """Those of state `k` are `offsets[k]:offsets[k + 1]`."""
+    """The tokens of a batch of states. Those of state `k` are `offsets[k]:offsets[k + 1]`."""
 
     features: np.ndarray  # [token, FEATURES]: `features.INPUTS`, then any `patterns.INPUTS`
     moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if not on offer
     offsets: np.ndarray
     processes: np.ndarray  # [token]
-    hazards: np.ndarray  # [token]: -log of its failing, with all the time and its own prefix
-    partners: np.ndarray  # [token, PARTNERS]: how many tokens further on, or 0 for nobody
+    # [token]: -log P(failure) if only it is computed, with its prefix committed
+    hazards: np.ndarray
+    # [token, PARTNERS]: each partner's index minus this token's, or 0 for none
+    partners: np.ndarray
     edges: np.ndarray  # [token, PARTNERS, EDGE_FEATURES]: `partners.INPUTS`
 
 
@@ -110,12 +116,12 @@ def tokenize(states: States, mode: Mode, patterns: bool = False) -> Tokens:
 
 
 def join_tokens(parts: list[Any]) -> Any:
-    """Batches of tokens as one."""
+    """Concatenate batches of tokens."""
     counts = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
     joined = parts[0]._make(map(np.concatenate, zip(*parts, strict=True)))
     return joined._replace(offsets=counts.cumsum(dtype=np.int64))
 
 
 def owners(offsets: np.ndarray) -> np.ndarray:
-    """For each token, its state."""
+    """Return, for each token, the index of its state."""
     return np.repeat(np.arange(len(offsets) - 1, dtype=np.int64), np.diff(offsets))

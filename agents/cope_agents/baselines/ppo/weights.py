@@ -1,4 +1,7 @@
-"""The policy file. The version of its format says which network it holds."""
+"""Reading, checking and writing policy files, which hold a trained network's weights.
+
+The version in a file's format, `cope-policy/1` or `cope-policy/2`, says which network it is for.
+"""
 
 import hashlib
 from collections.abc import Mapping
@@ -28,11 +31,11 @@ SHIPPED_SEARCH15 = Path(__file__).with_name("search15.npz")
 class Weights(NamedTuple):
     architecture: Architecture
     arrays: dict[str, np.ndarray]
-    decisions: str  # the mode that it was trained in
-    training: Mapping[str, Any]  # a record of how, for people to read
+    decisions: str  # the mode that it was trained in: "unit" or "checkpoint"
+    training: Mapping[str, Any]  # a record of how it was trained, for people to read
 
     def digest(self) -> str:
-        """Tells one policy from another."""
+        """Return a short hash of the weights, which identifies the policy."""
         data = b"".join(self.arrays[name].tobytes() for name in sorted(self.arrays))
         return hashlib.sha256(data).hexdigest()[:16]
 
@@ -49,7 +52,7 @@ class Weights(NamedTuple):
 
 
 def new_architecture(kind: type[Architecture], given: Mapping[str, Any]) -> Architecture:
-    """From the fields that `given` has among its keys."""
+    """Build an architecture of class `kind` from the sizes in `given`, after checking them."""
     sizes = {
         name: values.whole(given.get(name), name, 1, 4096)
         for name in ("width", "channels", "rounds")
@@ -62,7 +65,7 @@ def new_architecture(kind: type[Architecture], given: Mapping[str, Any]) -> Arch
 
 
 def load_weights(path: str | PathLike[str], kind: type[Architecture] = FullArchitecture) -> Weights:
-    """From a policy file, the folder of a training run, or "shipped" for that of `kind`."""
+    """Load a policy file, a training run's folder, or, for "shipped", the policy of `kind`."""
     file = kind.shipped if path == "shipped" else Path(path).expanduser()
     file = file / FILE_NAME if file.is_dir() else file
     with located(file):

@@ -1,1 +1,1 @@
-"""Schedules as files, and the agent that plays one."""
+"""Fixed schedules of computation: their class, their JSON files, and the agent that follows one."""

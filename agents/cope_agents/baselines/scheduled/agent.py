@@ -1,4 +1,8 @@
-"""The agent that plays a schedule."""
+"""The agent `schedule`, which follows a fixed `Schedule` in the CoPE MDP.
+
+A schedule names processes and gives times in its own measure, such as seconds. The agent converts
+those to the instance's process numbers and units of time.
+"""
 
 import math
 from collections import Counter
@@ -19,11 +23,13 @@ from cope_gym.checks.values import name_key
 
 class _Slice(NamedTuple):
     process: int
-    until: int  # the process's computation when this slice is over
-    actions: int  # how many the schedule has before it
+    until: int  # the process's total computation when this slice is over
+    actions: int  # the number of actions that the schedule starts before this slice
 
 
 class _InUnits(NamedTuple):
+    """A schedule converted for one instance."""
+
     instance: Instance
     slices: tuple[_Slice, ...]
     actions: tuple[str, ...]
@@ -31,10 +37,10 @@ class _InUnits(NamedTuple):
 
 
 class ScheduleAgent(StretchAgent):
-    """Takes the steps in order, and gives up after the last.
+    """Takes the schedule's steps in order, and gives up after the last.
 
-    It passes over a process that is out. An action that cannot start yet starts as soon as it can,
-    while the next steps go on. The state tells how far it has come, so it remembers nothing.
+    It skips a process that is out. An action that cannot start yet starts as soon as it can, while
+    the next steps go on. The agent needs no memory, since the state shows how far it has come.
     """
 
     def __init__(self, plan: Schedule, unit: float | None = None) -> None:
@@ -47,12 +53,12 @@ class ScheduleAgent(StretchAgent):
         self._known: _InUnits | None = None
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
-        self._for(instance)
+        self._converted_for(instance)
 
     def stretch(self, state: State) -> tuple[int | None, int]:
         if state.done:
             return 0, 1
-        known, spent, legal = self._for(state.instance), state.spent, state.action_mask()
+        known, spent, legal = self._converted_for(state.instance), state.spent, state.action_mask()
         room = known.deadline - state.clock
         if room <= 0:
             return None, 1
@@ -71,7 +77,7 @@ class ScheduleAgent(StretchAgent):
             return executing(state, name), 1
         return None, 1
 
-    def _for(self, instance: Instance) -> _InUnits:
+    def _converted_for(self, instance: Instance) -> _InUnits:
         known = self._known
         if known is None or not same_instance(instance, known.instance):
             with located(f"the schedule does not fit {quote(instance.name)}"):
@@ -82,7 +88,7 @@ class ScheduleAgent(StretchAgent):
 def schedule_agent(
     path: str | PathLike[str] | None = None, unit: float | None = None
 ) -> ScheduleAgent:
-    """`unit` is the length of an instance's unit, in the schedule's measure."""
+    """Load a schedule as an agent. `unit` is one unit of the instance, in the schedule's time."""
     if path is None:
         raise CopeError("name the file, as in schedule:path=plan.json")
     unit = None if unit is None else positive(unit, "unit")
@@ -92,7 +98,7 @@ def schedule_agent(
 
 
 def _next_action(known: _InUnits, state: State) -> str | None:
-    """The schedule's next action, if a living process needs it after the schedule's others."""
+    """Return the schedule's next action, if a living process's prefix follows it that far."""
     wanted = known.actions[: state.started + 1]
     if len(wanted) <= state.started:
         return None
@@ -101,7 +107,7 @@ def _next_action(known: _InUnits, state: State) -> str | None:
 
 
 def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
-    """A process's total time is rounded up, as `fit` rounds the times of its runs."""
+    """Convert a schedule. Each process's total time is rounded up, as in `cope fit`."""
     names = [process.name for process in instance.processes]
     places = {name: place_of(name, names) for name in plan.processes}
     unit = plan.unit or infer_unit(plan.deadline, instance)
@@ -126,7 +132,7 @@ def _in_units(plan: Schedule, instance: Instance) -> _InUnits:
 
 
 def place_of(name: str, names: Sequence[str]) -> int:
-    """Letter case and spacing matter only where they tell two names apart."""
+    """Return the index of `name`. Without an exact match, letter case and spacing are ignored."""
     if names.count(name) == 1:
         return names.index(name)
     found = [index for index, each in enumerate(names) if name_key(each) == name_key(name)]

@@ -1,4 +1,7 @@
-"""Reading a `cope-schedule/1` file, however it was typed or saved."""
+"""Reading a `Schedule` from a JSON file in the format `cope-schedule/1`.
+
+Like an instance's file, it may have comments, trailing commas and any usual encoding.
+"""
 
 import warnings
 from os import PathLike

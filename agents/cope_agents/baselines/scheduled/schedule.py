@@ -1,4 +1,8 @@
-"""A schedule: who computes for how long, on which core, and when each action starts."""
+"""`Schedule`, a fixed plan of which process runs for how long, and when each action starts.
+
+A schedule does not react to events. It is typically fitted to a log of real planners' run times,
+and may use several processor cores. See docs/schedules.md.
+"""
 
 import json
 from collections import defaultdict
@@ -16,13 +20,14 @@ from cope_gym.files.atomic import write_atomically
 FORMAT = "cope-schedule/1"
 MAX_STEPS = 100_000
 MAX_CORES = 1_024
-SLACK = 1e-9  # As a share of the deadline: 0.1 + 0.2 is a little over 0.3.
+# The relative tolerance for comparing times, since in floating point 0.1 + 0.2 exceeds 0.3.
+SLACK = 1e-9
 
 ScheduleStep = dict[str, Any]
 
 
 class Turn(NamedTuple):
-    """A step on its core's clock. An action takes no computation, so its `time` is 0."""
+    """A step with its start time on its core. An action needs no computation, so `time` is 0."""
 
     core: int
     start: float
@@ -64,11 +69,11 @@ class Schedule:
 
     @property
     def processes(self) -> list[str]:
-        """Their names, in the order of their first steps."""
+        """The processes' names, in the order of their first steps."""
         return list(dict.fromkeys(step["process"] for step in self.steps if "process" in step))
 
     def turns(self) -> list[Turn]:
-        """Each step with its start. A core takes its own steps in order, without a pause."""
+        """Return each step with its start time. A core takes its steps in order, with no pause."""
         clocks: dict[int, float] = defaultdict(float)
         found = []
         for step in self.steps:
@@ -78,13 +83,17 @@ class Schedule:
         return found
 
     def document(self) -> dict[str, Any]:
-        """What the file holds."""
+        """Return the schedule as the JSON object that its file holds."""
         unit = {} if self.unit is None else {"unit": self.unit}
         return {"format": FORMAT, "deadline": self.deadline, **unit, "steps": self.steps}
 
     def save(self, path: str | PathLike[str], *, overwrite: bool = False) -> None:
-        """Write JSON atomically. A file with other content is kept unless `overwrite`."""
-        head = Schedule(self.steps, self.deadline, self.unit).document()  # It may have been edited.
+        """Write the schedule as JSON, atomically.
+
+        An existing file with different content is an error, unless `overwrite` is true.
+        """
+        # Building it again validates any edits to its fields.
+        head = Schedule(self.steps, self.deadline, self.unit).document()
         steps = ",\n    ".join(json.dumps(step, ensure_ascii=False) for step in head.pop("steps"))
         lines = "".join(f'  "{key}": {json.dumps(value)},\n' for key, value in head.items())
         write_atomically(
@@ -93,13 +102,13 @@ class Schedule:
 
 
 def positive(value: object, what: str) -> float:
-    """A whole number stays whole, so that it is written as people write it."""
+    """Check a positive number. A whole one is returned as an int, so that JSON shows 3, not 3.0."""
     number = values.positive(value, what)
     return int(number) if number.is_integer() and number < 2**53 else number
 
 
 def fields(document: Any, kind: str, known: Iterable[str]) -> dict[str, Any]:
-    """An object's fields. One that is null counts as left out."""
+    """Check that a JSON object has only `known` keys, and return its fields that are not null."""
     if not isinstance(document, Mapping):
         raise CopeError(f"{kind} must be an object {{...}}, not {quote(document)}")
     if (duplicate := getattr(document, "duplicate", None)) is not None:

@@ -1,4 +1,7 @@
-"""How long a unit of an instance is in a log's measure. The instance itself does not say."""
+"""Inferring how long an instance's unit of time is in a schedule's measure, such as seconds.
+
+An instance does not record that, so it is needed when a schedule has no `unit` of its own.
+"""
 
 import math
 import warnings
@@ -12,10 +15,11 @@ def last_deadline(instance: Instance) -> int:
 
 
 def infer_unit(deadline: float, instance: Instance) -> float:
-    """The unit that makes `deadline` the instance's last one.
+    """Return the unit at which the schedule's `deadline` is the instance's last deadline.
 
-    That is how `fit` makes an instance from a log alone. Other instances have deadlines of their
-    own, so for them a deadline of about the right size is taken to be in units already.
+    That is right for an instance that `cope fit` made from a log alone. Any other instance has
+    deadlines of its own, so if `deadline` is within a factor of 2 of its last, the unit is taken as
+    1.
     """
     last = last_deadline(instance)
     near = last / 2 < deadline < last * 2
@@ -31,7 +35,11 @@ def infer_unit(deadline: float, instance: Instance) -> float:
 
 
 def _roundest(above: float, at_most: float) -> float:
-    """`fit` rounds the deadline down to whole units, so any unit in this range could be its own."""
+    """Return the number in (above, at_most] with the fewest significant digits.
+
+    `cope fit` rounds the deadline down to whole units, so it could have used any unit in that
+    range.
+    """
     for digits in range(12):
         scale = 10.0 ** (math.floor(math.log10(max(at_most, 1e-290))) - digits)
         if (unit := math.floor(at_most / scale * (1 + 1e-12)) * scale) > above * (1 + 1e-12):

@@ -1,4 +1,4 @@
-"""The agent `optimal`."""
+"""The agent `optimal`, which plays the exact solver's policy."""
 
 from cope_agents.agent.base import same_instance
 from cope_agents.agent.blocks import BlockAgent
@@ -13,7 +13,7 @@ from cope_gym import Instance, State
 
 
 class Optimal(BlockAgent):
-    """Solves the MDP (Section 3.1) on meeting an instance, and plays the best policy found.
+    """Solves each new instance (the MDP of Section 3.1), and plays the best policy found.
 
     `time_limit` is in seconds, and `memory_limit` in MiB.
     """

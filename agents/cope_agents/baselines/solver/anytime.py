@@ -1,4 +1,9 @@
-"""Spending a limited time so that the policy and the bound are both good whenever it runs out."""
+"""The solver's anytime strategy, which has a good policy and a good bound whenever time runs out.
+
+It first tries briefly to solve the instance outright. Failing that, it computes a Lagrangian upper
+bound, seeds the table with the policies of the paper's heuristics, and improves both until the time
+limit.
+"""
 
 from cope_agents.baselines.heuristics.catalogue import HEURISTICS
 from cope_agents.baselines.solver.engine import SLICE, Bounds, Engine
@@ -7,14 +12,17 @@ from cope_agents.baselines.solver.prices import price_bound
 from cope_gym import State
 from cope_gym.kernel.compiler.timing import stopwatch
 
-_WORK_A_SECOND = 6e7  # Roughly. Counting work gives easy instances one policy on any machine.
+# The rough speed of the search. Budgets are counted in work, not seconds, so that an easy instance
+# gets the same policy on every machine.
+_WORK_A_SECOND = 6e7
+# The gaps between the root's bounds to aim for, one after another.
 _SLACKS = (0.2, 0.1, 0.07, 0.05, 0.04, 0.03, 0.02, 0.01)
-_UNLIKELY = 1e-4
-_GRACE = 1.0  # Seconds past the limit for finding what the policy achieves.
+_UNLIKELY = 1e-4  # States that the policy reaches with a lower probability are not improved.
+_GRACE = 1.0  # The seconds past the time limit that evaluating the final policy may take.
 
 
 def solve_from(engine: Engine, start: State) -> Bounds:
-    """If a limit is hit, `lower` is what the table's policy achieves."""
+    """Search from `start`. If a limit is hit, `lower` is the value of the table's policy."""
     deadline = stopwatch() + engine.seconds
     work = max(min(engine.seconds / 10, 2.0) * _WORK_A_SECOND, SLICE)
     stopped = engine.narrow(start, deadline, work)
@@ -28,7 +36,7 @@ def solve_from(engine: Engine, start: State) -> Bounds:
 
 
 def fill_in(engine: Engine, state: State) -> None:
-    """Give a stopped search's policy a plan for a state that it did not foresee."""
+    """If a stopped search left no move for `state`, add one from a heuristic's plan."""
     if not engine.has_move(state):
         agent = HEURISTICS["max-let-dp" if engine.concurrent else "dp"](replan=True)
         adopt(engine, state, agent, stopwatch() + _GRACE, most=16)
@@ -45,8 +53,11 @@ def _start_from_heuristics(engine: Engine, start: State, deadline: float) -> Non
 
 
 def _improve(engine: Engine, start: State, deadline: float, work: float) -> str | None:
-    """In ever longer rounds, search the policy's own states, last to first, and then the first
-    one with ever less slack. The former raises its value, and the latter lowers the bound."""
+    """Improve the policy and the bound in rounds of doubling work. Return the limit hit, if any.
+
+    Each round searches the states that the policy reaches, from last to first, which raises its
+    value. It then searches the root with a shrinking slack, which lowers the upper bound.
+    """
     slacks = [0.0, *reversed(_SLACKS)]
     while True:
         visited = reachable(engine, start, deadline, _UNLIKELY)

@@ -1,4 +1,9 @@
-"""Two upper bounds on a state's value. In both, each process is timed as if it ran first."""
+"""Two upper bounds on a state's probability of success, with which the solver prunes.
+
+`exclusion_bound` keeps the conflict between actions, but lets every process have all the time.
+`schedule_bound` keeps the competition for time, but lets every process execute its own prefix. Both
+judge a process's timeliness as if it were computed first.
+"""
 
 from typing import NamedTuple
 
@@ -8,15 +13,18 @@ from cope_gym.kernel import rules
 from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.kernel.tables import Position, Problem
 
-_CELLS = 128  # Longer horizons are rounded to this many cells, always in the agent's favour.
-_MOST_WORK = 20_000_000  # A bound that would cost more is 1, so that the search can pause.
+_CELLS = 128  # A longer horizon is divided into this many cells, with optimistic rounding.
+# A bound that needs more work than this is given as 1, so that the search can pause often enough.
+_MOST_WORK = 20_000_000
 
 
 class BoundScratch(NamedTuple):
-    order: np.ndarray  # [rank], the processes by last deadline
-    places: np.ndarray  # [process], a place in `live` or NOBODY
-    factors: np.ndarray  # [1 + action], what executing it can do to the probability of failure
-    failures: np.ndarray  # [2 * cell], the least probability of failure within that time
+    order: np.ndarray  # [rank]: the processes, sorted by last deadline
+    places: np.ndarray  # [process]: its index in `live`, or NOBODY
+    # [1 + action]: the factor by which executing it could multiply the probability of failure
+    factors: np.ndarray
+    # two rows [cell] of the table: the least probability of failure by that time
+    failures: np.ndarray
 
 
 def new_scratch(problem: Problem) -> BoundScratch:
@@ -36,9 +44,12 @@ def _first_met_back(deadlines: np.ndarray, first: int, point: int, ready: int) -
 
 
 @inline
-def _alone(problem: Problem, now: Record, entry: Record) -> tuple[float, float, int]:
-    """The probability that a process fails unless more of its prefix is executed, the least
-    factor by which executing all of it lowers that at any checkpoint, and the work done."""
+def _failure_alone(problem: Problem, now: Record, entry: Record) -> tuple[float, float, int]:
+    """Evaluate one process as if no other were computed.
+
+    Returns its probability of failure if no further action is executed, the smallest factor by
+    which executing its whole prefix multiplies that from any checkpoint on, and the work done.
+    """
     step, process = problem.steps[entry.step], problem.processes[entry.process]
     start, end = now.clock - entry.spent, wide(entry.checkpoint)
     while start + problem.checkpoints[np.uint64(end)].time <= entry.latest:
@@ -66,16 +77,13 @@ def _alone(problem: Problem, now: Record, entry: Record) -> tuple[float, float, 
 def exclusion_bound(
     problem: Problem, position: Position, concurrent: bool, factors: np.ndarray
 ) -> tuple[float, int]:
-    """Processes do not compete for time, but only one of their next actions can be executed.
-
-    Returns the bound, and the work done.
-    """
+    """Return (bound, work done) if time is not shared, but only one next action can be executed."""
     failure, least, work = 1.0, 1.0, 0
     for index in range(position.now.alive):
         factors[position.live[index].action + 1] = 1.0
     for index in range(position.now.alive):
         entry = position.live[index]
-        own, factor, more = _alone(problem, position.now, entry)
+        own, factor, more = _failure_alone(problem, position.now, entry)
         factors[entry.action + 1] *= factor
         failure, least, work = failure * own, min(least, factors[entry.action + 1]), work + more
         if work > _MOST_WORK:
@@ -87,11 +95,11 @@ def exclusion_bound(
 def schedule_bound(
     problem: Problem, position: Position, scratch: BoundScratch
 ) -> tuple[float, int]:
-    """The paper's Eq. 6 on a relaxed problem. Returns the bound, and the work done.
+    """Return (bound, work done) from the dynamic programme of Eq. 6 on a relaxed problem.
 
-    Each process has its whole prefix committed, may be computed up to its last deadline, and stays
-    on after terminating late. Then no outcome changes what is best next, and computing in order of
-    last deadline is optimal.
+    In it, each process has its whole prefix committed, may be computed up to its last deadline, and
+    stays alive after terminating late. Then no outcome changes what is best next, and computing in
+    order of last deadline is optimal.
     """
     now, before, after = position.now, scratch.failures, scratch.failures[_CELLS + 1 :]
     horizon, work = 0, len(scratch.order)

@@ -1,4 +1,8 @@
-"""Running the search under limits on time and memory."""
+"""`Engine`, which runs the solver's compiled search under limits on time and memory.
+
+The kernel cannot allocate memory or read the clock. So it returns after each slice of work, or when
+an array is full, and the engine checks the limits, grows the arrays and resumes it.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -16,19 +20,24 @@ from cope_gym.kernel.compiler.ownership import OwnsArrays, owned
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.kernel.tables import LIVE, NOW, Mode, Position, Problem
 
-SLICE = 400_000  # Units of work between looks at the clock: a few milliseconds.
+SLICE = 400_000  # The work between two checks of the clock. It takes a few milliseconds.
 _MOST_ENTRIES = 2**32
 _STACKS = ("frames", "now", "live", "moves")
 
 
 class Bounds(NamedTuple):
+    """Bounds on a state's optimal probability of success."""
+
     lower: float
     upper: float
-    stopped: str | None  # "time" or "memory"
+    stopped: str | None  # the limit that was hit, "time" or "memory", or None
 
 
 class Engine(OwnsArrays):
-    """One instance's table of states, which every later question adds to."""
+    """The search for one instance. Its table of states is kept from one query to the next.
+
+    `concurrent` says whether actions may start before a plan is complete.
+    """
 
     def __init__(
         self, problem: Problem, concurrent: bool, seconds: float, megabytes: float
@@ -55,22 +64,25 @@ class Engine(OwnsArrays):
     def narrow(
         self, state: State, deadline: float, work: float = math.inf, slack: float = 0.0
     ) -> str | None:
-        """Search until the state's bounds are within `slack`. Returns the limit hit, if any."""
+        """Search until the state's bounds are within `slack`, and return the limit hit, if any.
+
+        `deadline` is a time on `stopwatch`. Using up `work` also counts as hitting the time limit.
+        """
         return self._drive(kernel.run, (state.position, slack), deadline, work)
 
     def bounds(self, state: State) -> Bounds:
-        """Exact, unless a limit is hit."""
+        """Solve the state. The bounds are equal unless a limit is hit."""
         stopped = self.narrow(state, stopwatch() + self.seconds)
         return Bounds(*self.known(state), stopped)
 
     def action_values(self, position: Position, mode: Mode, mask: np.ndarray) -> np.ndarray | None:
-        """A value for each legal action, and -1 for the others. None if a limit is hit."""
+        """Return each action's optimal value, or -1 if it is illegal; None if a limit is hit."""
         found, deadline = np.where(mask, 0.0, -1.0), stopwatch() + self.seconds
         stopped = self._drive(kernel.rate_actions, (position, mode, found), deadline, math.inf)
         return None if stopped else found
 
     def known(self, state: State) -> tuple[float, float]:
-        """The bounds that the table has now."""
+        """Return the state's (lower, upper) bounds from the table, without searching."""
         at, entry, _ = self._look_up(state)
         return float(entry["lower"]), 1.0 if at == MISSING else min(float(entry["upper"]), 1.0)
 
@@ -82,19 +94,23 @@ class Engine(OwnsArrays):
         return bool(self._look_up(state)[1]["move"])
 
     def offer(self, state: State, action: int, value: float) -> None:
-        """Keep `action` unless a better one is known. With the table's moves, it gives `value`."""
+        """Record that `action`, followed by the table's policy, achieves `value` in `state`.
+
+        Nothing changes if the table already has a better move.
+        """
         at, entry, _ = self._look_up(state, add=True)
         if value >= entry["lower"]:
             entry["lower"] = value
             set_move.unchecked(self._search.table, state.position, at, action, state.shape[0])
 
     def cap(self, state: State, upper: float) -> None:
+        """Record an upper bound on the state's value."""
         entry = self._look_up(state, add=True)[1]
         entry["upper"] = min(entry["upper"], upper)
 
     def _look_up(self, state: State, add: bool = False) -> tuple[int, Any, int]:
         if add and self.states + 1 >= len(self._search.table.entries):
-            self._grow_table()  # Past the limit only if the table is small: see `is_full`.
+            self._grow_table()  # This ignores the memory limit, but `is_full` makes it rare.
         problem, table, processes = self._search.problem, self._search.table, state.shape[0]
         at, action = look_up.unchecked(
             problem, table, state.position, add, processes, self.concurrent
@@ -104,6 +120,7 @@ class Engine(OwnsArrays):
     def _drive(
         self, step: EntryPoint, arguments: tuple[Any, ...], deadline: float, work: float
     ) -> str | None:
+        """Call the kernel `step` until it finishes, and return the limit hit, if any."""
         counters = self._search.counters[0]
         counters["depth"], counters["task"], counters["work"] = kernel.IDLE, 0, min(work, SLICE)
         while (status := step.unchecked(self._search, *arguments)) != kernel.FINISHED:
@@ -122,7 +139,8 @@ class Engine(OwnsArrays):
         stacks = {name: getattr(search, name) for name in _STACKS}
         stack_bytes = sum(stack.nbytes for stack in stacks.values())
         table_bytes = search.table.entries.nbytes + search.table.slots.nbytes
-        free = self.room - table_bytes - stack_bytes  # Old and new exist side by side.
+        # The old arrays still exist while the new ones are filled.
+        free = self.room - table_bytes - stack_bytes
         if status == kernel.STACK_FULL:
             if 2 * stack_bytes > free:
                 return False

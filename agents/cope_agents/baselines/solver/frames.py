@@ -1,8 +1,10 @@
-"""What the search does at one state.
+"""The solver's stack frames, and the steps of branch and bound at one state.
 
-A frame narrows its state's bounds until `upper <= max(floor, lower + slack)`: either the state
-cannot matter to its parent, or it is known well enough. Move `k` computes `live[k]`, and move
-`alive + k` executes its next action.
+A frame tightens its state's bounds until `upper <= max(floor, lower + slack)`. Like alpha in
+alpha-beta search, `floor` is the value at or below which the state cannot matter to its parent.
+`slack` is the error allowed. Move `k` computes `live[k]` to its next checkpoint, and move
+`alive + k` executes that process's next action. Unless it succeeds, a compute move has two
+successors: the process is unfinished, or it has terminated late. `search.py` has the main loop.
 """
 
 import numpy as np
@@ -12,17 +14,21 @@ from cope_gym.kernel import rules
 from cope_gym.kernel.compiler.jit import Record, inline
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
-# A frame ranks its moves. Then it picks one, looks at its late branch, searches
-# the unfinished one and the late one, and closes the move. Frame 0 only hands over the root.
+# The phases of a frame. RANK gives every move an upper bound. Then, in a loop, PICK chooses a move,
+# LOOK finds its late successor in the table, UNFINISHED and LATE search the two successors, and
+# CLOSE backs up their bounds. Frame 0 has the phase ROOT, and only pushes the root's frame.
 ROOT, RANK, PICK, LOOK, UNFINISHED, LATE, CLOSE = range(7)
 _ROUNDING = 1e-13
 
+# `entry` and `late_entry` are the table's entries for the state and the current move's late
+# successor. `closed` is the highest upper bound among the moves already searched.
 FRAME = np.dtype(
     [(name, "i8") for name in ("phase", "move", "entry", "late_entry")]
     + [(name, "f8") for name in ("floor", "slack", "closed")],
     align=True,
 )
-# `promise` is an upper bound; negative if the move is not worth trying, or was tried.
+# A move's upper bound (`promise`), the probabilities of its outcomes, and the entry of its
+# unfinished successor. `promise` is negative if the move is skipped or has been searched.
 MOVE = np.dtype(
     [(name, "f8") for name in ("promise", "success", "late", "unfinished")] + [("entry", "i8")],
     align=True,
@@ -31,6 +37,7 @@ MOVE = np.dtype(
 
 @inline
 def worth_trying(position: Position, move: int, concurrent: bool) -> bool:
+    """Return whether a move is legal, and neither a duplicate nor dominated."""
     alive, live = position.now.alive, position.live
     if move >= alive:
         action, first = live[move - alive].action, 0
@@ -40,22 +47,22 @@ def worth_trying(position: Position, move: int, concurrent: bool) -> bool:
     other = 0
     while other < alive and live[other].action == live[move].action:
         other += 1
-    # An action that everyone needs costs nothing, so it comes first.
+    # Executing an action that every process needs next dominates computing.
     unanimous = concurrent and other == alive and live[move].action != NO_ACTION
     return not unanimous and rules.can_compute(position.now, live[move], live[move].gap)
 
 
 @inline
-def _needed(frame: Record, known: Record) -> float:
-    """A move is of interest only if it can be worth more than this."""
+def _value_to_beat(frame: Record, known: Record) -> float:
+    """Return the value that a move must be able to exceed to be worth searching."""
     return max(frame.floor, known.lower + frame.slack)
 
 
 @inline
 def branch_limits(frame: Record, move: Record, entries: np.ndarray) -> tuple[float, float]:
-    """The floor and slack of the branch that the frame is about to search."""
+    """Return the floor and the slack for the successor that the frame is about to search."""
     going, out = entries[move.entry], entries[frame.late_entry]
-    wanted = _needed(frame, entries[frame.entry]) - move.success
+    wanted = _value_to_beat(frame, entries[frame.entry]) - move.success
     if frame.phase == LATE:
         slack = max(frame.slack - move.unfinished * (going.upper - going.lower), 0.0)
         return (wanted - move.unfinished * going.upper) / move.late, slack / move.late
@@ -71,12 +78,13 @@ def settled(known: Record, floor: float, slack: float) -> bool:
 
 @inline
 def pick(frame: Record, known: Record, moves: np.ndarray, position: Position, loose: bool) -> bool:
-    """Choose the next move to search. False if the frame is done.
+    """Choose the next move to search, and return False if none is needed.
 
-    Where promises are `loose`, executing comes first, since it leaves less to search, and then the
-    best chance per unit.
+    Normally that is the move with the highest upper bound. If the bounds are `loose`, execute moves
+    come first, since they leave less to search, and then the highest probability of success per
+    unit.
     """
-    alive, needed = position.now.alive, _needed(frame, known) + _ROUNDING
+    alive, needed = position.now.alive, _value_to_beat(frame, known) + _ROUNDING
     best, best_score, most = 0, -1.0, frame.closed
     for index in range(2 * alive):
         score = moves[index].promise
@@ -95,6 +103,7 @@ def pick(frame: Record, known: Record, moves: np.ndarray, position: Position, lo
 
 @inline
 def close(frame: Record, move: Record, table: Table, position: Position) -> None:
+    """Back up a searched move's bounds, and make it the state's move if it is the best so far."""
     known, going = table.entries[frame.entry], table.entries[move.entry]
     out, alive = table.entries[frame.late_entry], position.now.alive
     upper = move.success + move.unfinished * going.upper + move.late * out.upper
@@ -107,7 +116,7 @@ def close(frame: Record, move: Record, table: Table, position: Position) -> None
 
 @inline
 def play(problem: Problem, child: Position, frame: Record, move: Record) -> None:
-    """Play the frame's move along the branch that its phase is about."""
+    """Apply the frame's move to `child`, with the outcome that the frame's phase is about."""
     index = frame.move
     if index >= child.now.alive:
         rules.execute(problem, child, index - child.now.alive)

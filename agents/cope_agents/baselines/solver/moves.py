@@ -1,4 +1,8 @@
-"""Reading the policy off the table, and writing other policies into it."""
+"""Kernels that read and write the move stored for a state in the solver's table.
+
+They translate between actions of `CoPE-v0` and the table's move codes. `processes` is the number of
+compute actions in the action space.
+"""
 
 from cope_agents.baselines.solver.table import Table, locate, move_code
 from cope_gym.kernel import rules
@@ -10,7 +14,7 @@ GIVE_UP = -1
 
 @inline
 def _greedy(problem: Problem, position: Position, processes: int, concurrent: bool) -> int:
-    """Where the search has not been: serve the best chance per unit at the next checkpoint."""
+    """Choose an action for an unsearched state, by next-checkpoint success probability per unit."""
     now, best, action = position.now, 0.0, GIVE_UP
     for index in range(now.alive):
         entry = position.live[index]
@@ -31,7 +35,7 @@ def _greedy(problem: Problem, position: Position, processes: int, concurrent: bo
 def look_up(
     problem: Problem, table: Table, position: Position, add: bool, processes: int, concurrent: bool
 ) -> tuple[int, int]:
-    """The state's entry, and the action to play: the entry's, or else a greedy one."""
+    """Return the index of the state's entry, and its action, or a greedy one if it has none."""
     at = locate(table, position, add, False)[0]
     move = table.entries[at].move
     for index in range(position.now.alive):

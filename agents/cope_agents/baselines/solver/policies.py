@@ -1,4 +1,8 @@
-"""Writing whole policies into the table, each state with the value that play from it achieves."""
+"""Walking the policy in the solver's table, and copying other agents' policies into it.
+
+Each copied move is stored with the value that it achieves, which is a lower bound for its state. A
+search that is stopped early is then at least as good as the agents that it has adopted.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +15,8 @@ from cope_gym import State
 from cope_gym.kernel.compiler.interrupts import checking
 from cope_gym.kernel.compiler.timing import stopwatch
 
-_GLANCE = 40_000  # Work for trying to solve a state, which spares following all its branches.
+# The work spent on trying to solve a state outright, which saves following all its branches.
+_QUICK_SOLVE_WORK = 40_000
 
 
 class _OutOfTimeError(Exception):
@@ -19,21 +24,22 @@ class _OutOfTimeError(Exception):
 
 
 def _most_states(engine: Engine, start: State) -> float:
-    """As many as may be kept outside the table."""
+    """Return how many `State` objects may be held outside the table, given the memory limit."""
     return max(engine.room / 2, 2**26) / (4 * start.position.live.nbytes + 2000)
 
 
 def _solved(engine: Engine, state: State) -> bool:
-    return engine.narrow(state, math.inf, _GLANCE) is None
+    return engine.narrow(state, math.inf, _QUICK_SOLVE_WORK) is None
 
 
 def back_up(engine: Engine, state: State, action: int) -> None:
+    """Offer `action` to the table, valued by the lower bounds of its successors."""
     _, success, others = state.outcomes(action)
     engine.offer(state, action, success + sum(p * engine.known(after)[0] for p, after in others))
 
 
 class _Unsolved(StretchAgent):
-    """The table's policy, as far as the first states that are solved."""
+    """Plays the table's policy, and stops at any state that is solved or can be solved quickly."""
 
     memoryless = True
 
@@ -47,9 +53,10 @@ class _Unsolved(StretchAgent):
 def reachable(
     engine: Engine, start: State, deadline: float, least: float = 0.0
 ) -> list[tuple[float, State, int]]:
-    """The table's policy as (probability, state, action), each before those it leads to.
+    """List the states that the table's policy reaches, as (probability, state, action).
 
-    Leaves out what is solved, less likely than `least`, or not found by `deadline`.
+    Each comes before its successors. States are left out if they are solved, less likely than
+    `least`, or not found by `deadline`.
     """
     found, most = [], _most_states(engine, start)
     for at in Walk(_Unsolved(engine), [start], least=least):
@@ -61,7 +68,10 @@ def reachable(
 
 
 def _to_checkpoint(agent: Agent, state: State) -> tuple[list[int], list[State]]:
-    """The actions executed and then the process that reaches a checkpoint, and what may follow."""
+    """Play `agent` until a process reaches a checkpoint.
+
+    Returns the execute actions played followed by that process's number, and the successor states.
+    """
     actions = []
     while not state.done:
         action, repeats = agent.stretch(state)
@@ -77,10 +87,10 @@ def _to_checkpoint(agent: Agent, state: State) -> tuple[list[int], list[State]]:
 
 
 class _InBlocks(StretchAgent):
-    """Repeats a unit-step agent's play in blocks, from each state that is `wanted`.
+    """Imitates a unit-step agent with checkpoint decisions, in the states that are `wanted`.
 
-    Each action starts as early as it can and no time is spent short of a checkpoint, which never
-    does worse.
+    It starts each action as early as possible, and drops computation that reaches no checkpoint.
+    That never lowers the probability of success.
     """
 
     def __init__(self, agent: Agent, start: State, wanted: Callable[[State], bool]) -> None:
@@ -100,7 +110,10 @@ class _InBlocks(StretchAgent):
 def adopt(
     engine: Engine, start: State, agent: Agent, deadline: float, most: float = math.inf
 ) -> None:
-    """Make the table's policy from `start` at least as good as a deterministic unit-step agent."""
+    """Make the table's policy from `start` at least as good as a deterministic unit-step agent.
+
+    It stops after `most` states, or at the time `deadline`, and keeps what it has by then.
+    """
 
     def check() -> None:
         if stopwatch() > deadline:

@@ -1,10 +1,13 @@
-"""A tight but costly upper bound for the first state, by Lagrangian relaxation.
+"""A tight but costly upper bound on an instance's optimum, by Lagrangian relaxation.
 
-Each process plays alone, and pays for the time that it computes and for each action of its prefix
-that it has executed. What is paid multiplies the probability of failure by exp(price). In a real
-episode each unit of time is sold once, and the actions along one path of the prefixes' tree. So
-for any prices, the product of the processes' least costs, less that income, bounds the
-probability of failure from below. Subgradient steps look for good prices.
+The processes compete for computing time and for the choice of actions. The relaxation replaces
+those constraints by prices. Each process is solved alone, by dynamic programming, and pays for each
+unit that it computes and each action that it executes. A payment multiplies its probability of
+failure by exp(price), and the result is its cost.
+
+A real episode uses each unit of time at most once, and executes the actions of only one path in the
+tree of prefixes, which limits the total that can be paid (the income). So for any prices,
+P(failure) >= prod(least costs) * exp(-income). Subgradient steps search for the best prices.
 """
 
 import math
@@ -17,18 +20,20 @@ from cope_gym.kernel.compiler.jit import Record, entry_point, inline, wide
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.kernel.tables import NO_ACTION, Problem
 
-_CELLS = 256  # Longer horizons are rounded to this many cells, always in the agent's favour.
+_CELLS = 256  # A longer horizon is divided into this many cells, with optimistic rounding.
 _ROUNDS = 300
-_MOST_COSTS, _MOST_WORK = 4_000_000, 40_000_000  # For one process, and for one round.
+# The limits on the size of one process's table, and on the work of one round.
+_MOST_COSTS, _MOST_WORK = 4_000_000, 40_000_000
 
 
 class _Relaxation(NamedTuple):
-    width: int  # of a cell
-    depths: np.ndarray  # [process], how many actions it may have executed
-    counts: np.ndarray  # [process], its checkpoints up to its last deadline
-    until: np.ndarray  # [cell], exp(the price of all time before it)
-    executing: np.ndarray  # [step], exp(the price of its action)
-    costs: np.ndarray  # [depth, checkpoint, cell], the least from there on for one process
+    width: int  # the units of time in a cell
+    depths: np.ndarray  # [process]: the most actions that it can execute
+    counts: np.ndarray  # [process]: the number of its checkpoints up to its last deadline
+    until: np.ndarray  # [cell]: exp(the total price of the cells before it)
+    executing: np.ndarray  # [step]: exp(the price of its action)
+    costs: np.ndarray  # [depth, checkpoint, cell]: the current process's least cost from there on
+    # [cell]: the probability of meeting the deadline on terminating there
     timely: np.ndarray  # [cell]
     time_demand: np.ndarray  # [cell]
     action_demand: np.ndarray  # [step]
@@ -36,7 +41,7 @@ class _Relaxation(NamedTuple):
 
 @inline
 def _block(problem: Problem, process: Record, passed: int, width: int) -> tuple[int, float]:
-    """The cells to the checkpoint after `passed` others, and the probability of passing it."""
+    """Return the cells from checkpoint `passed` to the next, and P(not terminating there)."""
     point = process.first_checkpoint + passed
     before = problem.checkpoints[point - 1].time if passed else 0
     gap = (problem.checkpoints[point].time - before) // width
@@ -45,6 +50,7 @@ def _block(problem: Problem, process: Record, passed: int, width: int) -> tuple[
 
 @inline
 def _fill_costs(problem: Problem, index: int, relaxation: _Relaxation) -> None:
+    """Solve one process alone: in each cell it may wait, execute an action, or compute."""
     process, costs, until = problem.processes[index], relaxation.costs, relaxation.until
     deepest, count, cells = relaxation.depths[index], relaxation.counts[index], len(until)
     for depth in range(deepest, -1, -1):
@@ -75,7 +81,7 @@ def _fill_costs(problem: Problem, index: int, relaxation: _Relaxation) -> None:
 
 @inline
 def _add_demand(problem: Problem, index: int, relaxation: _Relaxation) -> None:
-    """Follow the process's best play: how its log cost grows with each price."""
+    """Add the derivatives of the process's log cost with respect to the prices to the demands."""
     process, costs, until = problem.processes[index], relaxation.costs, relaxation.until
     weight, depth, passed, cell = 1 / costs[0, 0, 0], wide(0), wide(0), wide(0)
     while passed < relaxation.counts[index] and costs[depth, passed, cell] < 1:
@@ -96,7 +102,7 @@ def _add_demand(problem: Problem, index: int, relaxation: _Relaxation) -> None:
 
 @entry_point
 def _play_alone(problem: Problem, relaxation: _Relaxation) -> float:
-    """The sum of -log(cost) over the processes. Adds to the demands."""
+    """Solve every process alone, add up the demands, and return the sum of -log(cost)."""
     total = 0.0
     for index in range(len(problem.processes)):
         _fill_costs(problem, index, relaxation)
@@ -108,7 +114,7 @@ def _play_alone(problem: Problem, relaxation: _Relaxation) -> float:
 
 
 def _tree_nodes(problem: Problem) -> np.ndarray:
-    """For each step, a number shared by all with the same prefix up to it; 0 for a closing one."""
+    """Return each step's node number in the tree of prefixes. A sentinel step gets 0."""
     known: dict[tuple[int, int], int] = {}
     nodes = [0]
     for action in problem.steps["action"].tolist():
@@ -118,7 +124,7 @@ def _tree_nodes(problem: Problem) -> np.ndarray:
 
 
 def _new_relaxation(problem: Problem, concurrent: bool) -> _Relaxation | None:
-    """None if a round would take too long."""
+    """Allocate the relaxation's arrays, or return None if one round would take too long."""
     processes, times = problem.processes, problem.checkpoints["time"]
     horizon = max(int(processes["latest"].max()), 0)
     width = horizon // _CELLS + 1
@@ -140,7 +146,7 @@ def _new_relaxation(problem: Problem, concurrent: bool) -> _Relaxation | None:
 
 
 def price_bound(problem: Problem, concurrent: bool, seconds: float) -> float:
-    """No policy succeeds more often. Takes about `seconds` at most."""
+    """Return an upper bound on any policy's probability of success, within about `seconds`."""
     began, relaxation = stopwatch(), _new_relaxation(problem, concurrent)
     if relaxation is None:
         return 1.0

@@ -1,4 +1,4 @@
-"""Calling the kernels that only a long search would reach, so that none is compiled later."""
+"""Compiling in advance the solver's kernels that only a long search would reach."""
 
 import math
 from functools import cache
@@ -13,7 +13,7 @@ from cope_gym import Instance, State
 
 @cache
 def rehearse(instance: Instance) -> None:
-    """`instance` must be easy, and its first process able to run."""
+    """Call each of those kernels once. `instance` must be easy, and action 0 legal at its start."""
     start = State(instance, "checkpoint")
     engine = Engine(start.problem, True, math.inf, math.inf)
     engine.bounds(start)

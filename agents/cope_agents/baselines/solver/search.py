@@ -1,4 +1,8 @@
-"""Depth-first branch and bound on an explicit stack, so that it can pause and go on."""
+"""The solver's main loop: depth-first branch and bound over checkpoint decisions.
+
+It keeps an explicit stack, so that it can return to Python at any point and be resumed. `frames.py`
+explains the phases that each state goes through, and `table.py` the stored bounds.
+"""
 
 from functools import partial
 from typing import NamedTuple
@@ -28,10 +32,14 @@ from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wid
 from cope_gym.kernel.tables import Mode, Position, Problem, copy_position
 
 FINISHED, PAUSED, TABLE_FULL, STACK_FULL = range(4)
-IDLE = -1  # As the depth, when no search is under way.
+IDLE = -1  # `depth` has this value when no search is under way.
 
-_MARGIN = 1e-10  # A twin's value is no policy for this state, so the search must still find one.
-_WIN, _PROBE = 4, 64  # See `_first_bound`.
+# A twin (see `table.py`) gives a lower bound, but no move that achieves it. The floor is set this
+# far below that bound, so that the search still finds such a move.
+_MARGIN = 1e-10
+# `lead` gains _WIN when the schedule bound is clearly the tighter, and otherwise loses 1. Once it
+# is _PROBE from 0, the losing bound is computed for only one state in _PROBE.
+_WIN, _PROBE = 4, 64
 
 COUNTERS = np.dtype(
     [(name, "i8") for name in ("depth", "work", "bounds", "lead", "task")] + [("concurrent", "?")],
@@ -43,7 +51,7 @@ class SearchArrays(NamedTuple):
     problem: Problem
     table: Table
     scratch: BoundScratch
-    counters: np.ndarray  # [1] COUNTERS; `work` is what may still be done before a pause
+    counters: np.ndarray  # [1] COUNTERS; `work` is the budget left until the next pause
     frames: np.ndarray  # [depth] FRAME
     now: np.ndarray  # [depth] NOW
     live: np.ndarray  # [depth, process] LIVE
@@ -59,7 +67,7 @@ def _at(now: np.ndarray, live: np.ndarray, depth: int) -> Position:
 def _first_bound(
     problem: Problem, scratch: BoundScratch, counters: Record, child: Position
 ) -> float:
-    """Where one bound keeps being the lower, the other is tried only now and then."""
+    """Return an upper bound for a new state, from whichever of the two bounds has been tighter."""
     counters.bounds += 1
     both = counters.bounds % _PROBE == 0 or abs(counters.lead) < _PROBE
     by_exclusion = by_schedule = 1.0
@@ -77,7 +85,10 @@ def _first_bound(
 
 @inner
 def _run(search: SearchArrays, slack: float) -> int:
-    """Go on or, if idle, start from the position at depth 0. Frame 0 gets the root's entry."""
+    """Resume the search or, if it is idle, start from the position at depth 0.
+
+    Returns FINISHED, or the reason for pausing. The root's entry is left in `frames[0].entry`.
+    """
     counters, entries = search.counters[0], search.table.entries
     if counters.depth == IDLE:
         counters.depth, search.frames[0].phase = 0, ROOT
@@ -154,16 +165,17 @@ def _run(search: SearchArrays, slack: float) -> int:
 
 @entry_point
 def run(search: SearchArrays, root: Position, slack: float) -> int:
-    """Narrow the root's bounds to within `slack`. Returns why it stopped."""
+    """Search until the root's bounds are within `slack`, and return the status of `_run`."""
     copy_position(root, _at(search.now, search.live, 0))
     return _run(search, slack)
 
 
 @entry_point
 def rate_actions(search: SearchArrays, root: Position, mode: Mode, found: np.ndarray) -> int:
-    """Add each action's value to its entry of `found`, unless that is negative.
+    """Add each action's optimal value to its entry of `found`, skipping negative entries.
 
-    Task `2 * action` is an action's unfinished branch, and the next is its late one.
+    Each successor is one task, so that the work can be resumed: task `2 * action` solves the
+    action's unfinished successor, and the next task its late one.
     """
     counters, child = search.counters[0], _at(search.now, search.live, 0)
     for task in range(counters.task, 2 * len(found)):

@@ -1,4 +1,4 @@
-"""`solve`, and what it returns."""
+"""`solve`, the public interface of the exact solver, and the `Solution` that it returns."""
 
 from dataclasses import dataclass, field
 
@@ -60,7 +60,8 @@ class Solution:
         if self.stopped:
             fill_in(self._engine, state)
         else:
-            self._engine.bounds(state)  # At once, unless other play has led off the policy's path.
+            # This is only a look-up, unless the state is off the policy's path.
+            self._engine.bounds(state)
         return self._engine.action(state)
 
     def _check(self, state: State) -> None:

@@ -1,4 +1,10 @@
-"""What is known about each state: a hash table in which interchangeable processes are equal."""
+"""The solver's transposition table, which holds bounds on each state's value and its best move.
+
+A state's hash is a sum over its living processes, so states that differ only by swapping
+interchangeable processes share an entry. Twins are states that differ only in the last six bits of
+the clock. A later clock never helps, so an earlier twin gives an upper bound, and a later one a
+lower bound.
+"""
 
 from typing import NamedTuple
 
@@ -8,25 +14,27 @@ from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner, wid
 from cope_gym.kernel.rng import scramble
 from cope_gym.kernel.tables import NO_ACTION, Position, Problem
 
-# States are told apart by 128 bits of hash. Playing `move`, and the table's moves after it,
-# succeeds with probability `lower` or more.
+# States are identified by their hashes `key` and `check`, and never compared in full. Playing
+# `move`, and the table's moves after it, succeeds with probability `lower` or more.
 ENTRY = np.dtype(
     [("key", "u8"), ("check", "u8"), ("lower", "f8"), ("upper", "f8"), ("move", "u8")], align=True
 )
-SLOT = np.dtype([("tag", "u4"), ("entry", "u4")], align=True)  # `tag` is the end of a `check`.
+# A slot of the open-addressing index. `tag` is the low 32 bits of its entry's `check`.
+SLOT = np.dtype([("tag", "u4"), ("entry", "u4")], align=True)
 MISSING = 0  # This entry stays blank.
-UNBOUNDED = 2.0  # As `upper`, until the search meets the state.
+UNBOUNDED = 2.0  # `upper` has this value until the search computes a bound.
 
 _SALT = np.uint64(0xD6E8FEB86659FD93)
-# Twins differ only in these last bits of the clock. They have one `key`, and so lie together.
+# The mask of the clock's bits in which twins differ. Twins have the same `key`, so one probe
+# sequence finds them all.
 _TWIN = 63
 
 
 class Table(NamedTuple):
-    kinds: np.ndarray  # [step]
-    used: np.ndarray  # [1], the last entry in use
-    entries: np.ndarray  # ENTRY, in the order of their arrival
-    slots: np.ndarray  # SLOT, by `key`; a power of two
+    kinds: np.ndarray  # [step]: from `step_kinds`
+    used: np.ndarray  # [1]: the index of the last entry in use
+    entries: np.ndarray  # ENTRY, in order of insertion
+    slots: np.ndarray  # SLOT, indexed by `key`; its length is a power of two
 
 
 def new_table(kinds: np.ndarray, size: int) -> Table:
@@ -34,7 +42,7 @@ def new_table(kinds: np.ndarray, size: int) -> Table:
 
 
 def step_kinds(problem: Problem) -> np.ndarray:
-    """For each step, a number shared by all with the same M, D and rest of the prefix."""
+    """Number each step so that equal numbers mean equal distributions and remaining prefixes."""
     kinds, actions = [0] * len(problem.steps), problem.steps["action"].tolist()
     known: dict[tuple[int, ...], int] = {}
     for first, checkpoints, deadlines, length, *_ in problem.processes.tolist():
@@ -51,7 +59,7 @@ def _signature(kinds: np.ndarray, entry: Record) -> np.uint64:
 
 @inline
 def move_code(kinds: np.ndarray, entry: Record, executes: bool) -> np.uint64:
-    """Names a move by what its process is like, so that it holds in every equal state."""
+    """Encode a move by its process's kind and progress, so it fits all states with this entry."""
     return (_signature(kinds, entry) << np.uint64(1)) | np.uint64(executes)
 
 
@@ -67,10 +75,10 @@ def _is_twin(known: Record, key: np.uint64, check: np.uint64) -> bool:
 
 @inner
 def locate(table: Table, position: Position, add: bool, twins: bool) -> tuple[int, float, float]:
-    """The state's entry, and bounds on its value from its nearest twins: time never helps.
+    """Return the index of the state's entry, and (lower, upper) bounds from its nearest twins.
 
-    A new state is MISSING unless it is added, for which there must be room. For a known one, the
-    twins are read only if asked for.
+    An unknown state gives MISSING, unless `add` is true, in which case the table must have room.
+    For a known state, the bounds are just (0, 1) unless `twins` is true.
     """
     now = position.now
     busy = now.free_at if now.free_at > now.clock else 0
@@ -109,12 +117,13 @@ def locate(table: Table, position: Position, add: bool, twins: bool) -> tuple[in
 
 @inline
 def is_full(table: Table) -> bool:
-    """For the search, which leaves room for the states of policies from elsewhere."""
+    """Return whether the search must stop adding. A sixteenth is kept for adopted policies."""
     return table.used[0] >= len(table.entries) - len(table.entries) // 16
 
 
 @entry_point
 def move_entries(old: Table, new: Table, first: int, end: int) -> None:
+    """Copy the entries from `first` to `end` into a larger table, and index them there."""
     for at in range(first, end):
         new.entries[at] = old.entries[at]
         place = _next_slot(new, old.entries[at].key)

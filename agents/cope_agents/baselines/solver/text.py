@@ -1,4 +1,4 @@
-"""A policy as steps that a person can follow."""
+"""The solver's policy as numbered steps that a person can follow, as `cope solve` prints it."""
 
 from cope_agents.baselines.solver.solution import Solution
 from cope_gym import State
@@ -6,7 +6,7 @@ from cope_gym.checks.errors import printable
 
 
 def describe_policy(solution: Solution, max_steps: int = 40) -> list[str]:
-    """A numbered step for each block of computation, up to `max_steps` of them."""
+    """Return the lines of up to `max_steps` steps, each of which computes to one checkpoint."""
     start = State(solution.instance, "checkpoint")
     states, numbers = [start], {start.key(): 1}
     lines: list[str] = []

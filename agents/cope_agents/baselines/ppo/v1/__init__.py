@@ -1,1 +1,4 @@
-"""The network of `cope-policy/1`, which reads the summary observation. It never changes."""
+"""The network of `cope-policy/1`, which reads the summary observation.
+
+Stored policies depend on every detail of it, so its behaviour must not change.
+"""

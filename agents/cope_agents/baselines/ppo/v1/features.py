@@ -1,7 +1,8 @@
-"""A process's inputs to the network, from its row of the observation and nothing else.
+"""The input features of one process, for the network of `cope-policy/1`.
 
-Action numbers are left out, as are `weight`, `elapsed` and `unit`: good play needs none of them.
-A change here changes what stored policies mean, and so needs a new policy format.
+They come only from the summary observation: the process's row, and the header's `wait`. Action
+numbers are left out, as are `weight`, `elapsed` and `unit`, since good play needs none of them. A
+change here changes what stored policies mean, and so needs a new policy format.
 """
 
 import math
@@ -16,7 +17,10 @@ _TINY = 1e-6
 
 @inline
 def _timely(row: Record, ready: float) -> float:
-    """Exact for up to four deadlines. Any beyond the third count as the last."""
+    """Return the probability that a plan which is ready at `ready` meets its deadline.
+
+    This is exact for up to four deadlines. Any after the third are counted as the last one.
+    """
     missed = row.first_deadline_probability * (ready > row.first_deadline + _TINY)
     missed += row.second_deadline_probability * (ready > row.second_deadline + _TINY)
     missed += row.third_deadline_probability * (ready > row.third_deadline + _TINY)
@@ -25,7 +29,7 @@ def _timely(row: Record, ready: float) -> float:
 
 @inner
 def _chance(row: Record, delay: float) -> float:
-    """The chance of success if the plan is ready `delay` after each checkpoint."""
+    """Return the probability of success if the plan is ready `delay` after it terminates."""
     return (
         row.hazard * _timely(row, row.gap + delay)
         + row.second_probability * _timely(row, row.second_length + delay)

@@ -1,4 +1,4 @@
-"""The network's forward pass for one observation, compiled, so that playing needs no torch."""
+"""The forward pass of `cope-policy/1` for one state, compiled, so that playing needs no torch."""
 
 import math
 from typing import NamedTuple
@@ -34,7 +34,7 @@ class Layers(NamedTuple):
 
 
 class _Activations(NamedTuple):
-    """Each has a row for each token, and comes in zeroed."""
+    """Scratch arrays with a row for each token. They must be zeroed before a forward pass."""
 
     hidden: np.ndarray
     wide: np.ndarray
@@ -53,7 +53,7 @@ def stack_layers(arrays: Arrays, rounds: int) -> Layers:
 
 
 def _add_product(inputs: np.ndarray, matrix: np.ndarray, out: np.ndarray) -> None:
-    """Four rows of the matrix at a time, which stay in the cache while all tokens use them."""
+    """Add `inputs @ matrix` to `out`, four rows of `matrix` at a time to keep them in cache."""
     size = len(matrix)
     for k in range(0, size - size % 4, 4):
         w0, w1, w2, w3 = matrix[k], matrix[k + 1], matrix[k + 2], matrix[k + 3]
@@ -74,6 +74,7 @@ _add_product = inner(_add_product, fastmath={"contract"})
 
 @inner
 def _add_bias(bias: np.ndarray, out: np.ndarray, floor: np.float32) -> None:
+    """Add a bias, and clip from below. A `floor` of 0 makes this a ReLU."""
     for token in range(len(out)):
         for c in range(len(bias)):
             value = out[token, c] + bias[c]
@@ -91,7 +92,7 @@ def _clear(matrix: np.ndarray) -> None:
 def _forward(
     layers: Layers, tokens: Tokens, work: _Activations, ends: np.ndarray, pools: np.ndarray
 ) -> None:
-    """`ends` and `pools` are the shapes in which `pool` sees `work.ends` and `work.heard`."""
+    """Fill `work.outputs`. `ends` and `pools` are reshaped views of `work.ends` and `.heard`."""
     linear = np.float32(-np.inf)
     _add_product(tokens.features, layers.first, work.wide)
     _add_bias(layers.first_bias, work.wide, _ZERO)
@@ -117,6 +118,7 @@ def _forward(
 
 
 def rate(layers: Layers, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """Return the actions [token, 2] and the network's outputs [token, OUTPUTS] for a state."""
     tokens = tokenize(state.observation()[None], sum(state.shape))
     count, channels = len(tokens.paths), layers.level.shape[2]
     widths = *layers.embed.shape[::-1], 2 * channels, POOLS * channels, OUTPUTS

@@ -1,9 +1,10 @@
-"""Messages between the processes of one observation, and their gradient.
+"""The message-passing layer of `cope-policy/1`, and its gradient, as compiled loops.
 
-Process j tells process i `relu(ends[i, 0] + ends[j, 1] + bias[level])`, where `level` is the
-number of next actions that they share. The result is [token, 4, channel]: the sum and the
-maximum over those that share none, then over the others. Fused loops never store the pairs,
-which makes them far faster than tensor operations.
+Token i receives from every other token j of its observation the message `relu(ends[i, 0] + ends[j,
+1] + bias[level])`. Here `ends` [token, 2, channel] are linear maps of the hidden vectors, and
+`level` is the number of next actions that the two processes share. The result is [token, 4,
+channel]: the sum and the maximum over those that share none, then over the others. The loops never
+store the messages, which makes them far faster than tensor operations.
 """
 
 import numpy as np
@@ -28,7 +29,7 @@ def _level(paths: np.ndarray, i: int, j: int) -> int:
 def pool(
     ends: np.ndarray, bias: np.ndarray, paths: np.ndarray, offsets: np.ndarray, out: np.ndarray
 ) -> None:
-    """`out` comes in zeroed."""
+    """Add the pooled messages to `out`, which must be zeroed."""
     for group in range(len(offsets) - 1):
         for i in range(offsets[group], offsets[group + 1]):
             for j in range(offsets[group], offsets[group + 1]):
@@ -54,7 +55,7 @@ def _pool_gradient(
     d_bias: np.ndarray,
     d_message: np.ndarray,
 ) -> None:
-    """`d_ends` and `d_bias` come in zeroed. Equal maxima each get the whole gradient."""
+    """Add to `d_ends` and `d_bias`, which must be zeroed. Tied maxima each get the gradient."""
     for group in range(len(offsets) - 1):
         for i in range(offsets[group], offsets[group + 1]):
             for j in range(offsets[group], offsets[group + 1]):
@@ -90,7 +91,7 @@ def pooled_gradient(
     out: np.ndarray,
     d_out: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With respect to `ends` and `bias`."""
+    """Return the gradients with respect to `ends` and `bias`, given the gradient `d_out`."""
     found = np.zeros_like(ends), np.zeros_like(bias)
     _pool_gradient(ends, bias, paths, offsets, out, d_out, *found, np.empty_like(bias[0]))
     return found

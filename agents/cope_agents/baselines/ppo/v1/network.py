@@ -1,4 +1,4 @@
-"""This network behind the interface that all have. `architecture.py` explains each member."""
+"""The network of `cope-policy/1` as an `Architecture`. `architecture.py` explains each member."""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,7 +34,7 @@ class SummaryArchitecture(Architecture):
         return partial(rate, stack_layers(arrays, self.rounds))
 
     def hear(self, pool: Callable[..., Tensor], tokens: Tokens) -> Tensor:
-        # The logarithm keeps the sums over large crowds in range.
+        # The logarithm keeps the sums in range when there are many processes.
         return pool(messages, tokens.paths, tokens.offsets).log1p()
 
     def values(self, outputs: Tensor, tokens: Tokens, total: Callable[[Tensor], Tensor]) -> Tensor:

@@ -1,4 +1,7 @@
-"""Observations as the network reads them: one token for each process that is alive."""
+"""Converting summary observations into the input of the network of `cope-policy/1`.
+
+Each living process becomes a token: a node of the network's graph, with its own features.
+"""
 
 from typing import NamedTuple
 
@@ -23,13 +26,13 @@ PATH = 3  # How many of a prefix's next actions the observation shows.
 
 
 class Tokens(NamedTuple):
-    """A batch of observations. Those of observation `k` are `offsets[k]:offsets[k + 1]`."""
+    """The tokens of a batch. Those of observation `k` are `offsets[k]:offsets[k + 1]`."""
 
     features: np.ndarray  # [token, FEATURES]
-    paths: np.ndarray  # [token, PATH]; only ever compared, so that names do not matter
+    paths: np.ndarray  # [token, PATH]: its next actions, which are only compared for equality
     moves: np.ndarray  # [token, 2]: its compute and its execute action, or -1 if illegal
     offsets: np.ndarray
-    weights: np.ndarray  # [observation]
+    weights: np.ndarray  # [observation]: the header's `weight`
 
 
 @entry_point
