@@ -1,8 +1,16 @@
-"""The built-in problems, compiled. A state is one int64, and each module has:
+"""The built-in search problems of the live planner, one to a module, written as Numba kernels.
 
-- `WORLD`: the record that holds one problem of its kind, with a random `stream`;
-- `deal(world, slack)`: fills it, and returns the start, and the duration and the number of
-  actions of a good plan. The deadline will be `slack` times that duration;
-- `steps(world, state, out)`, which `offer`s each, and `estimate(world, state)`, 0 only at a goal;
-- `ACTIONS`, their names, and `board(world, state)`, the state as lines of text.
+Each module generates random problems of one kind, and a state is always one int64. It defines:
+
+- `WORLD`: the dtype of the record that holds one generated problem. Its field `stream` is the state
+  of the random number generator.
+- `deal(world, slack)`: generates a problem into `world`. It returns the initial state, and the
+  duration and the number of actions of a known good plan. The deadline will be `slack` times that
+  duration.
+- `steps(world, state, out)`: the successor function, which adds each successor to `out` with
+  `common.offer`.
+- `estimate(world, state)`: the heuristic, in units of time. It is 0 exactly at a goal, and infinite
+  at a recognised dead end.
+- `ACTIONS`: the actions' names.
+- `board(world, state)`: the state as lines of text.
 """

@@ -1,6 +1,7 @@
-"""Push every box onto a target. A box cannot be pulled, so a careless push is a dead end.
+"""The problem `boxes`, a small Sokoban: push every box onto a target.
 
-A state holds the agent's cell, then those of the boxes.
+A box cannot be pulled, so a careless push is a dead end. A state holds the agent's cell, and then
+those of the boxes.
 """
 
 import numpy as np
@@ -11,11 +12,13 @@ from cope_gym.live.problems import grid
 from cope_gym.live.problems.common import digit, digits, offer, with_digit, world_of
 from cope_gym.live.problems.grid import BITS, CELLS, FAR, MOVES, WIDTH
 
-WORLD, ACTIONS = world_of(*grid.FIELDS, ("boxes", "i8")), grid.ACTIONS  # `goal` is a state
+# Here `goal` is a whole state, whose boxes stand on the targets.
+WORLD, ACTIONS = world_of(*grid.FIELDS, ("boxes", "i8")), grid.ACTIONS
 
 
 @inner
 def _box_at(world: Record, state: int, cell: int) -> int:
+    """Return the number of the box on a cell, counted from 1, or 0 if there is none."""
     for box in range(1, world.boxes + 1):
         if digit(state, box, BITS) == cell:
             return box
@@ -24,7 +27,7 @@ def _box_at(world: Record, state: int, cell: int) -> int:
 
 @inner
 def _pull(world: Record, state: int, box: int) -> tuple[int, int]:
-    """Walk to a box and pull it some way, if that can be done. Also returns the moves."""
+    """Walk to a box and pull it in a random direction, if possible. Return (state, moves made)."""
     for other in range(1, world.boxes + 1):
         world.walls[digit(state, other, BITS)] = True
     grid.flood(world, state % CELLS)
@@ -72,6 +75,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def _pushes(world: Record, state: int) -> int:
+    """Return the sum of the boxes' Manhattan distances to their nearest targets."""
     total = 0
     for box in range(1, world.boxes + 1):
         nearest, cell = FAR, digit(state, box, BITS)
@@ -83,6 +87,7 @@ def _pushes(world: Record, state: int) -> int:
 
 @inner
 def estimate(world: Record, state: int) -> float:
+    """Weigh the pushes left and the walk to a box. A box stuck in a corner is a dead end."""
     walk, walls = FAR, world.walls
     for box in range(1, world.boxes + 1):
         cell = digit(state, box, BITS)

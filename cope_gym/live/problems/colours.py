@@ -1,7 +1,8 @@
-"""Paint the regions of a map one after another, no two neighbours alike. Paint is for good.
+"""The problem `colours`: 3-colour a map, in a fixed order of regions and with no repainting.
 
-The estimate counts the regions left, so it says nothing of a choice that dooms a later one. A
-state holds each region's colour, from 1 to 3, or 0 until it is painted.
+The heuristic counts the regions left, so it misses most choices that doom a later region. In half
+of the problems it does forward checking, and detects a region that has no colour left. A state
+holds each region's colour, from 1 to 3, or 0 until it is painted.
 """
 
 import numpy as np
@@ -28,7 +29,7 @@ def _clashes(world: Record, state: int, region: int, colour: int) -> bool:
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """Borders run only between regions that differ in a hidden colouring."""
+    """Plant a solution: only regions that differ in a hidden colouring become neighbours."""
     size, hidden = between(world, 16, _MOST), 0
     world.size, world.looks_ahead = size, uniform(world) < 0.5
     share, reach = 2 + 2.5 * uniform(world), between(world, 6, 16)

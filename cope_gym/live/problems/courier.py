@@ -1,6 +1,7 @@
-"""Call at every address within its hours. A missed window shows only when it is too late.
+"""The problem `courier`: a travelling salesman's path with time windows.
 
-A state holds the present address in four bits, then a bit for each that is still to be visited.
+The heuristic ignores the windows, so the search learns late that one will be missed. A state holds
+the present address in four bits, and then a bit for each address that is still to be visited.
 """
 
 import math
@@ -19,7 +20,7 @@ ACTIONS = [f"drive to {address}" for address in range(_MOST)]
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """The windows lie around a tour that mostly goes to the nearest address."""
+    """Place the time windows around a tour that mostly goes to the nearest unvisited address."""
     size, tour = between(world, 10, _MOST), world.tour
     world.size, strict = size, uniform(world)
     for one in range(size):
@@ -54,6 +55,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
+    """Sum, over the unvisited addresses, the distance to each one's nearest neighbour."""
     total = 0.0
     for address in range(world.size):
         total += (state >> 4 + address & 1) * world.nearest[address]

@@ -1,4 +1,7 @@
-"""Cross a floor of rooms whose doors close for good, each at a time of its own."""
+"""The problem `doors`: cross a grid of rooms, whose doors each close for good at some time.
+
+A state is the agent's cell. The heuristic is the Manhattan distance to the goal.
+"""
 
 import numpy as np
 

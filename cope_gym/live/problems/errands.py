@@ -1,7 +1,8 @@
-"""Carry parcels between towns in a small van, and see some sights. Each draws its own kind.
+"""The problem `errands`: deliver parcels with a small van, and visit some towns (the sights).
 
-The estimate is the length of a relaxed plan, as FF's is, so it has long plateaus. A state holds the
-van's town, each parcel's town, a bit for each sight that is still to be seen, and the fuel used.
+The roads, the van's capacity and any limit on fuel are drawn anew for each problem. The heuristic
+is the length of a relaxed plan, like FF's, so it has long plateaus. A state holds the van's town,
+each parcel's town, a bit for each sight that is still to be seen, and the fuel used.
 """
 
 import numpy as np
@@ -15,7 +16,8 @@ _ABOARD, _SIGHTS = _TOWNS, 4 * (1 + _PARCELS)
 _FUEL = _SIGHTS + _TOWNS
 WORLD = world_of(
     *(("towns", "i8"), ("parcels", "i8"), ("room", "i8"), ("goal", "i8"), ("tank", "i8")),
-    ("ways", "i8", (_TOWNS, _TOWNS)),  # The towns on a shortest way, but for its first.
+    # [from, to]: a bit for each town on a shortest path, except the first
+    ("ways", "i8", (_TOWNS, _TOWNS)),
 )
 ACTIONS = [
     *(f"drive to {town}" for town in range(_TOWNS)),
@@ -25,6 +27,7 @@ ACTIONS = [
 
 @inner
 def _build_roads(world: Record) -> None:
+    """Draw a connected road map, and find all shortest paths by Floyd and Warshall's method."""
     ways, span, more = world.ways, range(world.towns), uniform(world) ** 4
     for town in span:
         link, ways[town, town] = between(world, max(town - 4, 0), max(town - 1, 0)), 0
@@ -41,7 +44,7 @@ def _build_roads(world: Record) -> None:
 
 @inner
 def _tour(world: Record, state: int) -> tuple[int, int]:
-    """The actions of a plan that always does the nearest errand, and how many are drives."""
+    """Return the numbers of actions and of drives in a plan that always does the nearest errand."""
     count, drives = 0, 0
     while estimate(world, state):
         here, room, best = digit(state, 0, 4), _room(world, state), (99, 0, state)
@@ -78,12 +81,14 @@ def deal(world: Record, slack: float) -> tuple[int, float, int]:
             state |= (uniform(world) < share) << _SIGHTS + town
         count, drives = _tour(world, state)
         if 10 <= count <= 45:
-            world.tank = drives + between(world, 0, 2) if uniform(world) < 0.4 else 0  # 0: endless
+            # A tank of 0 means unlimited fuel.
+            world.tank = drives + between(world, 0, 2) if uniform(world) < 0.4 else 0
             return state, float(count), count
 
 
 @inner
 def _room(world: Record, state: int) -> int:
+    """Return how many more parcels the van can take."""
     room = world.room
     for parcel in range(1, 1 + world.parcels):
         room -= digit(state, parcel, 4) == _ABOARD
@@ -92,6 +97,7 @@ def _room(world: Record, state: int) -> int:
 
 @inner
 def _range(world: Record, state: int) -> int:
+    """Return how many more drives the fuel allows."""
     return world.tank - (state >> _FUEL) if world.tank else _TOWNS
 
 
@@ -125,7 +131,7 @@ def estimate(world: Record, state: int) -> float:
 
 
 def board(world: Record, state: int) -> list[str]:
-    """A line for each town, and one for the van's load: the van, a sight, and the parcels."""
+    """Draw a line for each town and one for the van's load, with van, sight and parcels."""
     places, homes = (digits(each, 1 + world["parcels"], 4) for each in (state, world["goal"]))
     return [
         " @"[town == places[0]]

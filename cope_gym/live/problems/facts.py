@@ -1,7 +1,9 @@
-"""Random rules over a set of facts, as in classical planning. Each draws its own kind.
+"""The problem `facts`: a random propositional planning task, as in STRIPS.
 
-A rule needs some facts to hold or not, and changes some. Paths meet, and many rules have an
-opposite. A state has a bit for each fact, and the goal is that the first few are all false.
+A state has a bit for each fact. Each action (a rule) has preconditions on some facts and flips
+some. The goal is that the first few facts are all false, and the heuristic counts the true ones.
+The task's size, its share of reversible actions and the heuristic's weights are drawn anew for each
+problem.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
@@ -18,6 +20,7 @@ ACTIONS = [f"rule {rule}" for rule in range(MOST_STEPS)]
 
 @inner
 def _some(world: Record, count: int) -> int:
+    """Return a bit mask of up to `count` random facts."""
     facts = 0
     for _ in range(count):
         facts |= 1 << between(world, 0, world.facts - 1)
@@ -26,7 +29,7 @@ def _some(world: Record, count: int) -> int:
 
 @inner
 def _add(world: Record, reads: int, state: int, changes: int, takes: float) -> None:
-    """A rule that applies in `state`, somewhere among the others."""
+    """Insert, at a random index, a rule that requires the facts `reads` to be as in `state`."""
     place = between(world, 0, world.count)
     for column, value in (
         (world.reads, reads),
@@ -42,7 +45,7 @@ def _add(world: Record, reads: int, state: int, changes: int, takes: float) -> N
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """Make the rules of a plan backwards from the goal, and others that apply along it."""
+    """Build a plan's rules backwards from the goal, with decoy rules that apply along the way."""
     world.facts, world.count, count = between(world, 24, 60), 0, between(world, 8, 22)
     world.wanted = (1 << int(world.facts * (0.5 + 0.5 * uniform(world)))) - 1
     undone = min(max(3 * uniform(world) - 0.8, 0.0), 1.0)
@@ -51,7 +54,8 @@ def deal(world: Record, slack: float) -> tuple[int, float, int]:
     for step in range(count):
         for real in range(2):
             changes = 0
-            for _ in range(tries):  # Mostly, a rule of the plan leaves the goal nearer.
+            # Prefer real rules that lead towards the goal, and decoys that do not.
+            for _ in range(tries):
                 changes = _some(world, between(world, 1, 3))
                 if (changes & state == 0) == real:
                     break

@@ -1,4 +1,7 @@
-"""Square grids within a wall. A cell is `row * WIDTH + column`, and a state's lowest bits."""
+"""Helpers for the problems that are set on a square grid with a wall around it.
+
+A cell is the number `row * WIDTH + column`. The agent's cell is the lowest BITS bits of a state.
+"""
 
 from collections.abc import Mapping
 
@@ -21,7 +24,7 @@ FIELDS = (
 
 @inner
 def scatter(world: Record, size: int, share: float) -> None:
-    """Begin a grid in which that share of the cells are walls."""
+    """Initialise a grid of `size` by `size` cells, each a wall with probability `share`."""
     world.size = size
     for cell in range(CELLS):
         inside = 0 < cell % WIDTH <= size and 0 < cell // WIDTH <= size
@@ -30,7 +33,7 @@ def scatter(world: Record, size: int, share: float) -> None:
 
 @inner
 def cell_near(world: Record, row: float, column: float) -> int:
-    """Clear a cell near a place that is given in shares of the size."""
+    """Clear and return a random cell near (row, column), given as fractions of the grid's size."""
     reach, last = world.size // 6, world.size
     down = min(max(int(row * last) + between(world, -reach, reach), 1), last)
     cell = down * WIDTH + min(max(int(column * last) + between(world, -reach, reach), 1), last)
@@ -40,7 +43,7 @@ def cell_near(world: Record, row: float, column: float) -> int:
 
 @inner
 def flood(world: Record, source: int) -> None:
-    """Find the number of moves from `source` to every cell."""
+    """Set `world.distances` to the number of moves from `source`, by breadth-first search."""
     distances, queue, done, found = world.distances, world.queue, 0, 1
     for cell in range((world.size + 2) * WIDTH):
         distances[cell] = FAR
@@ -56,6 +59,7 @@ def flood(world: Record, source: int) -> None:
 
 @inner
 def apart(cell: int, other: int) -> int:
+    """Return the Manhattan distance between two cells."""
     return abs((cell >> 5) - (other >> 5)) + abs((cell & 31) - (other & 31))
 
 

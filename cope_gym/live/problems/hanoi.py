@@ -1,13 +1,14 @@
-"""Rebuild the towers of Hanoi on four pegs. Discs must leave their place to let larger ones by.
+"""The problem `hanoi`: reach a given arrangement of the towers of Hanoi, on four pegs.
 
-A state holds each disc's peg, the smallest first. A larger disc takes longer to move.
+Small discs must leave their goal pegs to let larger ones pass, and a larger disc takes longer to
+move. A state holds each disc's peg, the smallest disc first.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner, wide
 from cope_gym.kernel.rng import between
 from cope_gym.live.problems.common import OFFERS, digit, digits, offer, with_digit, world_of
 
-_MOST, _EXPLORED = 8, 3000  # discs, and states
+_MOST, _EXPLORED = 8, 3000  # the most discs, and the most states that `deal` explores
 WORLD = world_of(
     *(("discs", "i8"), ("goal", "i8"), ("trial", OFFERS), ("met", "u1", (4**_MOST,))),
     *(
@@ -20,6 +21,7 @@ ACTIONS = [f"move from {source} to {target}" for source in range(4) for target i
 
 @inner
 def _top(world: Record, state: int, peg: int) -> int:
+    """Return the smallest disc on a peg, or the number of discs if the peg is empty."""
     disc = 0
     while disc < world.discs and digit(state, disc, 2) != peg:
         disc += 1
@@ -67,7 +69,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """One move for each disc out of place, and two for one that is in a larger one's way."""
+    """Count one move for each misplaced disc, and two for a placed one that blocks a larger one."""
     total, needed = 0.0, 0
     for disc in range(world.discs - 1, -1, -1):
         peg, home = digit(state, disc, 2), digit(world.goal, disc, 2)

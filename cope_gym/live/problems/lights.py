@@ -1,6 +1,7 @@
-"""Put out all the lights. A switch turns its neighbours too, so the count of lit ones misleads.
+"""The problem `lights`, the puzzle Lights Out: turn off all the lights of a square grid.
 
-A state has a bit for each light, row by row.
+A switch also toggles its neighbours, so the heuristic, which counts the lights that are on, is
+misleading. A state has a bit for each light, row by row.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner

@@ -1,4 +1,8 @@
-"""Cross a grid with long walls, whose pockets mislead the estimate. Every move can be undone."""
+"""The problem `maze`: cross a grid with long walls. Every move can be undone.
+
+A state is the agent's cell. The heuristic is the Manhattan distance, to which the walls give local
+minima.
+"""
 
 from cope_gym.kernel.compiler.jit import Record, inner
 from cope_gym.kernel.rng import between, uniform

@@ -1,6 +1,7 @@
-"""Sort a stack by flipping its top. There are many steps from a state, and all can be undone.
+"""The problem `pancakes`: sort a stack by repeatedly flipping some pancakes at its top.
 
-A state holds the size of each pancake, from the top.
+The branching factor is high, and every flip can be undone. A state holds the size of each pancake,
+from the top down.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
@@ -21,8 +22,12 @@ def _flipped(state: int, count: int) -> int:
 
 @inner
 def _gaps(world: Record, state: int, smallest: int) -> int:
-    """Neighbours that do not belong together. Each flip mends one at most."""
-    count, state = 0, with_digit(state, world.size, 4, world.size)  # The plate.
+    """Count adjacent pancakes whose sizes differ by more than 1, ignoring sizes below `smallest`.
+
+    A flip removes at most one such gap.
+    """
+    # The plate counts as the largest pancake.
+    count, state = 0, with_digit(state, world.size, 4, world.size)
     for place in range(world.size):
         upper, lower = digit(state, place, 4), digit(state, place + 1, 4)
         count += (abs(upper - lower) > 1) & (min(upper, lower) >= smallest)
@@ -53,7 +58,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """The gaps, but for those beside the smallest few."""
+    """Return the gap heuristic, weakened by ignoring the `overlooked` smallest pancakes."""
     return 0.0 if state == world.sorted else max(_gaps(world, state, world.overlooked), 1.0)
 
 

@@ -1,6 +1,6 @@
-"""Peg solitaire: jump until one peg is left. No jump can be undone, and most lead nowhere.
+"""The problem `pegs`, peg solitaire: jump pegs over one another until one is left.
 
-A state has a bit for each hole, eight to a row.
+No jump can be undone, and most lead to dead ends. A state has a bit for each hole, eight to a row.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
@@ -10,7 +10,7 @@ from cope_gym.live.problems.common import offer, ones, world_of
 WORLD = world_of(("holes", "i8"), ("loneliness", "f8"))
 _JUMPS, _WAYS = (-8, 1, 8, -1), ("north", "east", "south", "west")
 ACTIONS = [f"jump {way} from {hole // 8}, {hole % 8}" for hole in range(56) for way in _WAYS]
-_BOARDS = 0x1C1C7F7F7F1C1C, 0x3F3F3F3F3F3F, 0x1F1F1F1F1F  # A cross and two squares.
+_BOARDS = 0x1C1C7F7F7F1C1C, 0x3F3F3F3F3F3F, 0x1F1F1F1F1F  # The boards are a cross and two squares.
 
 
 @inner
@@ -50,7 +50,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """The jumps to go, and in some games a little more for each peg that stands alone."""
+    """Count the jumps left, and in some problems add a penalty for each isolated peg."""
     alone = state & ~(state << 1 | state >> 1 | state << 8 | state >> 8)
     return ones(state) - 1 + world.loneliness * ones(alone) if state & state - 1 else 0.0
 

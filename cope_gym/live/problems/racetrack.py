@@ -1,6 +1,7 @@
-"""Drive to a cell of a winding track. A car that is too fast for a bend cannot be saved.
+"""The problem `racetrack`: drive to a cell of a winding track, by choosing accelerations.
 
-A state holds the cell, then the speeds down and across, each plus `_FASTEST`.
+A car that is too fast for a bend is in a dead end. A state holds the car's cell, and then its
+speeds down and across, each plus `_FASTEST` so that it is not negative.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
@@ -21,19 +22,20 @@ def _car(cell: int, down: int, across: int) -> int:
 
 @inner
 def _passed(cell: int, down: int, across: int, third: int) -> int:
+    """Return the cell that the car is on after `third` thirds of a move."""
     return cell + (down * third + 1) // 3 * WIDTH + (across * third + 1) // 3
 
 
 @inner
 def _steer(speed: int, gap: int) -> int:
-    """The highest speed towards a point at which the car can still stop there."""
+    """Return the next speed towards a point `gap` cells away, slow enough to stop there."""
     most = 3 if abs(gap) >= 6 else 2 if abs(gap) >= 3 else min(abs(gap), 1)
     return min(max(most if gap > 0 else -most, speed - 1), speed + 1)
 
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """Drive a zigzag, and clear the track around it."""
+    """Drive a zigzag through solid wall, and clear a track around that path."""
     grid.scatter(world, 30, 1.0)
     start = cell = 3 * WIDTH + between(world, 3, 10)
     down, across, count, bends, width = 0, 0, 0, between(world, 2, 4), 0.3 + 0.6 * uniform(world)

@@ -1,6 +1,8 @@
-"""Drive through a lattice of two to ten dimensions, with roads that are missing, slow or one-way.
+"""The problem `roads`: cross a lattice whose roads may be missing, slow or one-way.
 
-Each draws its own kind. A state is a junction, with some bits for each dimension.
+The number of dimensions, from two to ten, and the share of each kind of road are drawn anew for
+each problem. A state is a junction, with `bits` bits for each coordinate. The heuristic is a
+multiple of the Manhattan distance.
 """
 
 import numpy as np
@@ -20,7 +22,7 @@ ACTIONS = [f"{way} along {axis}" for axis in range(_BITS) for way in ("down", "u
 
 @inner
 def _explore(world: Record, start: int) -> None:
-    """Find the quickest way to every junction, after Bellman, Ford and Moore."""
+    """Find the quickest route from `start` to the goal, by the Bellman-Ford-Moore algorithm."""
     for junction in range(_JUNCTIONS):
         world.times[junction], world.queued[junction] = np.inf, False
     world.times[start], world.moves[start], world.queue[0] = 0, 0, start
@@ -75,7 +77,7 @@ def estimate(world: Record, state: int) -> float:
 
 
 def board(world: Record, state: int) -> list[str]:
-    """A line for each dimension, with the agent's place and the goal's."""
+    """Draw a line for each dimension, with the agent's coordinate and the goal's."""
     rows = [[" "] * 2 ** int(world["bits"]) for _ in range(_BITS // world["bits"])]
     for junction, sign in (world["goal"], "*"), (state, "@"):
         for row, place in zip(rows, digits(junction, len(rows), world["bits"]), strict=True):

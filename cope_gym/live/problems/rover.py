@@ -1,6 +1,7 @@
-"""Collect samples on a battery that each move drains. A detour can leave the rover stranded.
+"""The problem `rover`: collect samples on a grid, with a battery that each move drains.
 
-A state holds the cell, the charge, and a bit for each sample that is still to be collected.
+A detour can leave the rover stranded. A state holds its cell, its charge, and a bit for each sample
+that is still to be collected.
 """
 
 import numpy as np
@@ -18,7 +19,7 @@ _DRILLING = 2.0
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """The good plan always goes to the nearest sample. The battery holds a little more."""
+    """Charge the battery with a little more than a nearest-neighbour tour of the samples needs."""
     while True:
         grid.scatter(world, between(world, 8, 12), 0.22)
         count, samples = between(world, 3, 5), world.samples
@@ -53,7 +54,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """The moves of a round that always goes to the nearest sample, if there were no walls."""
+    """Return the duration of a nearest-neighbour tour of the samples, ignoring the walls."""
     cell, left, total = state % CELLS, digit(state, 2, BITS), 0.0
     while left:
         best = FAR, 0

@@ -1,14 +1,15 @@
-"""Sort a row of tokens by a few fixed shuffles, as in Rubik's puzzles. Each draws its own kind.
+"""The problem `shuffles`: a random permutation puzzle, in the manner of Rubik's puzzles.
 
-A shuffle rotates the tokens in some places. In some puzzles it has no opposite, and is undone only
-by repeating it. A state holds the token in each place.
+The task is to sort a row of tokens. Each action (a shuffle) rotates the tokens in a few positions,
+and the shuffles are drawn anew for each problem. In some problems they have no inverses, and are
+undone only by repetition. A state holds the token in each position.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
 from cope_gym.kernel.rng import between, uniform
 from cope_gym.live.problems.common import digit, digits, offer, shuffled, with_digit, world_of
 
-_MOST, _LONGEST = 12, 8  # shuffles, and the places that one may choose from
+_MOST, _LONGEST = 12, 8  # the most shuffles, and the widest span of positions for one
 WORLD = world_of(
     *(("size", "i8"), ("count", "i8"), ("goal", "i8"), ("both_ways", "?"), ("sight", "f8")),
     *(("worth", "f8"), ("lengths", "i8", (_MOST,)), ("places", "i8", (_MOST, _LONGEST))),
@@ -27,7 +28,7 @@ def _turned(world: Record, state: int, action: int) -> int:
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """Play backwards from the goal, mostly by turns that make it look further off."""
+    """Scramble the goal, preferring moves that raise the heuristic."""
     size, alike, reach = between(world, 9, 15), between(world, 1, 3), between(world, 4, _LONGEST)
     world.size, world.count, world.both_ways = size, between(world, 4, _MOST), uniform(world) < 0.7
     world.sight, world.worth, state = max(2 * uniform(world) - 0.8, 0.0), 1.0, 0
@@ -58,7 +59,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """Counts the tokens that are out of place, and in some puzzles how far."""
+    """Count the misplaced tokens, and in some problems add how wrong each one is."""
     total = 0.0
     for place in range(world.size):
         apart = abs(digit(state, place, 4) - digit(world.goal, place, 4))

@@ -1,6 +1,7 @@
-"""The 15-puzzle. In half of the puzzles, a tile with a higher number takes longer to slide.
+"""The problem `tiles`: the 15-puzzle, with the Manhattan distance as its heuristic.
 
-A state holds the tile in each place, and 0 for the gap.
+In half of the problems, a tile with a higher number takes longer to slide. A state holds the tile
+in each position, and 0 for the blank.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner

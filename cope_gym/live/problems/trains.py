@@ -1,6 +1,6 @@
-"""Travel across a country by its timetable. A train leaves on time, with you or without.
+"""The problem `trains`: cross a grid of stations by trains that leave at fixed times.
 
-A state is a station. Each train that leaves it is a step, whose window is one instant.
+A state is a station. Each train that leaves it is a step that can start only at its departure time.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
@@ -10,19 +10,19 @@ from cope_gym.live.problems.common import chance, offer_between, world_of
 from cope_gym.live.problems.grid import FAR, MOVES
 
 WORLD, ACTIONS = world_of(*grid.FIELDS, ("period", "i8")), grid.ACTIONS
-_TRAINS = 16  # on each line
+_TRAINS = 16  # the number of departures on each line
 
 
 @inner
 def _line(world: Record, station: int, way: int) -> tuple[int, int]:
-    """When its first train leaves, and how long the trains take."""
+    """Return the first departure and the travel time from `station` in the direction `way`."""
     takes = 10 + int(chance(world, station, 4 + way) * 30)
     return int(chance(world, station, way) * world.period), takes
 
 
 @inner
 def _journey(world: Record, station: int) -> int:
-    """The end of one that goes by the fewest stations, and to each next one as soon as it can."""
+    """Return when a journey by the fewest stations ends, if it takes each earliest arrival."""
     time = 0
     for left in range(world.distances[station] - 1, -1, -1):
         best = FAR, 0

@@ -1,7 +1,9 @@
-"""A random tree with the goal at its root. Each draws its own kind, to give a learner variety.
+"""The problem `tree`: find the root of a random tree, which is generated lazily by hashing.
 
-A state is a number whose digits, after a leading 1, are its path from the goal. Above that it holds
-how many steps are left in a trap: a region that looks like progress, and has no way out.
+The branching factor, the heuristic's noise, and the shares of one-way steps and traps are drawn
+anew for each problem, to give a learner variety. A trap is a region that looks like progress, and
+has no way out. The low part of a state is its path from the root, as digits after a leading 1. The
+part above `_PATH` is the number of steps left in a trap, or 0 outside one.
 """
 
 import numpy as np
@@ -17,7 +19,7 @@ ACTIONS, _PATH = [f"branch {branch}" for branch in range(12)], 2**58
 
 @inner
 def _duration(world: Record, path: int) -> float:
-    """Of the step between a node and its parent."""
+    """Return the duration of the step between a node and its parent."""
     return 1 + world.unequal * (2 * chance(world, path, 0) - 1)
 
 
@@ -39,7 +41,7 @@ def deal(world: Record, slack: float) -> tuple[int, float, int]:
 
 @inner
 def _stranger(world: Record, word: int, depth: int) -> int:
-    """A node of any branch, at this distance from the goal."""
+    """Return a pseudo-random node at this depth, in any branch."""
     first = world.base ** max(depth, 1)
     return first + int(chance(world, word, 2) * first)
 
@@ -56,7 +58,8 @@ def _depth(world: Record, path: int) -> int:
 def steps(world: Record, state: int, out: Record) -> None:
     trap, path, base = state // _PATH, state % _PATH, world.base
     depth = _depth(world, path)
-    towards = int(chance(world, state, 1) * (base + 1))  # Lest its place give the way away.
+    # The step to the parent has a random action number, so that the number does not give it away.
+    towards = int(chance(world, state, 1) * (base + 1))
     for action in range(base + 1 if trap != 1 else 0):
         child = path * base + action - (action > towards)
         if action == towards and not trap:
@@ -74,7 +77,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """A share of the true distance, with noise that neighbours have in common."""
+    """Return a multiple of the node's depth, with noise that is correlated along a path."""
     path, noise, weight = state % _PATH, 0.0, 1.0
     if state == 1:
         return 0.0

@@ -1,7 +1,8 @@
-"""A job shop: each job needs each machine once, in its own order, and machines run side by side.
+"""The problem `workshop`, a job shop: each job needs each machine once, in an order of its own.
 
-Starting an operation takes no time, and waiting lasts until the next one ends. A state holds, for
-each job, the operations that it has started and the time left of the one that is running.
+Machines run in parallel. So the action that starts an operation takes no time, and the action
+"wait" lasts until the next operation ends. A state holds, for each job, the number of operations
+that it has started and the time left of its running one.
 """
 
 from cope_gym.kernel.compiler.jit import Record, inner
@@ -19,7 +20,7 @@ ACTIONS = [*(f"start job {job}" for job in range(_JOBS)), "wait"]
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
-    """The good plan is the best of some that start jobs at random whenever they can."""
+    """Take as the good plan the best of a few random schedules that never wait needlessly."""
     world.jobs, world.machines = between(world, 4, _JOBS), between(world, 3, _MACHINES)
     world.caution = uniform(world)
     for job in range(world.jobs):
@@ -59,7 +60,7 @@ def steps(world: Record, state: int, out: Record) -> None:
 
 @inner
 def estimate(world: Record, state: int) -> float:
-    """Between the mean of the machines' work, and the most that one machine or job has."""
+    """Interpolate between the machines' mean load and the largest load of any machine or job."""
     longest, total = 0, 0
     for machine in range(world.machines):
         world.loads[machine] = 0
@@ -76,7 +77,7 @@ def estimate(world: Record, state: int) -> float:
 
 
 def board(world: Record, state: int) -> list[str]:
-    """A line for each job: its operations that are over, the running one, and those to come."""
+    """Draw a line for each job, with its finished, running and remaining operations."""
     counts, total = digits(state, 2 * world["jobs"], 4), int(world["machines"])
     jobs = zip(counts[::2], counts[1::2], strict=True)
     return [("#" * (done - (left > 0)) + "o" * (left > 0)).ljust(total) for done, left in jobs]
