@@ -1,6 +1,7 @@
-"""What each choice in training is worth: short equal budgets on `routes`, over three seeds.
+"""Measure what each of the built-in trainer's choices is worth, for a table in docs/results.md.
 
-Run it again to resume.
+Each variant gets the same short budget on the family `routes`, with three seeds. Run it again to
+resume.
 """
 
 import argparse
@@ -44,7 +45,7 @@ def stock_model(steps: int, seed: int) -> MaskablePPO:
 
 
 def measure(variant: str, seed: int, steps: int, out: Path) -> float:
-    """The share of the optimum on 200 test instances."""
+    """Train one variant, and return its success on 200 test instances as a share of the optimum."""
     folder = out / f"{variant.replace(',', '').replace(' ', '-')}-{steps}-{seed}"
     if not (folder / "score.json").exists():
         torch.set_num_threads(1)

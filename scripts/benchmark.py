@@ -1,4 +1,7 @@
-"""Measure each figure in docs/performance.md beside its peer. Needs an idle Linux machine."""
+"""Measure the speed and memory figures of docs/performance.md, on an idle Linux machine.
+
+Each is shown beside a peer or an earlier commit. The measurements are in scripts/benchmarks.
+"""
 
 import argparse
 import pkgutil

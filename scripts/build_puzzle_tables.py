@@ -1,4 +1,4 @@
-"""Rebuild the statistics that `puzzle15` and `search15:statistics=fitted` ship."""
+"""Rebuild the histograms of A* searches from which `puzzle15` and `search15` get distributions."""
 
 import argparse
 import json

@@ -1,4 +1,8 @@
-"""Rebuild the benchmark's yardsticks and `random`'s values, in about five minutes on one core."""
+"""Rebuild the stored values that fix the benchmark's scale, in about five minutes on one core.
+
+For each instance they are the success of `random`, which scores 0, and the optimum or a bound on it
+(the yardstick), which scores 100.
+"""
 
 import argparse
 import json

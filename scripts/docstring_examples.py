@@ -1,4 +1,4 @@
-"""For mkdocs.yml: show the `>>>` examples that end docstrings as code, and not as quotations."""
+"""An extension for mkdocs.yml that shows a docstring's `>>>` example as code, not a quotation."""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Draw what the model of `search15` misses, and how `ppo-search15` plays instead."""
+"""Draw the figure in docs/results.md that shows where the model of `search15` is wrong.
+
+Its panels show success by a node's depth, how nodes fail together, and which nodes the agents try.
+"""
 
 import argparse
 from pathlib import Path
@@ -19,7 +22,7 @@ DEPTHS = np.arange(1, 11)
 
 
 def nodes_tried(name: str, seeds: range) -> list[list[int]]:
-    """For each board, the processes that were computed, in order."""
+    """Return, for each board, the processes that the agent computed, in order."""
     env, agent, found = gym.make("CoPE-Search15-v0"), cope_agents.make(name), []
     for seed in seeds:
         env.reset(options={"instance_seed": seed})
@@ -35,7 +38,7 @@ def nodes_tried(name: str, seeds: range) -> list[list[int]]:
 
 
 def describe(board: Instance) -> list[tuple[int, bool, float, float]]:
-    """For each node: its depth, a step back, and its predicted and achieved success on its own."""
+    """Return each node's (depth, whether it steps back, predicted and real success when alone)."""
     draw, agent, found = board.draws[0], Restart(), []
     for node, time, due in zip(board.processes, draw.completion_times, draw.deadlines, strict=True):
         alone = Instance([node], board.actions, draws=[Draw((time,), (due,))])

@@ -1,4 +1,7 @@
-"""A set network, with the same weights for every process, imitates the solver. Needs torch."""
+"""An example: train a network to imitate the exact solver on the family `routes`. It needs torch.
+
+The network reads `observation="dict"`, and uses the same weights for every process.
+"""
 
 import argparse
 
@@ -22,7 +25,7 @@ class SetNetwork(nn.Module):
         super().__init__()
         self.alone = layer(len(HEADER_FIELDS) + len(PROCESS_FIELDS))
         self.together = layer(3 * WIDTH)
-        self.votes = nn.Linear(WIDTH, 2)  # for computing a process, and for its next action
+        self.votes = nn.Linear(WIDTH, 2)  # the logits of computing it and of its next action
 
     def forward(self, seen: dict[str, torch.Tensor]) -> torch.Tensor:
         rows, needs, mask = seen["processes"], seen["next_action"], seen["action_mask"]
@@ -30,14 +33,16 @@ class SetNetwork(nn.Module):
         alive = rows[..., [PROCESS_FIELDS.index("alive")]]
         own = self.alone(4 * torch.cat([header, rows], dim=-1) - 1) * alive
 
-        # Each process hears from those that need the same action next, and from its rivals.
+        # Pool over the processes that need the same action next (allies), and over the others
+        # (rivals).
         allies = (needs[:, :, None] == needs[:, None, :]).float() @ own
         rivals = own.sum(dim=1, keepdim=True) - allies
         compute, execute = self.votes(self.together(torch.cat([own, allies, rivals], -1))).unbind(
             -1
         )
 
-        # An action gets the best vote among the processes that need it. -1 stands for no action.
+        # An action's logit is the highest among the processes that need it. Column 0 collects the
+        # processes with no next action, and is dropped.
         actions = torch.full((len(rows), 1 + mask.shape[1] - rows.shape[1]), -1e4)
         actions = actions.scatter_reduce(1, needs + 1, execute, "amax")[:, 1:]
         return torch.cat([compute, actions], dim=1).masked_fill(mask == 0, -1e4)

@@ -1,4 +1,7 @@
-"""Train your own model, compare it, explain it, and write a table. Needs the rl extra."""
+"""An example: train a stock model, compare it with the paper's agents, and list its mistakes.
+
+It needs the extra `rl`.
+"""
 
 import argparse
 from pathlib import Path

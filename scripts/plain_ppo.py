@@ -1,4 +1,4 @@
-"""PPO in plain torch, in one file, on the ranked view. Needs torch."""
+"""An example: PPO in one file of plain torch, trained on CoPE-Ranked-v0 and scored exactly."""
 
 import argparse
 from typing import Any
@@ -11,8 +11,8 @@ from torch.distributions import Categorical
 
 import cope_agents
 
-ENVS, LENGTH, BATCH, EPOCHS = 128, 32, 512, 4
-RATE, TRACE, CLIP, ENTROPY = 0.003, 0.8, 0.2, 0.02
+ENVS, ROLLOUT_STEPS, BATCH, EPOCHS = 128, 32, 512, 4
+LEARNING_RATE, GAE_LAMBDA, CLIP, ENTROPY = 0.003, 0.8, 0.2, 0.02
 
 
 def network(inputs: int, outputs: int) -> nn.Module:
@@ -36,38 +36,39 @@ def main() -> None:
     size, choices = observation.shape[1], envs.single_action_space.n
     actor, critic = network(size, choices), network(size, 1)
     parameters = [*actor.parameters(), *critic.parameters()]
-    optimizer = torch.optim.Adam(parameters, RATE, eps=1e-5)
+    optimizer = torch.optim.Adam(parameters, LEARNING_RATE, eps=1e-5)
 
-    rollouts = max(arguments.steps // (ENVS * LENGTH), 1)
+    rollouts = max(arguments.steps // (ENVS * ROLLOUT_STEPS), 1)
     for rollout in range(rollouts):
-        optimizer.param_groups[0]["lr"] = RATE * (1 - rollout / rollouts)
+        optimizer.param_groups[0]["lr"] = LEARNING_RATE * (1 - rollout / rollouts)
 
-        # Play.
-        observations = torch.zeros(LENGTH + 1, ENVS, size)
-        actions = torch.zeros(LENGTH, ENVS, dtype=torch.long)
-        log_probabilities, rewards, going = torch.zeros(3, LENGTH, ENVS)
+        # Collect a rollout.
+        observations = torch.zeros(ROLLOUT_STEPS + 1, ENVS, size)
+        actions = torch.zeros(ROLLOUT_STEPS, ENVS, dtype=torch.long)
+        log_probabilities, rewards, going = torch.zeros(3, ROLLOUT_STEPS, ENVS)
         with torch.no_grad():
-            for t in range(LENGTH):
+            for t in range(ROLLOUT_STEPS):
                 policy = Categorical(logits=actor(observation))
                 observations[t], actions[t] = observation, policy.sample()
                 log_probabilities[t] = policy.log_prob(actions[t])
                 seen, reward, terminated, _, _ = envs.step(actions[t].numpy())
                 observation = torch.from_numpy(seen)
                 rewards[t], going[t] = torch.from_numpy(reward), torch.from_numpy(~terminated)
-            observations[LENGTH] = observation
+            observations[ROLLOUT_STEPS] = observation
             values = critic(observations).squeeze(-1)
 
-        # Advantages. Nothing is discounted: a success is worth the same whenever it comes.
-        advantages = torch.zeros(LENGTH + 1, ENVS)
-        for t in reversed(range(LENGTH)):
-            ahead = values[t + 1] + TRACE * advantages[t + 1]
+        # Estimate the advantages by GAE. There is no discount, since a success is worth the same
+        # whenever it comes.
+        advantages = torch.zeros(ROLLOUT_STEPS + 1, ENVS)
+        for t in reversed(range(ROLLOUT_STEPS)):
+            ahead = values[t + 1] + GAE_LAMBDA * advantages[t + 1]
             advantages[t] = rewards[t] + going[t] * ahead - values[t]
         columns = observations, actions, log_probabilities, advantages, advantages + values
-        steps = [column[:LENGTH].flatten(0, 1) for column in columns]
+        steps = [column[:ROLLOUT_STEPS].flatten(0, 1) for column in columns]
 
-        # Learn.
+        # Optimise the clipped objective.
         for _ in range(EPOCHS):
-            for rows in torch.randperm(LENGTH * ENVS).split(BATCH):
+            for rows in torch.randperm(ROLLOUT_STEPS * ENVS).split(BATCH):
                 shown, chosen, before, advantage, target = (column[rows] for column in steps)
                 policy = Categorical(logits=actor(shown))
                 ratio = (policy.log_prob(chosen) - before).exp()

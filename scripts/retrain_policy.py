@@ -1,6 +1,6 @@
-"""Rebuild the shipped policies from nothing. Each takes one core; run it again to resume.
+"""Train the shipped policies `ppo` and `ppo-search15` from scratch, on one core each.
 
-With --ship, the results replace the files in the package.
+Run it again to resume. With --ship, the results replace the files in the package.
 """
 
 import argparse
@@ -47,7 +47,8 @@ def rebuild(name: str, folder: Path) -> Path:
 
         def report(what: str, done: int, total: int) -> None:
             if (what, done) == ("PPO", 0) and "warm_start" in RECIPES[name]:
-                before = (folder / FILE_NAME).read_bytes()  # To tell what PPO adds.
+                # Keep the policy from before PPO, so that score_policy.py can show what PPO adds.
+                before = (folder / FILE_NAME).read_bytes()
                 write_atomically(folder / "warm_start.npz", before)
             show(what, done, total)
 

@@ -1,4 +1,4 @@
-"""Play one episode of CoPE-v0 with a hand-built agent, and print how it ends."""
+"""An example: play one episode of CoPE-v0 with one of the paper's agents, and print its end."""
 
 import gymnasium as gym
 

@@ -1,6 +1,7 @@
-"""Score the learned policies on test seeds, paired with the hand-built agents.
+"""Compare the shipped policies with the hand-built agents, for the tables of docs/results.md.
 
-It prints the tables of docs/results.md. Run it again to resume.
+All play the same test instances. A lead is a mean difference in success, with its 95% interval. Run
+it again to resume.
 """
 
 import argparse
@@ -40,7 +41,7 @@ class Tables:
         self._out, self._jobs, self._authors = out, jobs, authors
 
     def _study(self, name: str, source: Any, count: int, agents: list[str], **more: Any) -> Any:
-        """The summary by agent. Leads are over the first agent."""
+        """Run a comparison, and return its summary by agent. The first agent is the baseline."""
         options: dict[str, Any] = {
             "out": self._out / name,
             "jobs": self._jobs,
@@ -80,7 +81,7 @@ class Tables:
         }
         learned = _achieved("ppo-search15", boards["paper"])
         for key, source in sources.items():
-            # Without `STRONGEST`, which takes long to come as near to `optimal` as the others do.
+            # `STRONGEST` is left out: it is slow here, and no nearer to `optimal` than the others.
             wins = {name: _achieved(name, boards[key]) for name in [*REPLANNING, *PAPER]}
             best = max(wins, key=lambda name: sum(wins[name]))
             shown = ["optimal", best] + ["ppo-search15"] * (key == "paper")
@@ -100,7 +101,7 @@ class Tables:
                 row(name, key, f"{line['predicted']:.3f}", f"{line['success']:.3f}", lead)
 
     def rule(self) -> None:
-        """The lead over `RULE` is too small to show on fewer boards."""
+        """Compare the policy with `RULE`, on ten times the boards because the lead is small."""
         heading("boards", "`ppo-search15`", f"`{RULE}`", "lead")
         boards = cope_gym.make_family("search15").instances(10 * BOARDS)
         learned, ruled = (_achieved(name, boards) for name in ("ppo-search15", RULE))
@@ -108,7 +109,7 @@ class Tables:
         row(f"{len(boards):,}", f"{fmean(learned):.4f}", f"{fmean(ruled):.4f}", lead)
 
     def stages(self) -> None:
-        """Needs the folder of scripts/retrain_policy.py."""
+        """Score `ppo` before and after its PPO stage. Run scripts/retrain_policy.py first."""
         before = f"ppo:path={self._out.parent / 'shipped' / 'ppo' / 'warm_start.npz'}"
         heading("instances", "after imitation", "after PPO")
         for name, source in (("deadends", "deadends"), ("solved", "routes")):
@@ -126,7 +127,7 @@ def _paired_lead(learned: list[float], other: list[float], places: int = 4) -> s
 
 
 def _achieved(name: str, boards: list[cope_gym.Instance]) -> list[float]:
-    """Without the model's prediction, which costs far more."""
+    """Return the success on each board's recorded draw, skipping the costly model prediction."""
     return [each.success for each in evaluate_many(name, boards, draws="recorded", predict=False)]
 
 

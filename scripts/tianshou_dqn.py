@@ -1,4 +1,4 @@
-"""Tianshou's DQN on the ranked view. Needs Tianshou 2."""
+"""An example: train Tianshou's DQN on CoPE-Ranked-v0, and score it exactly. It needs Tianshou 2."""
 
 import argparse
 from typing import Any

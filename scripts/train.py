@@ -1,4 +1,7 @@
-"""Train a policy in plain Stable-Baselines3 code, and score it exactly. Needs the rl extra."""
+"""An example: train the project's network with MaskablePPO, and score it exactly.
+
+It needs the extra `rl`.
+"""
 
 import argparse
 

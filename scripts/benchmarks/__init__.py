@@ -1,1 +1,4 @@
-"""One module a topic. Each lists its functions in `PARTS`, and they print rows with `show`."""
+"""The measurements that scripts/benchmark.py runs, with one module for each topic.
+
+A module lists its measuring functions in `PARTS`. They print rows of a table with `_tools.show`.
+"""

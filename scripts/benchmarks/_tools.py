@@ -1,4 +1,4 @@
-"""What the topics share: the table, and measuring beside another commit."""
+"""Helpers for the benchmarks: printing the table, and running a measurement on another commit."""
 
 import io
 import json
@@ -40,7 +40,7 @@ def show(what: str, figure: str, peer: str = "") -> None:
 
 
 def memory_mib(field: str = "VmHWM") -> float:
-    """This process's peak memory or, with "VmRSS", its present one."""
+    """Return this process's peak resident memory or, with "VmRSS", its current one."""
     lines = Path("/proc/self/status").read_text().splitlines()
     return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
@@ -51,7 +51,7 @@ def _git(*arguments: str) -> bytes:
 
 @cache
 def earlier_tree() -> Path:
-    """The other commit's files. They stay in the cache folder, so they are compiled only once."""
+    """Unpack the other commit into the cache folder, so that it is compiled only once."""
     try:
         name = _git("rev-parse", "--verify", f"{settings.commit}^{{commit}}").decode().strip()
         archive = _git("archive", name)
@@ -71,9 +71,9 @@ def earlier_tree() -> Path:
 
 @contextmanager
 def process_on(tree: Path) -> Iterator[Callable[..., Any]]:
-    """A fresh process on the packages in `tree`, as a way to call topics' functions there.
+    """Start a Python process on the packages in `tree`, and yield a way to call functions there.
 
-    Arguments and results travel as JSON. Programs that it starts use the same packages.
+    Arguments and results travel as JSON. Programs that the process starts use the same packages.
     """
     paths = os.pathsep.join(map(str, (tree, tree / "agents", ROOT / "scripts")))
     command, variables = [sys.executable, "-m", __name__], os.environ | {"PYTHONPATH": paths}
@@ -105,7 +105,7 @@ class Runs(NamedTuple):
     then: list[Any]
 
     def pick(self, key: Any) -> "Runs":
-        """One entry of each result, where those are lists or dicts."""
+        """Select one entry of each result, where the results are lists or dictionaries."""
         return Runs([run[key] for run in self.now], [run[key] for run in self.then])
 
     @property
@@ -134,6 +134,6 @@ def show_times(what: str, seconds: Runs) -> None:
 
 
 if __name__ == "__main__":
-    answers, sys.stdout = sys.stdout, sys.stderr  # What a function prints is no answer.
+    answers, sys.stdout = sys.stdout, sys.stderr  # Keep printed text out of the answers.
     for module, name, given in map(json.loads, sys.stdin):
         print(json.dumps(getattr(import_module(module), name)(*given)), file=answers, flush=True)

@@ -1,4 +1,4 @@
-"""What an episode of each agent costs."""
+"""Benchmarks of the time and memory that each built-in agent needs for an episode."""
 
 import tracemalloc
 from statistics import fmean
@@ -11,8 +11,9 @@ import cope_gym
 from benchmarks._tools import UnavailableError, against, settings, show, show_times
 from cope_gym import Instance
 
-# Seconds for an episode of the code of Elboher et al. on their 30 instances, both at
-# github.com/amihayelboher/CoPE (61fba3e), and CartPole's steps a second on the same machine.
+# The seconds per episode of the code of Elboher et al. on their 30 instances, both from
+# github.com/amihayelboher/CoPE (61fba3e). CartPole's steps per second on the same machine are used
+# to scale those times to this one.
 AUTHORS_CARTPOLE = 177_000
 AUTHORS_SECONDS = {
     "random": 0.00014,
@@ -55,7 +56,10 @@ def episode_seconds(name: str, instances: list[Instance], episodes: int) -> floa
 
 
 def authors_instances() -> list[Instance]:
-    """Theirs carry no licence, so without `--authors` ours of the same recipe stand in."""
+    """Return the authors' instances from `--authors`, or else ours from the same recipe.
+
+    Theirs have no licence, so this project does not include them.
+    """
     if settings.authors is None:
         families = (cope_gym.make_family("puzzle15", action_duration=d) for d in (1, 2, 3))
         return [instance for family in families for instance in family.instances(10)]
@@ -85,7 +89,7 @@ def scored_seconds(name: str, family: str, exact: bool | None) -> float:
 
 
 def unit_agents() -> None:
-    """Those that decide again at every unit."""
+    """Time the agents that decide at every unit of time."""
     for family in ("puzzle15", "routes"):
         for name in ("random", "rr", "de-rr"):
             for exact in [False] if name == "random" else [False, True]:
@@ -94,7 +98,7 @@ def unit_agents() -> None:
 
 
 def large_episodes(name: str, processes: int) -> dict[str, float]:
-    """The mean episode, and the peak of what one allocates, working space included."""
+    """Return an episode's mean time and success, and its peak allocation with scratch memory."""
     family = cope_gym.make_family("routes", num_processes=processes)
     instances, agent = family.instances(2 if processes == 1000 else 20), cope_agents.make(name)
     scores = [cope_agents.evaluate(agent, i, episodes=2, exact=False) for i in instances]

@@ -1,4 +1,4 @@
-"""Scoring a model on all five tasks of `cope-benchmark/1`."""
+"""A benchmark of the time that it takes to score a model on all tasks of `cope-benchmark/1`."""
 
 from importlib.util import find_spec
 from time import process_time
@@ -16,7 +16,8 @@ def ranked_model() -> None:
 
     torch.set_num_threads(1)
     model = PPO("MlpPolicy", gymnasium.make("CoPE-Ranked-v0"), seed=0).learn(4_096)
-    cope_agents.compare("benchmark", {"model": model}, split="validation", count=1)  # Compiles.
+    # This compiles the kernels before the timing.
+    cope_agents.compare("benchmark", {"model": model}, split="validation", count=1)
     began = process_time()
     report = cope_agents.compare("benchmark", {"model": model})
     seconds, (overall,) = process_time() - began, report["overall"]

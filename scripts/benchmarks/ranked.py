@@ -1,4 +1,4 @@
-"""The ranked view: its steps, its share of a training, and demonstrations."""
+"""Benchmarks of `CoPE-Ranked-v0`: its steps, its share of training time, and demonstrations."""
 
 from collections.abc import Callable
 from functools import partial
@@ -17,7 +17,7 @@ from cope_gym.envs.views import RankedView
 
 
 def ranked_steps() -> None:
-    """Both sides play the very same episodes, so that they reset equally often."""
+    """Time it beside `CoPE-v0`. Both play the same episodes, so that they reset equally often."""
     for family in ("puzzle15", "routes", "deadends"):
         envs: Any = gym.make_vec("CoPE-Ranked-v0", WIDTH, family=family)
         plain = gym.make_vec("CoPE-v0", WIDTH, family=family, decisions="checkpoint")
@@ -30,7 +30,7 @@ def ranked_steps() -> None:
 
 
 def ranked_training() -> None:
-    """The recommended PPO, for a fifth of its steps."""
+    """Time the PPO settings that docs/learning.md recommends, for a fifth of their steps."""
     import torch
     from leaderboard.learners import ppo
     from leaderboard.training import BUDGET
@@ -50,7 +50,7 @@ def ranked_training() -> None:
 
 
 def _timed(owner: Any, *methods: str) -> list[float]:
-    """A list that grows by the seconds of each call of these methods."""
+    """Wrap these methods, and return a list to which each call appends its seconds."""
     times: list[float] = []
 
     def timed(method: Callable[..., Any], *arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Scoring: a user's model in batches, very wide instances, and the default comparison."""
+"""Benchmarks of scoring: users' models, instances with many processes, and `cope compare`."""
 
 import os
 import subprocess
@@ -16,7 +16,7 @@ from benchmarks._tools import UnavailableError, against, settings, show, show_ti
 
 
 class _OneByOne(cope_agents.Agent):
-    """The adapter that a user would write."""
+    """The simple adapter that a user would write, which calls the model once for each state."""
 
     deterministic = True
 
@@ -117,7 +117,7 @@ def wide_scores() -> None:
 
 
 def _first_and_second_run() -> list[float]:
-    """With every core, whatever the runner was confined to."""
+    """Time `cope compare` with an empty cache and then a full one, on all cores."""
     os.sched_setaffinity(0, range(os.cpu_count() or 1))
     seconds = []
     with tempfile.TemporaryDirectory() as cache:
@@ -138,7 +138,7 @@ def default_comparison() -> None:
 
 
 def _study_seconds(kind: str) -> float:
-    """Only public names, so that it runs on any commit."""
+    """Time a comparison of one kind of agent, through public names that every commit has."""
     import gymnasium
 
     def first_legal(_: Any, masks: Any) -> Any:

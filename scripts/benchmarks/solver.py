@@ -1,4 +1,4 @@
-"""The exact solver."""
+"""Benchmarks of the exact solver: its time, its memory, and its bounds when it is stopped."""
 
 import tempfile
 from pathlib import Path
@@ -13,7 +13,7 @@ SEARCH = "ppo:search=64"
 
 
 def solve_all(source: str, count: int, time_limit: float) -> dict[str, Any]:
-    """`source` is a family, or a folder of files where an earlier commit lacks the family."""
+    """Solve instances of a family, or from a folder, which works on a commit without the family."""
     if Path(source).is_dir():
         instances = [cope_gym.load(Path(source, f"{k}.json")) for k in range(count)]
     else:
@@ -50,7 +50,7 @@ def deadends() -> None:
 
 
 def searching() -> None:
-    """Means over the instances: of a sampled episode, and of the exact solve."""
+    """Compare the mean time of an episode of `ppo` with lookahead with that of solving exactly."""
     instances, agent = cope_gym.make_family("deadends").instances(200), cope_agents.make(SEARCH)
     pairs = [
         (

@@ -1,4 +1,4 @@
-"""Starting up, with and without compiled kernels in the cache."""
+"""Benchmarks of start-up time, with and without compiled kernels in the cache."""
 
 import os
 import subprocess

@@ -1,4 +1,4 @@
-"""Stepping the environments."""
+"""Benchmarks of the environments' steps per second, beside CartPole and an earlier commit."""
 
 from collections.abc import Callable
 from functools import cache
@@ -16,11 +16,11 @@ from benchmarks._tools import UnavailableError, against, memory_mib, show, show_
 from cope_gym import Action, Instance, Process
 
 ROUNDS, WIDTH = 21, 1024
-Timer = Callable[[], float]  # Runs once, and returns steps per second.
+Timer = Callable[[], float]  # It runs once, and returns the steps per second.
 
 
 def replay(env: Any, actions: list[Any]) -> Timer:
-    """Actions are chosen beforehand; resets are timed."""
+    """Return a timer that plays these actions. Resets are timed, and choosing actions is not."""
     width = getattr(env, "num_envs", 0)
 
     def run() -> float:
@@ -42,12 +42,13 @@ def cartpole(env: Any, width: int = 0) -> Timer:
 
 
 def writing(width: int, size: int) -> Timer:
-    """The limit for any environment that returns fresh observations of this size."""
+    """Return a timer that only fills new observation arrays, which no environment can outrun."""
 
     def run() -> float:
         began, last = perf_counter(), None
         for _ in range(250):
-            last = np.empty((width, size), np.float32)  # A user, too, still holds the one before.
+            # As for a user, the last array is still alive.
+            last = np.empty((width, size), np.float32)
             last.fill(0)
         return 250 * width / (perf_counter() - began)
 
@@ -59,7 +60,7 @@ def random_legal(masks: np.ndarray, random: np.random.Generator) -> Any:
 
 
 def record(env: Any, seed: int, steps: int, agent_name: str, idle: bool = False) -> list[int]:
-    """One environment's actions. `idle` adds the step in which a vector environment resets."""
+    """Record an agent's actions. `idle` adds one for the step in which a vector resets."""
     random, agent = np.random.default_rng(seed), cope_agents.make(agent_name)
     actions: list[int] = []
     info = env.reset(seed=seed)[1]
@@ -94,7 +95,7 @@ def random_actions(envs: Any, steps: int) -> list[np.ndarray]:
 
 
 def beside(timer: Timer, other: Timer) -> tuple[float, float, np.ndarray]:
-    """From alternating runs: the two rates, and the quartiles of their ratio."""
+    """Run two timers in turn, and return their median rates and the quartiles of their ratio."""
     pairs = np.array([(timer(), other()) for _ in range(ROUNDS)])
     return (
         median(pairs[:, 0]),
@@ -110,7 +111,7 @@ def show_beside(what: str, timer: Timer, peer: str, other: Timer) -> None:
 
 
 def peers() -> None:
-    """Like against like. CartPole's observation has 4 values, and ours 704."""
+    """Compare with CartPole, single and vector. Its observation has 4 values, and ours has 704."""
     one, many = gym.make("CartPole-v1"), gym.make_vec("CartPole-v1", WIDTH)
     size = gym.make("CoPE-v0").reset()[0].size
     for agent in ("random", "de-bgs"):

@@ -1,4 +1,4 @@
-"""How soon training from scratch, with the defaults, is good."""
+"""Benchmarks of how soon the built-in trainer, with its defaults, reaches a good policy."""
 
 import json
 import os
@@ -27,9 +27,9 @@ class _Stop(Exception):
 
 
 def seconds_to_reach(family: str, baseline: str, share: float, seed: int, limit: float) -> Any:
-    """From the call to the first save that has `share` of a baseline, and the steps a second.
+    """Return the seconds until training reaches `share` of a baseline, and its steps per second.
 
-    The time is None if that has not happened within `limit` seconds.
+    The seconds are None if it has not done so within `limit` seconds.
     """
     reached: float | None = None
     first = rate = 0.0
@@ -39,7 +39,7 @@ def seconds_to_reach(family: str, baseline: str, share: float, seed: int, limit:
         if what == "PPO":
             first = first or perf_counter()
             rate = done / (perf_counter() - first)
-            with np.load(Path(folder, "checkpoint.npz")) as saved:  # Alike in every commit.
+            with np.load(Path(folder, "checkpoint.npz")) as saved:  # Every commit writes this file.
                 record = json.loads(str(saved["description"]))
             goal = share * record["baselines"][baseline]
             reached = next((p["seconds"] for p in record["curve"] if p["success"] >= goal), None)
@@ -73,7 +73,7 @@ def new_families() -> None:
 
 
 def two_at_once() -> None:
-    """Whole commands, with no variable that limits threads."""
+    """Time two `cope train` commands at once against one, with no limit set on threads."""
     variables = {name: text for name, text in os.environ.items() if "_NUM_THREADS" not in name}
 
     def seconds(runs: int, steps: int = 200_000) -> float:
