@@ -5,26 +5,24 @@ use_directory_urls: false # So that the site can be read straight from its folde
 
 nav:
   - Start here: index.md
-  - tutorial.md
-  - The problem:
+  - The environment and its agents:
+      - tutorial.md
       - model.md
       - instances.md
       - environment.md
-  - Agents:
+      - agents.md
       - learning.md
       - own-models.md
       - training.md
-      - agents.md
-  - Comparing:
       - studies.md
       - benchmark.md
       - results.md
-  - A live search:
+  - The live planner:
       - live.md
       - pddl.md
       - live-environment.md
       - live-benchmark.md
-  - Real planners:
+  - Portfolios of planners:
       - real-planners.md
       - logs.md
       - schedules.md
