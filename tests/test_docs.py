@@ -45,6 +45,9 @@ def test_examples_run_and_links_lead_somewhere(page, cope, capsys):
             for line in code.splitlines():
                 printed += cope(*shlex.split(line, comments=True)[1:]).stdout
         elif language == "text":  # Output that varies is indented, not fenced.
+            if code.startswith("$ "):  # The first line is the command that prints the rest.
+                command, _, code = code.partition("\n")
+                printed = cope(*shlex.split(command)[2:]).stdout
             assert " ".join(code.split()) in " ".join(printed.split())
         else:
             assert (page.name, language) in {("README.md", "sh"), ("README.md", "bibtex")}

@@ -98,7 +98,6 @@ _METHODS = {
     "ppo:search=64+ppo-search15": _with("open", "ppo:search=64", "ppo-search15"),
     "best-hand-built": _with("hand-built", STRONGEST, "restart-search15"),
 }
-_HEADLINE = "ppo+ppo-search15 best-hand-built sb3-ppo one-line-rule max-let-dp"
 
 
 def _learned(records: Records) -> str:
@@ -124,7 +123,6 @@ def _tables(records: Records) -> list[tuple[str, str, str]]:
     return [
         ("docs/benchmark.md", "leaderboard", pages.scores(BOARD, records)),
         ("docs/learning.md", "learned", _learned(records)),
-        ("README.md", "headline", pages.scores(BOARD, records, _HEADLINE.split())),
     ]
 
 

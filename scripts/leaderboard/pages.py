@@ -14,10 +14,8 @@ def table(header: list[str], rows: Iterable[list[str]]) -> str:
     return "\n".join([lines[0], "|---" * len(header) + "|", *lines[1:]])
 
 
-def scores(
-    board: Board, records: Records, names: Iterable[str] = (), tasks: Iterable[str] | None = None
-) -> str:
-    """These entries or all that are published, the best first, on these tasks or all."""
+def scores(board: Board, records: Records, tasks: Iterable[str] | None = None) -> str:
+    """The table of all published entries, the best first, on these tasks or all."""
     protocol = PROTOCOLS[board.source]
     form, shown = protocol.form, list(protocol.tasks if tasks is None else tasks)
 
@@ -36,7 +34,7 @@ def scores(
             f"**{total['score']:{form}}** ± {total['interval']:{form}}" if total else "",
         ]
 
-    known = (name for name in names or board.methods if name in records)
+    known = (name for name in board.methods if name in records)
     ranked = sorted((name for name in known if board.methods[name].track), key=order, reverse=True)
     header = ["entry", "track", *(f"`{task}`" for task in shown), *protocol.groups, "overall"]
     return table(header, map(row, ranked))
