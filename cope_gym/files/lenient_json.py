@@ -14,7 +14,9 @@ from cope_gym.checks.errors import CopeError
 from cope_gym.checks.limits import MAX_NESTING, check_count
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_COMMENT = r"(?://|#)[^\n]*+|/\*(?:[^*]++|\*(?!/))*+(?:\*/|\Z)"
+# A block comment is matched lazily, since before Python 3.11.5 a possessive repeat of a group ends
+# in the wrong place if its last attempt fails in a lookahead (CPython's gh-100061).
+_COMMENT = r"(?://|#)[^\n]*+|/\*(?s:.*?)(?:\*/|\Z)"
 _TRAILING_COMMA = r",(?=\s*+[\]}])"
 _LEADING = re.compile(rf"(?:\s++|{_COMMENT})*+")
 _DEPTH_CHANGE = np.zeros(256, np.int8)

@@ -35,10 +35,12 @@ def measure(
     from cope_agents.portfolio.running.journal import journal_at
     from cope_agents.portfolio.running.planners import Roster, task_path
     from cope_agents.portfolio.running.planners_file import load_planners
+    from cope_agents.portfolio.running.programs import check_system
     from cope_gym.checks import values
     from cope_gym.checks.errors import CopeError
 
     with terminal.command(resumable=not overwrite, compiles=False) as output:
+        check_system()
         limit, jobs = values.positive(limit, "limit"), values.whole(jobs, "jobs", 1, 256)
         known = load_planners(planners)
         # A task that is named twice is measured once.

@@ -24,6 +24,8 @@ START = re.compile(r"(?i)(?:\s++|%.*+)*+@relation\s")
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)", re.IGNORECASE)
 _VALUE = re.compile(rf"(?:^|,)\s*+({_QUOTED}(?=\s*+(?:,|$))|[^,]*+)")
+# ASlib writes `?` for a value that is not set. YAML would take it for the start of a key.
+_NOT_SET = re.compile(r"(?m)(?<=[\s\[,])\?(?=[ \t]*+(?:[,\]}#]|$))")
 
 
 def read_aslib(path: Path, text: str, reading: Reading) -> Log:
@@ -91,8 +93,9 @@ def _description(folder: Path, reading: Reading) -> dict[str, Any]:
     if (path := in_folder(folder, "description.txt")) is None:
         return {}
     with located(path.name):
+        text = _NOT_SET.sub("NA", text_of(unpacked(path), path, reading.encoding))
         try:  # This loader leaves every value as text.
-            found = yaml.load(text_of(unpacked(path), path, reading.encoding), yaml.BaseLoader)
+            found = yaml.load(text, yaml.BaseLoader)
         except (yaml.YAMLError, RecursionError) as error:
             raise CopeError(f"not valid YAML: {' '.join(str(error).split())}") from None
         if not isinstance(found, dict):
@@ -103,7 +106,7 @@ def _description(folder: Path, reading: Reading) -> dict[str, Any]:
 def _field(description: dict[str, Any], name: str) -> list[str]:
     value = description.get(name) or ""
     listed = value if isinstance(value, list) else [value]
-    return [each.strip() if isinstance(each, str) else "?" for each in listed]
+    return [each.strip() if isinstance(each, str) and not is_blank(each) else "" for each in listed]
 
 
 def _measure(description: dict[str, Any], names: list[str], reading: Reading) -> str:

@@ -9,7 +9,7 @@ from cope_agents.portfolio.logs.options import Reading
 from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell
 from cope_agents.portfolio.logs.tables.columns import role_of
 from cope_agents.portfolio.logs.tables.long import read_fields, read_table
-from cope_agents.portfolio.logs.words import UNKNOWN, key, outcome_of_status, truth
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, key, outcome_of_status, truth
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.files import lenient_json
 
@@ -59,6 +59,8 @@ def _outcome(run: Mapping[str, str], _timed: bool) -> tuple[int, str]:
         return STOPPED, "error"
     if (why := outcome_of_status(error)) in (STOPPED, FAILED):
         return why, "error"
+    if why is None and not is_blank(error):
+        return UNKNOWN, "error"
     return UNSOLVED if coverage or error else MISSING, "error" if error else "coverage"
 
 

@@ -9,20 +9,23 @@ from pathlib import Path
 from typing import Any
 
 from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, UNSOLVED, Log
-from cope_agents.portfolio.logs.options import Reading
+from cope_agents.portfolio.logs.options import Reading, option
 from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell
 from cope_agents.portfolio.logs.tables.long import read_fields
-from cope_agents.portfolio.logs.words import outcome_of_status, truth
+from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_status, truth
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.checks.limits import check_count
 
 MARK = b"SQLite format 3\0"
 _MAX_RUNS = 5_000_000
-# `PlannerStatus`, for a database that has no words for it. 0 is an unknown status.
-_STATUSES = {1: "Invalid start", 2: "Invalid goal", 3: "Unrecognized goal type", 4: "Timeout"}
-_STATUSES |= {5: "Approximate solution", 6: "Exact solution", 7: "Crash", 8: "Abort"}
-_STATUSES |= {9: "Unsolvable"}
-_ENDINGS = ("status", "solved", "approximate_solution", "crashed")
+# The values of OMPL's `PlannerStatus`, for a database whose table `enums` does not name them.
+_STATUSES = {0: "Unknown status", 1: "Invalid start", 2: "Invalid goal"}
+_STATUSES |= {3: "Unrecognized goal type", 4: "Timeout", 5: "Approximate solution"}
+_STATUSES |= {6: "Exact solution", 7: "Crash", 8: "Abort", 9: "Unsolvable"}
+# The columns that can say that a run was solved, by precedence. Robowflex writes `success`.
+_SUCCESS_COLUMNS = ("solved", "success", "status")
+_STATUS_COLUMNS = (*_SUCCESS_COLUMNS, "approximate_solution", "crashed")
+_EXPERIMENT_NAME = "experiment_name"
 _FITTED = re.compile("range|projection|segment|threshold|radius|distance")  # to the state space
 
 
@@ -46,8 +49,16 @@ def read_ompl(source: Path | bytes, reading: Reading) -> Log:
     except (sqlite3.Error, IndexError) as error:
         raise CopeError(f"cannot be read as a database of OMPL's benchmarks: {error}") from None
     sheet.where, sheet.paired = "run {}".format, False
-    sheet.assign(process=["planner"], run=["experimentid"], cutoff=["timelimit"], status=_ENDINGS)
-    sheet.assign(time=["time" if "time" in sheet.names else "total_time"])  # or MoveIt's
+    sheet.assign(process=["planner"], run=["experimentid"], cutoff=["timelimit"])
+    time = "time" if "time" in sheet.names else "total_time"  # MoveIt writes `total_time`.
+    sheet.assign(time=[time], status=_STATUS_COLUMNS)
+    if "status" not in reading.columns and not {*_SUCCESS_COLUMNS} & {*sheet.names}:
+        reading.doubt(
+            "no column 'solved', 'success' or 'status' says which runs were solved, so any run "
+            "with a time counts as solved; name that column with --status-column"
+        )
+    if "run" not in reading.columns and "experimentid" not in reading.ignore:
+        _warn_of_split_experiments(sheet)
     return read_fields(sheet, _outcome)
 
 
@@ -58,29 +69,59 @@ def _outcome(run: Mapping[str, str], timed: bool) -> tuple[int, str]:
     for name, outcome in ("crashed", FAILED), ("approximate_solution", STOPPED):
         if truth(run.get(name, "")):
             return outcome, name
-    if run.get("solved") or said != SOLVED:
-        return SOLVED if truth(run.get("solved", str(timed))) else UNSOLVED, "solved"
-    return SOLVED, "status"
+    if not (columns := [name for name in _SUCCESS_COLUMNS if name in run]):
+        return SOLVED if timed else UNSOLVED, ""
+    name = next((name for name in columns if not is_blank(run[name])), columns[0])
+    if is_blank(run[name]):
+        return UNSOLVED, name
+    if name == "status":
+        return UNKNOWN if said is None else said, name
+    return {True: SOLVED, False: UNSOLVED, None: UNKNOWN}[truth(run[name])], name
+
+
+def _warn_of_split_experiments(sheet: Sheet) -> None:
+    """Warn if experiments of one name have different planners, since they may be one problem.
+
+    Each benchmark log becomes an experiment, and some users write a log for each planner.
+    """
+    columns = {column.name: column for column in sheet.columns}
+    planners: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    wanted = (columns[name] for name in (_EXPERIMENT_NAME, "experimentid", "planner"))
+    for name, experiment, planner in zip(*wanted, strict=True):
+        planners[name][experiment].add(planner)
+    for name, by_experiment in planners.items():
+        if name and len(set(map(frozenset, by_experiment.values()))) > 1:
+            return sheet.reading.doubt(
+                f"the experiments named {quote(name)} have different planners, and were read as "
+                "different problems",
+                option("run-column", _EXPERIMENT_NAME),
+                option("run-column", "experimentid"),
+            )
 
 
 def _sheet(database: sqlite3.Connection, reading: Reading) -> Sheet:
     (count,) = database.execute("SELECT count(*) FROM runs").fetchone()
     check_count(count, _MAX_RUNS, "runs")
     planners, statuses = _planners(database, reading), dict(_STATUSES)
-    limits = dict(map(tuple, database.execute("SELECT id, timelimit FROM experiments")))
+    experiments = {
+        row["id"]: (row["timelimit"], dict(row).get("name"))
+        for row in database.execute("SELECT * FROM experiments")
+    }
     if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'enums'").fetchone():
         query = "SELECT value, description FROM enums WHERE name = 'status' AND value < 8"
         statuses |= dict(map(tuple, database.execute(query)))  # It calls the later ones unknown.
     runs = database.execute("SELECT * FROM runs")
-    own = [each[0] for each in runs.description if each[0] != "id"]
+    own = [each[0].lower() for each in runs.description if each[0] != "id"]
 
     def rows() -> Iterator[FileRow]:
         for number, run in enumerate(reading.tracked("reading the log", runs, count), 1):
             cells = [statuses.get(run[n], run[n]) if n == "status" else run[n] for n in own]
-            more = planners.get(run["plannerid"]), limits.get(run["experimentid"])
-            yield FileRow(number, list(map(as_cell, (*cells, *more))))
+            cells.append(planners.get(run["plannerid"]))
+            cells += experiments.get(run["experimentid"], (None, None))
+            yield FileRow(number, list(map(as_cell, cells)))
 
-    return Sheet("OMPL benchmark", [*own, "planner", "timelimit"], rows(), reading)
+    names = [*own, "planner", "timelimit", _EXPERIMENT_NAME]
+    return Sheet("OMPL benchmark", names, rows(), reading)
 
 
 def _planners(database: sqlite3.Connection, reading: Reading) -> dict[int, str]:

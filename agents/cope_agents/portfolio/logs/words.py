@@ -23,8 +23,9 @@ _PATTERNS = {
     FAILED: r"""crash(ed)? fail(ed|ure)? (\w*error|err) exception seg(mentation)?fault sigsegv
         sigabrt mem(ory)?out m/?o mle oom outof(java|native)?memory(andtime)? timeoutandoutofmemory
         mem(ory)?limit(exceeded|reached)? abort(ed)? wrong(answer)? incorrect invalid(start|goal)?
-        unrecognizedgoaltype unsupported(featurerequested)? notapplicable other unsolvable assertion
-        unsolvedincomplete incompletesearchfoundnoplan exitcode\d+ unexplained.*""",
+        unrecognizedgoaltype unsupported(featurerequested)? notapplicable other assertion
+        unsolvable(withinbound)? unsolvedincomplete incompletesearchfoundnoplan exitcode\d+
+        unexplained.*""",
     UNSOLVED: """(un|not)solved (starexec|s)?unknown(status)? indet(erminate)? nosolution killed
         sigkill sigterm""",
 }

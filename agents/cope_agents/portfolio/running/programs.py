@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from importlib.util import find_spec
 from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
@@ -132,11 +133,15 @@ class Launcher:
             each.close()
 
 
+def check_system() -> None:
+    """Refuse a system without Unix's signals and file locks. Only Unix has the module `fcntl`."""
+    if find_spec("fcntl") is None:
+        raise CopeError("pausing programs needs a system like Linux; on Windows, use WSL")
+
+
 @contextmanager
 def launching() -> Iterator[Launcher]:
     """However the block ends, every process that its programs made has ended by then."""
-    if os.name != "posix":
-        raise CopeError("pausing programs needs a system like Linux; on Windows, use WSL")
     door, far = _socket_pair()
     with door, _unwinding_on_signals():
         with far:  # In a session of its own, so that Ctrl-C reaches only the runner.

@@ -20,7 +20,7 @@ from cope_agents.portfolio.running.planners import (
     task_path,
 )
 from cope_agents.portfolio.running.planners_file import load_planners
-from cope_agents.portfolio.running.programs import launching
+from cope_agents.portfolio.running.programs import check_system, launching
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 
@@ -92,6 +92,7 @@ def running(
     on_action: Callable[[float, str], None] = lambda *_: None,
 ) -> Iterator[RunOutcome]:
     """As `run_planners`, but gives the outcome at once, while actions may still be going on."""
+    check_system()
     if isinstance(plan, str | PathLike):
         plan = load_schedule(plan)
     unit = None if unit is None else positive(unit, "unit")

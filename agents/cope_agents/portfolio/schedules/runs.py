@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_agents.portfolio.logs.log import MISSING, SOLVED, STOPPED, Log
+from cope_gym.checks.errors import CopeError, quote
 
 
 class SolvingTimes(NamedTuple):
@@ -17,6 +18,22 @@ class SolvingTimes(NamedTuple):
     @property
     def problems(self) -> int:
         return len(np.unique(self.groups))
+
+
+def check_comparable(log: Log) -> None:
+    """Refuse a log in which no two processes were run on the same problem.
+
+    A missing run counts as unsolved, so each process would seem to fail on the others' problems.
+    """
+    problem, process = log.problem[log.entries.run], log.entries.process
+    one_process = np.zeros(log.problem.max() + 1, process.dtype)  # [problem]
+    one_process[problem] = process
+    if len(log.names) > 1 and (one_process[problem] == process).all():
+        cause = f"{log.path}: no two processes share a problem, so they cannot be compared"
+        if column := log.columns.get("run"):
+            cause += f". Problems were told apart by {quote(column)}; if that is wrong, name their "
+            cause += "column with --run-column, or leave this one out with --ignore"
+        raise CopeError(cause)
 
 
 def deal(groups: np.ndarray, folds: int, generator: np.random.Generator) -> np.ndarray:

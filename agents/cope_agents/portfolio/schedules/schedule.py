@@ -16,7 +16,12 @@ from cope_agents.portfolio.logs.read import read_log
 from cope_agents.portfolio.schedules.acting import Acting
 from cope_agents.portfolio.schedules.estimates import Curves, cross_validate
 from cope_agents.portfolio.schedules.racing import Racing
-from cope_agents.portfolio.schedules.runs import SolvingTimes, folds_of, solved_times
+from cope_agents.portfolio.schedules.runs import (
+    SolvingTimes,
+    check_comparable,
+    folds_of,
+    solved_times,
+)
 from cope_agents.portfolio.schedules.scheduler import Scheduler
 from cope_gym import CopeError, Instance, load
 from cope_gym.checks import values
@@ -72,6 +77,7 @@ def schedule(
     base = into if into is None or isinstance(into, Instance) else load(into)
     log = read_log(runs, deadline is None and base is None, progress, **reading)
     scheduler = _scheduler(log, base, deadline, unit, cores)
+    check_comparable(log)
 
     problems = len(np.unique(log.groups))
     if folds and problems < 2:

@@ -1,9 +1,12 @@
 """Workbooks, ASlib, Lab and OMPL. A warning that no test expects is an error."""
 
+import io
 import json
 import lzma
+import re
 import sqlite3
 import tarfile
+import zipfile
 from contextlib import closing
 from datetime import timedelta
 
@@ -11,6 +14,7 @@ import numpy as np
 import openpyxl
 import pytest
 
+import cope_agents
 from cope_agents.portfolio.logs.read import read_log
 from cope_gym import CopeError
 from helpers import IPC
@@ -213,3 +217,104 @@ def test_ompls_database(tmp_path):
         database.executescript("UPDATE runs SET time = 5.1 WHERE id = 5; DROP TABLE enums")
     with pytest.warns(UserWarning, match="ended after the cutoff of 5"):
         assert told(read_log(path))["RRT bias=0"] == [1.125, "stopped", "stopped"]
+
+
+def benchmark(path, columns, runs, experiments=("shelf",)):
+    """Each run is (experiment, planner, time, ...). Planner 0 is RRT, and planner 1 is EST."""
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(
+            f"""CREATE TABLE experiments (id, name, timelimit);
+            CREATE TABLE plannerConfigs (id, name, settings);
+            INSERT INTO plannerConfigs VALUES (0, 'RRT', ''), (1, 'EST', '');
+            CREATE TABLE runs (experimentid, plannerid, time, {columns})"""
+        )
+        database.executemany("INSERT INTO experiments VALUES (?, ?, 5)", enumerate(experiments))
+        database.executemany(f"INSERT INTO runs VALUES (?{', ?' * (len(runs[0]) - 1)})", runs)
+    return path
+
+
+@pytest.mark.parametrize(
+    ("column", "yes", "no"), [("success", 1, 0), ("Solved", "true", "false"), ("status", 6, 0)]
+)
+def test_an_ompl_run_is_solved_only_if_a_column_says_so(tmp_path, column, yes, no):
+    runs = [(0, 0, 1, yes), (0, 0, 2, no), (0, 0, 3, None)]
+    log = read_log(benchmark(tmp_path / "a.db", column, runs))
+    assert told(log) == {"RRT": [1, "stopped", "stopped"]}
+    with pytest.raises(CopeError, match=r"run 4, .*'maybe' is unknown as a status"):
+        read_log(benchmark(tmp_path / "b.db", column, [*runs, (0, 0, 4, "maybe")]))
+
+
+def test_an_ompl_database_without_a_known_status_asks_for_its_column(tmp_path):
+    path = benchmark(tmp_path / "a.db", "reached", [(0, 0, 1, "true"), (0, 0, 2, "false")])
+    with pytest.warns(UserWarning, match="which runs were solved.* --status-column"):
+        read_log(path)
+    assert told(read_log(path, status_column="reached")) == {"RRT": [1, "stopped"]}
+
+
+def test_a_schedule_needs_processes_that_share_a_problem(tmp_path):
+    runs = [(own, own, 0.2 + k / 20, 1) for own in (0, 1) for k in range(20)]
+    path = benchmark(tmp_path / "a.db", "solved", runs, ["shelf", "shelf"])
+    with (
+        pytest.warns(UserWarning, match="named 'shelf' .* --run-column experiment_name"),
+        pytest.raises(CopeError, match=r"no two processes share a problem.*'experimentid'"),
+    ):
+        cope_agents.schedule(path)
+    for way in {"run_column": "experiment_name"}, {"ignore": "experimentid"}:
+        assert cope_agents.schedule(path, folds=2, **way).estimates["schedule"]["success"] == 1
+    (path := tmp_path / "runs.csv").write_text(
+        "task,solver,time\nt1,a,1\nt2,a,timeout\nt2,a,2\nt3,b,3\nt4,b,timeout\n"
+    )
+    with pytest.warns(UserWarning), pytest.raises(CopeError, match="no two processes share"):
+        cope_agents.schedule(path, deadline=5)
+
+
+def test_a_lab_error_that_is_unknown_is_refused(read):
+    for error in "search-unsolvable-within-bound", "driver-critital-error", "exitcode-13":
+        assert told(read(properties().replace("search-critical-error", error))) == RIGHT
+    text = properties().replace("search-critical-error", "search-gave-up")
+    with pytest.raises(CopeError, match=r"run 'a-t3', 'error': .* --means search-gave-up=failed"):
+        read(text)
+    assert told(read(text, means={"search-gave-up": "failed"})) == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("description", "cutoff"),
+    [
+        (DESCRIPTION + "algorithm_cutoff_memory: ?\nfeatures_cutoff_time: ? # none\n", 60),
+        (DESCRIPTION + "default_steps: [?, ?]\nnote: 'why ?, and how ?'\n", 60),
+        (DESCRIPTION.replace("60", "?"), None),
+        (DESCRIPTION.replace("PAR10", "?").replace("false", "?").replace("runtime", "?"), 60),
+    ],
+)
+def test_a_question_mark_in_aslibs_description_is_a_value_that_is_not_set(
+    read, tmp_path, description, cutoff
+):
+    (tmp_path / "description.txt").write_text(description)
+    log = read(ARFF, "algorithm_runs.arff")
+    assert (told(log), log.cutoff) == (RIGHT, cutoff)
+
+
+def workbook_with_a_formula(result, other_time=2.5):
+    """Cell B2 has a formula, and `result` is the XML that follows the cell's name."""
+    book, plain, edited = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    for row in ["task", "a"], ["t1", "=3/2"], ["t2", other_time], ["t3", other_time and "timeout"]:
+        book.active.append(row)
+    book.save(plain)
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(edited, "w") as target:
+        for name in source.namelist():
+            part = source.read(name).decode()
+            target.writestr(name, re.sub(r'(?<=<c r="B2").*?(?=</c>)', result, part))
+    return edited.getvalue()
+
+
+def test_a_formula_counts_only_if_it_was_computed(read):
+    for result, right in (
+        ("><f>3/2</f><v>1.5</v>", 1.5),
+        (' t="str"><f>""</f><v></v>', "missing"),
+    ):
+        assert told(read(workbook_with_a_formula(result))) == {"a": [right, 2.5, "stopped"]}
+    for result in "><f>3/2</f><v/>", "><f>3/2</f><v>0</v>":  # As openpyxl and XlsxWriter write it.
+        with pytest.warns(UserWarning, match="cell B2: .* formulas were never computed"):
+            assert told(read(workbook_with_a_formula(result)))["a"][0] == "missing"
+        with pytest.raises(CopeError, match="no sheet has a table of times, and formulas"):
+            read(workbook_with_a_formula(result, None))

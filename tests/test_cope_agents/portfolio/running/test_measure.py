@@ -149,3 +149,12 @@ def test_the_manuals_example(planners, downward, cope, monkeypatch, capsys):
     Path("fresh/courier/p00.pddl").unlink()
     script("score", ".")
     assert "Of 1 fresh tasks:\n  the schedule solved" in capsys.readouterr().out
+
+
+def test_without_unix_both_commands_say_to_use_wsl_and_write_nothing(planners, cope, monkeypatch):
+    planners(a="a-program-of-linux {task}")
+    Path("plan.json").write_text('{"deadline": 1, "steps": [{"process": "a", "time": 1}]}')
+    monkeypatch.setitem(sys.modules, "fcntl", None)  # Windows has no such module.
+    for command in (*MEASURE, "--limit", 1), ("run", "plan.json", "--planners", "planners.toml"):
+        assert "use WSL" in cope(*command, *tasks(one=""), status=1).stderr
+    assert not Path("runs.csv").exists()

@@ -1,6 +1,7 @@
 """An Excel workbook."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -17,6 +18,9 @@ from cope_gym.checks.errors import CopeError, located, quote, unknown
 
 _COLUMNS = 2**14
 _MAX_MERGING_BYTES = 32 * 2**20  # Merged cells show only when the whole workbook is loaded.
+_FORMULA_TAG = re.compile(rb"[<:]f[ />]")
+_RECOMPUTE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_UNCOMPUTED = "formulas were never computed; open the workbook in a spreadsheet and save it"
 
 
 def excel_sheet(data: bytes, reading: Reading) -> Sheet:
@@ -25,14 +29,17 @@ def excel_sheet(data: bytes, reading: Reading) -> Sheet:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
-            sheets = _worksheets(data, reading, texts)
+            sheets, uncomputed = _worksheets(data, reading, texts)
     except CopeError:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise.
         raise CopeError(f"cannot be read as an .xlsx workbook: {error}") from None
     timed = {t: sum(any(map(is_time, r.cells[1:])) for r in rows) for t, rows in sheets.items()}
     if not any(timed.values()):
-        raise CopeError("no sheet has a table of times")
+        raise CopeError("no sheet has a table of times" + f", and {_UNCOMPUTED}" * bool(uncomputed))
+    if uncomputed:
+        said = f"this is the first of {len(uncomputed):,} cells that were read as empty"
+        reading.doubt(f"{uncomputed[0]}: {said}, since their {_UNCOMPUTED}")
     title = max(timed, key=timed.__getitem__)
     if len(ways := [option("sheet", each) for each in timed if timed[each]]) > 1:
         reading.doubt(f"only the sheet {quote(title)} was read", *ways)
@@ -44,15 +51,24 @@ def excel_sheet(data: bytes, reading: Reading) -> Sheet:
     return sheet
 
 
-def _worksheets(data: bytes, reading: Reading, texts: set[str]) -> dict[str, list[FileRow]]:
-    """The rows of the sheet that is named, or else of each visible one. It notes their `texts`."""
+def _worksheets(
+    data: bytes, reading: Reading, texts: set[str]
+) -> tuple[dict[str, list[FileRow]], list[str]]:
+    """Read the sheet that the user named, or else every visible sheet.
+
+    Returns the rows of each, and the places of the formulas that have no value. Cells that are
+    stored as text are added to `texts`.
+    """
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if (size := sum(part.file_size for part in archive.infolist())) > files.MAX_LOG_BYTES:
             raise CopeError(f"it unpacks to more than the limit of {files.MAX_LOG_BYTES >> 20} MiB")
-        parts = (name for name in archive.namelist() if "worksheets/" in name)
-        merged = any(b"mergeCell " in archive.read(name) for name in parts)
+        merged = has_formulas = recomputed = False
+        for part in (archive.read(name) for name in archive.namelist() if name.endswith(".xml")):
+            merged |= b"mergeCell " in part
+            has_formulas |= bool(_FORMULA_TAG.search(part))
+            recomputed |= bool(_RECOMPUTE_ON_LOAD.search(part))
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
     sheets: list[Any] = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
     if reading.sheet is not None:
@@ -61,13 +77,38 @@ def _worksheets(data: bytes, reading: Reading, texts: set[str]) -> dict[str, lis
             raise unknown("sheet", reading.sheet, titles)
         sheets = [book.worksheets[place]]
     found = {sheet.title: list(_rows(sheet, reading, texts)) for sheet in sheets}
+    uncomputed = []
+    if has_formulas:
+        with_formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True)
+        for sheet in sheets:
+            rows = dict(found[sheet.title])
+            for cell in _uncomputed(sheet, with_formulas[sheet.title], recomputed):
+                uncomputed.append(f"sheet {quote(sheet.title)}: cell {cell.coordinate}")
+                if cell.column <= len(cells := rows.get(cell.row, [])):
+                    cells[cell.column - 1] = ""
+            found[sheet.title] = [row for row in found[sheet.title] if any(row.cells)]
     if merged and size > _MAX_MERGING_BYTES:
         reading.doubt("in so large a workbook, a merged cell counts only once")
     elif merged:
         whole = openpyxl.load_workbook(io.BytesIO(data), data_only=True)
-        for title, rows in found.items():
-            _unmerge(dict(rows), whole[title].merged_cells.ranges)
-    return found
+        for title in found:
+            _unmerge(dict(found[title]), whole[title].merged_cells.ranges)
+    return found, uncomputed
+
+
+def _uncomputed(values: Any, formulas: Any, recomputed: bool) -> Iterator[Any]:
+    """Find the cells of a sheet that have a formula, but no result that a spreadsheet computed.
+
+    Libraries that write formulas do not compute them. openpyxl stores no result. XlsxWriter stores
+    0, and marks the workbook to be `recomputed` when it is opened. An empty result of type "str"
+    is real: it is the empty text.
+    """
+    formulas.reset_dimensions()
+    for value_row, formula_row in zip(values.iter_rows(), formulas.iter_rows(), strict=True):
+        for result, cell in zip(value_row, formula_row, strict=True):
+            missing = result.value is None and result.data_type != "str"
+            if cell.data_type == "f" and (missing or (recomputed and result.value == 0)):
+                yield cell
 
 
 def _rows(sheet: Any, reading: Reading, texts: set[str]) -> Iterator[FileRow]:
