@@ -1,6 +1,7 @@
 import json
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -9,12 +10,15 @@ from typer.testing import CliRunner
 import cope_gym
 from cope_agents.cli.main import app
 from helpers import DATA
+from optional_packages import SkipIfMissing
 
 # Two workers share the cores, where torch's further threads would only spin in wait.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 # A shell's background job ignores Ctrl-C, and the programs that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+sys.meta_path.append(SkipIfMissing())
 
 AUTHORS = Path(__file__).parents[2] / "shared" / "data" / "authors"
 
