@@ -23,7 +23,7 @@ DEPTHS = np.arange(1, 11)
 
 def nodes_tried(name: str, seeds: range) -> list[list[int]]:
     """Return, for each board, the processes that the agent computed, in order."""
-    env, agent, found = gym.make("CoPE-Search15-v0"), cope_agents.make(name), []
+    env, agent, found = gym.make("CoPE-Search15-v0", split="test"), cope_agents.make(name), []
     for seed in seeds:
         env.reset(options={"instance_seed": seed})
         agent.reset(env.get_wrapper_attr("instance"))

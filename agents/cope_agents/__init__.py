@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from cope_agents.evaluation.scoring.evaluation import evaluate
     from cope_agents.evaluation.scoring.score import Score
     from cope_agents.evaluation.study.run import compare
+    from cope_agents.live.agents import make_live
     from cope_agents.live.run import plan_and_act
     from cope_agents.portfolio.executive.executive import Executive
     from cope_agents.portfolio.fitting.fit import fit
@@ -41,6 +42,7 @@ _HOMES = {
     "from_policy": "adapters.policy",
     "plan_and_act": "live.run",
     "make": "adapters.registry",
+    "make_live": "live.agents",
     "run_planners": "portfolio.running.run",
     "schedule": "portfolio.schedules.schedule",
     "solve": "baselines.solver.solution",
@@ -64,6 +66,7 @@ __all__ = [
     "from_model",
     "from_policy",
     "make",
+    "make_live",
     "plan_and_act",
     "run_planners",
     "schedule",

@@ -22,10 +22,11 @@ from cope_gym.checks.errors import (
     unknown_option,
 )
 from cope_gym.envs.mask_watch import MaskWatch
-from cope_gym.envs.reset_options import Options, read_options
+from cope_gym.envs.reset_options import Options, read_options, warn_of_test_seeds
 from cope_gym.envs.threads import MAX_THREADS, share
 from cope_gym.envs.views import DictView, FlatView, View
 from cope_gym.families.base import SEEDS, Family, picked_draw, seeds_of, write_draw, write_instances
+from cope_gym.families.collection import Collection
 from cope_gym.families.lookup import collect, make_family
 from cope_gym.instance import Draw, Instance
 from cope_gym.kernel import batch as kernels
@@ -200,6 +201,8 @@ class Batch(OwnsArrays):
         """
         with located("reset options"):
             draws = {} if options is None else read_options(options, self.size, slots, seeds)
+        if not isinstance(self.family, Collection):  # There a seed only numbers the instances.
+            warn_of_test_seeds(slots, seeds, self.split)
         built = self.family.build(slots, seeds)
         seed_of = dict(zip(slots.tolist(), seeds.tolist(), strict=True))
         generated = cache(self.family)

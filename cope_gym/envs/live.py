@@ -51,6 +51,10 @@ class CopeLiveEnv(CopeEnv):
     reward 1 when a whole plan is known that ends in time, and with 0 when none can be found any
     more. It is never truncated.
 
+    ## Info
+    `info` has the keys of `CoPE-v0`, and three more. `task` is the problem's name, `instance_seed`
+    is its seed, and `reason` says why the episode was lost, or is None if it was not.
+
     ## Arguments
     - `problem`: a name from `PROBLEMS`, a function `seed -> (search problem, deadline, rate)`, or a
       list of those. The default is the list of the built-in training problems.
@@ -71,7 +75,7 @@ class CopeLiveEnv(CopeEnv):
     def _advance(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, over, won = self.batch.play(0, action)
         info = {"action_mask": _ALL_LEGAL.copy(), "is_success": won, "illegal_action": False}
-        return observation.copy(), reward, over, False, info
+        return observation.copy(), reward, over, False, info | self.batch.about(0)
 
 
 class CopeLiveVectorEnv(CopeVectorEnv):

@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from cope_gym.checks import specs, values
 from cope_gym.checks.errors import CopeError, located, quote, unknown_option
-from cope_gym.envs.reset_options import Options, read_options
+from cope_gym.envs.reset_options import Options, read_options, warn_of_test_seeds
 from cope_gym.families.base import seeds_of
 from cope_gym.kernel.batch import Results
 from cope_gym.live.built_in import make_problem
@@ -18,14 +18,16 @@ from cope_gym.live.catalogue import PROBLEMS, TRAINING
 from cope_gym.live.graph import PLANNED, SEARCHING
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS
-from cope_gym.live.search import Search
+from cope_gym.live.search import REASONS, Search
 
 ID = "CoPE-Live-v0"
 _MAX_SLOTS = 100_000
 
 
 class LiveView:
-    size, choices = SIZE, ACTIONS
+    """The spaces of the live environment. It stands where the exact one has a `View`."""
+
+    ID, size, choices = ID, SIZE, ACTIONS
 
     def spaces(self) -> tuple[spaces.Box, spaces.Discrete]:
         return spaces.Box(-1.0, 1.0, (SIZE,), np.float32), spaces.Discrete(ACTIONS)
@@ -35,7 +37,10 @@ class LiveView:
 
 
 class Problems:
-    """From a seed to a search, for the argument `problem`. The seed picks one of a list."""
+    """The environment's argument `problem`, as a function from a seed to a new search.
+
+    If the argument is a list, the seed also picks which of its problems is played.
+    """
 
     def __init__(self, problem: Any = None) -> None:
         listed = TRAINING if problem is None else problem
@@ -43,6 +48,14 @@ class Problems:
         if not listed:
             raise CopeError("problem is an empty list")
         self._makers = [_maker(each) for each in listed]
+        self.names = [_name_of(each) for each in listed]
+
+    @classmethod
+    def of(cls, problem: Any) -> "Problems":
+        return problem if isinstance(problem, cls) else cls(problem)
+
+    def name(self, seed: int) -> str:
+        return self.names[seed % len(self.names)]
 
     def __call__(self, seed: int) -> Search:
         made = self._makers[seed % len(self._makers)](seed)
@@ -63,17 +76,28 @@ def _maker(problem: Any) -> Callable[[int], Any]:
     return problem
 
 
+def _name_of(problem: Any) -> str:
+    if isinstance(problem, str):
+        return problem.rpartition(":")[2]
+    function = problem.func if isinstance(problem, partial) else problem
+    return getattr(function, "__name__", type(function).__name__)
+
+
 class LiveBatch:
     view, padding, threads, watch = LiveView(), None, 1, None
+    dealer: Callable[[Any, np.ndarray], None] | None = None  # If set, it does the work of `reset`.
 
     def __init__(self, size: int, problem: Any = None, split: str = "train", **others: Any) -> None:
         for name in others:
             raise unknown_option(name, ("problem", "split", "render_mode"), ID)
         self.size = size = values.whole(size, "num_envs", 1, _MAX_SLOTS)
         self.slots, self.running, self.strict = np.arange(size), False, set[int]()
-        self.problems = Problems(problem)
+        self.problems = Problems.of(problem)
         self.searches: list[Any] = [None] * size
-        self._over, self._streams = [False] * size, [Random(0)] * size
+        self.over = [False] * size  # Whether each slot's episode has had its last step.
+        self._streams = [Random(0)] * size  # Each slot draws the seeds of its episodes from one.
+        self._seeds = np.zeros(size, np.int64)
+        self._tasks, self._reasons = np.full((2, size), None, object)
         self._splits = np.empty(size, object)
         self.set_split(slice(None), split)
 
@@ -84,23 +108,49 @@ class LiveBatch:
         seeds_of(split)
         self._splits[slots] = split
 
+    def seed(self, slot: int, generator: np.random.Generator) -> None:
+        self._streams[slot] = _stream(generator)
+
     def reset(
         self, slots: np.ndarray, generators: Mapping[int, np.random.Generator], options: Options
     ) -> None:
         """Start new searches. After an error, the running ones go on as before."""
+        if self.dealer:
+            self.dealer(self, slots)
+        else:
+            self.choose_instances(slots, options, generators)
+
+    def choose_instances(
+        self,
+        slots: np.ndarray,
+        options: Options = None,
+        generators: Mapping[int, np.random.Generator] = {},
+    ) -> None:
+        """Start each slot on the seed that `options` ask for, or else on a new one of its split."""
         chosen = slots.tolist()
-        seeded = {slot: Random(int(each.integers(2**63))) for slot, each in generators.items()}
-        streams = [seeded.get(slot) or self._streams[slot] for slot in chosen]
-        asked = np.full(len(chosen), -1)
-        with located("reset options"):
-            if options is not None and read_options(options, self.size, slots, asked):
-                raise CopeError(f"{ID} has no draws; its one option is instance_seed")
-        searches = []
-        for slot, stream, seed in zip(chosen, streams, asked.tolist(), strict=True):
+        streams = [_stream(generators[k]) if k in generators else self._streams[k] for k in chosen]
+        seeds = np.full(len(chosen), -1)
+        if options is not None:
+            with located("reset options"):
+                if read_options(options, self.size, slots, seeds):
+                    raise CopeError(f"{ID} has no draws; its one option is instance_seed")
+            warn_of_test_seeds(slots, seeds, self.split)
+        started = []
+        for slot, stream, asked in zip(chosen, streams, seeds.tolist(), strict=True):
             drawn = stream.choice(seeds_of(self._splits[slot]))
-            searches.append(self.problems(drawn if seed < 0 else seed))
-        for slot, stream, search in zip(chosen, streams, searches, strict=True):
-            self._streams[slot], self.searches[slot], self._over[slot] = stream, search, False
+            seed = drawn if asked < 0 else asked
+            started.append((seed, self.problems(seed)))
+        for slot, stream, (seed, search) in zip(chosen, streams, started, strict=True):
+            self._streams[slot] = stream
+            self._start(slot, seed, search)
+
+    def deal(self, slot: int, seed: int, draw: None) -> None:
+        """Start the episode of `seed` in a slot. The live environment has no draws to replay."""
+        self._start(slot, seed, self.problems(seed))
+
+    def _start(self, slot: int, seed: int, search: Search) -> None:
+        self.searches[slot], self.over[slot], self._reasons[slot] = search, False, None
+        self._seeds[slot], self._tasks[slot] = seed, self.problems.name(seed)
 
     def play(self, slot: int, action: int) -> tuple[np.ndarray, float, bool, bool]:
         """The observation, the reward, and whether the episode is over and is won.
@@ -108,12 +158,22 @@ class LiveBatch:
         A search that ends with its first expansion still takes one step, to be paid.
         """
         search, reward = self.searches[slot], 0.0
-        if action >= 0 and not self._over[slot]:
+        if action >= 0 and not self.over[slot]:
             if search.status == SEARCHING:
                 search.step(action)
-            self._over[slot], reward = search.status != SEARCHING, float(search.status == PLANNED)
-        over = self._over[slot]
-        return search.observation, reward, over, over and search.status == PLANNED
+            if search.status != SEARCHING:
+                self.over[slot], self._reasons[slot] = True, REASONS.get(search.status)
+                reward = float(search.status == PLANNED)
+        over = self.over[slot]
+        return search.observation, reward, over, over and self.won(slot)
+
+    def won(self, slot: int) -> bool:
+        return self.over[slot] and self.searches[slot].status == PLANNED
+
+    def about(self, slot: int) -> dict[str, Any]:
+        """The keys of a single environment's `info` that `CoPE-v0` does not have."""
+        seed = self._seeds.item(slot)
+        return {"task": self._tasks[slot], "instance_seed": seed, "reason": self._reasons[slot]}
 
     def new_results(self) -> Results:
         observations, flags = (
@@ -134,7 +194,14 @@ class LiveBatch:
             "action_mask": results.masks,
             "is_success": results.success,
             "illegal_action": results.illegal,
+            "task": self._tasks.copy(),
+            "instance_seed": self._seeds.copy(),
+            "reason": self._reasons.copy(),
         }
 
     def allowed(self, slot: int | None = None) -> np.ndarray:
         return np.ones((self.size if slot is None else 1, ACTIONS), np.int8)
+
+
+def _stream(generator: np.random.Generator) -> Random:
+    return Random(int(generator.integers(2**63)))

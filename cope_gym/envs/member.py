@@ -21,6 +21,14 @@ class Member(Slot):
     def unwrapped(self) -> "Member":
         return self
 
+    @property
+    def np_random(self) -> Any:
+        return self._envs.generator_of(self._slot)[0]
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._envs.generator_of(self._slot)[1]
+
     def __getattr__(self, name: str) -> Any:
         if name not in _SHARED:
             raise AttributeError(f"the environments have no attribute {name!r}")
@@ -33,6 +41,8 @@ class Member(Slot):
         return getattr(self, name)
 
     def set_wrapper_attr(self, name: str, value: Any) -> None:
+        if name.startswith("np_random"):
+            raise CopeError(f"{name} cannot be set in a vector; pass a seed to reset")
         if name in _SHARED:
             raise CopeError(f"{name} belongs to the whole vector, and is set when that is made")
         setattr(self, name, value)

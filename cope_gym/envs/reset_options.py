@@ -1,13 +1,14 @@
 """Checking the arguments `seed` and `options` of `reset`, for single and vector environments."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote, unknown
-from cope_gym.families.base import check_seed
+from cope_gym.families.base import SEEDS, check_seed
 from cope_gym.instance import Draw
 
 _KEYS = ("completion_times", "deadlines", "instance_seed")
@@ -63,3 +64,16 @@ def read_options(
         if "deadlines" in own:
             draws[slot] = Draw(own["completion_times"], own["deadlines"])
     return draws
+
+
+def warn_of_test_seeds(slots: np.ndarray, seeds: np.ndarray, split: Callable[[int], str]) -> None:
+    """Warn if a slot is about to play a test seed although its `split` is another one."""
+    for slot, seed in zip(slots.tolist(), seeds.tolist(), strict=True):
+        if seed in SEEDS["test"] and (own := split(slot)) != "test":
+            # The text leaves out the seed, so that Python shows it once and not at each reset.
+            warnings.warn(
+                f"instance_seed is a test seed, but the environment's split is {own!r}. Make it "
+                f'with split="test", or take a seed from cope_gym.SEEDS[{own!r}]',
+                stacklevel=1,
+            )
+            return

@@ -69,6 +69,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self._ended = np.zeros(batch.size, np.bool_)
         self._lengths = np.zeros(batch.size, np.int64)  # kept only for `max_episode_steps`
         self._members: dict[int, Member] = {}
+        self._seeded: dict[int, tuple[Any, Any]] = {}  # By slot, with the seed.
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: Options = None
@@ -84,23 +85,30 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         if not chosen.all():
             require_reset(self.batch)
         slots = self.batch.slots[chosen]
-        self._choose_instances(slots, self._generators(slots, seed), options)
+        seeded = self._generators(slots, seed)
+        self._choose_instances(slots, {slot: pair[0] for slot, pair in seeded.items()}, options)
+        self._seeded |= seeded
         results = self._advance(np.where(chosen, np.int64(START), np.int64(LOOK)))
         self._ended[slots], self.batch.running = False, True
         return self._shown(results), self._info(results, chosen)
 
-    def _generators(self, slots: np.ndarray, seed: Any) -> dict[int, np.random.Generator]:
+    def _generators(self, slots: np.ndarray, seed: Any) -> dict[int, tuple[Any, Any]]:
+        """A generator and its seed, for each of the slots that this reset must seed."""
         if seed is not None and not is_list(seed):
             first = values.whole(seed, "seed", 0, None)
             super().reset(seed=first)
             seed = range(first, first + self.num_envs)
-        seeds, generators = one_each(seed, self.num_envs, "seeds"), {}
+        seeds, generators = one_each(seed, self.num_envs, "seeds"), dict[int, Any]()
         for slot in slots.tolist():
             if seeds[slot] is not None:
-                generators[slot] = seeding.np_random(check_reset_seed(seeds[slot]))[0]
+                generators[slot] = seeding.np_random(check_reset_seed(seeds[slot]))
             elif not self.batch.running:
-                generators[slot] = self.np_random
+                generators[slot] = self.np_random, self.np_random_seed
         return generators
+
+    def generator_of(self, slot: int) -> tuple[Any, Any]:
+        """One environment's `np_random` and `np_random_seed`."""
+        return self._seeded.get(slot) or (self.np_random, self.np_random_seed)
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         results, truncated = self.play(actions)
@@ -236,9 +244,14 @@ def _array(given: Any) -> np.ndarray:
 
 
 def _with_presence(info: dict[str, np.ndarray], present: np.ndarray | None) -> dict[str, Any]:
-    """Gymnasium's form: each key has a `_key` mask, and zeros where that is false."""
+    """Gymnasium's form: each key has a `_key` mask, and zeros or None where that is false."""
     if present is None:
         present = np.ones(len(info["is_success"]), np.bool_)
     else:
-        info = {key: (column.T * present).T.copy() for key, column in info.items()}
+        info = {
+            key: np.where(present, column, np.array(None))
+            if column.dtype.hasobject
+            else (column.T * present).T.copy()
+            for key, column in info.items()
+        }
     return info | {f"_{key}": present.copy() for key in info}

@@ -22,6 +22,9 @@ class Method(NamedTuple):
     task: str | None = None  # if it is made for one alone
     about: str = ""
     ranked: bool = False  # whether it sees the ranked view
+    measure: Callable[[], dict[str, Any]] | None = (
+        None  # Gives the record of a row that is no agent.
+    )
 
 
 class Board(NamedTuple):
@@ -35,6 +38,8 @@ class Board(NamedTuple):
 def entry(board: Board, name: str, folder: Path) -> dict[str, Any]:
     """Train it if need be, score it in a study of its own, and publish it. Returns its record."""
     method = board.methods[name]
+    if method.measure:
+        return method.measure()
     agents, training = method.train(folder) if method.train else (name, None)
     report = cope_agents.compare(
         board.source + f":task={method.task}" * bool(method.task),

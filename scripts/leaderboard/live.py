@@ -12,7 +12,7 @@ from cope_agents.evaluation.results.plot import draw_curves
 from cope_agents.evaluation.scoring.protocol import LIVE
 from cope_agents.sb3 import CopeVecEnv
 from cope_gym.pictures.figures import new_figure, save_figure
-from leaderboard import pages
+from leaderboard import hindsight, pages
 from leaderboard.entries import Board, Method, Records
 from leaderboard.learners import DQN_SETTINGS, falling
 from leaderboard.training import sb3_runs
@@ -33,7 +33,9 @@ def dqn(seed: int) -> Any:
 
 
 def _validate(model: Any) -> float:
-    return cope_agents.Curve("live", count=100).add(0, model)
+    """A point of the picture, on all sixteen tasks as its test scores are. It tunes nothing."""
+    report = cope_agents.compare("live", {"model": model}, split="validation", count=100)
+    return report["overall"][0]["score"]
 
 
 def _stock(name: str, make: Callable[[int], Any], about: str = "") -> Method:
@@ -43,7 +45,7 @@ def _stock(name: str, make: Callable[[int], Any], about: str = "") -> Method:
 
 
 _METHODS = {
-    **dict.fromkeys(["plan-first", "act-at-once", "live-rule"], Method("hand-built")),
+    **dict.fromkeys(["plan-first", "act-at-once", "live-rule", "random"], Method("hand-built")),
     CONSTANT: Method("hand-built", about="the best constant action"),
     "ppo-live": Method("open"),
     "linear": _stock(
@@ -51,6 +53,11 @@ _METHODS = {
     ),
     "sb3-ppo": _stock("sb3-ppo", ppo),
     "sb3-dqn": _stock("sb3-dqn", dqn),
+    "hindsight": Method(
+        None,
+        about=f"not an agent, but the best of {hindsight.SEQUENCES} tries at each episode",
+        measure=hindsight.record,
+    ),
 }
 
 
@@ -70,7 +77,9 @@ def _draw(records: Records, root: Path) -> None:
     trained = {name: own["training"] for name, own in records.items() if "training" in own}
     curves = {name: [run["curve"] for run in runs] for name, runs in trained.items()}
     levels = {
-        f"{k} (test)": own["overall"]["score"] for k, own in records.items() if k not in trained
+        f"{k} (test)": own["overall"]["score"]
+        for k, own in records.items()
+        if k not in trained and _METHODS[k].track
     }
     figure = new_figure(8, 5)
     draw_curves(axes := figure.subplots(), curves, levels)

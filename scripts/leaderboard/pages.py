@@ -28,14 +28,15 @@ def scores(board: Board, records: Records, tasks: Iterable[str] | None = None) -
         own = (records[name]["tasks"].get(task, {}).get("score") for task in shown)
         return [
             f"`{name}`" + f": {method.about}" * bool(method.about) + " †" * method.ranked,
-            str(method.track),
+            method.track or "none",
             *("" if score is None else format(score, form) for score in own),
             *(format(group["score"], form) for group in records[name].get("groups", {}).values()),
             f"**{total['score']:{form}}** ± {total['interval']:{form}}" if total else "",
         ]
 
     known = (name for name in board.methods if name in records)
-    ranked = sorted((name for name in known if board.methods[name].track), key=order, reverse=True)
+    listed = (name for name in known if board.methods[name].track or board.methods[name].measure)
+    ranked = sorted(listed, key=order, reverse=True)
     header = ["entry", "track", *(f"`{task}`" for task in shown), *protocol.groups, "overall"]
     return table(header, map(row, ranked))
 

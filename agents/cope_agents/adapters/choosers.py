@@ -15,6 +15,7 @@ from cope_gym.checks.errors import quote
 class Chooser(ABC):
     deterministic: bool  # whether its choices are said to depend on nothing but what it is shown
     stock = False  # whether all of its code is a library's, so that this needs no check
+    recurrent = False  # whether it remembers the earlier observations of an episode
     masked = True  # whether it looks at the masks
     heeds_info = False  # whether its masks may have come from the info, and not `action_masks()`
     spaces: tuple[Any, Any] | None = None  # of observations and actions, if it knows them

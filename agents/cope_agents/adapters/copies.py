@@ -10,7 +10,6 @@ import io
 import pickle
 import queue
 import random
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -18,17 +17,16 @@ from contextlib import contextmanager, suppress
 from copy import deepcopy
 from functools import partial
 from types import BuiltinMethodType, CellType, FunctionType, ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.vector import AsyncVectorEnv, SyncVectorEnv, VectorEnv
 
+from cope_agents.adapters.cores import AnyCore, core_of, loaded_class
 from cope_gym import CopeError, Family
-from cope_gym.envs.batch import Batch, Dealer
 from cope_gym.envs.viewer import Viewer
-from cope_gym.envs.views import View
 
 _OUTLETS = io.IOBase, type(csv.writer(io.StringIO())), threading.Thread, queue.Queue
 _LOCKS: dict[type, Any] = {type(make()): make for make in (threading.Lock, threading.RLock)}
@@ -38,7 +36,7 @@ _ERRAND = "_cope_errand"
 
 def sb3_class(module: str, name: str) -> Any:
     """For `isinstance`, without importing torch: what is not imported has no instances."""
-    return getattr(sys.modules.get(f"stable_baselines3.common.{module}"), name, ())
+    return loaded_class(f"stable_baselines3.common.{module}", name)
 
 
 def is_environment(thing: Any) -> bool:
@@ -165,28 +163,6 @@ def warn_of_sharing(what: str, names: set[str]) -> None:
         )
 
 
-class Core(NamedTuple):
-    """What is kept of a `Batch`, which lies under every environment's wrappers."""
-
-    kind: type[Batch]
-    size: int
-    view: View
-    family: Family
-    draws: str
-    reward: str
-    split: str
-
-    def batch(self) -> Batch:
-        own: dict[str, Any] = {"family": self.family, "draws": self.draws, "reward": self.reward}
-        return self.kind(self.size, split=self.split, **own, **self.view.options())
-
-    def dealt(self, family: Family, dealer: Dealer) -> Batch:
-        """In the paper's MDP, and without the warning about illegal actions."""
-        made = self._replace(family=family, draws="model", reward="sampled", split="train").batch()
-        made.dealer, made.watch = dealer, None
-        return made
-
-
 class _Layer:
     """A wrapper's class and attributes, in a form that can be pickled for a worker."""
 
@@ -202,27 +178,24 @@ class Snapshot:
     def __init__(self, env: Any) -> None:
         copier = Copier(lambda v: None if isinstance(v, Viewer) and v.mode == "human" else v)
         self.layers: list[_Layer] = []
-        self.cores: list[Core] = []
+        self.cores: list[AnyCore] = []
         originals, met, pending = [], {id(env)}, [env]
         for part in pending:
-            if isinstance(part, Batch):
-                own = part.family, part.draws, part.reward, part.split(0)
-                self.cores.append(
-                    copier.replace(part, Core(type(part), part.size, part.view, *own))
-                )
+            if core := core_of(part):
+                self.cores.append(copier.replace(part, core))
                 continue
             originals.append(layer := _without_workers(part, copier.shared))
             self.layers.append(copier.replace(part, _Layer(type(layer))))
             for value in vars(layer).values():
                 for each in value if type(value) in (list, tuple) else [value]:
-                    if id(each) not in met and (is_environment(each) or isinstance(each, Batch)):
+                    if id(each) not in met and (is_environment(each) or core_of(each)):
                         met.add(id(each))
                         pending.append(each)
         for twin, layer in zip(self.layers, originals, strict=True):
             copier.fill(twin, layer)
         self.shared = copier.shared
 
-    def restore(self, batch_for: Callable[[Core], Batch] = Core.batch) -> list[Any]:
+    def restore(self, batch_for: Callable[[Any], Any] = lambda core: core.batch()) -> list[Any]:
         """A copy of each layer, so that the first is the environment."""
         copier = Copier()
         for core in self.cores:

@@ -6,20 +6,26 @@ from typing import Any
 
 import cloudpickle
 import gymnasium
+from gymnasium.vector import SyncVectorEnv
 from gymnasium.wrappers import TimeLimit
 
-from cope_agents.adapters.copies import Core, Snapshot, is_environment, sb3_class, warn_of_sharing
+from cope_agents.adapters.copies import Snapshot, is_environment, sb3_class, warn_of_sharing
+from cope_agents.adapters.cores import AnyCore, Core, LiveCore
 from cope_agents.adapters.driving import Driver, drive
 from cope_agents.adapters.scaling import Scaling
 from cope_gym import CopeError, Family
 from cope_gym.checks import specs
 from cope_gym.checks.errors import quote
-from cope_gym.envs.batch import Batch
+from cope_gym.envs.single import CopeEnv
 from cope_gym.envs.vector import CopeVectorEnv
 from cope_gym.families.base import PROBES
 from cope_gym.families.collection import Collection
 
 _REMEDY = "pass like= an environment that is made as the one in training was"
+
+
+class ForeignEnvironmentError(CopeError):
+    """None of this package's environments lies under the wrappers."""
 
 
 def is_id(name: Any) -> bool:
@@ -47,11 +53,12 @@ class EnvCopy:
             cause = error if isinstance(error, CopeError) else f"{type(error).__name__}: {error}"
             raise CopeError(f"the environment cannot be copied: {cause}; {_REMEDY}") from error
         if not snapshot or not snapshot.cores:
-            raise CopeError(
-                f"{quote(env)} is no environment of CoPE-v0. Pass a model that was trained on "
-                'CoPE-v0, or like=gymnasium.make("CoPE-v0", ...) with the arguments of training'
+            raise ForeignEnvironmentError(
+                f"{quote(env)} is no environment of CoPE-v0 or CoPE-Live-v0. Pass a model that was "
+                "trained on one, or like=gymnasium.make(...) with the arguments of training"
             )
         self._snapshot, self.core, self.view = snapshot, snapshot.cores[0], snapshot.cores[0].view
+        self.live = isinstance(self.core, LiveCore)
         # Read, since trial episodes may all be too short to reach a limit.
         limits = [each._max_episode_steps for each in self._layers(TimeLimit)]
         limits += [each.max_episode_steps for each in self._layers(CopeVectorEnv)]
@@ -67,13 +74,30 @@ class EnvCopy:
     def _layers(self, kind: Any) -> list[Any]:
         return [layer for layer in self._snapshot.layers if issubclass(layer.kind, kind)]
 
+    def wrappers(self) -> set[str]:
+        """The class names of its layers, apart from the innermost environments and the vectors."""
+        plain = CopeEnv, CopeVectorEnv, SyncVectorEnv, sb3_class("vec_env", "DummyVecEnv")
+        return {
+            layer.kind.__name__
+            for layer in self._snapshot.layers
+            if not issubclass(layer.kind, plain)
+        }
+
+    def cores(self) -> list[AnyCore]:
+        """One core for each family object that a member of the environment plays."""
+        return list({id(core.family): core for core in self._snapshot.cores}.values())
+
     def families(self) -> dict[Family, str]:
         """The different ones among a vector's members, each with the draws that it plays."""
-        cores = {id(core.family): core for core in self._snapshot.cores}.values()
+        cores = [core for core in self.cores() if isinstance(core, Core)]
+        if not cores:
+            raise CopeError(
+                "CoPE-Live-v0 has no instances of the exact model; pass it to evaluate or compare"
+            )
         distinct = {(_signature(core.family), core.draws): core for core in cores}
         return {core.family: core.draws for core in distinct.values()}
 
-    def open(self, batch_for: Callable[[Core], Batch], seed: int, trial: bool = False) -> Driver:
+    def open(self, batch_for: Callable[[AnyCore], Any], seed: int, trial: bool = False) -> Driver:
         """A copy that has been reset, over other batches. Its normalisation stands still.
 
         In a `trial` Gymnasium's goes on, since one that has learned nothing yet would not show.
@@ -99,6 +123,11 @@ class EnvCopy:
             return hashlib.sha256(cloudpickle.dumps(self)).digest()
         except Exception:
             return None
+
+
+def is_live(source: Any) -> bool:
+    """Whether `source` is `CoPE-Live-v0`, with or without wrappers, or its id."""
+    return (is_environment(source) or is_id(source)) and EnvCopy(source).live
 
 
 def _quieten(wrapper: Any, trial: bool) -> None:

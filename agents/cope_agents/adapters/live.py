@@ -1,95 +1,110 @@
-"""Models and functions as agents of the live search."""
+"""The interface of an agent of the live search, and users' policies in that form."""
 
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
 
 from cope_agents.adapters.choosers import Chooser, checked
-from cope_agents.adapters.copies import is_environment, sb3_class
-from cope_agents.adapters.environment import is_id, made
 from cope_agents.adapters.scaling import Scaling
+from cope_agents.adapters.through import ThroughEnvironment
 from cope_gym import CopeError
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS
 
-ID = "CoPE-Live-v0"
-# The wrappers that change no observation and no step, or whose work is done without them.
-_HARMLESS = {
-    *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo"),
-    *("NormalizeReward", "TransformReward", "ClipReward", "Monitor", "VecMonitor", "VecNormalize"),
-}
+# From the searches that are still running, and the number of each one's episode, to their actions.
+Steering = Callable[[Sequence[Any], Sequence[int]], list[Any]]
 
 
 class LiveAgent:
-    """From observations [N, SIZE] to actions [N].
+    """An agent that steers the live search.
 
-    A study knows it by the bytes of its `weights`, and by what it `holds`.
+    Code that plays episodes calls `start`. An agent that has memory, or reads the search itself,
+    overrides that method. Any other needs only `choose`, a function from observations [N, SIZE] to
+    actions [N]. `weights` are the bytes of its learned weights, by which a study recognises it.
     """
 
-    def __init__(
-        self, choose: Callable[[np.ndarray], Any], weights: bytes | None = None, holds: Any = None
-    ) -> None:
-        self._choose, self.weights, self._holds = choose, weights, holds
+    name: str | None = None  # The name of a built-in agent, without its options.
+    note = ""  # What a reader of its scores should know.
+    through: ThroughEnvironment | None = None  # If set, it is scored behind its own wrappers.
+    needs_wrappers = False  # Whether it can play only there, and so cannot steer a bare search.
 
-    def __call__(self, observations: np.ndarray) -> np.ndarray:
+    def __init__(
+        self, choose: Callable[[np.ndarray], Any] | None = None, weights: bytes | None = None
+    ) -> None:
+        self._choose, self.weights = choose, weights
+
+    def __call__(self, observations: Any) -> Any:
+        """The actions [N] for observations [N, SIZE], or the action for one observation."""
+        if self._choose is None:
+            raise CopeError(
+                "this agent needs more than an observation to decide, so it cannot be called with "
+                "one; pass it to evaluate or compare"
+            )
+        observations = np.asarray(observations)
+        if observations.ndim not in (1, 2) or observations.shape[-1] != SIZE:
+            raise CopeError(
+                f"an observation of CoPE-Live-v0 has {SIZE} values; pass one or a batch of them, "
+                f"not an array of shape {observations.shape}"
+            )
+        if observations.ndim == 1:
+            return int(self._choose(observations[None])[0])
         return self._choose(observations)
 
+    def start(self, seeds: Sequence[int]) -> Steering:
+        """Begin one episode for each seed, and return the function that chooses their actions.
+
+        Episodes are numbered by their place in `seeds`. All that the agent remembers of them lives
+        in the returned function, so the agent itself can play elsewhere at the same time.
+        """
+        return lambda searches, _: self(observations_of(searches)).tolist()
+
     def held(self) -> Any:
-        return self._holds or self._choose
+        """Everything that its choices depend on. A study pickles this to recognise the agent."""
+        return self._choose
+
+
+def observations_of(searches: Sequence[Any]) -> np.ndarray:
+    return np.array([search.observation for search in searches])
 
 
 def has_live_spaces(observations: Any, actions: Any) -> bool:
     return (observations.shape, getattr(actions, "n", None)) == ((SIZE,), ACTIONS)
 
 
-def plain_live(env: Any) -> tuple[Any, Scaling] | None:
-    """If it is `CoPE-Live-v0` or its id, the batch under it and its normalisation.
+class LivePolicy(LiveAgent):
+    """A user's model or function. It may be recurrent, and it may explore."""
 
-    The batch is None if it lies in worker processes. Wrappers that may matter are refused.
-    """
-    if not (is_environment(env) or (is_id(env) and ID in env)):
-        return None
-    layers = [made(env)]
-    while inner := next(
-        (vars(layers[-1])[k] for k in ("venv", "env", "envs") if k in vars(layers[-1])), None
-    ):
-        layers.append(inner[0] if isinstance(inner, list) else inner)
-    core = layers[-1]
-    spaces = (
-        getattr(core, f"single_{name}_space", None) or getattr(core, f"{name}_space")
-        for name in ("observation", "action")
-    )
-    if not has_live_spaces(*spaces):
-        return None
-    wrappers = [type(each).__name__ for each in layers[:-1] if "envs" not in vars(each)]
-    if isinstance(core, sb3_class("vec_env", "SubprocVecEnv")):
-        kinds = gymnasium.ObservationWrapper, gymnasium.ActionWrapper
-        wrappers += [kind.__name__ for kind in kinds if any(core.env_is_wrapped(kind))]
-    for name in (name for name in wrappers if name not in _HARMLESS):
-        raise CopeError(
-            f"agents of {ID} are not played through wrappers such as {name}. Pass from_policy a "
-            f'function that does their work, with like="{ID}"'
+    def __init__(
+        self,
+        chooser: Chooser,
+        scaling: Scaling,
+        through: ThroughEnvironment | None = None,
+        needs_wrappers: bool = False,
+    ) -> None:
+        self._chooser, self.scaling, self.needs_wrappers = chooser, scaling, needs_wrappers
+        self.through, self.note = through, through.note if through else ""
+        weights, memoryless = chooser.weights(), not (needs_wrappers or chooser.recurrent)
+        super().__init__(
+            self._at_once if memoryless else None, weights and weights + scaling.content()
         )
-    normalizers = (
-        Scaling(x) for x in layers if isinstance(x, sb3_class("vec_env", "VecNormalize"))
-    )
-    return getattr(core, "batch", None), next(filter(None, normalizers), Scaling())
 
+    def start(self, seeds: Sequence[int]) -> Steering:
+        if self.through and self.needs_wrappers:
+            self.through.refuse()
+        chooser = self._chooser.fork()
+        chooser.begin(len(seeds), seeds[0])
+        return lambda searches, episodes: self._ask(
+            chooser, observations_of(searches), episodes
+        ).tolist()
 
-def live_agent(chooser: Chooser, scaling: Scaling) -> LiveAgent:
-    if not chooser.deterministic:
-        raise CopeError(
-            f"an agent of {ID} plays its best action, by the observation alone, so it can neither "
-            "explore nor be recurrent"
-        )
-    weights = chooser.weights()
-    holds = chooser.held(), scaling.content()
-    return LiveAgent(partial(_choose, chooser, scaling), weights and weights + holds[1], holds)
+    def held(self) -> Any:
+        own = self._chooser.held(), self.scaling.content()
+        return (*own, self.through.kept) if self.through else own
 
+    def _at_once(self, observations: np.ndarray) -> np.ndarray:
+        return self._ask(self._chooser, observations, range(len(observations)))
 
-def _choose(chooser: Chooser, scaling: Scaling, seen: np.ndarray) -> np.ndarray:
-    masks = np.ones((len(seen), ACTIONS), np.bool_)
-    return checked(chooser.choose(scaling(seen), masks, range(len(seen))), *masks.shape)
+    def _ask(self, chooser: Chooser, seen: np.ndarray, episodes: Sequence[int]) -> np.ndarray:
+        masks = np.ones((len(seen), ACTIONS), np.bool_)
+        return checked(chooser.choose(self.scaling(seen), masks, episodes), *masks.shape)

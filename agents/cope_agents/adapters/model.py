@@ -5,9 +5,9 @@ from os import PathLike
 from typing import Any
 
 from cope_agents.adapters.copies import sb3_class
-from cope_agents.adapters.environment import EnvCopy
+from cope_agents.adapters.environment import EnvCopy, ForeignEnvironmentError
 from cope_agents.adapters.evidence import check_evidence, view_from_spaces, was_normalised
-from cope_agents.adapters.live import has_live_spaces, live_agent, plain_live
+from cope_agents.adapters.live import LiveAgent, LivePolicy, has_live_spaces
 from cope_agents.adapters.loading import copy_model, load_model
 from cope_agents.adapters.network import ModelChooser, check_spaces
 from cope_agents.adapters.plainness import differences
@@ -53,23 +53,22 @@ def from_model(
         )
     network = ModelChooser(trained, values.flag(deterministic, "deterministic"))
     scaling, env = given_scaling(normalize), own if like is None else like
-    if (live := plain_live(env)) or has_live_spaces(*network.spaces):
-        if not has_live_spaces(*network.spaces) or (env is not None and not live):
-            raise CopeError("only one of the model and its environment is of CoPE-Live-v0")
-        scaling = live[1] if live and scaling is None else scaling
-        _check_scaling(scaling, network.spaces[0])
-        if scaling is None and was_normalised(trained):
-            raise CopeError("the model was trained under a VecNormalize; pass normalize= its file")
-        return live_agent(network, scaling or Scaling())
     doubts: list[str] = []
-    if env is None:
+    agent: Any
+    try:
+        kept = None if env is None else EnvCopy(env, scaling)
+    except ForeignEnvironmentError:
+        if not has_live_spaces(*network.spaces):
+            raise
+        env = kept = None  # Imitation learners are often given a stand-in that has only the spaces.
+    if kept is None and has_live_spaces(*network.spaces):
+        _check_scaling(scaling, network.spaces[0])
+        agent = LivePolicy(network, scaling or Scaling())
+    elif kept is None:
         view = view_from_spaces(trained, decisions)
         _check_scaling(scaling, view.spaces()[0])
-        agent: Agent = ObservationPolicy(
-            network, view, scaling or Scaling(), _UNSEEN.format(view.ID)
-        )
+        agent = ObservationPolicy(network, view, scaling or Scaling(), _UNSEEN.format(view.ID))
     else:
-        kept = EnvCopy(env, scaling)
         view = kept.view
         check_spaces(network, kept.spaces)
         if not kept.own_scaling:
@@ -78,10 +77,15 @@ def from_model(
             doubts.append("normalize differs from the environment's VecNormalize, and is used")
         agent = agent_in(kept, network, differences(kept, network))
         scaling = kept.scaling or scaling
+    elsewhere = env is not own or not _trained_in(trained, env)
+    if isinstance(agent, LiveAgent):
+        if elsewhere and scaling is None and not agent.through and was_normalised(trained):
+            raise CopeError("the model was trained under a VecNormalize; pass normalize= its file")
+        return doubting(agent, *doubts)
     if decisions is not None and check_decisions(decisions) != view.decisions:
         raise CopeError(f'the model\'s environment has decisions="{view.decisions}"')
     # Its last observations are only worth checking if they came from another environment.
-    if isinstance(agent, ObservationPolicy) and (env is not own or not _trained_in(trained, env)):
+    if isinstance(agent, ObservationPolicy) and elsewhere:
         doubts += check_evidence(trained, view, scaling)
     return doubting(agent, *doubts)
 

@@ -21,9 +21,9 @@ class ModelChooser(Chooser):
         self._policy, self._predictor, self.greedy = trained.policy, trained.predictor, greedy
         self._policy.set_training_mode(False)
         self._exploration = 0.0 if greedy else trained.exploration
-        self._recurrent = hasattr(self._policy, "lstm_hidden_state_shape")
+        self.recurrent = hasattr(self._policy, "lstm_hidden_state_shape")
         self.stock = self._predictor is self._policy and is_stock(self._policy)
-        self.deterministic = greedy and not self._recurrent
+        self.deterministic = greedy and not self.recurrent
         self.masked = "action_masks" in inspect.signature(self._predictor.predict).parameters
         self.spaces: tuple[Any, Any] = self._policy.observation_space, self._policy.action_space
         self.begin(1, None)
@@ -50,7 +50,7 @@ class ModelChooser(Chooser):
 
     def begin(self, count: int, seed: int | None) -> None:
         super().begin(count, seed)
-        layers, _, width = self._policy.lstm_hidden_state_shape if self._recurrent else (0, 0, 0)
+        layers, _, width = self._policy.lstm_hidden_state_shape if self.recurrent else (0, 0, 0)
         self._memory = np.zeros((2, layers, count, width), np.float32)
 
     def forget(self, episodes: np.ndarray) -> None:
@@ -79,7 +79,7 @@ class ModelChooser(Chooser):
 
     def _ask(self, observations: Any, masks: Any, episodes: Sequence[int]) -> Any:
         options: dict[str, Any] = {"action_masks": masks} if self.masked else {}
-        if self._recurrent:
+        if self.recurrent:
             options["state"] = tuple(self._memory[:, :, episodes])
         with private_randomness(seed := self._next_seed()):  # Also keeps other threads out.
             if self._predictor is not self._policy:
@@ -87,7 +87,7 @@ class ModelChooser(Chooser):
             actions, memory = self._predictor.predict(
                 observations, deterministic=self.greedy, **options
             )
-        if self._recurrent:
+        if self.recurrent:
             self._memory[:, :, episodes] = memory
         return actions
 

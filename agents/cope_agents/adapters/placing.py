@@ -7,10 +7,11 @@ from typing import Any
 
 from cope_agents.adapters.copies import is_environment
 from cope_agents.adapters.environment import EnvCopy, is_id
+from cope_agents.adapters.live import LivePolicy
 from cope_agents.adapters.model import doubting, from_model, is_model
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.policy import ObservationPolicy
-from cope_agents.adapters.registry import as_agent, make
+from cope_agents.adapters.registry import make
 from cope_agents.agent.base import Agent
 from cope_gym import CopeError
 from cope_gym.checks import specs
@@ -24,12 +25,13 @@ def placed(given: Any, sources: list[Any]) -> Any:
     """
     saved = isinstance(given, str) and specs.parse(given)[0].lower() == "sb3"
     envs = [source for source in sources if is_environment(source) or is_id(source)]
-    if not envs or not (saved or is_model(given) or isinstance(given, ObservationPolicy)):
+    ready = isinstance(given, ObservationPolicy | LivePolicy)
+    if not envs or not (saved or is_model(given) or ready):
         return given
     kept = [EnvCopy(env) for env in envs]
     wrapped = any(each.scaling or each.step_limit or differences(each, None) for each in kept)
-    if isinstance(given, ObservationPolicy):
-        if wrapped and not (given.scaling or given.limited or given.note):
+    if ready:
+        if wrapped and not (given.scaling or getattr(given, "limited", None) or given.note):
             warnings.warn(
                 "the agent plays in the environment that it was made with, not through the "
                 "wrappers of the source; pass that as like=",
@@ -40,9 +42,11 @@ def placed(given: Any, sources: list[Any]) -> Any:
         if wrapped:
             raise CopeError("an environment with wrappers must be the only source, for a model")
         return given
-    env, own = envs[0], partial(as_agent, given)
-    there = partial(make if saved else from_model, given, like=env)
+    env, own = envs[0], partial(make if saved else from_model, given)
+    there = partial(own, like=env)
     homeless = saved or given.get_env() is None
+    if kept[0].live and not (homeless or kept[0].step_limit or differences(kept[0], None)):
+        return given  # A model of the live search keeps the normalisation that it was trained with.
     if wrapped or (homeless and not is_id(env)):
         return _first(there, lambda: _elsewhere(own(), None))
     if is_id(env):

@@ -8,17 +8,23 @@ import gymnasium
 import numpy as np
 
 from cope_agents.adapters.choosers import Chooser, checked
-from cope_agents.adapters.copies import Core
+from cope_agents.adapters.cores import AnyCore
 from cope_agents.adapters.driving import Driver, drive
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.randomness import private_randomness
-from cope_gym.envs.batch import Batch
 
 # Each way of playing goes on until it has had this many steps and episodes, over all members.
 _STEPS, _EPISODES = 400, 16
 _WAITED_FOR = 32  # So many members must each finish an episode, or only short ones would be seen.
 _MAX_ROUNDS = 3_000
 _REMEMBERED = 32
+# A user's search problems can be slow to play, so a live environment gets no trial if it has only
+# these layers. They change no observation or step, or the change is allowed for elsewhere.
+_HARMLESS = {
+    *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics", "RecordVideo", "TimeLimit"),
+    *("NormalizeReward", "TransformReward", "ClipReward"),
+    *("Monitor", "VecMonitor", "VecNormalize", "CopeVecEnv"),
+}
 
 _known: dict[Any, frozenset[str]] = {}
 
@@ -28,6 +34,8 @@ def differences(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
 
     A `VecNormalize` is no difference, since its work can be done without the environment.
     """
+    if kept.live and kept.wrappers() <= _HARMLESS:
+        return frozenset()
     weights = chooser and chooser.weights()
     if (chooser and weights is None) or (digest := kept.digest()) is None:
         return _compare(kept, chooser)
@@ -56,22 +64,22 @@ def _compare(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
 class _Side:
     """Batches whose episodes follow from the order of their members, whatever `reset` is given."""
 
-    def __init__(self, core: Core) -> None:
-        self._family, self._streams = core.family, count(1)
-        self._batches: list[Batch] = []
+    def __init__(self, core: AnyCore) -> None:
+        self._core, self._streams = core, count(1)
+        self._batches: list[Any] = []
 
-    def batch_for(self, core: Core) -> Batch:
-        return core.dealt(self._family, self._deal)
+    def batch_for(self, core: AnyCore) -> Any:
+        return core.dealt(self._core.family, self._deal)
 
-    def _deal(self, batch: Batch, slots: np.ndarray) -> None:
+    def _deal(self, batch: Any, slots: np.ndarray) -> None:
         if batch not in self._batches:
             self._batches.append(batch)
             for slot in range(batch.size):
                 batch.seed(slot, np.random.default_rng(next(self._streams)))
         batch.choose_instances(slots)
 
-    def positions(self) -> bytes:
-        return b"".join(batch.episodes.now.tobytes() for batch in self._batches)
+    def positions(self) -> list[Any]:
+        return [each for batch in self._batches for each in self._core.positions(batch)]
 
 
 class _Trial:
@@ -136,9 +144,8 @@ class _Trial:
 
 
 def _bare(kept: EnvCopy, like: Driver, side: _Side) -> Driver:
-    view, family = kept.view, kept.core.family
-    options: dict[str, Any] = {"family": family, "draws": "model", "autoreset_mode": like.autoreset}
-    env: Any = gymnasium.make_vec(view.ID, like.size, **options, **view.options())
+    options: dict[str, Any] = kept.core.arguments() | {"autoreset_mode": like.autoreset}
+    env: Any = gymnasium.make_vec(kept.view.ID, like.size, **options)
     env.batch = side.batch_for(kept.core._replace(size=like.size))
     driver = drive(env, kept.scaling)
     driver.reset(0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from cope_agents.adapters.choosers import Chooser, Function, checked
 from cope_agents.adapters.environment import EnvCopy
-from cope_agents.adapters.live import live_agent, plain_live
+from cope_agents.adapters.live import LiveAgent, LivePolicy
 from cope_agents.adapters.plainness import differences
 from cope_agents.adapters.scaling import Scaling
 from cope_agents.adapters.through import ThroughEnvironment
@@ -93,13 +93,23 @@ class ObservationPolicy(Agent):
         return action if action < len(instance.processes) else None
 
 
-def agent_in(kept: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Agent:
-    """One that can be scored exactly only if the environment has `changed` nothing."""
+def agent_in(kept: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Any:
+    """The agent that plays `chooser` as the environment `kept` would.
+
+    `changed` is what that environment's wrappers change. If it is empty, the agent needs the
+    environment only where an episode may reach a step limit.
+    """
+    through = None
     if changed:
-        return ThroughEnvironment(chooser, kept, f"changes the {' and '.join(sorted(changed))}")
+        through = ThroughEnvironment(chooser, kept, f"changes the {' and '.join(sorted(changed))}")
+    elif limit := kept.step_limit:
+        through = ThroughEnvironment(chooser, kept, f"ends episodes after {limit:,} steps")
+    if kept.live:
+        return LivePolicy(chooser, kept.scaling, through, needs_wrappers=bool(changed))
+    if changed:
+        return through
     agent = ObservationPolicy(chooser, kept.view, kept.scaling)
-    if limit := kept.step_limit:
-        agent.limited = ThroughEnvironment(chooser, kept, f"ends episodes after {limit:,} steps")
+    agent.limited = through
     return agent
 
 
@@ -128,32 +138,40 @@ def from_policy(
     if like is None:
         raise CopeError("pass like= an environment made as the one that the policy was trained in")
     claimed = deterministic is None or values.flag(deterministic, "deterministic")
-    if live := plain_live(like):
-        return live_agent(Function(function, True), live[1] if wrapped else Scaling())
     kept, chooser = EnvCopy(like), Function(function, claimed)
-    plain = ObservationPolicy(chooser, kept.view, Scaling())
-    states = [kept.view.start(kept.core.family(SEEDS["train"][0]))] * 2
+    plain: Any = (
+        LivePolicy(chooser, Scaling())
+        if kept.live
+        else ObservationPolicy(chooser, kept.view, Scaling())
+    )
     if wrapped is not None and not values.flag(wrapped, "wrapped"):
-        agent: Agent = plain
+        agent = plain
     elif not (changed := differences(kept, chooser)) and (wrapped or not kept.scaling):
         agent = agent_in(kept, chooser, changed)
-    elif not wrapped and changed <= {"observations"} and _can_play(plain, states):
+    elif not wrapped and changed <= {"observations"} and _can_play(plain, kept):
         agent, plain.note = plain, "the function was given observations without the wrappers"
         warnings.warn(
-            "the function gets the observations of CoPE-v0 without the wrappers of `like`, so it "
-            "must apply those itself. If it does, pass wrapped=False; if not, wrapped=True",
+            f"the function gets the observations of {kept.view.ID} without the wrappers of `like`, "
+            "so it must apply those itself. If it does, pass wrapped=False; if not, wrapped=True",
             stacklevel=2,
         )
     else:
         agent = agent_in(kept, chooser, changed)
     if deterministic is None and isinstance(agent, ObservationPolicy):
-        agent.fork().act_many(states, range(len(states)))  # A wrong kind of answer shows at once.
+        _ask_once(agent, kept)  # A wrong kind of answer shows at once.
     return agent
 
 
-def _can_play(agent: ObservationPolicy, states: list[State]) -> bool:
+def _ask_once(agent: ObservationPolicy | LiveAgent, kept: EnvCopy) -> None:
+    if isinstance(agent, LiveAgent):
+        agent(np.zeros((2, kept.view.size), np.float32))
+    else:
+        agent.fork().act_many([kept.view.start(kept.core.family(SEEDS["train"][0]))] * 2, range(2))
+
+
+def _can_play(agent: ObservationPolicy | LiveAgent, kept: EnvCopy) -> bool:
     try:
-        agent.fork().act_many(states, range(len(states)))
+        _ask_once(agent, kept)
     except Exception:
         return False
     return True

@@ -67,12 +67,16 @@ def as_agent(agent: Any) -> Agent:
     if is_model(agent):
         agent = from_model(agent)
     if isinstance(agent, LiveAgent):
-        raise CopeError("this is an agent of CoPE-Live-v0; score it on the source live")
+        raise CopeError(
+            "this is an agent of CoPE-Live-v0; score it on the source live, or on that environment"
+        )
     return agent if isinstance(agent, Agent) else _DuckTyped(agent)
 
 
 def make(name: str, **options: Any) -> Agent:
     """One of `AGENTS`, `sb3` for a saved model, or a `module:Class`. Options may follow the name.
+
+    `make_live` gives the agents of the live search.
 
     >>> make("k-bounded-dp:k=3").deterministic, make("mcts", rollouts=500).deterministic
     (True, False)

@@ -8,13 +8,12 @@ import numpy as np
 from gymnasium import spaces
 
 from cope_agents.adapters.choosers import Chooser, checked
-from cope_agents.adapters.copies import Core
+from cope_agents.adapters.cores import AnyCore
 from cope_agents.adapters.driving import Driver
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.randomness import private_randomness
 from cope_agents.agent.base import Agent, Deal, Played
 from cope_gym import CopeError, Instance, State
-from cope_gym.envs.batch import Batch
 from cope_gym.families.collection import Collection
 from cope_gym.kernel.compiler.timing import stopwatch
 
@@ -31,24 +30,32 @@ class ThroughEnvironment(Agent):
     def held(self) -> Any:
         return self._chooser.held(), self.kept
 
-    def reset(self, instance: Instance, seed: int | None = None) -> NoReturn:
+    def refuse(self) -> NoReturn:
         raise CopeError(
             f"the model can only be {self.note}. To follow its decisions, pass from_policy a "
             "function that does the wrappers' work, with like=env.unwrapped"
         )
 
+    def reset(self, instance: Instance, seed: int | None = None) -> NoReturn:
+        self.refuse()
+
     def act(self, state: State) -> NoReturn:
-        self.reset(state.instance)
+        self.refuse()
 
     def play(self, instance: Instance, deals: Sequence[Deal]) -> Played:
         family = Collection([instance.without_draws()], instance.name)
         family.max_processes, family.max_actions = self.kept.view.start(instance).shape
         family.room = family.room._replace(processes=family.max_processes)
-        dealer, chooser, seed = _Dealer(family, deals), self._chooser.fork(), deals[0][0][1]
+        return self.play_on(family, deals)
+
+    def play_on(self, family: Any, deals: Sequence[Deal]) -> Played:
+        """Play one episode for each deal. `family` takes the place of the environment's own."""
+        dealer = _Dealer(self.kept.core, family, deals)
+        chooser, seed = self._chooser.fork(), deals[0][0][1]
         with private_randomness(seed):
             began, driver = stopwatch(), self.kept.open(dealer.batch_for, seed)
             if dealer.seats > driver.size:
-                raise CopeError("the environment plays several episodes of CoPE-v0 in one")
+                raise CopeError(f"the environment plays several episodes of {self.view.ID} in one")
             chooser.begin(driver.size, seed)
             while dealer.left:
                 chooser.forget(driver.starts)
@@ -72,10 +79,11 @@ class _Dealer:
     info. Once every episode is given out, members play ones that do not count.
     """
 
-    def __init__(self, family: Collection, deals: Sequence[Deal]) -> None:
+    def __init__(self, core: AnyCore, family: Any, deals: Sequence[Deal]) -> None:
+        self._core = core
         self._family, self._deals, self._waiting = family, deals, deque(range(len(deals)))
-        self._playing: dict[tuple[Batch, int], tuple[int, int]] = {}  # the deal, and when it began
-        self._seats: set[tuple[Batch, int]] = set()
+        self._playing: dict[tuple[Any, int], tuple[int, int]] = {}  # the deal, and when it began
+        self._seats: set[tuple[Any, int]] = set()
         self._step = self._unplayed = 0
         self._progress: Any = None
         self.wins, self.left, self.illegal = [False] * len(deals), len(deals), 0
@@ -84,39 +92,40 @@ class _Dealer:
     def seats(self) -> int:
         return len(self._seats)
 
-    def batch_for(self, core: Core) -> Batch:
+    def batch_for(self, core: AnyCore) -> Any:
         return core.dealt(self._family, self._deal)
 
     def next_step(self) -> None:
         for batch, slot in self._playing:
-            self.illegal += batch.episodes.status["illegal"].item(slot)
+            self.illegal += self._core.illegal(batch, slot)
         self._step += 1
         if self._step % _PATIENCE == 0:
-            progress = self.left, [batch.episodes.now.item(slot) for batch, slot in self._playing]
+            positions = {batch: self._core.positions(batch) for batch in dict(self._playing.keys())}
+            progress = self.left, [positions[batch][slot] for batch, slot in self._playing]
             if progress == self._progress:
                 raise CopeError(
                     f"an episode in the environment stood still for {_PATIENCE:,} steps"
                 )
             self._progress = progress
 
-    def _deal(self, batch: Batch, slots: np.ndarray) -> None:
-        batch.choose_instances(slots)
+    def _deal(self, batch: Any, slots: np.ndarray) -> None:
         for slot in slots.tolist():
             self._seats.add(seat := (batch, slot))
             if seat in self._playing:
                 self._close(batch, slot, *self._playing.pop(seat))
+        batch.choose_instances(slots)
+        for slot in slots.tolist():
             if self._waiting:
-                self._playing[seat] = (index := self._waiting.popleft()), self._step
+                self._playing[batch, slot] = (index := self._waiting.popleft()), self._step
                 (stream, _), draw = self._deals[index]
                 batch.deal(slot, stream, draw)
 
-    def _close(self, batch: Batch, slot: int, index: int, began: int) -> None:
-        if began == self._step and batch.episodes.now["alive"][slot]:  # A wrapper reset twice.
+    def _close(self, batch: Any, slot: int, index: int, began: int) -> None:
+        if began == self._step and self._core.running(batch, slot):  # A wrapper reset twice.
             self._waiting.appendleft(index)
             self._unplayed += 1
             if self._unplayed > _PATIENCE:
                 raise CopeError("the environment resets again and again, and plays no episode")
             return
-        status = batch.episodes.status[slot]
-        self.wins[index], self.left, self._unplayed = bool(status["success"]), self.left - 1, 0
-        self.illegal += bool(status["illegal"])
+        self.wins[index], self.left, self._unplayed = self._core.won(batch, slot), self.left - 1, 0
+        self.illegal += self._core.illegal(batch, slot)

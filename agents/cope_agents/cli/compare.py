@@ -80,6 +80,7 @@ def compare(
                 plot=plot,
                 track=track,
                 steps=steps,
+                details=details,
                 overwrite=overwrite,
                 jobs=jobs,
                 scheduler=scheduler,
@@ -88,8 +89,7 @@ def compare(
         if json:
             output.json(report)
         else:
-            leads = baseline is not None and not any("lead" in x for x in report.get("overall", ()))
-            _print_tables(output, report, sources, details or leads)
+            _print_tables(output, report, sources, details)
         for source in report["unplayed_draws"] if draws is None else []:
             terminal.note(
                 f"{source}: these are the model's predictions. It has recorded draws too; add "

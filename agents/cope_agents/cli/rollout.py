@@ -89,14 +89,14 @@ def _live(
     overwrite: bool,
 ) -> None:
     from cope_agents.cli.plan import facts_of, summary_of
-    from cope_agents.live.agents import DEFAULT, as_live_agent
+    from cope_agents.live.agents import DEFAULT, Seeded, as_live_agent
     from cope_agents.live.episodes import frames_of
     from cope_agents.live.run import plan_and_act
     from cope_gym import make_problem
 
     player = as_live_agent(agent := agent or DEFAULT)
     problem, deadline, rate = make_problem(name, seed)
-    outcome = plan_and_act(problem, deadline, rate=rate, agent=player)
+    outcome = plan_and_act(problem, deadline, rate=rate, agent=Seeded(player, seed))
     asked = {"agent": agent, "task": name, "seed": seed, "deadline": deadline, "rate": rate}
     if json:
         output.json(asked | facts_of(outcome))

@@ -11,7 +11,13 @@ from typing import Any
 from filelock import FileLock
 
 from cope_agents.evaluation.results.published import PREFIX
-from cope_agents.evaluation.scoring.protocol import tasks_of
+from cope_agents.evaluation.scoring.live_sources import (
+    all_live,
+    live_cases,
+    live_fingerprint,
+    live_seeds,
+)
+from cope_agents.evaluation.scoring.protocol import for_tuning, tasks_of
 from cope_agents.evaluation.study.run import compare
 from cope_gym import CopeError
 from cope_gym.checks import values
@@ -26,6 +32,9 @@ FORMAT = "cope-curve/1"
 class Curve:
     """Validation scores during training, for a `source` such as "benchmark:task=routes" or "live".
 
+    A curve is for choosing settings, so "live" leaves out the unseen problems. The source may also
+    be an environment of `CoPE-Live-v0`, with your own problems.
+
     `count` takes only so many instances or episodes of each task. With `out`, the points are kept
     in that JSON file, to which other runs and processes may add. `points` lists them, each as
     `[label, run, steps, score]`.
@@ -36,30 +45,40 @@ class Curve:
     """
 
     def __init__(
-        self, source: str, *, count: int | None = None, out: str | PathLike[str] | None = None
+        self, source: Any, *, count: int | None = None, out: str | PathLike[str] | None = None
     ) -> None:
-        protocol, self._tasks = tasks_of([source])
-        if protocol is None:
-            raise CopeError(f"a curve is of benchmark or live, or of one task, not {quote(source)}")
-        count = None if count is None else values.whole(count, "count", 1, None)
-        self._source, self._count, self._out = source, count, None if out is None else Path(out)
-        tasks = [task.name for task in self._tasks]
-        self._header = {"format": FORMAT, "protocol": protocol.name, "tasks": tasks, "count": count}
+        self._count = None if count is None else values.whole(count, "count", 1, None)
+        self._out = None if out is None else Path(out)
         self.points: list[list[Any]] = []
+        self._choose(for_tuning(source))
         if self._out:
+            if self._out.exists() and self._source is not source:
+                whole = [task.name for task in tasks_of([source])[1]]
+                if _read(self._out)[0].get("tasks") == whole:  # It began with the unseen problems.
+                    self._choose(source)
             self._load(self._out)
             try_output(self._out, overwrite=True)
 
+    def _choose(self, source: Any) -> None:
+        """Set the source, and the header that a stored curve must have to be continued."""
+        self._source, (self._protocol, tasks) = source, tasks_of([source])
+        if self._protocol:
+            self._tasks = [task.name for task in tasks]
+            own: dict[str, Any] = {"protocol": self._protocol.name}
+        elif all_live([source]):
+            cases = live_cases([source], live_seeds("validation", self._count))
+            self._tasks = [case.name for case in cases]
+            own = {"protocol": None, "fingerprints": [*map(live_fingerprint, cases)]}
+        else:
+            raise CopeError(
+                "a curve is of benchmark or live, of one task, or of an environment of "
+                f"CoPE-Live-v0, not {quote(source)}"
+            )
+        self._header = {"format": FORMAT, **own, "tasks": self._tasks, "count": self._count}
+
     def _load(self, file: Path) -> None:
         if file.exists():
-            with located(file):
-                try:
-                    stored = json.loads(read_bytes(file, 2**28))
-                    self.points = [
-                        [str(a), int(b), int(c), float(d)] for a, b, c, d in stored["points"]
-                    ]
-                except (ValueError, KeyError, TypeError):
-                    raise CopeError(f"this is no curve in the format {FORMAT}") from None
+            stored, self.points = _read(file)
             check_same(file, stored, self._header)
 
     def add(self, steps: int, agent: Any, *, label: str = "mine", run: int = 0) -> float:
@@ -70,10 +89,11 @@ class Curve:
             values.whole(steps, "steps", 0, None),
         ]
         report = compare(self._source, {label: agent}, split="validation", count=self._count)
-        for line in (line for line in report["summary"] if line["score"] is None):
+        key = "score" if self._protocol else "success"
+        for line in (line for line in report["summary"] if line.get(key) is None):
             cause = line.get("cannot_play") or report["errors"][0]["error"]
-            raise CopeError(f"{quote(label)} has no score on {line['task']}: {cause}")
-        score = fmean(line["score"] for line in report["summary"])
+            raise CopeError(f"{quote(label)} has no score on {line['source']}: {cause}")
+        score = fmean(line[key] for line in report["summary"])
         if self._out is None:
             self.points.append([*point, score])
             return score
@@ -95,7 +115,7 @@ class Curve:
         """Draw each label's mean, in a band that spans its runs, as .png, .svg or .pdf.
 
         `published` names the leaderboard's entries to draw as lines, at their test scores. By
-        default they are the best of each track.
+        default they are the best of each track. A curve on your own problems has none.
         """
         from cope_agents.evaluation.results.plot import draw_curves
         from cope_gym.pictures import figures
@@ -113,12 +133,15 @@ class Curve:
         }
         draw_curves(axes, runs, self._levels(published))
         axes.set(ylabel="score on validation instances")
-        task = self._tasks[0].name if len(self._tasks) == 1 else "overall"
-        axes.set_title(f"{self._header['protocol']}, {task}")
+        tasks = self._tasks[0] if len(self._tasks) == 1 else f"mean of {len(self._tasks)} tasks"
+        title = f"{self._protocol.name}, {tasks}" if self._protocol else tasks
+        axes.set_title(figures.plain(title, 70))
         figure.legend(loc="outside lower center", frameon=False)
         figures.save_figure(figure, Path(path), overwrite)
 
     def _levels(self, published: str | Iterable[str] | None) -> dict[str, float]:
+        if self._protocol is None and published is None:
+            return {}
         given = [published] if isinstance(published, str) else published
         names = ["published"] if given is None else [PREFIX + n.removeprefix(PREFIX) for n in given]
         scores = defaultdict(list)
@@ -131,3 +154,13 @@ class Curve:
         if given is None:
             means = sorted({track: (mean, name, track) for mean, name, track in means}.values())
         return {f"{name} ({track}, test)": mean for mean, name, track in reversed(means)}
+
+
+def _read(file: Path) -> tuple[dict[str, Any], list[list[Any]]]:
+    """A stored curve's JSON, and its points."""
+    with located(file):
+        try:
+            stored = json.loads(read_bytes(file, 2**28))
+            return stored, [[str(a), int(b), int(c), float(d)] for a, b, c, d in stored["points"]]
+        except (ValueError, KeyError, TypeError):
+            raise CopeError(f"this is no curve in the format {FORMAT}") from None

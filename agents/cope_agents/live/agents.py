@@ -1,14 +1,18 @@
 """Agents that steer the live search, by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
+from random import Random
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from cope_agents.adapters.live import LiveAgent as LiveAgent
+from cope_agents.adapters.live import Steering
 from cope_agents.adapters.model import from_model, is_model, sb3
+from cope_agents.agent.base import Agent
 from cope_agents.live.network import SHIPPED, LiveNetwork, load_network
 from cope_agents.live.rule import rule
 from cope_gym.checks import specs, values
@@ -27,6 +31,30 @@ def _constant(executes: bool) -> Callable[..., LiveAgent]:
     return build
 
 
+class _Random(LiveAgent):
+    """Chooses uniformly among the actions. Each episode has its own stream of random numbers."""
+
+    def __init__(self) -> None:
+        generator = np.random.default_rng(0)
+        super().__init__(lambda seen: generator.integers(ACTIONS, size=len(seen)))
+
+    def start(self, seeds: Sequence[int]) -> Steering:
+        # A user's problem may be drawn from Random(seed), which the actions must not follow.
+        streams = [Random(f"actions {seed}") for seed in seeds]
+        return lambda _, episodes: [streams[k].randrange(ACTIONS) for k in episodes]
+
+
+class Seeded(LiveAgent):
+    """An agent whose random choices follow `seed`, whichever seed the caller starts it with."""
+
+    def __init__(self, agent: LiveAgent, seed: int) -> None:
+        super().__init__(agent)
+        self._agent, self._seed, self.name = agent, seed, agent.name
+
+    def start(self, seeds: Sequence[int]) -> Steering:
+        return self._agent.start([self._seed] * len(seeds))
+
+
 def _policy(path: str | None = None) -> LiveAgent:
     network = _shipped() if path is None else load_network(Path(path).expanduser())
     return LiveAgent(network, b"".join(layer.tobytes() for layer in network.layers))
@@ -42,8 +70,27 @@ _BUILT_IN: dict[str, Callable[..., LiveAgent]] = {
     "act-at-once": _constant(True),
     "live-rule": lambda: LiveAgent(rule),
     "ppo-live": _policy,
+    "random": _Random,
 }
 LIVE_AGENTS = tuple(_BUILT_IN)
+
+
+def make_live(name: str, **options: Any) -> LiveAgent:
+    """An agent of the live search, by the name that `plan_and_act` takes. Options may follow it.
+
+    Call the agent with one observation of `CoPE-Live-v0` to get its action, or with a batch to get
+    an array of actions. So it can label states for imitation learning.
+
+    >>> import gymnasium
+    >>> observation, _ = gymnasium.make("CoPE-Live-v0", problem="maze").reset(seed=0)
+    >>> make_live("act-at-once", order="greedy")(observation)
+    6
+    """
+    if not isinstance(name, str):
+        raise CopeError(f"an agent's name must be text, not {quote(name)}")
+    with located(f"agent {quote(name)}"):
+        base, typed = specs.parse(name)
+        return _named(base, typed | options)
 
 
 def as_live_agent(agent: Any) -> LiveAgent:
@@ -51,10 +98,11 @@ def as_live_agent(agent: Any) -> LiveAgent:
     if isinstance(agent, LiveAgent):
         return agent
     if isinstance(agent, str):
-        with located(f"agent {quote(agent)}"):
-            return _named(*specs.parse(agent))
+        return make_live(agent)
     if is_model(agent):
         return _ready(from_model(agent))
+    if isinstance(agent, Agent):
+        return _ready(agent)
     if hasattr(agent, "predict"):  # A policy, or another library's model.
         return _ready(LiveAgent(lambda seen: agent.predict(seen, deterministic=True)[0]))
     if not callable(agent) or isinstance(agent, type):
@@ -66,12 +114,14 @@ def as_live_agent(agent: Any) -> LiveAgent:
 
 
 def _named(name: str, options: dict[str, Any]) -> LiveAgent:
-    builders: dict[str, Callable[..., Any]] = _BUILT_IN | {"sb3": sb3}
-    if name.lower() in builders:
-        found = specs.build(builders[name.lower()], options)
-        return _ready(found) if name.lower() == "sb3" else found
+    if name.lower() in _BUILT_IN:
+        agent = specs.build(_BUILT_IN[name.lower()], options)
+        agent.name = name.lower()
+        return agent
+    if name.lower() == "sb3":
+        return _ready(specs.build(sb3, options))
     if ":" not in name:
-        raise unknown("agent of the live search", name, builders)
+        raise unknown("agent of the live search", name, [*_BUILT_IN, "sb3"])
     found = specs.import_object(name)
     return as_live_agent(
         specs.build(found, options) if options or isinstance(found, type) else found
@@ -85,5 +135,7 @@ def _checked(action: Any) -> int:
 def _ready(agent: Any) -> LiveAgent:
     if not isinstance(agent, LiveAgent):
         raise CopeError("the model's spaces are not those of CoPE-Live-v0")
-    _checked(agent(np.zeros((1, SIZE), np.float32))[0])  # Torch is slow at its first call.
+    if not agent.needs_wrappers:  # Torch is slow at its first call, so make that one now.
+        blank = SimpleNamespace(observation=np.zeros(SIZE, np.float32))
+        _checked(agent.start([0])([blank], [0])[0])
     return agent

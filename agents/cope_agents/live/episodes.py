@@ -14,13 +14,18 @@ _AT_ONCE = 64  # More would not stay in the processor's cache.
 
 def successes(agent: Any, problem: Any, seeds: Sequence[int]) -> np.ndarray:
     """Whether the agent wins the episode of each seed. `problem` is the environment's argument."""
-    player, problems, won = as_live_agent(agent), problem, []
-    problems = problems if isinstance(problems, Problems) else Problems(problems)
+    player, problems, won = as_live_agent(agent), Problems.of(problem), []
+    seeds = [int(seed) for seed in seeds]
+    if player.through:
+        deals = [((seed, seed), None) for seed in seeds]
+        return np.array(player.through.play_on(problems, deals).wins, np.bool_)
     for first in range(0, len(seeds), _AT_ONCE):
-        running = searches = [problems(int(seed)) for seed in seeds[first : first + _AT_ONCE]]
-        while running := [search for search in running if search.status == SEARCHING]:
-            actions = player(np.array([search.observation for search in running]))
-            for search, action in zip(running, actions.tolist(), strict=True):
+        some = seeds[first : first + _AT_ONCE]
+        searches, steer = [problems(seed) for seed in some], player.start(some)
+        running = list(range(len(some)))
+        while running := [k for k in running if searches[k].status == SEARCHING]:
+            playing = [searches[k] for k in running]
+            for search, action in zip(playing, steer(playing, running), strict=True):
                 search.step(action)
         won += [search.status == PLANNED for search in searches]
     return np.array(won, np.bool_)
@@ -30,10 +35,10 @@ def frames_of(agent: Any, problem: Any, seed: int, most: int) -> list[np.ndarray
     """Pictures of one episode, evenly spread over the time to its deadline."""
     from cope_gym.pictures.search import search_frame
 
-    player, search = as_live_agent(agent), Problems(problem)(seed)
+    steer, search = as_live_agent(agent).start([seed]), Problems(problem)(seed)
     frames = [search_frame(search)]
     while search.status == SEARCHING:
-        search.step(player(search.observation[None]).item())
+        search.step(steer([search], [0])[0])
         if (
             search.status != SEARCHING
             or search.head["clock"] >= len(frames) * search.deadline / most

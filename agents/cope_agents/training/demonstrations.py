@@ -6,6 +6,7 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
+from cope_agents.adapters.cores import Core
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.plainness import differences
 from cope_agents.training.teacher import Teacher
@@ -36,6 +37,8 @@ def demonstrations(
     """
     count, seed = values.whole(states, "states", 1), values.whole(seed, "seed", 0, 2**63)
     kept = EnvCopy(env)
+    if not isinstance(kept.core, Core):
+        raise CopeError("CoPE-Live-v0 has no solver; label its observations with make_live")
     if changed := differences(kept, None) | ({"observations"} if kept.scaling else set()):
         raise CopeError(
             f"the environment's wrappers change the {' and '.join(sorted(changed))}, and "

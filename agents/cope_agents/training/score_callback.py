@@ -11,9 +11,13 @@ from typing import Any
 from stable_baselines3.common.callbacks import BaseCallback
 
 from cope_agents.adapters.model import from_model
-from cope_agents.evaluation.scoring.evaluation import evaluate_many
-from cope_agents.evaluation.scoring.sources import find_cases
+from cope_agents.evaluation.scoring.evaluation import evaluate_many, live_player
+from cope_agents.evaluation.scoring.live_sources import all_live, live_cases, live_seeds
+from cope_agents.evaluation.scoring.protocol import for_tuning, tasks_of
+from cope_agents.evaluation.scoring.score import Score
+from cope_agents.evaluation.scoring.sources import Case, find_cases, listed, task_cases
 from cope_agents.evaluation.scoring.yardsticks import find_bound
+from cope_gym import CopeError
 from cope_gym.checks import values
 from cope_gym.files.atomic import noting_failure, try_output, write_atomically
 
@@ -26,6 +30,10 @@ class ScoreCallback(BaseCallback):
     It logs `score/success` and `score/share_of_optimum`, or `score/share_of_bound` if draws are
     recorded or the solver did not finish in `time_limit` seconds. `history` keeps them all. The
     best model so far is kept in the folder `best`, with its `VecNormalize` if it has one.
+
+    For a model of `CoPE-Live-v0`, `source` is "live", one of its tasks, or an environment. The
+    model plays `count` validation episodes of each task, and only `score/success` is logged.
+    "live" leaves out the unseen problems.
     """
 
     def __init__(
@@ -45,11 +53,13 @@ class ScoreCallback(BaseCallback):
         if self._folder:
             for name in (_MODEL, _STATISTICS):
                 try_output(self._folder / name, overwrite=overwrite)
-        self._cases = find_cases(source, count, "validation", draws=draws)
-        bounds = [find_bound(case.instance, case.draws, time_limit) for case in self._cases]
-        self._bound = fmean(bound.upper_bound for bound in bounds)
-        optimal = (bound.optimum is not None for bound in bounds)
-        self._share = "share_of_optimum" if all(optimal) else "share_of_bound"
+        self._cases = _validation_cases(listed(source), count, draws)
+        self._share = None  # The name of the share that is logged. The live search has no bound.
+        if self._cases[0].draws != "live":
+            bounds = [find_bound(case.instance, case.draws, time_limit) for case in self._cases]
+            self._bound = fmean(bound.upper_bound for bound in bounds)
+            optimal = (bound.optimum is not None for bound in bounds)
+            self._share = "share_of_optimum" if all(optimal) else "share_of_bound"
         self._due = 0
         self.history: list[dict[str, float]] = []
 
@@ -65,11 +75,11 @@ class ScoreCallback(BaseCallback):
         self._score()
 
     def _score(self) -> None:
-        agent, steps, scores = from_model(self.model), self.model.num_timesteps, []
-        for draws, cases in groupby(self._cases, lambda case: case.draws):
-            scores += evaluate_many(agent, [case.instance for case in cases], draws=draws)
+        steps, scores = self.model.num_timesteps, _scores(from_model(self.model), self._cases)
         success = fmean(score.success for score in scores)
-        found = {"success": success, self._share: success / self._bound if self._bound else 1.0}
+        found = {"success": success}
+        if self._share:
+            found[self._share] = success / self._bound if self._bound else 1.0
         if all(score.predicted is not None for score in scores):
             found["predicted"] = fmean(score.predicted or 0.0 for score in scores)
         for name, value in found.items():
@@ -87,3 +97,25 @@ class ScoreCallback(BaseCallback):
         if normalizer is not None:
             write_atomically(folder / _STATISTICS, pickle.dumps(normalizer), overwrite=True)
         write_atomically(folder / _MODEL, buffer.getvalue(), overwrite=True)
+
+
+def _validation_cases(sources: list[Any], count: int, draws: str | None) -> list[Case]:
+    protocol, tasks = tasks_of([for_tuning(source) for source in sources])
+    if not (protocol.live if protocol else all_live(sources)):
+        return find_cases(sources, count, "validation", draws=draws)
+    if draws is not None:
+        raise CopeError("draws does not apply to CoPE-Live-v0")
+    if protocol:
+        return task_cases(tasks, "validation", count)
+    return live_cases(sources, live_seeds("validation", count))
+
+
+def _scores(agent: Any, cases: list[Case]) -> list[Score]:
+    if cases[0].draws == "live":
+        player = live_player(agent)
+        return [player.score(case.problems, case.seeds) for case in cases]
+    return [
+        score
+        for draws, alike in groupby(cases, lambda case: case.draws)
+        for score in evaluate_many(agent, [case.instance for case in alike], draws=draws)
+    ]

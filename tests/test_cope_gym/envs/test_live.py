@@ -139,6 +139,31 @@ def test_sb3_adapter_equals_dummy_vec_env():
         assert same(*results)
 
 
+def test_info_tells_the_task_the_seed_and_why_an_episode_was_lost():
+    env, reasons = make(problem=["pegs", random_case]), set()
+    for seed in range(40):
+        first, last = env.reset(seed=seed)[1], play(env, seed)[-1][5]
+        task, played = last["task"], last["instance_seed"]
+        assert (first["task"], first["instance_seed"], first["reason"]) == (task, played, None)
+        problem, deadline, rate = random_case(played) if played % 2 else make_problem(task, played)
+        draw = Random(seed)
+        agent = partial(lambda draw, _: draw.randrange(ACTIONS), draw)
+        outcome = plan_and_act(problem, deadline, rate=rate, agent=agent)
+        assert task == ("pegs", "random_case")[played % 2] and last["reason"] == outcome.reason
+        reasons.add(outcome.reason)
+    assert len(reasons) == 3
+
+
+@pytest.mark.parametrize("name", [ID, "CoPE-Routes-v0"])
+def test_a_vector_tells_each_environments_seed(name):
+    pair = [gym.make_vec(name, 3, mode) for mode in ("sync", "vector_entry_point")]
+    for seed, seeds in (1, (1, 2, 3)), ([None, 9, None], (1, 9, 3)), (None, (1, 9, 3)):
+        for envs in pair:
+            envs.reset(seed=seed)
+            assert envs.get_attr("np_random_seed") == seeds
+        assert same(*([each.random() for each in envs.get_attr("np_random")] for envs in pair))
+
+
 def test_a_masking_learner_finds_the_masks():
     model = MaskablePPO("MlpPolicy", make_vec_env(ID, 2), n_steps=32, n_epochs=1, seed=0)
     assert model.learn(64).rollout_buffer.action_masks.all()

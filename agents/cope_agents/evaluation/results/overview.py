@@ -24,7 +24,10 @@ def all_tables(
         tables = _of_protocol(report, protocol)
     else:
         tables = [] if sources else [_of_families(report)]
-    tables += summary_tables(report, intervals) if details or not tables else []
+    totals = [report.get("overall", ()), *report.get("groups", {}).values()]
+    # A lead was asked for, so the details are shown if the overview has no place for it.
+    leads = "baseline" in report and not any("lead" in line for lines in totals for line in lines)
+    tables += summary_tables(report, intervals) if details or leads or not tables else []
     tables[0].notes.extend(report.get("remarks", ()))
     return tables
 
@@ -78,7 +81,8 @@ def _of_protocol(report: dict[str, Any], protocol: Protocol) -> list[TextTable]:
     heading, few = f"{provenance(report)}. {protocol.meaning}", len(tasks) <= _MAX_COLUMNS
     tables = [means(heading, report["overall"], tasks * few)] if few or report["overall"] else []
     for name, totals in report.get("groups", {}).items():
-        tables += [means(f"The {name} problems", totals, [])] if totals else []
+        title = f"The {name} problems" if tables else f"{heading}. The {name} problems"
+        tables += [means(title, totals, [])] if totals else []
     if not few:
         rows = [[task, *(grid[agent][k] for agent in names)] for k, task in enumerate(tasks)]
         tables.append(TextTable("Each task" if tables else heading, ["task", *names], rows, []))

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cope_agents.evaluation.results.report import Line, by_source, ceiling, has_mean, provenance
-from cope_agents.evaluation.scoring.protocol import Protocol, protocol_of
+from cope_agents.evaluation.scoring.protocol import LIVE, Protocol, protocol_of
 from cope_gym import CopeError
 from cope_gym.pictures.figures import new_figure, plain
 
@@ -51,6 +51,8 @@ def draw_study(report: dict[str, Any]) -> Figure:
         title = f"{plain(own[0]['source'], 40)}, {count:,} instance" + "s" * (count > 1)
         if protocol:
             _draw_scores(left, own, styles, own[0]["task"] if protocol.live else title, protocol)
+        elif own[0]["draws"] == "live":
+            _draw_scores(left, own, styles, plain(own[0]["source"], 40), LIVE)
         else:
             _draw_success(left, own, styles, title)
         _draw_seconds(right, own, styles)
@@ -67,7 +69,8 @@ def _write(axes: Axes, row: int, text: str) -> None:
 
 def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[str]) -> Figure:
     """Many tasks on one scale share a panel, with the overall scores last."""
-    groups = {own[0]["task"]: own for own in tasks} | {"overall": report["overall"]}
+    means = {"overall": report["overall"]} if report["overall"] else report["groups"]
+    groups = {own[0]["task"]: own for own in tasks} | {k: v for k, v in means.items() if v}
     figure = new_figure(11, 5.5)
     axes, labelled = figure.subplots(), dict[str, Any]()
     for column, lines in enumerate(groups.values()):
@@ -103,6 +106,7 @@ def draw_curves(axes: Axes, curves: Mapping[str, list[Any]], levels: Mapping[str
     for k, (label, level) in enumerate(levels.items()):
         style: Any = {"color": str(k // 4 % 3 / 3), "linestyle": ("-", "--", ":", "-.")[k % 4]}
         axes.axhline(level, label=plain(label, 70), linewidth=1, **style)
+    axes.autoscale(axis="y")  # Or a level near the edge of the view would lie under the frame.
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.locator_params(axis="x", nbins=4)
     axes.set_xlabel("steps")
@@ -113,12 +117,15 @@ def _draw_scores(
     axes: Axes, lines: list[Line], styles: list[Any], title: str, protocol: Protocol
 ) -> None:
     for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
-        if line["score"] is not None:
+        if (score := line.get("score", line.get("success"))) is not None:
             half = line.get("score_interval", line["interval"])
-            axes.errorbar(line["score"], row, xerr=half, capsize=3, **style)
-            _write(axes, row, format(line["score"], protocol.form))
-    axes.axvline(protocol.top, **_DASHED)
-    axes.set_xlabel("score, with a 95% interval. Dashed: the yardstick")
+            axes.errorbar(score, row, xerr=half, capsize=3, **style)
+            _write(axes, row, format(score, protocol.form))
+    if protocol.live:  # Nobody knows the best success that an agent can reach there.
+        axes.set_xlabel("success, with a 95% interval")
+    else:
+        axes.axvline(protocol.top, **_DASHED)
+        axes.set_xlabel("score, with a 95% interval. Dashed: the yardstick")
     axes.set_title(title, loc="left")
 
 

@@ -17,6 +17,7 @@ from cope_agents.evaluation.scoring.protocol import LEAST_RUNS, Protocol
 from cope_agents.evaluation.scoring.yardsticks import Bound
 
 Line = dict[str, Any]  # of the summary, as JSON
+_NO_BOUND = {"upper_bound": None, "gap": None}  # No optimum of the live search is known.
 
 
 class _Sheet:
@@ -45,10 +46,14 @@ class _Sheet:
         sides = [self] if baseline is None else [self, baseline]
         scores = [side.matrix("success", self.columns) - shift for side in sides]
         if len(self.columns) > 1:
-            return intervals.paired(*scores)
+            half = intervals.paired(*scores)
+            if self.first.facts.draws == "model":
+                return half
+            draws = sum(self._draws(own[0].score) for own in self.columns.values())
+            return max(half, intervals.of_share(0.0, draws))  # Equal outcomes have no spread.
         parts = [intervals.over_runs(each) for each in scores]
         if self.first.facts.draws == "model":  # Only sampling is left, which several runs show.
-            errors = [side.matrix("stderr", self.columns) for side in sides]
+            errors = [side.matrix("interval", self.columns) / 1.96 for side in sides]
             return intervals.combine(
                 parts + [(e.item() ** 2, math.inf) for e in errors if e.size == 1]
             )
@@ -84,7 +89,7 @@ class _Sheet:
         )
         means = {"success": success, "upper_bound": bounds, "gap": bounds - success}
         means |= {key: self.matrix(key) for key in ("seconds", "illegal")}
-        return line | {
+        line |= {
             **{key: fmean(each.flat) for key, each in means.items()},
             **({"predicted": fmean(predicted)} if predicted else {}),
             "stderr": math.hypot(*self.matrix("stderr").flat) / success.size,
@@ -95,6 +100,7 @@ class _Sheet:
             "runs": len(success),
             "notes": {note: count for note, count in notes.items() if note},
         }
+        return line | (_NO_BOUND | {"gap_interval": None} if line["draws"] == "live" else {})
 
     def lead(self, baseline: "_Sheet | None") -> Line:
         if not baseline or self.failed or not self._paired_with(baseline):
@@ -114,13 +120,17 @@ class _Sheet:
         if protocol.live:  # A row holds all of a task's episodes.
             success = np.array([row.score.by_draw for row in runs])
             seeds = list(range(success.shape[1]))
+            floors, yardsticks = np.zeros(len(seeds)), np.ones(len(seeds))
+        else:
+            floors, yardsticks = self.bounds("random"), self.bounds("upper_bound")
         return standings.task_score(
             success,
-            np.broadcast_to(self.bounds("random"), len(seeds)),
-            np.broadcast_to(self.bounds("upper_bound"), len(seeds)),
+            floors,
+            yardsticks,
             [(str(firsts[0].family), seed) for seed in seeds],
             tuple(row.policy for row in runs),
             protocol.top,
+            played=firsts[0].draws != "model",
         )
 
 
@@ -169,9 +179,11 @@ def _result(row: Row, bound: Bound, protocol: Protocol | None) -> dict[str, Any]
     found = row.json()
     wins = found.pop("by_draw", ())
     found |= {"optimum": bound.optimum, "upper_bound": bound.upper_bound}
+    if row.facts.draws == "live":
+        found |= _NO_BOUND | ({"random": None} if protocol else {})
+        return found | {"wins": "".join(str(int(won)) for won in wins)}
     if protocol:
         found |= {"random": bound.random}
-        found |= {"wins": "".join(str(int(won)) for won in wins)} if protocol.live else {}
     elif row.facts.draws == "recorded":
         found["predicted"] = row.score.predicted
     return found | {"gap": bound.upper_bound - row.score.success}
@@ -191,7 +203,8 @@ def _standings(
         line.update(task=task.name, score=None, score_interval=None)
         if has_mean(line) and (line["instances"] == task.instances or split != "test"):
             scores[agent][task.name] = sheets[task.name, agent].task_score(protocol)
-            line["random"] = fmean(sheets[task.name, agent].bounds("random"))
+            floors = sheets[task.name, agent].bounds("random")
+            line["random"] = None if protocol.live else fmean(floors)
     claims, other = dict[str, Line](), scores.get(baseline, {})
     for line in (line for line in lines if line["task"] in scores.get(line["agent"], ())):
         found = standings.figures(scores[line["agent"]], [line["task"]], other)

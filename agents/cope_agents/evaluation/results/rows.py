@@ -21,10 +21,7 @@ class Options(NamedTuple):
     time_limit: float
     protocol: Protocol | None = None
     split: str = "test"  # of the protocol
-
-    @property
-    def live(self) -> bool:
-        return bool(self.protocol and self.protocol.live)
+    live: bool = False  # whether the agents play CoPE-Live-v0
 
     def stated(self) -> dict[str, Any]:
         """As a report and a journal have them."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cope_agents.evaluation.results.intervals import combine, over_instances, over_runs
+from cope_agents.evaluation.results.intervals import combine, of_share, over_instances, over_runs
 
 
 class TaskScore(NamedTuple):
@@ -17,6 +17,7 @@ class TaskScore(NamedTuple):
     errors: np.ndarray  # [runs, instances]: what each adds to its run's score, beyond the mean
     instances: list[tuple[str, int]]  # family and seed; the sizes of one seed have much in common
     models: tuple[str | None, ...]  # the digest of each run's weights
+    least: float = 0.0  # The narrowest interval that so few wins and losses can support.
 
     @property
     def score(self) -> float:
@@ -30,8 +31,12 @@ def task_score(
     instances: list[tuple[str, int]],
     models: tuple[str | None, ...],
     top: float,
+    played: bool = False,
 ) -> TaskScore:
     """`success` is [runs, instances], and `top` the yardstick's score.
+
+    `played` says that each instance was won or lost, and has no probability of success. Equal
+    outcomes then have no spread, although the other outcome may only be rare.
 
     The score is a ratio of two means over the same instances, so its error is that of the
     numerator less the score times the denominator (the delta method).
@@ -39,7 +44,8 @@ def task_score(
     gains, room = success - floors, yardsticks - floors
     unit = top / room.sum() if room.sum() else 0.0  # A few boards may leave nothing to win.
     by_run = gains.sum(axis=1) * unit
-    return TaskScore(by_run, (gains - by_run.mean() / top * room) * unit, instances, models)
+    least = of_share(0.0, len(instances)) * len(instances) * unit if played else 0.0
+    return TaskScore(by_run, (gains - by_run.mean() / top * room) * unit, instances, models, least)
 
 
 def _tables(scores: list[TaskScore], keys: Iterable[Any]) -> Iterator[np.ndarray]:
@@ -59,7 +65,7 @@ def interval(*sides: list[TaskScore]) -> float:
     for mine, *others in zip(*(_tables(side, keys) for side in sides), strict=True):
         means = mine.mean(axis=0) - sum(other.mean(axis=0) for other in others)
         parts += [over_instances(means)] if len(means) > 1 else []
-    return combine(parts)
+    return max(combine(parts), max(each.least for each in sides[0]) / len(sides[0]))
 
 
 def figures(

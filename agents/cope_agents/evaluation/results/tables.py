@@ -61,7 +61,8 @@ def _table(lines: list[Line], report: dict[str, Any], intervals: bool) -> TextTa
         "agent": "agent",
         **{heading: heading for heading in entry_headings(entries)},
         "predicted": any("predicted" in line for line in scored) and "predicted",
-        "success": ("achieved" if recorded else "success") + " (95%)" * intervals,
+        "success": ("achieved" if lines[0]["draws"] == "recorded" else "success")
+        + " (95%)" * intervals,
         "gap": f"gap to {'optimum' if solved and not recorded else 'bound'}",
         "lead": baseline is not None and not protocol and f"lead over {baseline} (95%)",
         "how": "how scored",
@@ -69,8 +70,9 @@ def _table(lines: list[Line], report: dict[str, Any], intervals: bool) -> TextTa
         "illegal": any(line["illegal"] for line in scored) and "illegal actions",
     }
     shown = {key: header for key, header in headers.items() if isinstance(header, str)}
-    for key in ("success", "gap", "how") if protocol and protocol.live else ():
-        del shown[key]  # The score says it all.
+    if lines[0]["draws"] == "live":  # There is no optimum, and a protocol's score is the success.
+        hidden = ("gap", "success", "how") if protocol else ("gap", "how")
+        shown = {key: header for key, header in shown.items() if key not in hidden}
     cells = (_cells(x, baseline, intervals) | own for x, own in zip(lines, entries, strict=True))
     rows = [[own.get(key, "") for key in shown] for own in cells]
     notes = [
@@ -79,6 +81,8 @@ def _table(lines: list[Line], report: dict[str, Any], intervals: bool) -> TextTa
         for note, count in line["notes"].items()
     ]
     notes += [f"{each['agent']}: {each['cannot_play']}." for each in lines if "cannot_play" in each]
+    if not protocol and lines[0]["draws"] == "live":
+        notes += [f"{each['agent']}: {failure(each)}." for each in lines if each["failed"]]
     heading = _heading(scored[0] if scored else lines[0])
     heading = f"{provenance(report)}. {heading}" if protocol else heading
     return TextTable(heading, list(shown.values()), rows, notes)
@@ -109,7 +113,7 @@ def _cells(line: Line, baseline: str | None, intervals: bool) -> dict[str, str]:
         "agent": line["agent"] + f" ({line['runs']} runs)" * (line["runs"] > 1),
         "predicted": f"{line.get('predicted', 0):.4f}",
         "success": f"{line['success']:.4f}" + f" ± {line['interval']:.4f}" * intervals,
-        "gap": f"{line['gap']:z.4f}",
+        "gap": "" if line["gap"] is None else f"{line['gap']:z.4f}",
         "how": "exact" if exact else f"sampled ± {line['stderr']:.4f}",
         "seconds": duration(line["seconds"]),
         "illegal": f"{line['illegal']:.2f}",

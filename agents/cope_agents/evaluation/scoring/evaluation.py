@@ -9,20 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.adapters.live import plain_live
-from cope_agents.adapters.model import from_model, is_model
 from cope_agents.adapters.placing import placed
 from cope_agents.adapters.registry import as_agent
 from cope_agents.evaluation.scoring.episodes import Tally, no_tally
+from cope_agents.evaluation.scoring.live_sources import all_live, live_cases, live_seeds
 from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.evaluation.scoring.score import Score, mean_of
 from cope_agents.evaluation.scoring.sources import choose_draws, find_cases, listed
-from cope_gym import SEEDS, CopeError, Draw, Instance, State
+from cope_gym import CopeError, Draw, Instance, State
 from cope_gym.checks import values
 
 COUNT = 20  # instances from a family
 EPISODES = 100
-_LIVE_EPISODES = 1_000
 MAX_BRANCHES = 20_000
 _WIDE = 200  # Past this many processes a branch costs so much that fewer are followed.
 
@@ -31,7 +29,7 @@ def evaluate(
     agent: Any,
     instance: Any,
     *,
-    count: int = COUNT,
+    count: int | None = None,
     episodes: int | None = None,
     seed: int = 0,
     exact: bool | None = None,
@@ -41,7 +39,7 @@ def evaluate(
     """An agent's probability of success. `agent` is an agent, its name, or a trained model.
 
     In place of the instance there may be an environment, or any other source of `compare`. The
-    score is then the mean over its instances: of a family, the first `count` test instances.
+    score is then the mean over its instances: of a family, the first `count` (20) test instances.
 
     A deterministic agent is scored exactly, unless its episodes branch more than 20,000 times
     (fewer, past 200 processes). Otherwise `episodes` (100) are sampled, with draws that depend
@@ -51,40 +49,37 @@ def evaluate(
     With `draws="recorded"` the instance's own draws are played. `success` is then what the agent
     achieved, and `predicted` is its score by the instance's probabilities.
 
-    On `CoPE-Live-v0` it plays `episodes` (1,000) test episodes; each `seed` has others.
+    On `CoPE-Live-v0` it plays `episodes` or `count` (1,000) test episodes. Each `seed` has others.
 
     >>> from cope_gym import make_family
     >>> score = evaluate("optimal", make_family("airport")(0))
     >>> round(score.success, 9), score.exact
     (0.85, True)
     """
-    if live := plain_live(instance):
+    sources = listed(instance)
+    if all_live(sources):
         if exact or shape is not None or draws is not None:
             raise CopeError("exact, shape and draws do not apply to CoPE-Live-v0")
-        return _live(
-            agent, instance, live[0], _LIVE_EPISODES if episodes is None else episodes, seed
-        )
+        live = live_player(placed(agent, sources))
+        cases = live_cases(sources, live_seeds("test", count, episodes, seed))
+        return mean_of([live.score(case.problems, case.seeds) for case in cases])
     episodes = EPISODES if episodes is None else episodes
     options: dict[str, Any] = {"episodes": episodes, "seed": seed, "exact": exact}
     if isinstance(instance, Instance):
         return evaluate_many(agent, [instance], shape=shape, draws=draws, **options)[0]
-    sources, scores = listed(instance), []
-    cases, player = find_cases(sources, count, draws=draws), as_agent(placed(agent, sources))
+    cases = find_cases(sources, COUNT if count is None else count, draws=draws)
+    player, scores = as_agent(placed(agent, sources)), []
     for (own, played), alike in groupby(cases, lambda case: (case.shape, case.draws)):
         instances, padded = [case.instance for case in alike], own if shape is None else shape
         scores += evaluate_many(player, instances, shape=padded, draws=played, **options)
     return mean_of(scores)
 
 
-def _live(agent: Any, env: Any, batch: Any, episodes: int, seed: int) -> Score:
-    if batch is None:
-        raise CopeError("the environment's problems lie in its workers; pass a single environment")
-    count = values.whole(episodes, "episodes", 2, len(SEEDS["test"]))
-    first = count * values.whole(seed, "seed", 0, len(SEEDS["test"]) // count - 1)
-    if is_model(agent) and agent.get_env() is None:
-        agent = from_model(agent, like=env)
-    player: Any = as_player(agent, live=True)
-    return player.score(batch.problems, SEEDS["test"][first : first + count])
+def live_player(agent: Any) -> Any:
+    """The `LivePlayer` for anything that `as_live_agent` takes."""
+    from cope_agents.evaluation.scoring.live import LivePlayer  # The live search is slow to import.
+
+    return LivePlayer(agent)
 
 
 def evaluate_many(

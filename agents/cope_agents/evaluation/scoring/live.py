@@ -26,4 +26,5 @@ class LivePlayer(Player):
         began, won = stopwatch(), successes(self.agent, problem, seeds)
         seconds, mean = (stopwatch() - began) / len(won), float(won.mean())
         stderr = math.sqrt(mean * (1 - mean) / max(len(won) - 1, 1))
-        return Score(mean, False, stderr, seconds, 0.0, len(won), by_draw=tuple(map(int, won)))
+        wins = tuple(map(int, won))
+        return Score(mean, False, stderr, seconds, 0.0, len(won), None, self.agent.note, wins)

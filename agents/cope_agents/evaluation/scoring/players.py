@@ -37,12 +37,8 @@ _SIDE_BY_SIDE = 1024
 _PLAIN_EPISODES = 100  # In place of those with `reward="expected"`. The benchmark fixes it.
 
 
-def as_player(given: Any, live: bool = False) -> "Player":
-    """From anything that `as_agent` takes, or if `live`, `as_live_agent`."""
-    if live:
-        from cope_agents.evaluation.scoring.live import LivePlayer  # Slow to import.
-
-        return LivePlayer(given)
+def as_player(given: Any) -> "Player":
+    """The player for anything that `as_agent` takes."""
     agent = as_agent(given)
     if isinstance(agent, ObservationPolicy):
         return _Batched(agent.fork())

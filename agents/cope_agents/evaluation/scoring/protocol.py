@@ -71,7 +71,7 @@ _UNSEEN = "trains", "hanoi", "rover"
 LIVE = Protocol(
     "cope-live/1",
     {name: Task(name, "live", 1, episodes=1000) for name in (*_TRAINING, *_UNSEEN)},
-    ("plan-first", "act-at-once", "live-rule", "ppo-live"),
+    ("plan-first", "act-at-once", "live-rule", "ppo-live", "random"),
     1,
     "A score is the share of episodes won",
     live=True,
@@ -94,11 +94,17 @@ def tasks_of(sources: list[Any]) -> tuple[Protocol | None, list[Task]]:
     return named[0][0] if named else None, tasks
 
 
+def for_tuning(source: Any) -> Any:
+    """The source `live` without its unseen problems, on which nobody may tune. Others as given."""
+    return "live:task=training" if isinstance(source, str) and source.strip() == "live" else source
+
+
 def _tasks_of(source: Any) -> tuple[Protocol | None, list[Task]]:
     head = source.partition(":")[0].strip() if isinstance(source, str) else ""
     if head not in PROTOCOLS:
         return None, []
-    (name, options), tasks = specs.parse(source), PROTOCOLS[head].tasks
+    (name, options), protocol = specs.parse(source), PROTOCOLS[head]
+    tasks = {task: [task] for task in protocol.tasks} | dict(protocol.groups)
     if name != head and "=" not in source and name.partition(":")[2] in tasks:
         raise unknown("source", source, [f"{head}:task={task}" for task in tasks])
     if name != head:  # A user's family, in a module of that name.
@@ -107,4 +113,5 @@ def _tasks_of(source: Any) -> tuple[Protocol | None, list[Task]]:
         raise unknown_option(option, ["task"])
     if options and options["task"] not in tasks:
         raise unknown("task", options["task"], tasks)
-    return PROTOCOLS[head], [tasks[options["task"]]] if options else list(tasks.values())
+    chosen = tasks[options["task"]] if options else protocol.tasks
+    return protocol, [protocol.tasks[task] for task in chosen]

@@ -36,6 +36,9 @@ class Score:
     @property
     def interval(self) -> float:
         """The half-width of a 95% interval for `success`, from sampling alone."""
+        if self.episodes and not self.exact and self.success in (0, 1):
+            # The standard error is 0, but the other outcome may only be rare (Clopper and Pearson).
+            return 1 - 0.025 ** (1 / self.episodes)
         return 1.96 * self.stderr
 
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, cast
 
 from cope_agents.adapters.copies import is_environment
 from cope_agents.adapters.environment import EnvCopy, is_id
-from cope_agents.adapters.live import plain_live
 from cope_agents.evaluation.scoring.protocol import Task, tasks_of
 from cope_gym import CopeError, Family, Instance, make_family
 from cope_gym.checks import specs, values
@@ -32,6 +31,7 @@ class Case(NamedTuple):
     quick: Mapping[str, int] = {}  # by label, fewer episodes than the study has
     seeds: range | None = None  # With `draws` "live", these episodes stand in for an instance.
     predict: bool = True  # whether recorded draws come with a prediction
+    problems: Any = None  # With `draws` "live", the environment's argument `problem`.
 
     @property
     def family(self) -> str | None:
@@ -80,10 +80,6 @@ def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -
     if isinstance(source, Instance):
         return [Case(source.name, "instances", source)]
     if is_environment(source) or is_id(source):
-        if plain_live(source):
-            raise CopeError(
-                "name the source live or live:task=NAME, or pass CoPE-Live-v0 to evaluate"
-            )
         families = EnvCopy(source).families()
         label = source if isinstance(source, str) else next(iter(families)).name
         return [
@@ -126,7 +122,7 @@ def _of_family(
     ]
 
 
-def _numbered(names: list[str]) -> list[str]:
+def made_unique(names: list[str]) -> list[str]:
     """Valid Unicode, and with a number after any that came before, so that all differ."""
     names = [name.encode(errors="replace").decode() for name in names]
     given, result = set(names), []
@@ -155,13 +151,13 @@ def gather(
     keys = [-1 if isinstance(source, Instance) else k for k, (source, _) in enumerate(counts)]
     found = [_cases(source, count, split, first, draws) for source, count in counts]
     typed = {key: cases[0].source for key, cases in zip(keys, found, strict=True)}
-    labels = dict(zip(typed, _numbered(list(typed.values())), strict=True))
+    labels = dict(zip(typed, made_unique(list(typed.values())), strict=True))
     cases = [
         case._replace(source=labels[key], draws=choose_draws(draws, case.instance, case.draws))
         for key, cases in zip(keys, found, strict=True)
         for case in cases
     ]
-    names = _numbered([case.name for case in cases])
+    names = made_unique([case.name for case in cases])
     return [case._replace(name=name) for case, name in zip(cases, names, strict=True)]
 
 
@@ -169,7 +165,10 @@ def task_cases(tasks: list[Task], split: str, count: int | None) -> list[Case]:
     most = values.whole(count, "count", 1, None) if count is not None else None
     if tasks[0].source == "live":
         seeds, none = seeds_of(split)[: tasks[0].episodes][:most], cast(Instance, None)
-        return [Case(t.name, t.name, none, draws="live", task=t, seeds=seeds) for t in tasks]
+        return [
+            Case(t.name, t.name, none, draws="live", task=t, seeds=seeds, problems=t.name)
+            for t in tasks
+        ]
     return [
         case._replace(name=f"{task.name}/{case.seed}", source=task.name, task=task, predict=False)
         for task in tasks

@@ -7,6 +7,7 @@ from cope_agents.adapters.placing import placed
 from cope_agents.adapters.registry import AGENTS, as_agent
 from cope_agents.evaluation.results import published
 from cope_agents.evaluation.results.rows import Claim, Options, Who
+from cope_agents.evaluation.scoring.evaluation import live_player
 from cope_agents.evaluation.scoring.players import Player, as_player
 from cope_agents.evaluation.scoring.protocol import LIVE, MOST_STEPS, TRACKS, Protocol
 from cope_agents.evaluation.scoring.sources import Case
@@ -128,12 +129,16 @@ def _runs(label: str, given: Any, options: Options) -> list[Entrant]:
     return [_make(label, run, each, options.live) for run, each in enumerate(given)]
 
 
+def player_of(given: Any, live: bool) -> Player:
+    return live_player(given) if live else as_player(given)
+
+
 def _make(label: str, run: int | None, given: Any, live: bool) -> Entrant:
     if not isinstance(given, str):
         with located(f"agent {quote(label)}"):
-            given = as_player(given, live).agent if live else as_agent(given)
+            given = live_player(given).agent if live else as_agent(given)
     try:
-        return Entrant(label, run, given, as_player(given, live))
+        return Entrant(label, run, given, player_of(given, live))
     except CopeError:
         raise
     except Exception:

@@ -11,10 +11,10 @@ import cloudpickle
 from cope_agents.adapters.registry import make
 from cope_agents.baselines.solver.solution import Solution
 from cope_agents.evaluation.results.rows import Failure, Options, Row
-from cope_agents.evaluation.scoring.evaluation import evaluate_many
-from cope_agents.evaluation.scoring.players import as_player
+from cope_agents.evaluation.scoring.evaluation import evaluate_many, live_player
 from cope_agents.evaluation.scoring.sources import Case
 from cope_agents.evaluation.scoring.yardsticks import find_bound
+from cope_agents.evaluation.study.entrants import player_of
 from cope_agents.evaluation.study.identity import files_used
 from cope_gym import CopeError
 
@@ -44,21 +44,44 @@ def describe_error(error: BaseException) -> str:
 
 
 def for_workers(jobs: list[Job]) -> list[Job]:
-    """With each agent pickled once. In place of one that cannot be stands the error."""
-    agents = {id(job.agent): job.agent for job in jobs if not isinstance(job.agent, str | None)}
-    pickles = {key: _pickled(agent) for key, agent in agents.items()}
-    return [job._replace(agent=pickles.get(id(job.agent), job.agent)) for job in jobs]
+    """The jobs with the user's agents and search problems pickled, each of them once.
+
+    If one cannot be pickled, the error takes its place, and is raised when the job runs.
+    """
+    pickles: dict[int, bytes | CopeError] = {}
+
+    def packed(thing: Any, what: str, form: str) -> Any:
+        if not isinstance(thing, str | None) and id(thing) not in pickles:
+            pickles[id(thing)] = _pickled(thing, what, form)
+        return pickles.get(id(thing), thing)
+
+    def sent(case: Case) -> Case:
+        return case._replace(problems=packed(case.problems, "problem", "module:function"))
+
+    return [
+        job._replace(
+            agent=packed(job.agent, "agent", "module:Class"),
+            todo=tuple((row, sent(case)) for row, case in job.todo),
+        )
+        for job in jobs
+    ]
 
 
-def _pickled(agent: Any) -> bytes | CopeError:
+def _unpacked(thing: Any) -> Any:
+    if isinstance(thing, CopeError):
+        raise thing
+    return pickle.loads(thing) if isinstance(thing, bytes) else thing
+
+
+def _pickled(thing: Any, what: str, form: str) -> bytes | CopeError:
     # cloudpickle sends a notebook's classes whole. One that uses a global which cannot be sent
     # may still go by name, if the worker can import it.
     for module in (cloudpickle, pickle):
         try:
-            return module.dumps(agent)
+            return module.dumps(thing)
         except Exception as error:
             cause = f"{type(error).__name__}: {error}"
-    return CopeError(f"the agent cannot be sent to a worker ({cause}); name it as module:Class")
+    return CopeError(f"the {what} cannot be sent to a worker ({cause}); name it as {form}")
 
 
 def run_job(job: Job, on_start: Callable[[], None] = lambda: None) -> list[Row]:
@@ -78,13 +101,11 @@ def run_job(job: Job, on_start: Callable[[], None] = lambda: None) -> list[Row]:
 
 
 def _agent(job: Job) -> Any:
-    if isinstance(job.agent, CopeError):
-        raise job.agent
     if not isinstance(job.agent, str):
-        return pickle.loads(job.agent) if isinstance(job.agent, bytes) else job.agent
-    if job.agent.lower() == "optimal":
+        return _unpacked(job.agent)
+    if job.agent.lower() == "optimal" and not job.options.live:
         return make("optimal", time_limit=job.options.time_limit)
-    if (player := as_player(job.agent, job.options.live)).digest != job.todo[0][0].policy:
+    if (player := player_of(job.agent, job.options.live)).digest != job.todo[0][0].policy:
         raise CopeError("its weights are not those that the study started with")
     return player.agent
 
@@ -92,8 +113,9 @@ def _agent(job: Job) -> Any:
 def _scores(job: Job, agent: Any) -> list[Row]:
     row, first = job.todo[0]
     if first.seeds:
-        player: Any = as_player(agent, live=True)
-        return [row._replace(outcome=player.score(first.source, first.seeds))]
+        return [
+            row._replace(outcome=live_player(agent).score(_unpacked(first.problems), first.seeds))
+        ]
     how: dict[str, Any] = {"episodes": job.options.episodes, "seed": job.options.seed}
     how |= {"shape": first.shape, "draws": first.draws, "predict": first.predict}
     if episodes := first.quick.get(str(row.agent)):  # `random` plays plain ones far quicker.

@@ -12,6 +12,7 @@ from cope_agents.evaluation.results.rows import Options
 from cope_agents.evaluation.results.tables import check_table, write_tables
 from cope_agents.evaluation.scoring import protocol as fixed
 from cope_agents.evaluation.scoring.evaluation import COUNT, EPISODES
+from cope_agents.evaluation.scoring.live_sources import all_live, live_cases, live_seeds
 from cope_agents.evaluation.scoring.sources import Case, find_cases, listed, task_cases
 from cope_agents.evaluation.study import defaults
 from cope_agents.evaluation.study.cluster import Cluster
@@ -61,15 +62,19 @@ def compare(
     seconds for an instance, and each agent `agent_time_limit`. Each line of the summary gets its
     lead over `baseline`. A study in `out` is resumed, and added to. `table` is a .tex or .md file
     to write and `plot` a .png, .svg or .pdf, each in place of an existing one only with
-    `overwrite`. `method` adds to `agents`. `details` and `json` change nothing, since nothing is
-    printed. If a file that could be written at
-    the start fails later, there is a warning, and the result lists it as `unwritten`.
+    `overwrite`. `method` adds to `agents`. With `details`, the file `table` has a table for each
+    source after the overview. `json` changes nothing, since nothing is printed. If a file that
+    could be written at the start fails later, there is a warning, and the result lists it as
+    `unwritten`.
 
     The source "benchmark", or "benchmark:task=routes" for one of its tasks, is scored by the fixed
     protocol of docs/benchmark.md. There a method may also map each training family to its runs.
-    "live" and "live:task=pegs" are the protocol for agents of the live search.
-    `track` and `steps` state how your methods were trained, for all of them or by label. The agent
-    "published:NAME" is an entry of the leaderboard, and "published" is all of them.
+    "live", "live:task=training" and "live:task=pegs" are the protocol for agents of the live
+    search. `track` and `steps` state how your methods were trained, for all of them or by label.
+    The agent "published:NAME" is an entry of the leaderboard, and "published" is all of them.
+
+    An environment of `CoPE-Live-v0` is a source too, with any problems. Every agent plays the same
+    `episodes` or `count` (1,000) episodes of it, and each `seed` has others.
 
     >>> [round(row["gap"], 9) for row in compare("airport", "bgs,optimal")["results"]]
     [0.6, 0.0]
@@ -88,8 +93,15 @@ def compare(
             episodes=tasks[0].episodes if protocol.live else fixed.EPISODES,
             protocol=protocol,
             split=split,
+            live=protocol.live,
         )
         agents = protocol.agents if agents is None and method is None else agents
+    elif all_live(sources or []):
+        if draws is not None:
+            raise CopeError("draws does not apply to CoPE-Live-v0")
+        seeds = live_seeds(split, count, episodes, seed)
+        options = options._replace(episodes=len(seeds), live=True)
+        agents = fixed.LIVE.agents if agents is None and method is None else agents
     workers = values.whole(jobs, "jobs", 1, 1024)
     limit = inf if agent_time_limit is None else values.real(agent_time_limit, "agent_time_limit")
     if workers > 1 or limit < inf:
@@ -112,13 +124,18 @@ def compare(
         return chosen or by_label(defaults.default_agents(case, bool(sources)), baseline, options)
 
     with ExitStack() as stack:
-        stack.enter_context(warming_up(lineup(None).values()))
+        stack.enter_context(warming_up(lineup(None).values(), options.live))
         if protocol:
             cases = task_cases(tasks, split, count)
         elif sources is None:
             cases = defaults.default_cases(count, split, draws, agents is None and not episodes)
         else:
-            cases = find_cases(sources, COUNT if count is None else count, split, 0, draws)
+            count = COUNT if count is None else count
+            cases = (
+                live_cases(sources, seeds)
+                if options.live
+                else find_cases(sources, count, split, 0, draws)
+            )
             chosen = chosen and placed_all(chosen, sources)
         watched = out is not None and not all(map(is_shipped, lineup(None).values()))
         with files_used("" if watched else None) as files:
@@ -138,7 +155,7 @@ def compare(
     result = study.report(study.keys)
     if table is not None:
         with noting_failure(study.unwritten):
-            write_tables(all_tables(result, sources, True, True), Path(table), overwrite)
+            write_tables(all_tables(result, sources, details, True), Path(table), overwrite)
     if plot is not None:
         with noting_failure(study.unwritten):
             figures.save_figure(draw_study(result), Path(plot), overwrite)

@@ -8,6 +8,7 @@ from typing import Any
 from cope_agents.evaluation.results.report import Line, build_report, excused_line
 from cope_agents.evaluation.results.rows import Claim, Facts, Key, Options, Row, Who
 from cope_agents.evaluation.scoring.episodes import fingerprint
+from cope_agents.evaluation.scoring.live_sources import live_fingerprint
 from cope_agents.evaluation.scoring.players import FICKLE
 from cope_agents.evaluation.scoring.sources import Case
 from cope_agents.evaluation.scoring.yardsticks import Bound, look_up
@@ -17,12 +18,11 @@ from cope_agents.evaluation.study.reuse import Request
 from cope_agents.evaluation.study.store import Store
 from cope_gym import CopeError, __version__
 
-_WINNABLE = Bound(1.0, None, 0.0)  # Every live episode has a timely plan.
 _QUICK_CASES = 32  # In one job, since making an agent can cost as much as such a case does.
 
 
 def _describe(case: Case) -> Facts:
-    key = repr(case.seeds) if case.seeds else fingerprint(case.instance, case.draws)
+    key = live_fingerprint(case) if case.seeds else fingerprint(case.instance, case.draws)
     task = case.task and case.task.name
     return Facts(case.name, case.source, key, case.seed, case.draws, __version__, task, case.family)
 
@@ -56,10 +56,11 @@ class Study:
                     ]
                 else:
                     self._entrants[source] += runs
+        bound = [] if options.live else [(None, None)]  # The live search has no known optimum.
         self.keys: list[Key] = [
             (*who, case.name)
             for case in cases
-            for who in [(None, None), *(each[:2] for each in self._entrants[case.source])]
+            for who in [*bound, *(each[:2] for each in self._entrants[case.source])]
         ]
         self._rows: dict[Key, Row] = {}
         self._keep: Callable[[Row], None] = lambda _: None
@@ -98,8 +99,8 @@ class Study:
 
     def add_shipped(self) -> None:
         """The package's bounds, in place of any that were found in a hurry, and published rows."""
-        for name, facts in self._facts.items():
-            known = _WINNABLE if self._options.live else look_up(facts.fingerprint)
+        for name, facts in () if self._options.live else self._facts.items():
+            known = look_up(facts.fingerprint)
             had = self._rows.get((None, None, name))
             if known is None and facts.task:
                 raise CopeError(f"{name} is not the instance that the benchmark was made with")
@@ -118,7 +119,7 @@ class Study:
         filling: dict[tuple[Any, ...], int] = {}  # The place of the latest job of each kind.
         for name, case in self._cases.items():
             lacking = [a for a in self._entrants[case.source] if (*a[:2], name) not in self._rows]
-            if (None, None, name) not in self._rows:
+            if not self._options.live and (None, None, name) not in self._rows:
                 solver = next((a for a in lacking if a.player and a.player.solves), None)
                 lacking = [each for each in lacking if each is not solver]
                 bound = Job(None, ((Row(None, None, self._facts[name]), case),), self._options)

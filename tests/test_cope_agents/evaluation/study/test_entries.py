@@ -32,7 +32,9 @@ def test_a_published_entry_is_what_its_agent_scores_and_is_a_paired_baseline():
 def test_the_manuals_records_are_those_of_the_published_entries(source, file):
     records = json.loads((ROOT / "docs" / f"{file}leaderboard.json").read_text())
     protocol, entries = PROTOCOLS[source], published.entries(PROTOCOLS[source])
-    assert entries.keys() == {name for name in records if not name.endswith("-defaults")}
+    assert entries.keys() == {
+        name for name in records if not name.endswith(("-defaults", "hindsight"))
+    }
     for name, entry in entries.items():
         for task, runs in entry.tasks.items():
             own = protocol.tasks[task]

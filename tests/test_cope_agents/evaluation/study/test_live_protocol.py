@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+from stable_baselines3.common.vec_env import VecNormalize
 
 from cope_agents import compare, evaluate, from_model, from_policy
 from cope_agents.evaluation.results import published
@@ -71,11 +71,8 @@ def test_every_form_of_a_model_wins_the_episodes_that_it_does_in_the_environment
     assert not score.exact and score.interval > score.stderr > 0 and "0" in truth and "1" in truth
     for attempt, message in [
         (lambda: from_model(tmp_path / "m"), "pass normalize="),
-        (lambda: from_model(model, deterministic=False), "neither explore"),
-        (lambda: evaluate("plan-first", VecFrameStack(envs, 1)), "such as VecFrameStack"),
         (lambda: evaluate(model, "routes"), "score it on the source live"),
         (lambda: evaluate(model_in(bare()), ID), "not those of CoPE-Live-v0"),
-        (lambda: compare(ID, "plan-first"), "name the source live"),
         (lambda: compare(PEGS, "de-bgs"), "unknown agent of the live search"),
         (lambda: compare(PEGS, count=5), "fixes count"),
     ]:
@@ -99,9 +96,9 @@ def test_a_study_resumes_and_knows_a_function_by_what_it_holds(tmp_path):
         wins = compare(PEGS, agents, out=tmp_path, **FEW)["results"][0]["wins"]
         return wins, (tmp_path / "journal.jsonl").read_text().count("\n")
 
-    assert study(0) == study(0) == (by_stepping(lambda _: 0, SEEDS["validation"][:12]), 4)
+    assert study(0) == study(0) == (by_stepping(lambda _: 0, SEEDS["validation"][:12]), 3)
     with pytest.warns(UserWarning, match="'mine' is not known"):
-        assert study(5) == (by_stepping(lambda _: 5, SEEDS["validation"][:12]), 5)
+        assert study(5) == (by_stepping(lambda _: 5, SEEDS["validation"][:12]), 4)
 
 
 def test_a_result_is_published_as_it_comes(tmp_path, monkeypatch):

@@ -1,0 +1,108 @@
+"""The batch of episodes that lies under an environment's wrappers.
+
+A copy of an environment keeps only the batch's settings, as a *core*, and builds a new batch from
+them. `Core` and `LiveCore` have the same methods, so the code that copies environments, tests their
+wrappers and plays through them serves both the exact model and the live search.
+"""
+
+import sys
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from cope_gym import Family
+from cope_gym.envs.batch import Batch
+from cope_gym.envs.views import View
+
+Dealer = Callable[[Any, Any], None]  # It takes a batch and the slots that are to be reset.
+
+
+def loaded_class(module: str, name: str) -> Any:
+    """A class for `isinstance`, or () if its module is not loaded and so has no instances."""
+    return getattr(sys.modules.get(module), name, ())
+
+
+class Core(NamedTuple):
+    """The settings of a batch of `CoPE-v0` or `CoPE-Ranked-v0`."""
+
+    kind: type[Batch]
+    size: int
+    view: View
+    family: Family
+    draws: str
+    reward: str
+    split: str
+
+    def arguments(self) -> dict[str, Any]:
+        """The arguments for an environment without wrappers that has this family and view."""
+        return {"family": self.family, "draws": "model", **self.view.options()}
+
+    def batch(self) -> Batch:
+        own: dict[str, Any] = {"draws": self.draws, "reward": self.reward, "split": self.split}
+        return self.kind(self.size, **self.arguments() | own)
+
+    def dealt(self, family: Family, dealer: Dealer) -> Batch:
+        """A batch of the paper's MDP on `family`, in which `dealer` chooses the episodes."""
+        made = self._replace(family=family, draws="model", reward="sampled", split="train").batch()
+        made.dealer, made.watch = dealer, None  # Illegal actions are counted, with no warning.
+        return made
+
+    def positions(self, batch: Batch) -> list[Any]:
+        """For each slot, a value that changes whenever its episode moves on."""
+        return batch.episodes.now.tolist()
+
+    def running(self, batch: Batch, slot: int) -> bool:
+        return bool(batch.episodes.now["alive"][slot])
+
+    def won(self, batch: Batch, slot: int) -> bool:
+        return batch.episodes.status["success"].item(slot)
+
+    def illegal(self, batch: Batch, slot: int) -> bool:
+        """Whether the slot's last action was illegal."""
+        return batch.episodes.status["illegal"].item(slot)
+
+
+class LiveCore(NamedTuple):
+    """The settings of a batch of `CoPE-Live-v0`. Its `family` is the batch's `Problems`."""
+
+    kind: Any
+    size: int
+    view: Any
+    family: Any
+    split: str
+
+    def arguments(self) -> dict[str, Any]:
+        return {"problem": self.family}
+
+    def batch(self) -> Any:
+        return self.kind(self.size, self.family, self.split)
+
+    def dealt(self, family: Any, dealer: Dealer) -> Any:
+        made = self._replace(family=family, split="train").batch()
+        made.dealer = dealer
+        return made
+
+    def positions(self, batch: Any) -> list[Any]:
+        return [search and search.observation.tobytes() for search in batch.searches]
+
+    def running(self, batch: Any, slot: int) -> bool:
+        return not batch.over[slot]
+
+    def won(self, batch: Any, slot: int) -> bool:
+        return batch.won(slot)
+
+    def illegal(self, batch: Any, slot: int) -> bool:
+        return False
+
+
+AnyCore = Core | LiveCore
+
+
+def core_of(part: Any) -> AnyCore | None:
+    """The settings of `part` if it is a batch, and otherwise None."""
+    if isinstance(part, Batch):
+        own = part.family, part.draws, part.reward, part.split(0)
+        return Core(type(part), part.size, part.view, *own)
+    # Importing the live environment is slow, and scoring on the exact one does not need it.
+    if isinstance(part, loaded_class("cope_gym.envs.live_batch", "LiveBatch")):
+        return LiveCore(type(part), part.size, part.view, part.problems, part.split(0))
+    return None

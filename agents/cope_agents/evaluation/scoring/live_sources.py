@@ -1,0 +1,75 @@
+"""Environments of `CoPE-Live-v0` as sources. A range of seeds takes the place of an instance."""
+
+import hashlib
+from typing import Any, cast
+
+from cope_agents.adapters.environment import EnvCopy, is_live
+from cope_agents.evaluation.scoring.sources import Case, made_unique
+from cope_gym import CopeError, Instance
+from cope_gym.checks import values
+from cope_gym.families.base import seeds_of
+
+_EPISODES = 1_000
+_NAMED = 3  # A source with more problems than this is named by their number.
+# A fingerprint covers so many episodes of each problem, and so many decisions of each episode.
+_PROBED_EPISODES, _PROBED_DECISIONS = 3, 20
+
+
+def all_live(sources: list[Any]) -> bool:
+    """Whether the sources are environments of `CoPE-Live-v0`. A mix with others is refused."""
+    kinds = set(map(is_live, sources))
+    if len(kinds) > 1:
+        raise CopeError("CoPE-Live-v0 has its own agents, so it goes with no other kind of source")
+    return True in kinds
+
+
+def live_seeds(split: str, count: int | None, episodes: int | None = None, seed: int = 0) -> range:
+    """The seeds of the episodes to play: block number `seed` of the split.
+
+    Each instance is played once, so `count` and `episodes` both give the size of a block.
+    """
+    seeds, size = seeds_of(split), _EPISODES
+    if episodes is not None:
+        size = values.whole(episodes, "episodes", 2, len(seeds))
+    elif count is not None:
+        size = values.whole(count, "count", 1, len(seeds))
+    first = size * values.whole(seed, "seed", 0, len(seeds) // size - 1)
+    return seeds[first : first + size]
+
+
+def live_cases(sources: list[Any], seeds: range) -> list[Case]:
+    """One case for each source, or several if the members of a vector play different problems."""
+    cases: list[Case] = []
+    for source in sources:
+        own = [_case(core.family, seeds) for core in EnvCopy(source).cores()]
+        cases += {live_fingerprint(case): case for case in own}.values() if len(own) > 1 else own
+    names = made_unique([case.name for case in cases])
+    return [case._replace(name=name, source=name) for case, name in zip(cases, names, strict=True)]
+
+
+def _case(problems: Any, seeds: range) -> Case:
+    names = problems.names
+    name = ", ".join(names) if len(names) <= _NAMED else f"{len(names)} problems"
+    return Case(name, name, cast(Instance, None), draws="live", seeds=seeds, problems=problems)
+
+
+def live_fingerprint(case: Case) -> str:
+    """A text that differs between cases with other episodes.
+
+    A protocol's problems are fixed. A user's are code, so they are known by how their first few
+    episodes begin. A change that shows only later goes unnoticed.
+    """
+    if case.task or not case.seeds:
+        return repr(case.seeds)
+    from cope_gym.live.graph import SEARCHING  # The live search is slow to import.
+
+    digest = hashlib.sha256(repr((case.seeds, case.problems.names)).encode())
+    for seed in case.seeds[: _PROBED_EPISODES * len(case.problems.names)]:
+        search = case.problems(seed)
+        for _ in range(_PROBED_DECISIONS):
+            # Rounded, so that the last digit of a mathematics library makes no difference.
+            digest.update(search.observation.round(2).tobytes())
+            if search.status == SEARCHING:
+                search.step(0)
+        digest.update(repr((search.status, search.deadline)).encode())
+    return digest.hexdigest()[:16]
