@@ -1,6 +1,7 @@
-"""The example of docs/real-planners.md: `make` writes its files, and `score` tries its schedule.
+"""The Fast Downward example of docs/real-planners.md.
 
-Needs Fast Downward: pip install up-fast-downward
+`make` writes its tasks and its planners' file. `score` runs the schedule that you then found, and
+the best single planner, on fresh tasks. Both need Fast Downward: pip install up-fast-downward
 """
 
 import argparse
@@ -37,7 +38,10 @@ def make(folder: Path, downward: Path, logged: int, fresh: int) -> None:
 
 
 def score(folder: Path) -> None:
-    """The schedule and the log's best planner take turns, so that both meet the same load."""
+    """Count the fresh tasks that the schedule and the best single planner each solve.
+
+    The two alternate task by task, so that other load on the machine affects both alike.
+    """
     plan, single = folder / "plan.json", cope_agents.schedule(folder / "runs.csv", folds=0).single
     deadline = json.loads(plan.read_text())["deadline"]
     alone = Schedule([{"process": single, "time": deadline}], deadline)

@@ -1,4 +1,4 @@
-"""Score `cope schedule` on real solvers' run times, beside its rivals. See docs/schedules.md.
+"""Print the table of docs/schedules.md: `cope schedule` and its baselines on real run times.
 
 The folder holds ASlib scenarios, each in a folder of its own, or ipc-runtimes.csv, or both.
 """
@@ -19,12 +19,16 @@ from cope_agents.portfolio.schedules.runs import SolvingTimes, folds_of
 from cope_gym import CopeError
 
 COLUMNS = "single best", "independent model", "greedy", "schedule", "some process"
-UNITS = 200  # for the greedy schedule, which does no better on a finer grid
+UNITS = 200  # The greedy schedule's ticks up to the deadline. A finer grid does not help it.
 IPC = "ipc-runtimes.csv"
 
 
 def scores(log: Log, held_out: Iterable[np.ndarray], cores: int) -> np.ndarray:
-    """For each of `COLUMNS`, the share solved of the runs that each mask in turn holds out."""
+    """Return the share of held-out runs that each of `COLUMNS` solves.
+
+    `held_out` has a mask over the runs for each fold. Each fold's schedules are found from the
+    other runs.
+    """
     scheduler, order = Racing(sorted(log.names), log.deadline(None), cores), np.argsort(log.names)
     solved = (log.outcomes == SOLVED) & (log.times <= scheduler.deadline)
     runs, found = SolvingTimes(np.where(solved, log.times, np.inf)[:, order], log.groups), []
@@ -67,7 +71,7 @@ def main() -> None:
     if (folder / IPC).is_file():
         log = read_log(folder / IPC, cutoff=1800)
         quarter = np.random.default_rng(0).permutation(log.runs)[: round(log.runs / 4)]
-        held = np.isin(np.arange(log.runs), quarter)  # the tasks that `cope fit` holds out
+        held = np.isin(np.arange(log.runs), quarter)  # `cope fit` holds out the same tasks.
         show(f"IPC, {held.sum()} held-out tasks", scores(log, [held], cores))
 
 

@@ -1,6 +1,7 @@
-"""Log a real motion planner, and drive fresh problems by a schedule and by `optimal`.
+"""Compare a schedule with the agent `optimal` on a robot that plans its motion with OMPL.
 
-Needs the extra `ompl`. docs/schedules.md describes the world.
+The script logs the planner's run times, and finds a schedule and an instance from that log. It then
+drives fresh problems under each. It needs the extra `ompl`. docs/schedules.md describes the world.
 """
 
 import argparse
@@ -37,6 +38,7 @@ def log_run(number: int) -> Run:
 
 
 def fit_log(runs: list[Run], table: Path) -> Instance:
+    """Write the runs to the CSV file `table`, and fit an instance to it."""
     with table.open("w", newline="") as stream:
         writer = csv.writer(stream)
         writer.writerow(["run", "process", "time", "finished", "deadline"])
@@ -55,7 +57,7 @@ def fit_log(runs: list[Run], table: Path) -> Instance:
 
 
 def planning_first(model: Instance) -> Instance:
-    """With no prefix to start early, a plan must leave time for the whole route."""
+    """Return the model in which driving waits for planning, so each deadline is a route earlier."""
     processes = []
     for route, process in zip(ROUTES, model.processes, strict=True):
         deadlines = {t - route.duration: process.deadline[t] for t in process.deadline.times}
@@ -66,7 +68,10 @@ def planning_first(model: Instance) -> Instance:
 def arrivals(
     model: Instance, agent: object, count: int, act_early: bool = True, picture: Path | None = None
 ) -> np.ndarray:
-    """Which fresh problems end in time. The first that tried two routes is drawn."""
+    """Drive `count` fresh problems, and return whether each trip was in time.
+
+    The first trip that is in time after planning several routes is drawn to `picture`.
+    """
     wins = np.zeros(count, bool)
     for number in range(count):
         with problem(f"fresh {number}") as passages:
@@ -80,7 +85,7 @@ def arrivals(
 
 
 def spread_of_prediction(runs: list[Run], resamples: int) -> tuple[float, float]:
-    """A 95% bootstrap interval: what other logs of this size would have predicted."""
+    """Return a 95% bootstrap interval for the optimum that a fit to these runs predicts."""
     source = random.Random(0)
     with tempfile.TemporaryDirectory() as folder:
         logs = (source.choices(runs, k=len(runs)) for _ in range(resamples))

@@ -1,1 +1,1 @@
-"""Checking what users pass, and wording their mistakes."""
+"""Validating the values that users pass, and the errors that report their mistakes."""

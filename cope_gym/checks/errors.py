@@ -1,4 +1,4 @@
-"""Errors for the user's mistakes, and the helpers that word them."""
+"""The exceptions for bad input, and helpers for writing their messages."""
 
 import difflib
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 class CopeError(ValueError):
-    """Bad input: the message names the place and the cause."""
+    """The input is not valid. The message names the place and the cause."""
 
 
 class IllegalActionError(CopeError):
@@ -14,7 +14,10 @@ class IllegalActionError(CopeError):
 
 
 class UnknownOptionError(CopeError, TypeError):
-    """A keyword that nothing takes. Libraries that try optional ones expect a `TypeError`."""
+    """A keyword argument is unknown.
+
+    It is also a `TypeError`, which libraries expect when they try an optional keyword.
+    """
 
     option = ""
     known: tuple[str, ...] = ()
@@ -22,7 +25,7 @@ class UnknownOptionError(CopeError, TypeError):
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Put `place` in front of any `CopeError` raised inside."""
+    """Prefix the message of any `CopeError` raised in the block with `place`, such as a file."""
     try:
         yield
     except CopeError as error:
@@ -31,7 +34,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def quote(value: object) -> str:
-    """A repr that is short enough for a message."""
+    """Return `repr(value)`, shortened to fit in a message."""
     if isinstance(value, int) and value.bit_length() > 200:
         return "a huge number"
     text = repr(value)
@@ -39,7 +42,7 @@ def quote(value: object) -> str:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> CopeError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """Make the error for a name that is not among `known`. It suggests the closest match."""
     choices = list(known)
     message = f"unknown {kind} {quote(name)}"
     near = difflib.get_close_matches(str(name)[:100].lower(), choices[:1000], n=1)
@@ -51,7 +54,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> CopeError:
 
 def unknown_option(option: str, known: Iterable[str], env_id: str = "") -> UnknownOptionError:
     choices = tuple(known)
-    # TorchRL looks for Python's own words, and then tries again without the keyword.
+    # TorchRL tries again without the keyword, but only if the message has Python's own wording.
     words = f" ({env_id} got an unexpected keyword argument {option!r})" if env_id else ""
     error = UnknownOptionError(f"{unknown('option', option, choices)}{words}")
     error.option, error.known = option, choices
@@ -59,5 +62,5 @@ def unknown_option(option: str, known: Iterable[str], env_id: str = "") -> Unkno
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, so that a name cannot steer a terminal or break a row."""
+    """Escape control characters, so that a name cannot steer a terminal or break a table's row."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,17 +1,17 @@
-"""The largest input that is accepted. Anything beyond is refused before work starts."""
+"""Limits on the size of input. Larger input is refused before any work starts."""
 
 from cope_gym.checks.errors import CopeError
 
 MAX_FILE_BYTES = 32 * 2**20
-MAX_NESTING = 16
+MAX_NESTING = 16  # Levels of brackets in a JSON file.
 MAX_PROCESSES = 10_000
 MAX_ACTIONS = 100_000
-MAX_PREFIX = 1_000
-MAX_POINTS = 10_000
-MAX_NAME = 1_000
+MAX_PREFIX = 1_000  # Actions in one process's prefix.
+MAX_POINTS = 10_000  # Possible values in one distribution.
+MAX_NAME = 1_000  # Characters in a name.
 MAX_TIME = 100_000_000
-MAX_TOP = 100
-MAX_OBSERVATION = 10_000_000
+MAX_TOP = 100  # Processes that the ranked environment shows.
+MAX_OBSERVATION = 10_000_000  # Numbers in one observation.
 
 
 def check_count(count: int, limit: int, what: str) -> None:

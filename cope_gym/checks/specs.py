@@ -1,4 +1,4 @@
-"""Names with options, such as `mcts:rollouts=500`, and users' own `module:name` objects."""
+"""Parsing names with options, such as `mcts:rollouts=500`, and importing users' `module:name`."""
 
 import importlib
 import inspect
@@ -13,20 +13,20 @@ from cope_gym.checks.errors import CopeError, quote, unknown, unknown_option
 
 T = TypeVar("T")
 
-# A quote counts only around a whole value, so an apostrophe in a path needs no care.
+# Quotes count only around a whole value, so an apostrophe in a path needs no escaping.
 _QUOTED = r"""=\s*(?:'[^']*'|"[^"]*")(?=\s*(?:[:,]|$))"""
 _OPTION = r"\s*\w+\s*="
 _WORDS = {"true": True, "false": False, "none": None}
 
 
 def _split(text: str, separator: str) -> list[str]:
-    """At each match of the pattern `separator` that stands outside quotes."""
+    """Split `text` at each match of the pattern `separator` that is outside quotes."""
     cuts = [found.start() for found in re.finditer(f"{_QUOTED}|({separator})", text) if found[1]]
     return [text[a + 1 : b].strip() for a, b in pairwise([-1, *cuts, len(text)])]
 
 
 def split_names(text: str) -> list[str]:
-    """Names with commas between. A comma before `key=` belongs to the name."""
+    """Split a list of names at its commas. A comma before `key=` separates options instead."""
     return [name for name in _split(text, f",(?!{_OPTION})") if name]
 
 
@@ -50,7 +50,7 @@ def parse(spec: str) -> tuple[str, dict[str, Any]]:
 
 
 def written(value: object) -> str:
-    """A value as it must stand in a name."""
+    """Write an option's value so that `parse` reads it back, with quotes if it needs them."""
     text = str(value)
     mark = '"' if "'" in text else "'"
     return mark + text + mark if re.search(f",|:{_OPTION}", text) else text
@@ -70,7 +70,7 @@ def option_names(factory: Callable[..., Any]) -> list[str]:
 
 
 def build(factory: Callable[..., T], options: Mapping[str, Any]) -> T:
-    """Call `factory`, but name an unknown option and those that exist."""
+    """Call `factory` with `options`. An unknown option gets an error that lists the valid ones."""
     parameters = inspect.signature(factory).parameters
     if not any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         for key in options:

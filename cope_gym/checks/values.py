@@ -1,4 +1,8 @@
-"""Single values as people write them: `8`, `8.0` and `"8"` are all the number 8."""
+"""Validating and converting single values, so that `8`, `8.0` and `"8"` are all the number 8.
+
+Each check returns the converted value or raises `CopeError`. Its argument `what` names the value in
+the message.
+"""
 
 import math
 import numbers
@@ -14,7 +18,7 @@ _DECIMAL = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?")
 
 
 def _scalar(value: Any) -> object:
-    """The Python value in a NumPy scalar, or in an array or tensor without dimensions."""
+    """Unwrap a NumPy scalar, or an array or tensor of zero dimensions, into a Python value."""
     return value.item() if getattr(value, "ndim", None) == 0 else value
 
 
@@ -65,7 +69,7 @@ def real(value: object, what: str, low: float = 0.0, high: float = math.inf) -> 
 
 
 def several(value: Any, what: str, parts: Sequence[str]) -> tuple[Any, ...]:
-    """One value for each of `parts`."""
+    """Check that `value` is a sequence with one item for each of the names in `parts`."""
     listed = isinstance(value, Iterable) and not isinstance(value, str | bytes)
     if not listed or getattr(value, "ndim", 1) != 1 or len(found := tuple(value)) != len(parts):
         raise CopeError(f"{what} must be ({', '.join(parts)}), not {quote(value)}")
@@ -86,7 +90,7 @@ def flag(value: object, what: str) -> bool:
 
 
 def label(value: object, what: str) -> str:
-    """A name, trimmed and composed, so that names which look equal are equal."""
+    """Check a name. It is trimmed and normalised (NFC), so that names that look equal are equal."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool):
         value = quote(int(value))
     if not isinstance(value, str):
@@ -106,5 +110,5 @@ def positive(value: object, what: str) -> float:
 
 
 def name_key(text: str) -> str:
-    """The same for words that differ in letter case and spacing."""
+    """Return a key that is the same for names that differ only in letter case and spacing."""
     return "".join(unicodedata.normalize("NFKC", text).casefold().split())

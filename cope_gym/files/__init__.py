@@ -1,1 +1,1 @@
-"""Reading and writing any file safely. Nothing here knows of instances."""
+"""Reading and writing files safely. These modules do not depend on what a file is for."""

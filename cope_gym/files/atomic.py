@@ -1,4 +1,4 @@
-"""Writing that leaves either the old file or the whole new one."""
+"""Atomic writing: after any failure, a path has either its old content or all of the new."""
 
 import errno
 import os
@@ -18,13 +18,13 @@ def refuse_existing(path: Path) -> None:
 
 
 def refuse_other(path: Path, data: bytes) -> None:
-    """Raise if writing `data` would replace something else."""
+    """Raise if the file exists and holds anything other than `data`."""
     if not (os.access(path, os.R_OK) and path.is_file() and path.read_bytes() == data):
         refuse_existing(path)
 
 
 def try_output(path: str | PathLike[str], *, overwrite: bool = False) -> None:
-    """Raise now what writing `path` would raise after the work. Nothing is left behind."""
+    """Check that `path` can be written, before long work begins. This leaves no file behind."""
     target = Path(path)
     with _writing(target) as scratch:
         if target.is_dir():
@@ -35,7 +35,8 @@ def try_output(path: str | PathLike[str], *, overwrite: bool = False) -> None:
         try:
             _fill(scratch, b"\0")
             with suppress(FileNotFoundError):
-                target.lstat()  # Only a folder that exists tells that a name is too long.
+                # This raises if the name is too long, but only once its folder exists.
+                target.lstat()
         finally:
             for remove in scratch.unlink, *(folder.rmdir for folder in missing):
                 with suppress(OSError):
@@ -45,7 +46,10 @@ def try_output(path: str | PathLike[str], *, overwrite: bool = False) -> None:
 def write_atomically(
     path: str | PathLike[str], content: str | bytes, *, overwrite: bool = False
 ) -> None:
-    """Write a file, and its folder if need be. Other content is kept unless `overwrite`."""
+    """Write a file, and make its folder if need be.
+
+    A file that exists with different content is replaced only if `overwrite` is true.
+    """
     target = Path(path)
     data = content.encode() if isinstance(content, str) else content
     with _writing(target) as scratch:
@@ -61,7 +65,10 @@ def write_atomically(
 
 @contextmanager
 def noting_failure(failures: list[str] | None = None) -> Iterator[None]:
-    """For an output that is worth less than the work: if it fails, warn and go on."""
+    """Turn a `CopeError` in the block into a warning, and add its message to `failures`.
+
+    This is for an output whose failure should not lose the rest of the work.
+    """
     try:
         yield
     except CopeError as error:
@@ -72,7 +79,7 @@ def noting_failure(failures: list[str] | None = None) -> Iterator[None]:
 
 @contextmanager
 def _writing(target: Path) -> Iterator[Path]:
-    """A scratch name beside `target`, and the system's errors in the user's terms."""
+    """Yield a temporary path beside `target`, and turn any `OSError` into a `CopeError`."""
     try:
         yield target.parent / f".{secrets.token_hex(8)}.tmp"
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Output folders that a later run can resume."""
+"""Locking and checking the output folder of a long run, which a later run may resume."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from cope_gym.checks.errors import CopeError, quote
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Make the folder, and keep other runs out of it. The claim ends if the process dies."""
+    """Make the folder, and lock it against other runs. The lock ends if the process dies."""
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -28,6 +28,7 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 def check_same(folder: Path, stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> None:
+    """Refuse to resume the run in `folder` if its `stored` settings differ from the `wanted`."""
     for key, value in wanted.items():
         if stored.get(key) != value:
             raise CopeError(

@@ -1,6 +1,7 @@
-"""JSON parsing that refuses deep nesting, and remembers duplicate keys instead of dropping them.
+"""Parsing JSON as people type it, with comments and trailing commas.
 
-Comments and trailing commas are blanked, so that errors keep their line and column.
+Those are replaced by spaces, so that an error keeps its line and column. Deep nesting is refused,
+and a duplicate key is recorded instead of being dropped in silence.
 """
 
 import json
@@ -24,7 +25,7 @@ _DEPTH_CHANGE[list(b"[{")], _DEPTH_CHANGE[list(b"]}")] = 1, -1
 
 
 class Object(dict[str, Any]):
-    """A JSON object. `duplicate` is a key that it had twice, for the reader to place."""
+    """A JSON object. `duplicate` is a key that it had twice, which the caller should report."""
 
     duplicate: str | None = None
 
@@ -41,13 +42,13 @@ def _integer(text: str) -> int | float:
 
 
 def first_character(text: str) -> str:
-    """After any space and comments."""
+    """Return the first character after any spaces and comments, or "" if there is none."""
     start = _LEADING.match(text)
     return text[start.end() : start.end() + 1] if start else ""
 
 
 def _blanked(text: str, pattern: str) -> str:
-    """`text` with spaces for what matches outside strings."""
+    """Replace each match of `pattern` that is outside a JSON string by spaces."""
 
     def blank(match: re.Match[str]) -> str:
         return match[0] if match[0][0] == '"' else re.sub(".", " ", match[0])

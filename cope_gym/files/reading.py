@@ -1,4 +1,4 @@
-"""From a path to text, however the file was saved."""
+"""Reading a text file, whatever its encoding and line ends."""
 
 import codecs
 import re
@@ -8,7 +8,8 @@ from pathlib import Path
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.checks.limits import MAX_FILE_BYTES
 
-# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+# These are the byte-order marks. UTF-32 comes first, since its little-endian mark begins with that
+# of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -38,7 +39,10 @@ def read_text(path: Path, encoding: str | None = None, limit: int = MAX_FILE_BYT
 
 
 def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
-    """The text of the file `path`, with line ends made `\\n` and marks removed."""
+    """Decode the content of the file `path`, and warn if its encoding had to be guessed.
+
+    Line ends become Unix ones. A byte-order mark and an end-of-file character are removed.
+    """
     if encoding is None:
         encoding = unicode_encoding(data)
         if encoding == "utf-8" and not data.startswith(codecs.BOM_UTF8) and not _is_utf8(data):
@@ -58,7 +62,10 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
 
 
 def unicode_encoding(data: bytes) -> str:
-    """By the byte-order mark, or by the zeros around a first character that is ASCII."""
+    """Tell UTF-8, UTF-16 and UTF-32 apart.
+
+    Without a byte-order mark, the first character is taken to be ASCII, and its zero bytes decide.
+    """
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -79,11 +86,15 @@ def _is_utf8(data: bytes) -> bool:
 
 
 def _code_page(data: bytes) -> str:
-    """A guess. It can only affect names, since keys and numbers are ASCII."""
+    """Guess the encoding of text that is not Unicode.
+
+    A wrong guess can only affect names, since keys and numbers are ASCII.
+    """
     from charset_normalizer import from_bytes
 
     words = b" ".join(w for w in re.split(rb'["\s]+', data[:_SAMPLE]) if not w.isascii())
-    # Detectors do badly on a few accents among Latin letters, the most common case.
+    # Detectors do badly on Latin text with a few accents, which is the most common case. So the
+    # detector is asked only if there are three non-ASCII bytes in a row.
     if re.search(rb"[\x80-\xff]{3}", words) is not None:
         best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
         if best is not None:

@@ -1,1 +1,1 @@
-"""Reading instances, from JSON or from the authors' text format."""
+"""Reading instances from files, in JSON or in the text format of the CoPE paper's authors."""

@@ -1,6 +1,8 @@
-"""The text format in which the paper's authors released their instances.
+"""Reading the text format in which the CoPE paper's authors released their instances.
 
-Each line is `label: value`. Actions have no names there, so action `k` becomes `b<k>`.
+Each line is `label: value`. A line such as `p0:` begins a process. The lines `m:`, `d:` and `H:`
+then give its completion time, its deadline and its prefix. Actions have no names in this format, so
+action `k` is named `b<k>`.
 """
 
 import re
@@ -13,6 +15,7 @@ from cope_gym.checks.limits import MAX_ACTIONS, MAX_POINTS, MAX_PREFIX, MAX_PROC
 from cope_gym.distribution import parse_time
 from cope_gym.instance import Action, Draw, Instance, Process
 
+# The format gives this deadline to an action that has none.
 _NO_DEADLINE = 1_000_000
 _ACTIONS = "base-level actions"
 _DRAWS = {"real termination times": "completion_times", "real deadlines": "deadlines"}
@@ -70,7 +73,7 @@ def _put(table: dict[Any, Any], key: Any, value: Any, what: str) -> None:
 
 
 def _body(value: str, limit: int, commas_each: int) -> str:
-    """What stands between the brackets of a list."""
+    """Return the text between a list's brackets, after checking that it has few enough entries."""
     value = value.strip()
     if not (value.startswith("[") and value.endswith("]")):
         raise CopeError(f"expected a list in square brackets, not {quote(value)}")

@@ -1,4 +1,4 @@
-"""Reading `cope-instance/1`. `Instance.save` writes it."""
+"""Reading an instance from JSON, in the format `cope-instance/1` that `Instance.save` writes."""
 
 import json
 from functools import cache
@@ -47,7 +47,7 @@ def _draw(index: int, document: Any) -> Draw:
 
 
 def _fields(document: Any, kind: str) -> dict[str, Any]:
-    """An object's fields, held against the schema. A field that is null counts as left out."""
+    """Check an object against the schema, and return its fields. A null field counts as absent."""
     validator = _validator(kind)
     if isinstance(document, lenient_json.Object):
         if document.duplicate is not None:
@@ -69,7 +69,10 @@ def _fields(document: Any, kind: str) -> dict[str, Any]:
 
 @cache
 def _validator(kind: str) -> Any:
-    """Checks one object's shape. The constructors check values: faster, and in better words."""
+    """Make a validator for the keys of one kind of object, and for its lists and sub-objects.
+
+    Values are left to the constructors, which are faster and give clearer messages.
+    """
     from jsonschema import Draft202012Validator
 
     schema = json.loads(SCHEMA_PATH.read_bytes())

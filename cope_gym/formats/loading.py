@@ -1,4 +1,4 @@
-"""Loading instance files, and finding them in a folder."""
+"""Loading an instance from a file of either format, or all the instances in a folder."""
 
 import re
 import warnings
@@ -37,7 +37,7 @@ def load(path: str | PathLike[str], *, encoding: str | None = None) -> Instance:
 
 
 def unfenced(text: str) -> str:
-    """Without a Markdown fence around it, as when it was copied from a page or a chat."""
+    """Remove a Markdown code fence around the text, as it may have if it was copied from a page."""
     if lenient_json.first_character(text) in ("{", "[") or not (first := _FENCE.search(text)):
         return text
     last = _FENCE.search(text, first.end())
@@ -50,8 +50,8 @@ def unfenced(text: str) -> str:
 def load_folder(path: str | PathLike[str]) -> dict[Path, Instance]:
     """Read the `.json` and `.txt` instances directly inside a folder, in natural order.
 
-    Files that are no instances are passed over. A damaged instance is an error, since leaving
-    it out would change every mean.
+    Natural order puts `p2` before `p10`. A file that is not an instance is skipped with a warning.
+    A damaged instance is an error, since leaving it out would change any mean over the folder.
     """
     folder = Path(path)
     try:
@@ -72,7 +72,7 @@ def load_folder(path: str | PathLike[str]) -> dict[Path, Instance]:
 
 
 def load_all(path: Path) -> dict[Path, Instance]:
-    """The instances of a folder, or the one of a file."""
+    """Load every instance in a folder, or the one instance in a file."""
     return load_folder(path) if path.is_dir() else {path: load(path)}
 
 
@@ -86,7 +86,7 @@ def _looks_like_instance(file: Path) -> bool:
         with file.open("rb") as stream:
             head = stream.read(_SNIFFED_BYTES)
     except OSError:
-        return True  # So that `load` says why it cannot be read.
+        return True  # `load` will then say why it cannot be read.
     text = head.decode(unicode_encoding(head), "replace").lstrip("\ufeff").replace("\r", "\n")
     if fence := _FENCE.match(text.lstrip()):
         text = text.lstrip()[fence.end() :]

@@ -1,1 +1,1 @@
-"""The domains and the tasks of portfolio_example.py."""
+"""The PDDL domains, the planners' file and the task generators of portfolio_example.py."""

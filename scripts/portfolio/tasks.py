@@ -1,10 +1,11 @@
-"""Random tasks, as PDDL. Every one has a plan."""
+"""Generators of random, solvable PDDL tasks for the domains `courier` and `battery`."""
 
 from itertools import pairwise
 from random import Random
 
 
 def courier(source: Random) -> str:
+    """Make a task in which two vans deliver many parcels over a tree of roads."""
     towns = [f"town{k}" for k in range(source.randint(10, 20))]
     parcels = [f"parcel{k}" for k in range(source.randint(20, 50))]
     vans = ["van0", "van1"]
@@ -18,7 +19,7 @@ def courier(source: Random) -> str:
 
 
 def battery(source: Random) -> str:
-    """The charge is just enough for one tour of the towns, along which all parcels travel."""
+    """Make a task in which the charge is just enough for one tour that delivers every parcel."""
     towns = [f"town{k}" for k in range(source.randint(12, 16))]
     parcels = [f"parcel{k}" for k in range(source.randint(11, 15))]
     tour = source.sample(towns, len(towns))

@@ -1,1 +1,1 @@
-"""The world and the picture of robot_trips.py."""
+"""The simulated world, the trips and the picture of robot_trips.py."""

@@ -1,4 +1,4 @@
-"""One trip: each passage with what its planner explored, above a timeline."""
+"""Drawing one trip: each passage with the states that its planner explored, above a timeline."""
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure

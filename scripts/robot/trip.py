@@ -1,4 +1,4 @@
-"""One trip under an `Executive`. The robot keeps its own clock."""
+"""Simulating one trip of the robot, which plans and drives on the orders of an `Executive`."""
 
 from dataclasses import dataclass, field
 
@@ -8,6 +8,8 @@ from robot.world import ARRIVAL, ROUTES, STRETCHES, Passage, Plan
 
 @dataclass
 class Trip:
+    """The record of a trip. `route` is the one taken, and `free_at` is when the last drive ends."""
+
     planning: list[tuple[int, int, int]] = field(default_factory=list)  # route, start, units
     driving: list[tuple[str, int, int]] = field(default_factory=list)  # stretch, start, duration
     plans: dict[int, Plan] = field(default_factory=dict)
@@ -26,6 +28,11 @@ class Trip:
 
 
 def travel(executive: Executive, passages: list[Passage], act_early: bool) -> Trip:
+    """Carry out the executive's orders, and then drive the rest of the winning route.
+
+    If `act_early` is false, the executive's instance has no actions. Each plan's deadline is then
+    moved earlier by the time that its route takes to drive.
+    """
     trip = Trip()
     while (order := executive.decide()) is not None:
         if order.action is not None:

@@ -1,4 +1,4 @@
-"""A robot with a load, a time to arrive by, and four routes that each end in a narrow passage."""
+"""The robot's world: four routes, each of which ends in a narrow passage that OMPL must plan."""
 
 import math
 import random
@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ompl import base, geometric, util
 
-UNIT = 500  # Collision checks in one unit of time. Unlike seconds, they repeat exactly.
-ARRIVAL = 45
+UNIT = 500  # Collision checks in one unit of time. Unlike seconds, they are reproducible.
+ARRIVAL = 45  # The time by which the robot must arrive.
 PACE = 6  # Units of time to drive the width of a passage.
-WALLS = ((0.25, 0.4), (0.6, 0.75))  # from x, to x
+WALLS = ((0.25, 0.4), (0.6, 0.75))  # Each wall's range of x.
 ENTRANCE, EXIT = (0.05, 0.5), (0.95, 0.5)
 STRETCHES = {"yard": 8, "north lane": 12, "east lane": 16, "ramp": 16, "ring road": 26}
 
@@ -40,7 +40,7 @@ class Plan(NamedTuple):
 
     @property
     def deadline(self) -> int:
-        """When the robot must be at the passage."""
+        """The time by which the robot must reach the passage, to get through it by `ARRIVAL`."""
         return ARRIVAL - self.duration
 
 
@@ -48,7 +48,7 @@ class Passage:
     """Two walls with a door in each, and an RRT-Connect search that can be paused and resumed."""
 
     def __init__(self, route: Route, load: float, source: random.Random) -> None:
-        self.doors = []  # from y, to y: where the robot's centre can pass
+        self.doors = []  # For each wall, the range of y in which the robot's centre can pass.
         for _ in WALLS:
             middle, width = source.uniform(0.1, 0.9), source.uniform(0.4, 1) * route.widest_door
             room = max(width - load, 0) / 2
@@ -58,12 +58,12 @@ class Passage:
         self._search: geometric.SimpleSetup | None = None
 
     def work(self, at_most: int) -> tuple[int, Plan | None]:
-        """Search on. Returns the units used, and the plan once there is one."""
+        """Search for `at_most` more units. Returns the units used, and the plan if it is found."""
         search = self._search = self._search or self._set_up()
         before, limit = self._units, (self._units + at_most) * UNIT
         search.solve(base.PlannerTerminationCondition(lambda: self.checks >= limit))
         if not search.haveExactSolutionPath():
-            # An iteration runs to its end, and its few checks too many count towards the next unit.
+            # The last iteration may overshoot by a few checks, which count towards the next unit.
             self._units = self.checks // UNIT
             return self._units - before, None
         path = search.getSolutionPath()
@@ -79,7 +79,7 @@ class Passage:
         return [(state[0], state[1]) for state in states]
 
     def close(self) -> None:
-        """OMPL holds on to `_is_free`, which is a cycle that Python cannot collect."""
+        """Free the search. It refers back to this object, in a cycle that Python cannot collect."""
         self._search = None
 
     def _set_up(self) -> geometric.SimpleSetup:
@@ -107,7 +107,10 @@ class Passage:
 
 @contextmanager
 def problem(name: str) -> Iterator[list[Passage]]:
-    """A passage for each route. A wide load makes all of them hard at once."""
+    """Yield a random passage for each route, seeded by `name`.
+
+    The robot's load narrows every door, so the routes' planning times are correlated.
+    """
     source = random.Random(name)
     load = source.uniform(0.03, 0.08)
     passages = [Passage(route, load, source) for route in ROUTES]

@@ -1,4 +1,4 @@
-"""`cope explain`."""
+"""`cope explain`, which shows the decisions at which an agent loses against the optimal policy."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,8 +14,8 @@ def explain(
     count: Annotated[int, Option(help="Instances from each family.")] = 1,
     split: Split = "test",
     top: Annotated[int, Option(min=1, help="Mistakes to show. --json has them all.")] = 5,
-    episodes: Annotated[int, Option(help="For each instance, if the agent is sampled.")] = 100,
-    seed: Annotated[int, Option(help="Of the sampled episodes.")] = 0,
+    episodes: Annotated[int, Option(help="Episodes per instance, if they are sampled.")] = 100,
+    seed: Annotated[int, Option(help="The seed of the sampled episodes.")] = 0,
     time_limit: Annotated[float, Option(help="Seconds to find each optimum.")] = 30.0,
     plot: Annotated[Path | None, Option(help="Draw the mistakes: .png, .svg or .pdf.")] = None,
     json: Json = False,

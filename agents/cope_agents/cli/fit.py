@@ -1,4 +1,4 @@
-"""`cope fit`."""
+"""`cope fit`, which fits an instance to a log of planners' runs and checks its predictions."""
 
 from pathlib import Path
 from shlex import quote
@@ -21,16 +21,16 @@ def fit(
     out: Annotated[Path, Option(help="NAME.json. Held-out runs go to NAME-held-out.json.")],
     unit: Annotated[
         float | None,
-        Option(help="One unit of time, in the log's measure. Default: the deadline / 200."),
+        Option(help="One unit of time, measured as in the log. Default: the deadline / 200."),
     ] = None,
     deadline: Annotated[
-        float | None, Option(help="In the log's measure. Default: that of --into, or the cutoff.")
+        float | None, Option(help="Measured as in the log. Default: that of --into, or the cutoff.")
     ] = None,
     into: Annotated[
         Path | None, Option(help="An instance whose actions, prefixes and deadlines are kept.")
     ] = None,
-    buckets: Annotated[int | None, Option(help="The most checkpoints for a process.")] = None,
-    holdout: Annotated[float, Option(help="The share of runs that checks the model.")] = 0.25,
+    buckets: Annotated[int | None, Option(help="The most completion times per process.")] = None,
+    holdout: Annotated[float, Option(help="The share of runs held out, to check the fit.")] = 0.25,
     seed: Annotated[int, Option(help="Chooses the held-out runs.")] = 0,
     agent: Annotated[str, Option(help="The agent to check the model with.")] = "max-let-dp",
     plot: Annotated[Path | None, Option(help="Draw the curves: .png, .svg or .pdf.")] = None,
@@ -52,7 +52,8 @@ def fit(
         return draw_fit(result)
 
     files = fitting.output_paths(out)[: 1 + (holdout > 0)]
-    steps.check("an instance", files, True, log)  # A file that exists may hold this very fit.
+    # Existing files pass here, since they may hold this same fit. Saving refuses any that differ.
+    steps.check("an instance", files, True, log)
     options = {"buckets": buckets, "holdout": holdout, "agent": agent, "name": out.stem}
     result = steps.learn(fitting.fit, lambda fit: _print(steps.output, fit, agent), **options)
     steps.write(lambda: result.save(out, overwrite=overwrite), draw, _document(result, agent))

@@ -1,4 +1,4 @@
-"""`cope generate`."""
+"""`cope generate`, which writes instances of a family to JSON files."""
 
 from pathlib import Path
 from typing import Annotated
@@ -25,10 +25,11 @@ def generate(
 
     with terminal.command() as output:
         source = make_family(family)
-        try_output(out / f"{source.name}.json", overwrite=True)  # Generating may take long.
+        # Generating may take long, so the folder is checked first.
+        try_output(out / f"{source.name}.json", overwrite=True)
         cases = find_cases(source, count, split)
         files = {out / f"{case.name}.json": dump(case.instance).encode() for case in cases}
-        for file, data in files.items():  # All of them first, so that none is half done.
+        for file, data in files.items():  # Every file is checked before any is written.
             if not overwrite:
                 refuse_other(file, data)
             elif file.is_dir():

@@ -1,6 +1,7 @@
-"""Ctrl-C ends a command even where Python does not act on it.
+"""Making Ctrl-C end a command promptly, even where Python would not act on it.
 
-That is so inside the compiler, in a library's native code, and in an agent that catches everything.
+Python does not act on it inside Numba's compiler, in a library's native code, or in an agent that
+catches every exception. So a watchdog thread ends the process if it is still running shortly after.
 """
 
 import multiprocessing
@@ -13,15 +14,18 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-STATUS = 130
-_GRACE_SECONDS = 1.0  # To finish in good order. Files are written atomically, so none is cut.
-_SHOW_CURSOR = b"\x1b[?25h"  # A progress bar hides it.
+STATUS = 130  # By convention, this is 128 + SIGINT.
+# The time allowed for a clean exit. Files are written atomically, so a forced exit damages none.
+_GRACE_SECONDS = 1.0
+_SHOW_CURSOR = b"\x1b[?25h"  # A progress bar hides the cursor.
 
-farewell: list[str] = ["Interrupted."]  # What is still to be said.
+# The watchdog prints these, unless the command already has.
+pending_messages: list[str] = ["Interrupted."]
 
 
 @contextmanager
 def enforced() -> Iterator[None]:
+    """Start the watchdog, and exit at once if the block ends by Ctrl-C."""
     reader, writer = socket.socketpair()
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
@@ -29,7 +33,7 @@ def enforced() -> Iterator[None]:
     try:
         yield
     except SystemExit as stop:
-        if stop.code == STATUS:  # Unloading Numba or torch can take longer than all the rest.
+        if stop.code == STATUS:  # A normal exit is slow once Numba or torch has been loaded.
             with suppress(OSError):
                 sys.stdout.flush()
             os._exit(STATUS)
@@ -37,11 +41,14 @@ def enforced() -> Iterator[None]:
 
 
 def _watch(reader: socket.socket, _writer: socket.socket) -> None:
+    """Wait for SIGINT, allow the grace period, and then end the process and its children."""
     while reader.recv(1)[0] != signal.SIGINT:
         pass
     time.sleep(_GRACE_SECONDS)
     with suppress(OSError):
-        os.write(2, _SHOW_CURSOR * os.isatty(2) + "".join(f"{x}\n" for x in farewell).encode())
+        os.write(
+            2, _SHOW_CURSOR * os.isatty(2) + "".join(f"{x}\n" for x in pending_messages).encode()
+        )
     for child in multiprocessing.active_children():
         child.kill()
     os._exit(STATUS)

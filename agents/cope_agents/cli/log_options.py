@@ -1,4 +1,4 @@
-"""What the commands that learn from a log share: its options, its report, and their outputs."""
+"""The options and steps that `cope fit` and `cope schedule` share, since both read a log."""
 
 import inspect
 import shlex
@@ -24,6 +24,7 @@ LogPath = Annotated[
     ),
 ]
 
+# The type, placeholder and help text of each option for reading a log.
 _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "cutoff": (float, "TIME", "Runs this long or longer were stopped. Default: the log's."),
     "process_column": (list[str], "NAME", "The column that names the process."),
@@ -47,7 +48,10 @@ _MOST_LISTED = 12
 
 @dataclass
 class LogCommand:
-    """The steps that such a command takes, in this order. `arguments` are as they were typed."""
+    """The shared steps of a command: `check`, `learn` and `write`, in that order.
+
+    `arguments` has all the command's arguments by name.
+    """
 
     output: "Output"
     arguments: dict[str, Any]
@@ -55,7 +59,7 @@ class LogCommand:
     def check(
         self, what: str, files: Iterable[Path], overwrite: bool, *inputs: Path | None
     ) -> None:
-        """Refuse now an output that could not be written after the work."""
+        """Refuse, before the work starts, any output file that could not be written."""
         from cope_gym import CopeError
         from cope_gym.files.atomic import try_output
 
@@ -71,7 +75,7 @@ class LogCommand:
             figures.picture_format(plot, figures.STILL_FORMATS, self.arguments["overwrite"])
 
     def learn(self, method: Callable[..., Any], show: Callable[[Any], None], **options: Any) -> Any:
-        """Read the log, say what was understood, and `show` what `method` makes of it."""
+        """Read the log and summarise it, then call `method` on it, and `show` the result."""
         from cope_agents.cli import terminal
         from cope_agents.portfolio.logs.read import read_log
 
@@ -90,7 +94,7 @@ class LogCommand:
         return result
 
     def write(self, save: Callable[[], list[Path]], draw: Callable[[], Any], document: Any) -> None:
-        """A write that fails must not lose the results, so `document` is printed in any case."""
+        """Save the result and any plot. With --json, `document` is printed even if that fails."""
         files: list[str] = []
         try:
             files += map(str, save())
@@ -107,7 +111,10 @@ class LogCommand:
 
 
 def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the options for reading. The command's keyword `steps` gets a `LogCommand`."""
+    """Decorate a command with the options for reading a log, and pass it a `LogCommand` as `steps`.
+
+    If the log needs more options, the whole corrected command is printed for the user to run.
+    """
 
     @wraps(command)
     def with_options(**arguments: Any) -> None:
@@ -150,7 +157,7 @@ def reads_a_log(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _show_log(output: "Output", log: "Log") -> None:
-    """Say what was understood. `log.summary()` is the same for --json."""
+    """Print how the log was read. `log.summary()` gives the same for --json."""
     from cope_agents.cli.tables import table
 
     summary = log.summary()

@@ -1,4 +1,4 @@
-"""The entry point."""
+"""The entry point of the `cope` command, which registers its subcommands."""
 
 from importlib.metadata import version as installed_version
 from typing import Annotated

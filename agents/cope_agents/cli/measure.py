@@ -1,4 +1,4 @@
-"""`cope measure`."""
+"""`cope measure`, which times every planner on every task and writes the log."""
 
 import os
 import re
@@ -18,7 +18,7 @@ def measure(
     tasks: Annotated[list[str], Argument(metavar="TASK...", help="The tasks' files.")],
     planners: Annotated[Path, Option(metavar="FILE", help="A planners' file, in TOML.")],
     limit: Annotated[float, Option(metavar="SECONDS", help="The time for one run.")],
-    out: Annotated[Path, Option(metavar="FILE", help="The log, in CSV. One that exists goes on.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The CSV log. An existing one is resumed.")],
     jobs: Annotated[int, Option(help="How many runs at once. Give each a core.")] = 1,
     json: Json = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Start the log afresh.")] = False,
@@ -46,7 +46,8 @@ def measure(
         # A task that is named twice is measured once.
         paths = {os.path.normpath(task_path(task)): task for task in tasks}
         tasks = list(paths.values())
-        # Only a path's punctuation can spoil a command, so one task of each kind is checked.
+        # Only punctuation in a path can break a command, so one task is checked for each set of
+        # punctuation characters.
         for task in {frozenset(re.findall(r"\W", path)): t for path, t in paths.items()}.values():
             Roster(known, task_path(task), set())
         if out.resolve() in (planners.resolve(), *(Path(task).resolve() for task in tasks)):

@@ -1,4 +1,4 @@
-"""Options that several commands share."""
+"""Command-line options that several commands share."""
 
 from typing import Annotated, Any
 
@@ -14,5 +14,5 @@ Draws = Annotated[
 
 
 def given(**options: Any) -> dict[str, Any]:
-    """Leave out what the user did not type, so that the Python function's defaults hold."""
+    """Drop the options that the user did not type, so that the Python function's defaults apply."""
     return {name: value for name, value in options.items() if value is not None}

@@ -1,4 +1,4 @@
-"""Progress on standard error: bars on a terminal, or else a line now and then."""
+"""Showing progress on standard error: as bars on a terminal, or else as an occasional line."""
 
 from collections.abc import Callable
 from time import monotonic
@@ -6,8 +6,9 @@ from time import monotonic
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
 
-_QUIET_SECONDS = {"compiling": 5, "stage": 15}  # Between lines, when stderr is a file.
-# A stage's name is what Python callers are told. People get a sentence.
+# The least time between two lines of each kind, when standard error is not a terminal.
+_QUIET_SECONDS = {"compiling": 5, "stage": 15}
+# The text to show for each stage, by the name that `progress` callbacks are given.
 _STAGES = {
     "scoring": "scoring agents: {:,} of {:,} results",
     "scoring the baselines": "scoring the agents that the policy will be compared with",
@@ -20,6 +21,7 @@ _STAGES = {
     "reading times": "reading times: {:,} of {:,} thousand",
     "folds": "testing on held-out problems: {:,} of {:,} folds",
 }
+# What to call each package while Numba compiles it.
 _PARTS = {
     "cope_gym.kernel": "the environment",
     "cope_gym.ranked": "the ranked view",
@@ -36,7 +38,10 @@ _PARTS = {
 
 
 class Display:
-    """Shown only during a stage or a compilation, so that it is out of the way of results."""
+    """The progress of the current stage and of any compilation.
+
+    Bars are removed as soon as both are over, so that they do not mix with the results.
+    """
 
     def __init__(self, note: Callable[[str], None]) -> None:
         self._note, self._console = note, Console(stderr=True)
@@ -55,7 +60,7 @@ class Display:
 
     def compiling(self, module: str | None) -> None:
         part = next((_PARTS[name] for name in _PARTS if (module or "").startswith(name)), None)
-        if part is None:  # The end, or code of the user's own.
+        if part is None:  # Compiling has ended, or the code is the user's own.
             self.hide("compiling")
             return
         if "compiling" not in self._said:

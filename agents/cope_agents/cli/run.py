@@ -1,4 +1,4 @@
-"""`cope run`."""
+"""`cope run`, which runs real planners by a schedule or an agent, and prints the winner's plan."""
 
 import sys
 from dataclasses import asdict
@@ -63,10 +63,10 @@ def run(
         terminal.command(compiles=agent is not None) as output,
         terminal.blaming(agent or "the run", str(plan)),
     ):
-        boss, names = _load(plan, agent, unit, seed)
+        controller, names = _load(plan, agent, unit, seed)
         known = _planners(planners, planner or [], names, statuses)
         most = MAX_OUTPUT if max_output is None else max_output
-        with running(boss, known, task, act, unit, statuses, most, announce) as outcome:
+        with running(controller, known, task, act, unit, statuses, most, announce) as outcome:
             if json:
                 output.json(asdict(outcome))
             elif stdout.isatty():
@@ -93,7 +93,7 @@ def run(
 def _load(
     file: Path, agent: str | None, unit: float | None, seed: int | None
 ) -> tuple[Any, list[str]]:
-    """The schedule or the executive, and its processes' names."""
+    """Return the schedule or an executive for the instance, and the processes' names."""
     from cope_agents.baselines.scheduled.reading import load_schedule
     from cope_gym import CopeError, Instance, load
 
@@ -118,6 +118,7 @@ def _load(
 def _planners(
     file: Path | None, options: list[str], names: list[str], success: list[str]
 ) -> dict[str, Any]:
+    """Collect the planners from the planners' file and from each `--planner NAME=COMMAND`."""
     from cope_agents.portfolio.running.planners import exit_statuses
     from cope_agents.portfolio.running.planners_file import load_planners
     from cope_gym.checks import values

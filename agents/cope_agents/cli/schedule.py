@@ -1,4 +1,4 @@
-"""`cope schedule`."""
+"""`cope schedule`, which finds a schedule from a log of planners' runs and prints its estimates."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -18,7 +18,7 @@ def schedule(
     log: LogPath,
     out: Annotated[Path | None, Option(help="Save the schedule as NAME.json.")] = None,
     deadline: Annotated[
-        float | None, Option(help="In the log's measure. Default: its cutoff.")
+        float | None, Option(help="Measured as in the log. Default: its cutoff.")
     ] = None,
     cores: Annotated[int, Option(help="How many processes can run at once.")] = 1,
     folds: Annotated[int, Option(help="For the cross-validated estimates; 0 for none.")] = 10,
@@ -26,9 +26,9 @@ def schedule(
         Path | None, Option(help="An instance with the processes' actions and deadlines.")
     ] = None,
     unit: Annotated[
-        float | None, Option(help="One unit of that instance, in the log's measure.")
+        float | None, Option(help="One unit of that instance, measured as in the log.")
     ] = None,
-    seed: Annotated[int, Option(help="Deals the folds, unless the log has its own.")] = 0,
+    seed: Annotated[int, Option(help="Chooses the folds, unless the log has its own.")] = 0,
     plot: Annotated[
         Path | None, Option(help="Draw the share solved against time: .png, .svg or .pdf.")
     ] = None,

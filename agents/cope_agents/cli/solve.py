@@ -1,4 +1,4 @@
-"""`cope solve`."""
+"""`cope solve`, which runs the exact solver and prints each optimum and its policy."""
 
 from typing import Annotated, Any
 
@@ -39,7 +39,7 @@ def solve(
             keys = "value", "upper_bound", "seconds", "stopped", "states"
             result = {"instance": case.name} | {key: getattr(found, key) for key in keys}
             results.append(result | {"policy": describe_policy(found, steps) if steps else []})
-            del found  # Its table may be large.
+            del found  # The solver's table may be large, so it is freed before the next one.
             if not json:
                 for line in [_verdict(result), *results[-1]["policy"]]:
                     output.line(line)

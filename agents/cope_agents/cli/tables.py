@@ -1,4 +1,4 @@
-"""Results as tables."""
+"""Laying out results as tables for the terminal."""
 
 from rich import box
 from rich.table import Table
@@ -9,7 +9,7 @@ from cope_gym.checks.errors import printable
 
 
 def table(headers: list[str], rows: list[list[str]], footer: int = 0) -> Table:
-    """A column of names, then figures. The last `footer` rows stand apart."""
+    """Make a table of one column of names and then figures, with a gap above `footer` last rows."""
     result = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=True)
     for index, header in enumerate(headers):
         result.add_column(header, justify="right" if index else "left", overflow="fold")

@@ -1,4 +1,4 @@
-"""What every command does with the terminal: results on stdout, everything else on stderr."""
+"""The terminal handling that all commands share: results go to stdout, and all else to stderr."""
 
 import io
 import json
@@ -19,18 +19,20 @@ if TYPE_CHECKING:
 
 
 def note(text: str) -> None:
+    """Print a message to standard error."""
     print(printable(text), file=sys.stderr, flush=True)
 
 
 @cache
 def _display() -> "Display":
-    from cope_agents.cli.progress import Display  # Rich would delay the start of `cope run`.
+    # Importing Rich at the top would delay the start of `cope run`.
+    from cope_agents.cli.progress import Display
 
     return Display(note)
 
 
 class Output:
-    """Standard output, which users' agents cannot print to while a command runs."""
+    """Writes results to the real standard output, while `command` sends other prints to stderr."""
 
     def __init__(self) -> None:
         self._stream = sys.stdout
@@ -52,15 +54,19 @@ class Output:
 
 @contextmanager
 def command(resumable: bool = False, compiles: bool = True) -> Iterator[Output]:
-    """Turn the user's mistakes into short messages, and say when Numba is compiling.
+    """Run the body of a command, and yield the `Output` for its results.
 
-    A command that never `compiles` is spared the half second that importing Numba takes.
+    A `CopeError`, a warning or Ctrl-C becomes a short message. If the command is `resumable`, the
+    message for Ctrl-C says so. If it `compiles`, Numba's progress is shown. Otherwise it is spared
+    the half second that importing Numba takes.
     """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     output = Output()
     _display.cache_clear()
-    interrupts.farewell[:] = ["Interrupted." + " Run the same command to go on." * resumable]
+    interrupts.pending_messages[:] = [
+        "Interrupted." + " Run the same command to go on." * resumable
+    ]
     try:
         with warnings.catch_warnings(), redirect_stdout(sys.stderr), ExitStack() as stack:
             if compiles:
@@ -73,13 +79,13 @@ def command(resumable: bool = False, compiles: bool = True) -> Iterator[Output]:
         note(f"Error: {error}")
         raise typer.Exit(1) from None
     except KeyboardInterrupt:
-        note(interrupts.farewell.pop())
+        note(interrupts.pending_messages.pop())
         raise typer.Exit(interrupts.STATUS) from None
 
 
 @contextmanager
 def blaming(agent: str, instance: str) -> Iterator[None]:
-    """Turn a fault in a user's agent into one line."""
+    """Turn any other exception into a short `CopeError` that names the agent and the instance."""
     try:
         yield
     except CopeError:
@@ -92,7 +98,7 @@ def blaming(agent: str, instance: str) -> Iterator[None]:
 
 @contextmanager
 def progress() -> Iterator[Callable[[str, int, int], None]]:
-    """Within a `command`, what to call with a stage's name, the work done and the total."""
+    """Yield a callback that shows a stage's name, the work done and the total. Use in `command`."""
     try:
         yield _display().stage
     finally:

@@ -1,4 +1,4 @@
-"""`cope train`."""
+"""`cope train`, which trains a PPO policy with the built-in trainer."""
 
 from pathlib import Path
 from typing import Annotated
@@ -13,7 +13,7 @@ def train(
     sources: Annotated[
         list[str] | None, Argument(metavar="[SOURCE]...", help="Default: puzzle15. Several mix.")
     ] = None,
-    steps: Annotated[int | None, Option(help="Of PPO. Default: 3,000,000.")] = None,
+    steps: Annotated[int | None, Option(help="Steps of PPO. Default: 3,000,000.")] = None,
     seed: Annotated[int | None, Option(help="Default: 0.")] = None,
     decisions: Annotated[str | None, Option(help="checkpoint (default) or unit.")] = None,
     draws: Draws = None,
@@ -21,8 +21,8 @@ def train(
         str | None, Option(help="expected (default), or sampled (as recorded draws need).")
     ] = None,
     envs: Annotated[int | None, Option(help="Environments side by side. Default: 256.")] = None,
-    learning_rate: Annotated[float | None, Option(help="At the start. Default: 0.008.")] = None,
-    width: Annotated[int | None, Option(help="Of the network. Default: 48.")] = None,
+    learning_rate: Annotated[float | None, Option(help="The initial rate. Default: 0.008.")] = None,
+    width: Annotated[int | None, Option(help="The network's width. Default: 48.")] = None,
     warm_start: Annotated[
         int | None, Option(help="First imitate the exact solver on this many states.")
     ] = None,

@@ -1,1 +1,1 @@
-"""Any agent in charge of real computations, whose clock and planners belong to the caller."""
+"""`Executive`, which lets any agent direct real planners whose clock the caller keeps."""

@@ -1,4 +1,4 @@
-"""Asking any agent for its next step, and accepting only a legal one."""
+"""Asking an agent for the executive's next order, and checking that its answer is legal."""
 
 import warnings
 from typing import Any
@@ -13,7 +13,7 @@ from cope_gym.mdp.state import check_action
 
 
 def _ask(agent: Agent, state: State) -> tuple[int | None, int]:
-    """The agent's stretch, with None in place of an illegal action."""
+    """Return the agent's action and how often to repeat it. An illegal action becomes None."""
     answer, repeats = agent.stretch(state.copy())
     if answer is None:
         return None, 1
@@ -35,7 +35,7 @@ def _if_legal(answer: Any, state: State) -> int | None:
 
 
 class _InUnits(BlockAgent):
-    """An agent for `decisions="checkpoint"`, whose queued actions start when they can."""
+    """Adapts an agent that decides at checkpoints to the executive, which decides at every unit."""
 
     def __init__(self, agent: Agent) -> None:
         self._agent = agent
@@ -45,7 +45,11 @@ class _InUnits(BlockAgent):
 
 
 class Asker:
-    """Shows an agent unpadded states in its own spaces, also when their instance grows."""
+    """Asks one agent for decisions, even after processes have been added to the instance.
+
+    The executive's states have no padding. The asker gives each state the spaces that the agent
+    expects, and resets the agent when the instance has grown.
+    """
 
     def __init__(
         self, player: Player, instance: Instance, seed: int | None, shape: tuple[int, int] | None
@@ -53,17 +57,18 @@ class Asker:
         self._player, self._seed, self._shape = player, seed, shape
         self._grown = self._retired = False
         rehearse(player, player.start(instance, shape))
-        self._meet(instance, shape)
+        self._reset_agent(instance, shape)
 
     def advise(self, state: State) -> str | tuple[int, int] | None:
-        """An action to start, or a process and its units, or None if the agent has neither."""
+        """Return an action's name, or (process, units to compute), or None for no advice."""
         if state.done or self._retired:
             return None
         try:
             if state.instance is not self._instance:
-                # Only now, since candidates often come together. Padding is used up first.
+                # The agent is reset here and not at each addition, since processes are often added
+                # together. Its spaces grow only when their padding is used up.
                 self._grown, (processes, actions) = True, map(max, state.shape, self._mode[:2])
-                self._meet(state.instance, self._shape or (processes, actions))
+                self._reset_agent(state.instance, self._shape or (processes, actions))
             state.mode = self._mode
             action, repeats = _ask(self._agent, state)
         except CopeError as error:
@@ -84,10 +89,11 @@ class Asker:
         return action, max(min(int(repeats), room), 1)
 
     def drop_plan(self) -> None:
+        """Make the agent plan again, because events did not follow its plan."""
         if not self._retired:
             self._agent._drop_plan(self._instance)
 
-    def _meet(self, instance: Instance, shape: tuple[int, int] | None) -> None:
+    def _reset_agent(self, instance: Instance, shape: tuple[int, int] | None) -> None:
         agent = self._player.agent
         self._mode = self._player.start(instance, shape).copy("unit").mode
         agent.reset(instance, self._seed)

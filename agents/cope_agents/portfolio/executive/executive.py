@@ -1,4 +1,4 @@
-"""`Executive`: an agent's decisions, as orders to real planners and a real robot."""
+"""`Executive`, which turns an agent's decisions into orders for real planners and actions."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _MAX_EMPTY_REPORTS = 100
 
 @dataclass(frozen=True)
 class Order:
-    """Start the action named `action` now, or else compute process number `process`."""
+    """Either start the `action` of this name now, or compute `process` for `units` of time."""
 
     action: str | None = None
     process: int | None = None
@@ -25,13 +25,16 @@ class Order:
 
 
 class Executive:
-    """Says what to compute and when to act, in one real episode. All times are in units.
+    """Decides what to compute and when to act, in one real episode. All times are in units.
 
-    `agent` is an agent, its name or a trained model, `seed` is for its own randomness, and `shape`
-    pads the spaces to the (P, B) that it expects. Where the agent gives up, answers illegally, or
-    sees no chance left in the instance, the executive goes on by itself until no unfinished process
-    could meet its last deadline. Making one may take a while, so that no decision waits for
-    compilation: start the clock afterwards.
+    `agent` is an agent, its name or a trained model. `seed` is for the agent's own randomness.
+    `shape` is the (processes, actions) that the agent's spaces are padded to.
+
+    If the agent gives up, answers illegally, or sees no chance left in the instance, the executive
+    chooses by itself until no unfinished process could meet its last deadline.
+
+    The constructor compiles all the code that decisions need, which may take a while. Start the
+    clock after it returns.
 
     >>> from cope_gym import make_family
     >>> executive = Executive(make_family("airport")(0), "optimal")
@@ -55,9 +58,9 @@ class Executive:
         seed = None if seed is None else values.whole(seed, "seed", 0, 2**63)
         self._asker = Asker(player, self.instance, seed, shape)
         self._last = Order()
-        self._unreported = False  # whether the last order may still be reported
+        self._unreported = False  # Whether the last order was to compute, and has no report yet.
         self._crashed: set[int] = set()
-        self._plan: tuple[int, int] | None = None  # the winner and its deadline
+        self._plan: tuple[int, int] | None = None  # The winner and its plan's deadline.
         self._empty_reports = 0
 
     @property
@@ -82,7 +85,7 @@ class Executive:
         return self._ledger.processes[self.winner].prefix[len(self._ledger.started) :]
 
     def decide(self) -> Order | None:
-        """The next order, or None once there is a winner or no plan could be in time."""
+        """Return the next order, or None once there is a winner or no plan could be in time."""
         if self._unreported and self._last.process not in self._crashed:
             raise CopeError("the last order was to compute: call report() before the next decide()")
         self._unreported = False
@@ -107,11 +110,11 @@ class Executive:
         deadline: int | None = None,
         elapsed: int | None = None,
     ) -> None:
-        """What came of an order to compute. `units` may be fewer or more than were ordered.
+        """Report the result of an order to compute. `units` may be fewer or more than ordered.
 
-        `deadline` is that of the finished plan, and may be left out where the instance makes it
-        certain. `elapsed` is how far the clock moved, if further than `units`. A report that is
-        refused changes nothing, and can be made again.
+        If the process `finished`, `deadline` is its plan's deadline. It may be left out if the
+        instance makes it certain. `elapsed` is how far the clock moved, if that is more than
+        `units`. A report that is refused changes nothing, and can be made again.
         """
         process, ordered = self._last.process, self._last.units
         if process is None or not self._unreported:
@@ -133,14 +136,15 @@ class Executive:
         self._ledger.compute(process, units, elapsed)
         if due is not None:
             self._ledger.drop(process)
-            self._infer(process, due)
+            self._accept_if_in_time(process, due)
         if units > ordered or elapsed > units:
             self._asker.drop_plan()
 
     def delay(self, units: int) -> None:
-        """The running action will end `units` later; if it was due already, `units` from `clock`.
+        """Report that the running action will end `units` later than expected.
 
-        A winner that is then no longer in time is withdrawn, and `decide` goes on.
+        If it should already have ended, it now ends `units` after `clock`. A winner that is then no
+        longer in time is withdrawn, and `decide` gives orders again.
         """
         units = values.whole(units, "units", 0)
         if not self._ledger.started:
@@ -149,12 +153,12 @@ class Executive:
             self._ledger.delay(units)
             self._asker.drop_plan()
             if self._plan is not None:
-                self._infer(*self._plan)
+                self._accept_if_in_time(*self._plan)
 
     def fail(self, process: int | None = None) -> None:
-        """The process of the last order, or else number `process`, has crashed and is out.
+        """Report that a process has crashed. The default is the process of the last order.
 
-        Its open order needs no `report`, unless time has passed. A winner is withdrawn.
+        Its order then needs no `report`, unless time has passed. If it had won, it is withdrawn.
         """
         if process is None and (process := self._last.process) is None:
             raise CopeError("the last order was not to compute, so say which process failed")
@@ -168,10 +172,11 @@ class Executive:
             self._plan = None
 
     def add(self, process: Process, actions: Mapping[str, Action] | None = None) -> int:
-        """Take on a new candidate, at any moment, and return its number.
+        """Add a new process, at any moment, and return its number.
 
-        Its prefix is what comes after the actions already started, and `actions` are those of it
-        that the instance lacks. Its deadline counts from the episode's start, like the clock.
+        Its prefix lists only what comes after the actions that have already started. `actions`
+        defines any of them that the instance lacks. Its deadline counts from the start of the
+        episode, like the clock.
         """
         if not isinstance(process, Process):
             raise CopeError(f"a candidate must be a Process, not {quote(process)}")
@@ -182,6 +187,7 @@ class Executive:
         return self._ledger.add(process, new, needed={self.winner, self._last.process})
 
     def _fall_back(self) -> str | tuple[int, int] | None:
+        """Choose without the agent. The result has the same form as that of `Asker.advise`."""
         if (choice := self._ledger.fall_back()) is None:
             return None
         self._asker.drop_plan()
@@ -190,7 +196,7 @@ class Executive:
             return self._ledger.processes[process].prefix[len(self._ledger.started)]
         return choice
 
-    def _infer(self, process: int, deadline: int) -> None:
+    def _accept_if_in_time(self, process: int, deadline: int) -> None:
         self._plan = (process, deadline) if self._ledger.in_time(process, deadline) else None
 
     def _deadline_of(self, process: int, given: int | None) -> int:

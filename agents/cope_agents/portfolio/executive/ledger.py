@@ -1,4 +1,4 @@
-"""What has really happened, and the states of the instance that follow from it."""
+"""The executive's record of what has really happened, from which it builds the agent's states."""
 
 from bisect import bisect_left
 from collections.abc import Mapping
@@ -8,14 +8,19 @@ import numpy as np
 from cope_agents.portfolio.executive import kernel
 from cope_gym import Action, Instance, Process, State
 
-_GONE = 16  # After so many new processes, those that are out are forgotten if they are the most.
+_PRUNE_EVERY = (
+    # Each time that this many processes have been added, those that are out are forgotten, if they
+    # are the majority.
+    16
+)
 
 
 class Ledger:
-    """The clock, the actions started, and each process's computation. None need fit the instance.
+    """The clock, the actions started, and each process's computation so far.
 
-    Processes have the executive's numbers, except in states: there `numbers` lists them. The two
-    differ only if the ledger `forgets` processes that are out, so that those cost no time.
+    These are facts, and may contradict the instance. If the ledger `forgets`, its states leave out
+    processes that can no longer succeed, so that they do not slow decisions down. `numbers` maps a
+    process's index in a state to the executive's number for it.
     """
 
     def __init__(self, instance: Instance, forgets: bool = False) -> None:
@@ -27,23 +32,23 @@ class Ledger:
         self.free_at = 0
         self.started: list[str] = []
         self._spent = np.zeros(len(self.processes), np.int64)
-        self._broken = False  # whether an action has missed its own deadline
+        self._broken = False  # Whether an action has missed its own deadline.
 
     @property
     def instance(self) -> Instance:
-        """With every process that there has been."""
+        """The instance with every process that was ever added, including forgotten ones."""
         if len(self._whole.processes) < len(self.processes):
             self._whole = Instance(self.processes, self.actions, self._whole.name)
         return self._whole
 
     def state(self, anytime: bool = False) -> State:
-        """As the instance has it, or with `anytime` as if any process might finish at any unit."""
+        """Build the current state. With `anytime`, any process might finish after its next unit."""
         state = self._now()
         kernel.place.call(state.problem, state.position, self._spent, anytime)
         return state
 
     def fall_back(self) -> tuple[int, int] | None:
-        """`kernel.fall_back`'s choice, or None if no plan could be in time."""
+        """Return `kernel.fall_back`'s (process, units), or None if no plan could be in time."""
         state = self.state(anytime=True)
         if state.done:
             return None
@@ -51,10 +56,10 @@ class Ledger:
         return self.numbers[place], units
 
     def add(self, process: Process, actions: Mapping[str, Action], needed: set[int | None]) -> int:
-        """Returns its number. The processes that are `needed` are not forgotten."""
+        """Add a process, and return its number. The processes in `needed` are never forgotten."""
         number, places = len(self.processes), range(len(self.numbers))
         kept, table = list(places), {**self._shown.actions, **actions}
-        if self._forgets and len(places) >= _GONE and number % _GONE == 0:
+        if self._forgets and len(places) >= _PRUNE_EVERY and number % _PRUNE_EVERY == 0:
             alive = set(self.state(anytime=True).alive)
             wanted = [k for k in places if k in alive or self.numbers[k] in needed]
             if len(places) > 2 * len(wanted):
@@ -72,6 +77,7 @@ class Ledger:
         return number
 
     def start(self, action: str) -> None:
+        """Start an action, which rules out the processes whose prefixes do not go on with it."""
         level = len(self.started)
         for place, process in enumerate(self._shown.processes):
             if process.prefix[level : level + 1] != (action,):
@@ -97,17 +103,19 @@ class Ledger:
             self._spent[:] = kernel.OUT
 
     def in_time(self, process: int, deadline: int) -> bool:
-        """For a finished plan that begins with the actions started."""
+        """Whether a finished plan meets `deadline`. It must begin with the actions started."""
         state = self._now()
         return not self._broken and kernel.in_time.call(
             state.problem, state.position, self._place(process), deadline
         )
 
     def _place(self, process: int) -> int:
+        """Return the index in a state of the process with this number."""
         return bisect_left(self.numbers, process)
 
     def _now(self) -> State:
-        if self._start.instance is not self._shown:  # Packed once for a batch of new processes.
+        # Making a `State` is slow, so it is done once for a batch of new processes.
+        if self._start.instance is not self._shown:
             self._start = State(self._shown)
         state = self._start.copy()
         now = state.position.now

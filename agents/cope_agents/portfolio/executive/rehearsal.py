@@ -1,6 +1,6 @@
-"""Compiling or loading every kernel that decisions may need, before the clock matters.
+"""Warming up: compiling or loading all the code that decisions need, before the clock starts.
 
-A kernel is compiled at its first call, so made-up decisions are the way to have it ready.
+Numba compiles a function at its first call, so this module makes decisions on tiny instances.
 """
 
 from contextlib import suppress
@@ -13,18 +13,19 @@ from cope_agents.evaluation.scoring.players import Player
 from cope_agents.portfolio.executive.ledger import Ledger
 from cope_gym import Action, CopeError, Instance, Process, State
 
-# Some agents have other kernels for many processes, and `add` can lead from few to many.
+# Some agents use different code for many processes, and `Executive.add` can make few into many.
 _SIZES = (2, 128)
 _REHEARSED: WeakSet[Agent] = WeakSet()
 
 
 def rehearse(player: Player, start: State) -> None:
-    """`start` is the player's real first state. Its agent must be reset afterwards."""
+    """Warm up `player`, whose real first state is `start`. Reset its agent afterwards."""
     _rehearse_states()
     agent = player.agent
-    if agent.built_in and agent not in _REHEARSED:  # Users' code meets no made-up instance.
-        for state in player.rehearsals(start, [*map(_made_up, _SIZES)]):
-            with suppress(CopeError):  # As from a schedule, which is for one instance.
+    # A user's own agent is never shown a made-up instance.
+    if agent.built_in and agent not in _REHEARSED:
+        for state in player.rehearsals(start, [*map(_tiny_instance, _SIZES)]):
+            with suppress(CopeError):  # A schedule, for example, refuses any instance but its own.
                 (twin := agent.fork()).reset(state.instance)
                 twin.stretch(state.copy())
             if agent.solves:
@@ -33,8 +34,8 @@ def rehearse(player: Player, start: State) -> None:
 
 
 @cache
-def _made_up(count: int) -> Instance:
-    """Quick to play, with a real choice at the first decision."""
+def _tiny_instance(count: int) -> Instance:
+    """Make an instance of `count` processes that is quick to play, but has a real first choice."""
     actions = {"left": Action(1), "right": Action(1)}
     pair = [Process({1: 0.5, "never": 0.5}, 2, [name]) for name in actions]
     return Instance(pair * (count // 2), actions)
@@ -42,8 +43,8 @@ def _made_up(count: int) -> Instance:
 
 @cache
 def _rehearse_states() -> None:
-    """The executive's own kernels, and all that any agent can ask of a state."""
-    ledger = Ledger(_made_up(2))
+    """Warm up the executive's own functions, and the methods of `State` that agents call."""
+    ledger = Ledger(_tiny_instance(2))
     ledger.in_time(0, 0)
     ledger.fall_back()
     state = ledger.state()

@@ -1,1 +1,1 @@
-"""Instances fitted to tables of real runs, and checked on runs that were held out."""
+"""Fitting a CoPE instance to a log of real runs, and checking it on runs that were held out."""

@@ -1,4 +1,4 @@
-"""What a fitted model predicts, beside what is achieved on runs that it has not seen."""
+"""Comparing the success rate that a fitted instance predicts with that on held-out runs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,14 +16,16 @@ from cope_agents.portfolio.fitting.draws import sampled_draws
 from cope_agents.portfolio.logs.options import OnProgress
 from cope_gym import Instance, State
 
-_EPISODES = 2_000  # for an agent that cannot be scored exactly
+_EPISODES = 2_000  # This many episodes are sampled for an agent that cannot be scored exactly.
 
 
 @dataclass(frozen=True)
 class Check:
+    """An agent's success rate as `predicted` by the model, and as `achieved` on held-out `runs`."""
+
     predicted: float
     achieved: float
-    interval: tuple[float, float]  # 95%, for `achieved`
+    interval: tuple[float, float]  # The 95% confidence interval for `achieved`.
     runs: int
 
     @property
@@ -35,7 +37,11 @@ class Check:
 def check(
     agent: Agent, held_out: Instance, problems: int, seed: int, progress: OnProgress | None = None
 ) -> Check:
-    """Repetitions of a problem tend to agree, so the interval counts each of `problems` once."""
+    """Score `agent` on the model of `held_out`, and then on its recorded draws.
+
+    Repetitions of a problem are correlated, so the interval's sample size is the number of
+    `problems`.
+    """
 
     def stage(name: str, total: int) -> Callable[[int, int], None]:
         if progress is None:
@@ -55,11 +61,12 @@ def check(
 def _predicted(
     agent: Agent, player: Player, start: State, seed: int, progress: Callable[[int, int], None]
 ) -> float:
+    """Return the agent's success rate under the model: exactly if possible, or else by sampling."""
     if not player.deterministic:
         return fmean(player.sample(start, [None] * _EPISODES, seed, tally=progress).wins)
     (score,) = evaluate_many(agent, [start.instance], episodes=2, seed=seed, repeats=True)
     if score.exact:
         return score.success
-    # As draws, the episodes share the agent's decisions, which is many times faster.
+    # Episodes that are replayed from draws share the agent's decisions, which is many times faster.
     draws = sampled_draws(start.instance.processes, _EPISODES, np.random.default_rng([seed, 1]))
     return fmean(player.replay(start, draws, progress).wins)

@@ -1,4 +1,7 @@
-"""Runs on which every process was tried, as an instance's draws."""
+"""Splitting a log into fitted and held-out runs, and turning runs into recorded draws.
+
+A draw is one episode's completion time and deadline for every process.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,18 +18,21 @@ _MAX_ENTRIES = 500_000
 
 
 class Holdout(NamedTuple):
-    """Places in the log's entries. `kept` and `held` have a row for each run, by process."""
+    """A split of a log. The arrays hold indices into `Log.entries`."""
 
-    fitted: np.ndarray  # all that belong to no held-out problem
-    kept: np.ndarray
-    held: np.ndarray
-    problems: int  # that are held out
+    fitted: np.ndarray  # The entries of all the problems that are not held out.
+    kept: np.ndarray  # [run, process]: fitted runs that become the instance's draws.
+    held: np.ndarray  # [run, process]: the held-out runs.
+    problems: int  # The number of held-out problems.
 
 
 def split_runs(
     log: Log, process: np.ndarray, count: int, holdout: float, generator: np.random.Generator
 ) -> Holdout:
-    """Among the runs that cover all `count` processes. A problem's repetitions stay together."""
+    """Hold out about the share `holdout` of the runs that cover all `count` processes.
+
+    `process` is each entry's process in the instance. A problem's repetitions stay together.
+    """
     run = log.entries.run
     covering = np.flatnonzero((np.bincount(run)[run] == count) & (log.paired or count == 1))
     rows = covering[np.lexsort((process[covering], run[covering]))].reshape(-1, count)
@@ -51,7 +57,10 @@ def as_draws(
     processes: Sequence[Process],
     generator: np.random.Generator,
 ) -> list[Draw]:
-    """From arrays of [run, process]. A log has no deadlines, so they come from the model."""
+    """Make a draw of each run. `units` and `finished` are [run, process].
+
+    A log has no deadlines, so they are sampled from the `processes`.
+    """
     times = np.where(finished, units.astype(object), NEVER)
     return _with_deadlines(times, processes, generator)
 

@@ -1,11 +1,12 @@
-"""From one process's runs to its completion-time distribution."""
+"""Estimating one process's distribution of completion times from its logged runs."""
 
 import numpy as np
 
 from cope_gym import NEVER
 from cope_gym.distribution import Time
 
-_SLACK = 1e-12  # 1.1 / 0.1 is a little over 11, and 0.3 / 0.1 a little under 3.
+# This absorbs rounding error: 1.1 / 0.1 is a little over 11, and 0.3 / 0.1 is a little under 3.
+_SLACK = 1e-12
 
 
 def units_within(deadline: float, unit: float) -> float:
@@ -13,13 +14,17 @@ def units_within(deadline: float, unit: float) -> float:
 
 
 def units_taken(times: np.ndarray, unit: float, horizon: int) -> np.ndarray:
-    """Times rounded up to whole units. All that lie past `horizon` come one unit after it."""
+    """Round times up to whole units. Every time past `horizon` becomes `horizon + 1`."""
     with np.errstate(over="ignore"):
         return np.clip(np.ceil(times / unit * (1 - _SLACK)), 1, horizon + 1).astype(np.int64)
 
 
 def estimate(units: np.ndarray, finished: np.ndarray, buckets: int | None) -> dict[Time, float]:
-    """The Kaplan-Meier estimate. What is left after the last finished run is `never`."""
+    """Return the Kaplan-Meier estimate, with at most `buckets` finite times.
+
+    Runs that are not `finished` are right-censored. The probability that remains after the last
+    finished run goes to `never`.
+    """
     from scipy import stats
 
     if not finished.any():
@@ -35,9 +40,10 @@ def estimate(units: np.ndarray, finished: np.ndarray, buckets: int | None) -> di
 
 
 def _ends_of_buckets(done: np.ndarray, buckets: int) -> list[int]:
-    """Groups of about equal probability, as real run times crowd at the low end.
+    """Divide the cumulative distribution `done` into buckets, and return each one's last index.
 
-    A group counts at its last time, so it never promises more than the runs did.
+    The buckets have about equal probability, and not equal width, since most real run times are
+    short. A bucket's probability goes to its last time, so the model is never faster than the runs.
     """
     ends: list[int] = []
     level = 0.0

@@ -1,4 +1,4 @@
-"""`fit`, and what it returns."""
+"""The public function `fit`, which makes an instance from a log, and its result `Fit`."""
 
 import os
 from dataclasses import dataclass, field
@@ -23,22 +23,23 @@ from cope_gym.checks.limits import MAX_FILE_BYTES, MAX_POINTS, MAX_TIME
 from cope_gym.files.atomic import refuse_other, try_output, write_atomically
 from cope_gym.instance import dump
 
-_UNITS = 200  # to the deadline, unless a unit is given
+_UNITS = 200  # Unless a unit is given, the deadline is this many units.
 _NEARLY = 0.99  # A run that is stopped at a limit is often logged a little short of it.
 
 
 class Fitted(NamedTuple):
     process: int
-    runs: int  # without those held out
-    finished: int  # within the deadline
+    runs: int  # The number of its runs that were fitted.
+    finished: int  # How many of those finished by the deadline.
 
 
 @dataclass(frozen=True)
 class Fit:
-    """A fitted `instance`, and the same model with the `held_out` runs as its draws.
+    """A fitted `instance`, and a copy `held_out` whose recorded draws are the held-out runs.
 
-    `check` is what an agent is predicted to achieve and does achieve on those. Both are None if
-    no run was held out. `notes` say what limits the check, and `log.summary()` what was read.
+    `check` has an agent's predicted success rate, and the rate that it achieves on those runs.
+    `held_out` and `check` are None if no run was held out. `notes` say what limits the check, and
+    `log.summary()` says how the log was read.
     """
 
     instance: Instance = field(repr=False)
@@ -57,7 +58,7 @@ class Fit:
             files[second] = dump(self.held_out).encode()
         elif second.exists():
             raise CopeError(f"{second}: belongs to another fit; remove it, or choose another name")
-        for file, data in files.items():  # All of them first, so that the two stay a pair.
+        for file, data in files.items():  # Both files are checked before either is written.
             if len(data) > MAX_FILE_BYTES:
                 raise CopeError(f"{file}: would be too large to load; use buckets or a longer unit")
             if not overwrite:
@@ -69,7 +70,7 @@ class Fit:
 
 
 def output_paths(path: str | PathLike[str]) -> tuple[Path, Path]:
-    """Of the instance, and of its held-out runs."""
+    """Return the paths for the instance and for its held-out runs."""
     first = Path(path)
     if not first.name or os.path.isdir(first):  # noqa: PTH112  (`Path.is_dir` raises on a long name)
         raise CopeError(f"{first}: is a folder; name a file, such as planners.json")
@@ -90,14 +91,17 @@ def fit(
     progress: OnProgress | None = None,
     **reading: Any,
 ) -> Fit:
-    """Fit each process's completion time to the log in `runs`, by Kaplan-Meier.
+    """Fit each process's completion time to the log in `runs`, by the Kaplan-Meier estimate.
 
-    `unit` and `deadline` are in the log's own measure, such as seconds. They default to a 200th of
-    the deadline, and the log's cutoff. `into` gives the actions, prefixes and deadlines, and then
-    `deadline` is its latest unless it is given. `buckets` is the most checkpoints for a process.
+    `deadline` and `unit` are measured as the log's times are, such as in seconds. `deadline`
+    defaults to the log's cutoff. `unit` is the length of one of the instance's time units, and
+    defaults to a 200th of the deadline. `into` is an instance that gives the actions, prefixes and
+    deadlines. It needs a `unit`, and its last deadline is then the default. `buckets` limits how
+    many completion times a process may have.
+
     The share `holdout` of the runs, chosen by `seed`, is not fitted, and `agent` is scored on it.
-    `progress` is called with a stage of that check, the work done and the total. `reading` are the
-    options of docs/logs.md, such as `cutoff`, `time_column`, `decimal` and `encoding`.
+    `progress` is called with a stage's name, the work done and the total. Other keywords are the
+    options for reading in docs/logs.md, such as `cutoff`, `time_column` and `encoding`.
     """
     unit = None if unit is None else values.positive(unit, "unit")
     if buckets is not None:
@@ -143,7 +147,7 @@ def fit(
 def _grid(
     log: Log, unit: float | None, deadline: float | None, base: Instance | None
 ) -> tuple[float, int]:
-    """The unit, and the deadline in units."""
+    """Return the length of a unit, and the deadline in whole units."""
     if deadline is None and base is not None and unit is not None:
         return unit, max(1, *(process.deadline.times[-1] for process in base.processes))
     deadline = log.deadline(deadline)
@@ -156,6 +160,7 @@ def _grid(
 
 
 def _by_process(process: np.ndarray, entries: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Group `entries` by their process, as pairs of (process, its entries)."""
     entries = entries[np.argsort(process[entries], kind="stable")]
     indices, firsts = np.unique(process[entries], return_index=True)
     return list(zip(indices.tolist(), np.split(entries, firsts[1:]), strict=True))

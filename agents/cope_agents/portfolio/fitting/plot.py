@@ -1,4 +1,4 @@
-"""A fit as a picture: a panel for each fitted process."""
+"""Plotting a fit: each process's fitted and held-out share of finished runs against time."""
 
 import math
 from collections import Counter

@@ -1,1 +1,6 @@
-"""Logs of real runs: a reader for each format, and the one table that they all give."""
+"""Reading logs of how long each planner took on each problem. A planner is called a process.
+
+`read.read_log` detects the format. Each format's reader loads the cells into a `Sheet`, and gives
+each column a role, such as "time" or "status". `LogDraft` interprets those columns, and makes the
+`Log` that the rest of the package uses.
+"""

@@ -1,4 +1,8 @@
-"""A scenario of the Algorithm Selection Library: `algorithm_runs.arff` and the files beside it."""
+"""Reading a scenario of ASlib, the Algorithm Selection Library.
+
+A scenario is a folder. `algorithm_runs.arff` has the runs, `description.txt` has the cutoff and the
+performance measure, and `cv.arff` has the folds for cross-validation.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -20,7 +24,8 @@ from cope_gym.checks.errors import CopeError, located, quote
 
 RUNS = "algorithm_runs.arff"
 START = re.compile(r"(?i)(?:\s++|%.*+)*+@relation\s")
-# SciPy's reader takes no attributes of type `string`, which every scenario has.
+# ARFF is parsed here because SciPy's reader refuses attributes of type `string`, which every
+# scenario has.
 _QUOTED = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _ATTRIBUTE = re.compile(rf"@attribute\s+({_QUOTED}|[^\s{{]+)", re.IGNORECASE)
 _VALUE = re.compile(rf"(?:^|,)\s*+({_QUOTED}(?=\s*+(?:,|$))|[^,]*+)")
@@ -29,12 +34,13 @@ _NOT_SET = re.compile(r"(?m)(?<=[\s\[,])\?(?=[ \t]*+(?:[,\]}#]|$))")
 
 
 def read_aslib(path: Path, text: str, reading: Reading) -> Log:
+    """Read the scenario whose `algorithm_runs.arff` is at `path`, and has the content `text`."""
     sheet, description = _sheet(text, reading), _description(path.parent, reading)
     cutoff = _field(description, "algorithm_cutoff_time")[0]
     if not is_blank(cutoff):
         sheet.cutoff = values.positive(cutoff, "description.txt: algorithm_cutoff_time")
     if any(find(name, sheet.names) is None for name in ("instance_id", "algorithm", "runstatus")):
-        return read_table(sheet)  # Then it is a table like any other.
+        return read_table(sheet)  # It lacks ASlib's columns, so it is read as a plain table.
     sheet.assign(process=["algorithm"], run=["instance_id"], repetition=["repetition"])
     sheet.assign(time=[_measure(description, sheet.names, reading)], status=["runstatus"])
     log = read_fields(sheet, _outcome)
@@ -47,7 +53,7 @@ def read_aslib(path: Path, text: str, reading: Reading) -> Log:
 
 
 def _outcome(run: Mapping[str, str], timed: bool) -> tuple[int, str]:
-    """Only `ok` is solved, and `timeout` stopped. `memout`, `crash` and the others failed."""
+    """The `StatusRule` of ASlib: `ok` is solved, `timeout` is stopped, and the rest are failed."""
     ((name, status),) = run.items()
     said = MISSING if is_blank(status) and not timed else outcome_of_status(status)
     return UNKNOWN if said is None else said, name
@@ -61,6 +67,7 @@ def _unquoted(value: str) -> str:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line that is neither empty nor a comment, with its number."""
     for number, match in enumerate(re.finditer(r"(?m)^.*", text), 1):
         if (line := match[0].strip()) and line[0] != "%":
             yield number, line
@@ -104,13 +111,17 @@ def _description(folder: Path, reading: Reading) -> dict[str, Any]:
 
 
 def _field(description: dict[str, Any], name: str) -> list[str]:
+    """Return a field of the description as a list of texts. A value that is not set is ""."""
     value = description.get(name) or ""
     listed = value if isinstance(value, list) else [value]
     return [each.strip() if isinstance(each, str) and not is_blank(each) else "" for each in listed]
 
 
 def _measure(description: dict[str, Any], names: list[str], reading: Reading) -> str:
-    """The column of the time, which is the scenario's first measure unless another is named."""
+    """Choose the column of times: the one that the user named, or the scenario's first measure.
+
+    If that measure is not a run time, a cause for refusal is added to `reading.needs`.
+    """
     measures, given = _field(description, "performance_measures"), reading.columns.get("time", ())
     name = (*given, measures[0] or names[min(3, len(names) - 1)])[0]
     place = find(name, measures)
@@ -129,7 +140,7 @@ def _measure(description: dict[str, Any], names: list[str], reading: Reading) ->
 
 
 def _folds(path: Path, log: Log, reading: Reading) -> np.ndarray:
-    """Of the first of the cross-validation's repetitions."""
+    """Return each run's fold, numbered from 0, in the first repetition that `cv.arff` lists."""
     sheet = _sheet(text_of(unpacked(path), path, reading.encoding), reading)
     instance, fold = (find(name, sheet.names) for name in ("instance_id", "fold"))
     if instance is None or fold is None:

@@ -1,4 +1,8 @@
-"""From columns that have their roles to the table of runs. Nothing here guesses."""
+"""Making a `Log` from a `Sheet` whose columns already have their roles.
+
+This step is the same for every format. It works out each row's outcome from its time and status,
+applies the time limits, and matches up the rows of different processes on the same problem.
+"""
 
 import re
 import unicodedata
@@ -10,112 +14,147 @@ import numpy as np
 
 from cope_agents.portfolio.logs.log import FAILED, MISSING, SOLVED, STOPPED, UNSOLVED, Entries, Log
 from cope_agents.portfolio.logs.options import ROLES, option
-from cope_agents.portfolio.logs.sheet import Coded, Column, Sheet, find, firsts, kinds, numbered
+from cope_agents.portfolio.logs.sheet import (
+    Categorical,
+    Column,
+    Sheet,
+    factorize,
+    find,
+    first_rows,
+    n_distinct,
+)
 from cope_agents.portfolio.logs.times import is_number, read_times
 from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_status, visible, word
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote, unknown
 from cope_gym.checks.limits import MAX_PROCESSES, check_count
 
-# From the cells of the status columns, by name, and whether the run has a time. It gives the
-# outcome and the name of the column that decided it.
+# A format's rule for how a run ended. It takes the row's status cells by column name, and whether
+# the row has a time. It returns the outcome, and the name of the column that decided it.
 StatusRule = Callable[[Mapping[str, str], bool], tuple[int, str]]
-_MOST_WORDS = 60  # A column with more unknown words than this holds something else.
+_MAX_WORDS = 60  # A column with more unknown words than this is not a column of statuses.
 
 
 class LogDraft:
-    """Each row's `process`, `problem`, `time` and `outcome`, which a reader may still mend."""
+    """Each row's `process`, `problem`, `time` and `outcome`, before they become a `Log`.
+
+    A reader may still correct these attributes, and then calls `log`.
+    """
 
     def __init__(self, sheet: Sheet, rule: StatusRule, scale: float, late: bool = False) -> None:
-        """`scale` takes a limit to the times' measure. With `late`, no limit undoes a solution."""
+        """Interpret the rows of `sheet`.
+
+        `scale` converts the column of time limits to the unit of the times. If `late` is true, a
+        run that the log calls solved stays solved even if its time is past the log's own limit.
+        """
         self.sheet, self.reading = sheet, sheet.reading
         for role in (role for role in ("process", "time") if not sheet(role)):
             raise CopeError(f"no column holds the {role}; name one with --{role}-column")
         self.process, self.problem = self._labels("process", " "), self._labels("run", "\t")
         check_count(len(self.process.cells), MAX_PROCESSES, "processes")
-        self._judge(rule)
+        self._read_outcomes(rule)
         self._stop_at_limits(scale, late)
 
-    def _labels(self, role: str, gap: str) -> Coded:
+    def _labels(self, role: str, gap: str) -> Categorical:
+        """Join the cells of all the columns of `role` into one label for each row."""
         if not (columns := [column.coded for column in self.sheet(role)]):
-            return Coded([""], np.zeros(len(self.sheet.lines), int))
-        rows = firsts(code := numbered(*(column.code for column in columns)))
+            return Categorical([""], np.zeros(len(self.sheet.lines), int))
+        rows = first_rows(code := factorize(*(column.code for column in columns)))
         labels = (gap.join(cells) for cells in zip(*(c.at(rows) for c in columns), strict=True))
-        return Coded([unicodedata.normalize("NFC", x).strip() for x in labels], code).merged(str)
+        return Categorical([unicodedata.normalize("NFC", x).strip() for x in labels], code).merged(
+            str
+        )
 
-    def _kept(self) -> np.ndarray:
+    def _not_ignored(self) -> np.ndarray:
+        """Return a mask over the processes, which is false for those named by `--ignore`."""
         ignored = [find(name, self.process.cells) for name in self.reading.ignore]
         return np.array([k not in ignored for k in range(len(self.process.cells))])
 
-    def _judge(self, rule: StatusRule) -> None:
+    def _read_outcomes(self, rule: StatusRule) -> None:
+        """Set each row's `time` and `outcome`, from its time cell and its status cells."""
         sheet, means, columns = self.sheet, self.reading.means, self.sheet("status")
         # Where statuses are numbers, one that --means explains is a status, and not a time.
         numeric = any(is_number(cell) for column in columns for cell in column.sample)
         of_times = {cell: means[cell] for cell in means if not (numeric and is_number(cell))}
         self.time, by_time = read_times(sheet, times := sheet("time")[0], of_times)
-        code = numbered(timed := by_time == SOLVED, *(column.coded.code for column in columns))
+        # The rule is called only once for each distinct combination of status cells.
+        code = factorize(timed := by_time == SOLVED, *(column.coded.code for column in columns))
         said, deciders, vague = [], [], dict[str, int]()
-        for row in firsts(code):
+        for row in first_rows(code):
             cells = {c.name: c.coded.cells[c.coded.code[row]] for c in columns}
             outcome, name = rule(cells, timed[row]) if cells else (SOLVED, "")
             said.append(means.get(word(cells[name]), outcome) if name in cells else outcome)
             deciders.append(name)
             vague |= {_means(cells.get(name, ""), "failed"): 0} if said[-1] == UNSOLVED else {}
-        by_status, wanted = np.array(said, np.int8)[code], self._kept()[self.process.code]
+        by_status, wanted = np.array(said, np.int8)[code], self._not_ignored()[self.process.code]
         untimed = (by_status == SOLVED) & (by_time == MISSING) & wanted
         if columns and len(rows := np.flatnonzero(untimed)):
             self.reading.doubt(
                 f"{sheet.place(rows[0], times)}: solved runs that have no time count as missing; "
                 f"this is the first of {len(rows):,}"
             )
-        # A word in place of a time, such as "timeout", says more than a status that is vague.
-        worded = np.isin(by_status, (MISSING, UNSOLVED)) & np.isin(by_time, (STOPPED, FAILED))
-        worded |= (by_status == SOLVED) | ((by_status == MISSING) & ~timed)
-        self.outcome = np.where(wanted, np.where(worded, by_time, by_status), MISSING)
-        unclear, self._vague = self.outcome == UNKNOWN, " ".join(vague)
+        # The time cell decides if the status says "solved", or says less than a word such as
+        # "timeout" that stands in place of the time.
+        use_time = np.isin(by_status, (MISSING, UNSOLVED)) & np.isin(by_time, (STOPPED, FAILED))
+        use_time |= (by_status == SOLVED) | ((by_status == MISSING) & ~timed)
+        self.outcome = np.where(wanted, np.where(use_time, by_time, by_status), MISSING)
+        unclear, self._hints = self.outcome == UNKNOWN, " ".join(vague)
         for column in columns:
-            self._refuse(column, unclear & ~worded & (np.array(deciders) == column.name)[code])
-        self._refuse(times, unclear & worded)
+            self._ask_for_meanings(
+                column, unclear & ~use_time & (np.array(deciders) == column.name)[code]
+            )
+        self._ask_for_meanings(times, unclear & use_time)
         self.outcome[unclear] = FAILED
 
-    def _refuse(self, column: Column, unclear: np.ndarray) -> None:
+    def _ask_for_meanings(self, column: Column, unclear: np.ndarray) -> None:
+        """Add a cause for refusal that names the cells of `column` in the `unclear` rows."""
         if not len(rows := np.flatnonzero(unclear)):
             return
         cells = list(dict.fromkeys(column.coded.at(rows)))
-        named = ", ".join(quote(cell) if cell else "an empty cell" for cell in cells[:_MOST_WORDS])
+        named = ", ".join(quote(cell) if cell else "an empty cell" for cell in cells[:_MAX_WORDS])
         cause = f"{self.sheet.place(rows[0], column)}: {named} {'are' if cells[1:] else 'is'} "
-        options = [_means(cell, "failed") for cell in cells[:_MOST_WORDS]]
+        options = [_means(cell, "failed") for cell in cells[:_MAX_WORDS]]
         if column.role == "time":
             cause += "no time" + ", which cannot be negative" * is_number(cells[0])
-            if cells[_MOST_WORDS:] or any(cell[0].isdigit() for cell in cells):  # such as "2 min"
+            if cells[_MAX_WORDS:] or any(cell[0].isdigit() for cell in cells):  # such as "2 min"
                 cause, options = f"{cause}; write a number, 'timeout', 'crash' or nothing", []
-        elif cells[_MOST_WORDS:]:
+        elif cells[_MAX_WORDS:]:
             cause, options = f"{cause}no status, nor are more", [option("ignore", column.name)]
         else:
             cause += "unknown as a status, which means solved, stopped, failed or missing"
-            options = [_means(*pair) for pair in self._likely(column, cells, len(rows)).items()]
+            options = [_means(*pair) for pair in self._proposals(column, cells, len(rows)).items()]
         self.reading.needs[cause] = " ".join(options)
 
-    def _likely(self, column: Column, cells: list[str], runs: int) -> dict[str, str]:
-        """What to propose. Most unknown statuses hold a known word, as SOLVED_OPTIMALLY does."""
+    def _proposals(self, column: Column, cells: list[str], runs: int) -> dict[str, str]:
+        """Choose a meaning for each unknown status, for the refusal to propose to the user.
+
+        Most unknown statuses contain a known word, as SOLVED_OPTIMALLY does.
+        """
         likely, solved = {}, (self.outcome == SOLVED).sum()
         for cell in cells:
             parts = re.sub(r"\b(no|not|non)\b", "failed", re.sub(r"[\W_]", " ", cell.lower()))
             known = set(map(outcome_of_status, parts.split())) - {None}
             likely[cell] = "solved" if known == {SOLVED} else "failed"
-        if runs > solved and (codes := likely.keys() & {"10", "20"}):  # as SAT solvers exit
+        # SAT solvers exit with 10 or 20 when they have an answer.
+        if runs > solved and (codes := likely.keys() & {"10", "20"}):
             likely |= dict.fromkeys(codes, "solved") | {"0": "stopped"}
-        if not solved and "solved" not in likely.values():  # One does. Its times vary the most.
+        # Some status must mean "solved". It is likely to be the one with the most distinct times.
+        if not solved and "solved" not in likely.values():
             own = {c: self.time[column.coded.code == column.coded.cells.index(c)] for c in cells}
             likely[max(cells, key=lambda cell: len(np.unique(own[cell])))] = "solved"
         return likely
 
     def _stop_at_limits(self, scale: float, late_counts: bool) -> None:
-        """Each run ends at the cutoff, or at its own limit if that is not the log's longest."""
+        """Set the log's `cutoff`, and mark as stopped the runs that went past their time limit.
+
+        A row's limit is the cutoff, or the row's own limit if that is shorter than the log's
+        longest. Runs that are unsolved for no stated reason also become stopped.
+        """
         sheet, time, outcome, given = self.sheet, self.time, self.outcome, self.reading.cutoff
         limit, cutoff = np.full(len(time), np.inf), sheet.cutoff or np.inf
         for column in sheet("cutoff"):
-            limit = read_times(sheet, column, {"0": MISSING})[0] * scale  # 0 and -1 are no limit.
+            # A limit of 0 or -1 means that there was none.
+            limit = read_times(sheet, column, {"0": MISSING})[0] * scale
             # If a solved run had no limit, the log has no cutoff.
             cutoff = limit[(outcome == SOLVED) | (limit < np.inf)].max(initial=0) or np.inf
         limit = np.minimum(np.where(limit < cutoff, limit, np.inf), given or cutoff)
@@ -139,12 +178,13 @@ class LogDraft:
             self.reading.doubt(
                 f"unsolved runs ({early:,}) ended early, and the log does not say why. They count "
                 "as stopped, as if they might have finished later",
-                self._vague,
-                self._vague.replace("=failed", "=stopped"),
+                self._hints,
+                self._hints.replace("=failed", "=stopped"),
             )
         outcome[outcome == UNSOLVED] = STOPPED
 
     def log(self) -> Log:
+        """Check the names, match up the rows into runs, and return the finished `Log`."""
         sheet, named = self.sheet, np.array(list(map(bool, self.process.cells)))[self.process.code]
         for row in np.flatnonzero(~named & (self.outcome != MISSING))[:1]:
             place = sheet.place(row, sheet("process")[0])
@@ -160,39 +200,63 @@ class LogDraft:
         used = {role: " + ".join(column.name for column in sheet(role)) for role in ROLES}
         log = Log(Path(), sheet.kind, names, entries, problem, paired, self.cutoff, labels)
         log = replace(log, columns={r: used[r] for r in used if used[r]}, left_out=left_out)
-        return self._without_blanks(log)
+        return self._without_missing(log)
 
     def _runs(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[str, ...], bool]:
-        """Each row's run, each run's problem, the problems' labels, and whether runs are paired."""
+        """Group `rows` into runs. A run has at most one row for each process.
+
+        Returns each row's run, each run's problem, the problems' labels, and whether the log is
+        paired.
+        """
         sheet, process, problem = self.sheet, self.process.code[rows], self.problem.code[rows]
         paired = sheet.paired and (bool(sheet("run")) or sheet.wide)
-        if sheet("run") and "" in self.problem.cells:  # A row without one has a problem to itself.
+        # A row that names no problem counts as a problem of its own.
+        if sheet("run") and "" in self.problem.cells:
             problem = np.where(problem == self.problem.cells.index(""), -sheet.lines[rows], problem)
-        problem, run = numbered(problem), numbered(sheet.lines[rows])
+        problem, run = factorize(problem), factorize(sheet.lines[rows])
         if not sheet.wide:
-            run = numbered(problem, attempt := _occurrence(numbered(problem, process)))
+            run = factorize(problem, attempt := _earlier_duplicates(factorize(problem, process)))
         if not sheet.wide and attempt.any():
-            by_name = numbered(problem, *(c.coded.code[rows] for c in sheet("repetition")))
-            if len(again := np.flatnonzero(_occurrence(entry := numbered(by_name, process)))):
+            by_name = factorize(problem, *(c.coded.code[rows] for c in sheet("repetition")))
+            if len(
+                again := np.flatnonzero(_earlier_duplicates(entry := factorize(by_name, process)))
+            ):
                 if paired:
-                    self._repeated(rows[again[0]], rows[firsts(entry)[entry[again[0]]]])
-            # Where each process has seeds of its own, its k-th attempt goes with the others' k-th.
+                    self._report_duplicate(rows[again[0]], rows[first_rows(entry)[entry[again[0]]]])
+            # If the processes share their repetitions' labels, such as seeds, the labels match up
+            # the rows. Otherwise the k-th attempt of each process goes with the k-th of the others.
             elif 2 * by_name.max() + 2 <= len(rows):
                 run, paired = by_name, sheet.paired
         if not sheet("run"):
             return run, np.arange(run.max() + 1), (), paired or not np.ptp(process)
-        return run, problem[firsts(run)], tuple(self.problem.at(rows[firsts(problem)])), paired
+        return (
+            run,
+            problem[first_rows(run)],
+            tuple(self.problem.at(rows[first_rows(problem)])),
+            paired,
+        )
 
-    def _repeated(self, row: int, first: int) -> None:
+    def _report_duplicate(self, row: int, first: int) -> None:
+        """Report that `row` has the same process, problem and repetition as the row `first`.
+
+        The message proposes an unused column that would tell the two apart. It is a refusal if the
+        log numbers its repetitions, and a warning otherwise.
+        """
         sheet, name = self.sheet, self.process.cells[self.process.code[row]]
         said = f"{sheet.place(row, sheet('run')[-1])}: this run of {quote(name)} is also on "
         said += sheet.where(sheet.lines[first])
-        # Of the columns that differ, a setting has few values, and a measurement has many.
+        # Propose the column with the fewest values, since a measurement would have many.
         spare = [c for c in sheet(None) if c.coded.code[row] != c.coded.code[first]]
         counted = any(word(column.name) == "run" for column in sheet("run"))
-        spare = sorted(spare, key=kinds)[:1]
-        # One whose every value belongs to a single problem divides the problems.
-        finer = spare and kinds(*spare) == kinds(*spare, *sheet("run")) > kinds(*sheet("run")) > 1
+        spare = sorted(spare, key=n_distinct)[:1]
+        # If each of its values occurs with only one problem, it is part of the problem's name.
+        finer = (
+            spare
+            and n_distinct(*spare)
+            == n_distinct(*spare, *sheet("run"))
+            > n_distinct(*sheet("run"))
+            > 1
+        )
         role = "run" if counted or finer else "process"
         names = [column.name for column in (*sheet(role) * (not counted), *spare)]
         options = [option(f"{role}-column", *names)] * bool(spare)
@@ -201,16 +265,20 @@ class LogDraft:
         else:
             self.reading.doubt(f"{said}. Such rows count as repetitions", *options)
 
-    def _without_blanks(self, log: Log) -> Log:
-        """And without the processes that are ignored or have no runs."""
+    def _without_missing(self, log: Log) -> Log:
+        """Drop the missing entries, and the processes that are ignored or have no runs.
+
+        If the user said that blanks mean stopped or failed, missing entries get that outcome
+        instead.
+        """
         entries, blank = log.entries, self.reading.means.get("blank")
         if blank in (STOPPED, FAILED):
-            if log.paired:  # A row that is absent is as blank as an empty cell.
+            if log.paired:  # A row that is absent counts as a blank too.
                 run, process = np.indices(log.times.shape).reshape(2, -1)
                 entries = Entries(run, process, log.times.ravel(), log.outcomes.ravel())
             entries.outcome[filled := entries.outcome == MISSING] = blank
             entries.time[filled] = np.fmin(entries.time[filled], self.cutoff or np.inf)
-        wanted = self._kept() & (names := np.array(log.names, object)).astype(bool)
+        wanted = self._not_ignored() & (names := np.array(log.names, object)).astype(bool)
         made = (entries.outcome != MISSING) & wanted[entries.process]
         if not (kept := np.bincount(entries.process[made], minlength=len(names)) > 0).any():
             raise CopeError("no run has a time or an outcome, or every process is ignored")
@@ -229,9 +297,9 @@ class LogDraft:
         return replace(log, names=tuple(names[kept]), entries=entries, left_out=left_out)
 
 
-def _occurrence(code: np.ndarray) -> np.ndarray:
-    """For each entry, how many earlier ones are equal to it."""
-    if code.max() + 1 == len(code):  # They are numbered from 0, so all differ.
+def _earlier_duplicates(code: np.ndarray) -> np.ndarray:
+    """Count, for each entry of `code`, the earlier entries that are equal to it."""
+    if code.max() + 1 == len(code):  # Codes have no gaps, so all the entries differ.
         return np.zeros(len(code), np.int64)
     order = np.argsort(code, kind="stable")
     counts = np.empty(len(code), np.int64)
@@ -240,4 +308,5 @@ def _occurrence(code: np.ndarray) -> np.ndarray:
 
 
 def _means(cell: str, outcome: str) -> str:
+    """Write the option `--means` that would give `cell` this outcome."""
     return option("means", f"{'blank' if is_blank(cell) else visible(cell)}={outcome}")

@@ -1,4 +1,4 @@
-"""Opening a log, which may be compressed or lie in a folder."""
+"""Getting the bytes and the text of a log's file, which may be compressed."""
 
 import bz2
 import gzip
@@ -19,11 +19,13 @@ _ARCHIVE = "this is an archive; unpack it, and name the log inside"
 
 
 def in_folder(folder: Path, name: str) -> Path | None:
+    """Find the file `name` in `folder`, with or without the suffix of a compressed file."""
     paths = (folder / (name + suffix) for suffix in ("", ".xz", ".gz", ".bz2"))
     return next((path for path in paths if path.is_file()), None)
 
 
 def unpacked(path: Path) -> bytes:
+    """Read a file, and decompress it if it is compressed."""
     data = read_bytes(path, MAX_LOG_BYTES)
     try:
         if stream := _unpacker(data):
@@ -37,6 +39,7 @@ def unpacked(path: Path) -> bytes:
 
 
 def _unpacker(data: bytes) -> Any:
+    """Open a stream of the decompressed data. Returns None for plain data and for a workbook."""
     marks = {gzip: rb"\x1f\x8b", lzma: rb"\xfd7zXZ\0|\]\0\0", bz2: rb"BZh[1-9]1AY"}
     for module, mark in marks.items():
         if re.match(mark, data):
@@ -52,6 +55,7 @@ def _unpacker(data: bytes) -> Any:
 
 
 def text_of(data: bytes, path: Path, encoding: str | None) -> str:
+    """Decode a log. Archives and other binary files are refused, with advice on what to do."""
     if data[257:262] == b"ustar" or data.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")):
         raise CopeError(_ARCHIVE)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -61,5 +65,6 @@ def text_of(data: bytes, path: Path, encoding: str | None) -> str:
         raise CopeError("the file is empty")
     if "\0" in text:
         raise CopeError("this is no text file; save the table as CSV")
-    marked = "```" in text or "\x1b" in text  # as copied from a page, or coloured for a terminal
+    # Markdown's fences and a terminal's colour codes are removed.
+    marked = "```" in text or "\x1b" in text
     return re.sub(r"(?m)^```\w*$|\x1b\[[\d;]*m", "", text) if marked else text

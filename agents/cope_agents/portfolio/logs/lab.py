@@ -1,4 +1,7 @@
-"""Downward Lab's `properties`: JSON, with an object for each run. As of Lab 8.10."""
+"""Reading the `properties` file of Downward Lab, which is JSON with an object for each run.
+
+The attributes' names are those of Lab 8.10. Other JSON that lists runs is read as a plain table.
+"""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +17,8 @@ from cope_gym.checks.errors import CopeError, quote
 from cope_gym.files import lenient_json
 
 RUNS = "properties"
-_TIMES = ("planner_time", "total_time", "cpu_time")  # The first includes the translator.
+# These are in order of preference. The first includes the time of Fast Downward's translator.
+_TIMES = ("planner_time", "total_time", "cpu_time")
 _LIMIT = "planner_time_limit"
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600}
 
@@ -24,7 +28,7 @@ def is_json(text: str) -> bool:
 
 
 def read_lab(text: str, reading: Reading) -> Log:
-    if re.match(r"\s*\{.*\}\s*\n\s*\{", text):  # JSON Lines
+    if re.match(r"\s*\{.*\}\s*\n\s*\{", text):  # JSON Lines becomes one list.
         text = "[" + re.sub(r"\}(?=\s*\n\s*\{)", "},", text) + "]"
     labels, runs = _runs(lenient_json.parse(text))
     for run in runs:
@@ -38,7 +42,8 @@ def read_lab(text: str, reading: Reading) -> Log:
     sheet.where = lambda number: f"run {quote(labels[number - 1])}"
     if "time" not in reading.columns:
         reading.columns["time"] = [_time(runs, names, reading)]
-    if not {"algorithm", "problem", "coverage"} <= set(names):  # Then it is a table like any other.
+    # It lacks Lab's attributes, so it is read as a plain table.
+    if not {"algorithm", "problem", "coverage"} <= set(names):
         return read_table(sheet)
     if any(run.get("coverage") and "cost:all" in run for run in runs):
         reading.doubt(
@@ -51,11 +56,12 @@ def read_lab(text: str, reading: Reading) -> Log:
 
 
 def _outcome(run: Mapping[str, str], _timed: bool) -> tuple[int, str]:
-    """`coverage` says whether there is a plan. Only if not does `error` matter."""
+    """The `StatusRule` of Lab: `coverage` says whether there is a plan, and `error` why not."""
     coverage, error = run.get("coverage", ""), run.get("error", "")
     if coverage and truth(coverage) is not False:
         return SOLVED if truth(coverage) else UNKNOWN, "coverage"
-    if error in ("exitcode-232", "exitcode--24"):  # SIGXCPU, for which Lab has no word.
+    # These are SIGXCPU, the signal for exceeding the processor time limit. Lab has no name for it.
+    if error in ("exitcode-232", "exitcode--24"):
         return STOPPED, "error"
     if (why := outcome_of_status(error)) in (STOPPED, FAILED):
         return why, "error"
@@ -65,8 +71,10 @@ def _outcome(run: Mapping[str, str], _timed: bool) -> tuple[int, str]:
 
 
 def _runs(document: Any) -> tuple[list[str], list[dict[str, Any]]]:
+    """Return the runs' names, and each run's attributes under normalised keys."""
+    # Lab writes its runs in sorted order, so a file with another order gives the same log.
     pairs = sorted(document.items()) if isinstance(document, dict) else enumerate(document, 1)
-    named = [(str(name), run) for name, run in pairs]  # in the order in which Lab writes them
+    named = [(str(name), run) for name, run in pairs]
     for name, run in named:
         if not isinstance(run, dict):
             raise CopeError(f"{quote(name)} is no run; Lab's properties have an object for each")
@@ -78,7 +86,10 @@ def _runs(document: Any) -> tuple[list[str], list[dict[str, Any]]]:
 
 
 def _time(runs: list[dict[str, Any]], names: list[str], reading: Reading) -> str:
-    """The attribute that most solved runs have. Those of a user's own parser come last."""
+    """Choose the attribute for the time: the one that most solved runs have.
+
+    On a tie, Lab's standard attributes come before those of a user's own parser.
+    """
     own = [n for n in names if role_of(n) == "time" or re.fullmatch(r"(?!score|limit).*_time", n)]
     if not (candidates := list(dict.fromkeys([*(n for n in _TIMES if n in names), *own]))):
         raise CopeError("no run has a time; name the attribute with --time-column")
@@ -89,7 +100,10 @@ def _time(runs: list[dict[str, Any]], names: list[str], reading: Reading) -> str
 
 
 def _limit(run: dict[str, Any]) -> float | None:
-    """The shorter of the whole planner's and its search's. Of two options the last holds."""
+    """Return the run's time limit in seconds: the shorter of the planner's and the search's.
+
+    If `driver_options` gives a limit twice, the last one counts.
+    """
     options = run.get("driver_options")
     text = " ".join(map(str, options)).lower() if isinstance(options, list) else ""
     found = re.findall(r"--(overall|search)-time-limit[ =](\d{1,9})([smh]?)\b", text)

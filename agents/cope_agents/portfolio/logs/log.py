@@ -1,4 +1,4 @@
-"""The table that every reader gives."""
+"""`Log`: how long each process took in each run, in the same form for every file format."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -11,42 +11,48 @@ import numpy as np
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError
 
+# A stopped run was cut off and might have finished later, so its time is right-censored. A failed
+# run would never have finished. A missing run was not made.
 SOLVED, STOPPED, FAILED, MISSING = range(4)
 OUTCOMES = ("solved", "stopped", "failed", "missing")
-UNSOLVED = -1  # Only while a log is read: it does not say whether a run was stopped or failed.
+# This outcome exists only while a log is read. It means stopped or failed, where the file does not
+# say which.
+UNSOLVED = -1
 _MAX_GRID = 50_000_000
 
 
 @dataclass(frozen=True)
 class Entries:
-    """One place in each array for each time that a process was run."""
+    """Parallel arrays, with one entry for each time that a process was run."""
 
     run: np.ndarray
     process: np.ndarray
-    time: np.ndarray  # infinite if the log does not say when an unsolved run ended
-    outcome: np.ndarray  # SOLVED, STOPPED (it might have finished later) or FAILED (it never will)
+    time: np.ndarray  # It is infinite if the log does not say when an unsolved run ended.
+    outcome: np.ndarray  # SOLVED, STOPPED or FAILED
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
     """What each process did in each run. A run is one repetition of one problem.
 
-    Unless the log is `paired`, its processes were run apart, and run k merely holds the k-th
-    attempt of each on a problem. No stopped run's time is past the `cutoff`.
+    In a `paired` log, all the entries of a run come from the same trial, so they show whether
+    processes fail together. Otherwise the entries of a run are unrelated attempts, each the k-th of
+    its process on the problem. No stopped run has a time past the `cutoff`.
     """
 
     path: Path
-    kind: str  # the format, as a person would name it
-    names: tuple[str, ...]  # of the processes
+    kind: str  # The name of the file format, for messages.
+    names: tuple[str, ...]  # The processes' names.
     entries: Entries = field(repr=False)
-    problem: np.ndarray = field(repr=False)  # [run], from 0; equal for repetitions
+    problem: np.ndarray = field(repr=False)  # [run]: its problem, numbered from 0.
     paired: bool = True
-    cutoff: float | None = None  # the one that was given, or else the log's own
-    labels: tuple[str, ...] = field(default=(), repr=False)  # of the problems, if they have any
-    folds: np.ndarray | None = field(default=None, repr=False)  # [run], from 0; the log's own
-    columns: dict[str, str] = field(default_factory=dict)  # for each role, such as "time"
-    left_out: tuple[str, ...] = ()  # columns
-    doubts: tuple[str, ...] = ()  # Each was also a warning.
+    cutoff: float | None = None  # The user's cutoff, or else the one that the log states.
+    labels: tuple[str, ...] = field(default=(), repr=False)  # The problems' names, if known.
+    # [run]: its fold for cross-validation, numbered from 0, if the log comes with folds.
+    folds: np.ndarray | None = field(default=None, repr=False)
+    columns: dict[str, str] = field(default_factory=dict)  # The columns used for each role.
+    left_out: tuple[str, ...] = ()  # The columns and processes that were not used.
+    doubts: tuple[str, ...] = ()  # The warnings that reading the log gave.
 
     @property
     def runs(self) -> int:
@@ -54,12 +60,15 @@ class Log:
 
     @property
     def groups(self) -> np.ndarray:
-        """[run]: what to hold out together. That is a problem, unless there is only one."""
+        """[run]: runs of one group must be held out together.
+
+        A group is a problem. If the log has only one problem, each run is a group of its own.
+        """
         return self.problem if self.problem.any() else np.arange(self.runs)
 
     @cached_property
     def times(self) -> np.ndarray:
-        """[run, process]: when it ended, however it did. NaN where it is missing."""
+        """[run, process]: the time at which it ended, whatever the outcome, or NaN if missing."""
         return self._grid(self.entries.time, np.nan)
 
     @cached_property
@@ -78,7 +87,7 @@ class Log:
         return grid
 
     def deadline(self, given: float | None) -> float:
-        """The deadline that was given, or else the cutoff."""
+        """Return the `given` deadline, or else the cutoff. A deadline past it gets a warning."""
         if given is None:
             if self.cutoff is None:
                 raise CopeError(f"{self.path}: give a deadline, since the log states no cutoff")
@@ -93,7 +102,7 @@ class Log:
         return deadline
 
     def summary(self) -> dict[str, Any]:
-        """What was understood, as JSON."""
+        """Describe how the log was read, in a form that can be written as JSON."""
         counts = np.zeros((len(self.names), len(OUTCOMES)), int)
         np.add.at(counts, (self.entries.process, self.entries.outcome), 1)
         counts[:, MISSING] = self.runs - counts.sum(axis=1)

@@ -1,4 +1,8 @@
-"""The SQLite database that OMPL's `ompl_benchmark_statistics` makes. As of OMPL 2.0."""
+"""Reading the SQLite database that OMPL's `ompl_benchmark_statistics` makes from benchmark logs.
+
+The tables are those of OMPL 2.0. Each experiment is a problem, and each configuration of a planner
+is a process. The planners' runs are separate random trials, so the log is not paired.
+"""
 
 import re
 import sqlite3
@@ -26,18 +30,20 @@ _STATUSES |= {6: "Exact solution", 7: "Crash", 8: "Abort", 9: "Unsolvable"}
 _SUCCESS_COLUMNS = ("solved", "success", "status")
 _STATUS_COLUMNS = (*_SUCCESS_COLUMNS, "approximate_solution", "crashed")
 _EXPERIMENT_NAME = "experiment_name"
-_FITTED = re.compile("range|projection|segment|threshold|radius|distance")  # to the state space
+# OMPL derives the defaults of these settings from the problem's state space.
+_FITTED = re.compile("range|projection|segment|threshold|radius|distance")
 
 
 def is_database(path: Path) -> bool:
     with suppress(OSError, ValueError):
-        if path.is_file():  # A pipe can be read only once.
+        if path.is_file():  # A pipe must not be opened here, since it can be read only once.
             with path.open("rb") as stream:
                 return stream.read(16) == MARK
     return False
 
 
 def read_ompl(source: Path | bytes, reading: Reading) -> Log:
+    """Read a database from its file, or from its bytes if they had to be decompressed."""
     name = f"{source.resolve().as_uri()}?mode=ro" if isinstance(source, Path) else ":memory:"
     try:
         with closing(sqlite3.connect(name, uri=True)) as database:
@@ -63,7 +69,7 @@ def read_ompl(source: Path | bytes, reading: Reading) -> Log:
 
 
 def _outcome(run: Mapping[str, str], timed: bool) -> tuple[int, str]:
-    """Every row is a run that was made. MoveIt leaves the cells of an unsolved one empty."""
+    """The `StatusRule` of OMPL. No run is missing: MoveIt leaves an unsolved run's cells empty."""
     if (said := outcome_of_status(run.get("status", ""))) in (STOPPED, FAILED):
         return said, "status"
     for name, outcome in ("crashed", FAILED), ("approximate_solution", STOPPED):
@@ -109,7 +115,8 @@ def _sheet(database: sqlite3.Connection, reading: Reading) -> Sheet:
     }
     if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'enums'").fetchone():
         query = "SELECT value, description FROM enums WHERE name = 'status' AND value < 8"
-        statuses |= dict(map(tuple, database.execute(query)))  # It calls the later ones unknown.
+        # That table calls the values from 8 up "unknown", so they keep the names above.
+        statuses |= dict(map(tuple, database.execute(query)))
     runs = database.execute("SELECT * FROM runs")
     own = [each[0].lower() for each in runs.description if each[0] != "id"]
 
@@ -125,7 +132,13 @@ def _sheet(database: sqlite3.Connection, reading: Reading) -> Sheet:
 
 
 def _planners(database: sqlite3.Connection, reading: Reading) -> dict[int, str]:
-    """Each configuration's name, with the settings that set it apart within an experiment."""
+    """Name each planner configuration, by its id.
+
+    Where one experiment compares several configurations of a planner, the settings that differ are
+    added to the name, as in `RRT range=0.5`. A setting that OMPL derives from each problem is
+    written `range=fitted`, so that the configuration is one process across the experiments.
+    """
+    # For each planner's name and experiment, this lists the settings of each configuration.
     tried: dict[str, dict[int, list[dict[str, str]]]] = defaultdict(lambda: defaultdict(list))
     query = """SELECT DISTINCT experimentid, plannerConfigs.* FROM runs
         JOIN plannerConfigs ON plannerid = plannerConfigs.id"""
@@ -136,23 +149,23 @@ def _planners(database: sqlite3.Connection, reading: Reading) -> dict[int, str]:
     names: dict[Any, str] = {}
     for name, by_experiment in tried.items():
         experiments = list(by_experiment.values())
-        configs = {each["id"]: each for rivals in experiments for each in rivals}
+        configs = {each["id"]: each for variants in experiments for each in variants}
         names |= dict.fromkeys(configs, name)
         for key in sorted({key for each in configs.values() for key in each} - {"id"}):
-            values = [{each.get(key) for each in rivals} for rivals in experiments]
-            everywhere, rivalled = set.intersection(*values), max(map(len, values)) > 1
+            values = [{each.get(key) for each in variants} for variants in experiments]
+            everywhere, compared = set.intersection(*values), max(map(len, values)) > 1
             others = [own - everywhere for own in values]
             # A default that OMPL works out from the problem has one value in each experiment.
             fitted = _FITTED.search(key) and max(map(len, others)) == 1
             fitted = fitted and len(set.union(*others)) > 1
-            differs = not everywhere if not rivalled else _FITTED.search(key) and any(others)
+            differs = not everywhere if not compared else _FITTED.search(key) and any(others)
             if differs and not fitted and "process" not in reading.columns:
                 reading.doubt(
                     f"the setting {quote(key)} of {quote(name)} differs between experiments, and "
-                    f"was taken to make {'several planners' if rivalled else 'no difference'}",
+                    f"was taken to make {'several planners' if compared else 'no difference'}",
                     "--process-column plannerid",
                 )
-            for number, each in configs.items() if rivalled else ():
+            for number, each in configs.items() if compared else ():
                 value = "fitted" if fitted and each.get(key) not in everywhere else each.get(key)
                 names[number] += f" {key}={value}"
         if any(len({names[each["id"]] for each in own}) < len(own) for own in experiments):

@@ -1,4 +1,4 @@
-"""`read_log`: any log, told by its content."""
+"""`read_log`, which detects a log's format from its content and calls that format's reader."""
 
 import warnings
 from dataclasses import replace
@@ -23,11 +23,16 @@ ADVICE = ". If they are right, give these options: "
 _MOST_WARNINGS = 20
 _QUIET_BYTES = 2**22  # A smaller log is read in about a second, and shows no progress.
 # The statuses that `cope measure` writes.
-_ENDINGS = dict(solved=SOLVED, timeout=STOPPED, stopped=STOPPED, unsolvable=FAILED, failed=FAILED)
+_MEASURE_STATUSES = dict(
+    solved=SOLVED, timeout=STOPPED, stopped=STOPPED, unsolvable=FAILED, failed=FAILED
+)
 
 
 class UnclearLogError(CopeError):
-    """`options`, if there are any, are all that its command lacks."""
+    """A log cannot be read without more information from the user.
+
+    If adding options to the command would be enough, `options` has the ones that are proposed.
+    """
 
     options = ""
 
@@ -37,8 +42,9 @@ def read_log(
 ) -> Log:
     """Read a table, an ASlib scenario, Lab's properties or OMPL's database.
 
-    `options` are those of docs/logs.md. Whatever is doubtful gets a warning. A caller that has no
-    deadline `needs_cutoff`. A log that has been read is returned as it is.
+    `options` are those of docs/logs.md. Anything ambiguous gets a warning. With `needs_cutoff`, a
+    log that states no cutoff is refused, which suits a caller that has no deadline. If `log` is
+    already a `Log`, it is returned as it is.
     """
     reading = checked(options)
     if isinstance(log, Log):
@@ -72,6 +78,7 @@ def read_log(
 
 
 def _file(path: Path) -> Path:
+    """Return `path`, or the log inside it if it is a folder of ASlib or Lab."""
     try:
         if not path.is_dir():
             return path
@@ -84,7 +91,7 @@ def _file(path: Path) -> Path:
 
 
 def _read(path: Path, reading: Reading, progress: OnProgress | None) -> Log:
-    if ompl.is_database(path):  # It is read in place, so it may be larger than other logs.
+    if ompl.is_database(path):  # SQLite reads it from disk, so the limit on bytes does not apply.
         reading.progress = progress if path.stat().st_size > _QUIET_BYTES else None
         return ompl.read_ompl(path, reading)
     data = unpacked(path)
@@ -109,7 +116,8 @@ def _read(path: Path, reading: Reading, progress: OnProgress | None) -> Log:
             raise CopeError("first make it a database: ompl_benchmark_statistics FILE -d runs.db")
         sheet = delimited_sheet(text, reading)
         del text
-    if sheet.names == MEASURED and {*sheet.columns[3].coded.cells} <= {*_ENDINGS}:
+    # A log that `cope measure` wrote needs no guessing.
+    if sheet.names == MEASURED and {*sheet.columns[3].coded.cells} <= {*_MEASURE_STATUSES}:
         sheet.assign(run=["task"], process=["planner"], **{name: [name] for name in MEASURED[2:]})
-        return read_fields(sheet, lambda run, _: (_ENDINGS[run["status"]], "status"))
+        return read_fields(sheet, lambda run, _: (_MEASURE_STATUSES[run["status"]], "status"))
     return read_table(sheet)

@@ -1,4 +1,4 @@
-"""A file's cells, column by column."""
+"""`Sheet`: the cells of a log as text, stored by column, before any of them is interpreted."""
 
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,24 +13,26 @@ from cope_agents.portfolio.logs.options import Reading
 from cope_agents.portfolio.logs.words import key
 from cope_gym.checks.errors import CopeError, quote, unknown
 
-CHUNK = 1000  # rows
-Where = Callable[[int], str]  # a line, for messages
+CHUNK = 1000  # The number of rows whose cells are stored in one string.
+Where = Callable[[int], str]  # It describes a line number for messages, such as "line 3".
 
 
 class FileRow(NamedTuple):
     line: int
-    cells: list[str]  # trimmed
+    cells: list[str]  # The cells have no spaces at either end.
 
 
-class Coded(NamedTuple):
-    cells: list[str]  # the different ones, in the order of their first rows
-    code: np.ndarray  # [row]: a place in `cells`
+class Categorical(NamedTuple):
+    """A column stored as its distinct cells, and an index into them for each row."""
 
-    def merged(self, likeness: Callable[[str], str]) -> "Coded":
-        """Cells of one likeness become the first of them."""
+    cells: list[str]  # The distinct cells, in order of first appearance.
+    code: np.ndarray  # [row]: an index into `cells`.
+
+    def merged(self, likeness: Callable[[str], str]) -> "Categorical":
+        """Merge the cells to which `likeness` gives the same key. The first spelling is kept."""
         seen: dict[str, int] = {}
         code = np.array([seen.setdefault(likeness(cell), len(seen)) for cell in self.cells])
-        return Coded([self.cells[k] for k in firsts(code).tolist()], code[self.code])
+        return Categorical([self.cells[k] for k in first_rows(code).tolist()], code[self.code])
 
     def at(self, rows: np.ndarray) -> list[str]:
         return [self.cells[k] for k in self.code[rows].tolist()]
@@ -38,12 +40,18 @@ class Coded(NamedTuple):
 
 @dataclass(eq=False)
 class Column:
-    """Its cells are joined in chunks, since a string for each would take ten times the memory."""
+    """One column of a sheet.
+
+    Each of the `chunks` holds up to `CHUNK` cells, joined by null characters, since a string for
+    each cell would take ten times the memory.
+    """
 
     name: str
-    places: list[str]  # for messages; one for each column that it was stacked from
+    # Where the column is in the file, for messages. A column that was made by stacking several
+    # columns of a wide table has a place for each.
+    places: list[str]
     chunks: list[str] = field(default_factory=list)
-    role: str | None = None  # Unless it is one of `ROLES`, the column is left out.
+    role: str | None = None  # The column is used only if its role is one of `ROLES`.
 
     def __iter__(self) -> Iterator[str]:
         return chain.from_iterable(chunk.split("\0") for chunk in self.chunks)
@@ -53,31 +61,37 @@ class Column:
         return list(islice(self, CHUNK))
 
     @cached_property
-    def coded(self) -> Coded:
+    def coded(self) -> Categorical:
         seen: dict[str, int] = {}
 
-        @cache  # The chunks of a wide table's labels come again for each process.
+        @cache  # A wide table's labels are repeated for each process, so chunks recur.
         def codes(chunk: str) -> np.ndarray:
             return np.array([seen.setdefault(c, len(seen)) for c in chunk.split("\0")], np.int32)
 
         code = np.concatenate(list(map(codes, self.chunks)))
-        return Coded(list(seen), code)
+        return Categorical(list(seen), code)
 
 
 class Sheet:
-    """Each of the `rows` has a cell for each name. A format may replace the defaults here."""
+    """A table of text cells. Each of the `rows` must have one cell for each of the `names`.
+
+    Calling a sheet, as in `sheet("time")`, returns the columns that have any of the given roles.
+    The class attributes are defaults, which a format's reader may replace.
+    """
 
     where: Where = "line {}".format
-    header = "the fields"  # where the names stand
+    header = "the fields"  # Where the columns' names are in the file, for messages.
     delimiter = ""
-    texts: Callable[[str], bool] = staticmethod(lambda _: False)  # whether a number is mere text
+    # Whether a cell was stored as text. Only then can the point in 1.234 be a thousands separator.
+    texts: Callable[[str], bool] = staticmethod(lambda _: False)
     cutoff: float | None = None
+    # `paired` is as in `Log`. `wide` says that the file had a column for each process.
     paired, wide = True, False
 
     def __init__(
         self, kind: str, names: list[str], rows: Iterable[FileRow], reading: Reading
     ) -> None:
-        self.kind, self.reading = kind, reading  # The kind is as a person would name the format.
+        self.kind, self.reading = kind, reading  # `kind` names the format, for messages.
         self.columns, lines, source = [Column(n, [quote(n)]) for n in names], array("i"), iter(rows)
         while True:
             flat: list[str] = []  # A list of rows would keep the garbage collector busy.
@@ -90,7 +104,8 @@ class Sheet:
                 column.chunks.append("\0".join(flat[place :: len(names)]))
         if not lines or not names:
             raise CopeError("it holds no runs")
-        self.lines = np.array(lines)  # equal for the rows that a wide table's row became
+        # [row]: its line in the file. A wide table's rows share lines.
+        self.lines = np.array(lines)
 
     def __call__(self, *roles: str | None) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
@@ -105,8 +120,12 @@ class Sheet:
             for place in {find(name, self.names) for name in names} - {None}:
                 self.columns[place or 0].role = role
 
-    def obey(self, strict: bool = True) -> None:
-        """The options' columns take a role away from all others."""
+    def apply_column_options(self, strict: bool = True) -> None:
+        """Give the columns that the user named their roles, and take those roles from all others.
+
+        A name in `--keep` must exist if `strict` is false. A name in a `--ROLE-column` option must
+        exist if it is true, which is only checked once a wide table has been made long.
+        """
         given = self.reading.columns
         for column in self(*given, *("problem", "domain") * ("run" in given)):
             column.role = "ignored"
@@ -116,40 +135,41 @@ class Sheet:
         self.assign(**given, kept=self.reading.keep, ignored=self.reading.ignore)
 
     def place(self, row: int, column: Column) -> str:
+        """Describe where a cell is in the file, for a message."""
         own = column.places[row * len(column.places) // len(self.lines)]
         return f"{self.where(self.lines[row])}, {own}"
 
 
 def as_cell(value: object) -> str:
-    """For formats whose values have types."""
+    """Write a value from JSON, SQLite or a workbook as the text of a cell."""
     if isinstance(value, int | float):
         return repr(value).removesuffix(".0")
     return "" if value is None else str(value).replace("\0", "").strip()
 
 
 def find(name: str, names: Sequence[str]) -> int | None:
-    """Letter case and spacing matter only where they tell two names apart."""
+    """Return the index of `name`, or else of a name that differs only in case and spacing."""
     alike = (k for k, each in enumerate(names) if key(each) == key(name))
     return names.index(name) if name in names else next(alike, None)
 
 
-def numbered(*codes: np.ndarray) -> np.ndarray:
-    """A number for each different row of `codes`, from 0 in the order of first appearance."""
+def factorize(*codes: np.ndarray) -> np.ndarray:
+    """Number the distinct rows of the parallel arrays `codes`, from 0 in order of appearance."""
     code = np.zeros(1, np.int64)
     for each in (each.astype(np.int64) for each in codes):
         code = code * (each.max() - each.min() + 1) + (each - each.min())
         if code.max() > 4 * len(code):
             code = np.unique(code, return_inverse=True)[1]
-    first = firsts(code)[code]
+    first = first_rows(code)[code]
     return (np.cumsum(first == np.arange(len(code))) - 1)[first]
 
 
-def firsts(code: np.ndarray) -> np.ndarray:
-    """The first row with each number. For one that no row has, the number of rows."""
+def first_rows(code: np.ndarray) -> np.ndarray:
+    """Return the first row at which each code occurs. An unused code gets `len(code)`."""
     np.minimum.at(found := np.full(code.max() + 1, len(code)), code, np.arange(len(code)))
     return found
 
 
-def kinds(*columns: Column) -> int:
-    """How many different rows they have."""
-    return int(numbered(*(column.coded.code for column in columns)).max()) + 1
+def n_distinct(*columns: Column) -> int:
+    """Count the distinct combinations of cells that the rows have in these columns."""
+    return int(factorize(*(column.coded.code for column in columns)).max()) + 1

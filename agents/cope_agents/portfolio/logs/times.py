@@ -1,4 +1,4 @@
-"""Times, as people write them."""
+"""Parsing the cells of a column of times, such as `1.5`, `1,5`, `1,234.5`, `0:01:30` or `>60`."""
 
 import math
 import re
@@ -15,41 +15,46 @@ from cope_agents.portfolio.logs.words import UNKNOWN, is_blank, outcome_of_statu
 from cope_gym.checks.errors import quote
 
 _PLAIN = re.compile(r"(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?")
-_EITHER = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")  # 1,234: a decimal, or a thousand?
+# In 1,234 the mark may be a decimal mark or a thousands separator.
+_AMBIGUOUS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([., '’])\d{3}(?:\2\d{3})*)(?:(?!\2)([.,])(\d*))?")
 _SEPARATED = re.compile(r",|\.\d{3}\.")
-# Without hours it needs a fraction, since 1:30 could be hours and minutes.
+# A clock time without hours must have a fraction, since 1:30 could also be hours and minutes.
 _CLOCK = re.compile(r"(?:(?:(\d+) days?,? )?(\d+):|(?=.*[.,]))(\d+)[:m]([0-5]?\d(?:[.,]\d+)?)")
 _SECONDS = re.compile(r"(?<=\d) ?s(ecs?|econds?)?$")
-_LONGEST = 100
+_MAX_CELL_LENGTH = 100
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
-def _tidy(cell: str) -> str:
+def _normalized(cell: str) -> str:
     text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
     return _SECONDS.sub("", text.lower().removeprefix(">=").lstrip("+>≥<≤ "))
 
 
 def is_number(cell: str) -> bool:
-    text = _tidy(cell).removeprefix("-") if len(cell) <= _LONGEST else ""
+    text = _normalized(cell).removeprefix("-") if len(cell) <= _MAX_CELL_LENGTH else ""
     return any(pattern.fullmatch(text) for pattern in (_PLAIN, _GROUPED, _CLOCK))
 
 
 def is_time(cell: str) -> bool:
-    """A number, or a word in place of one, which cannot mean that the run was solved."""
+    """Whether a cell is a number, or a word such as "timeout" that stands for an unsolved run."""
     return is_number(cell) or outcome_of_status(cell) not in (None, SOLVED)
 
 
-def _decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
-    """Whether the `mark` of a cell such as 1,234 is decimal. Only the other cells can tell."""
+def _is_decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
+    """Decide whether the `mark` in an ambiguous cell, such as 1,234, is a decimal mark.
+
+    The column's other cells are the evidence. If they do not decide it, a cause for refusal is
+    recorded.
+    """
     if sheet.reading.decimal:
         return _MARK_NAMES[mark] == sheet.reading.decimal
     decimal, grouping = set[str](), set[str]()
-    # Once a point is known to be decimal, plain numbers tell no more.
+    # Once the point is known to be decimal, only chunks with separators can add evidence.
     chunks = (c for c in column.chunks if "." not in decimal or _SEPARATED.search(c))
     cells = (each for chunk in chunks for each in chunk.split("\0") if sheet.texts(each))
-    for text in map(_tidy, cells):
-        if len(text) > _LONGEST or _EITHER.fullmatch(text):
+    for text in map(_normalized, cells):
+        if len(text) > _MAX_CELL_LENGTH or _AMBIGUOUS.fullmatch(text):
             continue
         if plain := _PLAIN.fullmatch(text):
             decimal.update(mark for mark in ".," if mark in plain[1])
@@ -66,16 +71,19 @@ def _decimal_mark(sheet: Sheet, column: Column, cell: str, mark: str) -> bool:
 
 
 def read_times(sheet: Sheet, column: Column, means: Mapping[str, int]) -> tuple[np.ndarray, ...]:
-    """Each cell's time and outcome. The time is infinite if none is stated."""
+    """Return two arrays, with each cell's time and outcome. The time is infinite if none is given.
+
+    `means` has the outcomes that the user gave to particular cells.
+    """
     decimal: dict[str, bool] = {}
 
     def number(cell: str) -> float | None:
         digits = cell.replace(".", "", 1).isdecimal()
         if digits and (cell[-4:-3] != "." or decimal.get(".") or not sheet.texts(cell)):
-            return float(cell)  # Most cells end here.
-        if either := _EITHER.fullmatch(text := _tidy(cell)):
-            if (mark := either[1]) not in decimal:
-                decimal[mark] = _decimal_mark(sheet, column, cell, mark)
+            return float(cell)  # This is the fast path, which most cells take.
+        if ambiguous := _AMBIGUOUS.fullmatch(text := _normalized(cell)):
+            if (mark := ambiguous[1]) not in decimal:
+                decimal[mark] = _is_decimal_mark(sheet, column, cell, mark)
             return float(text.replace(mark, "." * decimal[mark]))
         if _PLAIN.fullmatch(text):
             return float(text.replace(",", "."))
@@ -89,7 +97,7 @@ def read_times(sheet: Sheet, column: Column, means: Mapping[str, int]) -> tuple[
     def read(cell: str) -> tuple[float, int]:
         if means and (meant := means.get(word(cell), SOLVED)) != SOLVED:
             return math.inf, MISSING if is_blank(cell) else meant
-        if len(cell) <= _LONGEST and (time := number(cell)) is not None:
+        if len(cell) <= _MAX_CELL_LENGTH and (time := number(cell)) is not None:
             return time, SOLVED if time < math.inf and cell[0] not in ">≥" else STOPPED
         outcome = MISSING if is_blank(cell) else outcome_of_status(cell)
         return math.inf, UNKNOWN if outcome is None or outcome == SOLVED else outcome

@@ -1,4 +1,4 @@
-"""Words for how a run ended."""
+"""The words with which logs say how a run ended, such as `ok`, `timeout` and `memout`."""
 
 import re
 from functools import lru_cache
@@ -6,12 +6,13 @@ from functools import lru_cache
 from cope_agents.portfolio.logs.log import FAILED, SOLVED, STOPPED, UNSOLVED
 from cope_gym.checks import values
 
-UNKNOWN = -2  # The user must say what the cell means.
+UNKNOWN = -2  # This outcome is for an unknown word, whose meaning the user must give.
 _BLANK = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "?"))
 _TRUTH = dict.fromkeys("true t yes y 1 wahr vrai".split(), True)  # noqa: SIM905
 _TRUTH |= dict.fromkeys("false f no n 0 falsch faux".split(), False)  # noqa: SIM905
 
-# Each is matched without case, spaces, `-` and `_`, and after a stage of Fast Downward's.
+# A status is matched without its case, spaces, hyphens and underscores. It may begin with a stage
+# of Fast Downward, as in `search-out-of-time`.
 _STAGE = "(?:search|translate|driver)?"
 _PATTERNS = {
     SOLVED: r"""ok(ay)? success(ful)? succeeded solved finished completed? done pass(ed)? optimal
@@ -33,7 +34,7 @@ _OUTCOMES = {
     outcome: re.compile(rf"{_STAGE}(?:{'|'.join(patterns.split())})(?:\(.*\))?")
     for outcome, patterns in _PATTERNS.items()
 }
-_LONGEST = 100
+_MAX_CELL_LENGTH = 100
 
 key = values.name_key
 
@@ -43,23 +44,28 @@ def is_blank(cell: str) -> bool:
 
 
 def visible(cell: str) -> str:
-    """As it can be typed."""
+    """Remove unprintable characters and extra spaces, so that a user can type the cell."""
     return "".join(filter(str.isprintable, " ".join(cell.split())))
 
 
 def word(cell: str) -> str:
-    """As `key`, but all blanks are the same, as are 1, 1.0 and 1,0."""
+    """Normalise a cell for look-up. As with `key`, case and spacing are dropped.
+
+    All blank cells become "blank", and 1.0 and 1,0 become 1.
+    """
     cell = "blank" if is_blank(cell) else cell if cell.isprintable() else visible(cell)
     return re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", key(cell).replace("−", "-"))
 
 
 def truth(cell: str) -> bool | None:
+    """Read a cell as yes or no. Returns None if it is neither."""
     return _TRUTH.get(word(cell))
 
 
 @lru_cache(maxsize=1024)
 def outcome_of_status(cell: str) -> int | None:
-    text = key(cell) if len(cell) <= _LONGEST else "?"
+    """Return the outcome that a status stands for, or None if the word is unknown."""
+    text = key(cell) if len(cell) <= _MAX_CELL_LENGTH else "?"
     if text and not text.strip("-–—−"):
         return UNSOLVED
     if text.startswith("-"):

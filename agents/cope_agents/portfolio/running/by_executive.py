@@ -1,4 +1,4 @@
-"""Carrying out an `Executive`'s orders, with its clock kept to the wall's."""
+"""Running real planners on the orders of an `Executive`, whose clock follows the wall clock."""
 
 import math
 import re
@@ -18,7 +18,10 @@ _DEADLINE = re.compile(
 
 
 class ExecutiveRun:
-    """`unit` is in seconds. Nothing computes while the executive decides, so no news is missed."""
+    """One run under an executive. `unit` is the length of its time unit, in seconds.
+
+    All planners are paused while the executive decides, so none can finish without its knowing.
+    """
 
     eager = True  # The executive must hear of a plan at once, to start its actions.
     skipped = 0
@@ -39,14 +42,14 @@ class ExecutiveRun:
                 f"{count} processes are named {quote(name)}, so no command can tell which"
             )
         self._executive, self._unit = executive, unit
-        self._reported: Counter[str] = Counter()  # units of work
+        self._reported: Counter[str] = Counter()  # The units of work reported for each planner.
 
     @property
     def remaining(self) -> tuple[str, ...]:
         return self._executive.remaining
 
     def play(self, crew: Crew, _planners: object = ()) -> str | None:
-        """The winner."""
+        """Carry out all the executive's orders, and return the winner's name or None."""
         self._crew, executive = crew, self._executive
         crew.set_clock(executive.clock * self._unit)
         while crew.proof is None and (order := executive.decide()) is not None:
@@ -59,26 +62,30 @@ class ExecutiveRun:
 
     def _act(self, action: str) -> None:
         executive, crew = self._executive, self._crew
-        while crew.now() < (due := executive.clock * self._unit):  # It may have been rounded up.
+        # The executive's clock may have been rounded up, so wait for the wall clock to reach it.
+        while crew.now() < (due := executive.clock * self._unit):
             crew.wait(due)
         late = round(crew.now() / self._unit) - executive.clock
         crew.act(action)
         executive.delay(max(late, 0))
 
     def _compute(self, place: int, ordered: int) -> None:
+        """Run process number `place` for the `ordered` units, and report what happened."""
         executive, crew, unit = self._executive, self._crew, self._unit
         process = executive.instance.processes[place]
         name = process.name
         if not crew.has_ended(name):
             crew.run(name)
-            # An order ends at its own time, unless deciding has used up nearly all of it.
+            # The order ends when the executive expects it to, but the planner gets at least half a
+            # unit.
             crew.wait(max((executive.clock + ordered) * unit, crew.now() + unit / 2))
             crew.pause(name)
         finished = name in crew.found
-        # Rounding up keeps a late plan from counting, and rounding down keeps a crash cheap.
+        # A plan's time is rounded up, so that a late plan never counts. A crash's time is rounded
+        # down, so that the other planners do not pay for it.
         rounded = math.ceil if finished else math.floor if crew.has_ended(name) else round
         elapsed = max(rounded(crew.found.get(name, crew.now()) / unit) - executive.clock, 0)
-        # Totals are rounded, so that the switches of many short orders add up.
+        # The running total is rounded, so that the errors of many short orders do not add up.
         units = min(max(round(crew.spent[name] / unit) - self._reported[name], 0), elapsed)
         self._reported[name] += units
         if finished:
@@ -89,6 +96,11 @@ class ExecutiveRun:
             executive.fail(place)
 
     def _deadline(self, process: Process) -> int:
+        """Return the deadline of a finished plan, in units.
+
+        If the instance leaves it uncertain, it is read from a line `deadline: SECONDS` of the
+        output.
+        """
         if len(process.deadline) > 1:
             if said := _DEADLINE.findall(self._crew.output(process.name)):
                 units = float(said[-1]) / self._unit * (1 + 1e-9)

@@ -1,4 +1,4 @@
-"""The planners and actions of one run, by name and on the run's own clock."""
+"""`Crew`, which runs and pauses the planners of one run by name, and starts its actions."""
 
 import re
 import time
@@ -12,11 +12,11 @@ from cope_agents.portfolio.running.programs import Launcher, Program, ProgramRep
 from cope_gym.checks.errors import CopeError, quote
 
 MAX_OUTPUT = 8 * 2**20
-_LONGEST_WAIT = 3600.0  # The system's own limit is some weeks.
+_LONGEST_WAIT = 3600.0  # In seconds. The system refuses a timeout of more than some weeks.
 
 
 def verdict(planner: Planner, report: ProgramReport) -> str:
-    """How a planner ended: "solved", "unsolvable", "stopped" or "failed"."""
+    """Return how a planner ended: "solved", "unsolvable", "stopped" or "failed"."""
     if planner.plan is not None:
         solved = report.plan is not None
     elif (solved := report.status in planner.success) and planner.found is not None:
@@ -29,8 +29,8 @@ def verdict(planner: Planner, report: ProgramReport) -> str:
     return "stopped" if report.status in planner.stopped else "failed"
 
 
-def complaint(planner: Planner, report: ProgramReport) -> str:
-    """For a planner that ended with neither a plan nor a proof."""
+def describe_failure(planner: Planner, report: ProgramReport) -> str:
+    """Describe, for a warning, how a planner ended with neither a plan nor a proof."""
     if report.status in planner.stopped:
         return f"ran into its own time limit (status {report.status})"
     if report.status in planner.success:
@@ -47,9 +47,11 @@ def complaint(planner: Planner, report: ProgramReport) -> str:
 
 
 class Crew:
-    """Times are seconds since the run began, without any for which Ctrl-Z held it.
+    """The planners and actions of one run, with the time that each planner has had.
 
-    `act` is a function, or a command's arguments. An `eager` planner ends with its first plan file.
+    Times are seconds since the run began, not counting any suspension by Ctrl-Z. `act` starts an
+    action, and is a function or a command's arguments. If `eager` is true, a planner is ended as
+    soon as its first plan file appears, and not when its turn ends.
     """
 
     def __init__(
@@ -65,13 +67,13 @@ class Crew:
         self._on_action, self._eager, self._max_output = on_action, eager, max_output
         self._programs: dict[str, Program] = {}
         self._names: dict[Program, str] = {}
-        self._since: dict[str, float] = {}  # for those that are running
-        self._queued: deque[str] = deque()  # actions whose commands have not ended
+        self._since: dict[str, float] = {}  # When each running planner was last started or resumed.
+        self._queued: deque[str] = deque()  # The actions whose commands have not ended.
         self._acting: Program | None = None
         self.spent: dict[str, float] = {}
-        self.verdicts: dict[str, str] = {}  # for those that have ended
-        self.found: dict[str, float] = {}  # when each plan was found
-        self.proof: str | None = None  # who proved that there is no plan
+        self.verdicts: dict[str, str] = {}  # The `verdict` of each planner that has ended.
+        self.found: dict[str, float] = {}  # When each planner found its plan.
+        self.proof: str | None = None  # The planner that proved that there is no plan.
         self.actions: list[tuple[float, str]] = []
         self._began = time.monotonic()
 
@@ -106,14 +108,17 @@ class Crew:
         self._since[name] = self.now()
 
     def pause(self, name: str) -> None:
-        """It may turn out to have ended."""
+        """Pause a planner if it is running. This may reveal that it has ended."""
         if name in self._since:
-            asked = self.now()  # It stops at once, though the answer may take a while.
+            asked = self.now()  # The planner stops at once, although its report may take a while.
             self._programs[name].pause()
-            self._book(name, asked)
+            self._record_report(name, asked)
 
     def wait(self, until: float) -> None:
-        """Until then, or until a planner ends. A paused one may, if it was on its way out."""
+        """Wait until the time `until`, or until a planner ends.
+
+        Even a paused planner may end, if it was already exiting.
+        """
         ended = len(self.verdicts)
         while True:
             self._listen(min(max(until - self.now(), 0), _LONGEST_WAIT))
@@ -131,12 +136,12 @@ class Crew:
 
     def stop_planners(self) -> None:
         for name in list(self._since):
-            self.pause(name)  # For the end of its output.
+            self.pause(name)  # Pausing fetches the end of its output.
         for program in self._programs.values():
             program.stop()
 
     def dismiss(self, name: str) -> None:
-        """End a paused or ended planner, wait for that, and forget it."""
+        """Stop a planner that is paused or has ended, wait until it is gone, and forget it."""
         self._programs[name].stop(wait=True)
         del self._names[self._programs.pop(name)]
         for each in self.spent, self.verdicts, self.found:
@@ -147,19 +152,20 @@ class Crew:
             self._listen(_LONGEST_WAIT)
 
     def on_end(self, name: str) -> None:
-        """What a run does when a planner has ended."""
+        """Clean up after a planner that has ended, and warn if it has neither plan nor proof."""
         self._programs[name].stop()
         if self.verdicts[name] in ("stopped", "failed"):
-            words = complaint(self._planner_of(name), self.report(name))
+            words = describe_failure(self._planner_of(name), self.report(name))
             warnings.warn(f"planner {quote(name)} {words}", stacklevel=2)
 
     def _listen(self, seconds: float) -> None:
+        """Wait up to `seconds` for the programs' reports, and handle them and any Ctrl-Z."""
         for program in self._launcher.ready(seconds):
             program.receive()
             if program is self._acting:
                 self._end_action(program)
             else:
-                self._book(self._names[program], self.now())
+                self._record_report(self._names[program], self.now())
         if self._launcher.suspending:
             for name in (running := list(self._since)):
                 self.pause(name)
@@ -169,7 +175,8 @@ class Crew:
             for name in running:
                 self.run(name)
 
-    def _book(self, name: str, now: float) -> None:
+    def _record_report(self, name: str, now: float) -> None:
+        """Add a planner's last turn to its time, and record its verdict if it has ended."""
         report = self.report(name)
         end = report.at - self._began if report.status is not None else now
         since = self._since.pop(name, end)

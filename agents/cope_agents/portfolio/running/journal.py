@@ -1,4 +1,4 @@
-"""The log that `cope measure` writes: a row for each run, added as soon as the run has ended."""
+"""The CSV log that `cope measure` writes. Each run's row is written as soon as the run ends."""
 
 import csv
 import io
@@ -12,12 +12,16 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, located, quote
 
 _COLUMNS = ["task", "planner", "time", "status", "cutoff"]
-_ODD_BYTES = "backslashreplace"  # Names that are not UTF-8 must stay apart.
+# Escaping keeps file names distinct even if they are not valid UTF-8.
+_ESCAPING = "backslashreplace"
 _OTHERWISE = "choose another name, or give --overwrite"
 
 
 class Journal:
-    """`statuses` has every run in the file, by its task's absolute path and its planner."""
+    """An open log, which may already have rows from an earlier command.
+
+    `statuses` has the status of every run in the file, by its task's absolute path and its planner.
+    """
 
     def __init__(self, file: BinaryIO, limit: float) -> None:
         self._file, self._cutoff = file, f"{limit:.15g}"
@@ -38,11 +42,12 @@ class Journal:
     def _write(self, cells: list[str]) -> None:
         text = io.StringIO()
         csv.writer(text).writerow(cells)
-        self._file.write(text.getvalue().removesuffix("\r\n").encode(errors=_ODD_BYTES) + b"\n")
+        self._file.write(text.getvalue().removesuffix("\r\n").encode(errors=_ESCAPING) + b"\n")
         self._file.flush()
         os.fsync(self._file.fileno())
 
     def _resume(self, data: bytes) -> None:
+        """Read the runs that the file already has, and refuse it if it is not a matching log."""
         text = data.decode("utf-8-sig", "replace")
         reader = csv.reader(io.StringIO(text, newline=""))
         try:
@@ -72,7 +77,7 @@ class Journal:
 
 @contextmanager
 def journal_at(path: Path, limit: float, overwrite: bool) -> Iterator[Journal]:
-    """No other command can write to it meanwhile."""
+    """Open the log at `path`, and lock it against other commands until the block ends."""
     import fcntl
 
     try:
@@ -91,9 +96,9 @@ def journal_at(path: Path, limit: float, overwrite: bool) -> Iterator[Journal]:
 
 
 def _as_text(name: str) -> str:
-    """A spreadsheet would take it for a formula. Readers of logs drop the space."""
+    """Put a space before a name that a spreadsheet would take for a formula. Readers drop it."""
     return " " * name.startswith(tuple("=+-@")) + name
 
 
 def _absolute(task: str) -> str:
-    return os.path.abspath(task.strip().encode(errors=_ODD_BYTES).decode())  # noqa: PTH100
+    return os.path.abspath(task.strip().encode(errors=_ESCAPING).decode())  # noqa: PTH100

@@ -1,10 +1,12 @@
-"""A script that stands between the runner and its programs, and answers for their processes.
+"""A helper script that starts the planners, and pauses and kills each with all its descendants.
 
-It forks a keeper for each program. On Linux a keeper adopts its orphaned descendants, so they stay
-its descendants even if they leave their group or session. It signals no other process. When its
-line to the runner closes it ends them all, which holds even if the runner was killed outright.
+The runner, which is the process that uses programs.py, starts this script once. The script forks a
+keeper process for each program. On Linux a keeper is a subreaper: it adopts orphaned descendants,
+so it can find them even if they leave their process group or session. It signals no other process.
+When its connection to the runner closes it kills them all, which works even if the runner itself
+was killed.
 
-It imports nothing of this package, so that it starts quickly and forks safely.
+The script imports nothing from this package, so that it starts quickly and forks safely.
 """
 
 import ctypes
@@ -27,16 +29,20 @@ import psutil
 
 PAUSE, RESUME = "pause", "resume"
 
+# This is PR_SET_CHILD_SUBREAPER, an option of Linux's prctl(2).
 _SET_CHILD_SUBREAPER = 36
-_END_BYTES = 4096  # Of standard error, and of the output of a program that is only paused.
-_POLL = 0.02  # Seconds between looks for a plan.
-_SETTLE = 0.05  # Seconds for a pause to take hold, or for a child such as `tee` to write the rest.
-_GRACE = 0.25  # Between SIGTERM and SIGKILL.
-_PATIENCE = 5.0  # For a process that cannot be killed, such as another user's.
+_END_BYTES = 4096  # How much is reported of standard error, and of a paused program's output.
+_POLL = 0.02  # Seconds between checks for a plan file.
+_SETTLE_SECONDS = (
+    # Seconds to wait for a pause to take effect, or for a child such as `tee` to finish writing.
+    0.05
+)
+_GRACE = 0.25  # Seconds between SIGTERM and SIGKILL.
+_KILL_TIMEOUT = 5.0  # Seconds before giving up on a process, such as another user's.
 
 
 class _Tail:
-    """The last bytes from a pipe."""
+    """Reads a pipe, and keeps only its last `size` bytes."""
 
     def __init__(self, pipe: Any, size: int) -> None:
         self.fileno, self._size = pipe.fileno, size
@@ -53,26 +59,35 @@ class _Tail:
 
 
 class _Plans:
-    """The whole plans in a folder: files that no process is still writing, and hold `found`."""
+    """Watches a folder for complete plan files.
+
+    A file is complete if its name matches `pattern`, no process has it open for writing, and its
+    text matches the regular expression `found`. Without `found`, it must not be blank.
+    """
 
     def __init__(self, folder: Path, pattern: str, found: str | None) -> None:
         self._folder, self._pattern, self._found = folder, pattern, found
-        self._read: dict[Path, tuple[int, int]] = {}  # each file's stamp when it was last read
-        self._open: list[set[Path]] = []  # at each of the last few looks
-        self._whole: dict[Path, tuple[float, int, bytes]] = {}  # first seen, last changed, text
+        self._read: dict[Path, tuple[int, int]] = {}  # Each file's stamp when it was last read.
+        # The files open for writing, at each of the last three checks.
+        self._open: list[set[Path]] = []
+        # For each complete file: when it was first complete, when it last changed, and its content.
+        self._complete: dict[Path, tuple[float, int, bytes]] = {}
 
-    def look(self, wary: bool) -> None:
-        """If `wary`, a file that was open a moment ago is passed over too.
+    def look(self, maybe_killed: bool) -> None:
+        """Check the folder for new plans.
 
-        A program that is killed has its files closed, however far it had come with them.
+        Killing a program closes its files, even half-written ones. So if the program was
+        `maybe_killed`, a file that was open at a recent check does not count as complete.
         """
-        with suppress(OSError):  # The program may be removing files. The next look will tell.
+        with suppress(OSError):  # The program may be removing files. The next check tries again.
             stamps = {f: _stamp(f) for f in self._folder.glob(self._pattern) if f.is_file()}
-            self._whole = {file: plan for file, plan in self._whole.items() if file in stamps}
+            self._complete = {file: plan for file, plan in self._complete.items() if file in stamps}
             if new := [file for file in stamps if stamps[file] != self._read.get(file)]:
                 self._open = [*self._open[-2:], _being_written()]
             for file in new:
-                if not any(file.resolve() in each for each in self._open[0 if wary else -1 :]):
+                if not any(
+                    file.resolve() in each for each in self._open[0 if maybe_killed else -1 :]
+                ):
                     self._take(file, stamps[file])
 
     def _take(self, file: Path, stamp: tuple[int, int]) -> None:
@@ -82,13 +97,13 @@ class _Plans:
         self._read[file] = stamp
         if re.search(self._found or r"\S", text.decode(errors="replace"), re.MULTILINE):
             at = time.monotonic() - max(time.time() - stamp[0] / 1e9, 0)
-            self._whole[file] = self._whole.get(file, (at,))[0], stamp[0], text
+            self._complete[file] = self._complete.get(file, (at,))[0], stamp[0], text
 
     def newest(self) -> tuple[float, bytes] | None:
-        """With the time at which the first appeared."""
-        if not (whole := self._whole):
+        """Return when the first plan appeared and the content of the newest, or None."""
+        if not (whole := self._complete):
             return None
-        # The clock of files is coarse, so of two with one time, plan.10 is newer than plan.9.
+        # File times are coarse, so names break ties: plan.10 is newer than plan.9.
         file = max(whole, key=lambda file: (whole[file][1], len(file.name), file.name))
         return min(plan[0] for plan in whole.values()), whole[file][2]
 
@@ -101,20 +116,21 @@ def _stamp(file: Path) -> tuple[int, int]:
 def _being_written() -> set[Path]:
     found = set()
     for process in _descendants():
-        with suppress(psutil.Error):  # Only Linux tells the mode.
+        with suppress(psutil.Error):  # Only Linux reports an open file's mode.
             found |= {Path(f.path) for f in process.open_files() if getattr(f, "mode", "") != "r"}
     return found
 
 
 class _Keeper:
-    """Sends None once the program has started, and after that the fields of a `ProgramReport`.
+    """Runs one program, and obeys the runner's messages PAUSE and RESUME.
 
-    It reports when it has paused the program, and when the program exits. If it is `eager`, it
-    also reports the first plan. A report with a status or a plan is its last.
+    It sends None once the program has started. It then sends the fields of a `ProgramReport` each
+    time that it has paused the program, and when the program exits. If the order is `eager`, it
+    also reports the first plan file. A report with an exit status or a plan is the last.
     """
 
-    def __init__(self, line: Connection, folder: str | None, order: dict[str, Any]) -> None:
-        self._line, self._most, self._eager = line, order["most"], order["eager"]
+    def __init__(self, connection: Connection, folder: str | None, order: dict[str, Any]) -> None:
+        self._connection, self._most, self._eager = connection, order["most"], order["eager"]
         self._paused = list[psutil.Process]()
         self._signals, writer = socket.socketpair()
         writer.setblocking(False)
@@ -138,17 +154,17 @@ class _Keeper:
 
     def serve(self) -> None:
         try:
-            self._line.send(None)
+            self._connection.send(None)
             due = 0.0
             while self._status is None:
                 polling = self._plans is not None and not self._paused
-                ready = self._read(_POLL if polling else None, self._line, self._signals)
+                ready = self._read(_POLL if polling else None, self._connection, self._signals)
                 if self._signals in ready:
                     if set(self._signals.recv(4096)) != {signal.SIGCHLD}:
                         return
                     self._reap()
-                elif self._line in ready:
-                    {PAUSE: self._pause, RESUME: self._resume}[self._line.recv()]()
+                elif self._connection in ready:
+                    {PAUSE: self._pause, RESUME: self._resume}[self._connection.recv()]()
                     if self._paused and self._status is None and self._report(self._plan()):
                         return
                 elif polling and time.monotonic() >= due:
@@ -163,11 +179,13 @@ class _Keeper:
     def _plan(self) -> tuple[float, bytes] | None:
         if self._plans is None:
             return None
-        # One that is running may be dying just now. A shell adds 128 to the signal that killed.
+        # A running program may be being killed just now. An exit status above 128 is how a shell
+        # reports a killed child.
         self._plans.look(not self._paused if self._status is None else not 0 <= self._status <= 128)
         return self._plans.newest()
 
     def _read(self, timeout: float | None, *others: Any) -> list[Any]:
+        """Wait up to `timeout` for output or for any of `others`, and return what is ready."""
         pipes: list[Any] = [tail for tail in self._tails if tail.open]
         ready = wait([*others, *pipes], timeout)
         for tail in self._tails:
@@ -176,7 +194,7 @@ class _Keeper:
         return ready
 
     def _reap(self) -> bool:
-        """Whether no child is left."""
+        """Collect the exit status of each child that has ended. Returns whether none is left."""
         try:
             while (ended := os.waitpid(-1, os.WNOHANG))[0]:
                 if ended[0] == self._child.pid:
@@ -188,42 +206,45 @@ class _Keeper:
     def _pause(self) -> None:
         self._signal_group(signal.SIGSTOP)
         self._paused = _freeze()
-        # A program that was already on its way out has ended, and is not paused.
+        # Wait for the stop to take effect. A program that was already exiting ends instead.
         resting = psutil.STATUS_STOPPED, psutil.STATUS_ZOMBIE
-        _until(lambda: psutil.Process(self._child.pid).status() in resting, _SETTLE)
+        _until(lambda: psutil.Process(self._child.pid).status() in resting, _SETTLE_SECONDS)
         self._reap()
 
     def _resume(self) -> None:
-        _send(self._paused[::-1], signal.SIGCONT)  # Children first, lest a parent see them stopped.
+        # Children are resumed first, so that no parent sees them stopped.
+        _send(self._paused[::-1], signal.SIGCONT)
         self._signal_group(signal.SIGCONT)
         self._paused = []
 
     def _report_exit(self) -> None:
         ended, (output, errors) = time.monotonic(), self._tails
         while output.open or errors.open:
-            self._read(_SETTLE)
-            if time.monotonic() > ended + _SETTLE and not self._reap():
-                break  # What it left behind holds the pipe open.
-            if time.monotonic() > ended + _PATIENCE:
+            self._read(_SETTLE_SECONDS)
+            if time.monotonic() > ended + _SETTLE_SECONDS and not self._reap():
+                break  # A process that the program left behind holds the pipe open.
+            if time.monotonic() > ended + _KILL_TIMEOUT:
                 break
         self._report(self._plan(), ended)
 
     def _report(self, plan: tuple[float, bytes] | None, at: float | None = None) -> bool:
-        """Whether it is the last."""
+        """Send a report to the runner, and return whether it is the last."""
         self._read(0)
         last, (output, errors) = self._status is not None or plan is not None, self._tails
         printed = output.last(self._most if last else _END_BYTES), output.total
-        self._line.send(
+        self._connection.send(
             (self._status, at or time.monotonic(), *printed, errors.last(_END_BYTES), plan)
         )
         return last
 
     def _end(self) -> None:
+        """End all the program's processes, with SIGTERM and then SIGKILL."""
         family = _descendants()
         _send(family, signal.SIGTERM)
         _send(family, signal.SIGCONT)
         _until(self._reap, _GRACE)
-        if sys.platform != "linux":  # There, only the group holds on to orphans.
+        # Other systems have no subreaper, so orphans are found only by their process group.
+        if sys.platform != "linux":
             self._signal_group(signal.SIGKILL)
         _kill_descendants()
 
@@ -238,7 +259,11 @@ def _adopt_orphans() -> None:
 
 
 def _descendants() -> list[psutil.Process]:
-    """Linux lists each thread's children. psutil would read about every process of the machine."""
+    """List this process's descendants.
+
+    Where Linux lists each thread's children, that is much faster than psutil, which reads about
+    every process on the machine.
+    """
     if not Path("/proc/thread-self/children").exists():
         return psutil.Process().children(recursive=True)
     found = [psutil.Process()]
@@ -265,9 +290,9 @@ def _send(processes: list[psutil.Process], number: int) -> None:
 
 
 def _freeze() -> list[psutil.Process]:
-    """Stop every descendant, and then those that they forked meanwhile."""
+    """Stop every descendant, including any that are forked meanwhile, and return them."""
     stopped: dict[psutil.Process, None] = {}
-    limit = time.monotonic() + _PATIENCE
+    limit = time.monotonic() + _KILL_TIMEOUT
     while (new := [p for p in _descendants() if p not in stopped]) and time.monotonic() < limit:
         _send(new, signal.SIGSTOP)
         stopped |= dict.fromkeys(new)
@@ -284,7 +309,7 @@ def _kill_descendants() -> None:
         _send(_freeze(), signal.SIGKILL)
         return False
 
-    _until(gone, _PATIENCE)
+    _until(gone, _KILL_TIMEOUT)
 
 
 def _until(done: Callable[[], bool], seconds: float) -> None:
@@ -293,43 +318,56 @@ def _until(done: Callable[[], bool], seconds: float) -> None:
         time.sleep(min(0.0002 + waited / 4, 0.02))
 
 
-def _keep(line: Connection) -> None:
+def _keep(connection: Connection) -> None:
+    """Be the keeper of one program: receive its order, and run it in its own folder if asked.
+
+    A program that cannot be started is reported with status 126, as a shell would report it.
+    """
     _adopt_orphans()
-    order, apart = line.recv(), partial(TemporaryDirectory, "", "cope-", ignore_cleanup_errors=True)
+    order, apart = (
+        connection.recv(),
+        partial(TemporaryDirectory, "", "cope-", ignore_cleanup_errors=True),
+    )
     try:
         with apart() if order["apart"] else nullcontext() as folder:
-            _Keeper(line, folder, order).serve()
+            _Keeper(connection, folder, order).serve()
     except ConnectionError:
         raise
     except OSError as error:
-        line.send(None)
-        line.send((126, time.monotonic(), b"", 0, os.fsencode(f"cannot start it: {error}"), None))
+        connection.send(None)
+        connection.send(
+            (126, time.monotonic(), b"", 0, os.fsencode(f"cannot start it: {error}"), None)
+        )
 
 
 def main() -> None:
-    """Standard input is a socket, over which each program's line arrives."""
-    door, keepers = socket.socket(fileno=os.dup(0)), set()
-    _adopt_orphans()  # Those of a keeper that is killed.
-    # Whatever the runner's caller has blocked or ignored would be handed down to every planner.
+    """Fork a keeper for each connection that the runner sends, until the runner hangs up.
+
+    Standard input is a Unix socket, over which each connection arrives as a file descriptor.
+    """
+    control, keepers = socket.socket(fileno=os.dup(0)), set()
+    _adopt_orphans()  # If a keeper is killed, its descendants become this process's.
+    # Signals that the runner's caller blocks or ignores are reset, or planners would inherit that.
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
     for number in signal.valid_signals() - {signal.SIGPIPE}:
         if signal.getsignal(number) == signal.SIG_IGN:
             signal.signal(number, signal.SIG_DFL)
     with suppress(ConnectionError):
-        door.sendall(b".")
-        while lines := socket.recv_fds(door, 1, 1)[1]:
-            with Connection(lines[0]) as line:
+        control.sendall(b".")
+        while descriptors := socket.recv_fds(control, 1, 1)[1]:
+            with Connection(descriptors[0]) as connection:
                 if (keeper := os.fork()) == 0:
-                    door.close()
+                    control.close()
                     with suppress(EOFError, ConnectionError):
-                        _keep(line)
+                        _keep(connection)
                     os._exit(0)
                 keepers.add(keeper)
             with suppress(ChildProcessError):
                 while ended := os.waitpid(-1, os.WNOHANG)[0]:
                     keepers.discard(ended)
     for keeper in keepers:
-        os.kill(keeper, signal.SIGTERM)  # The runner may have lost track of one just begun.
+        # The runner may not have closed the connection of a keeper that had only just started.
+        os.kill(keeper, signal.SIGTERM)
     for keeper in keepers:
         os.waitpid(keeper, 0)
     _kill_descendants()
@@ -337,4 +375,4 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
-    os._exit(0)  # The runner is waiting, and Python takes a while to tidy up.
+    os._exit(0)  # The runner is waiting, so Python's slow shutdown is skipped.

@@ -1,20 +1,20 @@
-"""Timing every planner on every task."""
+"""Timing planners on tasks, for `cope measure`."""
 
 import warnings
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from cope_agents.portfolio.running.crew import MAX_OUTPUT, Crew, complaint
+from cope_agents.portfolio.running.crew import MAX_OUTPUT, Crew, describe_failure
 from cope_agents.portfolio.running.journal import Journal
 from cope_agents.portfolio.running.planners import Planner
 from cope_agents.portfolio.running.programs import launching
 from cope_gym.checks.errors import quote
 
 
-class _Timing(Crew):
+class _MeasuringCrew(Crew):
     def on_end(self, name: str) -> None:
-        """Nothing: `measure` dismisses it, and warns only of each planner's first failure."""
+        """Do nothing, since `measure` cleans up, and warns only of a planner's first failure."""
 
 
 def measure(
@@ -28,9 +28,9 @@ def measure(
     """Run each (task, planner) for up to `limit` seconds, `jobs` at once, and write its row."""
     waiting, warned = deque(enumerate(pairs)), set[str]()
     commands: dict[str, Planner] = {}
-    running: dict[str, tuple[str, str, float]] = {}  # a task, a planner and its start
+    running: dict[str, tuple[str, str, float]] = {}  # Each job's task, planner and start time.
     with launching() as launcher:
-        crew = _Timing(launcher, commands.__getitem__, MAX_OUTPUT, eager=True)
+        crew = _MeasuringCrew(launcher, commands.__getitem__, MAX_OUTPUT, eager=True)
         while waiting or running:
             while waiting and len(running) < jobs:
                 number, (task, name) = waiting.popleft()
@@ -50,7 +50,7 @@ def measure(
                 journal.add(task, name, limit if status == "timeout" else time, status)
                 if status == "failed" and name not in warned:
                     warned.add(name)
-                    words = complaint(commands[job], crew.report(job))
+                    words = describe_failure(commands[job], crew.report(job))
                     warnings.warn(f"on {task}, planner {quote(name)} {words}", stacklevel=2)
             for job in ended:  # This can take a moment, so the rows are written first.
                 crew.dismiss(job)

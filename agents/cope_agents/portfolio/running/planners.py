@@ -1,4 +1,7 @@
-"""Planners as people describe them, checked before anything starts. No shell reads a command."""
+"""Describing a planner's command, and checking it before anything starts.
+
+A command is split into arguments here, and is never given to a shell.
+"""
 
 import os
 import re
@@ -20,12 +23,17 @@ Command = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 _SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 _SHELLS = {"sh", "bash", "dash", "zsh", "ksh"}
 _WINDOWS_SCRIPT = re.compile(rb"(\xef\xbb\xbf)?#!.*\r\n")
-_SHELL_READS = {"": r"""[\s"'`$\\|&;<>()*?[{]""", '"': r'["`$\\]', "'": "'"}  # within each quote
+# The characters that a shell interprets outside quotes, in double quotes and in single quotes.
+_SHELL_READS = {"": r"""[\s"'`$\\|&;<>()*?[{]""", '"': r'["`$\\]', "'": "'"}
 
 
 @dataclass(frozen=True)
 class Planner:
-    """The keys of a planners' file. One that has a file, in the folder `here`, runs apart."""
+    """How to run one planner. The first six fields are the keys of a planners' file.
+
+    `here` is the folder of that file. A planner that comes from a file runs in an empty temporary
+    folder, and any other runs in the current one.
+    """
 
     command: Sequence[str]
     success: Collection[int] = (0,)
@@ -34,13 +42,13 @@ class Planner:
     unsolvable: Collection[int] = ()
     stopped: Collection[int] = ()
     here: Path | None = None
-    place: str = ""  # where its command was given, for messages
+    place: str = ""  # Where the command was given, for messages.
 
     def on(self, task: Path | None) -> "Planner":
-        """With `{task}` and `{here}` filled in, and a program that exists."""
+        """Return a copy with `{task}` and `{here}` filled in, and check that its program exists."""
         paths = {"{task}": task, "{here}": self.here}
 
-        def filled(word: str) -> str:  # In one pass, since a path may itself hold `{here}`.
+        def filled(word: str) -> str:  # One pass replaces both, since a path may contain `{here}`.
             return re.sub(r"\{task\}|\{here\}", lambda at: str(paths[at[0]] or at[0]), word)
 
         words = list(map(filled, self.command))
@@ -53,7 +61,7 @@ class Planner:
                     "script, and {task} as the next argument"
                 )
             program = find_program(words)
-        # From a folder of its own, a relative entry in PATH would lead nowhere.
+        # It will run in another folder, where a relative entry of PATH would not work.
         return replace(self, command=[program, *words[1:]] if self.here else words)
 
     @property
@@ -62,7 +70,7 @@ class Planner:
 
 
 def _shell_would_read(command: Sequence[str], path: str) -> bool:
-    """Whether `{task}` stands in a shell's script, in quotes that do not protect this path."""
+    """Whether `{task}` is in a shell's `-c` script, without quotes that protect this `path`."""
     shell = next((k for k, word in enumerate(command) if Path(word).name in _SHELLS), len(command))
     scripts = [b for a, b in pairwise(command[shell:]) if re.fullmatch("-[a-z]*c[a-z]*", a)]
     marks = re.findall(r"""(["']?)\{task\}\1""", scripts[0]) if scripts else []
@@ -70,7 +78,7 @@ def _shell_would_read(command: Sequence[str], path: str) -> bool:
 
 
 def split_command(command: Any) -> list[str]:
-    """Text is split at spaces, outside quotes."""
+    """Return a command's arguments. Text is split at the spaces that are outside quotes."""
     if isinstance(command, str):
         try:
             words = shlex.split(command)
@@ -94,7 +102,7 @@ def split_command(command: Any) -> list[str]:
 
 
 def find_program(words: Sequence[str]) -> str:
-    """The absolute path of a command's program."""
+    """Return the absolute path of a command's program, and explain why if it cannot be run."""
     if (program := shutil.which(words[0])) is None:
         hint = ""
         if os.path.isfile(words[0]):  # noqa: PTH113 (`Path` raises for a name that is too long)
@@ -110,7 +118,8 @@ def find_program(words: Sequence[str]) -> str:
     operands = [word for word in words[1:] if not word.startswith("-")]
     for word in operands:
         line = _first_line(word)
-        # A program such as `timeout` starts it. Its own interpreter may well cope, unlike a shell.
+        # A wrapper such as `timeout` would execute this script, and fail on its first line. The
+        # script's own interpreter may accept Windows line ends, unless it is a shell.
         started = _WINDOWS_SCRIPT.fullmatch(line) and os.fsencode(name) not in line
         if started or (name in _SHELLS and word == operands[0] and line.endswith(b"\r\n")):
             warnings.warn(f"the script {word} {advice}", stacklevel=2)
@@ -126,7 +135,7 @@ def _first_line(name: str) -> bytes:
 
 
 def exit_statuses(given: Any, what: str) -> set[int]:
-    """One, or several. A negative one is the signal that ended the program."""
+    """Check one exit status or several. A negative one is the signal that ended the program."""
     several = isinstance(given, Collection) and not isinstance(given, str)
     return {values.whole(each, what, -64, 255) for each in (given if several else [given])}
 
@@ -140,7 +149,11 @@ def task_path(task: Any) -> Path:
 
 
 class Roster:
-    """The caller's planners, on one task. It may add to them in the run, for `Executive.add`."""
+    """The caller's planners by name, checked and ready to run on one task.
+
+    The caller may add to the mapping `planners` during the run, to go with `Executive.add`. So an
+    unknown name makes the roster read the mapping again.
+    """
 
     def __init__(self, planners: Mapping[str, Any], task: Path | None, success: set[int]) -> None:
         if not isinstance(planners, Mapping):

@@ -1,4 +1,4 @@
-"""A planners' file: TOML, with a table for each planner."""
+"""Reading a planners' file: TOML with a table for each planner. See docs/real-planners.md."""
 
 import os
 import re
@@ -22,9 +22,10 @@ _MAX_BYTES = 2**20
 
 
 def load_planners(path: str | PathLike[str], success: Collection[int] = (0,)) -> dict[str, Planner]:
-    """`success` is for those that have no such key."""
+    """Read the planners by name. `success` is the default for the key of that name."""
     with located(file := Path(path)):
-        text = read_text(file, limit=_MAX_BYTES).replace("\xa0", " ")  # as copied from a page
+        # Text that was copied from a web page may have no-break spaces.
+        text = read_text(file, limit=_MAX_BYTES).replace("\xa0", " ")
         try:
             tables = tomllib.loads(text)
         except (ValueError, RecursionError) as error:
@@ -59,7 +60,10 @@ def load_planners(path: str | PathLike[str], success: Collection[int] = (0,)) ->
 
 
 def _lines(text: str) -> dict[tuple[str, str | None], int]:
-    """The line of each table and key, which `tomllib` does not tell."""
+    """Find the line of each (table, key) for messages, since `tomllib` does not report lines.
+
+    A table's own line is under the key None.
+    """
     found: dict[tuple[str, str | None], int] = {}
     title = None
     for number, line in enumerate(text.split("\n"), 1):
@@ -73,6 +77,7 @@ def _lines(text: str) -> dict[tuple[str, str | None], int]:
 
 
 def _value(key: str, value: Any, here: Path, place: str) -> Any:
+    """Check the value of one key, and return it as `Planner` takes it."""
     if key not in _KEYS:
         if isinstance(value, dict):
             raise CopeError('a name with a dot needs quotes, as in ["lama-2.1"]')
@@ -99,30 +104,32 @@ def _value(key: str, value: Any, here: Path, place: str) -> Any:
 
 
 def _command(value: Any, here: Path, place: str) -> list[str]:
+    """Split a command, and check that its paths will work from the planner's own folder."""
     words = split_command(value)
     apart = "the planner runs in an empty folder of its own, so write {here}/"
     if "/" in words[0] and not words[0].startswith(("/", "{")):
         home = "no shell expands ~, so write the whole path"
         raise CopeError(home if words[0][0] == "~" else apart + words[0].removeprefix("./"))
     for word in words:
-        if len(word.split()) > 1:  # It is a script, with braces of its own.
+        if len(word.split()) > 1:  # This argument is a script, whose braces are not placeholders.
             continue
         for field in re.findall(r"(?<!\$)\{[A-Za-z_]+\}", word):
             values.choice(field, "placeholder", ("{task}", "{here}"))
         if "." in word and word[0] != "/" and os.path.isfile(here / word):  # noqa: PTH113
             warnings.warn(f"{place}: {quote(word)} will not be found: {apart}{word}", stacklevel=2)
-    for word in words[1:]:  # It may be one that the planner writes, so this is no error.
+    for word in words[1:]:  # A missing file is only a warning, since the planner may write it.
         if (own := re.fullmatch(r"\{here\}/([^{]+)", word)) and not os.path.exists(here / own[1]):  # noqa: PTH110
             warnings.warn(f"{place}: there is no file {here / own[1]}", stacklevel=2)
     return words
 
 
 def _check_together(keys: dict[str, Any]) -> None:
+    """Check that one planner's keys are complete, and do not contradict each other."""
     if "command" not in keys:
         raise CopeError("the key 'command' is missing")
     if not keys["success"] and "plan" not in keys:
         raise CopeError("success must hold an exit status")
-    # Where a plan shows in another way, a status may well mean either a plan or a proof.
+    # With `plan` or `found`, the status does not decide success, so `success` may overlap the rest.
     meanings: dict[int, str] = {}
     for key in _STATUSES[bool(keys.keys() & {"plan", "found"}) :]:
         for status in keys.get(key, ()):

@@ -1,4 +1,8 @@
-"""Programs that can be paused, and that all end with the block in which they were started."""
+"""Starting, pausing and stopping programs, so that none outlives the `with` block that began it.
+
+This is the runner's side. Each `Program` talks over a socket to a keeper process (see keeper.py),
+which sends the signals.
+"""
 
 import os
 import selectors
@@ -19,26 +23,27 @@ from cope_agents.portfolio.running import keeper
 from cope_agents.portfolio.running.planners import Planner
 from cope_gym.checks.errors import CopeError, quote
 
-_END = 2000  # characters of what a program printed, for the outcome
-_LINES = 8  # and lines, for a message
+_END = 2000  # An outcome has this many bytes from the end of each output stream.
+_LINES = 8  # A message quotes this many of a program's last lines.
 
 
 class ProgramReport(NamedTuple):
-    """On a program that was paused, has exited, or has a plan."""
+    """A keeper's report on a program that was paused, has exited, or has written a plan."""
 
-    status: int | None  # negative for a signal, and None if it has not exited
-    at: float  # on `time.monotonic`
-    output: bytes = b""  # the last of what it printed
-    printed: int = 0  # bytes in all
+    status: int | None  # The exit status. It is negative for a signal, and None before the exit.
+    at: float  # The time of the exit or of the report, by `time.monotonic`.
+    output: bytes = b""  # The end of its standard output.
+    printed: int = 0  # The total size of its standard output, in bytes.
     errors: bytes = b""
-    plan: tuple[float, bytes] | None = None  # when its first plan file appeared, and the newest
+    # When its first plan file appeared, and the content of the newest.
+    plan: tuple[float, bytes] | None = None
 
     @property
     def final(self) -> bool:
         return self.status is not None or self.plan is not None
 
     def end(self) -> str:
-        """Of standard output, and then of standard error."""
+        """Return the end of standard output, followed by the end of standard error."""
         return "".join(each[-_END:].decode(errors="replace") for each in (self.output, self.errors))
 
     def describe(self) -> str:
@@ -50,14 +55,16 @@ class ProgramReport(NamedTuple):
 
 
 class Program:
-    """Runs from the moment it is made. `report` is the latest."""
+    """One program, which starts when this object is made. `report` is its latest report."""
 
-    def __init__(self, door: socket.socket, selector: selectors.BaseSelector, order: Any) -> None:
+    def __init__(
+        self, control: socket.socket, selector: selectors.BaseSelector, order: Any
+    ) -> None:
         self._socket, far = _socket_pair()
         with far:
-            socket.send_fds(door, [b"."], [far.fileno()])
-        self._line, self._selector = Connection(os.dup(self._socket.fileno())), selector
-        selector.register(self._line, selectors.EVENT_READ, self)
+            socket.send_fds(control, [b"."], [far.fileno()])
+        self._connection, self._selector = Connection(os.dup(self._socket.fileno())), selector
+        selector.register(self._connection, selectors.EVENT_READ, self)
         self.report = ProgramReport(None, 0.0)
         self._send(order)
         self.receive()
@@ -66,62 +73,69 @@ class Program:
         self._send(keeper.RESUME)
 
     def pause(self) -> None:
-        """Returns once it is paused, or its report is final."""
+        """Pause the program. This returns once it is paused, or has turned out to have ended."""
         self._send(keeper.PAUSE)
         self.receive()
 
     def receive(self) -> None:
         try:
-            answer = self._line.recv()
+            answer = self._connection.recv()
         except (EOFError, OSError):
             answer = -signal.SIGKILL, time.monotonic()  # The keeper was killed.
-        if answer is not None:  # That only says that it has started.
+        if answer is not None:  # None only confirms that the program has started.
             self.report = ProgramReport(*answer)
 
     def stop(self, wait: bool = False) -> None:
-        """With `wait`, it returns only when all the program's processes have ended."""
-        if not self._line.closed:
-            self._selector.unregister(self._line)
+        """End the program. With `wait`, this returns only when all its processes are gone."""
+        if not self._connection.closed:
+            self._selector.unregister(self._connection)
             with suppress(OSError):
                 self._socket.shutdown(socket.SHUT_WR)
                 while wait and self._socket.recv(2**16):
                     pass
             _hang_up(self._socket)
-            self._line.close()
+            self._connection.close()
 
     def _send(self, message: Any) -> None:
-        with suppress(ConnectionError):  # It has ended, which `receive` will tell.
-            self._line.send(message)
+        with suppress(ConnectionError):  # The keeper has ended, which `receive` will find out.
+            self._connection.send(message)
 
 
 class Launcher:
-    """`suspending` is set by Ctrl-Z. Its user then pauses the programs, and calls `suspend`."""
+    """Starts programs, and waits for their reports.
 
-    def __init__(self, door: socket.socket) -> None:
-        self._door, self._selector, self.suspending = door, selectors.DefaultSelector(), False
-        self._bell, self._ringer = _socket_pair()  # It ends a wait.
-        self._selector.register(self._bell, selectors.EVENT_READ)
+    Ctrl-Z sets `suspending`. The caller should then pause its programs, and call `suspend`.
+    """
+
+    def __init__(self, control: socket.socket) -> None:
+        self._control, self._selector, self.suspending = control, selectors.DefaultSelector(), False
+        # Ctrl-Z writes to this pair of sockets, to interrupt `ready`.
+        self._wake_reader, self._wake_writer = _socket_pair()
+        self._selector.register(self._wake_reader, selectors.EVENT_READ)
 
     def start(self, planner: Planner, most: int, eager: bool = False) -> Program:
-        """`most` bytes of its output are kept. An `eager` one ends with its first plan file."""
+        """Start a planner, and keep the last `most` bytes of its output.
+
+        If `eager` is true, it is ended as soon as its first plan file appears.
+        """
         order = {name: getattr(planner, name) for name in ("command", "plan", "found")}
         order |= {"apart": planner.here is not None, "most": most, "eager": eager}
         try:
-            return Program(self._door, self._selector, order)
+            return Program(self._control, self._selector, order)
         except OSError as error:
             raise CopeError(f"cannot start {quote(planner.command[0])}: {error.strerror}") from None
 
     def ready(self, timeout: float) -> list[Program]:
-        """Waits for programs that have something to `receive`, however many there are."""
+        """Wait up to `timeout` seconds, and return the programs that have a report to `receive`."""
         return [key.data for key, _ in self._selector.select(timeout) if key.data]
 
     def on_ctrl_z(self, *_: Any) -> None:
         self.suspending = True
-        self._ringer.send(b".")
+        self._wake_writer.send(b".")
 
     def suspend(self) -> None:
-        """Returns when this process is continued."""
-        self._bell.recv(4096)
+        """Stop this process, as Ctrl-Z would have. This returns when it is continued."""
+        self._wake_reader.recv(4096)
         self.suspending = False
         signal.raise_signal(signal.SIGSTOP)
 
@@ -129,7 +143,7 @@ class Launcher:
         for key in list(self._selector.get_map().values()):
             if key.data:
                 key.data.stop()
-        for each in self._selector, self._bell, self._ringer:
+        for each in self._selector, self._wake_reader, self._wake_writer:
             each.close()
 
 
@@ -141,43 +155,43 @@ def check_system() -> None:
 
 @contextmanager
 def launching() -> Iterator[Launcher]:
-    """However the block ends, every process that its programs made has ended by then."""
-    door, far = _socket_pair()
-    with door, _unwinding_on_signals():
-        with far:  # In a session of its own, so that Ctrl-C reaches only the runner.
+    """Yield a `Launcher`. However the block ends, all its programs' processes end with it."""
+    control, far = _socket_pair()
+    with control, _unwinding_on_signals():
+        with far:  # The helper gets its own session, so that Ctrl-C reaches only the runner.
             arguments = [sys.executable, "-P", keeper.__file__]
             helper = subprocess.Popen(
                 arguments, stdin=far.fileno(), stdout=subprocess.DEVNULL, start_new_session=True
             )
         try:
-            if not door.recv(1):
+            if not control.recv(1):
                 raise CopeError(f"cannot run {shlex.join(arguments)}, which starts the programs")
             with (
-                closing(Launcher(door)) as launcher,
+                closing(Launcher(control)) as launcher,
                 _handling(launcher.on_ctrl_z, signal.SIGTSTP),
             ):
                 yield launcher
         finally:
-            _hang_up(door)
+            _hang_up(control)
             helper.wait()
 
 
 def _socket_pair() -> tuple[socket.socket, socket.socket]:
     pair = socket.socketpair()
     for end in pair:
-        end.setblocking(True)  # Whatever `socket.setdefaulttimeout` says.
+        end.setblocking(True)  # This overrides any `socket.setdefaulttimeout`.
     return pair
 
 
 def _hang_up(line: socket.socket) -> None:
     with suppress(OSError):
-        line.shutdown(socket.SHUT_RDWR)  # Closing would not do if the caller has forked.
+        line.shutdown(socket.SHUT_RDWR)  # Closing is not enough if the caller has forked.
     line.close()
 
 
 @contextmanager
 def _unwinding_on_signals() -> Iterator[None]:
-    """A signal that would end this process at once does so after the block has tidied up."""
+    """Make SIGTERM and SIGHUP unwind the block, and only then end this process."""
     caught: list[int] = []
 
     def unwind(number: int, _: Any) -> None:
@@ -195,7 +209,10 @@ def _unwinding_on_signals() -> Iterator[None]:
 
 @contextmanager
 def _handling(handler: Callable[[int, Any], None], *numbers: int) -> Iterator[None]:
-    """Only the signals that the caller has left as they were, and only in the main thread."""
+    """Handle these signals during the block, except those for which the caller has a handler.
+
+    Outside the main thread this does nothing, since Python allows no handlers there.
+    """
     allowed = threading.current_thread() is threading.main_thread()
     taken = [n for n in numbers if allowed and signal.getsignal(n) == signal.SIG_DFL]
     for number in taken:

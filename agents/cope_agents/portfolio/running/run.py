@@ -1,4 +1,4 @@
-"""`run_planners`."""
+"""The public function `run_planners`, which runs real programs until one has a plan in time."""
 
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -30,14 +30,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class RunOutcome:
-    """`winner` is the name of the planner whose `plan` came in time, or None.
+    """The result of `run_planners`.
 
-    `unsolvable` says that a planner proved that there is no plan. `seconds` is when the plan was
-    found, or when the run ended, and `output` is what the winner printed, or its end if
-    `truncated`. `actions` were started, each {"action", "seconds"}, and `remaining` are the rest of
-    the winner's prefix. `planners` has each one that was started, with the "seconds" that it ran,
-    the end of its "output", and its exit "status", which is None if it had not ended. `skipped`
-    counts the turns of a schedule that were lost to switching.
+    - `winner` names the planner that found a plan in time, and `plan` is its text. Both are None if
+      there was none.
+    - `unsolvable` says whether a planner proved that there is no plan.
+    - `seconds` is when the plan was found, or else when the run ended.
+    - `output` is what the winner printed. If `truncated` is true, it is only the end.
+    - `actions` lists the actions that were started, each as {"action", "seconds"}.
+    - `remaining` lists the actions of the winner's prefix that are still to start.
+    - `planners` has an entry for each planner that was started: the "seconds" that it ran, the end
+      of its "output", and its exit "status", which is None if it had not ended.
+    - `skipped` counts the turns of a schedule that were lost to the time spent on switching.
     """
 
     winner: str | None
@@ -91,7 +95,7 @@ def running(
     max_output: int,
     on_action: Callable[[float, str], None] = lambda *_: None,
 ) -> Iterator[RunOutcome]:
-    """As `run_planners`, but gives the outcome at once, while actions may still be going on."""
+    """Run as `run_planners` does, but yield the outcome before the actions' commands have ended."""
     check_system()
     if isinstance(plan, str | PathLike):
         plan = load_schedule(plan)
@@ -99,7 +103,7 @@ def running(
     runner: Any
     if isinstance(plan, Schedule):
         runner = ScheduleRun(plan, unit or 1)
-    else:  # Importing it loads Numba, for which a schedule need not wait.
+    else:  # This import loads Numba, which would only delay a schedule.
         from cope_agents.portfolio.running.by_executive import ExecutiveRun
 
         runner = ExecutiveRun(plan, unit)

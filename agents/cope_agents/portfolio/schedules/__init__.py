@@ -1,1 +1,9 @@
-"""Finding the schedule that solves the most runs of a log, and saying how good it is."""
+"""Finding a schedule from a log of run times, and estimating how many new problems it solves.
+
+A schedule is a list of slices, each of which runs one process for some time. The searches count
+time in whole steps called ticks. A process's need in a run is the number of ticks that it takes to
+solve that run, and its budget is the total number of ticks that a schedule gives it.
+
+`schedule.schedule` is the entry point. It uses `Racing` if there is one deadline and no actions,
+and `Acting` otherwise.
+"""

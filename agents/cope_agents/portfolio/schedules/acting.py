@@ -1,4 +1,9 @@
-"""Schedules for an instance: plans have deadlines of their own, and actions may start early."""
+"""The search for schedules with actions, or with a different deadline for each process.
+
+The order of the slices then matters, and so does the time at which each action starts. The actions
+that a schedule starts are the prefix of one process, called the leader. Each distinct prefix is a
+route, and the most promising routes are optimised by simulated annealing.
+"""
 
 import math
 from itertools import pairwise, takewhile
@@ -8,7 +13,7 @@ import numpy as np
 from cope_agents.baselines.scheduled.schedule import SLACK, Schedule
 from cope_agents.baselines.scheduled.units import last_deadline
 from cope_agents.portfolio.schedules import annealing
-from cope_agents.portfolio.schedules.annealing import Route, Work
+from cope_agents.portfolio.schedules.annealing import Route, Workspace
 from cope_agents.portfolio.schedules.belief import Belief, believe
 from cope_agents.portfolio.schedules.moves import Draft, random_moves
 from cope_agents.portfolio.schedules.runs import SolvingTimes
@@ -18,8 +23,9 @@ from cope_gym.kernel.tables import LIVE
 from cope_gym.mdp.packing import pack
 
 _MAX_TICKS = 200
-_ROUNDS = ((16, 500), (3, 2_000))  # how many routes are searched, and with how many moves each
-_HEAT = 0.01  # the share of the failures that a move may add at first
+# Each round is (how many of the best routes are searched, the base number of moves for each).
+_ROUNDS = ((16, 500), (3, 2_000))
+_START_TEMPERATURE = 0.01  # The first temperature, as a share of the route's cost before the round.
 
 
 class Acting(Scheduler):
@@ -36,9 +42,9 @@ class Acting(Scheduler):
         self._live["process"] = np.arange(len(self.names))
 
     def search(self, belief: Belief, independent: bool = False) -> Schedule:
-        """Each prefix has a search of its own, and the best few get a longer one."""
+        """Anneal many routes briefly and the best few for longer, and return the best schedule."""
         generator, (count, runs) = np.random.default_rng(0), belief.needs.shape
-        work = Work(
+        work = Workspace(
             self._clocks,
             belief.needs,
             belief.weights / belief.weights.sum(),
@@ -52,12 +58,15 @@ class Acting(Scheduler):
         ends = np.append(self._clocks * self._unit, np.inf)[belief.needs.T]
         order = np.argsort(-belief.weights @ self.chances(None, ends), kind="stable").tolist()
         leaders = {self._prefixes[process]: process for process in reversed(order)}.values()
-        found = [(1.0, first, self._eager(first, order)) for first in order if first in leaders]
+        # Each item is (cost, leader, draft). Of the processes with one prefix, the best leads.
+        found = [
+            (1.0, first, self._first_draft(first, order)) for first in order if first in leaders
+        ]
         for routes, tries in _ROUNDS:
             tries *= math.ceil(math.sqrt(count * self.cores))
             for index, (before, leader, start) in enumerate(found[:routes]):
                 draft, trial = (Draft(*(part.copy() for part in start)) for _ in range(2))
-                moves = random_moves(generator, tries, draft, count, _HEAT * before)
+                moves = random_moves(generator, tries, draft, count, _START_TEMPERATURE * before)
                 cost = annealing.anneal.call(self._route(leader), draft, trial, work, moves)
                 if cost < before:
                     found[index] = cost, leader, draft
@@ -66,7 +75,7 @@ class Acting(Scheduler):
 
     def single(self, times: np.ndarray) -> Schedule:
         best = int(self.chances(None, times).sum(axis=0).argmax())
-        return self._plan(best, self._eager(best, []))
+        return self._plan(best, self._first_draft(best, []))
 
     def independent(self, times: np.ndarray) -> Schedule:
         runs = SolvingTimes(times, np.arange(len(times)))
@@ -75,7 +84,9 @@ class Acting(Scheduler):
     def chances(self, plan: Schedule | None, ends: np.ndarray) -> np.ndarray:
         clocks = np.ceil(ends / self._unit * (1 - SLACK)).clip(1)
         if plan is None:
-            routes = [self._settled(own, self._eager(own, [])) for own in range(len(self.names))]
+            routes = [
+                self._timed_route(own, self._first_draft(own, [])) for own in range(len(self.names))
+            ]
         else:
             turns = [turn for turn in plan.turns() if turn.action is not None]
             actions = tuple(str(turn.action) for turn in turns)
@@ -94,19 +105,27 @@ class Acting(Scheduler):
         shared = np.array([sum(takewhile(bool, each)) for each in same], np.int64)
         return Route(self._problem, self._live, leader, shared, np.zeros(len(actions), np.int64))
 
-    def _settled(self, leader: int, draft: Draft) -> Route:
-        annealing.settle.call(route := self._route(leader), draft.wishes, self._clocks)
+    def _timed_route(self, leader: int, draft: Draft) -> Route:
+        """Return the leader's route, with the start times that `draft` gives its actions."""
+        annealing.time_actions.call(route := self._route(leader), draft.not_before, self._clocks)
         return route
 
-    def _eager(self, leader: int, others: list[int]) -> Draft:
-        """The leader has a core to itself, and its actions start at once."""
+    def _first_draft(self, leader: int, others: list[int]) -> Draft:
+        """Make the draft that gives the leader a whole core, and starts its actions at once.
+
+        Each further core goes to one of `others`, in order.
+        """
         owners = np.array(list(dict.fromkeys([leader, *others]))[: self.cores], np.int64)
-        wishes = np.zeros(len(self._prefixes[leader]), np.int64)
-        return Draft(owners[:, None].repeat(self.ticks, axis=1), wishes)
+        not_before = np.zeros(len(self._prefixes[leader]), np.int64)
+        return Draft(owners[:, None].repeat(self.ticks, axis=1), not_before)
 
     def _plan(self, leader: int, draft: Draft) -> Schedule:
-        """Actions are steps of core 0. A core stops once its plans would all be late."""
-        route, ends = self._settled(leader, draft), []
+        """Turn a draft into a schedule.
+
+        The actions become steps of core 0. A core stops after the last tick in which it could find
+        a plan in time.
+        """
+        route, ends = self._timed_route(leader, draft), []
         for owners in draft.owners:
             useful = np.flatnonzero(_chances(route, owners, self._clocks[:-1] + 1))
             ends.append(self._clocks[useful[-1] + 1] if len(useful) else 0)
@@ -122,7 +141,7 @@ class Acting(Scheduler):
                 if start < end:
                     owner = owners[np.searchsorted(self._clocks, start, "right") - 1]
                     turns.append((core, int(owner), (stop - start) * self._unit))
-        return self.written(turns)
+        return self.to_schedule(turns)
 
 
 def _chances(route: Route, processes: np.ndarray | int, clocks: np.ndarray) -> np.ndarray:

@@ -1,4 +1,7 @@
-"""Simulated annealing for schedules in which order matters, as plans have their own deadlines."""
+"""Simulated annealing over the slices and the action times of a schedule, compiled by Numba.
+
+The cost of a schedule is the expected share of runs that it fails, plus small penalties.
+"""
 
 from typing import NamedTuple
 
@@ -9,50 +12,56 @@ from cope_gym.kernel import rules
 from cope_gym.kernel.compiler.jit import entry_point, inner
 from cope_gym.kernel.tables import Problem
 
-_SLICE_COST = 2e-4  # as a share of the runs, so that the schedule stays short
-_DELAY_COST = 1e-6  # Among equals, short slices come first and actions start early.
+_SLICE_COST = 2e-4  # The penalty for each switch of process, which keeps schedules short.
+_DELAY_COST = 1e-6  # This breaks ties in favour of short slices first and early actions.
 
 
 class Route(NamedTuple):
-    """The actions that a schedule may start: the prefix of one process, the leader."""
+    """The actions that a schedule may start. They are the prefix of one process, the leader."""
 
     problem: Problem
-    live: np.ndarray  # [process]: a `LIVE` record that names it
+    live: np.ndarray  # [process]: a `LIVE` record with its index, as `rules.timeliness` needs.
     leader: int
-    shared: np.ndarray  # [process]: how many of the leader's actions its prefix begins with
-    starts: np.ndarray  # [action]: in units; those at the very end never start
+    shared: np.ndarray  # [process]: how many of the leader's actions its own prefix begins with.
+    starts: np.ndarray  # [action]: its start time in units. A time at the horizon means never.
 
 
-class Work(NamedTuple):
-    clocks: np.ndarray  # [tick]: its start, in units, and then the last one's end
-    needs: np.ndarray  # [process, run]
-    weights: np.ndarray  # [run]: they add up to 1
-    solved: np.ndarray  # [budget, need]
-    independent: bool  # Take no notice of which times were in one run.
-    timely: np.ndarray  # [process, tick of its own]: the chance of a plan that is found then
-    spent: np.ndarray  # [process]
-    fails: np.ndarray  # [need]
-    left: np.ndarray  # [run]
+class Workspace(NamedTuple):
+    """The inputs of the cost function, and then its four scratch arrays."""
+
+    clocks: np.ndarray  # [tick + 1]: each tick's start time in units, and then the horizon.
+    needs: np.ndarray  # [process, run]: as in `Belief`.
+    weights: np.ndarray  # [run]: the runs' weights, which add up to 1.
+    solved: np.ndarray  # [budget, need]: the probability that the budget is enough for the need.
+    independent: bool  # Whether to treat the processes' times as independent of each other.
+    # [process, k]: the probability that a plan found in the process's k-th tick is in time.
+    timely: np.ndarray
+    spent: np.ndarray  # [process]: the ticks that the schedule gives it.
+    fails: np.ndarray  # [need]: the probability that one process fails, given its need.
+    left: np.ndarray  # [run]: its weight, times the probability that every process fails.
 
 
 @inner
-def _settle(route: Route, wishes: np.ndarray, clocks: np.ndarray) -> None:
-    """Each action starts as soon as it is wished for, and can."""
+def _time_actions(route: Route, not_before: np.ndarray, clocks: np.ndarray) -> None:
+    """Fill in `route.starts`. Each action starts as soon as it can after `not_before`."""
     first, free_at = route.problem.processes[route.leader].first_step, 0
-    for action in range(len(wishes)):
+    for action in range(len(not_before)):
         step = route.problem.steps[first + action]
-        free_at = rules.end_of(step, max(free_at, clocks[wishes[action]]))
+        free_at = rules.end_of(step, max(free_at, clocks[not_before[action]]))
         route.starts[action] = min(free_at - step.duration, clocks[len(clocks) - 1])
 
 
 @entry_point
-def settle(route: Route, wishes: np.ndarray, clocks: np.ndarray) -> None:
-    _settle(route, wishes, clocks)
+def time_actions(route: Route, not_before: np.ndarray, clocks: np.ndarray) -> None:
+    _time_actions(route, not_before, clocks)
 
 
 @inner
 def _chance(route: Route, process: int, clock: int) -> float:
-    """That a plan which is found at `clock` is in time."""
+    """Return the probability that a plan which `process` finds at `clock` meets its deadline.
+
+    It is 0 if an action outside the process's prefix has started by then.
+    """
     problem, started, free_at = route.problem, 0, clock
     while started < len(route.starts) and route.starts[started] < clock:
         step = problem.steps[problem.processes[route.leader].first_step + started]
@@ -71,10 +80,10 @@ def fill_chances(route: Route, processes: np.ndarray, clocks: np.ndarray, out: n
 
 
 @inner
-def _cost(route: Route, draft: Draft, work: Work) -> float:
-    """The share of runs that fail, and a little for each slice."""
-    (cores, ticks), cost, apart = draft.owners.shape, 0.0, 1.0
-    _settle(route, draft.wishes, work.clocks)
+def _cost(route: Route, draft: Draft, work: Workspace) -> float:
+    """Return the expected share of runs that `draft` fails, plus the penalties."""
+    (cores, ticks), cost, all_fail = draft.owners.shape, 0.0, 1.0
+    _time_actions(route, draft.not_before, work.clocks)
     for action in range(len(route.starts)):
         cost += _DELAY_COST * route.starts[action] / work.clocks[ticks]
     for process in range(len(work.spent)):
@@ -94,7 +103,9 @@ def _cost(route: Route, draft: Draft, work: Work) -> float:
         for need in range(len(work.fails)):
             work.fails[need] = 1.0
         work.timely[process, work.spent[process]] = 0.0
-        for budget in range(1, work.spent[process] + 1):  # Summed by parts, as few terms differ.
+        # P(success) = sum over budgets b of (timely[b - 1] - timely[b]) * solved[b]. This is
+        # summation by parts, which is fast because `timely` changes at few ticks.
+        for budget in range(1, work.spent[process] + 1):
             drop = work.timely[process, budget - 1] - work.timely[process, budget]
             if drop != 0:
                 for need in range(len(work.fails)):
@@ -103,22 +114,25 @@ def _cost(route: Route, draft: Draft, work: Work) -> float:
             mean = 0.0
             for run in range(len(work.left)):
                 mean += work.weights[run] * work.fails[np.uint64(work.needs[process, run])]
-            apart *= mean
+            all_fail *= mean
         else:
             for run in range(len(work.left)):
                 work.left[run] *= work.fails[np.uint64(work.needs[process, run])]
     for run in range(len(work.left)):
-        cost += work.left[run] * apart
+        cost += work.left[run] * all_fail
     return cost
 
 
 @entry_point
-def anneal(route: Route, draft: Draft, trial: Draft, work: Work, moves: np.ndarray) -> float:
-    """Improve `draft`, and return its cost."""
+def anneal(route: Route, draft: Draft, trial: Draft, work: Workspace, moves: np.ndarray) -> float:
+    """Try each of `moves` on `draft`, which is changed in place, and return its final cost.
+
+    `trial` is scratch space of the same shape.
+    """
     cost = _cost(route, draft, work)
     for index in range(len(moves)):
         copy_draft(draft, trial)
-        if moves[index].of_action and len(draft.wishes) > 0:
+        if moves[index].of_action and len(draft.not_before) > 0:
             move_action(draft, trial, moves[index])
         else:
             move_stretch(draft, trial, moves[index])

@@ -1,7 +1,8 @@
-"""What to expect of new problems, given the logged ones. Times are in ticks.
+"""A model of the run times on new problems, estimated from the logged ones. Times are in ticks.
 
-A schedule that is fitted to the very runs of a log learns their luck. So each logged time is
-blurred, and a small log is joined by imagined runs that follow its broad pattern.
+A schedule that is optimised for the exact logged times overfits. So each time is blurred, by kernel
+smoothing, and synthetic runs from a Gaussian copula are added. Their weight matters only in a small
+log.
 """
 
 from functools import lru_cache
@@ -13,46 +14,54 @@ from scipy.special import expit, ndtr, ndtri
 from cope_agents.baselines.scheduled.schedule import SLACK
 from cope_agents.portfolio.schedules.runs import SolvingTimes
 
-_IMAGINED_WEIGHT = 100  # The imagined runs count as this many problems.
-_IMAGINED_RUNS = 3_000
+_SYNTHETIC_WEIGHT = 100  # The synthetic runs together weigh as much as this many problems.
+_SYNTHETIC_RUNS = 3_000
 _GIBBS_RUNS, _GIBBS_SWEEPS = 2_000, 8
-_TIE_BREAK = 0.01  # The share of blur that a sharp belief keeps, so that slices get a margin.
+# An unblurred belief keeps this share of the blur, so that slices get a margin where that costs
+# nothing.
+_TIE_BREAK = 0.01
 
 
 class Belief(NamedTuple):
-    """Runs, in each of which the processes are independent."""
+    """A weighted mixture of runs. Within one run, the processes' times are independent."""
 
-    needs: np.ndarray  # [process, run]: ticks, or one more than there are
-    weights: np.ndarray  # [run]: they add up to the number of problems
-    unsolved: np.ndarray  # [need, budget]: the chance that the budget is too little; never quite 0
+    needs: np.ndarray  # [process, run]: the ticks needed, or `ticks + 1` if the run is unsolved.
+    weights: np.ndarray  # [run]: the runs' weights, which add up to the number of problems.
+    # [need, budget]: the probability that the budget is too small, given the logged need. It is
+    # never exactly 0, so that the search can divide by it.
+    unsolved: np.ndarray
 
 
 def needs_of(times: np.ndarray, tick: float, ticks: int) -> np.ndarray:
-    """[process, run], from times that are infinite past the deadline."""
+    """Round `times` [run, process] up to ticks, as [process, run]. Infinity becomes `ticks + 1`."""
     needs = np.clip(np.ceil(times / tick * (1 - SLACK)), 1, ticks)
     return np.ascontiguousarray(np.where(np.isfinite(times), needs, ticks + 1).T, np.int32)
 
 
 def believe(runs: SolvingTimes, tick: float, ticks: int, *, blurred: bool) -> Belief:
+    """Estimate a `Belief` from `runs`. Unless it is `blurred`, it keeps to the logged times."""
     needs, problems = needs_of(runs.times, tick, ticks), runs.problems
-    needs = needs[:, np.lexsort(needs)]  # So that the order of a log's rows changes nothing.
+    needs = needs[:, np.lexsort(needs)]  # Sorting makes the order of the log's rows irrelevant.
     weights = np.full(needs.shape[1], problems / needs.shape[1])
-    # A kernel estimate's best width shrinks with the fifth root of the sample.
+    # The best bandwidth of a kernel estimate is proportional to n ** (-1/5).
     width = max(round(problems**-0.2 * 20), 1) / 20
     if blurred and len(needs) > 1:
-        share = _IMAGINED_WEIGHT / (_IMAGINED_WEIGHT + problems)
-        each = np.full(_IMAGINED_RUNS, share * problems / _IMAGINED_RUNS)
-        needs, weights = np.hstack([needs, _imagine(needs)]), np.r_[weights * (1 - share), each]
+        share = _SYNTHETIC_WEIGHT / (_SYNTHETIC_WEIGHT + problems)
+        each = np.full(_SYNTHETIC_RUNS, share * problems / _SYNTHETIC_RUNS)
+        needs, weights = (
+            np.hstack([needs, _sample_copula(needs)]),
+            np.r_[weights * (1 - share), each],
+        )
     table = _unsolved(ticks, width, 1.0 if blurred else _TIE_BREAK)
     return Belief(np.ascontiguousarray(needs), weights, table)
 
 
 @lru_cache(maxsize=6)
 def _unsolved(ticks: int, width: float, blur: float) -> np.ndarray:
-    """A log-logistic around each time, mirrored at the deadline.
+    """Tabulate `Belief.unsolved`, with a log-logistic kernel that is reflected at the deadline.
 
-    Runs that just missed the deadline are not in the log. Without the mirror, those that just met
-    it would be blurred past it with nothing coming back, and long slices would seem worth less.
+    The log has no times for runs that just missed the deadline. Without the reflection, probability
+    would leak past the deadline with none coming back, and long slices would be undervalued.
     """
     need, budget = np.arange(ticks + 2)[:, None], np.arange(ticks + 1)
     centre, end = np.log((need.clip(1) - 0.5) / ticks), np.log(budget.clip(1e-99) / ticks)
@@ -62,20 +71,24 @@ def _unsolved(ticks: int, width: float, blur: float) -> np.ndarray:
     return np.maximum(1 - solved, 1e-7).astype(np.float32)
 
 
-def _imagine(needs: np.ndarray) -> np.ndarray:
-    """Runs from a Gaussian copula: each process's own times, with their correlations."""
+def _sample_copula(needs: np.ndarray) -> np.ndarray:
+    """Sample runs from a Gaussian copula, which keeps each process's times and the correlations."""
     generator, (count, size) = np.random.default_rng(0), needs.shape
-    spaced = (np.arange(_IMAGINED_RUNS) + 0.5) / _IMAGINED_RUNS
+    spaced = (np.arange(_SYNTHETIC_RUNS) + 0.5) / _SYNTHETIC_RUNS
     own = np.sort(needs)[:, (spaced * size).astype(int)]
     root = np.linalg.cholesky(_correlations(needs[:, :: -(-size // _GIBBS_RUNS)], generator))
-    scores = root @ generator.normal(size=(count, _IMAGINED_RUNS))
-    imagined = np.empty_like(own)
-    np.put_along_axis(imagined, scores.argsort(), own, axis=1)
-    return imagined
+    scores = root @ generator.normal(size=(count, _SYNTHETIC_RUNS))
+    synthetic = np.empty_like(own)
+    np.put_along_axis(synthetic, scores.argsort(), own, axis=1)
+    return synthetic
 
 
 def _correlations(needs: np.ndarray, generator: np.random.Generator) -> np.ndarray:
-    """Of normal scores. A tie, as among all timeouts, only bounds a score, so those are sampled."""
+    """Estimate the correlation matrix of the processes' normal scores.
+
+    A tied time, such as a timeout, only bounds its score, so the scores are imputed by Gibbs
+    sampling. The matrix is shrunk towards one in which all pairs have the same correlation.
+    """
     count, size = needs.shape
     shares = np.array(
         [[np.searchsorted(np.sort(own), own, side) for own in needs] for side in ("left", "right")]
@@ -91,11 +104,11 @@ def _correlations(needs: np.ndarray, generator: np.random.Generator) -> np.ndarr
         found = (1 - shrink) * found + shrink * common
         np.fill_diagonal(found, 1)
         for process, row in enumerate(np.linalg.inv(found)):
-            mean, spread = scores[process] - row @ scores / row[process], row[process] ** -0.5
+            mean, deviation = scores[process] - row @ scores / row[process], row[process] ** -0.5
             first, last = (
-                ndtr((low[process] - mean) / spread),
-                ndtr((high[process] - mean) / spread),
+                ndtr((low[process] - mean) / deviation),
+                ndtr((high[process] - mean) / deviation),
             )
             drawn = ndtri((first + (last - first) * generator.random(size)).clip(1e-9, 1 - 1e-9))
-            scores[process] = np.clip(mean + spread * drawn, low[process], high[process])
+            scores[process] = np.clip(mean + deviation * drawn, low[process], high[process])
     return found

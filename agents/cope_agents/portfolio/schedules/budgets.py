@@ -1,6 +1,7 @@
-"""How many ticks each process gets. With one deadline and no actions, nothing else decides success.
+"""Choosing each process's budget: the total number of ticks for which it runs.
 
-`needs` is [process, run]. A process gets at most `ticks`, and all get `cores` times as many.
+With one deadline and no actions, success depends on nothing else. Each budget is at most `ticks`,
+and together they are at most `cores * ticks`. `needs` is [process, run], as in `Belief`.
 """
 
 import numpy as np
@@ -8,11 +9,16 @@ import numpy as np
 from cope_agents.portfolio.schedules.belief import Belief
 from cope_agents.portfolio.schedules.exchange import BeliefArrays, improve
 
-_WORTH_A_STEP = 0.25  # problems that a process must be expected to add
+# A process, or a split of one between cores, must solve this many more problems to be worth its
+# extra step.
+_MIN_GAIN = 0.25
 
 
 def best_budgets(belief: Belief, ticks: int, cores: int) -> np.ndarray:
-    """Local search, from the greedy schedule and from the best single processes."""
+    """Optimise the budgets by local search, and then drop the processes that add little.
+
+    The search starts once from the greedy schedule, and once from the best single processes.
+    """
     table = BeliefArrays.of(belief)
     whole = np.zeros(len(belief.needs), int)
     whole[ranked(belief.needs, ticks)[:cores]] = ticks
@@ -22,29 +28,31 @@ def best_budgets(belief: Belief, ticks: int, cores: int) -> np.ndarray:
     loss = table.loss(budgets)
     for process in np.argsort(budgets, kind="stable"):
         if budgets[process] and np.count_nonzero(budgets) > cores:
-            without = _filled(budgets * (np.arange(len(budgets)) != process), ticks, cores)
-            if (after := table.loss(without)) < loss + _WORTH_A_STEP:
+            without = _rescaled(budgets * (np.arange(len(budgets)) != process), ticks, cores)
+            if (after := table.loss(without)) < loss + _MIN_GAIN:
                 budgets, loss = without, after
     used = np.flatnonzero(budgets)
     budgets[used] = improve(table._replace(needs=table.needs[used]), budgets[used])
 
     # A process that has nearly a whole core gets all of it, unless that costs real success.
     for process in used[np.argsort(-budgets[used], kind="stable")][: cores - 1]:
-        whole = _filled(np.where(np.arange(len(budgets)) == process, ticks, budgets), ticks, cores)
-        if table.loss(whole) < table.loss(budgets) + _WORTH_A_STEP:
+        whole = _rescaled(
+            np.where(np.arange(len(budgets)) == process, ticks, budgets), ticks, cores
+        )
+        if table.loss(whole) < table.loss(budgets) + _MIN_GAIN:
             budgets = whole
     return budgets
 
 
 def ranked(needs: np.ndarray, ticks: int) -> np.ndarray:
-    """The processes, by the most runs solved and then by the least time."""
+    """Order the processes by the most runs solved, and then by the least total time."""
     return np.lexsort((needs.sum(axis=1), (needs > ticks).sum(axis=1)))
 
 
 def greedy_budgets(needs: np.ndarray, weights: np.ndarray, ticks: int, cores: int) -> np.ndarray:
-    """Always add the slice that solves the most new runs for each tick.
+    """Repeatedly add the slice that solves the most new runs per tick.
 
-    That is the schedule of Streeter, Golovin and Smith (AAAI 2007).
+    This is the greedy schedule of Streeter, Golovin and Smith (AAAI 2007).
     """
     order, budgets = ranked(needs, ticks), np.zeros(len(needs), int)
     counts = _counts(needs, weights, ticks)
@@ -60,11 +68,14 @@ def greedy_budgets(needs: np.ndarray, weights: np.ndarray, ticks: int, cores: in
         needs, weights = needs[:, ~solved], weights[~solved]
     idle = order[budgets[order] == 0]
     budgets[idle[: max(cores - np.count_nonzero(budgets), 0)]] = ticks
-    return _filled(budgets, ticks, cores)
+    return _rescaled(budgets, ticks, cores)
 
 
 def independent_budgets(needs: np.ndarray, ticks: int, cores: int) -> np.ndarray:
-    """The optimum if the processes were independent: a knapsack over their chances to fail."""
+    """Find the optimal budgets if the processes were independent, by dynamic programming.
+
+    This is a multiple-choice knapsack problem, in which a budget's value is -log P(failure).
+    """
     solved = _counts(needs, np.ones(needs.shape[1]), ticks).cumsum(axis=1) / needs.shape[1]
     gains = -np.log(np.maximum(1 - solved, 1e-300))
     best, choices = np.zeros(cores * ticks + 1), []
@@ -82,12 +93,15 @@ def independent_budgets(needs: np.ndarray, ticks: int, cores: int) -> np.ndarray
 
 
 def _counts(needs: np.ndarray, weights: np.ndarray, ticks: int) -> np.ndarray:
-    """[process, need]: the weight of the runs that need just so many ticks."""
+    """Return [process, need]: the total weight of the runs that need exactly that many ticks."""
     return np.array([np.bincount(own, weights, ticks + 2)[:-1] for own in needs], float)
 
 
-def _filled(budgets: np.ndarray, ticks: int, cores: int) -> np.ndarray:
-    """With spare or lacking time shared in proportion. There must be a process for each core."""
+def _rescaled(budgets: np.ndarray, ticks: int, cores: int) -> np.ndarray:
+    """Scale the budgets in proportion until they fill the cores exactly, with none above `ticks`.
+
+    At least `cores` budgets must be positive.
+    """
     budgets = budgets.copy()
     while (spare := cores * ticks - budgets.sum()) != 0:
         room = budgets * (budgets < ticks)

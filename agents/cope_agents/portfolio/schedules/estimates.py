@@ -1,4 +1,4 @@
-"""Cross-validation: each run is played by schedules that were found without it."""
+"""Estimating a schedule's success rate by cross-validation, with confidence intervals."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -10,19 +10,25 @@ from cope_agents.evaluation.scoring.binomial import exact_interval
 from cope_agents.portfolio.schedules.runs import SolvingTimes
 from cope_agents.portfolio.schedules.scheduler import Replay, Scheduler
 
+# These are compared: the schedule, the best single process, the best schedule if processes were
+# independent, and the upper bound in which every process has a core of its own.
 METHODS = ("schedule", "single", "independent", "any")
 _POINTS = 300
 
 
 class Curves(NamedTuple):
     times: np.ndarray
-    solved: dict[str, np.ndarray]  # for each of `METHODS`, the share of runs by each time
+    solved: dict[str, np.ndarray]  # For each of `METHODS`, the share of runs solved by each time.
 
 
 def cross_validate(
     scheduler: Scheduler, runs: SolvingTimes, fold: np.ndarray, progress: Callable[[int], None]
 ) -> tuple[dict[str, dict[str, Any]], dict[str, Any], Curves]:
-    """The estimates, the schedule's lead over the single best process, and the curves."""
+    """Score each of `METHODS` on each fold, with a schedule found from the other folds.
+
+    Returns each method's success rate and interval, the schedule's lead over the best single
+    process, and the curves of success against time.
+    """
     finished = runs.times[np.isfinite(runs.times)]
     earliest = np.clip(
         np.quantile(finished, 0.01), scheduler.deadline / 1e4, scheduler.deadline / 10
@@ -52,6 +58,7 @@ def cross_validate(
 
 
 def _solved_by(replay: Replay, times: np.ndarray) -> np.ndarray:
+    """Return the expected number of the replayed runs that are solved by each of `times`."""
     order = replay.ends.argsort(axis=1)
     ends, chances = (np.take_along_axis(each, order, axis=1) for each in replay)
     wins = -np.diff((1 - chances).cumprod(axis=1), axis=1, prepend=1)
@@ -60,10 +67,10 @@ def _solved_by(replay: Replay, times: np.ndarray) -> np.ndarray:
 
 
 def interval(success: np.ndarray, groups: np.ndarray) -> list[float]:
-    """Clopper and Pearson's 95% interval for the mean of `success` [run].
+    """Return the 95% Clopper-Pearson interval for the mean of `success`, which is [run].
 
-    Repetitions of a problem tell less than new problems, so the runs count as the number of
-    independent ones that would vary as much (Korn and Graubard, 1998).
+    Repetitions of a problem are correlated, so the interval uses the effective sample size of Korn
+    and Graubard (1998) in place of the number of runs.
     """
     mean, size = float(success.mean()), float(len(success))
     sums = np.bincount(np.unique(groups, return_inverse=True)[1], success - mean)
@@ -75,10 +82,11 @@ def interval(success: np.ndarray, groups: np.ndarray) -> list[float]:
 
 
 def paired_interval(gain: np.ndarray, groups: np.ndarray) -> list[float]:
-    """A 95% interval for the mean of `gain` [run], which is one success less another.
+    """Return a 95% interval for the mean of `gain`, the difference of two methods in each run.
 
-    Two made-up problems are added, of which half a problem is won and half lost (Agresti and Min,
-    2005). Without them, a log in which the two never differ would leave no doubt at all.
+    Following Agresti and Min (2005), two pseudo-problems are added: half a problem is a win, half
+    is a loss, and one is a tie. Without them, the interval would have no width if the two methods
+    never differed.
     """
     group = np.unique(groups, return_inverse=True)[1]
     problems, size = group.max() + 1, len(gain) / (group.max() + 1)

@@ -1,4 +1,4 @@
-"""Local search for budgets: divide the time of two processes afresh, until no pair gains."""
+"""Local search for budgets: optimally re-divide the time of each pair, until no pair improves."""
 
 from typing import NamedTuple
 
@@ -7,31 +7,34 @@ import numpy as np
 from cope_agents.portfolio.schedules.belief import Belief
 from cope_gym.kernel.compiler.jit import entry_point, inner
 
-_NEGLIGIBLE = 1e-4  # A run that the other processes leave unsolved this rarely is passed over.
-_LEAST_GAIN = 1e-3  # in problems
+_NEGLIGIBLE = 1e-4  # A run is skipped if the other processes leave less of its weight unsolved.
+_LEAST_GAIN = 1e-3  # A move must solve at least this many more problems, in expectation.
 _MAX_SWEEPS = 50
 
 
 class BeliefArrays(NamedTuple):
-    """A `Belief`, as the kernel takes it."""
+    """The arrays of a `Belief`, in the form that the compiled search takes."""
 
     needs: np.ndarray
     weights: np.ndarray
     unsolved: np.ndarray
-    backwards: np.ndarray  # `unsolved` with budgets descending, so that both are read forwards
+    # `unsolved` with its budgets reversed. One budget of a pair falls as the other rises, and this
+    # lets the inner loop read both tables forwards.
+    backwards: np.ndarray
 
     @classmethod
     def of(cls, belief: Belief) -> "BeliefArrays":
         return cls(*belief, np.ascontiguousarray(belief.unsolved[:, ::-1]))
 
     def loss(self, budgets: np.ndarray) -> float:
-        """How many problems are expected to stay unsolved."""
+        """Return the expected number of problems that these budgets leave unsolved."""
         used = np.flatnonzero(budgets)
         chances = self.unsolved[self.needs[used], budgets[used, None]]
         return float(chances.prod(axis=0, dtype=float) @ self.weights)
 
 
 def improve(table: BeliefArrays, budgets: np.ndarray) -> np.ndarray:
+    """Return the local optimum that the search reaches from `budgets`."""
     budgets = budgets.astype(np.int64)
     left, splits = np.zeros(len(table.weights)), np.zeros(table.unsolved.shape[1])
     for _ in range(_MAX_SWEEPS):
@@ -41,7 +44,8 @@ def improve(table: BeliefArrays, budgets: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _update(table: BeliefArrays, budgets: np.ndarray, left: np.ndarray) -> None:
+def _update_unsolved(table: BeliefArrays, budgets: np.ndarray, left: np.ndarray) -> None:
+    """Set `left[run]` to the run's weight, times the probability that no process solves it."""
     for run in range(len(left)):
         left[run] = table.weights[run]
     for process in range(len(budgets)):
@@ -59,7 +63,10 @@ def _best_split(
     one: int,
     other: int,
 ) -> int:
-    """The best budget for `one`, out of what it and `other` have together."""
+    """Return the best budget for `one`, if `other` gets the rest of their joint time.
+
+    `splits` is scratch space for the loss of each division.
+    """
     most, both = len(splits) - 1, budgets[one] + budgets[other]
     low = max(both - most, 0)
     count = min(both, most) - low + 1
@@ -85,8 +92,9 @@ def _best_split(
 
 @entry_point
 def _sweep(table: BeliefArrays, budgets: np.ndarray, left: np.ndarray, splits: np.ndarray) -> bool:
+    """Re-divide the time of every pair of processes once, and return whether anything changed."""
     changed = False
-    _update(table, budgets, left)
+    _update_unsolved(table, budgets, left)
     for one in range(len(budgets)):
         for other in range(one):
             if budgets[one] + budgets[other] > 0:
@@ -94,6 +102,6 @@ def _sweep(table: BeliefArrays, budgets: np.ndarray, left: np.ndarray, splits: n
                 if shift != 0:
                     budgets[one] += shift
                     budgets[other] -= shift
-                    _update(table, budgets, left)
+                    _update_unsolved(table, budgets, left)
                     changed = True
     return changed

@@ -1,4 +1,4 @@
-"""From budgets to slices on cores, in an order that lets easy problems finish early."""
+"""Turning budgets into slices on cores, in an order that solves easy problems early."""
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
@@ -6,14 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+# A slice's `place` on its core is first, last, or in between by increasing length.
 _FIRST, _BY_LENGTH, _LAST = range(3)
-_WORTH_A_STEP = 0.03  # the share of the mean time that one more slice must save
-_MOST_LENT = 0.02  # the share of the deadline that may go to processes which only save time
+_MIN_TIME_SAVED = 0.03  # One more slice must cut the mean time to a solution by this share.
+# At most this share of the deadline is lent to other processes only to solve some runs sooner.
+_MOST_LENT = 0.02
+# The mean time is estimated from at most this many runs.
 _TIMED_RUNS = 1_000
 
 
 class Slice(NamedTuple):
-    """Sorting puts slices in the order in which they run."""
+    """A stretch of ticks for one process. Sorted slices are in running order, core by core."""
 
     core: int
     place: int
@@ -22,10 +25,11 @@ class Slice(NamedTuple):
 
 
 def lay_out(budgets: np.ndarray, ticks: int) -> list[Slice]:
-    """Fill core after core, with short slices first.
+    """Fill one core after another with the budgets. Each core runs its short slices first.
 
-    A budget that does not fit ends one core and begins the next, and so cannot overlap itself
-    (McNaughton's rule). Where it does no harm, the shorter of those two slices comes first.
+    A budget that does not fit is split between the end of one core and the start of the next, so
+    the two parts cannot overlap (McNaughton's wrap-around rule). The shorter part is then moved
+    earlier, if the parts still do not overlap.
     """
     slices, used = [], 0
     for process in np.argsort(-budgets, kind="stable")[: np.count_nonzero(budgets)].tolist():
@@ -40,14 +44,17 @@ def lay_out(budgets: np.ndarray, ticks: int) -> list[Slice]:
         short, long = sorted(slices[index : index + 2], key=lambda each: each.ticks)
         for early, late in (_BY_LENGTH, _BY_LENGTH), (_BY_LENGTH, _LAST), (_FIRST, _LAST):
             pair = [short._replace(place=early), long._replace(place=late)]
-            if _is_sound(sorted([*slices[:index], *pair, *slices[index + 2 :]])):
+            if _is_valid(sorted([*slices[:index], *pair, *slices[index + 2 :]])):
                 slices[index : index + 2] = pair
                 break
     return sorted(slices)
 
 
 def hasten(slices: list[Slice], needs: np.ndarray, ticks: int, lengths: list[int]) -> list[Slice]:
-    """Bring short slices of these `lengths` forward, while the mean time to a solution falls."""
+    """Add short early slices, of the given `lengths`, while they cut the mean time to a solution.
+
+    Their time is taken from longer slices. Every logged run that was solved stays solved.
+    """
     budgets = np.bincount([s.process for s in slices], [s.ticks for s in slices], len(needs))
     solves = needs <= budgets[:, None]
     if not solves.any():
@@ -63,20 +70,24 @@ def hasten(slices: list[Slice], needs: np.ndarray, ticks: int, lengths: list[int
         while True:
             found = [
                 (_mean_time(after, needs, ticks), lent, after)
-                for lent, after in _changes(slices, length, longest, len(needs), spare >= length)
-                if _is_sound(after)
+                for lent, after in _neighbours(slices, length, longest, len(needs), spare >= length)
+                if _is_valid(after)
             ]
-            if not found or (best := min(found))[0] > mean * (1 - _WORTH_A_STEP):
+            if not found or (best := min(found))[0] > mean * (1 - _MIN_TIME_SAVED):
                 break
             mean, lent, slices = best
             spare -= lent
     return slices
 
 
-def _changes(
+def _neighbours(
     slices: list[Slice], length: int, lender: int, count: int, lends: bool
 ) -> Iterator[tuple[int, list[Slice]]]:
-    """Each way to cut a new slice from a process's longest, and how much of that is lent."""
+    """Yield each layout that has one more slice of `length`, with the ticks that were lent for it.
+
+    The new slice is cut from its own process's longest slice. If that is too short and `lends` is
+    true, it is cut from the longest slice of `lender`.
+    """
     longest = {each.process: each for each in sorted(slices, key=lambda each: each.ticks)}
     for process in range(count):
         own = process in longest and longest[process].ticks > length
@@ -95,8 +106,8 @@ def _starts(slices: list[Slice]) -> Iterator[tuple[int, Slice]]:
             clock += each.ticks
 
 
-def _is_sound(slices: list[Slice]) -> bool:
-    """No process may run on two cores at once, or have two slices in a row, which would be one."""
+def _is_valid(slices: list[Slice]) -> bool:
+    """Whether no process runs on two cores at once, or has two adjacent slices on one core."""
     turns = sorted((each.process, start, each.ticks, each.core) for start, each in _starts(slices))
     return all(
         process != other or start + length + (core == other_core) <= later
@@ -105,6 +116,7 @@ def _is_sound(slices: list[Slice]) -> bool:
 
 
 def _mean_time(slices: list[Slice], needs: np.ndarray, ticks: int) -> float:
+    """Return the mean tick at which the runs are solved. An unsolved run counts as `ticks`."""
     spent, rows = [0] * len(needs), []
     for start, each in sorted(_starts(slices)):
         before = spent[each.process]
@@ -112,5 +124,5 @@ def _mean_time(slices: list[Slice], needs: np.ndarray, ticks: int) -> float:
         rows.append((each.process, start - before, spent[each.process]))
     process, delay, until = np.array(rows, np.int32).T
     own = needs[process]
-    # A later slice of a process has no less delay, so the least is that of the slice which solves.
+    # A process's later slices have more delay, so the minimum picks the slice that solves the run.
     return float(np.where(own <= until[:, None], own + delay[:, None], ticks).min(axis=0).mean())

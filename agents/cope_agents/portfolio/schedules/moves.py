@@ -1,4 +1,4 @@
-"""A schedule as annealing holds it, and the random changes that are tried on it."""
+"""`Draft`, the form of a schedule during simulated annealing, and the random moves on it."""
 
 from typing import NamedTuple
 
@@ -6,26 +6,33 @@ import numpy as np
 
 from cope_gym.kernel.compiler.jit import Record, inner
 
+# The probability of each flag of a move. A stretch is a range of consecutive ticks on one core.
 _CHANCES = {
-    "of_action": 0.2,  # Otherwise a stretch of ticks is moved.
-    "from_edge": 0.6,  # The stretch begins a slice,
-    "whole": 0.4,  # and is all of it.
-    "stays": 0.25,
-    "to_edge": 0.6,  # It goes between two slices.
-    "joins": 0.4,  # It goes to the process that is there.
-    "carries": 0.6,  # The actions keep their places among the slices.
+    "of_action": 0.2,  # The move shifts an action. Otherwise it moves a stretch.
+    "from_edge": 0.6,  # The stretch starts where a slice starts.
+    "whole": 0.4,  # Such a stretch is the whole slice.
+    "stays": 0.25,  # The stretch stays where it is, and only its process may change.
+    "to_edge": 0.6,  # The stretch or the action moves to the start of a slice.
+    "joins": 0.4,  # The stretch is given to the process that runs at the destination.
+    "carries": 0.6,  # The actions shift with the slices around them.
 }
 
 
 class Draft(NamedTuple):
-    owners: np.ndarray  # [core, tick]: the process
-    wishes: np.ndarray  # [action]: the tick from which it may start, or `ticks` for never
+    owners: np.ndarray  # [core, tick]: the process that runs.
+    # [action]: the first tick at which it may start. The number of ticks means never.
+    not_before: np.ndarray
 
 
 def random_moves(
-    generator: np.random.Generator, count: int, draft: Draft, processes: int, heat: float
+    generator: np.random.Generator, count: int, draft: Draft, processes: int, temperature: float
 ) -> np.ndarray:
-    """Records for `anneal`. `allowed` is how much a move may add to the cost, and falls to 0."""
+    """Draw `count` moves for `anneal`, as an array of records.
+
+    A move is accepted if it adds at most `allowed` to the cost. That is an exponential random
+    number times the temperature, as in Metropolis's rule. The temperature falls to 0 during the
+    search.
+    """
     cores, ticks = draft.owners.shape
     ranges = {"core": cores, "first": ticks, "place": ticks, "choice": 2**30}
     fields: dict[str, np.ndarray] = {
@@ -33,9 +40,10 @@ def random_moves(
     }
     fields |= {name: generator.random(count) < chance for name, chance in _CHANCES.items()}
     fields["length"] = (ticks ** (generator.random(count) ** 2)).astype(np.int64)
-    fields["process"] = generator.integers(-processes, processes, count)  # below 0: the same
+    # A negative process leaves the stretch with the processes that it has.
+    fields["process"] = generator.integers(-processes, processes, count)
     cooling = np.linspace(1, -0.3, count).clip(0) ** 3
-    fields["allowed"] = heat * cooling * generator.exponential(size=count)
+    fields["allowed"] = temperature * cooling * generator.exponential(size=count)
     moves = np.zeros(count, np.dtype([(n, f.dtype) for n, f in fields.items()], align=True))
     for name, field in fields.items():
         moves[name] = field
@@ -47,13 +55,13 @@ def copy_draft(source: Draft, target: Draft) -> None:
     for core in range(len(source.owners)):
         for tick in range(source.owners.shape[1]):
             target.owners[core, tick] = source.owners[core, tick]
-    for action in range(len(source.wishes)):
-        target.wishes[action] = source.wishes[action]
+    for action in range(len(source.not_before)):
+        target.not_before[action] = source.not_before[action]
 
 
 @inner
 def _slice_at(row: np.ndarray, tick: int) -> tuple[int, int]:
-    """The first tick of the slice that holds `tick`, and its length."""
+    """Return the first tick and the length of the slice that contains `tick`."""
     first = last = tick
     while first > 0 and row[first - 1] == row[tick]:
         first -= 1
@@ -64,25 +72,29 @@ def _slice_at(row: np.ndarray, tick: int) -> tuple[int, int]:
 
 @inner
 def move_action(old: Draft, new: Draft, move: Record) -> None:
-    """To the start of a slice, or by a length. It pushes along those that are in its way."""
-    action, row = move.choice % len(old.wishes), old.owners[move.core]
-    wish = old.wishes[action] + (move.length if move.first < move.place else -move.length)
-    wish = _slice_at(row, move.place)[0] if move.to_edge else min(max(wish, 0), len(row))
-    for other in range(len(old.wishes)):
-        if other == action or (other < action) == (old.wishes[other] > wish):
-            new.wishes[other] = wish
+    """Move one action to the start of a slice, or shift it by `move.length` ticks.
+
+    Actions that are in its way move with it, so that they stay in order.
+    """
+    action, row = move.choice % len(old.not_before), old.owners[move.core]
+    earliest = old.not_before[action] + (move.length if move.first < move.place else -move.length)
+    earliest = _slice_at(row, move.place)[0] if move.to_edge else min(max(earliest, 0), len(row))
+    for other in range(len(old.not_before)):
+        if other == action or (other < action) == (old.not_before[other] > earliest):
+            new.not_before[other] = earliest
 
 
 @inner
 def move_stretch(old: Draft, new: Draft, move: Record) -> None:
-    """Cut some ticks out of a core, and put them in elsewhere, perhaps for another process."""
+    """Cut a stretch out of a core, and insert it elsewhere, perhaps for another process."""
     row = old.owners[move.core]
     first, length = move.first, min(move.length, len(row) - move.first)
     if move.from_edge:
         first, whole = _slice_at(row, first)
         length = whole if move.whole else min(whole, move.length)
     place = first if move.stays else _slice_at(row, move.place)[0] if move.to_edge else move.place
-    place = max(place - length, first) if place > first else place  # once they are cut out
+    # This is the destination after the stretch has been cut out.
+    place = max(place - length, first) if place > first else place
     owner = row[move.place] if move.joins else move.process
     for tick in range(len(row)):
         if place <= tick < place + length:
@@ -90,11 +102,12 @@ def move_stretch(old: Draft, new: Draft, move: Record) -> None:
         else:
             rest = tick - length * (tick >= place)
             process = row[rest + length * (rest >= first)]
-        for other in range(len(old.owners)):  # It cannot run on two cores, so they swap.
+        # A process cannot run on two cores at once, so the cores swap.
+        for other in range(len(old.owners)):
             if old.owners[other, tick] == process:
                 new.owners[other, tick] = row[tick]
         new.owners[move.core, tick] = process
     if move.carries:
-        for action in range(len(old.wishes)):
-            wish = old.wishes[action] - min(max(old.wishes[action] - first, 0), length)
-            new.wishes[action] = wish + length * (wish + move.choice % 2 > place)
+        for action in range(len(old.not_before)):
+            earliest = old.not_before[action] - min(max(old.not_before[action] - first, 0), length)
+            new.not_before[action] = earliest + length * (earliest + move.choice % 2 > place)

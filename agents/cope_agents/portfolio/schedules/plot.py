@@ -1,4 +1,4 @@
-"""The estimates as a picture: the share solved against time."""
+"""Plotting a schedule's cross-validated estimates, as the share of runs solved against time."""
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
@@ -16,7 +16,7 @@ _STYLES = {
 
 
 def draw_estimates(plan: FoundSchedule) -> Figure:
-    """Each curve ends in its estimate, with a bar for the interval."""
+    """Draw a curve for each method, and its 95% interval at the deadline as a bar beside it."""
     assert plan.curves is not None
     figure, times = new_figure(8, 5), plan.curves.times
     axes, gap = figure.subplots(), (times[-1] / times[0]) ** 0.012

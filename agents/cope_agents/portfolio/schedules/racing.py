@@ -1,4 +1,8 @@
-"""Schedules for the usual case: one deadline, no actions, and whoever finishes first wins."""
+"""The search for the usual case: one deadline, no actions, and the first process to finish wins.
+
+Success then depends only on each process's budget. budgets.py finds the budgets, and layout.py
+turns them into slices on cores.
+"""
 
 import math
 from collections.abc import Iterable
@@ -12,13 +16,13 @@ from cope_agents.portfolio.schedules.layout import Slice, hasten, lay_out
 from cope_agents.portfolio.schedules.scheduler import Scheduler
 
 _MAX_TICKS = 1_000
-_MODEL_UNITS = 200  # of the independent model
+_MODEL_UNITS = 200  # The independent model divides the deadline into this many ticks.
 
 
 class Racing(Scheduler):
     def __init__(self, names: Iterable[str], deadline: float, cores: int) -> None:
         super().__init__(names, deadline, cores)
-        # Round ticks make round slices.
+        # A tick is 1, 2 or 5 times a power of ten, so that slices have round lengths.
         power = 10.0 ** math.floor(math.log10(deadline / _MAX_TICKS))
         rounded = [digit * power * 10**up for up in range(5) for digit in (1, 2, 5)]
         self.tick = next(t for t in rounded if deadline / t <= _MAX_TICKS * (1 + SLACK))
@@ -46,14 +50,15 @@ class Racing(Scheduler):
         return self._plan(slices, self.tick)
 
     def plan_for(self, budgets: np.ndarray, tick: float) -> Schedule:
+        """Make the schedule that gives each process its budget, in ticks of length `tick`."""
         return self._plan(lay_out(budgets, math.floor(self.deadline / tick * (1 + SLACK))), tick)
 
     def _plan(self, slices: list[Slice], tick: float) -> Schedule:
-        """A core's last slice goes on to the deadline, if that is less than a tick more."""
+        """Make a schedule of `slices`. Less than a tick left on a core goes to its last slice."""
         turns: list[tuple[int, int | str, float]] = []
         for core in range(slices[-1].core + 1):
             own = [each for each in slices if each.core == core]
             turns += [(core, each.process, each.ticks * tick) for each in own]
             if (rest := self.deadline - sum(each.ticks for each in own) * tick) < tick / (1 + 1e-6):
                 turns.append((core, own[-1].process, rest))
-        return self.written(turns)
+        return self.to_schedule(turns)

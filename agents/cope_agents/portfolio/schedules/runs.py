@@ -1,4 +1,4 @@
-"""A log as the search takes it: when each process solved each run, and which runs go together."""
+"""Preparing a log for the search: a matrix of solving times, and folds for cross-validation."""
 
 from typing import NamedTuple
 
@@ -9,8 +9,8 @@ from cope_gym.checks.errors import CopeError, quote
 
 
 class SolvingTimes(NamedTuple):
-    times: np.ndarray  # [run, process]: infinite if it was not solved
-    groups: np.ndarray  # [run]: equal for repetitions of one problem
+    times: np.ndarray  # [run, process]: the time to solve the run, or infinite if unsolved.
+    groups: np.ndarray  # [run]: repetitions of one problem share a group, as in `Log.groups`.
 
     def take(self, chosen: np.ndarray) -> "SolvingTimes":
         return SolvingTimes(self.times[chosen], self.groups[chosen])
@@ -36,26 +36,27 @@ def check_comparable(log: Log) -> None:
         raise CopeError(cause)
 
 
-def deal(groups: np.ndarray, folds: int, generator: np.random.Generator) -> np.ndarray:
-    """[run]: a fold for each, at random. A group stays together, and no fold is empty."""
+def random_folds(groups: np.ndarray, folds: int, generator: np.random.Generator) -> np.ndarray:
+    """Return a random fold for each run. The runs of a group get the same fold."""
     kinds, group = np.unique(groups, return_inverse=True)
     return (generator.permutation(len(kinds)) % folds)[group]
 
 
 def folds_of(log: Log, folds: int, generator: np.random.Generator) -> np.ndarray:
-    """The log's own folds, if it has that many."""
+    """Return each run's fold: the log's own if it has `folds` of them, or else random ones."""
     if log.folds is not None:
         _, first, group = np.unique(log.groups, return_index=True, return_inverse=True)
         kinds, own = np.unique(log.folds[first][group], return_inverse=True)
         if len(kinds) == folds:
             return own
-    return deal(log.groups, folds, generator)
+    return random_folds(log.groups, folds, generator)
 
 
 def solved_times(log: Log, fold: np.ndarray, deadline: float) -> tuple[np.ndarray, list[str]]:
-    """[run, process], and notes on what had to be assumed.
+    """Return the solving times as [run, process], and notes for the user on what was assumed.
 
-    A missing repetition is filled in with another of the same problem, from the same fold.
+    A missing entry is filled in with another repetition of the same problem, if its fold has one.
+    Otherwise it counts as unsolved.
     """
     times = np.where(log.outcomes == SOLVED, log.times, np.inf)
     missing = log.outcomes == MISSING

@@ -1,4 +1,4 @@
-"""`schedule`, and what it returns."""
+"""The public function `schedule`, which reads a log, finds a schedule and cross-validates it."""
 
 import warnings
 from collections.abc import Callable
@@ -33,10 +33,11 @@ _MAX_PROCESSES = 1_000
 
 @dataclass(kw_only=True)
 class FoundSchedule(Schedule):
-    """A schedule, with the `log` that it was found for, and `notes` on what limits its estimates.
+    """A schedule, with the `log` that it was found from, and `notes` on what its estimates assume.
 
-    `single` is the best process alone. `lead` has the schedule's "success" less that one's, on the
-    same held-out runs, and its "interval". `curves` are the estimates against time.
+    `single` names the best single process. `lead` compares the two on the same held-out runs: its
+    "success" is the schedule's success rate minus that of `single`, and its "interval" is a 95%
+    confidence interval. `curves` has the held-out success rates against time.
     """
 
     log: Log = field(repr=False, compare=False)
@@ -59,12 +60,14 @@ def schedule(
     progress: Callable[[str, int, int], None] | None = None,
     **reading: Any,
 ) -> FoundSchedule:
-    """The schedule that is expected to solve the most problems like those in the log `runs`.
+    """Find the schedule that is expected to solve the most problems like those in the log `runs`.
 
-    `deadline` is in the log's own measure, and is its cutoff unless it is given. `into` has the
-    processes' actions and deadlines, in units of length `unit`. The estimates are cross-validated
-    in `folds` parts, which `seed` deals; with 0 there are none. Other keywords are for reading the
-    log, as in `fit`.
+    `deadline` is in the same unit as the log's times, and defaults to the log's cutoff. `cores` is
+    how many processes can run at once. `into` is an instance that gives the processes' actions and
+    deadlines, and `unit` is the length of one of its time units in the log's unit.
+
+    The estimates come from cross-validation with `folds` folds, which `seed` chooses. With
+    `folds=0` there are no estimates. Other keywords are options for reading the log, as in `fit`.
     """
     cores = values.whole(cores, "cores", 1, MAX_CORES)
     if (folds := values.whole(folds, "folds", 0)) == 1:
@@ -116,6 +119,7 @@ def schedule(
 def _scheduler(
     log: Log, base: Instance | None, deadline: float | None, unit: float | None, cores: int
 ) -> Scheduler:
+    """Choose the search: `Acting` if `base` has actions or several deadlines, or else `Racing`."""
     with located(log.path):
         check_count(len(base.processes if base else log.names), _MAX_PROCESSES, "processes")
     if base is None:
@@ -136,7 +140,7 @@ def _scheduler(
         raise CopeError(f"the deadline must be at least one unit, not {deadline / unit:g}")
     names = [process.name for process in base.processes]
     for name in names:
-        place_of(name, names)  # A schedule could not tell two of one name apart.
+        place_of(name, names)  # This refuses a name that two processes share.
     if any(process.prefix or process.deadline.times[0] < last for process in base.processes):
         return Acting(base, unit, deadline, cores)
     scheduler = Racing(names, min(deadline, float(f"{last * unit:.12g}")), cores)
@@ -147,7 +151,10 @@ def _scheduler(
 def _for_scheduler(
     times: np.ndarray, log: Log, scheduler: Scheduler, base: Instance | None
 ) -> np.ndarray:
-    """In the scheduler's order. A process that the log lacks has times from the instance."""
+    """Put the columns of `times` in the scheduler's order, and make late times infinite.
+
+    A process that the log lacks gets times that are sampled from the instance `base`.
+    """
     found, generator = np.full((log.runs, len(scheduler.names)), np.inf), np.random.default_rng(0)
     with located(log.path):
         places = [place_of(name, scheduler.names) for name in log.names]

@@ -1,4 +1,4 @@
-"""Finding a schedule that suits new problems, and does not merely fit the luck of the log."""
+"""`Scheduler`, the base of both searches: it replays schedules, and guards against overfitting."""
 
 import math
 from abc import ABC, abstractmethod
@@ -10,16 +10,16 @@ import numpy as np
 
 from cope_agents.baselines.scheduled.schedule import SLACK, Schedule, ScheduleStep
 from cope_agents.portfolio.schedules.belief import Belief, believe
-from cope_agents.portfolio.schedules.runs import SolvingTimes, deal
+from cope_agents.portfolio.schedules.runs import SolvingTimes, random_folds
 
 _INNER_FOLDS = 5
 
 
 class Replay(NamedTuple):
-    """What would have happened. Both are [run, process]."""
+    """What a schedule would have done on some logged runs. Both arrays are [run, process]."""
 
-    ends: np.ndarray  # the clock when it finished, or infinite
-    chances: np.ndarray  # that its plan was then in time
+    ends: np.ndarray  # The time at which the process finished, or infinite if it did not.
+    chances: np.ndarray  # The probability that a plan found at that time meets its deadline.
 
     @property
     def success(self) -> np.ndarray:
@@ -27,15 +27,19 @@ class Replay(NamedTuple):
 
 
 class Scheduler(ABC):
-    """Processes, a deadline and cores. Times are [run, process], and infinite past the horizon."""
+    """A search for schedules, for given processes, a deadline and a number of cores.
 
-    tick: float  # The search counts time in steps of this length,
-    ticks: int  # and the deadline holds this many.
+    Every argument `times` is [run, process], and is infinite where a run was not solved by the
+    `horizon`.
+    """
+
+    tick: float  # The length of the search's time step, in the log's unit.
+    ticks: int  # The number of ticks up to the horizon.
 
     def __init__(self, names: Iterable[str], deadline: float, cores: int) -> None:
         self.names, self.deadline = tuple(names), deadline
-        self.horizon = deadline  # No later plan is of any use.
-        self.unit: float | None = None  # of the instance, if there is one
+        self.horizon = deadline  # A plan that is found after this time is of no use.
+        self.unit: float | None = None  # The length of the instance's time unit, if there is one.
         self.cores = min(cores, len(self.names))
 
     @abstractmethod
@@ -43,26 +47,28 @@ class Scheduler(ABC):
 
     @abstractmethod
     def single(self, times: np.ndarray) -> Schedule:
-        """The best process alone."""
+        """Return the schedule that runs only the best single process."""
 
     @abstractmethod
     def independent(self, times: np.ndarray) -> Schedule:
-        """The best schedule if the processes were independent."""
+        """Return the best schedule under the assumption that processes fail independently."""
 
     def hastened(self, plan: Schedule, times: np.ndarray) -> Schedule:
-        """A schedule that solves as many runs as `plan`, but solves them sooner."""
+        """Reorder `plan` so that it solves the same runs sooner. By default it is unchanged."""
         return plan
 
     def chances(self, plan: Schedule | None, ends: np.ndarray) -> np.ndarray:
-        """For `Replay`. Without a plan, each process starts its own actions at once."""
+        """Compute `Replay.chances`. If `plan` is None, each process starts its actions at once."""
         return (ends <= self.horizon * (1 + SLACK)).astype(float)
 
     def best(self, runs: SolvingTimes) -> Schedule:
-        """The schedule for blurred times, unless one for the exact times is clearly better.
+        """Find the schedule that is expected to do best on new problems.
 
-        That happens where times repeat. It must win by two standard errors on unseen runs.
+        Normally this is the schedule for the smoothed times (see belief.py). Where times repeat
+        closely, the schedule for the exact times can be better. It is chosen only if it wins by two
+        standard errors in an inner cross-validation.
         """
-        blurred, sharp = self._found(runs, blurred=True), self._found(runs, blurred=False)
+        blurred, sharp = (self._fit(runs, blurred=True), self._fit(runs, blurred=False))
         usual = self.replay(blurred, runs.times).success
 
         def beats(success: np.ndarray) -> bool:
@@ -71,21 +77,22 @@ class Scheduler(ABC):
             return lead.sum() > 1 + 2 * math.sqrt(2 * (lead.clip(max=0) ** 2).sum())
 
         success = self.replay(sharp, runs.times).success
-        fold = deal(runs.groups, _INNER_FOLDS, np.random.default_rng(0))
+        fold = random_folds(runs.groups, _INNER_FOLDS, np.random.default_rng(0))
         for held in (fold == number for number in range(fold.max() + 1)):
             if not beats(success):
                 break
-            plan = self._found(runs.take(~held), blurred=False)
+            plan = self._fit(runs.take(~held), blurred=False)
             success[held] = self.replay(plan, runs.times[held]).success
         return self.hastened(sharp if beats(success) else blurred, runs.times)
 
-    def _found(self, runs: SolvingTimes, *, blurred: bool) -> Schedule:
+    def _fit(self, runs: SolvingTimes, *, blurred: bool) -> Schedule:
         return self.search(believe(runs, self.tick, self.ticks, blurred=blurred))
 
     def replay(self, plan: Schedule | None, times: np.ndarray) -> Replay:
-        """Without a plan, every process has a core of its own.
+        """Play `plan` on each run in `times`. If it is None, every process has a core of its own.
 
-        Each slice counts in full, although a process that crashed or came too late would free it.
+        Each slice takes its full length, even where a real run would free it because the process
+        had crashed or was already too late.
         """
         if plan is None:
             return Replay(times, self.chances(None, times))
@@ -99,8 +106,11 @@ class Scheduler(ABC):
                 ends[now, own] = turn.start + times[now, own] - before
         return Replay(ends, self.chances(plan, ends))
 
-    def written(self, turns: Iterable[tuple[int, int | str, float]]) -> Schedule:
-        """From (core, process or action, time), with neighbouring slices merged."""
+    def to_schedule(self, turns: Iterable[tuple[int, int | str, float]]) -> Schedule:
+        """Make a `Schedule` from turns of (core, process's index or action's name, time).
+
+        Consecutive slices of one process are merged.
+        """
         steps: list[ScheduleStep] = []
         for (core, what), same in groupby(turns, key=lambda turn: turn[:2]):
             times, where = [turn[2] for turn in same], {"core": core} if self.cores > 1 else {}

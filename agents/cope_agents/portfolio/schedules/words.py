@@ -1,4 +1,4 @@
-"""A schedule as a person would say it."""
+"""Describing a schedule and its estimates in words, for the command line and for plots."""
 
 from cope_agents.baselines.scheduled.schedule import Schedule
 
@@ -11,7 +11,7 @@ LABELS = {
 
 
 def say(plan: Schedule) -> list[str]:
-    """A line for each step, under a heading for each core."""
+    """Return a line for each step of `plan`, under a heading for each core if it has several."""
     turns, lines = plan.turns(), []
     first: dict[str | None, float] = {}
     for turn in turns:

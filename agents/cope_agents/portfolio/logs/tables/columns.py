@@ -1,4 +1,4 @@
-"""What a column is for, by its name or by an option."""
+"""Inferring what a column holds from its name."""
 
 import re
 from collections.abc import Sequence
@@ -9,12 +9,13 @@ from cope_agents.portfolio.logs.sheet import Column, find
 from cope_agents.portfolio.logs.times import is_number
 from cope_agents.portfolio.logs.words import is_blank, key, truth
 
-_NAMED = "(name|id|no|nr|num|number|file|path|idx|index)?"
-_MEASURE = "(in)?(s|secs?|seconds|ms|millis|milliseconds|us|ns|min|minutes)?"
-_WHOSE = "(run|running|cpu|wall|wallclock|elapsed|total|real|user|exec|execution|comp|computation"
-_WHOSE += "|solve|solver|solving|solution|plan|planner|planning|search)"
+_ID = "(name|id|no|nr|num|number|file|path|idx|index)?"
+_UNIT = "(in)?(s|secs?|seconds|ms|millis|milliseconds|us|ns|min|minutes)?"
+_TIME_OF = "(run|running|cpu|wall|wallclock|elapsed|total|real|user|exec|execution|comp|computation"
+_TIME_OF += "|solve|solver|solving|solution|plan|planner|planning|search)"
 
-# What a column of statuses may say.
+# The kinds of status column, each with a pattern for its names. The kind decides what a cell means:
+# "true" is a success under `solved`, and a failure under `crashed`.
 _KINDS = {
     "yes": "finished|(is)?solved|success(ful)?|succeeded|coverage|completed|done|ok|found",
     "stopped": "timed?out|censored|stopped|approximate(solution)?",
@@ -23,18 +24,19 @@ _KINDS = {
     "error": "error",
     "code": "(exit|return)(code|status|val|value)|exit|retcode|rc",
 }
-# The first role that matches holds.
+# The pattern of names for each role. The first that matches is taken. Besides `ROLES`, there are
+# provisional roles, which the readers of long and wide tables later resolve or leave out.
 _ROLES = {
     "index": r"((unnamed:?|column)\d+|\d*|(level|row)\d*|index|idx|rowid|rownames|x|no|nr)",
     "process": "(process|solver|planner|algorithm|algo?|method|tool|engine|approach|heuristic"
-    f"|prover|strategy|variant|config|configuration){_NAMED}",
-    "time": f"({_WHOSE}?time|elapsed|duration|wallclock|cpu|wall|real|par(2|10)){_MEASURE}"
+    f"|prover|strategy|variant|config|configuration){_ID}",
+    "time": f"({_TIME_OF}?time|elapsed|duration|wallclock|cpu|wall|real|par(2|10)){_UNIT}"
     "|seconds|secs|ms|milliseconds",
-    "cutoff": f"({_WHOSE}?timelimit|cutoff(time)?){_MEASURE}",
-    "problem": f"(task|problem|instance|file|benchmark|hash|map|query|scene|formula){_NAMED}",
-    "id": f"run{_NAMED}|id",
-    "repetition": f"(rep(etition|eat|licate|lication)?|trial|attempt|(random)?seed){_NAMED}",
-    "domain": f"(domain|family|suite|category|scenario){_NAMED}",
+    "cutoff": f"({_TIME_OF}?timelimit|cutoff(time)?){_UNIT}",
+    "problem": f"(task|problem|instance|file|benchmark|hash|map|query|scene|formula){_ID}",
+    "id": f"run{_ID}|id",
+    "repetition": f"(rep(etition|eat|licate|lication)?|trial|attempt|(random)?seed){_ID}",
+    "domain": f"(domain|family|suite|category|scenario){_ID}",
     "status": "|".join(_KINDS.values()),
     "expected": "(expected|correct|known|true|v|verified)(result|answer|verdict|status)|expected"
     "|groundtruth",
@@ -49,7 +51,7 @@ _SECONDS |= {"mins?|minutes": 60, "h|hours": 3600}
 
 
 def plain(name: str) -> str:
-    """`CPU time (s)` and `cpu_time` are both `cputime`."""
+    """Normalise a column's name, so that `CPU time (s)` and `cpu_time` are both `cputime`."""
     return re.sub(r"[(\[].*[)\]]$|[-_.#*/]", "", key(name[:200]))
 
 
@@ -62,12 +64,15 @@ def role_of(name: str) -> str | None:
 
 @lru_cache(maxsize=1024)
 def kind_of(name: str) -> str:
-    """Of a column of statuses."""
+    """Return the key in `_KINDS` for a status column of this name. The default is "status"."""
     return next((kind for kind in _KINDS if re.fullmatch(_KINDS[kind], plain(name))), "status")
 
 
 def unit_of(column: Column) -> float | None:
-    """In seconds, if each of its headings ends in that word: `time (ms)`, `time_ms` or `timeMs`."""
+    """Return the column's unit of time in seconds, or None if its heading names none.
+
+    The unit must end the heading, as in `time (ms)`, `time_ms` or `timeMs`.
+    """
     for unit, seconds in _SECONDS.items():
         ending = re.compile(rf"(?:[\W_]|time|out|limit)(?:{unit})\W*$", re.IGNORECASE)
         if ending.search(column.name) or all(map(ending.search, column.places)):
@@ -76,7 +81,7 @@ def unit_of(column: Column) -> float | None:
 
 
 def is_long(names: Sequence[str], reading: Reading) -> bool:
-    """Whether they head a table with a column of processes and a column of times."""
+    """Whether `names` are the header of a long table, with a process column and a time column."""
     given, roles = reading.columns, set(map(role_of, names))
     named = {role for role in given if find(given[role][0], names) is not None}
     return {"process", "time"} <= (roles - set(given)) | named
@@ -85,7 +90,8 @@ def is_long(names: Sequence[str], reading: Reading) -> bool:
 def guess_roles(columns: Sequence[Column]) -> None:
     for column in columns:
         column.role = column.role or role_of(column.name)
-        if re.fullmatch(f"timeout{_MEASURE}", plain(column.name)):  # A flag, or else the limit.
+        # A column named `timeout` holds either a flag or the time limit.
+        if re.fullmatch(f"timeout{_UNIT}", plain(column.name)):
             cells = [cell for cell in column.sample if not is_blank(cell)]
             if all(map(is_number, cells)) and None in map(truth, cells):
                 column.role = "cutoff"

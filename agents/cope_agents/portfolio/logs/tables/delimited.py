@@ -1,4 +1,4 @@
-"""CSV, and its kin with other delimiters."""
+"""Reading text tables whose cells are separated by commas, semicolons, tabs, bars or spaces."""
 
 import csv
 import re
@@ -9,7 +9,7 @@ from typing import Any
 from cope_agents.portfolio.logs.options import Reading
 from cope_agents.portfolio.logs.sheet import FileRow, Sheet
 from cope_agents.portfolio.logs.tables.columns import is_long
-from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, below, find_header, widened
+from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, find_header, sheet_below, widened
 from cope_agents.portfolio.logs.times import is_time
 from cope_agents.portfolio.logs.words import is_blank
 from cope_gym.checks.errors import CopeError
@@ -27,11 +27,15 @@ def delimited_sheet(text: str, reading: Reading) -> Sheet:
     tail = lines[0][len(lines[0].rstrip(f'{delimiter} "')) :]
     header = widened(header, sample, tail.count(delimiter))
     rows = reading.tracked("reading the log", _rows(text, delimiter), text.count("\n"))
-    return below(header, rows, "line {}".format, delimiter, reading)
+    return sheet_below(header, rows, "line {}".format, delimiter, reading)
 
 
 def _delimiter(text: str, reading: Reading) -> tuple[str, list[FileRow]]:
-    """With the first rows."""
+    """Detect the delimiter, and return it with the first rows as it splits them.
+
+    A delimiter that reveals the header of a long table wins at once. Otherwise the winner is the
+    one that makes the most rows look like times.
+    """
     found: list[tuple[tuple[int, int, int], str, list[FileRow]]] = []
     errors = []
     for delimiter in _DELIMITERS + " ":
@@ -43,7 +47,7 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[FileRow]]:
         rows = [row for row in sample if len(row.cells) > 1]
         clean = sum(all(is_time(c) or is_blank(c) for c in row.cells[1:]) for row in rows)
         if delimiter == " " and (len(rows) < 2 or any(score[2] > 1 for score, *_ in found)):
-            continue  # Spaces also stand in names and titles, so they come last.
+            continue  # Spaces also occur in names and titles, so they are the last resort.
         if any(is_long(row.cells, reading) for row in rows):
             return delimiter, sample
         if rows:
@@ -57,22 +61,22 @@ def _delimiter(text: str, reading: Reading) -> tuple[str, list[FileRow]]:
 
 
 def _has_row_names(lines: list[str], header: FileRow, sample: list[FileRow]) -> bool:
-    """R's `write.table` starts each row with a name in quotes, and gives that column no header."""
+    """Detect R's `write.table`, which starts each row with a quoted name that has no heading."""
     widths = {len(row.cells) for row in sample if row.line > header.line}
     return widths == {len(header.cells) + 1} and all(line.startswith('"') for line in lines)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[FileRow]:
-    """The rows that are not empty."""
+    """Yield the rows that are not empty, without their trailing empty cells."""
     dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
-    own: list[str] = []  # the lines of the row being read
+    own: list[str] = []  # The lines of the row being read. A quoted cell may span several.
 
     def lines() -> Iterator[str]:
-        for block in re.finditer(r"(?s).{1,65536}[^\n]*\n?", text):  # of whole lines
+        for block in re.finditer(r"(?s).{1,65536}[^\n]*\n?", text):  # Each block is whole lines.
             for each in block[0].removesuffix("\n").split("\n"):
                 if len(each) > _MAX_LINE:
                     raise csv.Error(f"longer than the limit of {_MAX_LINE:,} characters")
-                own.append(each := (_unmarked(each) if delimiter == "|" else each) + "\n")
+                own.append(each := (_without_markup(each) if delimiter == "|" else each) + "\n")
                 yield each
 
     line = 1
@@ -96,8 +100,8 @@ def _rows(text: str, delimiter: str) -> Iterator[FileRow]:
         raise CopeError(f"line {line}: {error}" + "; is a quote open?" * (len(own) > 1)) from None
 
 
-def _unmarked(line: str) -> str:
-    """A row of a table in Markdown or in Lab's markup, without its frame, rule and emphasis."""
+def _without_markup(line: str) -> str:
+    """Strip the frame, rule and emphasis from a row of a table in Markdown or Lab's markup."""
     if not re.fullmatch(r"\|.*\|", text := line.strip()):
         return line
     if re.fullmatch(r"[-:| ]+", text) and "---" in text:

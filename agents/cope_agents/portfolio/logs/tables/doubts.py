@@ -1,4 +1,4 @@
-"""Signs that a table may mean something else than was read."""
+"""Checks for signs that a table was misread. Most add a warning that names the options to use."""
 
 import re
 
@@ -7,31 +7,35 @@ import numpy as np
 from cope_agents.portfolio.logs.draft import LogDraft
 from cope_agents.portfolio.logs.log import SOLVED, STOPPED
 from cope_agents.portfolio.logs.options import option
-from cope_agents.portfolio.logs.sheet import Column, find, firsts, kinds, numbered
+from cope_agents.portfolio.logs.sheet import Column, factorize, find, first_rows, n_distinct
 from cope_agents.portfolio.logs.tables.columns import role_of
 from cope_agents.portfolio.logs.words import is_blank, key, outcome_of_status, truth, word
 from cope_gym.checks.errors import CopeError, quote
 
-_FEW = 10  # different values in a column
+_FEW = 10  # A column with up to this many distinct values may hold a setting or a status.
 _MEASURE = re.compile(r"(?i)(?:(.+?)[\W_]+)?(mem(ory)?|cost|length|nodes|expansions|speedup|ratio)")
 
 
 def of_spellings(draft: LogDraft) -> None:
-    """A name may be typed in several ways. Two problems are two if a process ran on both."""
+    """Merge names that differ only in spelling, and warn of look-alikes that were kept apart.
+
+    Problems that are spelled alike are kept apart if some process was run on both.
+    """
     sheet, names = draft.sheet, draft.process.cells
-    for name in filter(re.compile("Ã[\xa0-\xbf]").search, names):  # UTF-8, read as Latin-1
-        place = sheet.place(firsts(draft.process.code)[names.index(name)], sheet("process")[0])
+    # This is how UTF-8 looks when it has been decoded as Latin-1.
+    for name in filter(re.compile("Ã[\xa0-\xbf]").search, names):
+        place = sheet.place(first_rows(draft.process.code)[names.index(name)], sheet("process")[0])
         raise CopeError(f"{place}: {quote(name)} mixes encodings; save the file as UTF-8")
     draft.process = process = draft.process.merged(key)
-    problem, loosely = draft.problem, draft.problem.merged(_likeness)
-    pairs = (numbered(each.code, process.code).max() for each in (problem, loosely))
+    problem, loosely = draft.problem, draft.problem.merged(_loose_key)
+    pairs = (factorize(each.code, process.code).max() for each in (problem, loosely))
     if len(loosely.cells) < len(problem.cells) and len(set(pairs)) == 1:
         draft.problem = loosely
     for what, (cells, _) in ("processes", process), ("problems", draft.problem):
         seen: dict[str, str] = {}
-        twins = [c for c in cells if seen.setdefault(_likeness(c), c) != c]
+        twins = [c for c in cells if seen.setdefault(_loose_key(c), c) != c]
         for cell in [cell for cell in twins if cell not in draft.reading.ignore][:1]:
-            both = f"{quote(seen[_likeness(cell)])} and {quote(cell)}"
+            both = f"{quote(seen[_loose_key(cell)])} and {quote(cell)}"
             draft.reading.doubt(f"{both} look alike, but were read as two {what}")
     for column in (c for c in sheet("run") if c.sample[0] and "" in c.coded.cells):
         draft.reading.doubt(f"{quote(column.name)} has empty cells, not read as the name above")
@@ -39,12 +43,12 @@ def of_spellings(draft: LogDraft) -> None:
         draft.reading.doubt("no two processes share a problem; name its column with --run-column")
 
 
-def _likeness(name: str) -> str:
+def _loose_key(name: str) -> str:
     return "\t".join(key(part).rstrip(".") or part for part in name.split("\t"))
 
 
 def of_columns_left_out(draft: LogDraft) -> None:
-    """Each that would change the result in some role."""
+    """Warn of each unused column that looks like a status, a problem, a process or a limit."""
     sheet, runs = draft.sheet, np.bincount(draft.process.code).max()
     unpaired = not (sheet("run") or sheet.wide) and runs < len(sheet.lines)
     labels = sheet("process", "run") if sheet("repetition") and not sheet.wide else []
@@ -53,9 +57,11 @@ def of_columns_left_out(draft: LogDraft) -> None:
         cell, own = column.sample[0], len(set(column.sample))
         if _denies_a_solution(draft, column):
             role, may = "status", "looks like a status"
-        elif unpaired and kinds(column) == runs > 1:
+        elif unpaired and n_distinct(column) == runs > 1:
             role, may = "run", "may name the problem, without which runs are not paired"
-        elif labels and 1 < own <= _FEW and kinds(*labels, column) == kinds(*labels) * own:
+        elif (
+            labels and 1 < own <= _FEW and n_distinct(*labels, column) == n_distinct(*labels) * own
+        ):
             role, may = "process", "may tell processes apart"
         elif own == 1 and cell.isdecimal() and 10 <= float(cell) <= longest <= 1.2 * float(cell):
             role, may = "", "looks like a time limit"
@@ -68,6 +74,7 @@ def of_columns_left_out(draft: LogDraft) -> None:
 
 
 def _denies_a_solution(draft: LogDraft, column: Column) -> bool:
+    """Whether an unused column suggests that some runs which count as solved were not."""
     sheet, stated, solved = draft.sheet, bool(draft.sheet("status")), draft.outcome == SOLVED
     if column.role != "cost" and len(set(column.sample)) > 100:
         return False
@@ -77,14 +84,16 @@ def _denies_a_solution(draft: LogDraft, column: Column) -> bool:
         return not stated and len({cell[:1].isdigit() for cell in seen}) > 1
     said = {cell for cell in seen if not is_blank(cell)}
     problem = sheet.lines if sheet.wide else draft.problem.code
-    if len(draft.process.cells) > 1 and numbered(problem, code).max() == numbered(problem).max():
-        # It says what is known of the problem, which may be "unknown", or false.
+    if len(draft.process.cells) > 1 and factorize(problem, code).max() == factorize(problem).max():
+        # The column is constant for each problem, so it describes the problem and not the run. A
+        # value such as "unknown" or "false" then says nothing of the outcome.
         said = {cell for cell in said if "unknown" not in word(cell)}
     elif set(map(truth, said)) == {True, False}:
         return True
     elif not stated:
-        # Few logs have only solved runs. A few values that no process explains may say otherwise.
-        own = numbered(draft.process.code, code).max() >= len(draft.process.cells)
+        # It is suspicious if every run is solved while a column with few values varies within a
+        # process.
+        own = factorize(draft.process.code, code).max() >= len(draft.process.cells)
         coded = solved.all() and own and len(cells) <= min(_FEW, len(code) / 3)
         if coded or (said and role_of(column.name) == "status"):
             return True
@@ -93,7 +102,11 @@ def _denies_a_solution(draft: LogDraft, column: Column) -> bool:
 
 
 def of_wide_columns(draft: LogDraft) -> None:
-    """Real times have fractions, or runs that were not solved, and none is the others' least."""
+    """Warn of each column of a wide table that was read as a process but does not look like one.
+
+    Such a column is named like another measure, is the minimum of the other columns, is constant or
+    a flag, or has only whole numbers like a counter.
+    """
     names = draft.process.cells
     if not draft.sheet.wide or draft.sheet("time")[0].name:
         return
@@ -121,7 +134,11 @@ def of_wide_columns(draft: LogDraft) -> None:
 
 
 def of_hidden_limits(draft: LogDraft) -> None:
-    """Many solved runs of one long time. Where that is beyond doubt, they become stopped."""
+    """Warn if many solved runs have the same long time, which suggests an unstated time limit.
+
+    If the evidence is strong, those runs are also changed to stopped. Many times of 0, which may
+    stand for failures, get a warning too.
+    """
     times, counts = np.unique(draft.time[draft.outcome == SOLVED], return_counts=True)
     if len(times) < 2:
         return
@@ -132,7 +149,7 @@ def of_hidden_limits(draft: LogDraft) -> None:
         draft.reading.doubt(said, "--means 0=failed", "--means 0=solved")
     sure = counts >= max(10 * usual, total / 200)
     sure &= len(times) >= 20 and not draft.sheet("status")
-    # The longest time may be a penalty: a multiple of the limit.
+    # The longest time may be a penalty such as PAR10, so shorter candidates are tried too.
     tops = [*times[1:][-2:][sure[1:][-2:]], *times[:-3:-1], *times[times <= 0.6 * times[-1]][-1:]]
     for top in (top for top in tops if means.get(word(f"{top:.15g}")) != SOLVED):
         # A limit is seldom met exactly: runs are stopped a little after it.

@@ -1,4 +1,4 @@
-"""An Excel workbook."""
+"""Reading a table from an Excel workbook (.xlsx)."""
 
 import io
 import re
@@ -12,23 +12,24 @@ from typing import Any
 from cope_agents.portfolio.logs import files
 from cope_agents.portfolio.logs.options import Reading, option
 from cope_agents.portfolio.logs.sheet import FileRow, Sheet, as_cell, find
-from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, below, find_header, widened
+from cope_agents.portfolio.logs.tables.header import SAMPLE_ROWS, find_header, sheet_below, widened
 from cope_agents.portfolio.logs.times import is_time
 from cope_gym.checks.errors import CopeError, located, quote, unknown
 
 _COLUMNS = 2**14
-_MAX_MERGING_BYTES = 32 * 2**20  # Merged cells show only when the whole workbook is loaded.
+# Finding merged cells needs the whole workbook in memory, so larger workbooks go without.
+_MAX_MERGING_BYTES = 32 * 2**20
 _FORMULA_TAG = re.compile(rb"[<:]f[ />]")
 _RECOMPUTE_ON_LOAD = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _UNCOMPUTED = "formulas were never computed; open the workbook in a spreadsheet and save it"
 
 
 def excel_sheet(data: bytes, reading: Reading) -> Sheet:
-    """Of several sheets, the one with the most rows, since the others tend to sum it up."""
+    """Read the sheet that has the most rows of times. Other sheets tend to be summaries."""
     texts: set[str] = set()
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and extensions, which do not matter here
+            warnings.simplefilter("ignore")  # openpyxl warns of styles, which do not matter here.
             sheets, uncomputed = _worksheets(data, reading, texts)
     except CopeError:
         raise
@@ -46,7 +47,7 @@ def excel_sheet(data: bytes, reading: Reading) -> Sheet:
     rows = sheets[title]
     with located(f"sheet {quote(title)}"):
         header = widened(find_header(rows[:SAMPLE_ROWS], reading), rows, _COLUMNS)
-    sheet = below(header, rows, lambda line: f"sheet {quote(title)}: row {line}", "", reading)
+    sheet = sheet_below(header, rows, lambda line: f"sheet {quote(title)}: row {line}", "", reading)
     sheet.kind, sheet.texts = f"workbook, sheet {title}", texts.__contains__
     return sheet
 
@@ -113,7 +114,7 @@ def _uncomputed(values: Any, formulas: Any, recomputed: bool) -> Iterator[Any]:
 
 def _rows(sheet: Any, reading: Reading, texts: set[str]) -> Iterator[FileRow]:
     stated = sheet.max_row or 10**5
-    sheet.reset_dimensions()  # Some programs write wrong ones.
+    sheet.reset_dimensions()  # Some programs store wrong dimensions.
     rows = reading.tracked("reading the log", sheet.iter_rows(values_only=True), stated)
     for line, values in enumerate(rows, 1):
         texts.update(value.strip() for value in values if isinstance(value, str))
@@ -131,7 +132,10 @@ def _in_seconds(value: object) -> object:
 
 
 def _unmerge(rows: dict[int, list[str]], areas: Any) -> None:
-    """A merged cell holds for all that it covers. A title, first in its row, is not spread."""
+    """Copy each merged cell's value into all the cells that it covers.
+
+    A cell that is the first in its row may be a title, so it is copied down but not across.
+    """
     for area in areas:
         first, top = area.min_col - 1, rows.get(area.min_row, [])
         if first < len(top) and (cell := top[first]):

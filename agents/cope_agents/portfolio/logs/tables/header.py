@@ -1,4 +1,4 @@
-"""Finding a table's header among titles and notes."""
+"""Finding a table's header among titles and notes, and the rows of data below it."""
 
 import re
 from collections import Counter
@@ -14,7 +14,7 @@ from cope_agents.portfolio.logs.words import is_blank, key, truth
 from cope_gym.checks.errors import CopeError, quote
 
 SAMPLE_ROWS = 100
-MEASURED = ["task", "planner", "time", "status", "cutoff"]  # by `cope measure`
+MEASURED = ["task", "planner", "time", "status", "cutoff"]  # The header that `cope measure` writes.
 _UNIT = re.compile(r"[(\[]?(m?s|secs?|seconds|min)[)\]]?")
 _SUMMARY = re.compile(
     r"(?i)\W*(grand |arithmetic |geometric |geo)?(total|sum|mean|average|avg|median|solved|coverage"
@@ -22,14 +22,18 @@ _SUMMARY = re.compile(
 )
 
 
-def below(
+def sheet_below(
     header: FileRow, rows: Iterable[FileRow], where: Where, delimiter: str, reading: Reading
 ) -> Sheet:
-    """The rows under the header, without totals, units, and the headers of joined logs."""
+    """Make a `Sheet` of the rows below `header`.
+
+    A row of units, rows of totals, and repeats of the header in concatenated logs are left out.
+    """
     start, names = header
     keys, width = list(map(key, names)), len(names)
     named = next((column for column, name in enumerate(names) if name), 0)
-    # A process may be called Median, and `cope measure` writes no totals.
+    # A row that begins with a word such as "Median" is a summary, unless that word may be the name
+    # of a process, or of a task in a log of `cope measure`.
     totals = role_of(names[named]) not in ("process", "status") and names != MEASURED
 
     def runs() -> Iterator[FileRow]:
@@ -66,8 +70,12 @@ def below(
 
 
 def find_header(rows: list[FileRow], reading: Reading) -> FileRow:
-    """The first row, unless a later one shows it to be a title. No run may pass for a title."""
-    if stacked := _stacked(rows, reading):
+    """Find the header among the first `rows` of a table.
+
+    It is the first row with several cells, unless a later row shows that one to be a title. A row
+    of data is never skipped as a title.
+    """
+    if stacked := _multi_row_header(rows, reading):
         return stacked
     if not (rows := [row for row in rows if len(row.cells) > 1]):
         raise CopeError("found no table")
@@ -75,13 +83,13 @@ def find_header(rows: list[FileRow], reading: Reading) -> FileRow:
         return long
     header = rows[0]
     for before, row in pairwise(rows):
-        if _names_runs(header) or (_is_run(row) and not _is_run(header)):
+        if _heads_labels(header) or (_is_data_row(row) and not _is_data_row(header)):
             break
         set_apart = row.line > before.line + 1 and len(row.cells) == len(header.cells)
         wider = len(row.cells) > len(header.cells)
-        if not _is_run(row) and (_names_runs(row) or set_apart or wider):
+        if not _is_data_row(row) and (_heads_labels(row) or set_apart or wider):
             header = row
-    if _is_run(header):
+    if _is_data_row(header):
         raise CopeError(
             f"line {header.line} holds times, but no header comes before it; "
             "add one, with 'run' and then the name of each process"
@@ -90,19 +98,24 @@ def find_header(rows: list[FileRow], reading: Reading) -> FileRow:
 
 
 def widened(header: FileRow, rows: list[FileRow], room: int) -> FileRow:
-    """With up to `room` more columns, without names, as far as the rows below have cells."""
+    """Add up to `room` unnamed columns to the header, so that it is as wide as the rows below."""
     width = max((len(row.cells) for row in rows if row.line > header.line), default=0)
     return FileRow(header.line, header.cells + [""] * min(width - len(header.cells), room))
 
 
-def _stacked(rows: list[FileRow], reading: Reading) -> FileRow | None:
-    """Headings on several rows, as in a pivot table, joined into one name for each column."""
+def _multi_row_header(rows: list[FileRow], reading: Reading) -> FileRow | None:
+    """Join a header of several rows into one name for each column.
+
+    pandas' pivot tables and BenchExec's tables have such headers. For any other, this returns None.
+    """
     end = next((k for k, row in enumerate(rows) if k and any(map(is_time, row.cells[1:]))), 0)
     levels = [row.cells for row in rows[:end]]
     if len(levels) < 2 or any(is_long(level, reading) for level in levels):
         return None
-    index: list[str] = []  # pandas gives the names of the first columns a row of their own.
-    if _names_runs(rows[end - 1]) and len(levels[-1]) < min(len(levels[-2]), len(rows[end].cells)):
+    index: list[str] = []  # pandas puts the names of the index columns in a row of their own.
+    if _heads_labels(rows[end - 1]) and len(levels[-1]) < min(
+        len(levels[-2]), len(rows[end].cells)
+    ):
         index = levels.pop()
     width = max(map(len, levels))
     names = levels.pop()
@@ -110,44 +123,52 @@ def _stacked(rows: list[FileRow], reading: Reading) -> FileRow | None:
         return None
     names = index + (names + [""] * width)[len(index) : width]
     if benchexec := bool(levels) and levels[0][0] == "tool" and "status" in names:
-        start = names.index("status")  # Before it stand the task, its property and its verdict.
+        # The columns before it hold the task, its property and its expected verdict.
+        start = names.index("status")
         own = ["expected" if truth(cell) is not None else "suite" for cell in rows[end].cells]
         names[:start] = ["task", *own[1:start]]
-        reading.means.setdefault("false", SOLVED)  # It is a verdict.
+        reading.means.setdefault("false", SOLVED)  # In BenchExec, "false" is a verifier's answer.
     elif not index:
         timed = "time" in map(role_of, [*names, *levels[-1]])
-        if not (timed and (_twins(names) or (not names[0] and _names_runs(rows[end - 2])))):
+        if not (timed and (_duplicates(names) or (not names[0] and _heads_labels(rows[end - 2])))):
             return None
-    while levels and (benchexec or _twins(names) or not names[0]):
-        twins, above, top = _twins(names), (levels.pop() + [""] * width)[:width], ""
+    while levels and (benchexec or _duplicates(names) or not names[0]):
+        duplicates, above, top = _duplicates(names), (levels.pop() + [""] * width)[:width], ""
         varies = len({cell for cell in above[1:] if cell}) > 1 or (benchexec and not levels)
         for column, name in enumerate(names):
-            top = above[column] or top * (column > 1)  # A workbook merges equal cells.
+            # A heading that spans columns is written only in the first.
+            top = above[column] or top * (column > 1)
             if not name:
                 names[column] = above[column]
-            elif column and top != name and varies and (above[column] or name in twins):
+            elif column and top != name and varies and (above[column] or name in duplicates):
                 names[column] = f"{top} {name}".strip()
     while not names[-1]:
         names.pop()
     return FileRow(rows[end - 1].line, names)
 
 
-def _twins(names: list[str]) -> set[str]:
+def _duplicates(names: list[str]) -> set[str]:
     return {name for name, count in Counter(names).items() if count > 1 and not is_blank(name)}
 
 
 def _gives_units(cells: list[str]) -> bool:
-    """A run may be called s, and a dash may be an unsolved run, but not without a label."""
+    """Whether a row holds only units, such as `s` and `(ms)`.
+
+    A row of data can look similar, since a problem may be named `s` and a dash may mark an unsolved
+    run. So a row with a first cell needs several units and no dash.
+    """
     filled = [cell for cell in cells if cell not in ("", "-", "[-]")]
     no_run = not cells[0] or (len(filled) > 1 and "-" not in cells)
     return no_run and all(map(_UNIT.fullmatch, filled))
 
 
-def _names_runs(row: FileRow) -> bool:
+def _heads_labels(row: FileRow) -> bool:
+    """Whether the row begins with a heading for the runs' labels, such as `task` or `seed`."""
     first = next(filter(None, row.cells))
     return role_of(first) in ("id", "problem", "repetition", "domain")
 
 
-def _is_run(row: FileRow) -> bool:
+def _is_data_row(row: FileRow) -> bool:
+    """Whether at least half of the row's filled cells, after the first, are times."""
     filled = [cell for cell in row.cells[1:] if not is_blank(cell)]
-    return not _names_runs(row) and 2 * sum(map(is_time, filled)) >= len(filled)
+    return not _heads_labels(row) and 2 * sum(map(is_time, filled)) >= len(filled)
