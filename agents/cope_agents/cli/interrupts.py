@@ -45,10 +45,9 @@ def _watch(reader: socket.socket, _writer: socket.socket) -> None:
     while reader.recv(1)[0] != signal.SIGINT:
         pass
     time.sleep(_GRACE_SECONDS)
+    text = "".join(f"{message}\n" for message in pending_messages)
     with suppress(OSError):
-        os.write(
-            2, _SHOW_CURSOR * os.isatty(2) + "".join(f"{x}\n" for x in pending_messages).encode()
-        )
+        os.write(2, _SHOW_CURSOR * os.isatty(2) + text.encode())
     for child in multiprocessing.active_children():
         child.kill()
     os._exit(STATUS)

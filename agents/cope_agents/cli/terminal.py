@@ -64,9 +64,8 @@ def command(resumable: bool = False, compiles: bool = True) -> Iterator[Output]:
         sys.stdout.reconfigure(errors="backslashreplace")
     output = Output()
     _display.cache_clear()
-    interrupts.pending_messages[:] = [
-        "Interrupted." + " Run the same command to go on." * resumable
-    ]
+    advice = " Run the same command to go on." if resumable else ""
+    interrupts.pending_messages[:] = [f"Interrupted.{advice}"]
     try:
         with warnings.catch_warnings(), redirect_stdout(sys.stderr), ExitStack() as stack:
             if compiles:

@@ -8,11 +8,9 @@ import numpy as np
 from cope_agents.portfolio.executive import kernel
 from cope_gym import Action, Instance, Process, State
 
-_PRUNE_EVERY = (
-    # Each time that this many processes have been added, those that are out are forgotten, if they
-    # are the majority.
-    16
-)
+# Each time that this many processes have been added, those that can no longer succeed are
+# forgotten, if they are the majority.
+_PRUNE_EVERY = 16
 
 
 class Ledger:

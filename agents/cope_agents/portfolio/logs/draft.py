@@ -61,9 +61,8 @@ class LogDraft:
             return Categorical([""], np.zeros(len(self.sheet.lines), int))
         rows = first_rows(code := factorize(*(column.code for column in columns)))
         labels = (gap.join(cells) for cells in zip(*(c.at(rows) for c in columns), strict=True))
-        return Categorical([unicodedata.normalize("NFC", x).strip() for x in labels], code).merged(
-            str
-        )
+        normalized = [unicodedata.normalize("NFC", label).strip() for label in labels]
+        return Categorical(normalized, code).merged(str)
 
     def _not_ignored(self) -> np.ndarray:
         """Return a mask over the processes, which is false for those named by `--ignore`."""
@@ -100,9 +99,8 @@ class LogDraft:
         self.outcome = np.where(wanted, np.where(use_time, by_time, by_status), MISSING)
         unclear, self._hints = self.outcome == UNKNOWN, " ".join(vague)
         for column in columns:
-            self._ask_for_meanings(
-                column, unclear & ~use_time & (np.array(deciders) == column.name)[code]
-            )
+            decided = (np.array(deciders) == column.name)[code]
+            self._ask_for_meanings(column, unclear & ~use_time & decided)
         self._ask_for_meanings(times, unclear & use_time)
         self.outcome[unclear] = FAILED
 
@@ -218,9 +216,8 @@ class LogDraft:
             run = factorize(problem, attempt := _earlier_duplicates(factorize(problem, process)))
         if not sheet.wide and attempt.any():
             by_name = factorize(problem, *(c.coded.code[rows] for c in sheet("repetition")))
-            if len(
-                again := np.flatnonzero(_earlier_duplicates(entry := factorize(by_name, process)))
-            ):
+            entry = factorize(by_name, process)
+            if len(again := np.flatnonzero(_earlier_duplicates(entry))):
                 if paired:
                     self._report_duplicate(rows[again[0]], rows[first_rows(entry)[entry[again[0]]]])
             # If the processes share their repetitions' labels, such as seeds, the labels match up
@@ -229,12 +226,8 @@ class LogDraft:
                 run, paired = by_name, sheet.paired
         if not sheet("run"):
             return run, np.arange(run.max() + 1), (), paired or not np.ptp(process)
-        return (
-            run,
-            problem[first_rows(run)],
-            tuple(self.problem.at(rows[first_rows(problem)])),
-            paired,
-        )
+        labels = tuple(self.problem.at(rows[first_rows(problem)]))
+        return run, problem[first_rows(run)], labels, paired
 
     def _report_duplicate(self, row: int, first: int) -> None:
         """Report that `row` has the same process, problem and repetition as the row `first`.
@@ -250,13 +243,8 @@ class LogDraft:
         counted = any(word(column.name) == "run" for column in sheet("run"))
         spare = sorted(spare, key=n_distinct)[:1]
         # If each of its values occurs with only one problem, it is part of the problem's name.
-        finer = (
-            spare
-            and n_distinct(*spare)
-            == n_distinct(*spare, *sheet("run"))
-            > n_distinct(*sheet("run"))
-            > 1
-        )
+        problems = n_distinct(*sheet("run"))
+        finer = spare and n_distinct(*spare) == n_distinct(*spare, *sheet("run")) > problems > 1
         role = "run" if counted or finer else "process"
         names = [column.name for column in (*sheet(role) * (not counted), *spare)]
         options = [option(f"{role}-column", *names)] * bool(spare)

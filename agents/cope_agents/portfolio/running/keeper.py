@@ -33,10 +33,8 @@ PAUSE, RESUME = "pause", "resume"
 _SET_CHILD_SUBREAPER = 36
 _END_BYTES = 4096  # How much is reported of standard error, and of a paused program's output.
 _POLL = 0.02  # Seconds between checks for a plan file.
-_SETTLE_SECONDS = (
-    # Seconds to wait for a pause to take effect, or for a child such as `tee` to finish writing.
-    0.05
-)
+# The wait for a pause to take effect, or for a child such as `tee` to finish writing.
+_SETTLE_SECONDS = 0.05
 _GRACE = 0.25  # Seconds between SIGTERM and SIGKILL.
 _KILL_TIMEOUT = 5.0  # Seconds before giving up on a process, such as another user's.
 
@@ -84,10 +82,9 @@ class _Plans:
             self._complete = {file: plan for file, plan in self._complete.items() if file in stamps}
             if new := [file for file in stamps if stamps[file] != self._read.get(file)]:
                 self._open = [*self._open[-2:], _being_written()]
+            checks = self._open if maybe_killed else self._open[-1:]
             for file in new:
-                if not any(
-                    file.resolve() in each for each in self._open[0 if maybe_killed else -1 :]
-                ):
+                if not any(file.resolve() in each for each in checks):
                     self._take(file, stamps[file])
 
     def _take(self, file: Path, stamp: tuple[int, int]) -> None:
@@ -324,20 +321,17 @@ def _keep(connection: Connection) -> None:
     A program that cannot be started is reported with status 126, as a shell would report it.
     """
     _adopt_orphans()
-    order, apart = (
-        connection.recv(),
-        partial(TemporaryDirectory, "", "cope-", ignore_cleanup_errors=True),
-    )
+    order = connection.recv()
+    own_folder = partial(TemporaryDirectory, "", "cope-", ignore_cleanup_errors=True)
     try:
-        with apart() if order["apart"] else nullcontext() as folder:
+        with own_folder() if order["apart"] else nullcontext() as folder:
             _Keeper(connection, folder, order).serve()
     except ConnectionError:
         raise
     except OSError as error:
         connection.send(None)
-        connection.send(
-            (126, time.monotonic(), b"", 0, os.fsencode(f"cannot start it: {error}"), None)
-        )
+        message = os.fsencode(f"cannot start it: {error}")
+        connection.send((126, time.monotonic(), b"", 0, message, None))
 
 
 def main() -> None:

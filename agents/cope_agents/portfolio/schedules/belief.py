@@ -48,10 +48,8 @@ def believe(runs: SolvingTimes, tick: float, ticks: int, *, blurred: bool) -> Be
     if blurred and len(needs) > 1:
         share = _SYNTHETIC_WEIGHT / (_SYNTHETIC_WEIGHT + problems)
         each = np.full(_SYNTHETIC_RUNS, share * problems / _SYNTHETIC_RUNS)
-        needs, weights = (
-            np.hstack([needs, _sample_copula(needs)]),
-            np.r_[weights * (1 - share), each],
-        )
+        needs = np.hstack([needs, _sample_copula(needs)])
+        weights = np.r_[weights * (1 - share), each]
     table = _unsolved(ticks, width, 1.0 if blurred else _TIE_BREAK)
     return Belief(np.ascontiguousarray(needs), weights, table)
 

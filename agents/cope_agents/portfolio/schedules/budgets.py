@@ -36,9 +36,8 @@ def best_budgets(belief: Belief, ticks: int, cores: int) -> np.ndarray:
 
     # A process that has nearly a whole core gets all of it, unless that costs real success.
     for process in used[np.argsort(-budgets[used], kind="stable")][: cores - 1]:
-        whole = _rescaled(
-            np.where(np.arange(len(budgets)) == process, ticks, budgets), ticks, cores
-        )
+        raised = np.where(np.arange(len(budgets)) == process, ticks, budgets)
+        whole = _rescaled(raised, ticks, cores)
         if table.loss(whole) < table.loss(budgets) + _MIN_GAIN:
             budgets = whole
     return budgets

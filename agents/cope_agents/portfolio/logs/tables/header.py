@@ -113,9 +113,8 @@ def _multi_row_header(rows: list[FileRow], reading: Reading) -> FileRow | None:
     if len(levels) < 2 or any(is_long(level, reading) for level in levels):
         return None
     index: list[str] = []  # pandas puts the names of the index columns in a row of their own.
-    if _heads_labels(rows[end - 1]) and len(levels[-1]) < min(
-        len(levels[-2]), len(rows[end].cells)
-    ):
+    is_short = len(levels[-1]) < min(len(levels[-2]), len(rows[end].cells))
+    if is_short and _heads_labels(rows[end - 1]):
         index = levels.pop()
     width = max(map(len, levels))
     names = levels.pop()

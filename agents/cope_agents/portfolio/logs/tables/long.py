@@ -111,9 +111,8 @@ def _drop_if_needless(sheet: Sheet, column: Column, role: str) -> None:
     """Take `column` out of a name made of several columns, if the rest tell the rows apart."""
     own, labels = sheet(role), sheet("process", "run", "repetition")
     rest = [each for each in own if each is not column]
-    if not rest or n_distinct(*labels) > n_distinct(
-        *(each for each in labels if each is not column)
-    ):
+    other_labels = [each for each in labels if each is not column]
+    if not rest or n_distinct(*labels) > n_distinct(*other_labels):
         return
     if n_distinct(*own) > n_distinct(*rest):
         column.role = "ignored"
