@@ -1,1 +1,1 @@
-"""Classical planning for `train_live.py`, which trains on made-up tasks, and `pddl_table.py`."""
+"""Classical planning for `train_live.py`, which trains on made-up tasks."""

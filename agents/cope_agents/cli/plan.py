@@ -50,13 +50,15 @@ def plan(
     from cope_agents.portfolio.running.planners import find_program, split_command
     from cope_gym.checks import values
     from cope_gym.checks.errors import located
-    from cope_gym.pddl.problem import OutOfTimeError, PddlProblem
+    from cope_gym.pddl.grounding.process import Grounding, OutOfTimeError
+    from cope_gym.pddl.problem import as_problem
 
     reasons = []
 
     def load() -> Any:
         try:
-            return PddlProblem(domain, task, action_time, deadline if rate is None else None)
+            with Grounding(domain, task, deadline if rate is None else None) as grounding:
+                return as_problem(grounding.result(), str(task), action_time)
         except OutOfTimeError as error:
             reasons.append(str(error))
             return _NOTHING

@@ -10,7 +10,8 @@ import numpy as np
 
 from cope_gym.kernel.compiler.jit import inline, inner, wide
 from cope_gym.kernel.rng import scramble
-from cope_gym.pddl.states.packed import lowest_bit, words_for
+from cope_gym.pddl.states.packed import lowest_bit, pack, words_for
+from cope_gym.pddl.task import Task
 
 NOT_NOVEL = 3  # In place of a width above 2.
 _TABLE_WORDS = 2**23  # 64 MiB, of which only the pages that are used take memory.
@@ -18,22 +19,35 @@ _PARTITIONS = 4096  # A small task gets a smaller table, with room for so many.
 
 
 class Novelty(NamedTuple):
-    """A direct-mapped cache with a row for each (partition, fact).
+    """A direct-mapped cache with a row for each (partition, feature).
 
     A row that is evicted is forgotten, which can only make a state look more novel than it is.
     """
 
     keys: np.ndarray  # [rows] Whose row it is, or 0. There is a power of two of them.
-    counts: np.ndarray  # [rows] The states that had the fact.
-    partners: np.ndarray  # [rows, words] The facts that have held together with it.
+    counts: np.ndarray  # [rows] The states that had the feature.
+    partners: np.ndarray  # [rows, words] The features that have held together with it.
+    absences: np.ndarray  # [the words of facts, or 0] The facts whose absence is a feature.
+    features: np.ndarray  # [2, words] Those of the state, and of its parent.
 
 
-def new_novelty(facts: int) -> Novelty:
-    words = words_for(facts)
-    rows = 1 << min(_TABLE_WORDS // (words + 2), _PARTITIONS * (facts + 1)).bit_length() - 1
-    return Novelty(
-        np.zeros(rows, np.int64), np.zeros(rows, np.int32), np.empty((rows, words), "i8")
-    )
+def new_novelty(task: Task, conditions: np.ndarray) -> Novelty:
+    """The features are the facts, and the absence of an initial fact if a condition asks for it."""
+    absent = np.intersect1d(conditions[conditions & 1 == 1] >> 1, task.initial)
+    absences = pack(absent, task.facts, np.empty(0))[: words_for(absent[-1]) if len(absent) else 0]
+    words = words_for(task.facts) + len(absences)
+    rows = 1 << min(_TABLE_WORDS // (words + 2), _PARTITIONS * 64 * words).bit_length() - 1
+    keys, counts = np.zeros(rows, np.int64), np.zeros(rows, np.int32)
+    partners, features = np.empty((rows, words), np.int64), np.zeros((2, words), np.int64)
+    return Novelty(keys, counts, partners, absences, features)
+
+
+@inline
+def _write_features(absences: np.ndarray, state: np.ndarray, features: np.ndarray) -> None:
+    for word in range(len(absences)):
+        features[word] = absences[word] & ~state[word]
+    for word in range(len(features) - len(absences)):
+        features[len(absences) + word] = state[word]
 
 
 @inline
@@ -52,7 +66,10 @@ def measure_novelty(
 
     If its parent was recorded in the same partition, a new pair must have a fact that is new.
     """
-    keys, counts, partners = novelty
+    keys, counts, partners = novelty.keys, novelty.counts, novelty.partners
+    _write_features(novelty.absences, state, novelty.features[0])
+    _write_features(novelty.absences, parent, novelty.features[1])
+    state, parent = novelty.features[0], novelty.features[1]
     words, mask = partners.shape[1], len(keys) - 1
     base, width, rarity, rows = wide(scramble(np.uint64(partition + 1))), NOT_NOVEL, 2**31 - 1, 0
     facts = 0

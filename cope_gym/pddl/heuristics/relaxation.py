@@ -73,7 +73,8 @@ def relax(task: Task) -> Relaxation:
     builder = _Builder(2 * task.facts)
     goal, always = builder.nodes(2).tolist()
     builder.free_rules(np.array([goal]), (np.zeros(len(task.goal), np.int64), task.goal))
-    builder.free_rules(task.axioms.head, (owners(task.axioms.body.start), task.axioms.body.items))
+    head, body, _ = task.axioms
+    builder.free_rules(2 * head, (owners(body.start), body.items))
     _add_operators(builder, task)
     _add_negated_axioms(builder, task)
 

@@ -6,30 +6,22 @@ import pickle
 import re
 import sys
 
-import psutil
 import pytest
 
 from cope_gym import CopeError, load_pddl
-from cope_gym.pddl import problem as module
-from helpers import ROOT, wait_until
+from helpers import ROOT
 
 EXAMPLES = ROOT / "docs" / "examples"
 FERRY = [EXAMPLES / "ferry" / name for name in ("domain.pddl", "task.pddl")]
 COURIER = [EXAMPLES / "courier" / name for name in ("domain.pddl", "task.pddl")]
 DOMAIN, TASK = (file.read_text() for file in COURIER)
-HUGE = (  # 40 ** 6 actions
-    """(define (domain d) (:predicates (p ?a ?b ?c ?d ?e ?f))
-    (:action a :parameters (?a ?b ?c ?d ?e ?f) :effect (p ?a ?b ?c ?d ?e ?f)))""",
-    f"""(define (problem t) (:domain d) (:objects {" ".join(f"o{i}" for i in range(40))})
-    (:init) (:goal (p o0 o1 o2 o3 o4 o5)))""",
-)
 
 
 @pytest.fixture
 def files(tmp_path):
-    def write(domain=DOMAIN, task=TASK, encoding="utf-8"):
-        (tmp_path / "d.pddl").write_bytes(domain.encode(encoding))
-        (tmp_path / "t.pddl").write_bytes(task.encode(encoding))
+    def write(domain=DOMAIN, task=TASK):
+        (tmp_path / "d.pddl").write_text(domain)
+        (tmp_path / "t.pddl").write_text(task)
         return tmp_path / "d.pddl", tmp_path / "t.pddl"
 
     return write
@@ -51,10 +43,6 @@ def walk(problem, *actions):
     for wanted in actions:
         (state,) = (after for action, after, _ in problem.steps(state) if action == wanted)
     return state
-
-
-def engines():
-    return {p for p in psutil.Process().children() if "engine.py" in " ".join(p.cmdline())}
 
 
 @pytest.fixture(scope="module")
@@ -106,63 +94,6 @@ def test_quantifiers_and_conditional_effects(files, cost):
     assert [len(steps) for steps, _, _ in graph(problem)].count(4) == 1 + 4
 
 
-@pytest.mark.parametrize(
-    ("encoding", "change"),
-    [
-        ("utf-8-sig", lambda text: text.upper().replace("\n", "\r\n").replace(" ", "\t")),
-        ("utf-16", lambda text: text.replace("\n", " ; (é :derived\r").replace(" ", "\xa0")),
-        ("cp1252", lambda text: "; Müller\n" + text.replace("(", "( ").replace(")", " )")),
-        ("utf-8", lambda text: re.sub(r"\(:(req.*|metric.*cost\)\))|\(= \(total.*0\)", "", text)),
-        (
-            "utf-8",
-            lambda text: text.replace(":typing", ":adl :fluents").replace("s pl", "s object pl"),
-        ),
-        ("utf-8", lambda text: text.replace("(:init", "(:init (not (at market))")),
-        (
-            "utf-8",
-            lambda text: text.replace("(:action ride", "(:action nap :effect ()) (:action ride"),
-        ),
-    ],
-)
-def test_an_ordinary_file_reads_as_the_clean_one(files, courier, encoding, change):
-    assert (change(DOMAIN), change(TASK)) != (DOMAIN, TASK)
-    assert graph(load_pddl(*files(change(DOMAIN), change(TASK), encoding))) == courier
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("(:action ride", "(:durative-action ride", "d.pddl: line 9: durative actions"),
-        ("(:action ride", "(:derived (a) (b)) (:action ride", "derived predicates"),
-        (":typing", ":open-world", "line 3: the requirement ':open-world' is not supported"),
-        ("(at ?p) (lies", "(> (fuel) 1) (lies", "line 16: numeric fluents"),
-        ("(at ?p) (lies", "(= (fuel) 1) (lies", "line 16: numeric conditions"),
-        ("(total-cost) 1", "(fuel) 1", "line 17: numeric fluents"),
-        ("(increase (total-cost) 1)", "(when (at ?p) (increase (total-cost) 1))", "costs inside"),
-        ("(?from ?to - place)", "(?from ?to - (either place parcel))", "line 10: (either"),
-        ("(at depot)", "(at 5 (at depot))", "t.pddl: line 6: timed initial literals"),
-        ("minimize", "maximize", "t.pddl: line 13: metrics other than"),
-        (":effect", ":efect", "line 12: unknown keyword ':efect' (did you mean ':effect'?)"),
-        ("(:objects", "(:object", "t.pddl: line 4: unknown section ':object'"),
-        ("?from)) (at", "?from) (at", "line 9: a ')' is missing"),
-        ("?from)) (at", "?from))) (at", "line 12: this ')' ends (define ...), but more follows"),
-        ("(total-cost)))\n", "(total-cost))\n", "t.pddl: line 2: a '(' is never closed"),
-        ("deliver", "collect", "line 19: the action 'collect' is defined twice"),
-        ("letter", "café", "t.pddl: line 5: PDDL allows 'é' only in a comment"),
-        ("(at depot)", "(= (minutes depot market) 1)", "line 7: (minutes depot market) has two"),
-        ("(:goal (lies letter harbour))", "", "t.pddl: the task has no :goal"),
-        ("(define (domain", "(define (problem", "this is a problem; give the domain first"),
-        ("(at ?to)", "(att ?to)", 'd.pddl: line 12: The predicate with name "att" is undefined'),
-        ("letter harbour", "leter harbour", 't.pddl: line 12: The object with name "leter"'),
-        ("2.5", "2,5", "t.pddl: line 7: expected ')', at ',5)'"),
-        ("cost) 1)", "cost) -1)", "cannot be grounded: (collect letter depot) has the cost -1"),
-    ],
-)
-def test_bad_files_are_refused_with_place_and_cause(files, old, new, message):
-    with pytest.raises(CopeError, match=re.escape(message)):
-        load_pddl(*files(DOMAIN.replace(old, new), TASK.replace(old, new)))
-
-
 def test_an_action_whose_cost_has_no_value_is_left_out(files):
     with pytest.warns(UserWarning, match=r"\(minutes depot market\) has no value"):
         problem = load_pddl(*files(task=TASK.replace("(= (minutes depot market) 2.5)", "")))
@@ -174,7 +105,7 @@ def test_bad_arguments(monkeypatch):
         load_pddl(FERRY[0], "nowhere.pddl")
     with pytest.raises(CopeError, match="action_time must be more than 0"):
         load_pddl(*FERRY, action_time=0)
-    monkeypatch.setitem(sys.modules, "pymimir", None)
+    monkeypatch.setitem(sys.modules, "clingo", None)
     with pytest.raises(CopeError, match=re.escape("cope-gym[pddl]")):
         load_pddl(*FERRY)
 
@@ -200,24 +131,49 @@ def test_a_fork_leaves_the_original_alone(courier):
     assert (child.exitcode, graph(problem)) == (0, courier)
 
 
-def test_a_crash_is_an_error_and_the_problem_recovers(courier):
-    before = engines()
+def test_supporters_are_chosen_by_cost_and_an_action_is_paid_once(files):
+    domain = """(define (domain d) (:predicates (on ?x) (wired ?x) (live))
+      (:action main :effect (and (forall (?x) (when (and (live) (wired ?x)) (on ?x)))
+                                 (increase (total-cost) 2)))
+      (:action cut :parameters (?x) :effect (and (not (wired ?x)) (increase (total-cost) 1)))
+      (:action connect :effect (and (live) (increase (total-cost) 0.25)))
+      (:action rewire :effect (and (forall (?x) (on ?x)) (increase (total-cost) 2.5))))"""
+    task = """(define (problem t) (:domain d) (:objects a b c)
+      (:init (wired a) (wired b) (wired c)) (:goal (forall (?x) (on ?x))))"""
+    problem = load_pddl(*files(domain, task))
+    assert problem.estimate(0) == 2.25
+    assert problem.estimate(walk(problem, "(cut a)", "(cut b)", "(cut c)")) == 2.5
+
+
+def test_state_is_the_inverse_of_facts():
     problem = load_pddl(*COURIER)
-    problem.steps(0)
-    (engine,) = engines() - before
-    engine.kill()
-    with pytest.raises(CopeError, match="pymimir crashed"):
-        problem.steps(1)
-    assert graph(problem) == courier
-    del problem
-    wait_until(lambda: engines() <= before, 10)
+    states = range(len(graph(problem)))
+    assert [problem.state(problem.facts(state)) for state in states] == list(states)
+    facts = problem.facts(0)
+    assert {"(at depot)", "(lies letter depot)", "(street depot market)"} <= facts
+    moved = problem.state([*facts - {"(at depot)"}, "( AT  market )"])
+    assert moved == walk(problem, "(ride depot market)")
+    nowhere = problem.state(facts - {"(at depot)"})
+    assert (nowhere, problem.steps(nowhere)) == (len(states), [])
+    for wrong, message in [
+        (facts - {"(street depot market)"}, "'(street depot market)' is missing"),
+        (facts | {"(at moon)"}, "'(at moon)' is no fact that can hold"),
+        ("(at depot)", "facts must be a set of texts"),
+        ([("at", "depot")], "a fact must be a text"),
+    ]:
+        with pytest.raises(CopeError, match=re.escape(message)):
+            problem.state(wrong)
 
 
-def test_grounding_stops_at_the_limits_of_time_and_memory(files, monkeypatch):
-    before = engines()
-    with pytest.raises(module.OutOfTimeError):
-        module.PddlProblem(*files(*HUGE), action_time=1, seconds=0.3)
-    monkeypatch.setattr(module, "_SHARE_OF_MEMORY", 60e6 / psutil.virtual_memory().available)
-    with pytest.raises(CopeError, match=r"t\.pddl: too large to ground"):
-        load_pddl(*files(*HUGE))
-    assert engines() <= before
+def test_numbers_and_derived_predicates_are_among_the_facts(files):
+    domain = """(define (domain d) (:predicates (full)) (:functions (charge))
+      (:derived (full) (>= (charge) 2))
+      (:action plug :precondition (not (full)) :effect (increase (charge) 1.5)))"""
+    task = "(define (problem t) (:domain d) (:init (= (charge) 0)) (:goal (full)))"
+    problem = load_pddl(*files(domain, task))
+    end = walk(problem, "(plug)", "(plug)")
+    assert (problem.estimate(0), problem.facts(end)) == (1, {"(= (charge) 3)", "(full)"})
+    assert problem.state({"(= (charge) 3.0)"}) == end
+    assert problem.state({"(= (charge) -0)", "(full)"}) == 0
+    assert problem.estimate(problem.state([])) == 1  # The charge is undefined, so no step applies.
+    assert problem.steps(problem.state([])) == []
