@@ -20,6 +20,7 @@ nav:
   - The live planner:
       - live.md
       - pddl.md
+      - pddl-language.md
       - live-environment.md
       - live-benchmark.md
   - Portfolios of planners:

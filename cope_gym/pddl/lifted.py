@@ -100,7 +100,9 @@ def conjuncts(formula: Formula) -> tuple[Formula, ...]:
 
 
 def conjoin(*formulas: Formula) -> And:
-    return And(tuple(part for formula in formulas for part in conjuncts(formula)))
+    """If it has no parts, the conjunction is `TRUE` itself."""
+    parts = tuple(part for formula in formulas for part in conjuncts(formula))
+    return And(parts) if parts else TRUE
 
 
 def leaves(formula: Formula) -> Iterator[Literal | Comparison]:
@@ -130,10 +132,17 @@ class Effect:
 
 @dataclass(eq=False)
 class Snap:
-    """An instant action, or one end of a durative action."""
+    """An instant action, or one end of a durative action. Its first effect is unconditional."""
 
     condition: Formula = TRUE
-    effects: list[Effect] = field(default_factory=list)
+    effects: list[Effect] = field(default_factory=lambda: [Effect((), TRUE)])
+
+    def effect(self, variables: Variables, condition: Formula) -> Effect:
+        """The effect to which the literals and updates under these belong."""
+        if not variables and condition is TRUE:
+            return self.effects[0]
+        self.effects.append(Effect(variables, condition))
+        return self.effects[-1]
 
 
 @dataclass(eq=False)

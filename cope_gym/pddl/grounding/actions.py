@@ -20,12 +20,13 @@ class Instances(NamedTuple):
     bindings: Bindings  # The columns are the parameters, in order.
     conditions: list[Rows]  # At the start and, if it is durative, also over all and at the end.
     costs: Floats  # It is 0 for an action that does not increase `total-cost`.
-    left_out: int  # How many more there would be, if every cost had a value.
+    left_out: int  # How many more there would be, if no value were missing.
     example: str  # The first of those, and why.
 
 
 def instantiate(action: Action, grounder: Conditions, objects: list[str]) -> Instances:
-    _, found = grounder.extend(NO_VARIABLES, action.parameters, grounder.relaxation.needs[action])
+    needs = grounder.relaxation.needs[action]
+    _, found = grounder.extend(NO_VARIABLES, action.parameters, needs)
     bindings = Bindings(action.parameters, arrays.sort_rows(found.columns(action.parameters)))
     formulas = [action.start.condition]
     if action.end is not None:
@@ -45,6 +46,9 @@ def instantiate(action: Action, grounder: Conditions, objects: list[str]) -> Ins
             cause = _undefined(action, bindings.take(missing[:1]), grounder, objects)
             example = f"{names[missing[0]]}, since {cause} has no value"
             keep[missing] = False
+    for symbol, _, _ in needs:  # A forgotten `(= (fuel-used) 0)` would be hard to find.
+        if symbol in grounder.numbers.unset:
+            left_out, example = 1, f"{action.name}, since ({symbol.name}) has no value"
     if not keep.all():
         bindings, costs = bindings.take(keep.nonzero()[0]), costs[keep]
     rows = [arrays.select(condition.literals, keep) for condition in conditions]

@@ -18,10 +18,12 @@ def joined(parts: Sequence[NDArray[Any]], dtype: DTypeLike = np.int32) -> NDArra
     return np.concatenate(parts, dtype=dtype) if parts else np.empty(0, dtype)
 
 
-def starts(lengths: Indices) -> Ints:
-    result = np.zeros(len(lengths) + 1, np.int32)
+def starts(lengths: Indices | Mask) -> Ints:
+    result = np.zeros(len(lengths) + 1, np.int64)
     lengths.cumsum(out=result[1:])
-    return result
+    if result[-1] >= 2**31:
+        raise MemoryError  # Indices have 32 bits, and so many items would take tens of gigabytes.
+    return result.astype(np.int32)
 
 
 def lengths(start: Ints) -> Ints:
@@ -41,23 +43,28 @@ def runs(first: Indices, counts: Indices) -> Indices:
     return result
 
 
-def positions(start: Ints, chosen: Indices) -> tuple[Ints, Indices]:
-    """The starts that the chosen rows have on their own, and where their items are now."""
-    first = start[chosen]
-    counts = start[chosen + 1] - first
-    return starts(counts), runs(first, counts)
-
-
 def take(rows: Rows, chosen: Indices) -> Rows:
-    start, at = positions(rows.start, chosen)
-    return Rows(start, rows.items[at])
+    first = rows.start[chosen]
+    counts = rows.start[1:][chosen] - first
+    return Rows(starts(counts), rows.items[runs(first, counts)])
+
+
+def items(rows: Rows, chosen: Indices) -> Ints:
+    """The items of the chosen rows."""
+    first = rows.start[chosen]
+    return rows.items[runs(first, rows.start[1:][chosen] - first)]
 
 
 def select(rows: Rows, keep: Mask) -> Rows:
-    return rows if keep.all() else take(rows, keep.nonzero()[0])
+    if keep.all():
+        return rows
+    if not len(rows.items):
+        return empty_rows(np.count_nonzero(keep))
+    counts = lengths(rows.start)
+    return Rows(starts(counts[keep]), rows.items[keep.repeat(counts)])
 
 
-def empty_rows(count: int) -> Rows:
+def empty_rows(count: int | np.integer[Any]) -> Rows:
     return Rows(np.zeros(count + 1, np.int32), np.empty(0, np.int32))
 
 

@@ -6,7 +6,7 @@ from cope_gym.pddl.grounding import arrays
 from cope_gym.pddl.grounding.arrays import Indices, Pairs, joined, lengths, pair, starts
 from cope_gym.pddl.grounding.atoms import Bindings
 from cope_gym.pddl.grounding.conditions import Conditions
-from cope_gym.pddl.lifted import Effect, Symbol, conjuncts
+from cope_gym.pddl.lifted import TRUE, Effect, Symbol
 from cope_gym.pddl.task import Effects, Ints, Rows, Updates
 
 
@@ -24,7 +24,7 @@ class EffectCollector:
         updates = [each for each in effect.updates if each.target.symbol in self._functions]
         if not (bindings.size and (effect.literals or updates)):
             return
-        if effect.variables or conjuncts(effect.condition):
+        if effect.variables or effect.condition is not TRUE:
             origin, bindings, when = grounder.instances(
                 effect.variables, effect.condition, bindings
             )

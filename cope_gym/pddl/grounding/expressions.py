@@ -58,6 +58,7 @@ class Numbers:
         self.values = np.full(count + 1, np.nan)  # The last is the value of NEVER.
         for symbol, values in task.values.items():
             self.values[atoms.codes_of(symbol, task.initial[symbol])] = values
+        self.unset = {s for s in task.values if not (s.arity or len(atoms.tables[s]))}
         self._codes: list[Ints] = []  # Each is [expressions, instructions].
         self._operands: list[Floats] = []
         self._count = 0

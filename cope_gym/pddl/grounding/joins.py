@@ -24,8 +24,8 @@ class _Relation:
 def check_size(count: int, place: str) -> None:
     if count > MAX_INSTANCES:
         raise CopeError(
-            f"{place}: too large to ground: the variables here have {count:,} combinations, "
-            f"and the limit is {MAX_INSTANCES:,}"
+            f"{place}: too large to ground: the variables here have more than {MAX_INSTANCES:,} "
+            "combinations"
         )
 
 
@@ -51,6 +51,8 @@ def extend(
         if not (bindings.size and all(sizes.values())):
             everything = (*bindings.variables, *unbound)
             return origin[:0], Bindings(everything, np.empty((0, len(everything)), np.int32))
+        if not any(relation.atom for relation in relations):  # Only a cross product is left.
+            check_size(bindings.size * prod(sizes[v] for v in unbound), place)
         best = _least_growth(relations, unbound, sizes)
         rows, bindings = _join(bindings, best.bindings, place)
         origin = origin[rows]

@@ -62,6 +62,7 @@ class _Program:
         self._initial = initial
         self._numbers: dict[Symbol, int] = {}
         self._projections: dict[str, Symbol] = {}  # By their text, so that rules share them.
+        self._given: dict[Symbol, set[tuple[int, ...]]] = {}  # Tables of `initial`, as needed.
         self.lines: list[str] = []
 
     def number(self, symbol: Symbol) -> int:
@@ -77,13 +78,14 @@ class _Program:
 
     def add(self, rule: Rule) -> None:
         groups: dict[frozenset[Variable], list[Literal]] = defaultdict(list)
+        needed = [atom for atom in rule.body if not self._is_given(atom)]
         for head in rule.heads:
-            if head not in rule.body:
+            if not (head in needed or self._is_given(head)):
                 groups[frozenset(head.free)].append(head)
         for heads in groups.values():
             kept = heads[0].free
-            variables = {v: None for atom in [heads[0], *rule.body] for v in atom.free}
-            body = [*rule.body, *(Literal(v.type, (v,)) for v in variables)]
+            variables = {v: None for atom in [heads[0], *needed] for v in atom.free}
+            body = [*needed, *(Literal(v.type, (v,)) for v in variables)]
             check_size(self._combinations(kept, body), rule.place)
             body = self._eliminate([v for v in variables if v not in kept], body)
             if len(heads) > 1:
@@ -91,6 +93,14 @@ class _Program:
             for head in heads:
                 names: dict[Variable, str] = {}
                 self.lines.append(f"{self._text([head], names)}:-{self._text(body, names)}.")
+
+    def _is_given(self, atom: Literal) -> bool:
+        """Whether it is a ground atom of the initial state. clingo keeps an index for each one."""
+        if atom.negated or atom.free or atom.symbol not in self._initial:
+            return False
+        if atom.symbol not in self._given:
+            self._given[atom.symbol] = set(map(tuple, self._initial[atom.symbol].tolist()))
+        return atom.terms in self._given[atom.symbol]
 
     def _eliminate(self, unwanted: list[Variable], body: list[Literal]) -> list[Literal]:
         """Project variables away, each time the one whose atoms span the fewest combinations."""

@@ -128,9 +128,7 @@ def _amounts(snap: Snap, has_cost: bool) -> list[Literal]:
     """The values that the unconditional updates need. A missing cost is reported elsewhere."""
     return [
         needed
-        for effect in snap.effects
-        if not effect.variables and not conjuncts(effect.condition)
-        for target, additive, expression in effect.updates
+        for target, additive, expression in snap.effects[0].updates
         if not (has_cost and target.symbol.name == "total-cost")
         for needed in functions_in(expression) + [target] * additive
     ]

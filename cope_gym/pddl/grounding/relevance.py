@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cope_gym.pddl.grounding import arrays
-from cope_gym.pddl.grounding.arrays import Indices, Mask, joined, lengths, owners, pair, starts
+from cope_gym.pddl.grounding.arrays import Indices, Mask, items, joined, lengths, pair, starts
 from cope_gym.pddl.grounding.renumbering import renumber
 from cope_gym.pddl.task import NONE, Axioms, Comparisons, Effects, Ints, Rows, Task, Updates
 
@@ -32,9 +32,8 @@ def relevant_part(task: Task) -> Task:
             times=temporal.times[timed],
             literals=temporal.literals[timed],
         )
-    effect_owners = owners(effects.start)
-    kept = operators[effect_owners] & facts[effects.literal >> 1]
-    counts = np.bincount(effect_owners[kept], minlength=len(operators))[operators]
+    kept = operators.repeat(lengths(effects.start)) & facts[effects.literal >> 1]
+    counts = lengths(starts(kept)[effects.start])[operators]
     derived = facts[axioms.head]
     compared = facts[task.stored :][: len(task.comparisons.relation)]
     smaller = replace(
@@ -59,7 +58,7 @@ def _relevant(task: Task) -> tuple[Mask, Mask]:
     """The useful actions, and the facts of the wanted literals, by search back from the goal."""
     effects, axioms, temporal = task.effects, task.axioms, task.temporal
     action_of = _action_of_operators(task)
-    effect_actions = action_of[owners(effects.start)]
+    effect_actions = action_of.repeat(lengths(effects.start))
     effects_of = _inverse(effects.literal, 2 * task.facts)
     axioms_of = _inverse(axioms.head, task.facts)
     wanted, useful = np.zeros(2 * task.facts, np.bool_), np.zeros(len(task.costs), np.bool_)
@@ -70,27 +69,24 @@ def _relevant(task: Task) -> tuple[Mask, Mask]:
         literals, actions = _mark(literals, wanted), _mark(actions, useful)
         if not (len(literals) or len(actions)):
             return useful, wanted[0::2] | wanted[1::2]
-        needed: list[Indices] = [arrays.take(task.preconditions, actions).items]
+        needed: list[Indices] = [items(task.preconditions, actions)]
         if temporal is not None:
             ends = temporal.end[actions]
-            needed.append(arrays.take(task.preconditions, ends[ends != NONE]).items)
-            needed.append(arrays.take(temporal.invariants, actions).items)
-        actions = effect_actions[arrays.take(effects_of, literals).items]
+            needed.append(items(task.preconditions, ends[ends != NONE]))
+            needed.append(items(temporal.invariants, actions))
         if len(effects.conditions.items):
             # A plan may set off an effect that helps, or keep one that harms from happening.
-            touching = arrays.take(effects_of, joined(_both_ways(literals))).items
-            needed += _both_ways(arrays.take(effects.conditions, touching).items)
+            touching = items(effects_of, joined(_both_ways(literals)))
+            needed += _both_ways(items(effects.conditions, touching))
         if len(axioms.head):
             for negated in (0, 1):
                 heads = literals[literals & 1 == negated] >> 1
-                needed.append(
-                    arrays.take(axioms.body, arrays.take(axioms_of, heads).items).items ^ negated
-                )
-        literals = joined(needed)
+                needed.append(items(axioms.body, items(axioms_of, heads)) ^ negated)
+        literals, actions = joined(needed), effect_actions[items(effects_of, literals)]
 
 
 def _action_of_operators(task: Task) -> Indices:
-    actions = np.arange(len(task.costs))
+    actions = np.arange(len(task.costs), dtype=np.int32)
     return (
         actions if task.temporal is None else joined([actions, actions[task.temporal.end != NONE]])
     )

@@ -47,16 +47,14 @@ def read_action(group: Group, words: Vocabulary, derived: set[Symbol]) -> Action
     reader = _Reader(action, words, derived)
     if group.head == ":action":
         action.start.condition = condition(fields.get(":precondition", Group()), words, scope)
-        top = Effect((), TRUE)
-        action.start.effects.append(top)
-        reader.effect(fields.get(":effect", Group()), scope, action.start, top)
+        reader.effect(fields.get(":effect", Group()), scope, action.start, action.start.effects[0])
         return action
-    if ":duration" not in fields:
+    reader.duration(fields.get(":duration", Group()), scope)
+    if not (action.shortest or action.longest):
         raise error(group, "the durative action has no :duration")
     timed = reader.timed_conditions(fields.get(":condition", Group()), scope)
     action.start.condition, action.invariant = timed["at start"], timed["over all"]
     action.end = end = Snap(timed["at end"])
-    reader.duration(fields[":duration"], scope)
     reader.timed_effect(fields.get(":effect", Group()), scope, end, (), TRUE, TRUE)
     return action
 
@@ -98,16 +96,13 @@ class _Reader:
         for group in _conjuncts(node, "an effect in brackets"):
             if group.head == "forall":
                 variables, inner = self.words.quantified(group, scope)
-                snap.effects.append(Effect(into.variables + variables, into.condition))
-                self.effect(group[2], inner, snap, snap.effects[-1])
+                each = snap.effect(into.variables + variables, into.condition)
+                self.effect(group[2], inner, snap, each)
             elif group.head == "when":
                 _, when, then = as_group(group, "(when condition effect)", 3)
                 both = conjoin(into.condition, condition(when, self.words, scope))
-                snap.effects.append(Effect(into.variables, both))
-                self.effect(then, scope, snap, snap.effects[-1])
-            elif (
-                group.head in _UPDATES and (group.head, len(group) - 1) not in self.words.predicates
-            ):
+                self.effect(then, scope, snap, snap.effect(into.variables, both))
+            elif group.head in _UPDATES and not self._is_atom(group):
                 self._update(group, scope, into)
             else:
                 into.literals.append(changed_literal(group, self.words, scope, self.derived))
@@ -132,17 +127,15 @@ class _Reader:
                 timed = self.timed_conditions(when, scope)
                 if timed["over all"] is not TRUE:
                     raise error(when, "'over all' inside 'when' is not supported")
-                both = _both(first, timed["at start"]), _both(last, timed["at end"])
+                both = conjoin(first, timed["at start"]), conjoin(last, timed["at end"])
                 self.timed_effect(then, scope, end, variables, *both)
             elif moment(group) == "at start":
                 if last is not TRUE:
                     raise error(group, "an effect at the start depends on a condition at the end")
-                start.effects.append(Effect(variables, first))
-                self.effect(group[2], scope, start, start.effects[-1])
+                self.effect(group[2], scope, start, start.effect(variables, first))
             elif moment(group) == "at end":
                 remembered = TRUE if first is TRUE else self._remember(end, variables, first)
-                end.effects.append(Effect(variables, _both(remembered, last)))
-                self.effect(group[2], scope, end, end.effects[-1])
+                self.effect(group[2], scope, end, end.effect(variables, conjoin(remembered, last)))
             else:
                 if group.head in _UPDATES and len(group) == 3:  # This refuses `#t` by name.
                     expression(group[2], self.words, scope, durative=True)
@@ -155,9 +148,9 @@ class _Reader:
                 variables, inner = self.words.quantified(group, scope)
                 for time, body in self.timed_conditions(group[2], inner).items():
                     if body is not TRUE:
-                        timed[time] = _both(timed[time], Forall((body,), variables))
+                        timed[time] = conjoin(timed[time], Forall((body,), variables))
             elif time := moment(group):
-                timed[time] = _both(timed[time], condition(group[2], self.words, scope))
+                timed[time] = conjoin(timed[time], condition(group[2], self.words, scope))
             else:
                 raise expected(group, "(at start ...), (over all ...) or (at end ...)")
         return timed
@@ -181,9 +174,14 @@ class _Reader:
         terms = self.action.parameters + variables
         memory = Literal(Symbol("", len(terms)), terms)
         self.words.unnamed.append(memory.symbol)
-        self.action.start.effects.append(Effect(variables, first, [memory]))
-        end.effects.append(Effect(variables, TRUE, [memory._replace(negated=True)]))
+        self.action.start.effect(variables, first).literals.append(memory)
+        end.effect(variables, TRUE).literals.append(memory._replace(negated=True))
         return memory
+
+    def _is_atom(self, group: Group) -> bool:
+        """A predicate may well be called `assign`."""
+        declared = (group.head, len(group) - 1) in self.words.predicates
+        return declared and not any(isinstance(item, Group) for item in group)
 
     def _update(self, group: Group, scope: Scope, into: Effect) -> None:
         action, words = self.action, self.words
@@ -202,11 +200,6 @@ class _Reader:
         }
         additive = kind in ("increase", "decrease")
         into.updates.append(Update(target, additive, values.get(group.head, value)))
-
-
-def _both(first: Formula, second: Formula) -> Formula:
-    """The conjunction. It is `TRUE` itself if both are."""
-    return first if second is TRUE else conjoin(first, second)
 
 
 def changed_literal(node: Node, words: Vocabulary, scope: Scope, derived: set[Symbol]) -> Literal:

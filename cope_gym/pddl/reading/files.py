@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from cope_gym.checks.errors import quote
-from cope_gym.pddl.lifted import LiftedTask
+from cope_gym.pddl.lifted import Action, LiftedTask
 from cope_gym.pddl.reading.actions import read_action
 from cope_gym.pddl.reading.axioms import read_axioms, stratify
 from cope_gym.pddl.reading.formulas import condition
@@ -117,11 +117,16 @@ def read(domain_source: Source, task_source: Source) -> LiftedTask:
         timed=initial.timed,
         goal=formula,
         goal_place=goal.place,
-        actions=sorted(actions, key=lambda action: action.name),
+        actions=sorted(filter(_does_something, actions), key=lambda action: action.name),
         axioms=axioms,
         strata=strata,
         warnings=list(words.warnings),
     )
+
+
+def _does_something(action: Action) -> bool:
+    effects = [effect for snap in action.snaps for effect in snap.effects]
+    return any(effect.literals or effect.updates for effect in effects)
 
 
 def _check_metric(metric: Group, words: Vocabulary) -> None:

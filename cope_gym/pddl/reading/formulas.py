@@ -48,7 +48,10 @@ def condition(node: Node, words: Vocabulary, scope: Scope, negated: bool = False
     if head in ("forall", "exists"):
         variables, inner = words.quantified(group, scope)
         kind = Forall if (head == "forall") != negated else Exists
-        return kind((condition(group[2], words, inner, negated),), variables)
+        body = condition(group[2], words, inner, negated)
+        if isinstance(body, kind):  # The atoms inside then constrain all the variables in one join.
+            return kind(body.parts, variables + body.variables)
+        return kind((body,), variables)
     if head in _RELATIONS:
         _, left, right = as_group(group, f"({head} left right)", 3)
         if head == "=" and not (_is_numeric(left, words) or _is_numeric(right, words)):

@@ -157,7 +157,7 @@ def typed_list(items: list[Node]) -> list[tuple[Node, list[Word]]]:
     waiting: list[Node] = []
     rest = iter(items)
     for item in rest:
-        if not (isinstance(item, Word) and item[0] == "-"):
+        if not (isinstance(item, Word) and re.match("-([a-z]|$)", item)):
             waiting.append(item)
             continue
         if item == "-":
