@@ -11,8 +11,8 @@ from helpers import ROOT
 GYM, AGENTS = ROOT / "cope_gym", ROOT / "agents" / "cope_agents"
 # For each folder that has folders in it, the order of its parts.
 LAYERS = {
-    "cope_gym": """checks files pddl distribution instance formats kernel ranked mdp families
-        live pictures envs""",
+    "cope_gym": """checks files distribution instance formats kernel ranked mdp families
+        live pddl pictures envs""",
     "cope_agents": "agent baselines adapters live evaluation portfolio training sb3 cli __main__",
     "cope_agents.baselines": "heuristics mcts solver ppo scheduled",
     "cope_agents.evaluation": "scoring explanation results study curve",
