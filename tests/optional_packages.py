@@ -6,6 +6,7 @@ import pytest
 
 # The modules of each package that has an environment marker in pyproject.toml.
 MODULES = {
+    "clingo": ["clingo"],
     "kairos-planner": ["kairos"],
     "moviepy": ["moviepy"],
     "ompl": ["ompl"],
