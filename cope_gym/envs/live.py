@@ -16,7 +16,7 @@ _ALL_LEGAL = np.ones(ACTIONS, np.int8)
 
 
 class LiveViewer(Viewer):
-    """A search holds all that a picture shows, so nothing is noted or replayed."""
+    """Renders a live search. The search holds all that is shown, so no episode is replayed."""
 
     _batch: Any
 

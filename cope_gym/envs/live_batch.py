@@ -1,4 +1,4 @@
-"""Live searches side by side, with what the environments' adapters ask of a `Batch`."""
+"""A batch of live searches, with the members of `Batch` that the environment classes use."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -153,9 +153,10 @@ class LiveBatch:
         self._seeds[slot], self._tasks[slot] = seed, self.problems.name(seed)
 
     def play(self, slot: int, action: int) -> tuple[np.ndarray, float, bool, bool]:
-        """The observation, the reward, and whether the episode is over and is won.
+        """Take an action, and return the observation, the reward, and whether it is over and won.
 
-        A search that ends with its first expansion still takes one step, to be paid.
+        A negative action only observes. A search that ended with its first expansion still takes
+        one step, since `reset` cannot give a reward.
         """
         search, reward = self.searches[slot], 0.0
         if action >= 0 and not self.over[slot]:

@@ -67,7 +67,8 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         self.action_space = batch_space(self.single_action_space, batch.size)
         self._viewer = None if render_mode is None else self._VIEWER(batch, render_mode)
         self._ended = np.zeros(batch.size, np.bool_)
-        self._lengths = np.zeros(batch.size, np.int64)  # kept only for `max_episode_steps`
+        # This is kept up only with `max_episode_steps`.
+        self._lengths = np.zeros(batch.size, np.int64)
         self._members: dict[int, Member] = {}
         self._seeded: dict[int, tuple[Any, Any]] = {}  # By slot, with the seed.
 
@@ -93,7 +94,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         return self._shown(results), self._info(results, chosen)
 
     def _generators(self, slots: np.ndarray, seed: Any) -> dict[int, tuple[Any, Any]]:
-        """A generator and its seed, for each of the slots that this reset must seed."""
+        """Return a generator and its seed for each of the slots that this reset must seed."""
         if seed is not None and not is_list(seed):
             first = values.whole(seed, "seed", 0, None)
             super().reset(seed=first)
@@ -131,7 +132,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         return self._shown(results), rewards, terminated, truncated, info
 
     def play(self, actions: Any) -> tuple[Results, np.ndarray]:
-        """A step without its infos, for adapters. Also returns which episodes are truncated."""
+        """Step without building infos. Return the results, and which episodes are truncated."""
         actions = self._checked(actions)
         restarted = self.batch.slots[self._ended]
         if len(restarted):
@@ -146,7 +147,7 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
         return results, self._lengths >= self.max_episode_steps
 
     def restart(self, results: Results, slots: np.ndarray) -> Any:
-        """Start these episodes again within `results`. Returns the last observation of each."""
+        """Reset these slots, update `results` in place, and return their last observations."""
         last = self.batch.view.shown(results.observations[slots], results.masks[slots])
         self._choose_instances(slots, {}, None)
         results.masks[slots] = 0
@@ -167,7 +168,8 @@ class CopeVectorEnv(OwnsArrays, HasSpec, VectorEnv):
                 f"actions must be {batch.size} integers, not {given.dtype} of shape {given.shape}"
             )
         checked = given.astype(np.int64)
-        outside = checked.view(np.uint64) >= batch.view.choices  # Negative ones too.
+        # As unsigned numbers, negative actions are too large as well.
+        outside = checked.view(np.uint64) >= batch.view.choices
         if np.count_nonzero(outside):
             slot = int(outside.argmax())
             raise CopeError(
@@ -244,7 +246,7 @@ def _array(given: Any) -> np.ndarray:
 
 
 def _with_presence(info: dict[str, np.ndarray], present: np.ndarray | None) -> dict[str, Any]:
-    """Gymnasium's form: each key has a `_key` mask, and zeros or None where that is false."""
+    """Put an info in Gymnasium's form: each key gets a `_key` mask, and 0 or None outside it."""
     if present is None:
         present = np.ones(len(info["is_success"]), np.bool_)
     else:

@@ -20,13 +20,15 @@ from leaderboard.training import BUDGET, RUNS, sb3_runs
 
 FAMILIES = BENCHMARK.families
 STRONGEST = "k-bounded-dp:replan=true:deadline=all"
-LAST_PLACE = "always-0:top=20:action=39"  # Always executes for the last of 20 places.
-_VALIDATION = {"routes": 400, "deadends": 100, "search15": 2000}  # instances
+# It always executes the next action of the last of 20 ranked processes.
+LAST_PLACE = "always-0:top=20:action=39"
+# The number of validation instances of each family.
+_VALIDATION = {"routes": 400, "deadends": 100, "search15": 2000}
 _EPISODES = 2000
 
 
 def _validate(family: str, model: Any) -> float:
-    """The mean return of greedy play, on the same episodes every time."""
+    """Return the mean return of greedy play, on the same validation episodes every time."""
     masked = isinstance(model, MaskablePPO)
     envs = gym.make_vec(num_envs=_EPISODES, **learners.arguments(family, ranked=not masked))
     seeds = SEEDS["validation"].start + np.arange(_EPISODES) % _VALIDATION[family]
@@ -42,6 +44,7 @@ def _validate(family: str, model: Any) -> float:
 
 
 def _stock(make: Callable[[str, int], Any], name: str, untuned: bool = False) -> Method:
+    """Return the method that trains the Stable-Baselines3 learner `make` on each family."""
     steps, masked = 100_000 if untuned else BUDGET, make is learners.maskable_ppo
 
     def train(folder: Path) -> tuple[Any, Any]:
@@ -52,7 +55,7 @@ def _stock(make: Callable[[str, int], Any], name: str, untuned: bool = False) ->
             agents[family] = [each + ":decisions=checkpoint" * masked for each in names]
         return agents, records
 
-    if untuned:  # A tenth of the budget, so on no track.
+    if untuned:  # It is only an example for the manual, so it has no track and is not published.
         return Method(None, train, task="routes")
     return Method("scratch", train, steps, ranked=not masked)
 
@@ -68,7 +71,10 @@ def _cope_train(folder: Path) -> tuple[Any, Any]:
 
 
 def _pair(general: Callable[[], Any], specialist: str) -> Callable[[Path], tuple[Any, Any]]:
-    """A learner brings a model for each family, so the others get a specialist for search15 too."""
+    """Return a `train` that gives search15 to `specialist`, and the other families to `general`.
+
+    A learner brings a model for each family, so this is only fair to the agents that do not learn.
+    """
     return lambda _: (dict.fromkeys(FAMILIES, general()) | {"search15": specialist}, None)
 
 
@@ -101,6 +107,8 @@ _METHODS = {
 
 
 def _learned(records: Records) -> str:
+    """Return the table of docs/learning.md."""
+
     def cell(name: str, family: str) -> str:
         own = records.get(name, {}).get("tasks", {}).get(family)
         share = own and family != "search15" and f" ({own['success'] / own['upper_bound']:.1%})"

@@ -1,4 +1,4 @@
-"""What a leaderboard is made of, and how an entry gets its scores."""
+"""The description of a leaderboard, and the code that trains, scores and publishes an entry."""
 
 import json
 from collections.abc import Callable
@@ -9,34 +9,39 @@ import cope_agents
 from cope_agents.evaluation.results import published
 from cope_agents.evaluation.scoring.protocol import PROTOCOLS
 
-Records = dict[str, dict[str, Any]]  # by entry
+Records = dict[str, dict[str, Any]]  # The keys are the entries' names.
 _KEPT = "score score_interval run_scores success interval upper_bound runs cannot_play"
 
 
 class Method(NamedTuple):
-    track: str | None  # One without is scored, but not published.
-    # From the folder of runs to its agents as `compare` takes them, and a record of their training.
-    # Without it, the entry's name is an agent's.
+    """One row of a leaderboard."""
+
+    track: str | None  # A method without a track is scored, but not published.
+    # A function from the folder of runs to the agents, as `compare` takes them, and a record of
+    # their training. If it is None, the entry's name is the name of an agent.
     train: Callable[[Path], tuple[Any, Any]] | None = None
     steps: int | None = None
-    task: str | None = None  # if it is made for one alone
+    task: str | None = None  # The one task that it plays, if it does not play them all.
     about: str = ""
-    ranked: bool = False  # whether it sees the ranked view
+    ranked: bool = False  # Whether it sees the ranked view.
     measure: Callable[[], dict[str, Any]] | None = (
         None  # Gives the record of a row that is no agent.
     )
 
 
 class Board(NamedTuple):
-    source: str  # as `compare` takes it
-    data: str  # the file that keeps the records
+    source: str  # The protocol's source, as `compare` takes it.
+    data: str  # The file that keeps the records.
     methods: dict[str, Method]
-    tables: Callable[[Records], list[tuple[str, str, str]]]  # each with its page and mark
-    draw: Callable[[Records, Path], None] | None = None  # its pictures, given the project's folder
+    # A function that returns (page, name of the marker, table) for each of its tables in the
+    # manual.
+    tables: Callable[[Records], list[tuple[str, str, str]]]
+    # A function that draws its pictures, given the records and the project's folder.
+    draw: Callable[[Records, Path], None] | None = None
 
 
 def entry(board: Board, name: str, folder: Path) -> dict[str, Any]:
-    """Train it if need be, score it in a study of its own, and publish it. Returns its record."""
+    """Train a method if need be, score and publish it, and return its record."""
     method = board.methods[name]
     if method.measure:
         return method.measure()
@@ -56,6 +61,7 @@ def entry(board: Board, name: str, folder: Path) -> dict[str, Any]:
 
 
 def record(report: dict[str, Any], training: Any) -> dict[str, Any]:
+    """Return the figures of a report that the manual's tables need, rounded to five decimals."""
     found = {
         "protocol": report["protocol"],
         "version": report["versions"]["cope-gym"],

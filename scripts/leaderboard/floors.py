@@ -1,4 +1,4 @@
-"""What a few lines achieve on the ranked view. A learner should be judged against these."""
+"""Two very simple policies on the ranked view, against which a learner should be judged."""
 
 from typing import Any
 
@@ -10,19 +10,26 @@ from cope_gym import SEEDS, split_ranked
 from leaderboard.learners import arguments
 from leaderboard.training import BUDGET
 
-_MEMBERS, _ELITE, _EPISODES, _NOISE = 32, 8, 24, 0.2  # Chosen on validation instances.
+# The cross-entropy method's population, elite, episodes for each member, and added noise. They were
+# chosen on validation instances.
+_MEMBERS, _ELITE, _EPISODES, _NOISE = 32, 8, 24, 0.2
+# A ranked observation has so many values for the whole state, and for each place.
 _HEADER, _ROW = 4, 18
 
 
 def rule() -> cope_agents.Agent:
-    """For the first place: execute if its `turn_balance` is over 0.5, or else compute."""
+    """Execute for the first place if its `turn_balance` is over 0.5, and otherwise compute it."""
     return cope_agents.from_policy(
         lambda seen, _: 4 * (split_ranked(seen)["turn_balance"][:, 0] > 0.5), "CoPE-Ranked-v0"
     )
 
 
 def _choose(weights: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """`weights` [N or 1, 2, 19] rate computing and executing for a place, by its values and a 1."""
+    """Return the action with the highest linear score.
+
+    `weights` [N or 1, 2, 19] score computing and executing for a place, from its 18 values and a
+    bias.
+    """
     places = seen[:, _HEADER:].reshape(len(seen), -1, _ROW).transpose(0, 2, 1)
     return (
         (weights[..., :_ROW] @ places + weights[..., _ROW:]).reshape(len(seen), -1).argmax(axis=1)
@@ -37,7 +44,7 @@ def linear(weights: Any, family: str) -> cope_agents.Agent:
 
 
 def evolve(family: str, seed: int) -> Any:
-    """The 38 weights, by the cross-entropy method."""
+    """Find the 38 weights of the linear policy by the cross-entropy method."""
     random, steps = np.random.default_rng(seed), 0
     envs = gym.make_vec(num_envs=_MEMBERS * _EPISODES, **arguments(family))
     mean, spread = np.zeros((2, _ROW + 1)), np.ones((2, _ROW + 1))
@@ -52,7 +59,8 @@ def evolve(family: str, seed: int) -> Any:
             seen, rewards, done, _, _ = envs.step(_choose(weights, seen))
             returns, used = returns + rewards * running, used + int(running.sum())
             running &= ~done
-        if (steps := steps + used) > BUDGET:  # This generation is not used.
+        # This generation exceeds the budget, so it is not used.
+        if (steps := steps + used) > BUDGET:
             return mean.tolist()
         elite = members[np.argsort(-returns.reshape(_MEMBERS, -1).mean(axis=1))[:_ELITE]]
         mean, spread = elite.mean(axis=0), elite.std(axis=0) + _NOISE * (1 - steps / BUDGET)

@@ -1,4 +1,4 @@
-"""How many live episodes some sequence of actions wins, if it may be chosen in hindsight.
+"""Measures how many live episodes can be won if the actions may be chosen in hindsight.
 
 No agent can do this, since an agent plays an episode only once. The figure shows how much room the
 leaderboard may have. It is no upper bound, since more sequences would win more episodes.

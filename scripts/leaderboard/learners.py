@@ -13,15 +13,16 @@ _ENVS = 128
 
 
 def arguments(family: str, ranked: bool = True) -> dict[str, Any]:
-    """Of the environment. Recorded draws cannot pay the expected reward."""
+    """Return the environment's arguments. search15 has recorded draws, so its reward is sampled."""
     chosen = {"family": family, "reward": "sampled" if family == "search15" else "expected"}
     if not ranked:
         return chosen | {"id": "CoPE-v0", "decisions": "checkpoint"}
-    # Where the model is wrong, the best process may stand last.
+    # The probabilities of search15 are wrong, so its best process may be ranked last.
     return chosen | {"id": "CoPE-Ranked-v0"} | ({"top": 20} if family == "search15" else {})
 
 
 def falling(rate: float) -> Callable[[float], float]:
+    """Return a learning rate that falls linearly from `rate` to 0."""
     return lambda left: rate * left
 
 

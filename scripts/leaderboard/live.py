@@ -33,7 +33,7 @@ def dqn(seed: int) -> Any:
 
 
 def _validate(model: Any) -> float:
-    """A point of the picture, on all sixteen tasks as its test scores are. It tunes nothing."""
+    """Return a point of the picture. It tunes nothing, so it covers the unseen tasks too."""
     report = cope_agents.compare("live", {"model": model}, split="validation", count=100)
     return report["overall"][0]["score"]
 

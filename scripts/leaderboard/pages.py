@@ -1,4 +1,4 @@
-"""The manual's tables, from a leaderboard's records. Each stands between two comments."""
+"""Writes a leaderboard's tables into the manual, each between a pair of HTML comments."""
 
 import re
 from collections.abc import Iterable
@@ -15,7 +15,7 @@ def table(header: list[str], rows: Iterable[list[str]]) -> str:
 
 
 def scores(board: Board, records: Records, tasks: Iterable[str] | None = None) -> str:
-    """The table of all published entries, the best first, on these tasks or all."""
+    """Return the table of the listed entries, the best first, with a column for each of `tasks`."""
     protocol = PROTOCOLS[board.source]
     form, shown = protocol.form, list(protocol.tasks if tasks is None else tasks)
 

@@ -14,11 +14,11 @@ from cope_gym.files.atomic import write_atomically
 
 RUNS = 3
 BUDGET = 244 * 4096  # Whole rollouts, within the track's million steps.
-POINTS = 10  # of a curve, after the first
+POINTS = 10  # The points of a learning curve, not counting the first.
 
 
 class Log:
-    """A run's curve and time. `validate` scores what is being trained."""
+    """Records a run's learning curve, and its processor time apart from validation."""
 
     def __init__(self, validate: Callable[[Any], float], steps: int) -> None:
         self._validate, self._every, self._began = validate, steps / POINTS, process_time()
@@ -47,7 +47,10 @@ class _Noting(BaseCallback):
 def sb3_runs(
     stem: Path, make: Callable[[int], Any], validate: Callable[[Any], float], steps: int = BUDGET
 ) -> tuple[list[str], list[Any]]:
-    """The agents' names and the records of models made from seeds. None is trained twice."""
+    """Train `make(seed)` for each seed, and return the agents' names and the training records.
+
+    A run whose file exists is not trained again.
+    """
     files = [Path(f"{stem}-{seed}.zip") for seed in range(RUNS)]
     for seed, file in enumerate(files):
         if not file.exists():

@@ -1,1 +1,1 @@
-"""What users hand over as an agent: a name, a function or a trained model."""
+"""Adapters that turn a name, a function or a trained model into an agent that can be scored."""

@@ -1,4 +1,4 @@
-"""A user's policy, apart from any environment: observations and masks in, choices out."""
+"""`Chooser`, the common interface of users' policies: observations and masks in, actions out."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -13,37 +13,41 @@ from cope_gym.checks.errors import quote
 
 
 class Chooser(ABC):
-    deterministic: bool  # whether its choices are said to depend on nothing but what it is shown
-    stock = False  # whether all of its code is a library's, so that this needs no check
-    recurrent = False  # whether it remembers the earlier observations of an episode
-    masked = True  # whether it looks at the masks
-    heeds_info = False  # whether its masks may have come from the info, and not `action_masks()`
-    spaces: tuple[Any, Any] | None = None  # of observations and actions, if it knows them
+    """A policy that decides for a batch of observations, and knows nothing of environments."""
+
+    deterministic: bool  # Whether it is declared to depend only on the current observation.
+    stock = False  # Whether all its code is a library's, so that `deterministic` can be trusted.
+    recurrent = False  # Whether it remembers the earlier observations of an episode.
+    masked = True  # Whether it uses the action masks.
+    # Whether it may have been trained on `info["action_mask"]`, which a wrapper can narrow.
+    heeds_info = False
+    spaces: tuple[Any, Any] | None = None  # Its observation and action spaces, if it knows them.
 
     def __init__(self) -> None:
         self._random = np.random.default_rng(0)
 
     @abstractmethod
     def choose(self, observations: Any, masks: Any, episodes: Sequence[int]) -> Any:
-        """A choice for each row. `episodes` says which episode each belongs to."""
+        """Return an action for each row. `episodes` gives the episode that each row belongs to."""
 
     @abstractmethod
     def held(self) -> Any:
-        """All that its choices depend on."""
+        """Return everything that its choices depend on, which a study pickles to recognise it."""
 
     def weights(self) -> bytes | None:
+        """Return the bytes of its learned weights, or None if they are not known."""
         return None
 
     def begin(self, count: int, seed: int | None) -> None:
-        """Called before `count` episodes that are played side by side."""
+        """Prepare for `count` parallel episodes, and reseed if there is a `seed`."""
         if seed is not None:
             self._random = np.random.default_rng(seed)
 
     def forget(self, episodes: np.ndarray) -> None:  # noqa: B027
-        """These start anew."""
+        """Clear its memory of these episodes, which are starting again."""
 
     def fork(self) -> Self:
-        """One that can be used beside this one, also in another thread."""
+        """Return a copy with its own random generator, which another thread may use."""
         twin = copy.copy(self)
         twin._random = copy.deepcopy(self._random)
         return twin
@@ -53,6 +57,8 @@ class Chooser(ABC):
 
 
 class Function(Chooser):
+    """The function that a user passes to `from_policy`."""
+
     heeds_info = True
 
     def __init__(self, function: Callable[..., Any], deterministic: bool) -> None:
@@ -69,7 +75,7 @@ class Function(Chooser):
 
 
 def checked(answer: Any, count: int, choices: int) -> np.ndarray:
-    """The answer as `count` integers below `choices`."""
+    """Return a policy's answer as `count` integers below `choices`, or raise a `CopeError`."""
     try:
         actions = np.asarray(answer)
     except (TypeError, ValueError):

@@ -1,6 +1,7 @@
 """Private copies of users' environments and models, so that scoring disturbs neither.
 
-They are deep copies that write to none of the original's files, and have no worker processes.
+They are deep copies, except that they write to none of the original's files and have no worker
+processes.
 """
 
 import csv
@@ -30,12 +31,13 @@ from cope_gym.envs.viewer import Viewer
 
 _OUTLETS = io.IOBase, type(csv.writer(io.StringIO())), threading.Thread, queue.Queue
 _LOCKS: dict[type, Any] = {type(make()): make for make in (threading.Lock, threading.RLock)}
-_GLOBAL_RANDOM: Any = random.random  # `private_randomness` looks after its generator.
+# The global generator is not copied; `private_randomness` protects it.
+_GLOBAL_RANDOM: Any = random.random
 _ERRAND = "_cope_errand"
 
 
 def sb3_class(module: str, name: str) -> Any:
-    """For `isinstance`, without importing torch: what is not imported has no instances."""
+    """Return a Stable-Baselines3 class for `isinstance`, without importing it or torch."""
     return loaded_class(f"stable_baselines3.common.{module}", name)
 
 
@@ -51,7 +53,7 @@ def _is_bound(part: Any) -> bool:
 
 
 class _Sink:
-    """Takes the place of a file or a logger's queue."""
+    """A stand-in for a file or a logger's queue, which ignores every call."""
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
@@ -60,22 +62,27 @@ class _Sink:
 
 
 class Copier:
-    """`deepcopy`, which goes part by part where that fails. `swap` may give a part a stand-in."""
+    """A `deepcopy` that also copies closures, and copies attribute by attribute where it fails.
+
+    `swap` is called with each part, and may return a stand-in to use in its place.
+    """
 
     def __init__(self, swap: Callable[[Any], Any] = lambda part: part) -> None:
         self._swap, self._roots = swap, set[int]()
         self._memo: dict[int, Any] = {}
-        self._met: list[Any] = []  # keeps them alive, since the memo knows them by their ids
-        self.shared: set[str] = set()  # the names of the parts that could not be copied
+        # This keeps objects alive, since the memo knows them by their ids.
+        self._met: list[Any] = []
+        self.shared: set[str] = set()  # The names of the parts that could not be copied.
 
     def replace(self, original: Any, twin: Any) -> Any:
-        """Wherever `original` is met, also as a function's global, the copy will have `twin`."""
+        """Use `twin` in place of `original` wherever it occurs, even among a function's globals."""
         self._roots.add(id(original))
         return self._memo.setdefault(id(original), twin)
 
     def fill(self, twin: Any, original: Any) -> Any:
+        """Copy the attributes of `original` into `twin`, and return `twin`."""
         for key, part in vars(original).items():
-            if key not in ("class_attributes", "env_fns"):  # They hold the original's methods.
+            if key not in ("class_attributes", "env_fns"):  # Both refer to the original.
                 vars(twin)[key] = self._copy(part, f"{type(original).__name__}.{key}")
         return twin
 
@@ -101,9 +108,10 @@ class Copier:
                 left = self._functions_in(twin) if inner else ()
                 if not any(id(each) in inner and getattr(each, "__closure__", 1) for each in left):
                     return twin
-        while len(memo) > size:  # What the attempt left half made.
+        while len(memo) > size:  # Drop the half-made copies that the failed attempt left.
             memo.popitem()
-        if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):  # TensorBoard's.
+        # Only TensorBoard's writers have a method `add_scalar`.
+        if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):
             return _Sink()
         if type(part) in _LOCKS:
             return _LOCKS[type(part)]()
@@ -118,7 +126,10 @@ class Copier:
         return part
 
     def _functions_in(self, whole: Any) -> list[Any]:
-        """Those that `deepcopy` would meet and share. Pickling goes the same way."""
+        """Return the functions inside `whole`, which `deepcopy` would share and not copy.
+
+        They are found by pickling `whole`, since pickling visits the same objects as `deepcopy`.
+        """
         found = []
 
         def stop_at(part: Any) -> int | None:
@@ -136,7 +147,7 @@ class Copier:
         return found
 
     def _function(self, function: FunctionType, name: str) -> FunctionType:
-        """`deepcopy` would share it, and its variables may hold the original environment."""
+        """Copy a function, whose closure, defaults or globals may hold the original environment."""
         scope, cells = function.__globals__, function.__closure__ or ()
         own = {key: self._memo[id(v)] for key, v in scope.items() if id(v) in self._roots}
         new, defaults = tuple(CellType() for _ in cells), function.__defaults__
@@ -149,7 +160,7 @@ class Copier:
             self._memo[id(function)] = function
             return function
         for cell, old in zip(new, cells, strict=True):
-            with suppress(ValueError):  # It is empty.
+            with suppress(ValueError):  # The cell has no value yet.
                 cell.cell_contents = self._copy(old.cell_contents, name)
         return self.fill(twin, function)
 
@@ -173,7 +184,11 @@ class _Layer:
 
 
 class Snapshot:
-    """An environment as it is now: its `layers`, the outermost first, and the `cores` below."""
+    """A frozen copy of an environment, from which working copies can be made.
+
+    `layers` are its wrappers and environments, the outermost first. `cores` are the settings of the
+    batches under them.
+    """
 
     def __init__(self, env: Any) -> None:
         copier = Copier(lambda v: None if isinstance(v, Viewer) and v.mode == "human" else v)
@@ -196,7 +211,10 @@ class Snapshot:
         self.shared = copier.shared
 
     def restore(self, batch_for: Callable[[Any], Any] = lambda core: core.batch()) -> list[Any]:
-        """A copy of each layer, so that the first is the environment."""
+        """Return a working copy of each layer. The first is the whole environment.
+
+        `batch_for` makes the batch that takes the place of each core.
+        """
         copier = Copier()
         for core in self.cores:
             copier.replace(core, batch_for(core))
@@ -209,6 +227,10 @@ class Snapshot:
 
 
 def _without_workers(env: Any, shared: set[str]) -> Any:
+    """If `env` is a vector with worker processes, return an equal vector in this process.
+
+    The names of any parts that the workers could not copy are added to `shared`.
+    """
     if type(env) is sb3_class("vec_env", "SubprocVecEnv"):
         ask, make = env.env_method, sb3_class("vec_env", "DummyVecEnv")
     elif type(env) is AsyncVectorEnv:
@@ -230,7 +252,10 @@ def _without_workers(env: Any, shared: set[str]) -> Any:
 
 
 def _send_home() -> bytes | str:
-    """Run in a worker, which would end at any exception, or any answer that it cannot pickle."""
+    """Run in a worker: return a pickled `Snapshot` of its environment, or an error message.
+
+    An exception, or a result that cannot be pickled, would kill the user's worker.
+    """
     try:
         envs = (each for each in gc.get_objects() if issubclass(type(each), gymnasium.Env))
         outermost = next(env for env in envs if vars(env).pop(_ERRAND, None))
@@ -241,7 +266,10 @@ def _send_home() -> bytes | str:
 
 @contextmanager
 def _classes_kept() -> Iterator[None]:
-    """A script's class that comes back from a worker would replace the script's own methods."""
+    """Undo what unpickling does to classes that were defined in a script or a function.
+
+    cloudpickle sends such a class by value, and loading it overwrites the original's methods.
+    """
     kinds: list[Any] = [each for each in gc.get_objects() if issubclass(type(each), type)]
     sent = [k for k in kinds if vars(k).get("__module__") == "__main__" or "<" in k.__qualname__]
     before = [(kind, *member) for kind in sent for member in vars(kind).items()]

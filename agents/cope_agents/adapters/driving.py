@@ -1,4 +1,4 @@
-"""One way to step an environment, be it single, Gymnasium's vector or Stable-Baselines3's."""
+"""One interface for stepping a single environment, a Gymnasium vector or an SB3 vector."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -10,28 +10,32 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 
 class Driver(ABC):
-    """All that it takes and gives has a row for each environment. Episodes restart unasked."""
+    """Steps any environment as a vector whose episodes restart by themselves."""
 
     autoreset = AutoresetMode.SAME_STEP
     observations: Any
-    starts: np.ndarray  # which of the observations are the first of an episode
+    starts: np.ndarray  # Which observations are the first of an episode.
 
     def __init__(self, env: Any, scale: Callable[[Any], Any]) -> None:
         self._env, self._scale, self.size = env, scale, getattr(env, "num_envs", 1)
-        self._told: Any = None  # the masks in the last info
+        self._told: Any = None  # The action masks in the last info.
 
     def reset(self, seed: int) -> None:
         self.observations = self._scale(self._reset(seed))
         self.starts = np.ones(self.size, np.bool_)
 
     def step(self, actions: np.ndarray) -> np.ndarray:
-        """Returns which episodes ended."""
+        """Take one action in each member, and return which episodes ended."""
         observations, ended, self.starts = self._step(actions)
         self.observations = self._scale(observations)
         return ended
 
     def masks(self, heed_info: bool) -> np.ndarray | None:
-        """From `action_masks()`. A wrapper may have narrowed only those in the info."""
+        """Return the masks from `action_masks()`, or else from the last info, or else None.
+
+        A wrapper may narrow only the masks in the info. With `heed_info`, an action must be in
+        both.
+        """
         try:
             masks = np.array(self._masks(), np.bool_)
         except AttributeError:
@@ -44,7 +48,8 @@ class Driver(ABC):
     def _reset(self, seed: int) -> Any: ...
 
     @abstractmethod
-    def _step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]: ...
+    def _step(self, actions: np.ndarray) -> tuple[Any, np.ndarray, np.ndarray]:
+        """Return the observations, which episodes ended, and which observations start one."""
 
     @abstractmethod
     def _masks(self) -> Any: ...
@@ -76,7 +81,7 @@ def _one_row(observation: Any) -> Any:
 class _Vector(Driver):
     def __init__(self, env: Any, scale: Callable[[Any], Any]) -> None:
         super().__init__(env, scale)
-        # Before Gymnasium 1.4 vectors share one `metadata`, which tells of the last one made.
+        # Before Gymnasium 1.4 all vectors share one `metadata`, which describes the last one made.
         told = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
         self.autoreset = getattr(env.unwrapped, "autoreset_mode", told)
 
@@ -118,7 +123,7 @@ class _StableBaselines(Driver):
 
 
 def drive(env: Any, scale: Callable[[Any], Any]) -> Driver:
-    """`scale` is applied to the observations last."""
+    """Return the driver for `env`. `scale` is applied to observations after all the wrappers."""
     if isinstance(env, gymnasium.Env):
         return _Single(env, scale)
     return _Vector(env, scale) if isinstance(env, VectorEnv) else _StableBaselines(env, scale)

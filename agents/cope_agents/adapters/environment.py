@@ -1,4 +1,4 @@
-"""A user's environment with all of its wrappers, kept so that copies of it can be played."""
+"""`EnvCopy`, which keeps a user's environment and its wrappers so that copies can be played."""
 
 import hashlib
 from collections.abc import Callable
@@ -38,12 +38,15 @@ def _split_id(name: str) -> tuple[str, dict[str, Any]]:
 
 
 def made(env: Any) -> Any:
-    """The environment, if this is its id."""
+    """Return `env` itself or, if it is an id, a new environment made from it."""
     return gymnasium.make(_split_id(env)[0], **_split_id(env)[1]) if is_id(env) else env
 
 
 class EnvCopy:
-    """`env` is an environment or an id. `scaling` takes the place of its own normalisation."""
+    """A snapshot of the environment or id `env`, with what scoring needs to know about it.
+
+    If `scaling` is given, it replaces the statistics of the environment's own `VecNormalize`.
+    """
 
     def __init__(self, env: Any, scaling: Scaling | None = None) -> None:
         env = made(env)
@@ -59,7 +62,8 @@ class EnvCopy:
             )
         self._snapshot, self.core, self.view = snapshot, snapshot.cores[0], snapshot.cores[0].view
         self.live = isinstance(self.core, LiveCore)
-        # Read, since trial episodes may all be too short to reach a limit.
+        # The step limit is read from the wrappers, since trial episodes may be too short to reach
+        # it.
         limits = [each._max_episode_steps for each in self._layers(TimeLimit)]
         limits += [each.max_episode_steps for each in self._layers(CopeVectorEnv)]
         self.step_limit = min(filter(None, limits), default=None)
@@ -75,7 +79,7 @@ class EnvCopy:
         return [layer for layer in self._snapshot.layers if issubclass(layer.kind, kind)]
 
     def wrappers(self) -> set[str]:
-        """The class names of its layers, apart from the innermost environments and the vectors."""
+        """Return the class names of its wrappers. Plain environments and vectors are left out."""
         plain = CopeEnv, CopeVectorEnv, SyncVectorEnv, sb3_class("vec_env", "DummyVecEnv")
         return {
             layer.kind.__name__
@@ -84,11 +88,11 @@ class EnvCopy:
         }
 
     def cores(self) -> list[AnyCore]:
-        """One core for each family object that a member of the environment plays."""
+        """Return one core for each family object that a member of the environment plays."""
         return list({id(core.family): core for core in self._snapshot.cores}.values())
 
     def families(self) -> dict[Family, str]:
-        """The different ones among a vector's members, each with the draws that it plays."""
+        """Return each distinct family that its members play, with its setting `draws`."""
         cores = [core for core in self.cores() if isinstance(core, Core)]
         if not cores:
             raise CopeError(
@@ -98,9 +102,10 @@ class EnvCopy:
         return {core.family: core.draws for core in distinct.values()}
 
     def open(self, batch_for: Callable[[AnyCore], Any], seed: int, trial: bool = False) -> Driver:
-        """A copy that has been reset, over other batches. Its normalisation stands still.
+        """Return a working copy that has been reset, with batches made by `batch_for`.
 
-        In a `trial` Gymnasium's goes on, since one that has learned nothing yet would not show.
+        Normalisation statistics are frozen. In a `trial`, Gymnasium's `NormalizeObservation` keeps
+        updating, since one with no statistics yet changes nothing and would go unnoticed.
         """
         warn_of_sharing("environment", self._snapshot.shared)
         layers = self._snapshot.restore(batch_for)
@@ -118,7 +123,7 @@ class EnvCopy:
         return driver
 
     def digest(self) -> bytes | None:
-        """Equal only for equal environments. None if it cannot be told."""
+        """Return a hash that is equal only for equal environments, or None if pickling fails."""
         try:
             return hashlib.sha256(cloudpickle.dumps(self)).digest()
         except Exception:
@@ -131,7 +136,7 @@ def is_live(source: Any) -> bool:
 
 
 def _quieten(wrapper: Any, trial: bool) -> None:
-    """The libraries' wrappers that would otherwise learn, refuse a reset, or write videos."""
+    """Stop the libraries' wrappers from updating statistics, refusing resets and writing videos."""
     changes: dict[str, Any] = {
         "NormalizeObservation": {} if trial else {"update_running_mean": False},
         "Monitor": {"allow_early_resets": True},
@@ -146,6 +151,7 @@ def _quieten(wrapper: Any, trial: bool) -> None:
 
 
 def _signature(family: Family) -> Any:
+    """Return a value that is equal for copies of one family."""
     if isinstance(family, Collection):
         return family.members
     return family.description or (family.name, family(PROBES[0]))

@@ -1,6 +1,7 @@
-"""What a model without its environment still tells of it: the last observations of training.
+"""Checks a model's stated environment against the last observations that it saw in training.
 
-They can contradict what the user says of that environment, but never show it to be a plain one.
+Stable-Baselines3 saves those observations with the model. They can contradict what the user says
+about the environment, but they cannot prove that it had no wrappers.
 """
 
 from collections.abc import Mapping
@@ -17,6 +18,7 @@ from cope_gym.ranked.layout import split_ranked
 
 
 def view_from_spaces(trained: Trained, decisions: str | None) -> View:
+    """Infer a model's view from its spaces, and from `decisions` if they are ambiguous."""
     spaces = trained.policy.observation_space, trained.policy.action_space
     views = views_with(*spaces, _raw(trained))
     if not views:
@@ -36,9 +38,10 @@ def view_from_spaces(trained: Trained, decisions: str | None) -> View:
 
 
 def check_evidence(trained: Trained, view: View, scaling: Scaling | None) -> list[str]:
-    """Raise if the model was trained otherwise than is said. Returns lesser doubts.
+    """Raise if the model was certainly trained otherwise than stated, and return any warnings.
 
-    `scaling` is None if neither the user nor an environment has spoken of normalisation.
+    The list may hold empty strings. `scaling` is None if neither the user nor an environment has
+    said whether observations are normalised.
     """
     return [_of_decisions(trained, view), _of_observations(trained, view, scaling)]
 
@@ -48,7 +51,8 @@ def _of_decisions(trained: Trained, view: View) -> str:
     found = _decisions(raw, trained) if raw is not None and _is_plain(raw, view) else None
     if found and found != wanted:
         raise CopeError(f'the model was trained with decisions="{found}", not "{wanted}"')
-    # Only a doubt, since a model keeps its first spaces if it trains on in another environment.
+    # This is only a warning, since a model keeps its first spaces if it goes on training in another
+    # environment.
     made = found or getattr(trained.policy.observation_space, "decisions", wanted)
     return f'it was made for decisions="{made}", but is scored with "{wanted}"' * (made != wanted)
 
@@ -72,21 +76,25 @@ def _of_observations(trained: Trained, view: View, scaling: Scaling | None) -> s
 
 
 def was_normalised(trained: Trained) -> bool:
-    """Whether there is a sign of it. No environment of ours shows a value beyond 1."""
+    """Whether the model shows signs of training under a `VecNormalize`.
+
+    One sign is an observed value outside [-1, 1], which none of our environments gives.
+    """
     seen, raw = trained.record.get("_last_obs"), trained.record.get("_last_original_obs")
-    # Only an algorithm without a replay buffer keeps originals for a VecNormalize alone.
+    # Off-policy algorithms always keep the original observations. The others keep them only under a
+    # VecNormalize.
     kept = raw is not None and "buffer_size" not in trained.record
     return kept or (isinstance(seen, np.ndarray) and abs(seen).max() > 1)
 
 
 def _raw(trained: Trained) -> Any:
-    """From before any `VecNormalize`."""
+    """Return the last observations of training, as they were before any `VecNormalize`."""
     original = trained.record.get("_last_original_obs")
     return trained.record.get("_last_obs") if original is None else original
 
 
 def _is_plain(seen: Any, view: View) -> bool:
-    """Whether the view could have shown these observations."""
+    """Whether an environment with this view and no wrappers could have given these observations."""
     space: Any = view.spaces()[0]
     pairs = [(seen[k], space[k]) for k in space] if isinstance(seen, Mapping) else [(seen, space)]
     if not all(((box.low <= array) & (array <= box.high)).all() for array, box in pairs):
@@ -103,12 +111,14 @@ def _is_plain(seen: Any, view: View) -> bool:
 
 
 def _decisions(raw: Any, trained: Trained) -> str | None:
+    """Return the mode of decisions that these observations imply, or None if both are possible."""
     views = views_with(trained.policy.observation_space, trained.policy.action_space, raw)
     if len(views) == 1:
         return views[0].decisions
     if not views or not isinstance(views[0], FlatView):
         return None
-    # With checkpoint decisions a next action can always be queued; with units, never in a wait.
+    # With checkpoint decisions a process's next action can always be queued. With unit decisions it
+    # cannot be executed while another action is running.
     fields = split_observation(raw)
     executable = fields["can_execute"] > 0
     if (executable & (fields["wait"][..., None] > 0)).any():

@@ -8,7 +8,7 @@ from cope_gym import CopeError
 
 @contextmanager
 def needing(extra: str, what: str) -> Iterator[None]:
-    """Around imports. A missing library is reported with the way to install it."""
+    """Wrap imports in this, so that a missing library is reported with the way to install it."""
     try:
         yield
     except ModuleNotFoundError as error:

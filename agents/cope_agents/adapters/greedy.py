@@ -1,6 +1,6 @@
-"""A stock `MlpPolicy`'s logits, without the distribution that `predict` builds.
+"""A fast way to the logits of Stable-Baselines3's unmodified `MlpPolicy`.
 
-That costs several times as much as the network does.
+`predict` builds a distribution object, which costs several times as much as the network itself.
 """
 
 from typing import Any
@@ -13,12 +13,12 @@ _STOCK = {
     "sb3_contrib.common.maskable.policies.MaskableActorCriticPolicy",
 }
 LIBRARIES = "torch.nn.", "stable_baselines3.", "sb3_contrib."
-_MASKED = -1e8  # As in MaskablePPO.
+_MASKED = -1e8  # The logit that MaskablePPO gives an illegal action.
 _TIE = 1e-5  # Closer logits may round to equal probabilities.
 
 
 def is_stock(policy: Any) -> bool:
-    """Whether all of it is the libraries' own, and of the one form that `logits_of` knows."""
+    """Whether the policy is an `MlpPolicy` without user code, so that `logits_of` applies."""
     from stable_baselines3.common.torch_layers import FlattenExtractor
 
     kind, box = type(policy), policy.observation_space
@@ -44,7 +44,7 @@ def logits_of(policy: Any, observations: np.ndarray, masks: np.ndarray | None) -
 
 
 def best_actions(logits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The actions, and the rows that are too close to call."""
+    """Return each row's best action, and the indices of the rows that have a tie or nearly one."""
     best = logits.max(axis=1, keepdims=True)
     rivals = (logits >= best - _TIE * (1 + abs(best))).sum(axis=1)
     return logits.argmax(axis=1), np.flatnonzero(rivals != 1)

@@ -12,7 +12,8 @@ from cope_gym import CopeError
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS
 
-# From the searches that are still running, and the number of each one's episode, to their actions.
+# A function from the searches that are still running, and the number of each one's episode, to
+# their actions.
 Steering = Callable[[Sequence[Any], Sequence[int]], list[Any]]
 
 
@@ -35,7 +36,7 @@ class LiveAgent:
         self._choose, self.weights = choose, weights
 
     def __call__(self, observations: Any) -> Any:
-        """The actions [N] for observations [N, SIZE], or the action for one observation."""
+        """Return the actions [N] for observations [N, SIZE], or the action for one observation."""
         if self._choose is None:
             raise CopeError(
                 "this agent needs more than an observation to decide, so it cannot be called with "
@@ -60,7 +61,7 @@ class LiveAgent:
         return lambda searches, _: self(observations_of(searches)).tolist()
 
     def held(self) -> Any:
-        """Everything that its choices depend on. A study pickles this to recognise the agent."""
+        """Return everything that its choices depend on, which a study pickles to recognise it."""
         return self._choose
 
 

@@ -1,4 +1,7 @@
-"""Getting at a Stable-Baselines3 policy. Files are pickles, so only a path that the user named."""
+"""Copies a Stable-Baselines3 policy from a model, or loads it from a file.
+
+The files are pickles, so they are opened only at a path that the user named.
+"""
 
 import inspect
 import io
@@ -23,15 +26,17 @@ _OPTIONAL = "_last_obs", "_last_original_obs", "exploration_rate", "buffer_size"
 
 
 class Trained(NamedTuple):
-    """A model's policy, in a copy that nothing else uses."""
+    """A private copy of a model's policy, with what is known about its training."""
 
     policy: Any
-    predictor: Any  # the policy, or a copy of the model if its class has a `predict` of the user's
-    record: Mapping[str, Any]  # what `model.save` writes beside the weights
+    # The object whose `predict` is called: the policy, or a copy of the model if the user has
+    # overridden the model's `predict`.
+    predictor: Any
+    record: Mapping[str, Any]  # The attributes in `_OPTIONAL` that the model has.
 
     @property
     def exploration(self) -> float:
-        """The share of random actions that the algorithm adds to the policy's."""
+        """The probability of a random action that the algorithm adds to the policy, as DQN does."""
         return self.record.get("exploration_rate", 0.0) * (self.predictor is self.policy)
 
 
@@ -40,7 +45,7 @@ def copy_model(model: Any) -> Trained:
     stock = home.startswith(LIBRARIES) and "predict" not in vars(model)
     copier, inner = Copier(_detached), model.policy
     if type(inner).__name__ == "OptimizedModule":
-        inner = next(inner.children())  # What torch.compile was given.
+        inner = next(inner.children())  # This is the module that torch.compile wrapped.
     policy = copier.replace(model.policy, copier.replace(inner, object.__new__(type(inner))))
     copier.fill(policy, inner).to("cpu")
     whole = (
@@ -52,7 +57,7 @@ def copy_model(model: Any) -> Trained:
 
 
 def _detached(part: Any) -> Any:
-    """Tensors as copies on the CPU, and nothing of what only training needs."""
+    """Return a stand-in for a part of a model: tensors on the CPU, None for training's parts."""
     import torch
 
     if isinstance(part, torch.Tensor):
@@ -68,9 +73,9 @@ def _detached(part: Any) -> Any:
 
 
 def load_model(path: str | PathLike[str]) -> Trained:
-    """Only the policy is built, so the algorithm need not be known."""
+    """Load a saved model's policy. The algorithm is not built, so its class need not be known."""
     file = Path(path).expanduser()
-    if not file.is_file() and Path(f"{file}.zip").is_file():  # As `model.save` names it.
+    if not file.is_file() and Path(f"{file}.zip").is_file():  # `model.save` adds this suffix.
         file = Path(f"{file}.zip")
     with located(file):
         content = read_bytes(file, _MAX_BYTES)
@@ -87,7 +92,7 @@ def load_model(path: str | PathLike[str]) -> Trained:
 
 
 def _keys(content: bytes) -> set[str]:
-    """Looked at before anything is unpickled."""
+    """Return the keys of a saved model's data, and refuse any other file before it is unpickled."""
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             archive.getinfo("policy.pth")
@@ -114,7 +119,7 @@ def _build(content: bytes, unused: dict[str, None]) -> Trained:
         arguments.append(lambda _: 0.0)
     with private_randomness(0):
         policy = policy_class(*arguments, **options)
-    # torch.compile puts this in the names of what it wraps.
+    # torch.compile adds "_orig_mod." to the names of the weights that it wraps.
     policy.load_state_dict({k.replace("_orig_mod.", ""): v for k, v in arrays["policy"].items()})
     policy.optimizer = None
     return Trained(policy, policy, {key: data[key] for key in _OPTIONAL if key in data})

@@ -34,11 +34,12 @@ def from_model(
     like: Any = None,
     deterministic: bool = True,
 ) -> Any:
-    """An agent from a copy of a Stable-Baselines3 model, or from the path of a saved one.
+    """Make an agent from a copy of a Stable-Baselines3 model, or from the path of a saved one.
 
-    It plays as in the environment `like`, or in the model's own. Without either, a model for the
-    summary observation needs `decisions`. `normalize` is a `VecNormalize` or its file, or False for
-    none; by default it is that environment's. Unless `deterministic`, it explores as in training.
+    The agent plays as it would in the environment `like`, which defaults to the model's own. If
+    there is neither, a model for the summary observation needs `decisions`. `normalize` is a
+    `VecNormalize`, its file, or False for no normalisation; by default the environment's is used.
+    With `deterministic=False` the agent explores as it did in training.
 
     The files are pickles, which can run any code: name only files that you trust.
     """
@@ -91,6 +92,7 @@ def from_model(
 
 
 def _trained_in(trained: Any, env: Any) -> bool:
+    """Whether the model has stepped `env`, its own environment. Loading clears `_last_obs`."""
     return env is not None and trained.record.get("_last_obs") is not None
 
 
@@ -100,7 +102,7 @@ def _check_scaling(scaling: Scaling | None, space: Any) -> None:
 
 
 def doubting(agent: Any, *doubts: str) -> Agent:
-    """Warn of each, and put it in the note of every score."""
+    """Issue each non-empty warning, and add it to the note that the agent's scores carry."""
     for doubt in filter(None, doubts):
         warnings.warn(f"the model: {doubt}", stacklevel=3)
         agent.note = "; ".join(filter(None, [agent.note, doubt]))
@@ -114,7 +116,7 @@ def sb3(
     deterministic: bool = True,
     like: Any = None,
 ) -> Agent:
-    """The agent `sb3:path=...`."""
+    """Make the agent that is named `sb3:path=...`."""
     if path is None:
         raise CopeError("name the saved model, as in sb3:path=model.zip")
     return from_model(

@@ -1,4 +1,4 @@
-"""A Stable-Baselines3 policy as a chooser."""
+"""`ModelChooser`, which puts a Stable-Baselines3 policy behind the interface `Chooser`."""
 
 import inspect
 from collections.abc import Sequence
@@ -14,7 +14,10 @@ from cope_gym import CopeError
 
 
 class ModelChooser(Chooser):
-    """A recurrent policy's action depends on more than the state, so it is not `deterministic`."""
+    """Plays a model's most likely action if `greedy`, and otherwise samples as in training.
+
+    A recurrent policy's action depends on earlier observations, so it is never `deterministic`.
+    """
 
     def __init__(self, trained: Trained, greedy: bool) -> None:
         super().__init__()
@@ -35,7 +38,7 @@ class ModelChooser(Chooser):
     def held(self) -> Any:
         import torch
 
-        # A pickle of a tensor differs from copy to copy, so the weights go apart.
+        # Equal tensors have different pickles, so the weights are given as bytes instead.
         usual = {*vars(torch.nn.Module()), "action_dist", "observation_space", "action_space"}
         parts = [
             (type(part), {key: value for key, value in vars(part).items() if key not in usual})
@@ -62,8 +65,10 @@ class ModelChooser(Chooser):
             return self._explore(self._ask(observations, masks, episodes))
         logits = logits_of(self._policy, observations, masks)
         if not self.greedy:
+            # The Gumbel-max trick samples from the softmax of the logits.
             return (logits + self._random.gumbel(size=logits.shape)).argmax(axis=1)
         actions, ties = best_actions(logits)
+        # The library breaks near ties, so that the action is the one that `predict` gives.
         if len(ties):
             actions[ties] = self._ask(
                 observations[ties], None if masks is None else masks[ties], []
@@ -71,17 +76,19 @@ class ModelChooser(Chooser):
         return actions
 
     def _explore(self, actions: np.ndarray) -> np.ndarray:
-        """As DQN and QR-DQN do, but with a coin for each row, so that episodes stay independent."""
+        """Explore epsilon-greedily as DQN does, but with an independent draw for each row."""
         if self._exploration:
             others = self._random.integers(self._policy.action_space.n, size=len(actions))
             return np.where(self._random.random(len(actions)) < self._exploration, others, actions)
         return actions
 
     def _ask(self, observations: Any, masks: Any, episodes: Sequence[int]) -> Any:
+        """Call the library's `predict`, and keep the recurrent state of these episodes."""
         options: dict[str, Any] = {"action_masks": masks} if self.masked else {}
         if self.recurrent:
             options["state"] = tuple(self._memory[:, :, episodes])
-        with private_randomness(seed := self._next_seed()):  # Also keeps other threads out.
+        # Its lock also keeps other threads out.
+        with private_randomness(seed := self._next_seed()):
             if self._predictor is not self._policy:
                 self._predictor.action_space.seed(seed)
             actions, memory = self._predictor.predict(
@@ -102,7 +109,7 @@ def check_spaces(chooser: Chooser, spaces: tuple[Any, ...]) -> None:
 
 
 def _form(space: Any) -> str:
-    """Without a box's bounds, which change no answer."""
+    """Describe a space, leaving out a box's bounds, which do not affect the model's actions."""
     if hasattr(space, "items"):
         return "{" + ", ".join(f"{k}: {_form(v)}" for k, v in sorted(space.items())) + "}"
     return f"Box{space.shape}" if hasattr(space, "low") else repr(space)

@@ -1,4 +1,4 @@
-"""Which environment a model is scored in, when an environment is the source of the instances."""
+"""Decides which environment a model plays in, when the source is an environment too."""
 
 import warnings
 from collections.abc import Callable
@@ -18,10 +18,12 @@ from cope_gym.checks import specs
 
 
 def placed(given: Any, sources: list[Any]) -> Any:
-    """`given`, or for a model the agent that plays it where the user means it to play.
+    """Return the agent that plays the model `given` in the right environment.
 
-    That is the source, if it has wrappers that matter or the model has no environment. A bare
-    source gives only instances to a model that has one, and an id to any that needs no more.
+    A model plays in the source if the source has wrappers that change the episodes, or if the model
+    has no environment of its own. Otherwise the source supplies only the instances. An id always
+    supplies only the instances, unless the model cannot be played without it. Anything that is not
+    a model is returned as it is.
     """
     saved = isinstance(given, str) and specs.parse(given)[0].lower() == "sb3"
     envs = [source for source in sources if is_environment(source) or is_id(source)]
@@ -55,6 +57,7 @@ def placed(given: Any, sources: list[Any]) -> Any:
 
 
 def _first(preferred: Callable[[], Any], other: Callable[[], Any]) -> Any:
+    """Return `preferred()`, or `other()` if that is refused. If both are, raise the first error."""
     try:
         return preferred()
     except CopeError as error:
@@ -65,6 +68,7 @@ def _first(preferred: Callable[[], Any], other: Callable[[], Any]) -> Any:
 
 
 def _elsewhere(agent: Agent, source: EnvCopy | None) -> Agent:
+    """Return an agent that plays in its own environment, with a warning if `source` differs."""
     plain = isinstance(agent, ObservationPolicy) and not agent.scaling
     if plain and source and getattr(agent, "view", None) == source.view:
         return agent

@@ -1,4 +1,8 @@
-"""Whether an environment is a plain one: the same episodes, through it and through a bare one."""
+"""Finds out what an environment's wrappers change.
+
+A *trial* plays the same episodes through the wrapped environment and through a bare one, and
+compares them at every step.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import count
@@ -13,10 +17,13 @@ from cope_agents.adapters.driving import Driver, drive
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.randomness import private_randomness
 
-# Each way of playing goes on until it has had this many steps and episodes, over all members.
+# Random play and the policy's play each go on for at least so many steps and episodes, summed over
+# the members of the vector.
 _STEPS, _EPISODES = 400, 16
-_WAITED_FOR = 32  # So many members must each finish an episode, or only short ones would be seen.
+# Up to so many members must each finish an episode, or only short episodes would be seen.
+_WAITED_FOR = 32
 _MAX_ROUNDS = 3_000
+# The results of so many trials are cached.
 _REMEMBERED = 32
 # A user's search problems can be slow to play, so a live environment gets no trial if it has only
 # these layers. They change no observation or step, or the change is allowed for elsewhere.
@@ -30,9 +37,10 @@ _known: dict[Any, frozenset[str]] = {}
 
 
 def differences(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
-    """Which of "observations", "masks" and "steps" its wrappers change, as far as `chooser` cares.
+    """Return which of "observations", "masks" and "steps" the wrappers change.
 
-    A `VecNormalize` is no difference, since its work can be done without the environment.
+    Masks do not count for a `chooser` that ignores them. A `VecNormalize` does not count, since
+    `Scaling` does its work without the environment.
     """
     if kept.live and kept.wrappers() <= _HARMLESS:
         return frozenset()
@@ -54,15 +62,21 @@ def _compare(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
         try:
             trial = _Trial(kept, chooser and chooser.fork())
             trial.at_random()
-        except Exception:  # A bare one never fails. If this one always does, playing it will say.
+        # A bare environment never fails, so a wrapper did. If it fails again in scoring, the user
+        # sees the error there.
+        except Exception:
             return frozenset({"steps"})
-        if chooser and not trial.found:  # It may reach states that chance does not.
+        if chooser and not trial.found:  # The policy may reach states that random play does not.
             trial.by_policy()
         return frozenset(trial.found)
 
 
 class _Side:
-    """Batches whose episodes follow from the order of their members, whatever `reset` is given."""
+    """Makes the batches for one side of a trial.
+
+    Each member is seeded by its position in the vector, so both sides play the same episodes even
+    if a wrapper changes the seed of `reset`.
+    """
 
     def __init__(self, core: AnyCore) -> None:
         self._core, self._streams = core, count(1)
@@ -105,6 +119,7 @@ class _Trial:
                 break
 
     def _play(self, choose: Callable[[np.ndarray], np.ndarray]) -> Iterator[None]:
+        """Step both sides alike, add any differences to `found`, and yield after each step."""
         theirs, bare, chooser = self._theirs, self._bare, self._chooser
         ends = np.zeros(bare.size, np.int64)
         for rounds in range(1, _MAX_ROUNDS):
@@ -127,7 +142,12 @@ class _Trial:
                 return
 
     def _at_random(self, masks: np.ndarray) -> np.ndarray:
-        """An episode takes the first legal action, or the last, or any, or mostly illegal ones."""
+        """Choose actions in one of four styles, which each member takes in turn for an episode.
+
+        The styles are the first legal action, the last legal action, a random legal action, and
+        mostly illegal actions. A policy that uses masks gets random legal actions in place of the
+        last style.
+        """
         self._styles = (self._styles + self._bare.starts) % 4
         noise, order = self._random.random(masks.shape), np.linspace(0, 0.5, self._choices)
         style = self._styles[:, None]
@@ -144,6 +164,7 @@ class _Trial:
 
 
 def _bare(kept: EnvCopy, like: Driver, side: _Side) -> Driver:
+    """Return an environment without wrappers, with the size and autoreset mode of `like`."""
     options: dict[str, Any] = kept.core.arguments() | {"autoreset_mode": like.autoreset}
     env: Any = gymnasium.make_vec(kept.view.ID, like.size, **options)
     env.batch = side.batch_for(kept.core._replace(size=like.size))

@@ -1,4 +1,4 @@
-"""A policy from observations and masks to actions, as an agent."""
+"""Turns a policy on observations and masks into an agent, and defines `from_policy`."""
 
 import copy
 import hashlib
@@ -24,17 +24,19 @@ _STATES_PER_CALL = 1024
 
 
 class ObservationPolicy(Agent):
-    """Plays on states, as it would in a plain environment with this view."""
+    """An agent that shows each `State` to a policy as a bare environment with `view` would."""
 
     memoryless = True
 
     def __init__(self, chooser: Chooser, view: View, scaling: Scaling, note: str = "") -> None:
         self.chooser, self.view, self.scaling, self.note = chooser, view, scaling, note
         self.decisions, self.deterministic = view.decisions, chooser.deterministic
-        self.limited: ThroughEnvironment | None = None  # for instances that reach a step limit
+        # If its environment has a step limit, this plays the instances on which an episode could
+        # reach it.
+        self.limited: ThroughEnvironment | None = None
 
     def digest(self) -> str | None:
-        """Of the weights. Released studies hold it, so its form is fixed."""
+        """Return a hash of the weights. Stored studies hold it, so its form must not change."""
         if (weights := self.chooser.weights()) is None:
             return None
         form = f"({repr(self.view).removeprefix('Flat')}, {getattr(self.chooser, 'greedy', 0)})"
@@ -56,6 +58,7 @@ class ObservationPolicy(Agent):
         )
 
     def _most_steps(self, instance: Instance) -> int:
+        """Return an upper bound on the number of steps in an episode of this instance."""
         processes = instance.processes
         computing = max(process.deadline.times[-1] for process in processes) + 1
         legal = self.chooser.masked and not self.chooser.heeds_info
@@ -67,7 +70,7 @@ class ObservationPolicy(Agent):
         self.chooser.begin(1, seed)
 
     def act_many(self, states: Sequence[State], episodes: Sequence[int]) -> list[int]:
-        """An action for each state. `episodes` says which episode each belongs to."""
+        """Return an action for each state. `episodes` gives the episode that each belongs to."""
         actions = []
         for first in range(0, len(states), _STATES_PER_CALL):
             part = slice(first, first + _STATES_PER_CALL)
@@ -79,7 +82,10 @@ class ObservationPolicy(Agent):
         return actions
 
     def act(self, state: State) -> int | None:
-        """In a state with other padding, an action that only the policy's spaces have gives up."""
+        """Return the policy's action, renumbered if the state is padded otherwise than its spaces.
+
+        An action that exists only in the policy's padding becomes None, which gives up.
+        """
         if state.decisions != self.decisions:
             raise CopeError(f'the model was trained with decisions="{self.decisions}"')
         if state.mode == getattr(self.view, "mode", state.mode):
@@ -94,7 +100,7 @@ class ObservationPolicy(Agent):
 
 
 def agent_in(kept: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Any:
-    """The agent that plays `chooser` as the environment `kept` would.
+    """Return the agent that plays `chooser` as it would play in the copied environment.
 
     `changed` is what that environment's wrappers change. If it is empty, the agent needs the
     environment only where an episode may reach a step limit.
@@ -120,12 +126,15 @@ def from_policy(
     deterministic: bool | None = None,
     wrapped: bool | None = None,
 ) -> Any:
-    """An agent from `function(observations[N, ...], masks[N, A]) -> actions[N]`, without memory.
+    """Make an agent from `function(observations[N, ...], masks[N, A]) -> actions[N]`.
 
-    `like` is the environment that it was made for. If wrappers change its steps, masks or spaces,
-    the function is sampled through it. If they change only the observations' values, `wrapped`
-    says whether the function expects theirs; if not, it gets plain ones. Unless `deterministic` is
-    false, it is scored exactly if it chooses alike in equal episodes.
+    The function must keep no memory between calls. `like` is the environment that it was made for.
+    If wrappers change that environment's steps, masks or spaces, the function is scored by sampling
+    episodes through them. If they change only the values of the observations, `wrapped` says
+    whether the function expects the changed ones; if not, it gets the unwrapped ones.
+
+    The function is scored exactly if it chooses the same actions in equal episodes, unless
+    `deterministic` is false.
 
     >>> import gymnasium, cope_agents, cope_gym
     >>> env = gymnasium.make("CoPE-v0", family="airport")
@@ -158,7 +167,7 @@ def from_policy(
     else:
         agent = agent_in(kept, chooser, changed)
     if deterministic is None and isinstance(agent, ObservationPolicy):
-        _ask_once(agent, kept)  # A wrong kind of answer shows at once.
+        _ask_once(agent, kept)  # This reports a wrong kind of answer now, and not in a study.
     return agent
 
 

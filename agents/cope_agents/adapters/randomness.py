@@ -1,4 +1,4 @@
-"""Lending the global random generators to code that insists on them."""
+"""Seeds the global random generators for users' code that draws from them."""
 
 import random
 import sys
@@ -13,7 +13,10 @@ _IN_USE = threading.RLock()
 
 @contextmanager
 def private_randomness(seed: int) -> Iterator[None]:
-    """Seed those of Python, NumPy and torch, for one thread at a time, and then put them back."""
+    """Seed the global generators of Python, NumPy and torch, and restore them afterwards.
+
+    Only one thread at a time can be inside.
+    """
     with _IN_USE, ExitStack() as undo:
         undo.callback(random.setstate, random.getstate())
         undo.callback(np.random.set_state, np.random.get_state(legacy=False))

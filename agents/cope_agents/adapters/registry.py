@@ -1,4 +1,4 @@
-"""Agents by name."""
+"""Makes agents of the exact model by name, or from the objects that users pass."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,7 +29,8 @@ _BUILT_IN: dict[str, Callable[..., Agent]] = {
     **POLICIES,
 }
 AGENTS = tuple(_BUILT_IN)
-MADE_FROM = "_made_from"  # On a built-in agent, its name and options, which a study knows it by.
+# This attribute of a built-in agent holds its name and options, by which a study recognises it.
+MADE_FROM = "_made_from"
 
 
 class _DuckTyped(Agent):
@@ -54,12 +55,12 @@ class _DuckTyped(Agent):
 
 
 def unwrapped(agent: Any) -> Any:
-    """The object that the user wrote."""
+    """Return the object that the user wrote, if `as_agent` wrapped it."""
     return agent._wrapped if isinstance(agent, _DuckTyped) else agent
 
 
 def as_agent(agent: Any) -> Agent:
-    """From a name, an `Agent`, a schedule, a Stable-Baselines3 model, or any object with `act`."""
+    """Make an `Agent` from a name, a schedule, an SB3 model, or any object with `act`."""
     if isinstance(agent, str):
         agent = make(agent)
     if isinstance(agent, Schedule):
@@ -74,9 +75,10 @@ def as_agent(agent: Any) -> Agent:
 
 
 def make(name: str, **options: Any) -> Agent:
-    """One of `AGENTS`, `sb3` for a saved model, or a `module:Class`. Options may follow the name.
+    """Make an agent by name: one of `AGENTS`, `sb3` for a saved model, or your own `module:Class`.
 
-    `make_live` gives the agents of the live search.
+    Options may follow the name, or be given as keywords. `make_live` gives the agents of the live
+    search.
 
     >>> make("k-bounded-dp:k=3").deterministic, make("mcts", rollouts=500).deterministic
     (True, False)

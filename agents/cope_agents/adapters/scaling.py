@@ -13,10 +13,14 @@ from cope_gym.checks.errors import quote
 
 
 class Scaling:
-    """A `VecNormalize`'s statistics, as they are now. Without one, it changes nothing."""
+    """Normalises observations with a frozen copy of a `VecNormalize`'s statistics.
+
+    If it is made without one, it changes nothing and is false.
+    """
 
     def __init__(self, normalizer: Any = None) -> None:
-        # By the key in a dict observation, or else under None: the mean, deviation and limit.
+        # The mean, standard deviation and clipping limit, by the key in a dict observation. The key
+        # of an array observation is None.
         self._parts: dict[Any, tuple[np.ndarray, np.ndarray, float]] = {}
         if normalizer is not None and normalizer.norm_obs:
             kept = normalizer.obs_rms
@@ -44,7 +48,7 @@ class Scaling:
 
 
 def given_scaling(normalize: Any) -> Scaling | None:
-    """From the argument `normalize`. None leaves it to the environment."""
+    """Return the scaling that `normalize` asks for, or None to use the environment's."""
     if normalize is None or normalize is False:
         return None if normalize is None else Scaling()
     if isinstance(normalize, str | PathLike):

@@ -1,4 +1,4 @@
-"""Playing a policy through copies of the user's own environment, on the instances to be scored."""
+"""Scores a policy by playing chosen episodes through a copy of the user's wrapped environment."""
 
 from collections import deque
 from collections.abc import Sequence
@@ -17,11 +17,12 @@ from cope_gym import CopeError, Instance, State
 from cope_gym.families.collection import Collection
 from cope_gym.kernel.compiler.timing import stopwatch
 
-_PATIENCE = 1_000  # steps in which no episode moves on, or resets in which none is played
+# Scoring gives up after so many steps without progress, or resets without a step.
+_PATIENCE = 1_000
 
 
 class ThroughEnvironment(Agent):
-    """Plays whole episodes, and cannot decide from a `State`."""
+    """A policy that needs its environment's wrappers. It cannot decide from a `State`."""
 
     def __init__(self, chooser: Chooser, kept: EnvCopy, reason: str) -> None:
         self._chooser, self.kept, self.view = chooser, kept, kept.view
@@ -43,6 +44,7 @@ class ThroughEnvironment(Agent):
         self.refuse()
 
     def play(self, instance: Instance, deals: Sequence[Deal]) -> Played:
+        """Play one episode of the instance for each deal."""
         family = Collection([instance.without_draws()], instance.name)
         family.max_processes, family.max_actions = self.kept.view.start(instance).shape
         family.room = family.room._replace(processes=family.max_processes)
@@ -73,16 +75,18 @@ class ThroughEnvironment(Agent):
 
 
 class _Dealer:
-    """Gives the planned episodes to whichever members reset, and reads how they end.
+    """Gives the next episode to whichever member of the vector resets, and records how it ends.
 
-    It works under all the wrappers, which may ignore seeds and options, and change any reward or
-    info. Once every episode is given out, members play ones that do not count.
+    It works on the batch under all the wrappers, since they may ignore seeds and options, and
+    change any reward or info. Once every episode has been given out, members play ones that do not
+    count.
     """
 
     def __init__(self, core: AnyCore, family: Any, deals: Sequence[Deal]) -> None:
         self._core = core
         self._family, self._deals, self._waiting = family, deals, deque(range(len(deals)))
-        self._playing: dict[tuple[Any, int], tuple[int, int]] = {}  # the deal, and when it began
+        # For each (batch, slot), the index of its deal and the step at which it began.
+        self._playing: dict[tuple[Any, int], tuple[int, int]] = {}
         self._seats: set[tuple[Any, int]] = set()
         self._step = self._unplayed = 0
         self._progress: Any = None
@@ -96,6 +100,7 @@ class _Dealer:
         return core.dealt(self._family, self._deal)
 
     def next_step(self) -> None:
+        """Count the last step's illegal actions, and check that the episodes are still moving."""
         for batch, slot in self._playing:
             self.illegal += self._core.illegal(batch, slot)
         self._step += 1

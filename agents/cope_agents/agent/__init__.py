@@ -1,1 +1,1 @@
-"""What an agent is, and the base classes of the built-in ones."""
+"""The interface of an agent of the exact model, and the base classes of the built-in agents."""

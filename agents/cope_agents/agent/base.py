@@ -1,4 +1,4 @@
-"""What an agent is."""
+"""`Agent`, the interface of an agent of the exact model, and two base classes for built-in ones."""
 
 import copy
 from abc import ABC, abstractmethod
@@ -13,12 +13,15 @@ from cope_gym.kernel import single
 from cope_gym.kernel.hidden_draws import DRAW, EPISODE
 from cope_gym.mdp.packing import pack_draw
 
-# An episode to be played: the stream of its draws and the agent's seed, and maybe a recorded draw.
+# A deal specifies one episode. It holds a pair of seeds, for the hidden draws and for the agent,
+# and a recorded draw or None.
 Deal = tuple[Sequence[int], Draw | None]
 
 
 class Played(NamedTuple):
-    wins: list[Any]  # or returns, with `reward="expected"`
+    """The results of some episodes."""
+
+    wins: list[Any]  # Whether each episode was won or, with `reward="expected"`, its return.
     seconds: float  # per episode
     illegal: float  # per episode
 
@@ -28,7 +31,10 @@ def check_seed(seed: Any) -> int:
 
 
 def same_instance(one: Instance, other: Instance | None) -> bool:
-    """Whether states of one are states of the other, as they are after a copy or without draws."""
+    """Whether a state of one instance is also a state of the other.
+
+    That holds for copies, and for instances that differ only in their recorded draws.
+    """
     if other is None:
         return False
     one, other = one.without_draws(), other.without_draws()
@@ -36,19 +42,20 @@ def same_instance(one: Instance, other: Instance | None) -> bool:
 
 
 class Agent(ABC):
-    """Chooses actions from the public state. Only `act` must be written.
+    """Chooses actions from the public state. A subclass must define only `act`.
 
-    Set `deterministic` if the choices depend on nothing but the episode so far; the agent is
-    then scored exactly. `decisions` is the mode in which it is scored.
+    Set `deterministic` if the choices depend on nothing but the episode so far; the agent is then
+    scored exactly. `decisions` is the mode in which it is scored, "unit" or "checkpoint".
     """
 
     deterministic = False
     decisions = "unit"
 
-    # What the package's own agents declare, so that they are scored and prepared in the best way.
-    built_in = False  # known to be as it declares. Any other is checked, and shown only copies
-    memoryless = False  # if deterministic, it chooses by the state and its `commitment` alone
-    solves = False  # it plays the solver's policy
+    # The package's own agents set the following, so that scorers can take shortcuts.
+    # Whether it is trusted. Any other agent is checked, and is shown only copies of states.
+    built_in = False
+    memoryless = False  # Whether its choice depends only on the state and its `commitment`.
+    solves = False  # Whether it plays the exact solver's policy.
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -56,30 +63,36 @@ class Agent(ABC):
             cls.built_in = ours  # A user's subclass inherits no trust.
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:  # noqa: B027
-        """Called before each episode."""
+        """Prepare for an episode of `instance`. Any random choices should follow from `seed`."""
 
     @abstractmethod
     def act(self, state: State) -> int | None:
-        """The next action, or None to give up."""
+        """Return the next action, or None to give up."""
 
     def stretch(self, state: State) -> tuple[int | None, int]:
-        """The next action, and for how many units `act` would repeat it short of a checkpoint."""
+        """Return the next action, and how many times in a row `act` would choose it.
+
+        Scorers play the repeats in one call, but stop at the next checkpoint and ask again.
+        """
         return self.act(state), 1
 
     def fork(self) -> Self:
-        """A copy that goes on from here, for the other branch of a checkpoint."""
+        """Return an independent copy, with which a scorer follows a checkpoint's other outcome."""
         return copy.deepcopy(self)
 
     def commitment(self, state: State) -> tuple[int, ...]:
-        """If `memoryless`: what it has already decided which bears on its play from `state`."""
+        """Return a `memoryless` agent's earlier decisions that still bind it in `state`."""
         return ()
 
     def _drop_plan(self, instance: Instance) -> None:  # noqa: B027
-        """Forget what was planned, since events have departed from the instance in mid-episode."""
+        """Forget any plan, because real events have departed from the instance's model."""
 
 
 class StretchAgent(Agent):
-    """An agent that thinks in stretches, and replaces what it remembers instead of changing it."""
+    """A deterministic agent that defines `stretch` in place of `act`.
+
+    Its `fork` is a shallow copy, so it must rebind its attributes and never change them in place.
+    """
 
     deterministic = True
 
@@ -93,23 +106,25 @@ class StretchAgent(Agent):
         self.reset(instance)
 
     def fork(self) -> Self:
-        twin = object.__new__(type(self))  # Shares working space, which a copy leaves behind.
+        # `copy.copy` would drop the scratch arrays, which the two can share.
+        twin = object.__new__(type(self))
         vars(twin).update(vars(self))
         return twin
 
 
 class CompiledAgent(Agent):
-    """A built-in agent that decides at every unit, where calls from Python cost more than it does.
+    """A built-in agent that plays whole episodes inside a kernel when it is scored.
 
-    Scorers let it play in a kernel, in which its choices still see only the public state.
+    It decides at every unit, so calls from Python would cost more than its decisions do. In the
+    kernel its choices still depend only on the public state.
     """
 
     @abstractmethod
     def _play_on(self, *episode: Any) -> None:
-        """Play to the end, legally. `episode` is what `hidden_draws.play` starts with."""
+        """Play legally to the end. `episode` are the first arguments of `hidden_draws.play`."""
 
     def play_episodes(self, start: State, deals: Sequence[Deal]) -> list[bool]:
-        """Which of them succeed."""
+        """Play one episode for each deal, and return which of them succeed."""
         state, status, wins = start.copy(), np.zeros(1, EPISODE)[0], []
         sampled = np.zeros(len(start.instance.processes), DRAW)
         for (stream, seed), draw in deals:
@@ -122,8 +137,9 @@ class CompiledAgent(Agent):
         return wins
 
     def sum_episodes(self, start: State, max_branches: int) -> tuple[float, float] | None:
-        """If deterministic: the probability of success, and one episode's share of the work.
+        """Score a deterministic agent exactly, by summing over its tree of episodes.
 
-        None if the tree of episodes has more than `max_branches` branches.
+        Return the probability of success, and the share of the work that an average episode takes.
+        Return None if the tree has more than `max_branches` branches.
         """
         return None

@@ -1,4 +1,4 @@
-"""Playing a policy for `decisions="checkpoint"` in the unit-step environment."""
+"""`BlockAgent`, which plays a policy for `decisions="checkpoint"` with unit steps too."""
 
 from abc import abstractmethod
 from typing import NamedTuple
@@ -8,29 +8,32 @@ from cope_gym import Instance, State
 
 
 class _Block(NamedTuple):
+    """One checkpoint decision in progress: compute `process` from time `start` to time `end`."""
+
     instance: Instance
     process: int
     start: int
     end: int
-    started: int  # L once the block's actions have been started
-    free_at: int  # when those started so far are to end
+    started: int  # How many actions will have been started once the queued ones have.
+    free_at: int  # When the actions that have been started so far will end.
 
 
 class BlockAgent(StretchAgent):
-    """An agent that decides only at checkpoints, yet plays unit steps too. Write only `choose`.
+    """An agent that decides only at checkpoints, but can play unit steps too. Define only `choose`.
 
-    With unit steps it decides on a checkpoint-mode copy of the state, starts each queued action
-    when it can, and decides again in a state to which its block cannot have led.
+    With unit steps, `choose` is given a copy of the state in checkpoint mode. The agent then
+    computes the chosen process up to its checkpoint, and starts each queued action as soon as it
+    can. It decides again early if it meets a state that this cannot have led to.
 
-    It is `deterministic` unless you say otherwise. Exact scores copy it shallowly, so replace what
-    it remembers instead of changing it in place, or write `fork`.
+    It is `deterministic` unless you say otherwise. Exact scoring copies it shallowly, so rebind its
+    attributes instead of changing them in place, or define `fork`.
     """
 
     _block: _Block | None = None
 
     @abstractmethod
     def choose(self, state: State) -> int | None:
-        """The action in a checkpoint-mode state that is not over."""
+        """Return the action for a state in checkpoint mode. The episode is not over."""
 
     def reset(self, instance: Instance, seed: int | None = None) -> None:
         self._block = None
@@ -70,6 +73,7 @@ class BlockAgent(StretchAgent):
         return block[1:]
 
     def _next_block(self, state: State, free_at: int) -> _Block | None:
+        """Queue the actions that `choose` executes, until it computes a process or gives up."""
         while not state.done and (action := self.choose(state)) is not None:
             if action < state.shape[0]:
                 end = state.clock + state.gaps[action]
@@ -79,10 +83,12 @@ class BlockAgent(StretchAgent):
 
 
 def executing(state: State, name: str) -> int:
+    """Return the number of the move that executes the action `name`."""
     return state.shape[0] + list(state.instance.actions).index(name)
 
 
 def _holds(block: _Block, state: State) -> bool:
+    """Whether the block is still under way in this state, with nothing delayed."""
     clock = state.clock
     if clock < block.start or state.started > block.started:
         return False
@@ -91,7 +97,10 @@ def _holds(block: _Block, state: State) -> bool:
 
 
 def _resume(block: _Block | None, state: State) -> State:
-    """Keep what the last block queued, so that both modes play the very same policy."""
+    """Return the state in checkpoint mode, with the actions that the last block left queued.
+
+    Without them the agent would not play the same policy in both modes.
+    """
     plain = queued = state.copy("checkpoint")
     if block and state.clock == block.end:
         for name in state.instance.processes[block.process].prefix[state.started : block.started]:

@@ -1,4 +1,4 @@
-"""Calling an agent, which may be anybody's code."""
+"""Safe ways to call an agent, which may be a user's code."""
 
 import pickle
 from typing import Self
@@ -39,7 +39,7 @@ class Guarded(Agent):
 
 
 def next_stretch(agent: Agent, state: State) -> tuple[int | None, int]:
-    """The agent's `stretch`, as plain integers that the kernels can take."""
+    """Call the agent's `stretch`, and return its answer as integers that kernels can take."""
     answer = agent.stretch(state)
     try:
         action, repeats = answer

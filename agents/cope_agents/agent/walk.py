@@ -1,4 +1,4 @@
-"""The walk of a policy's tree. Episodes branch only at checkpoints, so all can be followed."""
+"""Enumerates the tree of a policy's episodes, which branches only at checkpoints."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -18,26 +18,31 @@ _GIVING_UP = Outcomes(True, 0.0, [])
 
 
 class Decision(NamedTuple):
-    root: int  # the place of its first state in `starts`
-    reach: float  # the probability of getting here
+    """One node of the tree: a state, the agent's action in it, and that action's outcomes."""
+
+    root: int  # The index in `starts` of the state that it descends from.
+    reach: float  # The probability of reaching this state.
     state: State
-    action: int | None  # None for giving up
+    action: int | None  # None means that the agent gives up.
     repeats: int
     outcomes: Outcomes
-    seconds: float  # that deciding and playing it took, unless a batch was decided together
+    seconds: float  # The time to decide and to play the action, without a batched decision's.
 
 
 class Walk:
-    """Iterates once over the decisions of an agent that has been reset, each before its sequels.
+    """Iterates once over the decisions of an agent that has been reset, parents before children.
 
-    For a `memoryless` agent, paths that meet go on as one. `together` is asked about all
-    waiting states and their roots in one call. Otherwise the walk goes depth first, which needs few
-    copies, or `likely_first`.
+    For a `memoryless` agent, paths that reach the same state are merged. For any other, the order
+    is depth first, which needs few copies of the agent, or by probability with `likely_first`. If
+    `together` is given, it chooses the actions for all waiting states and their roots in one call.
 
-    States less likely than `least` are left out, and so is the rest of a tree that has branched
-    more than `max_branches` times. With `random`, one branch is drawn to stand for both, which
-    keeps every sum unbiased; only then need the agent not be deterministic. With `detours`, the
-    agent first takes a step into the other branch, and a copy from before that goes on.
+    States with a probability below `least` are left out, and so is the rest of a tree that has
+    branched more than `max_branches` times.
+
+    With `random`, one branch is sampled and given the probability of both, which keeps every sum
+    unbiased. Only then may the agent be random. With `detours`, the agent also takes one step into
+    the other branch, and a fork made before that step goes on. This reveals forks that share
+    memory.
     """
 
     def __init__(
@@ -56,11 +61,12 @@ class Walk:
         self._least, self._likely_first, self._random = least, likely_first, random
         self._branches_left, self._count = [max_branches] * len(starts), count()
         self._waiting: dict[Any, tuple[int, float, State, Agent]] = {}
-        self._order: list[Any] = []  # a heap of its keys
+        self._order: list[Any] = []  # A heap of the keys of `_waiting`.
         for root, start in enumerate(starts):
             self._add(root, 1.0, start, agent, False)
 
     def within_limit(self, root: int = 0) -> bool:
+        """Whether the tree of `starts[root]` has stayed within `max_branches`."""
         return self._branches_left[root] >= 0
 
     def __iter__(self) -> Iterator[Decision]:
@@ -92,7 +98,9 @@ class Walk:
     def _add(self, root: int, reach: float, state: State, player: Agent, fork: bool) -> None:
         if state.done:
             return
-        if player.memoryless:  # Each action raises the clock or the wait, with which a key starts.
+        # A state's key starts with the clock and the wait, and each action raises one of them. So
+        # all paths to a state are merged before the heap yields it.
+        if player.memoryless:
             key: Any = root, state.key(), player.commitment(state)
         else:
             key = (-reach, next(self._count)) if self._likely_first else -next(self._count)

@@ -103,6 +103,7 @@ def compare(
 
 
 def _chosen(agents: list[str], methods: list[str]) -> dict[str, Any] | None:
+    """Merge `--agents` and `--method` into the mapping from labels that `compare` takes."""
     from cope_agents.evaluation.scoring.protocol import BENCHMARK
     from cope_gym.checks.errors import CopeError, quote
     from cope_gym.checks.specs import split_names

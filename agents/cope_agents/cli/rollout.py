@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from cope_agents.cli.options import Draws, Json, Overwrite
 
-_FRAMES = 60  # About as many as an animation has.
+_FRAMES = 60  # An animation has about so many frames.
 
 
 def rollout(
@@ -88,6 +88,7 @@ def _live(
     animated: bool,
     overwrite: bool,
 ) -> None:
+    """Play and print one episode of the built-in live problem `name`."""
     from cope_agents.cli.plan import facts_of, summary_of
     from cope_agents.live.agents import DEFAULT, Seeded, as_live_agent
     from cope_agents.live.episodes import frames_of

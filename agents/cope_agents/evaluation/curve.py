@@ -30,14 +30,15 @@ FORMAT = "cope-curve/1"
 
 
 class Curve:
-    """Validation scores during training, for a `source` such as "benchmark:task=routes" or "live".
+    """Records validation scores during training, and draws them as a learning curve.
 
-    A curve is for choosing settings, so "live" leaves out the unseen problems. The source may also
-    be an environment of `CoPE-Live-v0`, with your own problems.
+    `source` is a protocol or a part of one, such as "benchmark:task=routes" or "live". A curve is
+    for choosing settings, so "live" leaves out the unseen problems. The source may also be an
+    environment of `CoPE-Live-v0`, with your own problems.
 
-    `count` takes only so many instances or episodes of each task. With `out`, the points are kept
-    in that JSON file, to which other runs and processes may add. `points` lists them, each as
-    `[label, run, steps, score]`.
+    `count` limits the instances or episodes of each task. With `out`, the points are kept in that
+    JSON file, to which other runs and processes may add. `points` lists them, each as `[label, run,
+    steps, score]`.
 
     >>> curve = Curve("benchmark:task=routes", count=5)
     >>> round(curve.add(0, "optimal"))
@@ -82,7 +83,7 @@ class Curve:
             check_same(file, stored, self._header)
 
     def add(self, steps: int, agent: Any, *, label: str = "mine", run: int = 0) -> float:
-        """Score anything that `compare` takes as an agent. Returns the mean over the tasks."""
+        """Score anything that `compare` takes as an agent, and return its mean over the tasks."""
         point = [
             values.label(label, "label"),
             values.whole(run, "run", 0),
@@ -140,6 +141,7 @@ class Curve:
         figures.save_figure(figure, Path(path), overwrite)
 
     def _levels(self, published: str | Iterable[str] | None) -> dict[str, float]:
+        """Return the test scores of the published entries to draw, by their legend labels."""
         if self._protocol is None and published is None:
             return {}
         given = [published] if isinstance(published, str) else published
@@ -157,7 +159,7 @@ class Curve:
 
 
 def _read(file: Path) -> tuple[dict[str, Any], list[list[Any]]]:
-    """A stored curve's JSON, and its points."""
+    """Return a stored curve's JSON, and its points."""
     with located(file):
         try:
             stored = json.loads(read_bytes(file, 2**28))

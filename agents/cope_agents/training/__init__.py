@@ -1,1 +1,1 @@
-"""Training: demonstrations for any library, and with torch the built-in trainer and SB3 pieces."""
+"""The built-in trainer, the Stable-Baselines3 helpers, and demonstrations for any library."""

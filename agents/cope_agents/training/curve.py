@@ -1,4 +1,4 @@
-"""The learning curve."""
+"""Draws the learning curve of a training run."""
 
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from cope_gym.pictures.figures import new_figure, plain, save_figure
 
 
 def draw_curve(record: History, title: str, path: Path) -> None:
+    """Draw validation success beside the upper bound, and the best and the first heuristic."""
     figure = new_figure(7.5, 4.6)
     axes = figure.subplots()
     points = [(point["steps"], point["success"]) for point in record.curve]

@@ -21,13 +21,14 @@ _MAX_VALUES = 2**31
 def demonstrations(
     env: Any, states: int = 10_000, seed: int = 0, *, progress: bool = True
 ) -> dict[str, Any]:
-    """States near optimal play on the environment's instances, with each action's exact value.
+    """Return states from nearly optimal play, with the exact value of each action in them.
 
     `"observations"` and `"masks"` are as `env` shows them, with one row for each state.
     `"values"[state, action]` is the probability of success if play is optimal after that action,
-    and NaN where it is illegal. `"instance_seeds"` says which instance each state is of.
-    The values are the model's: recorded draws play no part. `env` may be an id. Wrappers that
-    change its observations, masks or steps are refused.
+    and NaN if it is illegal. `"instance_seeds"` gives the seed of each state's instance.
+
+    The values follow from the instances' probabilities; recorded draws play no part. `env` may be
+    an id. Wrappers that change its observations, masks or steps are refused.
 
     >>> import gymnasium, cope_gym
     >>> env = gymnasium.make("CoPE-Ranked-v0", family="airport")
@@ -50,6 +51,7 @@ def demonstrations(
     out, look = batch.new_results(), np.full(1, LOOK, np.int64)
 
     def prepare() -> np.ndarray:
+        """Observe the state, and return a mask of the moves of `CoPE-v0` that the view offers."""
         out.masks[:] = 0
         batch.advance(batch.slots, look, out)
         wanted = np.zeros(batch.action_count, np.int8)

@@ -1,4 +1,4 @@
-"""Demonstrations for a warm start: states near optimal play, with each action's exact value."""
+"""Demonstrations for a warm start: states from nearly optimal play, with exact action values."""
 
 from collections.abc import Iterator
 from itertools import islice
@@ -20,8 +20,10 @@ BATCH_SIZE = 512
 
 
 class Lessons(NamedTuple):
+    """A batch of demonstrations, as the network's inputs and its targets."""
+
     tokens: Any
-    values: np.ndarray  # [state, action]; -1 where illegal
+    values: np.ndarray  # [state, action], with -1 for an illegal action.
 
 
 def _one_by_one(network: Network, family: Family, decisions: str, seed: int) -> Iterator[Lessons]:
@@ -45,8 +47,7 @@ def _new_batch(singles: Iterator[Lessons]) -> Lessons:
 def lessons(
     network: Network, family: Family, decisions: str, seed: int, count: int, folder: Path
 ) -> Iterator[Lessons]:
-    """`count` batches from training seeds. `folder` keeps them, in case the run is interrupted."""
-    # On disk they are called lessons.
+    """Yield `count` batches from training seeds. `folder` caches them for a resumed run."""
     kind, most = network.architecture.tokens, network.architecture.batches_per_file
     format_name = f"cope-lessons/{network.architecture.version}"
     for first in range(0, count, most):

@@ -1,4 +1,4 @@
-"""The training mixtures of the shipped general policy."""
+"""The mixtures of families on which the shipped policy `ppo` is trained."""
 
 import random
 
@@ -6,12 +6,13 @@ from cope_gym import Action, Instance, Process
 
 
 def _shares(times: list[int], total: float, source: random.Random) -> dict[int | str, float]:
+    """Return a random distribution over `times`, whose probabilities sum to `total`."""
     weights = [0.1 + source.random() for _ in times]
     return {time: total * w / sum(weights) for time, w in zip(times, weights, strict=True)}
 
 
 def varied(seed: int) -> Instance:
-    """Small instances with what the built-in families lack: certainties and empty prefixes."""
+    """Make a small instance with what the families lack: certainties and empty prefixes."""
     source = random.Random(seed)
     longest = source.choice([4, 12, 24])
     actions: dict[str, Action] = {}
@@ -37,7 +38,8 @@ def varied(seed: int) -> Instance:
 
 _VARIED = f"{__name__}:varied:max_processes=6:max_actions=18"
 
-# A family that is listed more often is drawn more often. These are quick to solve.
+# For the warm start, so all of these are quick to solve. A family that is listed more often is
+# drawn more often.
 SOLVABLE = [
     *["routes"] * 24,
     *[f"routes:num_processes={count}" for count in (5, 6, 10, 12)],

@@ -1,4 +1,4 @@
-"""A network as a torch module."""
+"""The policy network as a torch module, for training. `baselines/ppo` plays it without torch."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from cope_agents.baselines.ppo.tokens import owners
 from cope_gym.kernel.tables import Mode
 
 _LOGIT_LIMIT = 60.0
-ILLEGAL_LOGIT = -1e4  # Never sampled, yet small enough to normalise in float32.
+ILLEGAL_LOGIT = -1e4  # It is never sampled, and is finite so that the softmax stays defined.
 
 
 def _array(tensor: torch.Tensor) -> np.ndarray:
@@ -22,7 +22,7 @@ def _array(tensor: torch.Tensor) -> np.ndarray:
 
 class Prediction(NamedTuple):
     logits: torch.Tensor  # [state, action]
-    values: torch.Tensor  # [state], the probability of success
+    values: torch.Tensor  # [state]: the predicted probability of success.
     outputs: torch.Tensor  # [token, OUTPUTS]
 
 
@@ -54,6 +54,7 @@ class Network(nn.Module):
         return torch.from_numpy(array).to(self.layers["w_out"].device)
 
     def _token_outputs(self, tokens: Any) -> torch.Tensor:
+        """Embed each process's token, pass messages, and return the outputs [token, OUTPUTS]."""
         weights, architecture = self.weights, self.architecture
 
         def layer(name: str, inputs: torch.Tensor) -> torch.Tensor:
@@ -83,7 +84,7 @@ class Network(nn.Module):
         cells = (owner[:, None] * action_count + tokens.moves).ravel()[allowed]
         scores = outputs[:, COMPUTE : EXECUTE + 1].reshape(-1).index_select(0, tensor(allowed))
         floor = np.full((len(counts), action_count), ILLEGAL_LOGIT, np.float32)
-        floor[counts == 0, 0] = 0  # The action that stands in when nobody is alive.
+        floor[counts == 0, 0] = 0  # A state with no living process gets action 0 as a placeholder.
         # An action's logit is the largest among the processes that need it.
         bounded = _LOGIT_LIMIT * torch.tanh(scores / _LOGIT_LIMIT)
         logits = tensor(floor).view(-1).scatter_reduce(0, tensor(cells), bounded, "amax")
@@ -92,7 +93,7 @@ class Network(nn.Module):
 
 
 class Pooled(torch.autograd.Function):
-    """`pooled` and `pooled_gradient` of the module `kernels`."""
+    """Message pooling for autograd, by `pooled` and `pooled_gradient` of the module `kernels`."""
 
     @staticmethod
     def forward(

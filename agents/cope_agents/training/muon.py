@@ -1,7 +1,7 @@
-"""Muon (Jordan et al., 2024) for the hidden matrices, and Adam for the rest.
+"""The Muon optimiser (Jordan et al., 2024) for the hidden matrices, and Adam for the rest.
 
-torch's own Muon computes in bfloat16, which most CPUs emulate: with AVX2, a step of it takes
-over ten times as long.
+torch's own Muon computes in bfloat16, which most CPUs emulate: with AVX2, a step of it takes over
+ten times as long.
 """
 
 from typing import Any
@@ -9,10 +9,11 @@ from typing import Any
 import torch
 
 _MOMENTUM, _DECAY = 0.95, 0.02
-_QUINTIC = 3.4445, -4.7750, 2.0315  # Jordan et al.'s coefficients
+_QUINTIC = 3.4445, -4.7750, 2.0315  # The coefficients of Jordan et al.'s iteration.
 
 
 def _orthogonalised(matrix: torch.Tensor) -> torch.Tensor:
+    """Approximately orthogonalise a matrix, by five Newton-Schulz iterations."""
     if len(matrix) > matrix.shape[1]:
         return _orthogonalised(matrix.T).T
     matrix = matrix / (matrix.norm() + 1e-12)
@@ -39,5 +40,5 @@ class Muon(torch.optim.Adam):
             weight.mul_(1 - rate * _DECAY).sub_(
                 direction, alpha=rate * max(weight.shape) ** 0.5 / 5
             )
-            weight.grad = None  # So that Adam passes it over.
+            weight.grad = None  # Adam skips a weight that has no gradient.
         super().step()

@@ -26,11 +26,11 @@ _BY_OBSERVATION = {kind.observation: kind for kind in ARCHITECTURES.values()}
 
 
 class CopePolicy(MaskableActorCriticPolicy):
-    """For `MaskablePPO`. It reads the mask off the observation, so it never needs one.
+    """The built-in network as a policy for `MaskablePPO`. It reads the mask from the observation.
 
     With `observation="full"` it is the network of `ppo`, and otherwise a smaller one.
-    `policy_kwargs` may set `width`, `channels`, `rounds` and `patterns`, or `start_from`: a policy
-    file, or "shipped".
+    `policy_kwargs` may set `width`, `channels`, `rounds` and `patterns`. It may also set
+    `start_from` to a policy file or "shipped", to start from those weights.
     """
 
     def __init__(
@@ -55,8 +55,8 @@ class CopePolicy(MaskableActorCriticPolicy):
             raise CopeError("the observation shows more processes than there are actions")
         asked = {"width": width, "channels": channels, "rounds": rounds, "patterns": patterns}
         self.architecture = new_architecture(kind, asked)
-        # A saved model repeats `start_from` and then brings its own weights, so a file that is
-        # gone by now matters only if no weights follow.
+        # Loading a saved model passes `start_from` again, and then loads the model's own weights.
+        # So a missing file is an error only if no weights follow.
         self._unstarted: str | None = None
         try:
             start = None if start_from is None else _read_start(start_from, kind)
@@ -83,6 +83,7 @@ class CopePolicy(MaskableActorCriticPolicy):
         return super().load_state_dict(state_dict, *arguments, **options)
 
     def _architecture_of(self, state_dict: Mapping[str, Any]) -> Any:
+        """Infer the network's size from the shapes of saved weights."""
         sends = [tensor for name, tensor in state_dict.items() if ".w_send" in name]
         if not sends:
             return self.architecture
@@ -99,6 +100,11 @@ class CopePolicy(MaskableActorCriticPolicy):
             raise CopeError(self._unstarted)
 
     def _infer(self, obs: Any, masks: Any) -> tuple[MaskableDistribution, torch.Tensor]:
+        """Return the action distribution and the values.
+
+        The network predicts the probability of success. The value is that times the observation's
+        `weight`, which is the reward that is still to be won.
+        """
         self._check_started()
         observations = obs.detach().cpu().numpy()
         if not (observations.min() >= 0 and observations.max() <= 1):
@@ -139,7 +145,7 @@ class CopePolicy(MaskableActorCriticPolicy):
         )
 
     def as_agent(self, decisions: str) -> LearnedAgent:
-        """A snapshot that `evaluate` can score. `decisions` is the mode it was trained in."""
+        """Return a frozen copy for `evaluate`. `decisions` is the mode it was trained in."""
         return LearnedAgent(self.weights(decisions))
 
     def export(self, path: str | PathLike[str], decisions: str, overwrite: bool = False) -> None:

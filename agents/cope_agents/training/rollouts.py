@@ -1,7 +1,8 @@
-"""Episodes played by the network, straight on the rules' tables, and their returns.
+"""Collects PPO's rollouts directly on the kernels' arrays, and computes their lambda-returns.
 
-With `reward="expected"` a step is worth its exact expectation over a checkpoint's outcomes, by the
-network's own values. Only the branch that is followed adds noise, and far less than a reward does.
+With `reward="expected"`, a step's target is its exact expectation over a checkpoint's outcomes,
+each valued by the network. Only the choice of the branch to follow adds noise, and far less than a
+sampled reward does.
 """
 
 from typing import Any, NamedTuple
@@ -28,12 +29,13 @@ class Transitions(NamedTuple):
     log_probabilities: np.ndarray
     values: np.ndarray
     returns: np.ndarray
-    hindsight: np.ndarray  # [token, 2] with recorded draws, or else empty
+    hindsight: np.ndarray  # The auxiliary targets [token, 2], or empty without recorded draws.
 
 
 class _Outcome(NamedTuple):
-    known: np.ndarray  # what the step is worth, apart from the branch that is followed
-    followed: np.ndarray  # that branch's probability, or 0 where the episode ends
+    known: np.ndarray  # The expected reward, plus the weighted values of the branches not followed.
+    # The weight of the followed branch's value, which is 0 where the episode ends.
+    followed: np.ndarray
     success: np.ndarray
 
 
@@ -55,7 +57,11 @@ def _hindsight(
     processes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Would each process succeed at its next checkpoint, and at all, if it had its way from now?"""
+    """Write two auxiliary targets for each token, from the episode's recorded draw.
+
+    They say whether the process would succeed at its next checkpoint, and whether it would succeed
+    at all, if its prefix were queued now and it got all the computation.
+    """
     for token in range(len(slots)):
         slot = slots[token]
         now, draw = episodes.now[slot], episodes.draws[slot, processes[token]]
@@ -70,19 +76,23 @@ def _hindsight(
 
 
 def current_states(batch: Batch, network: Network) -> States:
-    """Views of the running episodes, moved on to where the network has a choice."""
+    """Return views of the running episodes, after `skip_forced`."""
     states = States(batch.problems, batch.slots, batch.episodes.now, batch.episodes.live)
     return skip_forced(states, batch.mode, network)
 
 
 def skip_forced(states: States, mode: Mode, network: Network) -> States:
+    """Start the actions that every process needs, if the network is not asked about those."""
     if network.architecture.starts_common_actions:
         start_common_actions.call(states, mode)
     return states
 
 
 class Rollouts:
-    """`batch` must sample its rewards; `expected` is taken care of here."""
+    """Plays the network in a batch of environments.
+
+    `batch` must have the sampled reward. With `expected`, this class takes the expectations itself.
+    """
 
     def __init__(self, batch: Batch, network: Network, expected: bool, seed: int) -> None:
         self._batch, self._network, self._expected = batch, network, expected
@@ -94,6 +104,7 @@ class Rollouts:
 
     @torch.no_grad()
     def collect(self, length: int) -> list[Transitions]:
+        """Play `length` steps in every environment, and return them with their lambda-returns."""
         batch, steps, outcomes = self._batch, [], []
         gae_lambda = 0.5 if self._expected else 0.8
         for _ in range(length):
@@ -115,12 +126,13 @@ class Rollouts:
         return steps
 
     def take_figures(self) -> dict[str, float]:
-        """Of the episodes that have ended since the last call, under Stable-Baselines3's names."""
+        """Return means over the episodes that ended since the last call, under SB3's log names."""
         (count, successes, steps), self._ended = self._ended.tolist(), np.zeros(3)
         totals = {"ep_rew_mean": successes, "success_rate": successes, "ep_len_mean": steps}
         return {name: total / count for name, total in totals.items() if count}
 
     def _decide(self, states: States) -> Transitions:
+        """Sample an action in each state. The returns are left for `collect` to fill in."""
         batch = self._batch
         tokens = self._network.tokenize(states, batch.mode)
         logits, values, _ = self._network(tokens, batch.action_count)
@@ -139,14 +151,17 @@ class Rollouts:
         return self._network.values(self._network.tokenize(states, self._batch.mode)).numpy()
 
     def _sample(self, states: States, actions: np.ndarray) -> _Outcome:
+        """Play the actions against the episodes' hidden draws."""
         batch, rewards = self._batch, np.empty(len(actions))
         play.call(batch.problems, batch.episodes, batch.mode, actions, rewards)
         return _Outcome(rewards, 1.0 * (states.now["alive"] > 0), rewards > 0)
 
     def _expect(self, states: States, actions: np.ndarray) -> _Outcome:
+        """Sample one outcome of each action to follow, and value the others by the network."""
         batch, count = self._batch, len(actions)
         after, odds = branch(states, batch.mode, actions)
         skip_forced(after, batch.mode, self._network)
+        # The outcomes are 0 (not completed), 1 (completed too late) and 2 (success).
         side = (odds[:, :2].cumsum(axis=1) <= self.random.random((count, 1))).sum(axis=1)
         taken, waiting = 2 * batch.slots + np.minimum(side, 1), after.now["alive"] > 0
         going = (side < 2) & waiting[taken]

@@ -1,4 +1,4 @@
-"""A training run in a folder, which it can be resumed from."""
+"""`train`, which runs the built-in trainer in a folder from which it can be resumed."""
 
 import hashlib
 import os
@@ -39,11 +39,12 @@ from cope_gym.families.mixture import Mixture
 from cope_gym.files.atomic import noting_failure, refuse_existing, try_output
 from cope_gym.files.folders import check_same, claimed
 
-Report = Callable[[str, int, int], None]  # (what, done, total)
+Report = Callable[[str, int, int], None]  # It takes the stage's name, the work done, and the total.
 
 _SAVED, _CURVE, _DEMONSTRATIONS, _LOG = "checkpoint.npz", "curve.png", "lessons", "tensorboard"
 _FILES = "listed_instances"
-_ROLLOUTS = 16  # Between saves, unless the run is short or would have over 50 of them.
+# The rollouts between two saves. A short run saves 20 times, and a long one about 50 times.
+_ROLLOUTS = 16
 
 
 def train(
@@ -55,15 +56,16 @@ def train(
     report: Report | None = None,
     **settings: Any,
 ) -> Path:
-    """Train PPO on a family, file, folder, instance, or a list of those. Returns the policy file.
+    """Train PPO on a family, file, folder, instance, or a list of those. Return the policy file.
 
-    `start_from` is a policy to go on from, or "shipped". `warm_source` gives a warm start other
-    instances than PPO. Other keywords are fields of `Settings`. The same call again resumes an
-    interrupted run.
+    `start_from` is a policy to start from, or "shipped". `warm_source` gives the warm start other
+    instances than PPO has. Other keywords are fields of `Settings`. Making the same call again
+    resumes an interrupted run.
     """
     folder, family = Path(out), training_family(source)
     solvable = family if warm_source is None else training_family(warm_source)
-    specs.build(Settings, settings).resolved(family)  # Mistakes, before a folder is made.
+    # This reports wrong settings before a folder is made.
+    specs.build(Settings, settings).resolved(family)
     with claimed(folder), _torch_tuned():
         saved = SavedRun.load(folder / _SAVED) if (folder / _SAVED).exists() else None
         kind = saved.kind if saved else FullArchitecture
@@ -84,7 +86,7 @@ def _torch_tuned() -> Iterator[None]:
     # The matrices are small, so threads mostly spin in wait, and starve any other run.
     if not {"OMP_NUM_THREADS", "MKL_NUM_THREADS"} & os.environ.keys():
         torch.set_num_threads(1)
-    # A confident policy has gradients so small that the CPU would slow down over them.
+    # A confident policy has denormal gradients, on which the CPU is very slow.
     torch.set_flush_denormal(True)
     try:
         yield
@@ -103,13 +105,15 @@ def _sample(family: Family) -> list[Instance]:
 
 
 def _listed(family: Family) -> list[Instance]:
-    """All the instances that were given as files or objects, of which a sample may miss some."""
+    """Return all instances that were given as files or objects, since `_sample` may miss some."""
     if isinstance(family, Mixture):
         return [instance for part in family.parts for instance in _listed(part)]
     return list(family.members) if isinstance(family, Collection) else []
 
 
 class _Run:
+    """One training run. Call `open`, `warm_start` and `reinforce`, in that order."""
+
     def __init__(
         self,
         family: Family,
@@ -144,6 +148,7 @@ class _Run:
         self._validation = Validation(family, settings.decisions, self._batch.draws)
 
     def open(self, saved: SavedRun | None) -> None:
+        """Start a new run, or check that the `saved` one has the same instances and settings."""
         for name in (FILE_NAME, _CURVE, _SAVED, f"{_LOG}/events"):
             try_output(self._folder / name, overwrite=saved is not None)
         if saved is None:
@@ -153,7 +158,8 @@ class _Run:
             self._keep(None)
             return
         self._saved, setup, self._record = saved, self._record.setup, saved.record
-        stored = {_FILES: setup[_FILES]} | self._record.setup  # Released runs have only a sample.
+        # A run from an earlier release has no hash of its files.
+        stored = {_FILES: setup[_FILES]} | self._record.setup
         if stored["source"] == setup["source"] and stored["draws"] == setup["draws"]:
             for key in ("instances", _FILES):
                 if stored[key] != setup[key]:
@@ -168,6 +174,7 @@ class _Run:
         self._record.setup = setup
 
     def _keep(self, optimizer: torch.optim.Optimizer | None) -> None:
+        """Save the checkpoint. Without `optimizer`, the next stage starts with a fresh one."""
         now = perf_counter()
         self._record.seconds, self._clock = self._record.seconds + now - self._clock, now
         self._saved = SavedRun.of(self._record, self._network, optimizer)
@@ -194,6 +201,7 @@ class _Run:
         self._drop_lessons()
 
     def _imitating(self) -> bool:
+        """Whether PPO has steps left in which it needs the demonstrations."""
         return self._settings.imitation > 0 and self._record.steps < self._settings.steps
 
     def _drop_lessons(self) -> None:
@@ -227,6 +235,7 @@ class _Run:
         self._drop_lessons()
 
     def _improve(self, rollouts: Rollouts, optimizer: Muon, log: SummaryWriter) -> None:
+        """Collect one rollout, update the network on it, and log the figures."""
         settings, record, began = self._settings, self._record, perf_counter()
         steps, random = rollouts.collect(ROLLOUT_LENGTH), rollouts.random
         left = settings.share_left(record.steps)
@@ -256,6 +265,7 @@ class _Run:
                 log.add_scalar(f"{group}/{name}", figure, record.steps)
 
     def _score(self, optimizer: Muon, log: SummaryWriter) -> None:
+        """Add a point to the validation curve, and save the checkpoint and the policy."""
         record, success = self._record, self._validation.success(self._network)
         seconds = record.seconds + perf_counter() - self._clock
         record.curve.append({"steps": record.steps, "seconds": seconds, "success": success})
@@ -265,6 +275,7 @@ class _Run:
             self._publish()
 
     def _publish(self) -> None:
+        """Write the policy file and the picture of the learning curve."""
         network, training = self._network, asdict(self._record)
         weights = Weights(
             network.architecture, network.arrays(), self._settings.decisions, training

@@ -1,4 +1,7 @@
-"""A run's `checkpoint.npz`: all that it needs to go on. Its version is that of its network."""
+"""A run's `checkpoint.npz`, which holds all that it needs to resume.
+
+The version of its format is that of its network's architecture.
+"""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
@@ -14,7 +17,7 @@ from cope_agents.training.module import Network
 from cope_gym.checks.errors import CopeError, located
 
 _FORMATS = {f"cope-checkpoint/{version}": kind for version, kind in ARCHITECTURES.items()}
-# What runs did before these could be chosen.
+# The values that a checkpoint from before these settings existed implies.
 _IMPLIED = {
     "draws": "model",
     "batch": 1024,
@@ -26,14 +29,16 @@ _IMPLIED = {
 
 @dataclass
 class History:
-    """How far a run has come."""
+    """The settings and progress of a run."""
 
-    setup: dict[str, Any]  # the sources and settings
-    baselines: dict[str, float] = field(default_factory=dict)  # on the validation instances
-    epochs: int = 0  # of the warm start
+    setup: dict[str, Any]  # The sources and settings.
+    # The baselines' success on the validation instances.
+    baselines: dict[str, float] = field(default_factory=dict)
+    epochs: int = 0  # The finished epochs of the warm start.
     steps: int = 0
     seconds: float = 0.0
-    curve: list[dict[str, float]] = field(default_factory=list)  # steps, seconds and success
+    # Each point has steps, seconds and success.
+    curve: list[dict[str, float]] = field(default_factory=list)
 
 
 @dataclass

@@ -25,15 +25,16 @@ _MODEL, _STATISTICS = "best_model.zip", "best_vecnormalize.pkl"
 
 
 class ScoreCallback(BaseCallback):
-    """Scores the model on `count` validation instances of `source`, `every` so many steps.
+    """Scores the model on `count` validation instances of `source`, once in `every` steps.
 
-    It logs `score/success` and `score/share_of_optimum`, or `score/share_of_bound` if draws are
-    recorded or the solver did not finish in `time_limit` seconds. `history` keeps them all. The
-    best model so far is kept in the folder `best`, with its `VecNormalize` if it has one.
+    It logs `score/success` and `score/share_of_optimum`. The second is called
+    `score/share_of_bound` if draws are recorded, or if the solver did not finish in `time_limit`
+    seconds. `history` keeps all the figures. The best model so far is saved in the folder `best`,
+    with its `VecNormalize` if it has one.
 
     For a model of `CoPE-Live-v0`, `source` is "live", one of its tasks, or an environment. The
-    model plays `count` validation episodes of each task, and only `score/success` is logged.
-    "live" leaves out the unseen problems.
+    model plays `count` validation episodes of each task, and only `score/success` is logged. "live"
+    leaves out the unseen problems.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""What fixes a training run."""
+"""The settings of a training run, with their defaults and limits."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,7 +27,8 @@ _SPANS: dict[str, Any] = {
     "warm_tolerance": (1e-6, 1),
     "imitation": (0, 100),
 }
-# Sampled rewards are far noisier, and the entropy's weight is relative to that noise.
+# The defaults that depend on the reward. Advantages are normalised, so with the far noisier sampled
+# reward the signal in them is weaker, and the entropy's weight must be lower.
 _BY_REWARD: dict[str, dict[str, Any]] = {
     "expected": {"entropy": 0.4, "batch": 256},
     "sampled": {"entropy": 0.02, "batch": 512},
@@ -36,26 +37,26 @@ _BY_REWARD: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Settings:
-    """Those that are `None` follow from the source; see `resolved`."""
+    """The settings of `train`. Those that are `None` get a default from `resolved`."""
 
-    steps: int = 3_000_000  # of PPO
+    steps: int = 3_000_000  # The environment steps of PPO.
     seed: int = 0
     decisions: str = "checkpoint"
     draws: str | None = None
     reward: str | None = None
     envs: int = 256
-    batch: int | None = None  # steps in a gradient step
-    learning_rate: float = 8e-3  # falls linearly to a fortieth, and so does `entropy`
+    batch: int | None = None  # The environment steps in one gradient step.
+    learning_rate: float = 8e-3  # It falls linearly to a fortieth, and so does `entropy`.
     entropy: float | None = None
     width: int = Architecture.width
     channels: int = Architecture.channels
     rounds: int = Architecture.rounds
-    patterns: bool | None = None  # whether the network reads the form of the prefixes
-    warm_start: int = 0  # states labelled by the exact solver, learned before PPO begins
+    patterns: bool | None = None  # Whether the network reads patterns in the prefixes' actions.
+    warm_start: int = 0  # How many states the solver labels, to be imitated before PPO begins.
     warm_epochs: int = 4
     warm_rate: float = 0.007
-    warm_tolerance: float = 0.004  # actions this close in value count as about equally good
-    imitation: float = 0.0  # the weight of those states in each of PPO's gradient steps
+    warm_tolerance: float = 0.004  # Actions this close in value count as about equally good.
+    imitation: float = 0.0  # The weight of the imitation loss in each of PPO's gradient steps.
 
     def __post_init__(self) -> None:
         for ranges, check in ((_RANGES, values.whole), (_SPANS, values.real)):
@@ -64,9 +65,10 @@ class Settings:
                     object.__setattr__(self, name, check(getattr(self, name), name, low, high))
 
     def resolved(self, family: Family) -> "Settings":
+        """Return these settings with the defaults that depend on the family filled in."""
         draws = family.choose_draws(self.draws)
         reward = self.reward or ("sampled" if draws == "recorded" else "expected")
-        # Made only so that the environment refuses what it cannot play.
+        # This batch is made only so that it refuses a combination that cannot be played.
         Batch(1, family, decisions=self.decisions, reward=reward, draws=draws)
         unset = {k: v for k, v in _BY_REWARD[reward].items() if getattr(self, k) is None}
         patterns = draws == "recorded" if self.patterns is None else self.patterns
@@ -74,9 +76,10 @@ class Settings:
         return replace(self, draws=draws, reward=reward, patterns=patterns, **unset)
 
     def steps_in_a_batch(self) -> int:
-        """Of each environment: a divisor of the rollout's length."""
+        """Return how many of each environment's steps go into one batch. It divides the rollout."""
         wanted = max((self.batch or 0) // self.envs, 1)
         return min(1 << wanted.bit_length() - 1, ROLLOUT_LENGTH)
 
     def share_left(self, steps: int) -> float:
+        """Return the factor on the learning rate and the entropy's weight after `steps`."""
         return max(1 - steps / max(self.steps, 1), 1 / 40)

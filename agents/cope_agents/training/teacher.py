@@ -1,4 +1,4 @@
-"""The solver plays, a little carelessly, and says what each action is worth on the way."""
+"""Generates demonstrations, by playing a softmax policy over the solver's action values."""
 
 from collections.abc import Callable, Iterator
 
@@ -10,20 +10,30 @@ from cope_gym import CopeError
 from cope_gym.envs.batch import Batch
 from cope_gym.kernel.batch import begin_many
 
-_TEMPERATURES = (0.003, 0.01, 0.03)  # Of the teacher's own play, so that it meets mistakes too.
+# Each episode draws one of these softmax temperatures, so that states after mistakes occur too.
+_TEMPERATURES = (0.003, 0.01, 0.03)
+# An episode ends once the probability of getting so far without success is below this.
 _LEAST_WEIGHT = 0.05
-_KEPT = {1: 0.03, 2: 0.4}  # Of the many easy states with so few processes alive.
-_PATIENCE = 10  # Instances in a row that give no state, or episodes that give no new one.
+# States with only one or two living processes are easy and common, so only these shares of them are
+# kept.
+_KEPT = {1: 0.03, 2: 0.4}
+# Give up after so many instances in a row with no state, or episodes with no new state.
+_PATIENCE = 10
 _LIMITS = 5.0, 200.0  # Seconds and MiB for one state; an instance beyond them is left out.
-_WORK = 400  # States that the solver may search for each one that it teaches.
-_ENOUGH = 100  # States of one instance, however long it took to solve.
+# An instance is replayed until it has given one demonstration for so many states that the solver
+# searched.
+_WORK = 400
+_ENOUGH = 100  # Replaying stops at so many demonstrations, however long solving took.
 
 
 class Teacher:
-    """Plays in a batch of one, which stands at the state in question whenever values are yielded.
+    """Iterates over the exact action values of states from nearly optimal play.
 
-    `prepare` is called in each state. It may move the batch on, and returns a mask of the
-    actions to rate. With `replay`, an instance is played again for as long as that repays solving.
+    It plays in `batch`, which has one slot. Whenever values are yielded, the batch is in the state
+    that they belong to.
+
+    `prepare` is called in each state. It may advance the batch, and returns a mask of the actions
+    to value. With `replay`, an instance that was costly to solve is played several times.
     """
 
     def __init__(
@@ -31,11 +41,11 @@ class Teacher:
     ) -> None:
         self._batch, self._prepare, self._replay = batch, prepare, replay
         self._random = np.random.default_rng(seed)
-        self._rated = False  # whether the solver has answered, since the last look at this
+        self._rated = False  # Whether the solver has valued the latest state of this instance.
         batch.seed(0, self._random)
 
     def __iter__(self) -> Iterator[np.ndarray]:
-        """Values [action], with -1 for those that were not rated."""
+        """Yield the values [action] of each state, with -1 for actions outside the mask."""
         batch, failures, solved = self._batch, 0, b""
         while failures < _PATIENCE:
             batch.start(batch.slots)
@@ -50,6 +60,7 @@ class Teacher:
         )
 
     def _replays(self, engine: Engine) -> Iterator[np.ndarray]:
+        """Play one instance repeatedly, and yield the values of each distinct state once."""
         batch, taught, stale = self._batch, set(), 0
         position = batch.tables(0)[1]
         while stale < _PATIENCE:
@@ -65,7 +76,11 @@ class Teacher:
             begin_many.call(batch.problems, batch.episodes, batch.slots)
 
     def _episode(self, engine: Engine) -> Iterator[np.ndarray]:
-        """Only failing branches are followed, so the later a state, the less often it is kept."""
+        """Play one episode, following only the outcomes in which it has not succeeded yet.
+
+        That reaches late states too often, so a state is kept with the square root of its `weight`,
+        the probability of no success so far.
+        """
         batch, random, status = self._batch, self._random, self._batch.episodes.status[0]
         states = States(batch.problems, batch.slots, batch.episodes.now, batch.episodes.live)
         position, temperature, weight = batch.tables(0)[1], random.choice(_TEMPERATURES), 1.0

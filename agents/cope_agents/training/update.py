@@ -25,7 +25,7 @@ def _join(steps: list[Transitions]) -> Transitions:
 
 
 def clipped_gain(ratio: torch.Tensor, advantage: torch.Tensor) -> torch.Tensor:
-    """Schulman et al.'s Eq. 7: nothing is gained by moving a probability beyond the clip."""
+    """PPO's clipped surrogate objective, which is Eq. 7 of Schulman et al."""
     return torch.minimum(ratio * advantage, ratio.clamp(1 - _CLIP, 1 + _CLIP) * advantage).mean()
 
 
@@ -37,10 +37,11 @@ def update(
     entropy_weight: float,
     other_loss: Callable[[], torch.Tensor] | None = None,
 ) -> dict[str, float]:
-    """A gradient step for each batch. Returns figures to log."""
+    """Take one gradient step for each batch, and return figures to log."""
     returns = np.concatenate([step.returns for batch in batches for step in batch])
     errors = returns - np.concatenate([step.values for batch in batches for step in batch])
-    # Both losses are relative to the advantages' spread, which shrinks tenfold in training.
+    # The policy and value losses are both scaled by the advantages' standard deviation, which
+    # shrinks tenfold during training.
     mean, spread, figures = float(errors.mean()), float(errors.std()) + 1e-4, []
     for step in map(_join, batches):
         logits, values, outputs = network(step.tokens, action_count)

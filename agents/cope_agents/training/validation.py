@@ -1,4 +1,4 @@
-"""The instances on which a run's progress is measured."""
+"""Measures a training run's progress on validation instances."""
 
 from collections.abc import Iterable
 from statistics import fmean
@@ -21,9 +21,10 @@ _HEURISTICS = {
     "recorded": ("de-bgs", "de-mpp", "max-let-dp"),
 }
 _OWN_RULES = {("search15", "recorded"): ("restart-search15",)}
-_PROCESSES = 800  # In all the instances together, which keeps scoring quick.
-_RECORDED = 500  # instances, or draws of a few
-_FRONTIER = 10_000  # states. More are thinned out at random, which leaves the mean as it is.
+_PROCESSES = 800  # The validation instances have about so many processes in all.
+_RECORDED = 500  # With recorded draws, about so many draws are played in all.
+# If more states than this are open, they are sampled and reweighted, which keeps the mean unbiased.
+_FRONTIER = 10_000
 _CHUNK = 1024
 
 
@@ -32,7 +33,7 @@ def _with_draws(instance: Instance, draws: Iterable[Draw]) -> Instance:
 
 
 class Validation:
-    """A network's greedy play on all the instances at once, which `evaluate` would match."""
+    """Scores a network's greedy play as `evaluate` would, but on all instances in one batch."""
 
     def __init__(self, family: Family, decisions: str, draws: str, count: int = 0) -> None:
         usual = min(max(_PROCESSES // family.max_processes, 3), 100)
@@ -64,6 +65,7 @@ class Validation:
         return np.concatenate([each.argmax(dim=1).numpy() for each in logits])
 
     def _replay(self, network: Network) -> float:
+        """Return the mean success on the recorded draws, of which each slot has one."""
         batch, total, rewards = self._batch, 0.0, np.empty(self._batch.size)
         while batch.episodes.now["alive"].any():
             actions = self._greedy(network, current_states(batch, network))
@@ -72,7 +74,10 @@ class Validation:
         return total
 
     def _sum_branches(self, network: Network) -> float:
-        """On arrays, since a `Walk` over `State` objects takes 2 to 4 times as long."""
+        """Return the mean success, summed breadth first over the trees of episodes.
+
+        It works on arrays, since a `Walk` over `State` objects takes 2 to 4 times as long.
+        """
         mode, random, total = self._batch.mode, np.random.default_rng(0), 0.0
         states, weights = current_states(self._batch, network), self._shares
         while len(weights):
@@ -86,7 +91,7 @@ class Validation:
         return total
 
     def baselines(self) -> dict[str, float]:
-        """The ceiling comes first."""
+        """Return the mean optimum or upper bound first, and then each heuristic's mean success."""
         bounds = [find_bound(instance, self._draws, 1) for instance in self._instances]
         solved = all(bound.optimum is not None for bound in bounds)
         found = {"optimum" if solved else "upper bound": fmean(each.upper_bound for each in bounds)}

@@ -72,7 +72,7 @@ class CopeVecEnv(OwnsArrays, VecEnv):
         return env.batch.view.shown(results.observations, results.masks), rewards, done, infos
 
     def _infos(self, results: Results) -> list[dict[str, Any]]:
-        """As `infos_of`, which would take as long as the step itself."""
+        """Return what `infos_of` would. That function would take as long as the step itself."""
         columns = self._env.batch.info(results)
         masks, success, illegal = (columns.pop(key) for key in _ALWAYS)
         infos = [

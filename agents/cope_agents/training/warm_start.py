@@ -16,7 +16,12 @@ _WARM_UP = 0.02  # The share of the steps over which the learning rate rises.
 
 
 def imitation_loss(network: Network, shown: Lessons, tolerance: float) -> torch.Tensor:
-    """Choose well, and also predict each action's regret and the state's value."""
+    """Return the loss for imitating the solver on a batch of demonstrations.
+
+    The policy's term is its expected regret, plus its cross-entropy with softmax(-regret /
+    `tolerance`). Two squared errors are added: of the auxiliary outputs against the square root of
+    each action's regret, and of the state's value.
+    """
     tokens, values = shown.tokens, torch.from_numpy(shown.values)
     logits, chance, outputs = network(tokens, values.shape[1])
     best = values.max(dim=1).values
@@ -42,7 +47,7 @@ def imitate(
     epoch: int,
     settings: Settings,
 ) -> Iterator[int]:
-    """One pass over the demonstrations. Yields the number of gradient steps so far."""
+    """Make one pass over the demonstrations, and yield the number of gradient steps after each."""
     order = np.random.default_rng(epoch).permutation(len(demonstrations))
     steps = settings.warm_epochs * len(demonstrations)
     for step, index in enumerate(order, epoch * len(demonstrations)):

@@ -1,1 +1,1 @@
-"""Where an agent loses against the optimum."""
+"""Finds the decisions at which an agent loses probability of success against the optimum."""

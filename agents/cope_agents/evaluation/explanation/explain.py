@@ -24,12 +24,15 @@ def explain(
     seed: int = 0,
     shape: tuple[int, int] | None = None,
 ) -> dict[str, Any]:
-    """Where an agent loses against the optimum: one result of `cope explain --json`.
+    """List the decisions at which an agent loses against the optimum.
 
-    The `loss` of the `mistakes` sums to the `gap`. An agent that `evaluate` would sample is
-    followed for `episodes`, and both are then estimates. If the solver does not finish in
-    `time_limit` seconds, `stopped` says so, the gap is to the upper bound, and none are listed.
-    Nor are any for a model that can only be played through its own environment.
+    The result is one entry of `cope explain --json`. The `loss` of its `mistakes` sums to its
+    `gap`. If `evaluate` would sample the agent, it is followed for `episodes`, and both are
+    estimates.
+
+    If the solver does not finish in `time_limit` seconds, `stopped` says so, the gap is to the
+    upper bound, and no mistakes are listed. Nor are any listed for a model that can only be played
+    through its own environment.
 
     >>> from cope_gym import make_family
     >>> found = explain("bgs", make_family("airport")(0))
@@ -66,6 +69,7 @@ def explain(
 
 
 def _follow(judge: Judge, player: Player, start: State, episodes: int, seed: int) -> dict[str, Any]:
+    """Collect the losses over the agent's whole tree of episodes, or else over sampled episodes."""
     if exact := player.deterministic:
         walk = player.walk(start, branch_limit(start.instance))
         paths, exact = [[loss for at in walk for loss in judge.losses(at)]], walk.within_limit()

@@ -1,7 +1,8 @@
-"""Following an agent, and noting each decision that lowers the optimal value.
+"""Finds each decision of an agent that lowers the optimal value.
 
-A decision's loss is the optimal value before it, less the expected one after it. Weighted by the
-chance of getting there, these telescope to the optimum less the agent's score.
+A decision's loss is the optimal value before it, minus the expected optimal value after it.
+Weighted by the probability of reaching each decision, the losses sum to the optimum minus the
+agent's score.
 """
 
 from collections import defaultdict
@@ -16,18 +17,18 @@ NEGLIGIBLE = 1e-13  # The rounding error of a value.
 
 
 class UnsolvedError(CopeError):
-    """The solver hit a limit in a state to which the agent led."""
+    """The solver hit a limit in a state that the agent reaches."""
 
 
 class Loss(NamedTuple):
     state: State
-    action: int | None  # None for giving up
-    size: float  # once the state is reached
+    action: int | None  # None means that the agent gives up.
+    size: float  # The loss, given that the state is reached.
     reach: float
 
 
 class Judge:
-    """Knows the optimal value of each state."""
+    """Looks up and caches the optimal values of states, and derives losses from them."""
 
     def __init__(self, solution: Solution) -> None:
         self._solution = solution
@@ -45,7 +46,7 @@ class Judge:
         return self._values[key]
 
     def after(self, state: State, action: int | None, repeats: int = 1) -> float:
-        """The probability of success with optimal play after this action."""
+        """Return the probability of success with optimal play after this action."""
         if action is None:
             return 0.0
         _, won, others = state.outcomes(action, repeats)
@@ -55,7 +56,7 @@ class Judge:
         return self._losses(at.state, at.action, at.repeats, at.reach)
 
     def _losses(self, state: State, action: int | None, units: int, reach: float) -> Iterator[Loss]:
-        """A stretch that loses is halved, down to the units at which it does."""
+        """Yield the losses of an action that is repeated for `units`, finding each by bisection."""
         size = self.value(state) - self.after(state, action, units)
         if size <= NEGLIGIBLE:
             return
@@ -72,7 +73,7 @@ class Judge:
 
 
 def _length(state: State, action: int, repeats: int) -> int:
-    """How many decisions a stretch stands for."""
+    """Return how many of the `repeats` are really played, which a checkpoint may cut short."""
     if state.decisions != "unit" or action not in state.gaps:
         return 1
     others = state.outcomes(action, repeats).others
@@ -80,7 +81,7 @@ def _length(state: State, action: int, repeats: int) -> int:
 
 
 def merged(losses: list[Loss], paths: int) -> list[Loss]:
-    """One for each state and action, the largest first."""
+    """Average the losses of each state and action over `paths`, and put the largest first."""
     groups = defaultdict(list)
     for loss in losses:
         groups[loss.state.key(), loss.action].append(loss)

@@ -32,7 +32,7 @@ def describe_action(state: State, action: int | None) -> str:
 
 
 def tell(result: dict[str, Any], count: int) -> list[str]:
-    """One of `explain`'s results, with its `count` largest mistakes."""
+    """Return the lines that describe a result of `explain`, with its `count` largest mistakes."""
     ceiling = "upper bound" if result["optimum"] is None else "optimum"
     sampled = "" if result["exact"] else f" (sampled ± {result['stderr']:.4f})"
     lines = [

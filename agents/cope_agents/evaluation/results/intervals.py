@@ -7,23 +7,24 @@ import numpy as np
 
 from cope_agents.evaluation.scoring.binomial import exact_interval
 
-Part = tuple[float, float]  # a share of a mean's variance, and its degrees of freedom
+Part = tuple[float, float]  # One component of a mean's variance, and its degrees of freedom.
 
 
 def half_width(samples: Sequence[float]) -> float:
-    """Of a 95% interval for the mean, by Student's t."""
+    """Return the half-width of a 95% interval for the mean, by Student's t."""
     return combine([over_instances(np.array(samples, float))])
 
 
 def over_instances(scores: np.ndarray) -> Part:
-    """`scores` is [instances]."""
+    """Return the variance of the mean of `scores` [instances], with its degrees of freedom."""
     return float(scores.var(ddof=1)) / len(scores), len(scores) - 1
 
 
 def over_runs(scores: np.ndarray) -> Part:
-    """What training runs add, in a two-way random-effects model of `scores` [runs, instances].
+    """Return the variance that training runs add to the mean of `scores` [runs, instances].
 
-    The residual is taken off, since the spread over instances already holds it.
+    This is the runs' component in a two-way random-effects model. The residual variance is
+    subtracted, since the variance over instances already includes it.
     """
     runs, instances = scores.shape
     if runs == 1:
@@ -36,25 +37,29 @@ def over_runs(scores: np.ndarray) -> Part:
 
 
 def combine(parts: Sequence[Part]) -> float:
-    """The half-width for independent parts, each with its own t (Banerjee's interval)."""
-    from scipy.special import stdtrit  # Student's quantiles, without the slow import of stats.
+    """Return the half-width for independent components, each with its own t (Banerjee)."""
+    # This gives Student's quantiles without the slow import of scipy.stats.
+    from scipy.special import stdtrit
 
     return math.sqrt(sum(stdtrit(freedom, 0.975) ** 2 * variance for variance, freedom in parts))
 
 
 def paired(mine: np.ndarray, *baseline: np.ndarray) -> float:
-    """For the mean of `mine` [runs, instances], less any baseline's on the same instances."""
+    """Return the half-width for the mean of `mine` [runs, instances], minus any baseline's."""
     means = mine.mean(axis=0) - sum(other.mean(axis=0) for other in baseline)
     return combine([*map(over_runs, (mine, *baseline)), over_instances(means)])
 
 
 def of_share(share: float, draws: int) -> float:
-    """The longer side of the exact binomial interval (Clopper and Pearson), which `fit` gives."""
+    """Return the longer side of the exact binomial interval (Clopper and Pearson)."""
     fewer = max(min(share, 1 - share), 0.0)  # The longer side points away from the edge.
     return exact_interval(fewer, draws)[1] - fewer
 
 
 def of_differences(differences: Sequence[float]) -> float:
-    """Paired over draws. Agents that agree on all of them may still differ on a rare one."""
+    """Return the half-width for the mean of two agents' differences on the same draws.
+
+    It is never 0, since agents that agree on all these draws may still differ on a rare one.
+    """
     least = of_share(0.0, len(differences))
     return max(half_width(differences), least) if len(differences) > 1 else least

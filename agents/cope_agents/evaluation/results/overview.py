@@ -1,4 +1,4 @@
-"""A whole study at a glance: one table of agents against sources."""
+"""Overview tables, which show all of a study's agents and sources together."""
 
 from collections import defaultdict
 from typing import Any
@@ -13,13 +13,17 @@ from cope_agents.evaluation.results.tables import (
 )
 from cope_agents.evaluation.scoring.protocol import Protocol, protocol_of
 
-_MAX_COLUMNS = 6  # More tasks than this stand in the rows.
+_MAX_COLUMNS = 6  # With more tasks than this, the tasks are the rows and the agents the columns.
 
 
 def all_tables(
     report: dict[str, Any], sources: Any, details: bool, intervals: bool = False
 ) -> list[TextTable]:
-    """The built-in families have an overview, and so do several tasks of a protocol."""
+    """Return the tables that show a study.
+
+    A study of the default families, or of several tasks of a protocol, gets an overview, and a
+    table for each source only with `details`. Any other study gets a table for each source.
+    """
     if (protocol := protocol_of(report)) and len(by_source(report)) > 1:
         tables = _of_protocol(report, protocol)
     else:
@@ -33,7 +37,7 @@ def all_tables(
 
 
 def _grid(report: dict[str, Any], key: str, form: str) -> dict[str, list[str]]:
-    """For each agent, a cell for each source."""
+    """Return each agent's row: the summary's field `key` for each source, in the format `form`."""
     sources = by_source(report)
     grid = {line["agent"]: [""] * len(sources) for line in report["summary"]}
     for column, lines in enumerate(sources):

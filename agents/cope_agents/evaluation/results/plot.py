@@ -64,11 +64,12 @@ def draw_study(report: dict[str, Any]) -> Figure:
 
 
 def _write(axes: Axes, row: int, text: str) -> None:
+    """Write a figure beside a row, to the right of the axes."""
     axes.text(1.01, row, text, va="center", transform=axes.get_yaxis_transform())
 
 
 def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[str]) -> Figure:
-    """Many tasks on one scale share a panel, with the overall scores last."""
+    """Draw many tasks in one panel, since they share a scale, with the means over tasks last."""
     means = {"overall": report["overall"]} if report["overall"] else report["groups"]
     groups = {own[0]["task"]: own for own in tasks} | {k: v for k, v in means.items() if v}
     figure = new_figure(11, 5.5)
@@ -95,7 +96,11 @@ def _draw_tasks(report: dict[str, Any], tasks: list[list[Line]], agents: list[st
 
 
 def draw_curves(axes: Axes, curves: Mapping[str, list[Any]], levels: Mapping[str, float]) -> None:
-    """Each method has a list of (steps, score) for each run. The band spans its runs."""
+    """Draw each method's mean learning curve, in a band that spans its runs.
+
+    `curves` has a list of (steps, score) for each run of each method. `levels` are horizontal
+    lines.
+    """
     for label, runs in curves.items():
         runs = [np.array(run, float).T for run in runs]
         steps = np.unique(np.concatenate([run[0] for run in runs]))
@@ -130,7 +135,11 @@ def _draw_scores(
 
 
 def _draw_success(axes: Axes, lines: list[Line], styles: list[Any], title: str) -> None:
-    """The gap's interval leaves out how instances differ for all, so it tells agents apart."""
+    """Draw each agent's success, with the interval of its gap to the optimum.
+
+    That interval leaves out how hard each instance is for everybody, so it tells agents apart
+    better.
+    """
     for row, (line, style) in enumerate(zip(lines, styles, strict=True)):
         success, half = line["success"], line["gap_interval"]
         spread = [[min(half, success)], [min(half, 1 - success)]]

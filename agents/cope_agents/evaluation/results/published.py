@@ -23,9 +23,9 @@ PREFIX = "published:"
 
 
 class Run(NamedTuple):
-    """One run on one task. Its figures other than `success` are of a typical instance."""
+    """One training run's results on one task. All but `success` describe a typical instance."""
 
-    success: list[float]  # on each instance, or in each live episode
+    success: list[float]  # The success on each instance, or in each live episode.
     policy: str | None
     exact: bool
     stderr: float
@@ -40,8 +40,10 @@ class Run(NamedTuple):
 
 
 class Entry(NamedTuple):
+    """One method on a leaderboard, with its runs on each task."""
+
     claim: Claim
-    version: str  # of the package that scored it
+    version: str  # The version of the package that scored it.
     tasks: dict[str, list[Run]]
 
 
@@ -67,7 +69,7 @@ def _read(file: Path) -> dict[str, Entry]:
 
 
 def entry_of(report: dict[str, Any], label: str) -> Entry:
-    """From what `compare` returned for the test split."""
+    """Make the entry for `label` from what `compare` returned for the test split."""
     rows: dict[str, dict[int, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for row in (row for row in report["results"] if row["agent"] == label):
         rows[row["task"]][row.get("run", 0)].append(row)
@@ -86,6 +88,7 @@ def _run(rows: list[dict[str, Any]]) -> Run:
 
 
 def publish(protocol: Protocol, name: str, entry: Entry) -> None:
+    """Add an entry to the package's own file, or replace the one with that name."""
     data = {
         "format": FORMAT,
         "protocol": protocol.name,

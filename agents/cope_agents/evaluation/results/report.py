@@ -1,4 +1,8 @@
-"""From a study's rows to its result: a line for each source and agent, and the standings."""
+"""Builds the result of `compare` from a study's rows.
+
+Its summary has a *line* for each source and agent. A protocol's result also has mean scores over
+tasks.
+"""
 
 import math
 import platform
@@ -16,12 +20,15 @@ from cope_agents.evaluation.scoring.evaluation import rounds_for
 from cope_agents.evaluation.scoring.protocol import LEAST_RUNS, Protocol
 from cope_agents.evaluation.scoring.yardsticks import Bound
 
-Line = dict[str, Any]  # of the summary, as JSON
+Line = dict[str, Any]  # One line of the summary, as JSON.
 _NO_BOUND = {"upper_bound": None, "gap": None}  # No optimum of the live search is known.
 
 
 class _Sheet:
-    """One method on one source. Instances that lack some of its runs are left out."""
+    """The rows of one method on one source, as a table of runs by instances.
+
+    An instance that lacks some of the runs is left out.
+    """
 
     def __init__(self, rows: list[Row], bounds: dict[str, Bound], episodes: int) -> None:
         runs, columns = len({row.run for row in rows}), defaultdict(list)
@@ -34,7 +41,7 @@ class _Sheet:
         self.out_of_time = sum(any(each.stopped for each in own) for own in failures)
 
     def matrix(self, key: str, names: Iterable[str] = ()) -> np.ndarray:
-        """[runs, instances], of a field of the scores."""
+        """Return the field `key` of the scores, as [runs, instances]."""
         columns = [self.columns[name] for name in names or self.columns]
         return np.array([[getattr(row.score, key) for row in own] for own in columns], float).T
 
@@ -42,7 +49,10 @@ class _Sheet:
         return np.array([getattr(self._bounds[name], key) for name in self.columns], float)
 
     def interval(self, shift: Any = 0.0, baseline: "_Sheet | None" = None) -> float:
-        """For the mean success less `shift`, or less the baseline's on the same instances."""
+        """Return the 95% half-width for the mean of success minus `shift`.
+
+        With a `baseline`, it is for the difference from that on the same instances.
+        """
         sides = [self] if baseline is None else [self, baseline]
         scores = [side.matrix("success", self.columns) - shift for side in sides]
         if len(self.columns) > 1:
@@ -52,12 +62,14 @@ class _Sheet:
             draws = sum(self._draws(own[0].score) for own in self.columns.values())
             return max(half, intervals.of_share(0.0, draws))  # Equal outcomes have no spread.
         parts = [intervals.over_runs(each) for each in scores]
-        if self.first.facts.draws == "model":  # Only sampling is left, which several runs show.
+        # With one instance, only sampling error remains. The variance of several runs includes it,
+        # and a single run has its standard error.
+        if self.first.facts.draws == "model":
             errors = [side.matrix("interval", self.columns) / 1.96 for side in sides]
             return intervals.combine(
                 parts + [(e.item() ** 2, math.inf) for e in errors if e.size == 1]
             )
-        # The draws of one instance are a sample of what can happen.
+        # One instance's recorded draws, or one task's live episodes, are a binomial sample.
         runs = [[row.score for row in side.columns[next(iter(self.columns))]] for side in sides]
         if baseline and all(score.by_draw for own in runs for score in own):
             mine, other = (np.mean([score.by_draw for score in own], axis=0) for own in runs)
@@ -70,13 +82,17 @@ class _Sheet:
         return math.hypot(intervals.combine(parts), *spreads)
 
     def _draws(self, score: Any) -> int:
-        """An old row has no `by_draw`, so it gets the fewest draws that explain its episodes."""
+        """Return how many draws a score is over.
+
+        A row from an earlier release has no `by_draw`, so it gets the fewest that explain its
+        episodes.
+        """
         played = score.episodes or 1
         fitting = (n for n in range(1, played + 1) if n * rounds_for(self._episodes, n) == played)
         return len(score.by_draw) or (played if score.exact else next(fitting, 1))
 
     def line(self) -> Line:
-        """One that failed anywhere gets no mean."""
+        """Return its line of the summary. A method that failed on any instance gets no means."""
         line = _bare_line(str(self.first.agent), self.first.facts, len(self.columns))
         line |= {"failed": self.failed, "out_of_time": self.out_of_time}
         line |= {key: value for key, value in self.first.claim._asdict().items() if value}
@@ -103,6 +119,7 @@ class _Sheet:
         return line | (_NO_BOUND | {"gap_interval": None} if line["draws"] == "live" else {})
 
     def lead(self, baseline: "_Sheet | None") -> Line:
+        """Return the summary's fields for its lead, which are None if it cannot be paired."""
         if not baseline or self.failed or not self._paired_with(baseline):
             return {"lead": None, "lead_interval": None}
         lead = self.matrix("success").mean() - baseline.matrix("success", self.columns).mean()
@@ -140,13 +157,14 @@ def _bare_line(agent: str, facts: Facts, count: int) -> Line:
 
 
 def excused_line(agent: str, facts: Facts, count: int, reason: str) -> Line:
+    """Return the summary's line for an agent that cannot play a task."""
     return _bare_line(agent, facts, count) | {"cannot_play": reason}
 
 
 def build_report(
     rows: list[Row], options: Options, baseline: str | None = None, excused: Iterable[Line] = ()
 ) -> dict[str, Any]:
-    """`excused` are the summary's lines for agents that cannot play a task of the protocol."""
+    """Return the result of `compare`. `excused` are the lines from `excused_line`."""
     bounds: dict[str, Bound] = defaultdict(lambda: Bound(1.0, None))
     bounds |= {row.facts.instance: row.outcome for row in rows if isinstance(row.outcome, Bound)}
     groups = defaultdict(list)
@@ -176,6 +194,7 @@ def build_report(
 
 
 def _result(row: Row, bound: Bound, protocol: Protocol | None) -> dict[str, Any]:
+    """Return a row as it appears under `results`, with its instance's bound."""
     found = row.json()
     wins = found.pop("by_draw", ())
     found |= {"optimum": bound.optimum, "upper_bound": bound.upper_bound}
@@ -196,7 +215,10 @@ def _standings(
     split: str,
     baseline: str | None,
 ) -> dict[str, Any]:
-    """A protocol's summary, `overall` and remarks. A test task that is half done has no score."""
+    """Add a protocol's scores to the summary, and return it with `overall`, `groups` and `remarks`.
+
+    On the test split, a task has no score until all of its instances have been played.
+    """
     scores: dict[Any, dict[str, standings.TaskScore]] = defaultdict(dict)
     for line in lines:
         task, agent = protocol.tasks[line["source"]], line["agent"]
@@ -212,7 +234,7 @@ def _standings(
         claims[line["agent"]] = {key: line[key] for key in ("track", "steps") if key in line}
 
     def means(tasks: list[str]) -> list[Line]:
-        """For those that played all of these tasks, the best first."""
+        """Return the mean score of each agent that played all of these tasks, the best first."""
         found = [
             {"agent": agent, **standings.figures(own, tasks, other), **claims[agent]}
             | {"runs": min(len(own[task].by_run) for task in tasks)}
@@ -239,7 +261,7 @@ def _standings(
 
 
 def _learned(track: str | None, scores: Iterable[standings.TaskScore], runs: int) -> bool:
-    """Whether it is on the track scratch, or might be."""
+    """Whether a method is on the track "scratch", or states no track and seems to be trained."""
     trained = runs > 1 or any(any(each.models) for each in scores)
     return track == "scratch" or (track is None and trained)
 
@@ -249,7 +271,7 @@ def has_mean(line: Line) -> bool:
 
 
 def by_source(report: dict[str, Any]) -> list[list[Line]]:
-    """The summary's lines, in a list for each source."""
+    """Return the summary's lines, in one list for each source."""
     groups = defaultdict(list)
     for line in report["summary"]:
         groups[line["source"], line["draws"]].append(line)
@@ -257,13 +279,13 @@ def by_source(report: dict[str, Any]) -> list[list[Line]]:
 
 
 def provenance(report: dict[str, Any]) -> str:
-    """What a reader must know to set a protocol's score beside another."""
+    """Name the protocol, split and package version, which a reader needs to compare scores."""
     split = "" if report["split"] == "test" else f", {report['split']} split"
     return f"{report['protocol']}{split}, cope-gym {report['versions']['cope-gym']}"
 
 
 def ceiling(line: Line) -> str:
-    """What a line's `upper_bound` is."""
+    """Return the name of what a line's `upper_bound` measures."""
     if line["draws"] != "model":
         return "success possible"
     return "optimum" if line["solved"] == line["instances"] else "upper bound"

@@ -9,8 +9,9 @@ from cope_agents.evaluation.scoring.score import Score
 from cope_agents.evaluation.scoring.yardsticks import Bound
 
 FORMAT = "cope-study/1"
-Key = tuple[str | None, int | None, str]  # agent, run and instance
-Who = tuple[str | None, int | None, str | None]  # agent, run and training family
+Key = tuple[str | None, int | None, str]  # The agent's label, the run and the instance.
+# The agent's label, the run and the training family.
+Who = tuple[str | None, int | None, str | None]
 
 
 class Options(NamedTuple):
@@ -20,17 +21,17 @@ class Options(NamedTuple):
     seed: int
     time_limit: float
     protocol: Protocol | None = None
-    split: str = "test"  # of the protocol
-    live: bool = False  # whether the agents play CoPE-Live-v0
+    split: str = "test"  # The protocol's split.
+    live: bool = False  # Whether the agents play CoPE-Live-v0.
 
     def stated(self) -> dict[str, Any]:
-        """As a report and a journal have them."""
+        """Return the options in the form in which a report and a journal store them."""
         own = {"episodes": self.episodes, "seed": self.seed, "time_limit": self.time_limit}
         return {"protocol": self.protocol.name, "split": self.split} | own if self.protocol else own
 
 
 class Facts(NamedTuple):
-    """What each row says of its instance."""
+    """The fields of a row that describe its instance."""
 
     instance: str
     source: str
@@ -44,33 +45,40 @@ class Facts(NamedTuple):
 
 class Failure(NamedTuple):
     error: str
-    stopped: str | None = None  # the limit that ended it
+    stopped: str | None = None  # The name of the limit that ended the job, if one did.
 
 
 class Claim(NamedTuple):
-    """What a method's training was allowed, as its author states it."""
+    """The track and the training steps of a method, as its author states them."""
 
     track: str | None = None
     steps: int | None = None
 
 
 class Stamp(NamedTuple):
-    """What tells a later run whether a stored row is its own. Only the journal has it."""
+    """The fields by which a resumed study decides whether a stored row is still valid.
+
+    Only the journal stores them. `identity` is a hash of the agent, and `view` a hash of the
+    padding and names that it saw. `edition` goes up each time that the agent is found to have
+    changed.
+    """
 
     identity: str | None = None
     view: str | None = None
     edition: int = 0
-    files: dict[str, str] | None = None  # those that earlier rows of the edition do not list
+    # Hashes of the user's files that were in use, apart from those that earlier rows of this
+    # edition list.
+    files: dict[str, str] | None = None
 
 
 class Row(NamedTuple):
-    """One run of an agent on one instance. Without an agent, it is that instance's bound."""
+    """The result of one run of an agent on one instance, or without an agent its bound."""
 
     agent: str | None
     run: int | None
     facts: Facts
     outcome: Score | Bound | Failure = Failure("it was not scored")
-    policy: str | None = None  # the digest of learned weights
+    policy: str | None = None  # A hash of the agent's learned weights.
     claim: Claim = Claim()
     stamp: Stamp = Stamp()
 
@@ -103,7 +111,7 @@ class Row(NamedTuple):
 
     @classmethod
     def read(cls, line: Mapping[str, Any]) -> "Row":
-        """From a journal. Raises `TypeError` if a field is missing, or of another type."""
+        """Read a journal's line. Raise `TypeError` if a field is missing or of a wrong type."""
         outcome = _part(Bound if line.get("agent") is None else Score, line)
         parts = {"facts": Facts, "claim": Claim, "stamp": Stamp}
         own = {name: _part(kind, line) for name, kind in parts.items()}
@@ -111,6 +119,7 @@ class Row(NamedTuple):
 
 
 def _part(kind: Any, line: Mapping[str, Any]) -> Any:
+    """Build the record type `kind` from the line's fields, checked against its annotations."""
     found = {}
     for name in kind.__annotations__.keys() & line.keys():
         value, wanted = line[name], kind.__annotations__[name]

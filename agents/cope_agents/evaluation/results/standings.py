@@ -1,4 +1,4 @@
-"""A protocol's scores, each between a floor and a yardstick, with their intervals and leads."""
+"""A protocol's scores, scaled from a floor (0) to a yardstick, with their intervals and leads."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,12 +11,15 @@ from cope_agents.evaluation.results.intervals import combine, of_share, over_ins
 
 
 class TaskScore(NamedTuple):
-    """One method on one task."""
+    """The score of one method on one task, with what is needed for its interval."""
 
     by_run: np.ndarray
-    errors: np.ndarray  # [runs, instances]: what each adds to its run's score, beyond the mean
-    instances: list[tuple[str, int]]  # family and seed; the sizes of one seed have much in common
-    models: tuple[str | None, ...]  # the digest of each run's weights
+    # [runs, instances]: each instance's contribution to the error of the run's score.
+    errors: np.ndarray
+    # The family and seed of each instance. Two tasks of one family are correlated where they share
+    # a seed.
+    instances: list[tuple[str, int]]
+    models: tuple[str | None, ...]  # A hash of each run's weights.
     least: float = 0.0  # The narrowest interval that so few wins and losses can support.
 
     @property
@@ -33,23 +36,26 @@ def task_score(
     top: float,
     played: bool = False,
 ) -> TaskScore:
-    """`success` is [runs, instances], and `top` the yardstick's score.
+    """Score `success` [runs, instances] so that `floors` get 0 and `yardsticks` get `top`.
+
+    The score is a ratio of two means over the same instances, so its error is that of the numerator
+    minus the score times the denominator (the delta method).
 
     `played` says that each instance was won or lost, and has no probability of success. Equal
-    outcomes then have no spread, although the other outcome may only be rare.
-
-    The score is a ratio of two means over the same instances, so its error is that of the
-    numerator less the score times the denominator (the delta method).
+    outcomes then have no variance, although the other outcome may only be rare.
     """
     gains, room = success - floors, yardsticks - floors
-    unit = top / room.sum() if room.sum() else 0.0  # A few boards may leave nothing to win.
+    unit = top / room.sum() if room.sum() else 0.0  # A small sample may leave nothing to win.
     by_run = gains.sum(axis=1) * unit
     least = of_share(0.0, len(instances)) * len(instances) * unit if played else 0.0
     return TaskScore(by_run, (gains - by_run.mean() / top * room) * unit, instances, models, least)
 
 
 def _tables(scores: list[TaskScore], keys: Iterable[Any]) -> Iterator[np.ndarray]:
-    """[runs, instances] for each group of tasks with one key. Their errors add up."""
+    """Yield the errors [runs, instances] of each group of tasks that have the same key.
+
+    Tasks that the same models played are not independent, so their errors are added up by instance.
+    """
     groups: dict[Any, dict[Any, Any]] = defaultdict(lambda: defaultdict(float))
     for each, key in zip(scores, keys, strict=True):
         for instance, errors in zip(each.instances, each.errors.T, strict=True):
@@ -59,7 +65,7 @@ def _tables(scores: list[TaskScore], keys: Iterable[Any]) -> Iterator[np.ndarray
 
 
 def interval(*sides: list[TaskScore]) -> float:
-    """Of the mean over tasks, or with two sides of its difference, paired over the instances."""
+    """Return the 95% half-width of a mean over tasks, or of two methods' paired difference."""
     parts = [over_runs(t) for side in sides for t in _tables(side, (s.models for s in side))]
     keys = [tuple(each.models for each in task) for task in zip(*sides, strict=True)]
     for mine, *others in zip(*(_tables(side, keys) for side in sides), strict=True):
@@ -71,7 +77,7 @@ def interval(*sides: list[TaskScore]) -> float:
 def figures(
     scores: Mapping[str, TaskScore], tasks: list[str], baseline: Mapping[str, TaskScore]
 ) -> dict[str, Any]:
-    """Of the mean over `tasks`. There is a lead if the baseline played the same instances."""
+    """Return the mean score over `tasks`, and a lead if the baseline has the same instances."""
     own = [scores[task] for task in tasks]
     found: dict[str, Any] = {"score": fmean(each.score for each in own), "interval": interval(own)}
     if len({len(each.by_run) for each in own}) == 1:

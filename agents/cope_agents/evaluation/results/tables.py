@@ -1,4 +1,4 @@
-"""A study's summary as a table: its cells, and those as LaTeX or Markdown."""
+"""Formats a study's summary as tables, and writes them as LaTeX or Markdown."""
 
 import re
 from pathlib import Path
@@ -11,13 +11,13 @@ from cope_gym.files.atomic import try_output, write_atomically
 
 
 class TextTable(NamedTuple):
-    """The first column is a name, and the others are figures."""
+    """A table of formatted cells. The first column holds names, and the others figures."""
 
     heading: str
     headers: list[str]
     rows: list[list[str]]
     notes: list[str]
-    footer: int = 0  # how many of the last rows are not agents
+    footer: int = 0  # How many of the last rows are not agents.
 
 
 def duration(seconds: float) -> str:
@@ -25,12 +25,16 @@ def duration(seconds: float) -> str:
 
 
 def summary_tables(report: dict[str, Any], intervals: bool = False) -> list[TextTable]:
-    """One for each source. Recorded draws and training runs always show their `intervals`."""
+    """Return a table for each source.
+
+    It shows intervals if they are asked for, if there are several runs, or if draws are not the
+    model's.
+    """
     return [_table(lines, report, intervals) for lines in by_source(report)]
 
 
 def entry_cells(line: Line, report: dict[str, Any], prefix: str = "") -> dict[str, str]:
-    """By heading, what a leaderboard says of a method, from its line of `overall` or of a task."""
+    """Return a method's leaderboard cells by heading, from its line of `overall` or of a task."""
     protocol, baseline, cells = protocol_of(report), report.get("baseline"), {}
     if protocol and line.get("score") is not None:
         form, runs = protocol.form, line.get("run_scores", ())
@@ -127,12 +131,14 @@ _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"|": r"\textbar{}", "<": r"\textless{}", ">": r"\textgreater{}", "`": r"\textasciigrave{}"}
-    | {"[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"}  # After \\, [ and * are its options.
+    # LaTeX would read [ or * after a line break as the break's option.
+    | {"[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$"}
 )
 
 
 def _latex_text(text: str) -> str:
-    return re.sub(r"([-'])(?=\1)", r"\1{}", printable(text).translate(_LATEX))  # No ligatures.
+    # This breaks up ligatures such as --.
+    return re.sub(r"([-'])(?=\1)", r"\1{}", printable(text).translate(_LATEX))
 
 
 def _latex(table: TextTable) -> str:

@@ -2,7 +2,7 @@
 
 
 def exact_interval(share: float, trials: float) -> tuple[float, float]:
-    """Neither the trials nor the wins need be whole."""
+    """Return the interval's two ends. Neither the trials nor the wins need be whole numbers."""
     from scipy.special import betaincinv
 
     wins, losses = share * trials, (1 - share) * trials

@@ -10,7 +10,8 @@ from cope_agents.agent.base import Deal
 from cope_gym import Draw, Instance, State
 from cope_gym.mdp.episode import Episode
 
-Tally = Callable[[int, int], None]  # told the episodes that have ended, and all of them
+# A progress callback. It takes the number of finished episodes, and the total.
+Tally = Callable[[int, int], None]
 
 
 def no_tally(done: int, total: int) -> None:
@@ -18,7 +19,10 @@ def no_tally(done: int, total: int) -> None:
 
 
 class _Expected(Episode):
-    """With `reward="expected"`. The agent sees the states of an ordinary episode not yet won."""
+    """An episode that adds up its return with `reward="expected"`.
+
+    The state's `weight` is kept at 1, so the agent sees what it would in an ordinary episode.
+    """
 
     def __init__(self, start: State, stream: int, draw: Draw | None) -> None:
         super().__init__(start, stream, draw, expected=True)
@@ -35,11 +39,12 @@ def new_episode(start: State, stream: int, draw: Draw | None, expected: bool) ->
 
 
 def result_of(episode: Episode) -> Any:
+    """Return whether the episode was won or, with the expected reward, its return."""
     return min(episode.paid, 1.0) if isinstance(episode, _Expected) else episode.success
 
 
 def fingerprint(instance: Instance, draws: str = "model") -> str:
-    """The same for instances that differ at most in names, and in draws that are not played."""
+    """Hash an instance, leaving out its names, and its recorded draws unless they are played."""
     number = {name: k for k, name in enumerate(instance.actions)}
     actions = [(a.duration, a.earliest_start, a.deadline) for a in instance.actions.values()]
     processes = [
@@ -51,7 +56,7 @@ def fingerprint(instance: Instance, draws: str = "model") -> str:
 
 
 def episode_seeds(instance: Instance, seed: int, count: int) -> list[list[int]]:
-    """For each episode, the stream of its draws and the agent's seed."""
+    """Return two seeds for each episode: one for its hidden draws, and one for the agent."""
     # The fingerprint keeps the errors of different instances independent.
     sequence = np.random.SeedSequence([seed, int(fingerprint(instance), 16)])
     words = sequence.generate_state(2 * count, np.uint64).reshape(count, 2)

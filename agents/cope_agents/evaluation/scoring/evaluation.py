@@ -19,7 +19,7 @@ from cope_agents.evaluation.scoring.sources import choose_draws, find_cases, lis
 from cope_gym import CopeError, Draw, Instance, State
 from cope_gym.checks import values
 
-COUNT = 20  # instances from a family
+COUNT = 20  # The default number of instances from a family.
 EPISODES = 100
 MAX_BRANCHES = 20_000
 _WIDE = 200  # Past this many processes a branch costs so much that fewer are followed.
@@ -36,20 +36,22 @@ def evaluate(
     shape: tuple[int, int] | None = None,
     draws: str | None = None,
 ) -> Score:
-    """An agent's probability of success. `agent` is an agent, its name, or a trained model.
+    """Return an agent's probability of success. `agent` is an agent, its name, or a trained model.
 
     In place of the instance there may be an environment, or any other source of `compare`. The
-    score is then the mean over its instances: of a family, the first `count` (20) test instances.
+    score is then the mean over its instances. A family gives its first `count` (20) test instances.
 
     A deterministic agent is scored exactly, unless its episodes branch more than 20,000 times
-    (fewer, past 200 processes). Otherwise `episodes` (100) are sampled, with draws that depend
-    only on `seed` and the instance. `exact` insists on one method. `shape` pads the spaces to the
-    (P, B) that the agent expects; a model brings its own, and the default is the family's.
+    (fewer with more than 200 processes). Otherwise `episodes` (100) are sampled, with draws that
+    depend only on `seed` and the instance. `exact=True` or `False` insists on one method. `shape`
+    pads the spaces to the (processes, actions) that the agent expects. A model brings its own, and
+    the default is the family's.
 
     With `draws="recorded"` the instance's own draws are played. `success` is then what the agent
     achieved, and `predicted` is its score by the instance's probabilities.
 
-    On `CoPE-Live-v0` it plays `episodes` or `count` (1,000) test episodes. Each `seed` has others.
+    On `CoPE-Live-v0` the agent plays `episodes` or `count` (1,000) test episodes. Each `seed` gives
+    different ones.
 
     >>> from cope_gym import make_family
     >>> score = evaluate("optimal", make_family("airport")(0))
@@ -76,7 +78,7 @@ def evaluate(
 
 
 def live_player(agent: Any) -> Any:
-    """The `LivePlayer` for anything that `as_live_agent` takes."""
+    """Return the `LivePlayer` for anything that `as_live_agent` takes."""
     from cope_agents.evaluation.scoring.live import LivePlayer  # The live search is slow to import.
 
     return LivePlayer(agent)
@@ -95,11 +97,11 @@ def evaluate_many(
     predict: bool = True,
     repeats: bool | None = None,
 ) -> list[Score]:
-    """As `evaluate`. A model decides for the states of all the instances in one call.
+    """Return a score for each instance, as `evaluate` would. A model decides for all in one batch.
 
-    Sampled episodes have `reward="expected"` if `expected`. Recorded draws come without a
-    prediction unless `predict`. Whether the agent is deterministic is checked on the first
-    instance, unless `repeats` is the outcome of an earlier check.
+    If `expected`, sampled episodes use `reward="expected"`. Recorded draws get a predicted score
+    only if `predict`. The first instance is used to check that the agent is deterministic, unless
+    `repeats` gives the outcome of an earlier check.
     """
     player = as_player(agent)
     episodes, seed = values.whole(episodes, "episodes", 2), values.whole(seed, "seed", 0, 2**63)
@@ -133,7 +135,11 @@ def score_draws(
     seed: int,
     tally: Tally = no_tally,
 ) -> Score:
-    """A sampled agent plays every draw equally often, so the error is the agent's alone."""
+    """Score a player on recorded draws.
+
+    A random agent plays every draw equally often, so the standard error comes from its own choices
+    alone.
+    """
     exact, stderr = player.deterministic, 0.0
     rounds = 1 if exact else rounds_for(episodes, len(draws))
     if exact:
@@ -148,6 +154,7 @@ def score_draws(
 
 
 def rounds_for(episodes: int, draws: int) -> int:
+    """Return how often a random agent plays each draw. A variance needs at least two."""
     return max(2, math.ceil(episodes / draws))
 
 
@@ -163,7 +170,7 @@ def _predict(
     exact: bool | None,
     expected: bool,
 ) -> list[Score]:
-    """By the instances' probabilities."""
+    """Score a player by the instances' probabilities: exactly if possible, or else by sampling."""
     episodes, expected = player.episodes_for(episodes, expected)
 
     def sampled(start: State) -> Score:
@@ -186,6 +193,7 @@ def _predict(
 
 
 def _combined(predicted: Score | None, achieved: Score | None, note: str) -> Score:
+    """Merge the score by probabilities with the score on recorded draws. Either may be missing."""
     score = achieved or predicted
     assert score is not None
     notes = [score.note]

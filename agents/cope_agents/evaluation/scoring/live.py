@@ -12,7 +12,7 @@ from cope_gym.kernel.compiler.timing import stopwatch
 
 
 class LivePlayer(Player):
-    """As much of a player as a study asks for. It has no states to be asked about."""
+    """An agent of the live search, with only those members of `Player` that a study uses."""
 
     deterministic = solves = stepwise = False
 
@@ -22,7 +22,7 @@ class LivePlayer(Player):
         self.digest = hashlib.sha256(weights).hexdigest()[:16] if weights else None
 
     def score(self, problem: Any, seeds: range) -> Score:
-        """`problem` is the environment's argument."""
+        """Play the episode of each seed. `problem` is the argument of `CoPE-Live-v0`."""
         began, won = stopwatch(), successes(self.agent, problem, seeds)
         seconds, mean = (stopwatch() - began) / len(won), float(won.mean())
         stderr = math.sqrt(mean * (1 - mean) / max(len(won) - 1, 1))

@@ -24,7 +24,7 @@ def all_live(sources: list[Any]) -> bool:
 
 
 def live_seeds(split: str, count: int | None, episodes: int | None = None, seed: int = 0) -> range:
-    """The seeds of the episodes to play: block number `seed` of the split.
+    """Return the seeds of the episodes to play, which are block number `seed` of the split.
 
     Each instance is played once, so `count` and `episodes` both give the size of a block.
     """
@@ -38,7 +38,7 @@ def live_seeds(split: str, count: int | None, episodes: int | None = None, seed:
 
 
 def live_cases(sources: list[Any], seeds: range) -> list[Case]:
-    """One case for each source, or several if the members of a vector play different problems."""
+    """Return a case for each source, or several if a vector's members differ in their problems."""
     cases: list[Case] = []
     for source in sources:
         own = [_case(core.family, seeds) for core in EnvCopy(source).cores()]
@@ -54,10 +54,10 @@ def _case(problems: Any, seeds: range) -> Case:
 
 
 def live_fingerprint(case: Case) -> str:
-    """A text that differs between cases with other episodes.
+    """Return a text that differs between cases with different episodes.
 
-    A protocol's problems are fixed. A user's are code, so they are known by how their first few
-    episodes begin. A change that shows only later goes unnoticed.
+    A protocol's problems are fixed. A user's are code, so they are recognised by how their first
+    few episodes begin. A change that shows only later goes unnoticed.
     """
     if case.task or not case.seeds:
         return repr(case.seeds)

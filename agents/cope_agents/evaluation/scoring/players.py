@@ -1,6 +1,7 @@
-"""`Player`: all that scorers, explanations, rollouts and the executive ask of an agent.
+"""`Player`, the interface through which every kind of agent of the exact model is played.
 
-`as_player` is the one place that knows what kinds of agent there are.
+Scorers, explanations, rollouts and the executive all use it. Only `as_player` knows what kinds of
+agent there are.
 """
 
 import copy
@@ -32,13 +33,16 @@ from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.packing import shape_of
 
 FICKLE = "sampled: the agent is said to be deterministic, but chose differently in equal episodes"
-_CHECKED = 8  # episodes, each played twice
+_CHECKED = 8  # So many episodes are played twice, to check that an agent is deterministic.
+# A model plays so many episodes in one batch.
 _SIDE_BY_SIDE = 1024
-_PLAIN_EPISODES = 100  # In place of those with `reward="expected"`. The benchmark fixes it.
+# A model that is played through its wrappers cannot use `reward="expected"`, and gets at least so
+# many ordinary episodes instead. The benchmark fixes this number.
+_PLAIN_EPISODES = 100
 
 
 def as_player(given: Any) -> "Player":
-    """The player for anything that `as_agent` takes."""
+    """Return the player for anything that `as_agent` takes."""
     agent = as_agent(given)
     if isinstance(agent, ObservationPolicy):
         return _Batched(agent.fork())
@@ -52,42 +56,44 @@ def as_player(given: Any) -> "Player":
 class Player:
     """Plays an agent one state at a time. Subclasses play in kernels, batches or environments."""
 
-    instances_at_once = 1  # how many it pays to score in one call
-    stepwise = True  # whether it can be asked about a state
-    view: View | None = None  # what a model is shown
-    _whole_episodes = False  # whether to play each draw apart, which may cost it less than sharing
+    instances_at_once = 1  # How many instances are worth scoring in one call.
+    stepwise = True  # Whether it can be asked for its action in a given state.
+    view: View | None = None  # For a model, how states are turned into observations.
+    # Whether to replay each recorded draw separately. For some players that is faster than sharing
+    # steps between draws.
+    _whole_episodes = False
 
     def __init__(self, agent: Any) -> None:
         self.agent, self.deterministic, self.note = agent, bool(agent.deterministic), ""
-        self.trusted = agent.built_in  # to be as deterministic as it says
+        self.trusted = agent.built_in  # Whether `deterministic` needs no check.
         self.solves = agent.built_in and agent.solves
         self.guarded: Agent = agent if agent.built_in else Guarded(agent)
 
     @cached_property
     def digest(self) -> str | None:
-        """Of its learned weights, if it is known to have any."""
+        """A hash of its learned weights, or None if it is not known to have any."""
         return (
             self.agent.digest() if self.agent.built_in and hasattr(self.agent, "digest") else None
         )
 
     def on(self, instance: Instance) -> "Player":
-        """Who plays this instance."""
+        """Return the player for this instance: itself, unless a step limit may be reached."""
         return self
 
     def start(self, instance: Instance, shape: tuple[int, int] | None = None) -> State:
-        """Unless `shape` is given, it is padded as in the environment of the instance's family."""
-        if shape is None and isinstance(instance, Instance):  # Or else `State` refuses it.
+        """Return the first state, padded to `shape` or else as in its family's environment."""
+        if shape is None and isinstance(instance, Instance):  # `State` refuses any other type.
             shape = shape_of(instance)
         return State(instance, self.agent.decisions, shape)
 
     def rehearsals(self, start: State, made_up: Sequence[Instance]) -> list[State]:
-        """States in which it would need all of its kernels."""
+        """Return states to decide on in advance, so that all of its kernels are compiled."""
         return [*map(self.start, made_up)]
 
     def checked(self, start: State, repeats: bool | None = None) -> "Player":
-        """Itself, or one that is sampled if it is not as deterministic as it says.
+        """Return itself or, if it is wrongly declared deterministic, a copy that will be sampled.
 
-        `repeats` is the outcome of an earlier check. Each takes the same work on any machine.
+        `repeats` is the outcome of an earlier check, which is then not made again.
         """
         if self.trusted or not self.deterministic or repeats:
             return self
@@ -98,9 +104,9 @@ class Player:
         return twin
 
     def _repeats(self, start: State) -> bool:
-        """Whether it chooses alike when some episodes are played again, with other seeds.
+        """Whether it chooses the same actions when episodes are replayed with other agent seeds.
 
-        The second time it is forked at each branch, which shows if its copies share a memory.
+        In the replay it is forked at each branch, which reveals forks that share memory.
         """
         can_fork = False
         with suppress(CopeError):
@@ -113,24 +119,24 @@ class Player:
         return first == second
 
     def walk(self, start: State, max_branches: float) -> Walk:
-        """Every decision that it can come to, if it is deterministic."""
+        """Return the walk over every decision that a deterministic agent can reach."""
         self.guarded.reset(start.instance, 0)
         return Walk(self.guarded, [start], max_branches)
 
     def follow(
         self, start: State, seeds: Sequence[Sequence[int]], detours: bool = False
     ) -> Iterator[tuple[int, Decision]]:
-        """The decisions along one path for each stream and seed, with that path's number."""
+        """Yield (path number, decision) along one sampled path for each pair of seeds."""
         for k, (stream, seed) in enumerate(seeds):
             self.guarded.reset(start.instance, seed)
             for at in Walk(self.guarded, [start], random=default_rng(stream), detours=detours):
                 yield k, at
 
     def exact(self, starts: Sequence[State], max_branches: int) -> list[Score | None]:
-        """The sum over all episodes, or None where they branch more than `max_branches` times."""
+        """Return the exact score for each start, or None where its tree exceeds `max_branches`."""
         scores = []
         for start in starts:
-            if self.solves:  # The same value, found sooner.
+            if self.solves:  # The optimum is the same in both modes, and this tree is smaller.
                 start = start.copy("checkpoint")
             began, walk = stopwatch(), self.walk(start, max_branches)
             scores += _summed(walk, 1, first=stopwatch() - began)
@@ -144,9 +150,10 @@ class Player:
         expected: bool = False,
         tally: Tally = no_tally,
     ) -> Played:
-        """An episode for each draw. One that is None is sampled from the instance's probabilities.
+        """Play an episode for each draw. A draw that is None is sampled from the instance.
 
-        If `expected`, a win is the return with `reward="expected"`: the same mean, with less noise.
+        If `expected`, an episode's result is its return with `reward="expected"`, which has the
+        same mean as success and less variance.
         """
         return self._play(start, deals_for(start, draws, seed), expected, tally)
 
@@ -171,18 +178,22 @@ class Player:
         return Played(wins, seconds / len(wins), illegal / len(wins))
 
     def replay(self, start: State, draws: Sequence[Draw], tally: Tally = no_tally) -> Played:
-        """Each draw once, if it is deterministic."""
+        """Play each recorded draw once. The agent must be deterministic."""
         if self._whole_episodes:
             return self.sample(start, draws, 0)
         return replay_together(self.guarded, start, draws, tally)
 
     def episodes_for(self, episodes: int, expected: bool) -> tuple[int, bool]:
-        """What it plays when it is asked for these."""
+        """Return the episodes and kind of reward that it really uses when asked for these."""
         return episodes, expected
 
 
 def _summed(walk: Walk, roots: int, first: float = 0.0, each: float = 0.0) -> list[Score | None]:
-    """An episode takes `first` seconds, and then `each` for a decision or else what is measured."""
+    """Add up a walk into an exact score for each root, or None for one that exceeded the limit.
+
+    An episode's time is `first`, plus `each` for every decision. If `each` is 0, measured times are
+    used.
+    """
     success, seconds, illegal = ([value] * roots for value in (0.0, first, 0.0))
     for root, reach, _, _, _, outcomes, taken in walk:
         success[root] += reach * outcomes.success
@@ -193,6 +204,8 @@ def _summed(walk: Walk, roots: int, first: float = 0.0, each: float = 0.0) -> li
 
 
 class _Compiled(Player):
+    """A built-in agent that plays whole episodes in a kernel."""
+
     agent: CompiledAgent
     _whole_episodes = True
 
@@ -205,7 +218,7 @@ class _Compiled(Player):
         return scores
 
     def _play(self, start: State, deals: list[Deal], expected: bool, tally: Tally) -> Played:
-        if expected:  # The kernels play no such episodes.
+        if expected:  # The kernels do not support the expected reward.
             return super()._play(start, deals, expected, tally)
         began = stopwatch()
         return Played(
@@ -233,7 +246,7 @@ class _Batched(Player):
         return self.agent.view.start(instance)
 
     def rehearsals(self, start: State, made_up: Sequence[Instance]) -> list[State]:
-        return [] if start.done else [start]  # It may fit no other instance.
+        return [] if start.done else [start]  # A made-up instance may not fit its spaces.
 
     def walk(self, start: State, max_branches: float) -> Walk:
         return self._walk([start], max_branches)
@@ -266,7 +279,7 @@ class _Batched(Player):
         return Played(wins, seconds / len(wins), illegal / len(wins))
 
     def _seconds_per_decision(self, start: State) -> float:
-        """For one state alone, so that times compare with those of agents that have no batches."""
+        """Time one unbatched decision, so that times compare with those of other agents."""
 
         def once() -> float:
             self.agent.reset(start.instance, 0)
@@ -291,4 +304,5 @@ class _Through(Player):
         return self.agent.play(start.instance, deals)
 
     def episodes_for(self, episodes: int, expected: bool) -> tuple[int, bool]:
-        return max(episodes, _PLAIN_EPISODES * expected), False  # Wrappers would see the reward.
+        # The expected reward could change what wrappers do.
+        return max(episodes, _PLAIN_EPISODES * expected), False

@@ -1,4 +1,4 @@
-"""The fixed protocols. Papers cite them, so a change to any figure needs a new name."""
+"""The two benchmark protocols. Papers cite them, so a change to any figure needs a new name."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -11,31 +11,33 @@ SPLITS = "test", "validation"
 SEED = 0
 EPISODES = 32  # On each instance, for an agent that cannot be scored exactly.
 TRACKS = "scratch", "open", "hand-built"
-LEAST_RUNS, MOST_STEPS = 3, 1_000_000  # on the track scratch
+LEAST_RUNS, MOST_STEPS = 3, 1_000_000  # The rules of the track "scratch".
 
 
 class Task(NamedTuple):
     name: str
-    source: str  # where its instances come from: the first `instances` of a split
+    source: str  # The task takes the first `instances` of this source's split.
     instances: int
     yardstick: str = "optimum"
-    episodes: int = EPISODES  # with `reward="expected"`, or else on the instance's recorded draw
-    sampled: bool = False  # whether deterministic agents play those episodes too
+    # The episodes for each instance. They use `reward="expected"`, unless the instance has a
+    # recorded draw or the task is live.
+    episodes: int = EPISODES
+    sampled: bool = False  # Whether deterministic agents are sampled too.
 
     @property
     def family(self) -> str:
-        """What a learner trains on."""
+        """The name of the family that a learner trains on for this task."""
         return specs.parse(self.source)[0]
 
 
 class Protocol(NamedTuple):
     name: str
     tasks: dict[str, Task]
-    agents: tuple[str, ...]  # who plays if nobody is named
-    top: float  # the yardstick's score
-    meaning: str  # of a score
-    live: bool = False  # whether its instances are episodes of CoPE-Live-v0
-    groups: Mapping[str, Sequence[str]] = {}  # tasks that have a mean of their own
+    agents: tuple[str, ...]  # The agents that play if the user names none.
+    top: float  # The score that the yardstick gets.
+    meaning: str  # A sentence for table headings, which says what a score is.
+    live: bool = False  # Whether its instances are episodes of CoPE-Live-v0.
+    groups: Mapping[str, Sequence[str]] = {}  # Named sets of tasks, each with its own mean.
 
     @property
     def families(self) -> tuple[str, ...]:
@@ -43,7 +45,7 @@ class Protocol(NamedTuple):
 
     @property
     def form(self) -> str:
-        """How a score is written."""
+        """The format specification for its scores."""
         return "z.1f" if self.top == 100 else "z.3f"
 
 
@@ -52,8 +54,8 @@ _TASKS = (
     Task("deadends", "deadends", 100),
     Task("search15", "search15", 2000, "success possible", episodes=2),
     Task("routes-40", "routes:num_processes=40", 100),
-    # An exact score takes a second an instance for the quickest agents, and minutes for the
-    # strongest. One episode deviates by 0.06, so these 800 leave 0.4 points of the score.
+    # An exact score takes a second per instance for the quickest agents, and minutes for the
+    # strongest. One episode has a standard deviation of 0.06, so 800 leave an error of 0.4 points.
     Task("deadends-30", "deadends:num_processes=30", 200, "upper bound", 4, sampled=True),
 )
 BENCHMARK = Protocol(
@@ -77,7 +79,7 @@ LIVE = Protocol(
     live=True,
     groups={"training": _TRAINING, "unseen": _UNSEEN},
 )
-PROTOCOLS = {"benchmark": BENCHMARK, "live": LIVE}  # by the source that names each
+PROTOCOLS = {"benchmark": BENCHMARK, "live": LIVE}  # The keys are the names of the sources.
 
 
 def protocol_of(report: dict[str, Any]) -> Protocol | None:
@@ -85,7 +87,10 @@ def protocol_of(report: dict[str, Any]) -> Protocol | None:
 
 
 def tasks_of(sources: list[Any]) -> tuple[Protocol | None, list[Task]]:
-    """What sources such as `benchmark` or `benchmark:task=routes` name. Others name nothing."""
+    """Return the protocol and tasks that sources such as `benchmark:task=routes` name.
+
+    Ordinary sources give (None, []). A protocol cannot be mixed with any other source.
+    """
     named = [_tasks_of(source) for source in sources]
     for protocol, _ in named:
         if protocol and any(other is not protocol for other, _ in named):
@@ -95,7 +100,7 @@ def tasks_of(sources: list[Any]) -> tuple[Protocol | None, list[Task]]:
 
 
 def for_tuning(source: Any) -> Any:
-    """The source `live` without its unseen problems, on which nobody may tune. Others as given."""
+    """Replace the source `live` by its training problems, since nobody may tune on the others."""
     return "live:task=training" if isinstance(source, str) and source.strip() == "live" else source
 
 
@@ -107,7 +112,7 @@ def _tasks_of(source: Any) -> tuple[Protocol | None, list[Task]]:
     tasks = {task: [task] for task in protocol.tasks} | dict(protocol.groups)
     if name != head and "=" not in source and name.partition(":")[2] in tasks:
         raise unknown("source", source, [f"{head}:task={task}" for task in tasks])
-    if name != head:  # A user's family, in a module of that name.
+    if name != head:  # It is a user's family, in a module that has a protocol's name.
         return None, []
     for option in options.keys() - {"task"}:
         raise unknown_option(option, ["task"])

@@ -1,4 +1,4 @@
-"""Scores on an instance's recorded draws: what was achieved, whatever its probabilities say."""
+"""Scores on an instance's recorded draws, which may disagree with its probabilities."""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -15,7 +15,10 @@ from cope_gym.mdp.packing import pack_draw
 
 
 def replay_together(agent: Agent, start: State, draws: Sequence[Draw], tally: Tally) -> Played:
-    """For a deterministic agent. Draws share each step until they lead to other states."""
+    """Play every draw with a deterministic agent.
+
+    Draws that have led to the same state share one call of the agent, until their outcomes differ.
+    """
     episodes = [Episode(start, 0, draw) for draw in draws]
     packed, began = np.stack([pack_draw(start.instance, draw) for draw in draws]), stopwatch()
     agent.reset(start.instance, 0)
@@ -48,9 +51,10 @@ def replay_together(agent: Agent, start: State, draws: Sequence[Draw], tally: Ta
 
 
 def _alike(draws: np.ndarray, group: np.ndarray, state: State, action: int) -> list[np.ndarray]:
-    """The draws in `group`, in sets that one step of `action` cannot tell apart.
+    """Split the draws in `group` into sets that give the same outcome for one step of `action`.
 
-    A step stops at the next checkpoint, and shows only the deadline of a process that ends by then.
+    A step stops at the next checkpoint, and reveals only the deadline of a process that completes
+    by then.
     """
     if len(group) == 1 or (gap := state.gaps.get(action)) is None:
         return [group]
@@ -62,7 +66,7 @@ def _alike(draws: np.ndarray, group: np.ndarray, state: State, action: int) -> l
 
 
 def possible_share(instance: Instance) -> float:
-    """The share of the draws in which an agent that knew them would succeed."""
+    """Return the share of the recorded draws in which an agent that knew them would succeed."""
     start = State(instance, "checkpoint")
     return fmean(
         any(_wins_alone(start, draw, process) for process in start.alive) for draw in instance.draws
@@ -70,7 +74,7 @@ def possible_share(instance: Instance) -> float:
 
 
 def _wins_alone(start: State, draw: Draw, process: int) -> bool:
-    """Whether it is in time with its whole prefix started at once, and all of the computation."""
+    """Whether the process succeeds if its prefix is queued at once and only it is computed."""
     time = draw.completion_times[process]
     if isinstance(time, str) or time > draw.deadlines[process]:
         return False

@@ -1,4 +1,4 @@
-"""One episode, played so that it can be told."""
+"""Plays one episode and records its trajectory, for `cope rollout`."""
 
 from collections.abc import Iterator
 
@@ -14,7 +14,7 @@ from cope_gym.pictures.trajectory import Trajectory
 def play(
     player: Player, case: Case, seed: int, draw: Draw | None, pace: int
 ) -> Iterator[Trajectory]:
-    """Yields the trajectory at the start and after each step, of at most `pace` units."""
+    """Yield the trajectory at the start and after each step. A step lasts at most `pace` units."""
     ((stream, own_seed),) = episode_seeds(case.instance, seed, 1)
     start, agent = player.start(case.instance, case.shape), player.guarded
     trajectory = Trajectory(Episode(start, stream, draw))

@@ -43,7 +43,7 @@ class Score:
 
 
 def mean_of(scores: Sequence[Score]) -> Score:
-    """Over instances. Its `stderr` is that of sampling alone, as if these were all there are."""
+    """Return the mean over instances. Its `stderr` covers only the sampling of episodes."""
     if len(scores) == 1:
         return scores[0]
     predicted = [score.predicted for score in scores if score.predicted is not None]

@@ -1,4 +1,7 @@
-"""A SOURCE: an instance, a file, a folder of files, a family, or an environment or its id."""
+"""Turns sources into the cases to be scored.
+
+A source is an instance, a file, a folder of files, a family, or an environment or its id.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import count as count_from
@@ -19,23 +22,24 @@ from cope_gym.formats.loading import load_all
 
 
 class Case(NamedTuple):
-    """An instance to be scored."""
+    """An instance to be scored, with where it came from and how it is to be played."""
 
-    name: str  # the file's stem, or the family and seed
+    name: str  # The file's stem, or the family and seed.
     source: str
     instance: Instance
     seed: int | None = None
-    shape: tuple[int, int] | None = None  # the family's spaces
-    draws: str = "model"  # or "recorded"
-    task: Task | None = None  # of the benchmark
-    quick: Mapping[str, int] = {}  # by label, fewer episodes than the study has
+    shape: tuple[int, int] | None = None  # The padding, as (processes, actions).
+    draws: str = "model"  # It may also be "recorded" or "live".
+    task: Task | None = None  # The protocol's task, if it belongs to one.
+    # By agent label, a number of episodes that replaces the study's larger one.
+    quick: Mapping[str, int] = {}
     seeds: range | None = None  # With `draws` "live", these episodes stand in for an instance.
-    predict: bool = True  # whether recorded draws come with a prediction
+    predict: bool = True  # Whether recorded draws also get a score by the probabilities.
     problems: Any = None  # With `draws` "live", the environment's argument `problem`.
 
     @property
     def family(self) -> str | None:
-        """In the benchmark, what those who play it were trained on."""
+        """In a protocol, the family that the models which play this case were trained on."""
         return self.task and self.task.family
 
 
@@ -69,6 +73,7 @@ def _files(source: str | PathLike[str]) -> dict[Path, Instance]:
 
 
 def listed(sources: Any) -> list[Any]:
+    """Return one source, or an iterable of them, as a list."""
     many = isinstance(sources, Iterable) and not isinstance(sources, str | bytes)
     found = list(sources) if many else [sources]
     if not found:
@@ -98,7 +103,7 @@ def _cases(source: Any, count: int, split: str, first: int, draws: str | None) -
 
 
 def _padded(cases: list[Case]) -> list[Case]:
-    """As in an environment that plays them all."""
+    """Pad the cases to the largest of them, as an environment that plays them all would."""
     sizes = [(len(case.instance.processes), len(case.instance.actions)) for case in cases]
     processes, actions = map(max, zip(*sizes, strict=True))
     return [case._replace(shape=(processes, actions)) for case in cases]
@@ -123,7 +128,7 @@ def _of_family(
 
 
 def made_unique(names: list[str]) -> list[str]:
-    """Valid Unicode, and with a number after any that came before, so that all differ."""
+    """Return the names as valid Unicode, with a number after each repeat."""
     names = [name.encode(errors="replace").decode() for name in names]
     given, result = set(names), []
     numbers: dict[str, Iterator[int]] = {}
@@ -139,15 +144,16 @@ def made_unique(names: list[str]) -> list[str]:
 def find_cases(
     sources: Any, count: int, split: str = "test", first: int = 0, draws: str | None = None
 ) -> list[Case]:
-    """Every file's instance, and `count` of each family's. No two get the same name."""
+    """Return uniquely named cases: one for each file, and `count` for each family."""
     return gather([(source, count) for source in listed(sources)], split, first, draws)
 
 
 def gather(
     counts: list[tuple[Any, int]], split: str, first: int = 0, draws: str | None = None
 ) -> list[Case]:
-    """As `find_cases`, with a count for each source."""
-    # All loose instances are one source. Any others stay apart, whatever they are called.
+    """Do what `find_cases` does, for pairs of a source and its own count."""
+    # All instances that were passed as objects form one source. Other sources stay apart, even if
+    # their names are equal.
     keys = [-1 if isinstance(source, Instance) else k for k, (source, _) in enumerate(counts)]
     found = [_cases(source, count, split, first, draws) for source, count in counts]
     typed = {key: cases[0].source for key, cases in zip(keys, found, strict=True)}
@@ -162,6 +168,7 @@ def gather(
 
 
 def task_cases(tasks: list[Task], split: str, count: int | None) -> list[Case]:
+    """Return the cases of a protocol's tasks, with at most `count` instances or episodes each."""
     most = values.whole(count, "count", 1, None) if count is not None else None
     if tasks[0].source == "live":
         seeds, none = seeds_of(split)[: tasks[0].episodes][:most], cast(Instance, None)
@@ -177,7 +184,7 @@ def task_cases(tasks: list[Task], split: str, count: int | None) -> list[Case]:
 
 
 def training_family(sources: Any) -> Family:
-    """A mixture of the families, in which all files and instances together are one part."""
+    """Return a mixture of the sources, in which all files and instances together are one part."""
     parts, members = list[Family](), []
     for source in listed(sources):
         if isinstance(source, Instance):

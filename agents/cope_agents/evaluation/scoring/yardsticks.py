@@ -1,4 +1,4 @@
-"""What is known of the benchmark's instances, so that none of them is ever solved again.
+"""The stored bounds and floors of the benchmark's instances, so that scoring need not solve them.
 
 `yardsticks.json` is in the format `cope-yardsticks/1`. For each split and task it has a row for
 each instance, in the order of the seeds. `scripts/build_yardsticks.py` makes it.
@@ -25,15 +25,15 @@ FILE = Path(__file__).with_name("yardsticks.json")
 _MEMORY = 4096  # MiB
 _RANDOM_EPISODES = 500_000  # For a whole task, which leaves an error below 0.0007 in its mean.
 
-# No tasks, but a bare `cope compare` shows them too.
+# These are not tasks of the benchmark, but `cope compare` without a source shows them.
 _OTHERS = {name: Task(name, name, count) for name, count in (("airport", 1), ("puzzle15", 20))}
 CONTENTS = {"test": BENCHMARK.tasks | _OTHERS, "validation": BENCHMARK.tasks}
 
 
 class Bound(NamedTuple):
     upper_bound: float
-    optimum: float | None  # the same, where some policy achieves it
-    random: float | None = None  # the success of the agent `random`
+    optimum: float | None  # It equals `upper_bound` if some policy is known to achieve that.
+    random: float | None = None  # The success of the agent `random`.
 
 
 @cache
@@ -52,14 +52,17 @@ def _stored() -> dict[str, Bound]:
 
 
 def look_up(key: str) -> Bound | None:
-    """`key` is an instance's fingerprint, with the draws that are played."""
+    """Return the stored bound for an instance's fingerprint, or None."""
     return _stored().get(key)
 
 
 def find_bound(
     instance: Instance, draws: str, time_limit: float, known: Solution | None = None
 ) -> Bound:
-    """With recorded draws, what hindsight achieves. Otherwise from a solution, maybe `known`."""
+    """Return the best success in hindsight for recorded draws, and otherwise the solver's bound.
+
+    The instance is solved unless its solution is given as `known`.
+    """
     if draws == "recorded":
         return Bound(possible_share(instance), None)
     solution = known or solve(instance, time_limit=time_limit)
@@ -67,7 +70,7 @@ def find_bound(
 
 
 def measure(task: Task, instance: Instance) -> tuple[str, float, float]:
-    """A row of the file. No clock bounds the work, so it is the same on every machine."""
+    """Compute an instance's row of the file. It uses no time limit, so all machines agree."""
     start, episodes = State(instance, "checkpoint"), _RANDOM_EPISODES // task.instances
     recorded = task.yardstick == "success possible"
     if recorded:
@@ -79,6 +82,6 @@ def measure(task: Task, instance: Instance) -> tuple[str, float, float]:
         if stopped:
             raise CopeError(f"{quote(instance.name)} cannot be solved in {_MEMORY} MiB")
     draws = [*instance.draws] if recorded else [None]
-    # Another seed than an agent's episodes have, so that the errors of the two are independent.
+    # This seed differs from that of agents' episodes, so that their errors are independent.
     wins = as_player("random").sample(State(instance), draws * episodes, SEED + 1).wins
     return fingerprint(instance, "recorded" if recorded else "model"), bound, sum(wins) / len(wins)

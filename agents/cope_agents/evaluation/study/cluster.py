@@ -20,7 +20,7 @@ _WORKERS: dict[tuple[str, int], Worker] = {}  # On a Dask worker, by study and t
 
 
 class Cluster:
-    """As a `Pool`. Dask hands a lost worker's jobs to the others."""
+    """Has the interface of `Pool`. Dask gives a lost worker's jobs to the other workers."""
 
     def __init__(self, address: str, limit: float) -> None:
         with needing("cluster", "a scheduler"):

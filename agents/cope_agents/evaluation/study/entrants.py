@@ -1,4 +1,4 @@
-"""The agents of a study, from what the user passed."""
+"""Turns the argument `agents` of `compare` into the entrants of a study."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -17,14 +17,16 @@ from cope_gym.checks.errors import located, quote, unknown
 
 
 class Entrant(NamedTuple):
-    """One training run of a method, or an agent."""
+    """An agent in a study, or one training run of a method that has several."""
 
     label: str
     run: int | None
-    given: Any  # a name, or the agent
-    player: Player | None = None  # None if a user's class failed to make it, as its jobs will say
-    family: str | None = None  # in a protocol, the training family whose tasks it plays
-    entry: published.Entry | None = None  # if its rows are a leaderboard's
+    given: Any  # Its name, or the agent itself.
+    # None for a published entry, or if the user's class raised an error, which its jobs will then
+    # report.
+    player: Player | None = None
+    family: str | None = None  # In a protocol, the training family whose tasks it plays.
+    entry: published.Entry | None = None  # The leaderboard's entry, if its rows come from there.
 
     @property
     def who(self) -> Who:
@@ -48,11 +50,12 @@ def _is_published(name: Any) -> bool:
 
 
 def _is_many(given: Any, kind: Any) -> bool:
+    """Whether `given` is a container of this kind, and not an agent that happens to be one."""
     return isinstance(given, kind) and not hasattr(given, "act")
 
 
 def by_label(agents: Any, baseline: str | None, options: Options) -> dict[str, Any]:
-    """A baseline that is no label joins the agents, if it is an agent's name."""
+    """Return the agents by label. A baseline that names another agent is added to them."""
     if isinstance(agents, str):
         agents = specs.split_names(agents)
     labels = list(agents) if isinstance(agents, Iterable) else []
@@ -76,6 +79,7 @@ def by_label(agents: Any, baseline: str | None, options: Options) -> dict[str, A
 
 
 def placed_all(agents: dict[str, Any], sources: list[Any]) -> dict[str, Any]:
+    """Apply `placed` to every agent and to every run of a method."""
     found = {}
     for label, given in agents.items():
         with located(f"agent {quote(label)}"):
@@ -87,9 +91,10 @@ def placed_all(agents: dict[str, Any], sources: list[Any]) -> dict[str, Any]:
 def make_all(
     agents: Mapping[str, Any], options: Options, families: Iterable[str | None]
 ) -> list[Entrant]:
-    """Making them reports a wrong name before any work.
+    """Make every entrant, so that a wrong name is reported before any work is done.
 
-    A list is the runs of one method. In a protocol, a method may map each family to its runs.
+    A list holds the runs of one method. In a protocol, a method may map each training family to its
+    runs.
     """
     found = []
     for label, given in agents.items():
@@ -146,7 +151,7 @@ def _make(label: str, run: int | None, given: Any, live: bool) -> Entrant:
 
 
 def obstacle(runs: list[Entrant], cases: list[Case]) -> str | None:
-    """Why these runs of a method cannot play one task, if they cannot."""
+    """Return why a method's runs cannot play the cases of one task, or None if they can."""
     if not runs:
         return f"it has no model for {cases[0].family}"
     if runs[0].entry and cases[0].source not in runs[0].entry.tasks:
@@ -155,14 +160,17 @@ def obstacle(runs: list[Entrant], cases: list[Case]) -> str | None:
         for view in {run.player.view for run in runs if run.player and run.player.view}:
             view.observe([view.start(case.instance) for case in cases])
     except CopeError as error:
-        return str(error).partition(";")[0]  # Without advice to choose another source.
+        return str(error).partition(";")[0]  # Drop the advice to choose another source.
     return None
 
 
 def claims_of(
     agents: Mapping[str, Any], protocol: Protocol | None, **stated: Any
 ) -> dict[str, Claim]:
-    """`track` and `steps` are given by label, or else hold for all of the user's own methods."""
+    """Return each agent's track and training steps.
+
+    `track` and `steps` are mappings by label, or single values for all of the user's own methods.
+    """
     own = [label for label, given in agents.items() if not _is_published(given)]
     own = [label for label in own if not is_shipped(label)] or own
     found: dict[str, dict[str, Any]] = {label: {} for label in agents}

@@ -1,7 +1,7 @@
-"""Telling whether a user's agent is the one that was scored before. When in doubt, it is not.
+"""Decides whether a user's agent is the one that a study scored before. In doubt, it is not.
 
-An agent is known by a digest of its pickle, and by the user's files that were in use while it was
-scored. Whatever these miss is left to the row that `reuse.py` plays again.
+An agent is recognised by a hash of its pickle, and by hashes of the user's files that were in use
+while it was scored. To catch what these miss, `reuse.py` also recomputes one stored row.
 """
 
 import hashlib
@@ -28,7 +28,7 @@ import cope_gym
 from cope_agents.adapters.registry import MADE_FROM, unwrapped
 from cope_gym.checks import specs
 
-_MODULE = "module "  # Before a module's name, among the paths of other files.
+_MODULE = "module "  # This prefix tells a module's name from a file's path.
 _CLASS_ID = re.compile(rb"\x8c [0-9a-f]{32}")  # cloudpickle marks each class anew in each process.
 _IDLE = io.TextIOWrapper, type(threading.Lock()), type(threading.RLock())
 _GENERATORS = random.Random, np.random.Generator, np.random.RandomState
@@ -37,8 +37,13 @@ _watching: dict[int, set[str]] = {}  # By thread, the files that it has opened t
 
 
 def identify(given: Any, agent: Any) -> tuple[str, str | None]:
-    """A digest, and if the agent has code of the user's, the package of that."""
-    ours = agent is None or getattr(agent, "built_in", True)  # A live agent only holds users' code.
+    """Return a hash of the agent, and the package of its code if that is the user's.
+
+    The package is None if the agent has no code of the user's, and "" if it has some in no known
+    package. An agent that cannot be pickled gets a random hash.
+    """
+    # A live agent's class is always ours, even if it holds a user's function.
+    ours = agent is None or getattr(agent, "built_in", True)
     package = None if ours else type(unwrapped(agent)).__module__
     name = given if isinstance(given, str) and ":" in specs.parse(given)[0] else None
     package = name.partition(":")[0].removesuffix(".py") if name else package
@@ -46,7 +51,8 @@ def identify(given: Any, agent: Any) -> tuple[str, str | None]:
         own = vars(agent).get(MADE_FROM) or (ours and hasattr(agent, "held") and agent.held())
         held = own or agent, [getattr(agent, key, None) for key in ("decisions", "deterministic")]
         content = _with_users_code((name, held), bool(name))
-        if package is None:  # A model or a function has such code if the two pickles differ.
+        # A model or function contains the user's code if pickling that by value makes a difference.
+        if package is None:
             with suppress(Exception):
                 if content == _pickle(pickle.Pickler, (name, held), False):
                     return _digest(content), None
@@ -60,7 +66,7 @@ def _digest(data: bytes) -> str:
 
 
 def _steady(named: bool, part: Any) -> Any:
-    """A stand-in for a part whose own pickle fails, says nothing, or differs between processes."""
+    """Return a stand-in for a part whose pickle fails or varies between processes, or else None."""
     # A `module:Class` is made anew for each job, so an unseeded generator is no difference.
     if isinstance(part, _IDLE + _GENERATORS * named):
         return type(part).__name__
@@ -79,7 +85,7 @@ def _pickle(kind: Any, value: Any, named: bool) -> bytes:
 
 
 def _with_users_code(value: Any, named: bool) -> bytes:
-    """A pickle with the user's classes and functions whole, and the globals that they use."""
+    """Pickle `value` with the user's classes and functions by value, with their globals."""
     with ExitStack() as undo:
         for name in _users_modules("").keys() - cloudpickle.list_registry_pickle_by_value():
             if sys.modules[name].__name__ == name:
@@ -90,6 +96,7 @@ def _with_users_code(value: Any, named: bool) -> bytes:
 
 @cache
 def _is_users(file: str) -> bool:
+    """Whether a file is the user's own, and not part of Python, a library or this package."""
     path = Path(file).resolve()
     others: list[Any] = [*map(sysconfig.get_path, ("stdlib", "scripts")), "/proc", "/sys", "/dev"]
     others += [Path(cope_gym.__file__).parent, Path(__file__).parents[2]]
@@ -98,7 +105,7 @@ def _is_users(file: str) -> bool:
 
 
 def _users_modules(package: str) -> dict[str, Any]:
-    """Those that are loaded, and that no library installed or are in this package."""
+    """Return the loaded modules that are the user's own, or that belong to `package`."""
     top, found = package.partition(".")[0], {}
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
@@ -108,7 +115,7 @@ def _users_modules(package: str) -> dict[str, Any]:
 
 
 def digest_of(key: str) -> str:
-    """Of a file as it is now, or of the one that a module's name leads to."""
+    """Return a hash of the present content of a file, or of a module's file."""
     try:
         if key.startswith(_MODULE):
             loaded: Any = sys.modules.get(name := key.removeprefix(_MODULE))
@@ -121,12 +128,15 @@ def digest_of(key: str) -> str:
 
 @cache
 def _content(path: Path, *_: int) -> str:
+    """Hash a file. The other arguments are its size and times, which key the cache."""
     with path.open("rb") as stream:
         return _digest(bytes(path) + hashlib.file_digest(stream, "sha256").digest())
 
 
 @cache
 def _listen() -> None:
+    """Install, once, the audit hook that records which files are opened for reading."""
+
     def note(event: str, arguments: Any) -> None:
         if event == "open" and isinstance(arguments[0], str | Path) and ~arguments[2] & os.O_WRONLY:
             _watching.get(threading.get_ident(), set()).add(str(arguments[0]))
@@ -136,9 +146,9 @@ def _listen() -> None:
 
 @contextmanager
 def files_used(package: str | None) -> Iterator[dict[str, str] | None]:
-    """Afterwards, a digest for each of the user's modules that is loaded, and each file read.
+    """Yield a dict, which is filled on exit with hashes of the user's modules and of files read.
 
-    `package` counts as the user's even if it is installed. With None, nothing is noted.
+    `package` counts as the user's even if it is installed. If it is None, nothing is recorded.
     """
     if package is None:
         yield None
@@ -152,7 +162,8 @@ def files_used(package: str | None) -> Iterator[dict[str, str] | None]:
         del _watching[threading.get_ident()]
     modules = _users_modules(package)
     for name, module in modules.items():
-        # As it was when first seen, since a module that is edited runs on as it was loaded.
+        # Keep the hash from when the module was first seen, since editing its file does not change
+        # the code that is running.
         notes = getattr(module.__spec__, "__dict__", {})
         found[_MODULE + name] = notes.setdefault("_cope_digest", digest_of(_MODULE + name))
     read -= {module.__file__ for module in modules.values()}

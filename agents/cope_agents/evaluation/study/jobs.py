@@ -1,4 +1,4 @@
-"""The unit of work: one agent, or the upper bound, on an instance or a few."""
+"""A study's unit of work: scoring one agent, or finding the upper bound, on a few instances."""
 
 import pickle
 import traceback
@@ -20,12 +20,16 @@ from cope_gym import CopeError
 
 
 class Job(NamedTuple):
-    agent: Any  # a name, an agent or its pickle; None stands for the upper bound
-    todo: tuple[tuple[Row, Case], ...]  # several for a model, which decides for them all at once
+    agent: Any  # A name, an agent or its pickle. None asks for the upper bound.
+    # The rows to fill in. A model gets several, to decide in batches.
+    todo: tuple[tuple[Row, Case], ...]
     options: Options
-    with_bound: bool = False  # the agent is the solver, and its solution gives the bound too
-    repeats: bool | None = None  # the outcome of the check that it is deterministic
-    package: str | None = None  # of the user's code, if the files that it uses are to be noted
+    # Whether the agent is the solver, whose solution also gives the bound.
+    with_bound: bool = False
+    # Whether the agent passed the check for determinism, if that is known.
+    repeats: bool | None = None
+    # The package of the user's code, if the files in use are to be recorded.
+    package: str | None = None
 
     def failed(self, error: str, stopped: str | None = None) -> list[Row]:
         return [row._replace(outcome=Failure(error, stopped)) for row, _ in self.todo]
@@ -35,7 +39,7 @@ class Job(NamedTuple):
 
 
 def describe_error(error: BaseException) -> str:
-    """One line, with the place if it is a fault in someone's code."""
+    """Describe an error in one line, with its file and line unless it is a `CopeError`."""
     frames = traceback.extract_tb(error.__traceback__)
     if isinstance(error, CopeError) or not frames:
         return str(error) or type(error).__name__
@@ -44,7 +48,7 @@ def describe_error(error: BaseException) -> str:
 
 
 def for_workers(jobs: list[Job]) -> list[Job]:
-    """The jobs with the user's agents and search problems pickled, each of them once.
+    """Return the jobs with the user's agents and search problems pickled, each of them once.
 
     If one cannot be pickled, the error takes its place, and is raised when the job runs.
     """
@@ -74,8 +78,8 @@ def _unpacked(thing: Any) -> Any:
 
 
 def _pickled(thing: Any, what: str, form: str) -> bytes | CopeError:
-    # cloudpickle sends a notebook's classes whole. One that uses a global which cannot be sent
-    # may still go by name, if the worker can import it.
+    # cloudpickle sends a notebook's classes by value. That fails if a class uses a global that
+    # cannot be pickled, but plain pickle can still send it by name if the worker can import it.
     for module in (cloudpickle, pickle):
         try:
             return module.dumps(thing)
@@ -85,7 +89,11 @@ def _pickled(thing: Any, what: str, form: str) -> bytes | CopeError:
 
 
 def run_job(job: Job, on_start: Callable[[], None] = lambda: None) -> list[Row]:
-    """A failure comes back as a row, so that it cannot end the study."""
+    """Return the job's rows. An error becomes a row too, so that it cannot end the study.
+
+    If a job with several instances fails, each is tried alone. `on_start` is called once the agent
+    is made.
+    """
     try:
         if job.agent is None:
             return [_bound(row, case, job.options, None) for row, case in job.todo]
@@ -118,7 +126,8 @@ def _scores(job: Job, agent: Any) -> list[Row]:
         ]
     how: dict[str, Any] = {"episodes": job.options.episodes, "seed": job.options.seed}
     how |= {"shape": first.shape, "draws": first.draws, "predict": first.predict}
-    if episodes := first.quick.get(str(row.agent)):  # `random` plays plain ones far quicker.
+    # `random` is far faster with the sampled reward, which its kernel supports.
+    if episodes := first.quick.get(str(row.agent)):
         how |= {"episodes": episodes, "expected": row.agent != "random"}
     if task := first.task:
         how |= {"episodes": task.episodes, "expected": True}
@@ -128,7 +137,8 @@ def _scores(job: Job, agent: Any) -> list[Row]:
     )
     rows = [own._replace(outcome=score) for (own, _), score in zip(job.todo, scores, strict=True)]
     solution = agent.solution if job.with_bound else None
-    # A solver that was stopped at a limit of its own says nothing of the study's limit.
+    # If the solver stopped at a time limit of its own, the study's limit may still give a tighter
+    # bound.
     if solution and (not solution.stopped or str(job.agent).lower() == "optimal"):
         rows.insert(0, _bound(row, first, job.options, solution))
     return rows

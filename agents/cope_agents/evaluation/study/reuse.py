@@ -1,4 +1,4 @@
-"""Which stored rows answer what is asked now."""
+"""Decides which of a resumed study's stored rows are still valid."""
 
 import hashlib
 import warnings
@@ -17,7 +17,8 @@ from cope_gym import CopeError
 from cope_gym.checks.errors import quote
 
 _FIRST_PPO = "ppo:version=1"
-# Playing may change an agent, as by filling a cache. It is still the agent that it was.
+# Playing may change an agent's pickle, for example by filling a cache. This maps the hash after
+# playing to the hash before, so that the agent is still recognised.
 _BEFORE_PLAYING: dict[str, str] = {}
 
 
@@ -31,7 +32,8 @@ class Request:
         self._entrants = {entrant.who: entrant for entrant in entrants}
         self._cases = {case.name: case for case in cases}
         self._identities: dict[Who, str] = {}
-        self.packages: dict[Who, str | None] = {}  # of those that have code of the user's
+        # The package of each agent that has code of the user's.
+        self.packages: dict[Who, str | None] = {}
         for who, entrant in self._entrants.items():
             digest, self.packages[who] = _identify(entrant)
             self._identities[who] = _BEFORE_PLAYING.get(digest, digest)
@@ -40,6 +42,7 @@ class Request:
         self._files: dict[Who, set[tuple[str, str]]] = defaultdict(set)
 
     def stamped(self, row: Row, files: dict[str, str]) -> Row:
+        """Return the row with the `Stamp` that a later run needs to validate it."""
         if row.agent is None:
             return row._replace(stamp=Stamp())
         known = self._files[who := row.who]
@@ -50,24 +53,30 @@ class Request:
         return row._replace(stamp=Stamp(*stamp))
 
     def _view(self, row: Row) -> str | None:
-        """What an agent sees of an instance, and a fingerprint leaves out: padding and names."""
+        """Return a hash of the padding and names, which agents see but a fingerprint leaves out."""
         case, entrant = self._cases.get(row.facts.instance), self._entrants.get(row.who)
         if case is None or entrant is None or case.seeds:
             return None
         names = list(case.instance.actions), [process.name for process in case.instance.processes]
-        # A new file in a folder may pad all the others, which is nothing to a built-in agent.
+        # A new file in a folder may change the padding of the others, which does not affect a
+        # built-in agent.
         seen: tuple = None if entrant.built_in and case.seed is None else case.shape, names
         if (episodes := case.quick.get(entrant.label)) or (case.quick and not case.predict):
-            seen += episodes, case.predict  # Such a row must not pass for a full one.
+            seen += episodes, case.predict  # A quick row must not pass for a full one.
         return hashlib.sha256(repr(seen).encode()).hexdigest()[:8]
 
     def note_played(self) -> None:
+        """Remember the agents' hashes after playing, so that this process recognises them later."""
         for who, entrant in self._entrants.items():
             if not entrant.built_in:
                 _BEFORE_PLAYING[_identify(entrant)[0]] = self._identities[who]
 
     def reusable(self, journal: list[Row], play: Callable[[Entrant, Row], Row]) -> list[Row]:
-        """A label stands for one agent: the one asked for, or else the last one scored."""
+        """Return the journal's rows that are still valid. `play` computes a stored row again.
+
+        Each label keeps the rows of one agent: the one that is asked for now, or else the last one
+        scored.
+        """
         journal, groups = [self._checked(_upgraded(row)) for row in journal], defaultdict(list)
         for row in (row for row in journal if row.agent is not None):
             groups[row.who].append(row)
@@ -87,8 +96,10 @@ class Request:
     def _still_valid(
         self, entrant: Entrant, stored: list[Row], play: Callable[[Entrant, Row], Row]
     ) -> list[Row]:
+        """Return the stored rows of this entrant, or none, with a warning, if it has changed."""
         who, label, policy = entrant.who, quote(entrant.label), stored[-1].policy
-        # The user's earlier weights may be gone, so that their rows could not be had again.
+        # Refuse, and do not replace the rows: the earlier weights may be gone, so they could not be
+        # scored again.
         if policy and entrant.policy not in (None, policy) and not is_shipped(entrant.given):
             raise CopeError(
                 f"{self._folder}: the policy of {label} differs from the one there; "
@@ -117,6 +128,7 @@ class Request:
         return []
 
     def _checked(self, row: Row) -> Row:
+        """Return the row under its source's present name. Refuse it if its instance has changed."""
         then = row.facts
         now, name = self._facts.get(then.instance, then), quote(then.instance)
         if now.draws != then.draws:
@@ -129,7 +141,8 @@ class Request:
                 f"{self._folder}: the instance {name} differs from the one there; "
                 "choose another folder"
             )
-        return row._replace(facts=then._replace(source=now.source))  # It may be typed another way.
+        # The same source may be spelled differently this time.
+        return row._replace(facts=then._replace(source=now.source))
 
 
 def _identify(entrant: Entrant) -> tuple[str, str | None]:
@@ -139,12 +152,15 @@ def _identify(entrant: Entrant) -> tuple[str, str | None]:
 
 
 def _latest(rows: list[Row], identity: str | None, policy: str | None) -> list[Row]:
+    """Return the rows of the latest edition that have this identity and these weights."""
     own = [row for row in rows if (row.stamp.identity, row.policy) == (identity, policy)]
     edition = max((row.stamp.edition for row in own), default=0)
     return [row for row in own if row.stamp.edition == edition]
 
 
 def _comes_again(row: Row, play: Callable[[Row], Row]) -> bool:
+    """Whether playing a stored row again gives the same score, up to sampling error."""
+
     def same(one: Row, other: Row) -> bool:
         keys = "success", "exact", "predicted", "illegal"
         mine, theirs = ([getattr(r.score, key) or 0 for key in keys] for r in (one, other))
@@ -155,13 +171,16 @@ def _comes_again(row: Row, play: Callable[[Row], Row]) -> bool:
         return not now.failure
     if now.score.exact or row.score.exact or (again := play(row)).failure or same(now, again):
         return False
-    # It does not obey its seed, so no two of its scores agree by more than chance allows.
+    # The agent ignores its seed, so its scores can only be compared statistically.
     difference = abs(now.score.success - row.score.success)
     return difference <= 3 * hypot(now.score.stderr, row.score.stderr)
 
 
 def _upgraded(row: Row) -> Row:
-    """Release 0.1 stored no identities. Only a built-in agent's name says what was scored."""
+    """Give an identity to a row from release 0.1, which stored none.
+
+    That is possible only if the row's label is the name of a built-in agent.
+    """
     if row.agent is None or row.stamp.identity or not is_built_in(name := row.agent):
         return row
     if name.lower() == "ppo" and row.policy == as_player(_FIRST_PPO).digest:

@@ -163,7 +163,7 @@ def compare(
 
 
 def _check_fixed(name: str, split: str, **given: Any) -> None:
-    """`given` are None unless the user chose them."""
+    """Refuse options that would change a protocol. `given` are None unless the user chose them."""
     if values.choice(split, "split", (*fixed.SPLITS, "train")) == "train":
         raise CopeError(f'{name} has the splits "test" and "validation", and not "train"')
     for option, value in given.items():

@@ -1,7 +1,7 @@
 """A study's folder, in the `cope-study/1` format.
 
-`journal.jsonl` is the record: a header, then a line for each finished job. `results.json` and
-`results.csv` are made from it. Lines are only ever added; `reuse.py` says which of them count.
+`journal.jsonl` holds a header, and then a line for each finished row. `results.json` and
+`results.csv` are made from it. Lines are only ever added; `reuse.py` decides which of them count.
 """
 
 import csv
@@ -24,7 +24,8 @@ _MAX_BYTES = 2**31
 class Store:
     def __init__(self, folder: Path, options: Options) -> None:
         self._folder, self._journal = folder, folder / "journal.jsonl"
-        self.unwritten: list[str] = []  # What failed once the work had begun, which then goes on.
+        # The writes that failed after the work had begun. The work goes on without them.
+        self.unwritten: list[str] = []
         for name in _OUTPUTS:
             try_output(folder / name, overwrite=self._journal.exists())
         if not self._journal.exists():
@@ -39,7 +40,7 @@ class Store:
         data = read_bytes(self._journal, _MAX_BYTES)
         text = data.decode(unicode_encoding(data), "replace").removeprefix("\ufeff")
         *lines, last = re.split(r"\r\n?|\n", text)
-        if _json(last) is not None:  # Or else the run died while writing it, and it is dropped.
+        if _json(last) is not None:  # An incomplete last line, left by a run that died, is dropped.
             lines.append(last)
         numbered = [(_json(line), n) for n, line in enumerate(lines, 1) if line.strip()]
         header = numbered[0][0] if numbered else None
@@ -48,12 +49,13 @@ class Store:
             raise CopeError(f"the format is {quote(found)}, but this release reads {FORMAT!r}")
         rows = [_row(*each) for each in numbered[1:]]
         plain = "".join(f"{line}\n" for line in lines).encode()
-        if plain != data:  # So that lines can be added, however an editor saved it.
+        if plain != data:  # Normalise the encoding and line ends, so that lines can be appended.
             write_atomically(self._journal, plain, overwrite=True)
         return numbered[0][0], rows
 
     def add(self, row: Row) -> None:
-        if not self.unwritten:  # A line after a torn one would be lost with it.
+        # A failed write may leave half a line, which would spoil the next one.
+        if not self.unwritten:
             with noting_failure(self.unwritten):
                 self._append(json.dumps(row.json(stamped=True)).encode() + b"\n")
 
@@ -86,7 +88,7 @@ def _row(line: Any, number: int) -> Row:
 
 
 def _as_text(cell: Any) -> Any:
-    """A spreadsheet would run a name such as =1+1 as a formula."""
+    """Escape a cell such as =1+1, which a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
     return "'" + cell if risky else cell
 

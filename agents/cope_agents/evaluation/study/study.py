@@ -1,4 +1,4 @@
-"""The rows that a study is asked for, those that it has, and the jobs that bring the others."""
+"""`Study`, which tracks the rows that are wanted and done, and makes jobs for the rest."""
 
 from collections.abc import Callable, Iterable
 from itertools import groupby
@@ -18,7 +18,8 @@ from cope_agents.evaluation.study.reuse import Request
 from cope_agents.evaluation.study.store import Store
 from cope_gym import CopeError, __version__
 
-_QUICK_CASES = 32  # In one job, since making an agent can cost as much as such a case does.
+# So many quick cases share a job, since making the agent can cost as much as one case.
+_QUICK_CASES = 32
 
 
 def _describe(case: Case) -> Facts:
@@ -28,7 +29,10 @@ def _describe(case: Case) -> Facts:
 
 
 class Study:
-    """`lineup` gives the agents of the source that starts with a case."""
+    """The rows of one call of `compare`.
+
+    `lineup` takes the first case of a source, and returns the agents for that source by label.
+    """
 
     def __init__(
         self,
@@ -71,9 +75,10 @@ class Study:
     def resume(
         self, folder: Path, run: Callable[[list[Job]], Iterable[Row]], files: dict[str, str]
     ) -> Callable[[], None]:
-        """Take what is stored, and store what is added. Returns what to call at the end.
+        """Load the valid rows from `folder`, and store new rows there from now on.
 
-        `files` were used to make the agents.
+        Return a function to call at the end, which writes the results. `files` has the hashes of
+        the user's files that were used to make the agents.
         """
         store, playing = Store(folder, self._options), [a for a in self._all if not a.entry]
         request = Request(folder, playing, list(self._cases.values()), self._facts)
@@ -98,7 +103,7 @@ class Study:
         return finish
 
     def add_shipped(self) -> None:
-        """The package's bounds, in place of any that were found in a hurry, and published rows."""
+        """Add the rows of published entries, and the package's bounds where they are tighter."""
         for name, facts in () if self._options.live else self._facts.items():
             known = look_up(facts.fingerprint)
             had = self._rows.get((None, None, name))
@@ -114,9 +119,12 @@ class Study:
                         self.add(Row(label, run, facts, score, own.policy, entry.claim), keep=False)
 
     def jobs(self, singly: bool) -> list[Job]:
-        """Those that can be done now. There may be more once they are."""
+        """Return the jobs that can be done now. There may be more once these are done.
+
+        With `singly`, each job has one instance, as a time limit for each instance requires.
+        """
         jobs: list[Job] = []
-        filling: dict[tuple[Any, ...], int] = {}  # The place of the latest job of each kind.
+        filling: dict[tuple[Any, ...], int] = {}  # The index of the latest job of each kind.
         for name, case in self._cases.items():
             lacking = [a for a in self._entrants[case.source] if (*a[:2], name) not in self._rows]
             if not self._options.live and (None, None, name) not in self._rows:

@@ -14,7 +14,11 @@ from cope_gym.kernel.compiler.timing import on_compile
 
 @contextmanager
 def warming_up(agents: Iterable[object], live: bool = False) -> Iterator[None]:
-    """The study starts with the first of these, and the helper with the last."""
+    """Start a helper process at the first miss in the kernel cache, and kill it on exit.
+
+    The study starts with the first of `agents` and the helper with the last, so they share the
+    work.
+    """
     names = [specs.parse(str(name))[0] for name in agents if is_shipped(name)][::-1]
     source = "CoPE-Live-v0" if live else "airport"
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1

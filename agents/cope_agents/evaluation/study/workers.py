@@ -1,4 +1,4 @@
-"""Running jobs on this machine's cores, in processes that can be ended at any moment."""
+"""Runs jobs on this machine's cores, in worker processes that can be killed at any moment."""
 
 import faulthandler
 import multiprocessing
@@ -22,13 +22,16 @@ from cope_agents.evaluation.study.jobs import Job, for_workers, run_job
 from cope_gym import CopeError
 from cope_gym.kernel.compiler.timing import on_pause, stopwatch
 
-_TRIES = 3  # For a job to reach a worker.
+_TRIES = 3  # How often a job is sent, if workers die before they take it.
 _TAKEN = "taken"
 _STARTING = threading.Lock()
 
 
 def exit_if_unguarded() -> None:
-    """A new worker first runs the user's script again, and must not get as far as a study."""
+    """Exit if this is a new worker that is importing a script with no `__main__` guard.
+
+    Otherwise the worker would start the study again.
+    """
     if (
         not multiprocessing.parent_process()
         and multiprocessing.current_process().name != "MainProcess"
@@ -37,7 +40,10 @@ def exit_if_unguarded() -> None:
 
 
 class Pool:
-    """Only a process can be stopped from outside, so a time limit needs one even for one core."""
+    """Runs jobs in `size` worker processes, or in this process if it can.
+
+    Only a process can be stopped from outside, so a time limit needs a worker even for one core.
+    """
 
     def __init__(self, size: int, limit: float) -> None:
         self._here = size == 1 and limit == inf
@@ -73,7 +79,7 @@ class Pool:
 
 
 class Worker:
-    """An executor with one process, so that a crash is pinned on its own job and takes no other."""
+    """An executor with one process, so that a crash affects only the job that caused it."""
 
     def __init__(self, limit: float) -> None:
         self._limit, self._closed = limit, False
@@ -91,7 +97,7 @@ class Worker:
                     last_words = notes.read_text(errors="replace")
             if last_words.startswith(f"{_TAKEN}Timeout"):
                 return _out_of_time(job, self._limit)
-            if last_words:  # Or else it died between jobs.
+            if last_words:  # The worker took the job, so the job killed it.
                 break
         if len(job.todo) > 1:
             return [row for part in job.split() for row in self.run(part)]
@@ -133,18 +139,20 @@ class Worker:
 
 @contextmanager
 def _fit_to_spawn() -> Iterator[None]:
+    """Temporarily change whatever in this process would keep a worker from starting cleanly."""
     with ExitStack() as undo:
-        # A daemon, such as a Dask worker, may have no children. Ours do not outlive it.
+        # A daemon process, such as a Dask worker, may not have children. Ours are safe, since they
+        # exit with their parent.
         process = multiprocessing.current_process()
         undo.callback(setattr, process, "daemon", process.daemon)
         process.daemon = False
-        # A script that was piped in cannot be run again.
+        # A worker would try to import the main script, which has no file if it was piped in.
         main = vars(sys.modules["__main__"])
         if main.get("__file__") and not Path(main["__file__"]).is_file():
             undo.callback(main.update, __file__=main.pop("__file__"))
-        # The child inherits the mask, so Ctrl-C cannot reach it while it imports.
+        # The child inherits the signal mask, so Ctrl-C cannot reach it while it imports.
         if sys.platform != "win32":
-            resource_tracker.ensure_running()  # Or its start would undo the mask.
+            resource_tracker.ensure_running()  # Starting it later would unblock the signal.
             before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
             undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
         yield
@@ -166,7 +174,11 @@ def _out_of_time(job: Job, limit: float) -> list[Row]:
 
 
 def _run_timed(job: Job, limit: float, notes: Path) -> list[Row]:
-    """At the limit, faulthandler ends this process even in native code, and writes to `notes`."""
+    """Run a job in a worker, under a time limit that does not count compiling.
+
+    At the limit, faulthandler ends this process even in native code, and writes to the file
+    `notes`.
+    """
     end, own = inf, threading.get_ident()
 
     def start() -> None:
