@@ -29,11 +29,11 @@ from cope_agents.adapters.cores import AnyCore, core_of, loaded_class
 from cope_gym import CopeError, Family
 from cope_gym.envs.viewer import Viewer
 
-_OUTLETS = io.IOBase, type(csv.writer(io.StringIO())), threading.Thread, queue.Queue
+_WRITERS = io.IOBase, type(csv.writer(io.StringIO())), threading.Thread, queue.Queue
 _LOCKS: dict[type, Any] = {type(make()): make for make in (threading.Lock, threading.RLock)}
 # The global generator is not copied; `private_randomness` protects it.
 _GLOBAL_RANDOM: Any = random.random
-_ERRAND = "_cope_errand"
+_SNAPSHOT_METHOD = "_cope_errand"
 
 
 def sb3_class(module: str, name: str) -> Any:
@@ -111,7 +111,7 @@ class Copier:
         while len(memo) > size:  # Drop the half-made copies that the failed attempt left.
             memo.popitem()
         # Only TensorBoard's writers have a method `add_scalar`.
-        if isinstance(part, _OUTLETS) or hasattr(type(part), "add_scalar"):
+        if isinstance(part, _WRITERS) or hasattr(type(part), "add_scalar"):
             return _Sink()
         if type(part) in _LOCKS:
             return _LOCKS[type(part)]()
@@ -239,11 +239,11 @@ def _without_workers(env: Any, shared: set[str]) -> Any:
         return env
     if env.closed:
         raise CopeError("its worker processes were closed")
-    env.set_attr(_ERRAND, _send_home)
-    answers = ask(_ERRAND)
+    env.set_attr(_SNAPSHOT_METHOD, _snapshot_in_worker)
+    answers = ask(_SNAPSHOT_METHOD)
     for failure in (answer for answer in answers if isinstance(answer, str)):
         raise CopeError(failure)
-    with _classes_kept():
+    with _script_classes_restored():
         snapshots = [pickle.loads(answer) for answer in answers]
     shared.update(*(snapshot.shared for snapshot in snapshots))
     members = [snapshot.restore()[0] for snapshot in snapshots]
@@ -251,21 +251,21 @@ def _without_workers(env: Any, shared: set[str]) -> Any:
     return make([lambda member=member: member for member in members])
 
 
-def _send_home() -> bytes | str:
+def _snapshot_in_worker() -> bytes | str:
     """Run in a worker: return a pickled `Snapshot` of its environment, or an error message.
 
     An exception, or a result that cannot be pickled, would kill the user's worker.
     """
     try:
         envs = (each for each in gc.get_objects() if issubclass(type(each), gymnasium.Env))
-        outermost = next(env for env in envs if vars(env).pop(_ERRAND, None))
+        outermost = next(env for env in envs if vars(env).pop(_SNAPSHOT_METHOD, None))
         return cloudpickle.dumps(Snapshot(outermost))
     except Exception as error:
         return f"its workers cannot send it ({type(error).__name__}: {error})"
 
 
 @contextmanager
-def _classes_kept() -> Iterator[None]:
+def _script_classes_restored() -> Iterator[None]:
     """Undo what unpickling does to classes that were defined in a script or a function.
 
     cloudpickle sends such a class by value, and loading it overwrites the original's methods.

@@ -110,7 +110,7 @@ class EnvCopy:
         warn_of_sharing("environment", self._snapshot.shared)
         layers = self._snapshot.restore(batch_for)
         for number, layer in enumerate(layers):
-            _quieten(layer, trial)
+            _disable_side_effects(layer, trial)
             for part in vars(layer).values():
                 if isinstance(part, gymnasium.Space):
                     part.seed(seed + number)  # A wrapper may sample from it.
@@ -135,7 +135,7 @@ def is_live(source: Any) -> bool:
     return (is_environment(source) or is_id(source)) and EnvCopy(source).live
 
 
-def _quieten(wrapper: Any, trial: bool) -> None:
+def _disable_side_effects(wrapper: Any, trial: bool) -> None:
     """Stop the libraries' wrappers from updating statistics, refusing resets and writing videos."""
     changes: dict[str, Any] = {
         "NormalizeObservation": {} if trial else {"update_running_mean": False},

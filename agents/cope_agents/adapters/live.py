@@ -101,7 +101,7 @@ class LivePolicy(LiveAgent):
 
     def held(self) -> Any:
         own = self._chooser.held(), self.scaling.content()
-        return (*own, self.through.kept) if self.through else own
+        return (*own, self.through.env_copy) if self.through else own
 
     def _at_once(self, observations: np.ndarray) -> np.ndarray:
         return self._ask(self._chooser, observations, range(len(observations)))

@@ -10,7 +10,7 @@ from cope_agents.adapters.evidence import check_evidence, view_from_spaces, was_
 from cope_agents.adapters.live import LiveAgent, LivePolicy, has_live_spaces
 from cope_agents.adapters.loading import copy_model, load_model
 from cope_agents.adapters.network import ModelChooser, check_spaces
-from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.plainness import wrapper_changes
 from cope_agents.adapters.policy import ObservationPolicy, agent_in
 from cope_agents.adapters.scaling import Scaling, given_scaling
 from cope_agents.agent.base import Agent
@@ -57,38 +57,40 @@ def from_model(
     doubts: list[str] = []
     agent: Any
     try:
-        kept = None if env is None else EnvCopy(env, scaling)
+        env_copy = None if env is None else EnvCopy(env, scaling)
     except ForeignEnvironmentError:
         if not has_live_spaces(*network.spaces):
             raise
-        env = kept = None  # Imitation learners are often given a stand-in that has only the spaces.
-    if kept is None and has_live_spaces(*network.spaces):
+        env = env_copy = (
+            None  # Imitation learners are often given a stand-in that has only the spaces.
+        )
+    if env_copy is None and has_live_spaces(*network.spaces):
         _check_scaling(scaling, network.spaces[0])
         agent = LivePolicy(network, scaling or Scaling())
-    elif kept is None:
+    elif env_copy is None:
         view = view_from_spaces(trained, decisions)
         _check_scaling(scaling, view.spaces()[0])
         agent = ObservationPolicy(network, view, scaling or Scaling(), _UNSEEN.format(view.ID))
     else:
-        view = kept.view
-        check_spaces(network, kept.spaces)
-        if not kept.own_scaling:
-            _check_scaling(scaling, kept.spaces[0])
-        elif kept.scaling.content() != kept.own_scaling.content():
+        view = env_copy.view
+        check_spaces(network, env_copy.spaces)
+        if not env_copy.own_scaling:
+            _check_scaling(scaling, env_copy.spaces[0])
+        elif env_copy.scaling.content() != env_copy.own_scaling.content():
             doubts.append("normalize differs from the environment's VecNormalize, and is used")
-        agent = agent_in(kept, network, differences(kept, network))
-        scaling = kept.scaling or scaling
+        agent = agent_in(env_copy, network, wrapper_changes(env_copy, network))
+        scaling = env_copy.scaling or scaling
     elsewhere = env is not own or not _trained_in(trained, env)
     if isinstance(agent, LiveAgent):
         if elsewhere and scaling is None and not agent.through and was_normalised(trained):
             raise CopeError("the model was trained under a VecNormalize; pass normalize= its file")
-        return doubting(agent, *doubts)
+        return with_warnings(agent, *doubts)
     if decisions is not None and check_decisions(decisions) != view.decisions:
         raise CopeError(f'the model\'s environment has decisions="{view.decisions}"')
     # Its last observations are only worth checking if they came from another environment.
     if isinstance(agent, ObservationPolicy) and elsewhere:
         doubts += check_evidence(trained, view, scaling)
-    return doubting(agent, *doubts)
+    return with_warnings(agent, *doubts)
 
 
 def _trained_in(trained: Any, env: Any) -> bool:
@@ -101,7 +103,7 @@ def _check_scaling(scaling: Scaling | None, space: Any) -> None:
         raise CopeError("normalize holds statistics for other observations than the model's")
 
 
-def doubting(agent: Any, *doubts: str) -> Agent:
+def with_warnings(agent: Any, *doubts: str) -> Agent:
     """Issue each non-empty warning, and add it to the note that the agent's scores carry."""
     for doubt in filter(None, doubts):
         warnings.warn(f"the model: {doubt}", stacklevel=3)

@@ -8,8 +8,8 @@ from typing import Any
 from cope_agents.adapters.copies import is_environment
 from cope_agents.adapters.environment import EnvCopy, is_id
 from cope_agents.adapters.live import LivePolicy
-from cope_agents.adapters.model import doubting, from_model, is_model
-from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.model import from_model, is_model, with_warnings
+from cope_agents.adapters.plainness import wrapper_changes
 from cope_agents.adapters.policy import ObservationPolicy
 from cope_agents.adapters.registry import make
 from cope_agents.agent.base import Agent
@@ -17,7 +17,7 @@ from cope_gym import CopeError
 from cope_gym.checks import specs
 
 
-def placed(given: Any, sources: list[Any]) -> Any:
+def in_environment(given: Any, sources: list[Any]) -> Any:
     """Return the agent that plays the model `given` in the right environment.
 
     A model plays in the source if the source has wrappers that change the episodes, or if the model
@@ -30,8 +30,10 @@ def placed(given: Any, sources: list[Any]) -> Any:
     ready = isinstance(given, ObservationPolicy | LivePolicy)
     if not envs or not (saved or is_model(given) or ready):
         return given
-    kept = [EnvCopy(env) for env in envs]
-    wrapped = any(each.scaling or each.step_limit or differences(each, None) for each in kept)
+    env_copy = [EnvCopy(env) for env in envs]
+    wrapped = any(
+        each.scaling or each.step_limit or wrapper_changes(each, None) for each in env_copy
+    )
     if ready:
         if wrapped and not (given.scaling or getattr(given, "limited", None) or given.note):
             warnings.warn(
@@ -46,14 +48,16 @@ def placed(given: Any, sources: list[Any]) -> Any:
         return given
     env, own = envs[0], partial(make if saved else from_model, given)
     there = partial(own, like=env)
-    homeless = saved or given.get_env() is None
-    if kept[0].live and not (homeless or kept[0].step_limit or differences(kept[0], None)):
+    lacks_env = saved or given.get_env() is None
+    if env_copy[0].live and not (
+        lacks_env or env_copy[0].step_limit or wrapper_changes(env_copy[0], None)
+    ):
         return given  # A model of the live search keeps the normalisation that it was trained with.
-    if wrapped or (homeless and not is_id(env)):
+    if wrapped or (lacks_env and not is_id(env)):
         return _first(there, lambda: _elsewhere(own(), None))
     if is_id(env):
         return _first(lambda: own() and given if saved else own(), there)
-    return _first(lambda: _elsewhere(own(), kept[0]), there)
+    return _first(lambda: _elsewhere(own(), env_copy[0]), there)
 
 
 def _first(preferred: Callable[[], Any], other: Callable[[], Any]) -> Any:
@@ -72,4 +76,6 @@ def _elsewhere(agent: Agent, source: EnvCopy | None) -> Agent:
     plain = isinstance(agent, ObservationPolicy) and not agent.scaling
     if plain and source and getattr(agent, "view", None) == source.view:
         return agent
-    return doubting(agent, "it is scored as it was trained, and the source gave only the instances")
+    return with_warnings(
+        agent, "it is scored as it was trained, and the source gave only the instances"
+    )

@@ -21,10 +21,10 @@ from cope_agents.adapters.randomness import private_randomness
 # the members of the vector.
 _STEPS, _EPISODES = 400, 16
 # Up to so many members must each finish an episode, or only short episodes would be seen.
-_WAITED_FOR = 32
+_MEMBERS_TO_FINISH = 32
 _MAX_ROUNDS = 3_000
 # The results of so many trials are cached.
-_REMEMBERED = 32
+_CACHE_SIZE = 32
 # A user's search problems can be slow to play, so a live environment gets no trial if it has only
 # these layers. They change no observation or step, or the change is allowed for elsewhere.
 _HARMLESS = {
@@ -36,31 +36,31 @@ _HARMLESS = {
 _known: dict[Any, frozenset[str]] = {}
 
 
-def differences(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
+def wrapper_changes(env_copy: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
     """Return which of "observations", "masks" and "steps" the wrappers change.
 
     Masks do not count for a `chooser` that ignores them. A `VecNormalize` does not count, since
     `Scaling` does its work without the environment.
     """
-    if kept.live and kept.wrappers() <= _HARMLESS:
+    if env_copy.live and env_copy.wrappers() <= _HARMLESS:
         return frozenset()
     weights = chooser and chooser.weights()
-    if (chooser and weights is None) or (digest := kept.digest()) is None:
-        return _compare(kept, chooser)
+    if (chooser and weights is None) or (digest := env_copy.digest()) is None:
+        return _compare(env_copy, chooser)
     key = digest, hash(weights), chooser and chooser.masked
     if (found := _known.get(key)) is None:
-        if len(_known) >= _REMEMBERED:
+        if len(_known) >= _CACHE_SIZE:
             _known.clear()
-        found = _known[key] = _compare(kept, chooser)
+        found = _known[key] = _compare(env_copy, chooser)
     return found
 
 
-def _compare(kept: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
-    if kept.spaces[1] != kept.view.spaces()[1]:
+def _compare(env_copy: EnvCopy, chooser: Chooser | None) -> frozenset[str]:
+    if env_copy.spaces[1] != env_copy.view.spaces()[1]:
         return frozenset({"steps"})
     with private_randomness(0):
         try:
-            trial = _Trial(kept, chooser and chooser.fork())
+            trial = _Trial(env_copy, chooser and chooser.fork())
             trial.at_random()
         # A bare environment never fails, so a wrapper did. If it fails again in scoring, the user
         # sees the error there.
@@ -97,13 +97,13 @@ class _Side:
 
 
 class _Trial:
-    def __init__(self, kept: EnvCopy, chooser: Chooser | None) -> None:
-        self._chooser, self._choices = chooser, kept.view.choices
+    def __init__(self, env_copy: EnvCopy, chooser: Chooser | None) -> None:
+        self._chooser, self._choices = chooser, env_copy.view.choices
         self._random = np.random.default_rng(0)
-        self._sides = _Side(kept.core), _Side(kept.core)
-        self._theirs = theirs = kept.open(self._sides[0].batch_for, 0, trial=True)
-        self._bare = _bare(kept, theirs, self._sides[1])
-        self._styles = self._random.integers(4, size=theirs.size)
+        self._sides = _Side(env_copy.core), _Side(env_copy.core)
+        self._wrapped = wrapped = env_copy.open(self._sides[0].batch_for, 0, trial=True)
+        self._bare = _bare(env_copy, wrapped, self._sides[1])
+        self._styles = self._random.integers(4, size=wrapped.size)
         self.found: set[str] = set()
 
     def at_random(self) -> None:
@@ -120,25 +120,25 @@ class _Trial:
 
     def _play(self, choose: Callable[[np.ndarray], np.ndarray]) -> Iterator[None]:
         """Step both sides alike, add any differences to `found`, and yield after each step."""
-        theirs, bare, chooser = self._theirs, self._bare, self._chooser
+        wrapped, bare, chooser = self._wrapped, self._bare, self._chooser
         ends = np.zeros(bare.size, np.int64)
         for rounds in range(1, _MAX_ROUNDS):
             masks: Any = bare.masks(False)
-            if not _equal(theirs.observations, bare.observations):
+            if not _equal(wrapped.observations, bare.observations):
                 self.found.add("observations")
             if chooser is None or chooser.masked:
-                own: Any = theirs.masks(chooser is None or chooser.heeds_info)
+                own: Any = wrapped.masks(chooser is None or chooser.heeds_info)
                 if not np.array_equal(own, masks):
                     self.found.add("masks")
             actions = choose(masks)
             ended = bare.step(actions)
-            same_ends = np.array_equal(theirs.step(actions.copy()), ended)
+            same_ends = np.array_equal(wrapped.step(actions.copy()), ended)
             if not same_ends or self._sides[0].positions() != self._sides[1].positions():
                 self.found.add("steps")
             yield
             ends += ended
             enough = rounds * bare.size >= _STEPS and ends.sum() >= _EPISODES
-            if enough and ends[:_WAITED_FOR].all():
+            if enough and ends[:_MEMBERS_TO_FINISH].all():
                 return
 
     def _at_random(self, masks: np.ndarray) -> np.ndarray:
@@ -151,10 +151,10 @@ class _Trial:
         self._styles = (self._styles + self._bare.starts) % 4
         noise, order = self._random.random(masks.shape), np.linspace(0, 0.5, self._choices)
         style = self._styles[:, None]
-        liking = np.where(style < 2, np.where(style == 0, -order, order), noise) + 2 * masks
+        preference = np.where(style < 2, np.where(style == 0, -order, order), noise) + 2 * masks
         if not (self._chooser and self._chooser.masked):
-            liking = np.where(style == 3, noise - 0.2 * masks, liking)
-        return liking.argmax(axis=1)
+            preference = np.where(style == 3, noise - 0.2 * masks, preference)
+        return preference.argmax(axis=1)
 
     def _by_policy(self, masks: np.ndarray) -> np.ndarray:
         assert self._chooser
@@ -163,12 +163,12 @@ class _Trial:
         return checked(answer, *masks.shape)
 
 
-def _bare(kept: EnvCopy, like: Driver, side: _Side) -> Driver:
+def _bare(env_copy: EnvCopy, like: Driver, side: _Side) -> Driver:
     """Return an environment without wrappers, with the size and autoreset mode of `like`."""
-    options: dict[str, Any] = kept.core.arguments() | {"autoreset_mode": like.autoreset}
-    env: Any = gymnasium.make_vec(kept.view.ID, like.size, **options)
-    env.batch = side.batch_for(kept.core._replace(size=like.size))
-    driver = drive(env, kept.scaling)
+    options: dict[str, Any] = env_copy.core.arguments() | {"autoreset_mode": like.autoreset}
+    env: Any = gymnasium.make_vec(env_copy.view.ID, like.size, **options)
+    env.batch = side.batch_for(env_copy.core._replace(size=like.size))
+    driver = drive(env, env_copy.scaling)
     driver.reset(0)
     return driver
 

@@ -11,7 +11,7 @@ import numpy as np
 from cope_agents.adapters.choosers import Chooser, Function, checked
 from cope_agents.adapters.environment import EnvCopy
 from cope_agents.adapters.live import LiveAgent, LivePolicy
-from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.plainness import wrapper_changes
 from cope_agents.adapters.scaling import Scaling
 from cope_agents.adapters.through import ThroughEnvironment
 from cope_agents.agent.base import Agent
@@ -54,7 +54,7 @@ class ObservationPolicy(Agent):
     def cut_short(self, instance: Instance) -> bool:
         """Whether an episode could reach its environment's step limit."""
         return bool(
-            self.limited and self._most_steps(instance) > (self.limited.kept.step_limit or 0)
+            self.limited and self._most_steps(instance) > (self.limited.env_copy.step_limit or 0)
         )
 
     def _most_steps(self, instance: Instance) -> int:
@@ -99,7 +99,7 @@ class ObservationPolicy(Agent):
         return action if action < len(instance.processes) else None
 
 
-def agent_in(kept: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Any:
+def agent_in(env_copy: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Any:
     """Return the agent that plays `chooser` as it would play in the copied environment.
 
     `changed` is what that environment's wrappers change. If it is empty, the agent needs the
@@ -107,14 +107,16 @@ def agent_in(kept: EnvCopy, chooser: Chooser, changed: frozenset[str]) -> Any:
     """
     through = None
     if changed:
-        through = ThroughEnvironment(chooser, kept, f"changes the {' and '.join(sorted(changed))}")
-    elif limit := kept.step_limit:
-        through = ThroughEnvironment(chooser, kept, f"ends episodes after {limit:,} steps")
-    if kept.live:
-        return LivePolicy(chooser, kept.scaling, through, needs_wrappers=bool(changed))
+        through = ThroughEnvironment(
+            chooser, env_copy, f"changes the {' and '.join(sorted(changed))}"
+        )
+    elif limit := env_copy.step_limit:
+        through = ThroughEnvironment(chooser, env_copy, f"ends episodes after {limit:,} steps")
+    if env_copy.live:
+        return LivePolicy(chooser, env_copy.scaling, through, needs_wrappers=bool(changed))
     if changed:
         return through
-    agent = ObservationPolicy(chooser, kept.view, kept.scaling)
+    agent = ObservationPolicy(chooser, env_copy.view, env_copy.scaling)
     agent.limited = through
     return agent
 
@@ -147,40 +149,43 @@ def from_policy(
     if like is None:
         raise CopeError("pass like= an environment made as the one that the policy was trained in")
     claimed = deterministic is None or values.flag(deterministic, "deterministic")
-    kept, chooser = EnvCopy(like), Function(function, claimed)
+    env_copy, chooser = EnvCopy(like), Function(function, claimed)
     plain: Any = (
         LivePolicy(chooser, Scaling())
-        if kept.live
-        else ObservationPolicy(chooser, kept.view, Scaling())
+        if env_copy.live
+        else ObservationPolicy(chooser, env_copy.view, Scaling())
     )
     if wrapped is not None and not values.flag(wrapped, "wrapped"):
         agent = plain
-    elif not (changed := differences(kept, chooser)) and (wrapped or not kept.scaling):
-        agent = agent_in(kept, chooser, changed)
-    elif not wrapped and changed <= {"observations"} and _can_play(plain, kept):
+    elif not (changed := wrapper_changes(env_copy, chooser)) and (wrapped or not env_copy.scaling):
+        agent = agent_in(env_copy, chooser, changed)
+    elif not wrapped and changed <= {"observations"} and _can_play(plain, env_copy):
         agent, plain.note = plain, "the function was given observations without the wrappers"
         warnings.warn(
-            f"the function gets the observations of {kept.view.ID} without the wrappers of `like`, "
-            "so it must apply those itself. If it does, pass wrapped=False; if not, wrapped=True",
+            f"the function gets the observations of {env_copy.view.ID} without the wrappers of "
+            "`like`, so it must apply those itself. If it does, pass wrapped=False; if not, "
+            "wrapped=True",
             stacklevel=2,
         )
     else:
-        agent = agent_in(kept, chooser, changed)
+        agent = agent_in(env_copy, chooser, changed)
     if deterministic is None and isinstance(agent, ObservationPolicy):
-        _ask_once(agent, kept)  # This reports a wrong kind of answer now, and not in a study.
+        _ask_once(agent, env_copy)  # This reports a wrong kind of answer now, and not in a study.
     return agent
 
 
-def _ask_once(agent: ObservationPolicy | LiveAgent, kept: EnvCopy) -> None:
+def _ask_once(agent: ObservationPolicy | LiveAgent, env_copy: EnvCopy) -> None:
     if isinstance(agent, LiveAgent):
-        agent(np.zeros((2, kept.view.size), np.float32))
+        agent(np.zeros((2, env_copy.view.size), np.float32))
     else:
-        agent.fork().act_many([kept.view.start(kept.core.family(SEEDS["train"][0]))] * 2, range(2))
+        agent.fork().act_many(
+            [env_copy.view.start(env_copy.core.family(SEEDS["train"][0]))] * 2, range(2)
+        )
 
 
-def _can_play(agent: ObservationPolicy | LiveAgent, kept: EnvCopy) -> bool:
+def _can_play(agent: ObservationPolicy | LiveAgent, env_copy: EnvCopy) -> bool:
     try:
-        _ask_once(agent, kept)
+        _ask_once(agent, env_copy)
     except Exception:
         return False
     return True

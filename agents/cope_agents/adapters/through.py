@@ -24,12 +24,12 @@ _PATIENCE = 1_000
 class ThroughEnvironment(Agent):
     """A policy that needs its environment's wrappers. It cannot decide from a `State`."""
 
-    def __init__(self, chooser: Chooser, kept: EnvCopy, reason: str) -> None:
-        self._chooser, self.kept, self.view = chooser, kept, kept.view
+    def __init__(self, chooser: Chooser, env_copy: EnvCopy, reason: str) -> None:
+        self._chooser, self.env_copy, self.view = chooser, env_copy, env_copy.view
         self.note = f"sampled through its environment, which {reason}"
 
     def held(self) -> Any:
-        return self._chooser.held(), self.kept
+        return self._chooser.held(), self.env_copy
 
     def refuse(self) -> NoReturn:
         raise CopeError(
@@ -46,16 +46,16 @@ class ThroughEnvironment(Agent):
     def play(self, instance: Instance, deals: Sequence[Deal]) -> Played:
         """Play one episode of the instance for each deal."""
         family = Collection([instance.without_draws()], instance.name)
-        family.max_processes, family.max_actions = self.kept.view.start(instance).shape
+        family.max_processes, family.max_actions = self.env_copy.view.start(instance).shape
         family.room = family.room._replace(processes=family.max_processes)
         return self.play_on(family, deals)
 
     def play_on(self, family: Any, deals: Sequence[Deal]) -> Played:
         """Play one episode for each deal. `family` takes the place of the environment's own."""
-        dealer = _Dealer(self.kept.core, family, deals)
+        dealer = _Dealer(self.env_copy.core, family, deals)
         chooser, seed = self._chooser.fork(), deals[0][0][1]
         with private_randomness(seed):
-            began, driver = stopwatch(), self.kept.open(dealer.batch_for, seed)
+            began, driver = stopwatch(), self.env_copy.open(dealer.batch_for, seed)
             if dealer.seats > driver.size:
                 raise CopeError(f"the environment plays several episodes of {self.view.ID} in one")
             chooser.begin(driver.size, seed)
@@ -69,7 +69,7 @@ class ThroughEnvironment(Agent):
     def _choose(self, chooser: Chooser, driver: Driver) -> np.ndarray:
         masks = driver.masks(chooser.heeds_info) if chooser.masked else None
         answer = chooser.choose(driver.observations, masks, range(driver.size))
-        if isinstance(space := self.kept.spaces[1], spaces.Discrete) and space.start == 0:
+        if isinstance(space := self.env_copy.spaces[1], spaces.Discrete) and space.start == 0:
             return checked(answer, driver.size, int(space.n))
         return np.asarray(answer)
 

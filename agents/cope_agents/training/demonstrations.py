@@ -8,7 +8,7 @@ from rich.progress import track
 
 from cope_agents.adapters.cores import Core
 from cope_agents.adapters.environment import EnvCopy
-from cope_agents.adapters.plainness import differences
+from cope_agents.adapters.plainness import wrapper_changes
 from cope_agents.training.teacher import Teacher
 from cope_gym import CopeError
 from cope_gym.checks import values
@@ -37,17 +37,19 @@ def demonstrations(
     ((5, 8), 0.85)
     """
     count, seed = values.whole(states, "states", 1), values.whole(seed, "seed", 0, 2**63)
-    kept = EnvCopy(env)
-    if not isinstance(kept.core, Core):
+    env_copy = EnvCopy(env)
+    if not isinstance(env_copy.core, Core):
         raise CopeError("CoPE-Live-v0 has no solver; label its observations with make_live")
-    if changed := differences(kept, None) | ({"observations"} if kept.scaling else set()):
+    if changed := wrapper_changes(env_copy, None) | (
+        {"observations"} if env_copy.scaling else set()
+    ):
         raise CopeError(
             f"the environment's wrappers change the {' and '.join(sorted(changed))}, and "
             "demonstrations cannot follow them; pass env.unwrapped, and do their work on the result"
         )
-    view = kept.view
+    view = env_copy.view
     check_count(count * (view.size + view.choices), _MAX_VALUES, "values")
-    batch = kept.core._replace(size=1, draws="model").batch()
+    batch = env_copy.core._replace(size=1, draws="model").batch()
     out, look = batch.new_results(), np.full(1, LOOK, np.int64)
 
     def prepare() -> np.ndarray:
@@ -60,7 +62,7 @@ def demonstrations(
 
     vectors = np.empty((count, view.size), np.float32)
     masks = np.empty((count, view.choices), np.int8)
-    worth, origins = np.empty((count, view.choices)), np.empty(count, np.int64)
+    action_values, origins = np.empty((count, view.choices)), np.empty(count, np.int64)
     rows = track(
         range(count),
         "Solving states",
@@ -69,10 +71,10 @@ def demonstrations(
     )
     for row, found in zip(rows, Teacher(batch, seed, prepare, replay=True), strict=False):
         vectors[row], masks[row], origins[row] = out.observations, out.masks, batch.seed_of(0)
-        worth[row] = np.where(masks[row], found[batch.offered(0)], np.nan)
+        action_values[row] = np.where(masks[row], found[batch.offered(0)], np.nan)
     return {
         "observations": view.shown(vectors, masks),
         "masks": masks.view(np.bool_),
-        "values": worth,
+        "values": action_values,
         "instance_seeds": origins,
     }

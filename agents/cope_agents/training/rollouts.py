@@ -125,7 +125,7 @@ class Rollouts:
             value, target = step.values, step.returns
         return steps
 
-    def take_figures(self) -> dict[str, float]:
+    def take_statistics(self) -> dict[str, float]:
         """Return means over the episodes that ended since the last call, under SB3's log names."""
         (count, successes, steps), self._ended = self._ended.tolist(), np.zeros(3)
         totals = {"ep_rew_mean": successes, "success_rate": successes, "ep_len_mean": steps}
@@ -159,16 +159,18 @@ class Rollouts:
     def _expect(self, states: States, actions: np.ndarray) -> _Outcome:
         """Sample one outcome of each action to follow, and value the others by the network."""
         batch, count = self._batch, len(actions)
-        after, odds = branch(states, batch.mode, actions)
+        after, probabilities = branch(states, batch.mode, actions)
         skip_forced(after, batch.mode, self._network)
         # The outcomes are 0 (not completed), 1 (completed too late) and 2 (success).
-        side = (odds[:, :2].cumsum(axis=1) <= self.random.random((count, 1))).sum(axis=1)
+        side = (probabilities[:, :2].cumsum(axis=1) <= self.random.random((count, 1))).sum(axis=1)
         taken, waiting = 2 * batch.slots + np.minimum(side, 1), after.now["alive"] > 0
         going = (side < 2) & waiting[taken]
         waiting[taken[going]] = False
-        others, worth = np.flatnonzero(waiting), np.zeros(2 * count)
-        worth[others] = self._values(after.take(others))
+        others, successor_values = np.flatnonzero(waiting), np.zeros(2 * count)
+        successor_values[others] = self._values(after.take(others))
         after.now.take(taken, out=states.now)
         after.live.take(taken, axis=0, out=states.live)
-        known = odds[:, 2] + (odds[:, :2] * worth.reshape(count, 2)).sum(axis=1)
-        return _Outcome(known, odds[batch.slots, np.minimum(side, 1)] * going, side == 2)
+        known = probabilities[:, 2] + (
+            probabilities[:, :2] * successor_values.reshape(count, 2)
+        ).sum(axis=1)
+        return _Outcome(known, probabilities[batch.slots, np.minimum(side, 1)] * going, side == 2)

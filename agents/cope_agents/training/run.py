@@ -155,7 +155,7 @@ class _Run:
             refuse_existing(self._folder / _DEMONSTRATIONS)
             self._report("scoring the baselines", 0, 1)
             self._record.baselines = self._validation.baselines()
-            self._keep(None)
+            self._save_checkpoint(None)
             return
         self._saved, setup, self._record = saved, self._record.setup, saved.record
         # A run from an earlier release has no hash of its files.
@@ -173,7 +173,7 @@ class _Run:
             raise CopeError(f"{self._folder}: the run there is of {before:,} steps, not fewer")
         self._record.setup = setup
 
-    def _keep(self, optimizer: torch.optim.Optimizer | None) -> None:
+    def _save_checkpoint(self, optimizer: torch.optim.Optimizer | None) -> None:
         """Save the checkpoint. Without `optimizer`, the next stage starts with a fresh one."""
         now = perf_counter()
         self._record.seconds, self._clock = self._record.seconds + now - self._clock, now
@@ -197,7 +197,7 @@ class _Run:
             for step in imitate(self._network, optimizer, batches, record.epochs, settings):
                 self._report("warm start", step, epochs * count)
             record.epochs += 1
-            self._keep(optimizer if record.epochs < epochs else None)
+            self._save_checkpoint(optimizer if record.epochs < epochs else None)
         self._drop_lessons()
 
     def _imitating(self) -> bool:
@@ -238,7 +238,7 @@ class _Run:
         """Collect one rollout, update the network on it, and log the figures."""
         settings, record, began = self._settings, self._record, perf_counter()
         steps, random = rollouts.collect(ROLLOUT_LENGTH), rollouts.random
-        left = settings.share_left(record.steps)
+        left = settings.annealing_factor(record.steps)
         optimizer.param_groups[0]["lr"] = rate = settings.learning_rate * left
         order = random.permutation(len(steps)).reshape(-1, settings.steps_in_a_batch())
 
@@ -257,7 +257,7 @@ class _Run:
         record.steps += len(steps) * settings.envs
         speed = len(steps) * settings.envs / (perf_counter() - began)
         for group, found in (
-            ("rollout", rollouts.take_figures()),
+            ("rollout", rollouts.take_statistics()),
             ("train", figures | {"learning_rate": rate}),
             ("time", {"fps": speed}),
         ):
@@ -271,7 +271,7 @@ class _Run:
         record.curve.append({"steps": record.steps, "seconds": seconds, "success": success})
         log.add_scalar("validation/success", success, record.steps)
         with located(f"after {record.steps:,} steps, with {success:.4f} on validation instances"):
-            self._keep(optimizer)
+            self._save_checkpoint(optimizer)
             self._publish()
 
     def _publish(self) -> None:

@@ -9,7 +9,7 @@ from cope_gym.checks import values
 from cope_gym.envs.batch import Batch
 
 ROLLOUT_LENGTH = 32
-_RANGES: dict[str, Any] = {
+_INTEGER_RANGES: dict[str, Any] = {
     "steps": (0, 10**12),
     "seed": (0, 2**31),
     "envs": (1, 65_536),
@@ -20,7 +20,7 @@ _RANGES: dict[str, Any] = {
     "warm_start": (0, 10**8),
     "warm_epochs": (1, 1000),
 }
-_SPANS: dict[str, Any] = {
+_REAL_RANGES: dict[str, Any] = {
     "learning_rate": (0, 1),
     "entropy": (0, 10),
     "warm_rate": (0, 1),
@@ -59,7 +59,7 @@ class Settings:
     imitation: float = 0.0  # The weight of the imitation loss in each of PPO's gradient steps.
 
     def __post_init__(self) -> None:
-        for ranges, check in ((_RANGES, values.whole), (_SPANS, values.real)):
+        for ranges, check in ((_INTEGER_RANGES, values.whole), (_REAL_RANGES, values.real)):
             for name, (low, high) in ranges.items():
                 if getattr(self, name) is not None or getattr(Settings, name) is not None:
                     object.__setattr__(self, name, check(getattr(self, name), name, low, high))
@@ -80,6 +80,6 @@ class Settings:
         wanted = max((self.batch or 0) // self.envs, 1)
         return min(1 << wanted.bit_length() - 1, ROLLOUT_LENGTH)
 
-    def share_left(self, steps: int) -> float:
+    def annealing_factor(self, steps: int) -> float:
         """Return the factor on the learning rate and the entropy's weight after `steps`."""
         return max(1 - steps / max(self.steps, 1), 1 / 40)

@@ -16,14 +16,16 @@ _TEMPERATURES = (0.003, 0.01, 0.03)
 _LEAST_WEIGHT = 0.05
 # States with only one or two living processes are easy and common, so only these shares of them are
 # kept.
-_KEPT = {1: 0.03, 2: 0.4}
+_KEEP_PROBABILITY = {1: 0.03, 2: 0.4}
 # Give up after so many instances in a row with no state, or episodes with no new state.
 _PATIENCE = 10
 _LIMITS = 5.0, 200.0  # Seconds and MiB for one state; an instance beyond them is left out.
 # An instance is replayed until it has given one demonstration for so many states that the solver
 # searched.
-_WORK = 400
-_ENOUGH = 100  # Replaying stops at so many demonstrations, however long solving took.
+_SEARCHED_PER_STATE = 400
+_MAX_STATES_PER_INSTANCE = (
+    100  # Replaying stops at so many demonstrations, however long solving took.
+)
 
 
 class Teacher:
@@ -71,7 +73,9 @@ class Teacher:
                     taught.add(key)
                     stale = 0
                     yield values
-            if not self._rated or len(taught) >= min(engine.states / _WORK, _ENOUGH):
+            if not self._rated or len(taught) >= min(
+                engine.states / _SEARCHED_PER_STATE, _MAX_STATES_PER_INSTANCE
+            ):
                 return
             begin_many.call(batch.problems, batch.episodes, batch.slots)
 
@@ -94,7 +98,10 @@ class Teacher:
             self._rated = values is not None
             if values is None:
                 return
-            if random.random() < (_KEPT.get(alive, 1) if alive < first else 1) * weight**0.5:
+            if (
+                random.random()
+                < (_KEEP_PROBABILITY.get(alive, 1) if alive < first else 1) * weight**0.5
+            ):
                 yield values
             noise = random.gumbel(size=len(values))
             action = (np.where(values < 0, -np.inf, values / temperature) + noise).argmax()

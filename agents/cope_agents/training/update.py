@@ -39,21 +39,21 @@ def update(
 ) -> dict[str, float]:
     """Take one gradient step for each batch, and return figures to log."""
     returns = np.concatenate([step.returns for batch in batches for step in batch])
-    errors = returns - np.concatenate([step.values for batch in batches for step in batch])
+    advantages = returns - np.concatenate([step.values for batch in batches for step in batch])
     # The policy and value losses are both scaled by the advantages' standard deviation, which
     # shrinks tenfold during training.
-    mean, spread, figures = float(errors.mean()), float(errors.std()) + 1e-4, []
+    mean, scale, figures = float(advantages.mean()), float(advantages.std()) + 1e-4, []
     for step in map(_join, batches):
         logits, values, outputs = network(step.tokens, action_count)
         logs = torch.log_softmax(logits, 1)
-        change = logs.gather(1, torch.from_numpy(step.actions)[:, None])[:, 0]
-        change = change - torch.from_numpy(step.log_probabilities)
-        ratio = change.exp()
-        advantage = torch.from_numpy((step.returns - step.values - mean) / spread)
-        gain = clipped_gain(ratio, advantage)
+        log_ratio = logs.gather(1, torch.from_numpy(step.actions)[:, None])[:, 0]
+        log_ratio = log_ratio - torch.from_numpy(step.log_probabilities)
+        ratio = log_ratio.exp()
+        advantage = torch.from_numpy((step.returns - step.values - mean) / scale)
+        objective = clipped_gain(ratio, advantage)
         entropy = -(logs.exp() * logs).sum(dim=1).mean()
         value_loss = (values - torch.from_numpy(step.returns)).square().mean()
-        loss = _VALUE_WEIGHT * value_loss / spread**2 - gain - entropy_weight * entropy
+        loss = _VALUE_WEIGHT * value_loss / scale**2 - objective - entropy_weight * entropy
         if len(step.hindsight):
             known = torch.from_numpy(step.hindsight)
             loss += _HINDSIGHT_WEIGHT * binary_cross_entropy_with_logits(outputs[:, SIDE:], known)
@@ -63,6 +63,6 @@ def update(
             other_loss().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimizer.step()
-        figures.append([x.item() for x in (entropy, value_loss, (ratio - 1 - change).mean())])
+        figures.append([x.item() for x in (entropy, value_loss, (ratio - 1 - log_ratio).mean())])
     found = dict(zip(_FIGURES, np.mean(figures, 0).tolist(), strict=True))
-    return found | {"explained_variance": float(1 - errors.var() / (returns.var() + 1e-12))}
+    return found | {"explained_variance": float(1 - advantages.var() / (returns.var() + 1e-12))}

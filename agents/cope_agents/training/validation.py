@@ -81,9 +81,9 @@ class Validation:
         mode, random, total = self._batch.mode, np.random.default_rng(0), 0.0
         states, weights = current_states(self._batch, network), self._shares
         while len(weights):
-            after, odds = branch(states, mode, self._greedy(network, states))
-            total += float(weights @ odds[:, 2])
-            weights = (weights[:, None] * odds[:, :2]).ravel() * (after.now["alive"] > 0)
+            after, probabilities = branch(states, mode, self._greedy(network, states))
+            total += float(weights @ probabilities[:, 2])
+            weights = (weights[:, None] * probabilities[:, :2]).ravel() * (after.now["alive"] > 0)
             least = weights.sum() / _FRONTIER if np.count_nonzero(weights) > _FRONTIER else 0.0
             kept = np.flatnonzero(weights > least * random.random(len(weights)))
             states = skip_forced(after.take(kept), mode, network)

@@ -6,7 +6,13 @@ from typing import Any
 
 from cope_agents.adapters.registry import as_agent
 from cope_agents.baselines.solver.solution import TIME_LIMIT, solve
-from cope_agents.evaluation.explanation.losses import NEGLIGIBLE, Judge, Loss, UnsolvedError, merged
+from cope_agents.evaluation.explanation.losses import (
+    NEGLIGIBLE,
+    Loss,
+    OptimalValues,
+    UnsolvedError,
+    merged,
+)
 from cope_agents.evaluation.explanation.words import describe_action, describe_state
 from cope_agents.evaluation.scoring.episodes import episode_seeds
 from cope_agents.evaluation.scoring.evaluation import EPISODES, branch_limit, evaluate
@@ -52,7 +58,7 @@ def explain(
         note = f"the model is {own.note}"
     elif not solution.stopped:
         try:
-            found = _follow(Judge(solution), own, start, episodes, seed)
+            found = _follow(OptimalValues(solution), own, start, episodes, seed)
             return result | {"optimum": bound, "success": bound - found["gap"]} | found
         except UnsolvedError:
             note = "the solver stopped at a limit in a state that the agent reaches"
@@ -68,15 +74,17 @@ def explain(
     }
 
 
-def _follow(judge: Judge, player: Player, start: State, episodes: int, seed: int) -> dict[str, Any]:
+def _follow(
+    optimal: OptimalValues, player: Player, start: State, episodes: int, seed: int
+) -> dict[str, Any]:
     """Collect the losses over the agent's whole tree of episodes, or else over sampled episodes."""
     if exact := player.deterministic:
         walk = player.walk(start, branch_limit(start.instance))
-        paths, exact = [[loss for at in walk for loss in judge.losses(at)]], walk.within_limit()
+        paths, exact = [[loss for at in walk for loss in optimal.losses(at)]], walk.within_limit()
     if not exact:
         paths = [[] for _ in range(episodes)]
         for k, at in player.follow(start, episode_seeds(start.instance, seed, episodes)):
-            paths[k] += judge.losses(at)
+            paths[k] += optimal.losses(at)
     gaps = [math.fsum(loss.size * loss.reach for loss in path) for path in paths]
     losses = merged([loss for path in paths for loss in path], len(paths))
     return {
@@ -84,18 +92,18 @@ def _follow(judge: Judge, player: Player, start: State, episodes: int, seed: int
         "exact": exact,
         "stderr": 0.0 if exact else stdev(gaps) / math.sqrt(len(gaps)),
         "stopped": None,
-        "mistakes": [_mistake(judge, loss) for loss in losses],
+        "mistakes": [_mistake(optimal, loss) for loss in losses],
     }
 
 
-def _mistake(judge: Judge, loss: Loss) -> dict[str, Any]:
-    state, value = loss.state, judge.value(loss.state)
+def _mistake(optimal: OptimalValues, loss: Loss) -> dict[str, Any]:
+    state, value = loss.state, optimal.value(loss.state)
     legal = state.legal_actions()
     best = next(
-        (action for action in legal if judge.after(state, action) >= value - NEGLIGIBLE), None
+        (action for action in legal if optimal.after(state, action) >= value - NEGLIGIBLE), None
     )
     if best is None:
-        best = max(legal, key=lambda action: judge.after(state, action))
+        best = max(legal, key=lambda action: optimal.after(state, action))
     return {
         "loss": loss.size * loss.reach,
         "probability": loss.reach,

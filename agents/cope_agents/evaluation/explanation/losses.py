@@ -27,7 +27,7 @@ class Loss(NamedTuple):
     reach: float
 
 
-class Judge:
+class OptimalValues:
     """Looks up and caches the optimal values of states, and derives losses from them."""
 
     def __init__(self, solution: Solution) -> None:

@@ -24,7 +24,7 @@ Line = dict[str, Any]  # One line of the summary, as JSON.
 _NO_BOUND = {"upper_bound": None, "gap": None}  # No optimum of the live search is known.
 
 
-class _Sheet:
+class _ScoreTable:
     """The rows of one method on one source, as a table of runs by instances.
 
     An instance that lacks some of the runs is left out.
@@ -48,7 +48,7 @@ class _Sheet:
     def bounds(self, key: str) -> np.ndarray:
         return np.array([getattr(self._bounds[name], key) for name in self.columns], float)
 
-    def interval(self, shift: Any = 0.0, baseline: "_Sheet | None" = None) -> float:
+    def interval(self, shift: Any = 0.0, baseline: "_ScoreTable | None" = None) -> float:
         """Return the 95% half-width for the mean of success minus `shift`.
 
         With a `baseline`, it is for the difference from that on the same instances.
@@ -118,7 +118,7 @@ class _Sheet:
         }
         return line | (_NO_BOUND | {"gap_interval": None} if line["draws"] == "live" else {})
 
-    def lead(self, baseline: "_Sheet | None") -> Line:
+    def lead(self, baseline: "_ScoreTable | None") -> Line:
         """Return the summary's fields for its lead, which are None if it cannot be paired."""
         if not baseline or self.failed or not self._paired_with(baseline):
             return {"lead": None, "lead_interval": None}
@@ -126,7 +126,7 @@ class _Sheet:
         half = 0.0 if baseline is self else self.interval(baseline=baseline)
         return {"lead": float(lead), "lead_interval": half}
 
-    def _paired_with(self, other: "_Sheet") -> bool:
+    def _paired_with(self, other: "_ScoreTable") -> bool:
         columns = [other.columns.get(name) for name in self.columns]
         return all(own and not any(row.failure for row in own) for own in columns)
 
@@ -156,7 +156,7 @@ def _bare_line(agent: str, facts: Facts, count: int) -> Line:
     return line | {"draws": facts.draws, "out_of_time": 0}
 
 
-def excused_line(agent: str, facts: Facts, count: int, reason: str) -> Line:
+def cannot_play_line(agent: str, facts: Facts, count: int, reason: str) -> Line:
     """Return the summary's line for an agent that cannot play a task."""
     return _bare_line(agent, facts, count) | {"cannot_play": reason}
 
@@ -164,13 +164,13 @@ def excused_line(agent: str, facts: Facts, count: int, reason: str) -> Line:
 def build_report(
     rows: list[Row], options: Options, baseline: str | None = None, excused: Iterable[Line] = ()
 ) -> dict[str, Any]:
-    """Return the result of `compare`. `excused` are the lines from `excused_line`."""
+    """Return the result of `compare`. `excused` are the lines from `cannot_play_line`."""
     bounds: dict[str, Bound] = defaultdict(lambda: Bound(1.0, None))
     bounds |= {row.facts.instance: row.outcome for row in rows if isinstance(row.outcome, Bound)}
     groups = defaultdict(list)
     for row in (row for row in rows if row.agent is not None):
         groups[row.facts.source, row.facts.draws, row.agent].append(row)
-    sheets = {key: _Sheet(own, bounds, options.episodes) for key, own in groups.items()}
+    sheets = {key: _ScoreTable(own, bounds, options.episodes) for key, own in groups.items()}
     lines = {key: sheet.line() for key, sheet in sheets.items() if sheet.columns}
     for (source, draws, agent), line in lines.items() if baseline is not None else ():
         line |= sheets[source, draws, agent].lead(sheets.get((source, draws, str(baseline))))
@@ -210,7 +210,7 @@ def _result(row: Row, bound: Bound, protocol: Protocol | None) -> dict[str, Any]
 
 def _standings(
     lines: list[Line],
-    sheets: dict[tuple[str, str], _Sheet],
+    sheets: dict[tuple[str, str], _ScoreTable],
     protocol: Protocol,
     split: str,
     baseline: str | None,

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cope_agents.adapters.placing import placed
+from cope_agents.adapters.placing import in_environment
 from cope_agents.adapters.registry import as_agent
 from cope_agents.evaluation.scoring.episodes import Tally, no_tally
 from cope_agents.evaluation.scoring.live_sources import all_live, live_cases, live_seeds
@@ -22,7 +22,7 @@ from cope_gym.checks import values
 COUNT = 20  # The default number of instances from a family.
 EPISODES = 100
 MAX_BRANCHES = 20_000
-_WIDE = 200  # Past this many processes a branch costs so much that fewer are followed.
+_MANY_PROCESSES = 200  # Past this many processes a branch costs so much that fewer are followed.
 
 
 def evaluate(
@@ -62,7 +62,7 @@ def evaluate(
     if all_live(sources):
         if exact or shape is not None or draws is not None:
             raise CopeError("exact, shape and draws do not apply to CoPE-Live-v0")
-        live = live_player(placed(agent, sources))
+        live = live_player(in_environment(agent, sources))
         cases = live_cases(sources, live_seeds("test", count, episodes, seed))
         return mean_of([live.score(case.problems, case.seeds) for case in cases])
     episodes = EPISODES if episodes is None else episodes
@@ -70,7 +70,7 @@ def evaluate(
     if isinstance(instance, Instance):
         return evaluate_many(agent, [instance], shape=shape, draws=draws, **options)[0]
     cases = find_cases(sources, COUNT if count is None else count, draws=draws)
-    player, scores = as_agent(placed(agent, sources)), []
+    player, scores = as_agent(in_environment(agent, sources)), []
     for (own, played), alike in groupby(cases, lambda case: (case.shape, case.draws)):
         instances, padded = [case.instance for case in alike], own if shape is None else shape
         scores += evaluate_many(player, instances, shape=padded, draws=played, **options)
@@ -159,7 +159,7 @@ def rounds_for(episodes: int, draws: int) -> int:
 
 
 def branch_limit(instance: Instance) -> int:
-    return MAX_BRANCHES * _WIDE // max(len(instance.processes), _WIDE)
+    return MAX_BRANCHES * _MANY_PROCESSES // max(len(instance.processes), _MANY_PROCESSES)
 
 
 def _predict(

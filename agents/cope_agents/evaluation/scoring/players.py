@@ -32,10 +32,12 @@ from cope_gym.envs.views import View
 from cope_gym.kernel.compiler.timing import stopwatch
 from cope_gym.mdp.packing import shape_of
 
-FICKLE = "sampled: the agent is said to be deterministic, but chose differently in equal episodes"
-_CHECKED = 8  # So many episodes are played twice, to check that an agent is deterministic.
+NOT_DETERMINISTIC = (
+    "sampled: the agent is said to be deterministic, but chose differently in equal episodes"
+)
+_CHECKED_EPISODES = 8  # So many episodes are played twice, to check that an agent is deterministic.
 # A model plays so many episodes in one batch.
-_SIDE_BY_SIDE = 1024
+_EPISODES_PER_BATCH = 1024
 # A model that is played through its wrappers cannot use `reward="expected"`, and gets at least so
 # many ordinary episodes instead. The benchmark fixes this number.
 _PLAIN_EPISODES = 100
@@ -100,7 +102,10 @@ class Player:
         if repeats is None and copy.copy(self)._repeats(start):
             return self
         twin = copy.copy(self)
-        twin.deterministic, twin.note = False, "; ".join(filter(None, [FICKLE, self.note]))
+        twin.deterministic, twin.note = (
+            False,
+            "; ".join(filter(None, [NOT_DETERMINISTIC, self.note])),
+        )
         return twin
 
     def _repeats(self, start: State) -> bool:
@@ -114,7 +119,7 @@ class Player:
         first, second = (
             [(k, at.action, at.repeats) for k, at in self.follow(start, seeds, can_fork and again)]
             for again in (False, True)
-            for seeds in [[(k, 2 * k + again) for k in range(_CHECKED)]]
+            for seeds in [[(k, 2 * k + again) for k in range(_CHECKED_EPISODES)]]
         )
         return first == second
 
@@ -264,8 +269,8 @@ class _Batched(Player):
 
     def _play(self, start: State, deals: list[Deal], expected: bool, tally: Tally) -> Played:
         wins, illegal, decisions = list[Any](), 0, 0
-        for first in range(0, len(deals), _SIDE_BY_SIDE):
-            some = deals[first : first + _SIDE_BY_SIDE]
+        for first in range(0, len(deals), _EPISODES_PER_BATCH):
+            some = deals[first : first + _EPISODES_PER_BATCH]
             episodes = [new_episode(start, stream, draw, expected) for (stream, _), draw in some]
             self.agent.chooser.begin(len(some), some[0][0][1])
             running = list(range(len(some)))

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from cope_agents.adapters.placing import placed
+from cope_agents.adapters.placing import in_environment
 from cope_agents.adapters.registry import AGENTS, as_agent
 from cope_agents.evaluation.results import published
 from cope_agents.evaluation.results.rows import Claim, Options, Who
@@ -78,13 +78,17 @@ def by_label(agents: Any, baseline: str | None, options: Options) -> dict[str, A
     return found
 
 
-def placed_all(agents: dict[str, Any], sources: list[Any]) -> dict[str, Any]:
-    """Apply `placed` to every agent and to every run of a method."""
+def all_in_environment(agents: dict[str, Any], sources: list[Any]) -> dict[str, Any]:
+    """Apply `in_environment` to every agent and to every run of a method."""
     found = {}
     for label, given in agents.items():
         with located(f"agent {quote(label)}"):
             runs = _is_many(given, list | tuple)
-            found[label] = [placed(a, sources) for a in given] if runs else placed(given, sources)
+            found[label] = (
+                [in_environment(a, sources) for a in given]
+                if runs
+                else in_environment(given, sources)
+            )
     return found
 
 
@@ -150,7 +154,7 @@ def _make(label: str, run: int | None, given: Any, live: bool) -> Entrant:
         return Entrant(label, run, given)
 
 
-def obstacle(runs: list[Entrant], cases: list[Case]) -> str | None:
+def why_cannot_play(runs: list[Entrant], cases: list[Case]) -> str | None:
     """Return why a method's runs cannot play the cases of one task, or None if they can."""
     if not runs:
         return f"it has no model for {cases[0].family}"

@@ -30,7 +30,7 @@ from cope_gym.checks import specs
 
 _MODULE = "module "  # This prefix tells a module's name from a file's path.
 _CLASS_ID = re.compile(rb"\x8c [0-9a-f]{32}")  # cloudpickle marks each class anew in each process.
-_IDLE = io.TextIOWrapper, type(threading.Lock()), type(threading.RLock())
+_STATELESS = io.TextIOWrapper, type(threading.Lock()), type(threading.RLock())
 _GENERATORS = random.Random, np.random.Generator, np.random.RandomState
 _CACHED: Any = type(cache(id))
 _watching: dict[int, set[str]] = {}  # By thread, the files that it has opened to read.
@@ -65,10 +65,10 @@ def _digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-def _steady(named: bool, part: Any) -> Any:
+def _stable_stand_in(named: bool, part: Any) -> Any:
     """Return a stand-in for a part whose pickle fails or varies between processes, or else None."""
     # A `module:Class` is made anew for each job, so an unseeded generator is no difference.
-    if isinstance(part, _IDLE + _GENERATORS * named):
+    if isinstance(part, _STATELESS + _GENERATORS * named):
         return type(part).__name__
     if type(part) in (set, frozenset):
         return sorted(part, key=repr)
@@ -79,7 +79,7 @@ def _steady(named: bool, part: Any) -> Any:
 
 def _pickle(kind: Any, value: Any, named: bool) -> bytes:
     pickler = kind(stream := io.BytesIO(), 5)
-    pickler.persistent_id = partial(_steady, named)
+    pickler.persistent_id = partial(_stable_stand_in, named)
     pickler.dump(value)
     return stream.getvalue()
 

@@ -114,7 +114,7 @@ class Request:
         if not rows or changed:
             cause = "is not known to be the agent that was scored there"
             cause += f" ({changed[0]} has changed)" if changed else ""
-        elif sample and not entrant.built_in and not _comes_again(sample, partial(play, entrant)):
+        elif sample and not entrant.built_in and not _reproduces(sample, partial(play, entrant)):
             cause = f"no longer scores what it did on {quote(sample.facts.instance)}"
         else:
             self._editions[who], self._files[who] = rows[0].stamp.edition, files
@@ -158,7 +158,7 @@ def _latest(rows: list[Row], identity: str | None, policy: str | None) -> list[R
     return [row for row in own if row.stamp.edition == edition]
 
 
-def _comes_again(row: Row, play: Callable[[Row], Row]) -> bool:
+def _reproduces(row: Row, play: Callable[[Row], Row]) -> bool:
     """Whether playing a stored row again gives the same score, up to sampling error."""
 
     def same(one: Row, other: Row) -> bool:

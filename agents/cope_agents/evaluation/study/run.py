@@ -16,7 +16,12 @@ from cope_agents.evaluation.scoring.live_sources import all_live, live_cases, li
 from cope_agents.evaluation.scoring.sources import Case, find_cases, listed, task_cases
 from cope_agents.evaluation.study import defaults
 from cope_agents.evaluation.study.cluster import Cluster
-from cope_agents.evaluation.study.entrants import by_label, claims_of, is_shipped, placed_all
+from cope_agents.evaluation.study.entrants import (
+    all_in_environment,
+    by_label,
+    claims_of,
+    is_shipped,
+)
 from cope_agents.evaluation.study.identity import files_used
 from cope_agents.evaluation.study.study import Study
 from cope_agents.evaluation.study.warm_up import warming_up
@@ -136,7 +141,7 @@ def compare(
                 if options.live
                 else find_cases(sources, count, split, 0, draws)
             )
-            chosen = chosen and placed_all(chosen, sources)
+            chosen = chosen and all_in_environment(chosen, sources)
         watched = out is not None and not all(map(is_shipped, lineup(None).values()))
         with files_used("" if watched else None) as files:
             study = Study(cases, lineup, options, baseline, claims)

@@ -5,14 +5,14 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from cope_agents.evaluation.results.report import Line, build_report, excused_line
+from cope_agents.evaluation.results.report import Line, build_report, cannot_play_line
 from cope_agents.evaluation.results.rows import Claim, Facts, Key, Options, Row, Who
 from cope_agents.evaluation.scoring.episodes import fingerprint
 from cope_agents.evaluation.scoring.live_sources import live_fingerprint
-from cope_agents.evaluation.scoring.players import FICKLE
+from cope_agents.evaluation.scoring.players import NOT_DETERMINISTIC
 from cope_agents.evaluation.scoring.sources import Case
 from cope_agents.evaluation.scoring.yardsticks import Bound, look_up
-from cope_agents.evaluation.study.entrants import Entrant, make_all, obstacle
+from cope_agents.evaluation.study.entrants import Entrant, make_all, why_cannot_play
 from cope_agents.evaluation.study.jobs import Job
 from cope_agents.evaluation.study.reuse import Request
 from cope_agents.evaluation.study.store import Store
@@ -54,9 +54,9 @@ class Study:
         for source, own in self._sources.items():
             for label in lineups[source]:
                 runs = [a for a in self._all if (a.label, a.family) == (label, own[0].family)]
-                if reason := own[0].task and obstacle(runs, own):
+                if reason := own[0].task and why_cannot_play(runs, own):
                     self._excused += [
-                        excused_line(label, self._facts[own[0].name], len(own), reason)
+                        cannot_play_line(label, self._facts[own[0].name], len(own), reason)
                     ]
                 else:
                     self._entrants[source] += runs
@@ -85,7 +85,7 @@ class Study:
 
         def play(entrant: Entrant, stored: Row) -> Row:
             job = self._job(entrant, self._cases[stored.facts.instance])
-            (row,) = run([job._replace(repeats=FICKLE not in stored.score.note)])
+            (row,) = run([job._replace(repeats=NOT_DETERMINISTIC not in stored.score.note)])
             return row
 
         for row in request.reusable(store.rows, play):
@@ -146,7 +146,7 @@ class Study:
                     if (checked := self._rows.get((*entrant[:2], first))) is None:
                         continue
                     if not checked.failure:
-                        job = job._replace(repeats=FICKLE not in checked.score.note)
+                        job = job._replace(repeats=NOT_DETERMINISTIC not in checked.score.note)
                 filling[kind] = len(jobs)
                 jobs.append(job)
         return jobs
