@@ -7,6 +7,7 @@ from statistics import fmean
 import gymnasium as gym
 import numpy as np
 import pytest
+from leaderboard.hindsight import can_be_won
 from PIL import Image
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import VecNormalize
@@ -16,6 +17,7 @@ from cope_agents.evaluation.results import published
 from cope_agents.evaluation.scoring.protocol import LIVE
 from cope_agents.sb3 import CopeVecEnv
 from cope_gym import SEEDS, CopeError
+from cope_gym.envs.live_batch import Problems
 from cope_gym.live import catalogue
 from small_models import bare, model_in
 
@@ -109,6 +111,13 @@ def test_a_result_is_published_as_it_comes(tmp_path, monkeypatch):
     published.publish(LIVE, "mine", published.entry_of(report, "mine"))
     (line,), (back,) = report["summary"], compare(PEGS, {"mine": "published:mine"})["summary"]
     assert back == line and np.ptp(line["run_scores"]) > 0
+
+
+def test_hindsight_wins_what_any_constant_action_wins_and_more():
+    seeds, problems = SEEDS["validation"][:30], Problems("pegs")
+    constants = [by_stepping(lambda _, action=action: action, seeds) for action in range(10)]
+    few, many = ([can_be_won(problems, seed, tries) for seed in seeds] for tries in (10, 40))
+    assert few == ["1" in wins for wins in zip(*constants, strict=True)] and sum(many) > sum(few)
 
 
 def test_a_rollout_is_the_episode_of_its_seed(cope):
