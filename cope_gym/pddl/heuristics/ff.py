@@ -37,6 +37,7 @@ class FF(NamedTuple):
     costs: np.ndarray  # [operators]
     blank: np.ndarray  # [2, rules] The tallies before an exploration, for UNIT and COSTS, as int64.
     tallies: np.ndarray  # [rules]
+    fired: np.ndarray  # [rules] Those whose last condition is the node that was just taken.
     distance: np.ndarray  # [nodes] h-add.
     supporter: np.ndarray  # [nodes] The rule that gave the distance, or NONE if it holds already.
     heap: RadixHeap
@@ -62,6 +63,7 @@ def new_ff(relaxation: Relaxation, costs: np.ndarray) -> FF:
         np.array(costs, np.float64),
         blank.view(np.int64),
         np.zeros(len(operator), TALLY),
+        np.zeros(len(operator), np.uint32),
         np.zeros(nodes, np.float32),
         np.zeros(nodes, np.int32),
         new_radix_heap(nodes + len(relaxation.effects.items)),
@@ -98,20 +100,22 @@ def _explore(ff: FF, state: np.ndarray, weights: int) -> bool:
             continue
         first, end = triggers.start[np.uint32(node)], triggers.start[np.uint32(node + 1)]
         work += wide(end) - wide(first)
-        for place in range(first, end):
-            rule = triggers.items[place]
+        count = 0
+        for rule in triggers.items[first:end]:  # No branch here, since none could be predicted.
             tally = tallies[rule]
             tally.cost += here
             tally.missing -= 1
-            if tally.missing == 0:
-                cost: Any = min(tally.cost, _HIGHEST)
-                for index in range(effects.start[rule], effects.start[rule + 1]):
-                    effect = effects.items[index]
-                    work += 1
-                    if cost < distance[effect]:
-                        distance[effect], ff.supporter[effect] = cost, rule
-                        radix_heap.push(heap, pushes, key_of(cost), effect, key)
-                        pushes += 1
+            ff.fired[np.uint32(count)] = rule
+            count += tally.missing == 0
+        for rule in ff.fired[:count]:
+            cost: Any = min(tallies[rule].cost, _HIGHEST)
+            for index in range(effects.start[rule], effects.start[np.uint32(rule + 1)]):
+                effect = effects.items[index]
+                work += 1
+                if cost < distance[effect]:
+                    distance[effect], ff.supporter[effect] = cost, rule
+                    radix_heap.push(heap, pushes, key_of(cost), effect, key)
+                    pushes += 1
     ff.result[0].work = work + 8 * pushes + (len(tallies) + len(distance)) // 8
     return distance[relaxation.goal] < np.inf
 

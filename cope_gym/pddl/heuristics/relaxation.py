@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.pddl.heuristics.monotonicity import helpful_moves, moves_made
-from cope_gym.pddl.states.axioms import forward_references
 from cope_gym.pddl.states.sparse import grouped, owners, pairs_of, unsigned
 from cope_gym.pddl.task import NONE, Rows, Task
 
@@ -140,10 +139,13 @@ def _add_negated_axioms(builder: _Builder, task: Task) -> None:
 
     In a cycle of axioms each fact would wait for the next, so there it takes one guessed step.
     """
-    heads = task.axioms.head
+    heads, body, _ = task.axioms
     axioms_of = grouped(heads, np.arange(len(heads)), task.facts)
     waiting, cyclic = np.diff(axioms_of.start) > 0, np.zeros(task.facts, np.bool_)
-    cyclic[heads[forward_references(task)[1]]] = True
+    # Every cycle has an axiom that needs a fact which it or a later axiom derives.
+    last, readers = np.full(task.facts, NONE), owners(body.start)
+    np.maximum.at(last, heads, np.arange(len(heads)))
+    cyclic[heads[readers[last[body.items >> 1] >= readers]]] = True
     negated = np.flatnonzero(builder.used()[1 : 2 * task.facts : 2])
     while len(facts := negated[waiting[negated]]):
         waiting[facts] = False
@@ -152,7 +154,7 @@ def _add_negated_axioms(builder: _Builder, task: Task) -> None:
         places, axioms = pairs_of(axioms_of, facts)
         blocked = builder.nodes(len(axioms))
         builder.free_rules(2 * facts + 1, (places, blocked))
-        places, literals = pairs_of(task.axioms.body, axioms)
+        places, literals = pairs_of(body, axioms)
         builder.free_rules(blocked[places], _each(literals ^ 1))
         negated = np.unique(literals[literals & 1 == 0] >> 1)
 

@@ -11,31 +11,21 @@ import numpy as np
 from cope_gym.kernel.compiler.jit import inner
 from cope_gym.pddl.states.packed import all_hold, has_bit, set_bit
 from cope_gym.pddl.states.sparse import grouped, owners
-from cope_gym.pddl.task import NONE, Rows, Task
+from cope_gym.pddl.task import Rows, Task
 
 
 class Derivation(NamedTuple):
     head: np.ndarray  # [axioms]
     body: Rows  # [axioms]
-    retried: Rows  # [facts] The axioms that may have been passed when the fact is derived.
+    retried: Rows  # [facts] The axioms that read a derived fact, in rising order.
     pending: np.ndarray  # [facts] A stack of derived facts whose axioms are still to be retried.
 
 
-def forward_references(task: Task) -> tuple[np.ndarray, np.ndarray]:
-    """Pairs (fact, axiom) in which the axiom needs a fact that it or a later one can derive.
-
-    Every cycle of axioms has such a pair.
-    """
-    last = np.full(task.facts, NONE)
-    np.maximum.at(last, task.axioms.head, np.arange(len(task.axioms.head)))
-    facts, axioms = task.axioms.body.items >> 1, owners(task.axioms.body.start)
-    forward = last[facts] >= axioms
-    return facts[forward], axioms[forward]
-
-
 def new_derivation(task: Task) -> Derivation:
-    retried = grouped(*forward_references(task), task.facts)
-    return Derivation(task.axioms.head, task.axioms.body, retried, np.zeros(task.facts, np.int32))
+    head, body, _ = task.axioms
+    derived = body.items >= 2 * task.stored
+    retried = grouped(body.items[derived] >> 1, owners(body.start)[derived], task.facts)
+    return Derivation(head, body, retried, np.zeros(task.facts, np.int32))
 
 
 @inner
