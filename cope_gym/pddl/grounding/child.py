@@ -13,15 +13,25 @@ _FRAMES = 10_000  # Enough for the deepest formula that is read.
 
 
 def main() -> None:
-    sys.path[:], sources, relevant_only, memory = pickle.load(sys.stdin.buffer)
+    sys.path[:], *request = pickle.load(sys.stdin.buffer)
     threading.Thread(target=_exit_with_caller, daemon=True).start()
     sys.setrecursionlimit(_FRAMES)
     gc.disable()  # It would scan the parsed files again and again, and find nothing to free.
+    try:
+        reply = _ground(*request)
+    except MemoryError:
+        reply = MemoryError()
+    except Exception as error:  # The caller raises it. Mostly it is a `CopeError`.
+        reply = error
+    with os.fdopen(1, "wb") as output:
+        pickle.dump(reply, output, pickle.HIGHEST_PROTOCOL)
+    os._exit(0)  # To free everything first would only keep the caller waiting.
 
+
+def _ground(sources: list[tuple[str, str]], relevant_only: bool, memory: int) -> object:
     # The package's `__init__` imports Gymnasium, which takes longer than grounding most tasks.
     package = sys.modules["cope_gym"] = ModuleType("cope_gym")
     package.__path__ = [str(Path(__file__).parents[2])]
-    from cope_gym.checks.errors import CopeError
     from cope_gym.pddl.grounding.assembly import ground
     from cope_gym.pddl.grounding.relevance import relevant_part
     from cope_gym.pddl.reading.files import read
@@ -30,18 +40,8 @@ def main() -> None:
     inherited, hard = resource.getrlimit(resource.RLIMIT_DATA)
     if inherited == resource.RLIM_INFINITY or memory < inherited:
         resource.setrlimit(resource.RLIMIT_DATA, (memory, hard))
-    reply: object
-    try:
-        reply = ground(read(*(Source(*source) for source in sources)))
-        if relevant_only:
-            reply = relevant_part(reply)
-    except CopeError as error:
-        reply = error
-    except MemoryError:
-        reply = MemoryError()
-    pickle.dump(reply, sys.stdout.buffer, pickle.HIGHEST_PROTOCOL)
-    sys.stdout.flush()
-    os._exit(0)  # To free everything first would only keep the caller waiting.
+    task = ground(read(*(Source(*source) for source in sources)))
+    return relevant_part(task) if relevant_only else task
 
 
 def _exit_with_caller() -> None:

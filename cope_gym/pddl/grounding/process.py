@@ -6,6 +6,7 @@ can load the compiled search meanwhile.
 
 import os
 import pickle
+import selectors
 import subprocess
 import sys
 import time
@@ -13,11 +14,11 @@ import warnings
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Self
+from typing import IO, Self, cast
 
 import psutil
 
-from cope_gym.checks.errors import CopeError, located, printable
+from cope_gym.checks.errors import CopeError, located
 from cope_gym.files.reading import read_text
 from cope_gym.pddl.task import Task
 
@@ -58,7 +59,7 @@ class Grounding:
                 [sys.executable, "-S", "-P", Path(__file__).with_name("child.py")],
                 stdin=stdin,
                 stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
                 env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # Each thread reserves memory.
                 start_new_session=True,  # Ctrl-C is for the caller.
             )
@@ -68,22 +69,25 @@ class Grounding:
 
     def result(self) -> Task:
         """Wait for the task. Bad files raise their `CopeError` here."""
+        output = cast(IO[bytes], self._process.stdout)
         left = self._until - time.perf_counter()
+        with selectors.DefaultSelector() as selector:
+            selector.register(output, selectors.EVENT_READ)
+            if left <= 0 or not selector.select(left if left < _LONGEST_WAIT else None):
+                raise OutOfTimeError("out of time while reading and grounding the task")
         try:
-            output, said = self._process.communicate(timeout=left if left < _LONGEST_WAIT else None)
-        except subprocess.TimeoutExpired:
-            raise OutOfTimeError("out of time while reading and grounding the task") from None
-        if status := self._process.returncode:
-            last = printable(said.decode(errors="replace").strip().rpartition("\n")[2])
-            detail = f"status {status}: {last}" if last else f"status {status}"
-            raise CopeError(f"{self._task}: grounding crashed, or ran out of memory ({detail})")
-        reply = pickle.loads(output)
+            reply = pickle.load(output)
+        except (EOFError, pickle.UnpicklingError):
+            raise CopeError(
+                f"{self._task}: grounding crashed, or ran out of memory "
+                f"(status {self._process.wait()})"
+            ) from None
         if isinstance(reply, MemoryError):
             raise CopeError(
                 f"{self._task}: too large to ground in {self._memory / 2**30:.1f} GiB, "
                 "which is half of the free memory"
             )
-        if isinstance(reply, CopeError):
+        if isinstance(reply, Exception):
             raise reply
         return reply
 

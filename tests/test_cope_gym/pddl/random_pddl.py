@@ -3,16 +3,17 @@
 import itertools
 import random
 
-TYPES = {"big": "object", "small": "big", "other": "object", "none": "other"}
+# The hierarchy has a root of its own, since VAL stumbles over the type `object`.
+TYPES = {"thing": "object", "big": "thing", "small": "big", "other": "thing", "none": "other"}
 ARITIES = {"p": 0, "q": 0, "r": 1, "s": 1, "t": 2, "fixed": 1, "link": 2}
 CHANGING = "pqrrsstt"
 # The digit is the stratum. A predicate negates only those of a lower one.
 DERIVED = {"d0a": 1, "d0b": 2, "d1a": 0, "d1b": 1}
 
 
-def random_task(seed, *, derived=True, numbers=False, durative=False):
+def random_task(seed, *, numbers=False, durative=False):
     """The texts of a domain and a task."""
-    return Generator(seed, derived, numbers, durative).texts()
+    return Generator(seed, numbers, durative).texts()
 
 
 def group(*words):
@@ -24,18 +25,18 @@ def typed(pairs):
 
 
 class Generator(random.Random):
-    def __init__(self, seed, derived, numbers, durative):
+    def __init__(self, seed, numbers, durative):
         super().__init__(seed)
-        self.derived = DERIVED if derived and self.random() < 0.6 else {}
+        self.derived = DERIVED if self.random() < 0.6 else {}
         self.numbers, self.durative = numbers, durative
         self.costs = not durative and self.random() < 0.3
 
     def texts(self):
-        kinds = ["big", "small", "other", self.choice(["object", "small"])]
+        kinds = ["big", "small", "other", self.choice(["thing", "small"])]
         objects = list(zip(["k", "a", "a-b", "c"], kinds, strict=True))[: self.randint(3, 4)]
         names = [name for name, _ in objects]
         predicates = [
-            group(name, *(f"?v{i}" for i in range(arity)))
+            group(name, *(f"?v{i} - thing" for i in range(arity)))
             for name, arity in (ARITIES | self.derived).items()
         ]
         axioms = [self.axiom(name) for name in self.derived for _ in range(self.randint(1, 2))]
@@ -45,7 +46,7 @@ class Generator(random.Random):
             (:types {typed(TYPES.items())})
             (:constants {typed(objects[:1])})
             (:predicates {" ".join(predicates)})
-            (:functions (total-cost) (size ?x) (level ?x) (sum))
+            (:functions (total-cost) (size ?x - thing) (level ?x - thing) (sum))
             {chr(10).join(axioms + actions)})"""
         initial = [
             group(name, *arguments)
@@ -64,7 +65,7 @@ class Generator(random.Random):
 
     def variables(self, count):
         """Their names are few, so that inner ones hide outer ones."""
-        kinds = ["object", "object", "big", "big", "small", "other"] * 3 + ["none"]
+        kinds = ["thing", "thing", "big", "big", "small", "other"] * 3 + ["none"]
         pairs = [(name, self.choice(kinds)) for name in self.sample(["?x", "?y", "?z"], count)]
         return [name for name, _ in pairs], typed(pairs)
 
@@ -79,7 +80,7 @@ class Generator(random.Random):
             return self.condition(terms, depth - 1, stratum, positive)
 
         if kind in ("and", "or"):
-            return group(kind, *(part() for _ in range(self.choice([0, 1, *[2, 2, 3] * 4]))))
+            return group(kind, *(part() for _ in range(self.choice([1, *[2, 2, 3] * 4]))))
         if kind in ("not", "imply"):
             return group(kind, part(positive=not positive), *[part()] * (kind == "imply"))
         if kind in ("forall", "exists"):
@@ -109,13 +110,15 @@ class Generator(random.Random):
 
     def effect(self, terms, depth):
         kind = self.choice(["and", "when", "forall", "atom", "atom"]) if depth else "atom"
-        if kind == "and":
-            return group("and", self.effect(terms, depth - 1), self.effect(terms, depth - 1))
+        if kind == "and":  # The caller adds the brackets, since VAL reads no `and` inside another.
+            return f"{self.effect(terms, depth - 1)} {self.effect(terms, depth - 1)}"
         if kind == "when":
             return group("when", self.condition(terms, 2), self.effect(terms, 0))
         if kind == "forall":
             names, declared = self.variables(1)
-            return group("forall", group(declared), self.effect(terms + names * 3, depth - 1))
+            return group(
+                "forall", group(declared), group("and", self.effect(terms + names * 3, depth - 1))
+            )
         if self.numbers and self.random() < 0.2:
             amount = self.choice([self.expression(terms, 2), *["?duration"] * self.durative])
             return group(
@@ -152,7 +155,9 @@ class Generator(random.Random):
         conditions = [
             group(moment, self.condition(terms, self.randint(0, 2))) for moment in moments
         ]
-        effects = [group(self.choice(["at start", "at end"]), each) for each in effects]
+        effects = [
+            group(self.choice(["at start", "at end"]), group("and", each)) for each in effects
+        ]
         if self.random() < 0.5:
             first, last = sorted(self.choices(["at start", "at end"], k=2), reverse=True)
             when, then = group(first, self.condition(terms, 1)), group(last, self.effect(terms, 0))
