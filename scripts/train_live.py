@@ -30,10 +30,10 @@ from cope_agents.training.muon import Muon
 from cope_agents.training.update import clipped_gain
 from cope_gym.files.atomic import write_atomically
 from cope_gym.live.catalogue import EXTRA, TRAINING
-from cope_gym.live.graph import PLANNED, SEARCHING
+from cope_gym.live.episode import Episode
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS, ORDERS
-from cope_gym.live.search import Search
+from cope_gym.live.space import PLANNED, SEARCHING
 
 # Those that vary the most come more than once.
 MIX = (*TRAINING, *EXTRA, "tree", "facts", "shuffles", "errands", jobs, jobs, jobs, patterns)
@@ -48,7 +48,7 @@ PULLS_ON_MIXED = 0.008, 0.005, 0.003
 LONG = 2000  # expansions. An episode with room for more costs much, and is played the more seldom.
 HASTE = 0.08  # What it costs to arrive only at the deadline. Sure wins would teach nothing without.
 
-Playing = tuple[Search, int]  # With its kind of problem.
+Playing = tuple[Episode, int]  # With its kind of problem.
 
 
 def varied(draw: Random) -> Iterator[Playing]:
@@ -68,7 +68,7 @@ def varied(draw: Random) -> Iterator[Playing]:
             rate *= 2 ** draw.uniform(-1.5, 1.5)
         if draw.random() * deadline * rate > LONG:
             continue
-        if (search := Search(problem, deadline, rate)).status == SEARCHING:
+        if (search := Episode(problem, deadline, rate)).status == SEARCHING:
             yield search, MIX.index(source)
 
 
@@ -131,7 +131,9 @@ def roll_out(
                 search.step(action)
                 if search.status != SEARCHING:
                     won, playing[slot] = search.status == PLANNED, next(fresh)
-                    ends[step, slot] = won and 1 - HASTE * search.expected(None) / search.deadline
+                    ends[step, slot] = (
+                        won and 1 - HASTE * search.expected(search.aim()) / search.deadline
+                    )
     return [torch.from_numpy(np.array(each)) for each in (seen, kinds, actions, ends)]
 
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from cope_agents.evaluation.scoring.score import Score
     from cope_agents.evaluation.study.run import compare
     from cope_agents.live.agents import make_live
+    from cope_agents.live.planner import LivePlanner
     from cope_agents.live.run import plan_and_act
     from cope_agents.portfolio.executive.executive import Executive
     from cope_agents.portfolio.fitting.fit import fit
@@ -40,6 +41,7 @@ _HOMES = {
     "fit": "portfolio.fitting.fit",
     "from_model": "adapters.model",
     "from_policy": "adapters.policy",
+    "LivePlanner": "live.planner",
     "plan_and_act": "live.run",
     "make": "adapters.registry",
     "make_live": "live.agents",
@@ -56,6 +58,7 @@ __all__ = [
     "BlockAgent",
     "Curve",
     "Executive",
+    "LivePlanner",
     "Score",
     "Solution",
     "compare",

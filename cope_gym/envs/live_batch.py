@@ -15,10 +15,11 @@ from cope_gym.families.base import seeds_of
 from cope_gym.kernel.batch import Results
 from cope_gym.live.built_in import make_problem
 from cope_gym.live.catalogue import PROBLEMS, TRAINING
-from cope_gym.live.graph import PLANNED, SEARCHING
+from cope_gym.live.episode import Episode
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS
-from cope_gym.live.search import REASONS, Search
+from cope_gym.live.search import REASONS
+from cope_gym.live.space import PLANNED, SEARCHING
 
 ID = "CoPE-Live-v0"
 _MAX_SLOTS = 100_000
@@ -57,10 +58,10 @@ class Problems:
     def name(self, seed: int) -> str:
         return self.names[seed % len(self.names)]
 
-    def __call__(self, seed: int) -> Search:
+    def __call__(self, seed: int) -> Episode:
         made = self._makers[seed % len(self._makers)](seed)
         with located(f"problem({seed})"):
-            return Search(*values.several(made, "it", ("search problem", "deadline", "rate")))
+            return Episode(*values.several(made, "it", ("search problem", "deadline", "rate")))
 
 
 def _maker(problem: Any) -> Callable[[int], Any]:
@@ -148,7 +149,7 @@ class LiveBatch:
         """Start the episode of `seed` in a slot. The live environment has no draws to replay."""
         self._start(slot, seed, self.problems(seed))
 
-    def _start(self, slot: int, seed: int, search: Search) -> None:
+    def _start(self, slot: int, seed: int, search: Episode) -> None:
         self.searches[slot], self.over[slot], self._reasons[slot] = search, False, None
         self._seeds[slot], self._tasks[slot] = seed, self.problems.name(seed)
 

@@ -1,8 +1,7 @@
-"""A built-in problem, as an ordinary search problem and as the compiled side of a search."""
+"""The built-in problems, as ordinary search problems."""
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,19 +11,19 @@ from cope_gym.kernel.compiler.jit import Record, entry_point, inline, wide
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.kernel.rng import scramble
 from cope_gym.live import catalogue
+from cope_gym.live.built_in_expander import BuiltInExpander
 from cope_gym.live.catalogue import MODULES, PROBLEMS
-from cope_gym.live.graph import FULL, GOAL, NONE, Graph, enlarged, with_room
 from cope_gym.live.problem import Step
-from cope_gym.live.problems.common import MOST_STEPS, OFFERS
+from cope_gym.live.problems.common import OFFERS
 from cope_gym.live.problems.grid import CELLS, WIDTH
-from cope_gym.live.rules import SIMULATED, absorb, take_next
+from cope_gym.live.workspace import Workspace
 
-SLACK = 1.1, 5.0  # The deadline, in durations of a good plan.
-THINKING = 2.0, 64.0  # The expansions in the time of one of that plan's actions.
+SLACK = 1.1, 5.0  # The range of the deadline, in durations of a good plan.
+THINKING = 2.0, 64.0  # The range of the expansions in the time of one of that plan's actions.
 
 
 class BuiltIn(OwnsArrays):
-    """`scale` multiplies every estimate."""
+    """One problem of a built-in kind. `scale` multiplies every estimate."""
 
     def __init__(self, name: str) -> None:
         self.name, self.kind, self.start, self.scale = name, PROBLEMS.index(name), 0, 1.0
@@ -52,6 +51,9 @@ class BuiltIn(OwnsArrays):
             if rows[cell // WIDTH][cell % WIDTH] == " ":
                 rows[cell // WIDTH][cell % WIDTH] = "."
         return ["".join(row) for row in rows]
+
+    def compiled_expander(self, workspace: Workspace, exact: bool) -> BuiltInExpander | None:
+        return BuiltInExpander(self, workspace) if workspace.space.clock["simulated"][0] else None
 
     def __repr__(self) -> str:
         return f"<the problem {self.name}>"
@@ -94,99 +96,3 @@ def _steps(kind: int, memory: np.ndarray, state: int, out: Record) -> None:
 @entry_point
 def _estimate(kind: int, memory: np.ndarray, state: int) -> float:
     return catalogue.estimate(kind, memory, state)
-
-
-class _Index(NamedTuple):
-    states: np.ndarray  # [nodes]
-    actions: np.ndarray  # [edges]
-    table: np.ndarray  # [2 * nodes]: a hash table of the nodes plus 1, by their states
-    out: np.ndarray  # [1]
-
-
-class CompiledExpander(OwnsArrays):
-    """Does what `Expander` does, and never leaves compiled code in the middle of a turn."""
-
-    def __init__(self, problem: BuiltIn, graph: Graph, max_states: int) -> None:
-        self.problem, self.graph, self._max_states = problem, graph, max_states
-        self._index = _Index(
-            np.full(1, problem.start), np.empty(0, np.int16), np.empty(0), np.empty(1, OFFERS)
-        )
-        self._fit()
-
-    @property
-    def states(self) -> Any:
-        return self._index.states[: self.graph.head[0]["states"]]
-
-    def action(self, edge: int) -> str:
-        return MODULES[self.problem.kind].ACTIONS[self._index.actions[edge]]
-
-    def first_estimate(self) -> float:
-        return self.problem.estimate(self.problem.start)
-
-    def think(self) -> None:
-        problem = self.problem
-        while not _think.unchecked(
-            self.graph, self._index, problem.kind, problem.memory, problem.scale, self._max_states
-        ):
-            head = self.graph.head[0]
-            wanted = (head[name] + MOST_STEPS for name in ("states", "steps", "windows"))
-            self.graph = with_room(self.graph, *wanted)
-            self._fit()
-
-    def _fit(self) -> None:
-        (states, actions, table, out), graph = self._index, self.graph
-        states = enlarged(states, len(graph.nodes))
-        if len(table) < 2 * len(states):
-            table = np.zeros(2 * len(states), np.int32)
-            _enter_all.unchecked(states, table, max(int(graph.head[0]["states"]), 1))
-        self._index = _Index(states, enlarged(actions, len(graph.edges)), table, out)
-
-
-@inline
-def _place(states: np.ndarray, table: np.ndarray, state: int) -> int:
-    """Where the state is in the table, or belongs."""
-    place = wide(scramble(np.uint64(state)) >> np.uint64(1)) & len(table) - 1
-    while table[place] and states[table[place] - 1] != state:
-        place = place + 1 & len(table) - 1
-    return place
-
-
-@entry_point
-def _enter_all(states: np.ndarray, table: np.ndarray, count: int) -> None:
-    for node in range(count):
-        table[_place(states, table, states[node])] = node + 1
-
-
-@entry_point
-def _think(
-    graph: Graph, index: _Index, kind: int, memory: np.ndarray, scale: float, max_states: int
-) -> bool:
-    """Returns whether the turn is over. If not, the graph needs more room."""
-    head, out, states = graph.head[0], index.out[0], index.states
-    nodes, edges, windows = len(graph.nodes), len(graph.edges), len(graph.windows) - 1
-    while min(nodes - head.states, edges - head.steps, windows - head.windows) >= MOST_STEPS:
-        node, count, timed, out.count = take_next(graph), head.states, head.windows, 0
-        if node == NONE:
-            return True
-        catalogue.steps(kind, memory, states[node], out)
-        for step in range(out.count):
-            place, edge = (
-                _place(states, index.table, out.state[step]),
-                graph.edges[head.steps + step],
-            )
-            if not index.table[place]:
-                if count == max_states:
-                    head.status, head.expansions = FULL, head.expansions + 1
-                    return True
-                states[count], index.table[place] = out.state[step], count + 1
-                estimate = scale * catalogue.estimate(kind, memory, out.state[step])
-                graph.nodes[count].estimate = estimate if estimate else GOAL
-                count += 1
-            edge.duration, edge.target = out.duration[step], index.table[place] - 1
-            if out.earliest[step] > 0 or out.latest[step] < np.inf:
-                edge.window = timed = timed + 1
-                window = graph.windows[timed]
-                window.earliest, window.latest = out.earliest[step], out.latest[step]
-            index.actions[head.steps + step] = out.action[step]
-        absorb(graph, count, head.steps + out.count, SIMULATED)
-    return False

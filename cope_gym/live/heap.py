@@ -1,26 +1,42 @@
-"""A binary heap of nodes. An entry is one integer: its key as a float32, then its node."""
+"""A binary min-heap of nodes in an int64 array. An entry packs a node together with its key."""
 
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import inline, wide
 
-_NODES = 2**31 - 1
+_NODE_BITS = 29  # A float64 has this many more bits of precision than a float32.
+MOST_NODES = 2**_NODE_BITS - 1
+
+
+@inline
+def _rounded_bits(value: float) -> int:
+    """The bits of a float64 that is not negative, rounded to the nearest even, with the last
+    `_NODE_BITS` zero."""
+    bits = wide(np.float64(value).view(np.int64))
+    return bits + (MOST_NODES >> 1) + (bits >> _NODE_BITS & 1) & ~MOST_NODES
+
+
+@inline
+def rounded(value: float) -> float:
+    """To the precision of a float32, but with the range of a float64."""
+    return np.int64(_rounded_bits(value)).view(np.float64)
 
 
 @inline
 def entry(key: float, node: int) -> int:
-    """Keys are not negative, and have no unit. Those that differ by rounding alone come out
-    equal, and then the newer node is first."""
-    return wide(np.float32(key).view(np.int32)) << 31 | (_NODES - node)
+    """The key must not be negative. It is `rounded`, so that keys which differ by rounding errors
+    alone are equal. Among equal keys, the newer node comes first."""
+    return _rounded_bits(key) | (MOST_NODES - node)
 
 
 @inline
 def node_of(packed: int) -> int:
-    return _NODES - (packed & _NODES)
+    return MOST_NODES - (packed & MOST_NODES)
 
 
 @inline
 def push(heap: np.ndarray, size: int, packed: int) -> None:
+    """Add an entry to a heap that has `size` of them, and room for one more."""
     while size > 0 and packed < heap[(size - 1) >> 1]:
         heap[size] = heap[(size - 1) >> 1]
         size = (size - 1) >> 1
@@ -28,7 +44,10 @@ def push(heap: np.ndarray, size: int, packed: int) -> None:
 
 
 @inline
-def sink(heap: np.ndarray, size: int, place: int, packed: int) -> None:
+def pop(heap: np.ndarray, size: int) -> int:
+    """Remove and return the first node. The heap then has `size - 1` entries."""
+    first, size, place = heap[0], size - 1, 0
+    packed = heap[size]
     while 2 * place + 1 < size:
         child = 2 * place + 1
         child += heap[min(child + 1, size - 1)] < heap[child]
@@ -36,11 +55,4 @@ def sink(heap: np.ndarray, size: int, place: int, packed: int) -> None:
             break
         heap[place], place = heap[child], child
     heap[place] = packed
-
-
-@inline
-def pop(heap: np.ndarray, size: int) -> int:
-    """The first node. The heap then has `size - 1` entries."""
-    first = heap[0]
-    sink(heap, size - 1, 0, heap[size - 1])
     return node_of(first)

@@ -1,4 +1,8 @@
-"""What a policy is shown of a search. No field has a unit, and all lie in [-1, 1]."""
+"""What a policy is shown of a search. No field has a unit, and all lie in [-1, 1].
+
+The manual gives each field as a formula. The numbers here are the ends of the fields' scales, and
+are part of `CoPE-Live-v0`.
+"""
 
 import math
 from typing import Any
@@ -7,20 +11,13 @@ import numpy as np
 
 from cope_gym.checks.errors import CopeError
 from cope_gym.kernel.compiler.jit import Record, entry_point, inline, inner
-from cope_gym.live.graph import (
-    NO_WAY,
-    NONE,
-    ORDER_COUNT,
-    OUT_OF_TIME,
-    SEARCHING,
-    Graph,
-    arrival,
-    by,
-    departure,
-)
-from cope_gym.live.heap import entry, node_of
-from cope_gym.live.orders import is_open, keys
-from cope_gym.live.paths import settle
+from cope_gym.live.clock import departure
+from cope_gym.live.graph import NONE, has_edge
+from cope_gym.live.orders import keys
+from cope_gym.live.space import Space
+from cope_gym.live.statistics import ORDER_COUNT
+from cope_gym.live.survey import Survey, rival_of
+from cope_gym.live.tree import arrival, setting_out
 
 SEARCH_FIELDS = (
     *("time_left", "actions_left", "rate", "expansions_left", "expansions", "need", "moves"),
@@ -37,7 +34,7 @@ ORDER_FIELDS = (
 SEARCH = np.dtype([(name, "f4") for name in SEARCH_FIELDS])
 ORDER = np.dtype([(name, "f4") for name in ORDER_FIELDS])
 SIZE = len(SEARCH_FIELDS) + ORDER_COUNT * len(ORDER_FIELDS)
-_SPLIT, _NOTHING = len(SEARCH_FIELDS), 2**63 - 1
+_SPLIT = len(SEARCH_FIELDS)
 
 
 def split_live(observation: Any) -> dict[str, np.ndarray]:
@@ -55,145 +52,95 @@ def split_live(observation: Any) -> dict[str, np.ndarray]:
 
 @inline
 def _squashed(value: float) -> float:
+    """Map any number into (-1, 1)."""
     return value / (1 + abs(value))
 
 
 @inline
 def _scaled(value: float, most: float) -> float:
-    """On a logarithmic scale that keeps the sign, and ends at `most`."""
+    """Map a number onto a logarithmic scale that keeps the sign, and reaches 1 at `most`."""
     return math.copysign(math.log(1 + min(abs(value), most)) / math.log(1 + most), value)
 
 
+@inline
+def _time_left(clock: Record) -> float:
+    """It is never quite zero, since fields are divided by it."""
+    return max(clock.deadline - departure(clock), 1e-9 * clock.deadline)
+
+
 @entry_point
-def observe(graph: Graph, out: np.ndarray) -> int:
-    """Find each order's best node, and end the search if there is none. Returns the status.
-
-    `out` is [SIZE] zeros, and stays so once the search has ended.
-    """
-    head = graph.head[0]
-    if head.status != SEARCHING:
-        return head.status
-    count, timely = _survey(graph)
-    if not count:
-        settle(graph)  # The known paths have closed, but others may be open.
-        count, timely = _survey(graph)
-    if head.status == SEARCHING and not count:
-        head.status = OUT_OF_TIME if head.late or not by(head.free, head.deadline) else NO_WAY
-    if head.status == SEARCHING:
-        _describe_search(graph, out[:_SPLIT].view(SEARCH)[0], count, timely)
-        orders = out[_SPLIT:].view(ORDER)
-        for order in range(ORDER_COUNT):
-            _describe_order(graph, orders[order], order, count)
-    return head.status
+def observe(space: Space, survey: Survey, out: np.ndarray) -> None:
+    """Write the observation into `out`, which is [SIZE] zeros. The survey must have seen a node."""
+    _describe_search(space, survey, out[:_SPLIT].view(SEARCH)[0])
+    orders = out[_SPLIT:].view(ORDER)
+    for order in range(ORDER_COUNT):
+        _describe_order(space, survey, orders[order], order)
+    for index in range(SIZE):  # A surprise, or deferred evaluation, can push a share out of range.
+        out[index] = min(max(out[index], -1.0), 1.0)
 
 
 @inner
-def _survey(graph: Graph) -> tuple[int, int]:
-    """Count the open nodes and the timely ones, and in `queue` those behind each first step."""
-    head, nodes, time = graph.head[0], graph.nodes, departure(graph.head[0])
-    root, best, rival, count, timely = nodes[head.root], head.best, head.rival, 0, 0
-    if root.edges == NONE:
-        return 0, 0
-    for place in range(root.end - root.edges):
-        graph.queue[place] = 0
-    for order in range(ORDER_COUNT):
-        best[order] = rival[order] = _NOTHING
-    for index in range(head.states):
-        node = nodes[index]
-        if not is_open(node, time):
-            continue
-        count += 1
-        timely += by(arrival(node, time) + node.estimate, head.deadline)
-        graph.queue[node.first - root.edges] += 1
-        all_keys = keys(head, node, time)
-        for order in range(ORDER_COUNT):
-            own = entry(all_keys[order], index)
-            if own < rival[order]:
-                if best[order] == _NOTHING or nodes[node_of(best[order])].first != node.first:
-                    rival[order] = max(own, best[order])
-                best[order] = min(own, best[order])
-    for order in range(ORDER_COUNT):
-        head.leader[order] = node_of(best[order])
-    return count, timely
-
-
-@inner
-def _describe_search(graph: Graph, seen: Record, count: int, timely: int) -> None:
-    head, typical, done = graph.head[0], graph.head[0].typical, graph.head[0].expansions
-    root, first = graph.nodes[head.root], graph.nodes[0].estimate
-    left = max(head.deadline - departure(head), 1e-9 * head.deadline)
-    pace = max(head.pace, 1e-15 * head.deadline)
-    seen.time_left = left / head.deadline
+def _describe_search(space: Space, survey: Survey, seen: Record) -> None:
+    clock, totals, size = space.clock[0], space.statistics.totals[0], space.graph.size[0]
+    found, typical, done = survey.findings[0], totals.typical, clock.expansions
+    root, first = space.graph.nodes[space.tree.head[0].root], totals.first_estimate
+    left, pace = _time_left(clock), max(clock.pace, 1e-15 * clock.deadline)
+    seen.time_left = left / clock.deadline
     seen.actions_left = _scaled(left / typical, 256)
     seen.rate = _scaled(typical / pace, 128)
     seen.expansions_left = _scaled(left / pace, 16384)
     seen.expansions = _scaled(done, 8192)
     seen.need = _squashed(2 * root.estimate / left)
-    seen.moves = _scaled(head.moves, 128)
-    seen.lowest = _scaled(head.lowest / typical, 64)
-    seen.progress = 1 - head.lowest / first if first > 0 else 0
-    # What the estimate would fall by in the time left, at its speed so far, beside what it must.
-    fall = (first - head.lowest) / done * left / pace
-    seen.speed = _scaled(fall / (head.lowest + typical), 256)
-    seen.stall = _scaled(done - head.lowest_at, 2048)
-    seen.stall_share = (done - head.lowest_at) / done
-    seen.delay = min(head.delay / 7, 1)
-    seen.error = _squashed(2 * head.error / max(done - head.dead_ends, 1) / typical)
-    seen.descents, seen.recent_descents = head.descents / done, head.recent_descents
-    seen.branching = _scaled((head.states - 1) / done, 32)
-    seen.duplicates = 1 - (head.states - 1) / head.steps
-    seen.dead_ends, seen.recent_dead_ends = head.dead_ends / done, head.recent_dead_ends
-    seen.doomed, seen.flat = math.sqrt(head.doomed / head.steps), head.flat / head.steps
-    seen.ways_back = head.ways_back / max(done - 1, 1)
-    if head.acted:
-        head.lost += (max(1 - count / head.open, 0) - head.lost) / min(head.moves, 4)
-    head.open = count
-    seen.lost, seen.turns, seen.acted = head.lost, head.turns, head.acted
-    seen.windows, seen.instant = head.windows / head.steps, 1 - head.timed / head.steps
-    seen.open, seen.timely = _scaled(count, 16384), timely / count
-    ways = 0
-    for place in range(root.end - root.edges):
-        ways += graph.queue[place] > 0
-    seen.first_steps = 1 / ways
+    seen.moves = _scaled(totals.moves, 128)
+    seen.lowest = _scaled(totals.lowest / typical, 64)
+    seen.progress = 1 - totals.lowest / first if first > 0 else 0
+    # This is the fall of h for each unit of time so far, times the time left.
+    fall = (first - totals.lowest) / done * left / pace
+    seen.speed = _scaled(fall / (totals.lowest + typical), 256)
+    seen.stall = _scaled(done - totals.lowest_at, 2048)
+    seen.stall_share = (done - totals.lowest_at) / done
+    seen.delay = min(totals.delay / 7, 1)
+    seen.error = _squashed(2 * totals.error / max(done - totals.dead_ends, 1) / typical)
+    seen.descents, seen.recent_descents = totals.descents / done, totals.recent_descents
+    seen.branching = _scaled((size.states - 1) / done, 32)
+    seen.duplicates = 1 - (size.states - 1) / size.steps
+    seen.dead_ends, seen.recent_dead_ends = totals.dead_ends / done, totals.recent_dead_ends
+    seen.doomed, seen.flat = math.sqrt(totals.doomed / size.steps), totals.flat / size.steps
+    seen.ways_back = totals.ways_back / max(done - 1, 1)
+    seen.lost, seen.turns, seen.acted = totals.lost, totals.turns, totals.acted
+    seen.windows, seen.instant = size.windows / size.steps, 1 - totals.timed / size.steps
+    seen.open, seen.timely = _scaled(found.open, 16384), found.timely / found.seen
+    seen.first_steps = 1 / found.first_steps
 
 
 @inner
-def _describe_order(graph: Graph, seen: Record, order: int, count: int) -> None:
-    head, nodes, typical, time = (
-        graph.head[0],
-        graph.nodes,
-        graph.head[0].typical,
-        departure(graph.head[0]),
-    )
-    root, best = nodes[head.root], nodes[head.leader[order]]
-    step, left = graph.edges[best.first], max(head.deadline - time, 1e-9 * head.deadline)
-    way, after = arrival(best, time) - time, nodes[step.target]
-    total = way + best.estimate
-    seen.slack = max(1 - total / left, -1)
-    fall = max(nodes[0].estimate - best.estimate, 0) + 3 * typical
-    rest = best.estimate * (head.travelled + way + 3 * typical) / fall
-    seen.forecast = max(1 - (way + rest) / left, -1)
-    seen.spare_actions = _scaled((left - total) / typical, 128)
-    seen.estimate = _scaled(best.estimate / typical, 64)
-    seen.depth = _scaled(best.depth, 64)
-    seen.path_error = _squashed(2 * (total - root.estimate) / (way + typical))
-    seen.lead = 1
-    if head.rival[order] != _NOTHING:
-        rival = keys(head, nodes[node_of(head.rival[order])], time)[order]
-        seen.lead = _squashed(4 * math.log(rival / keys(head, best, time)[order]))
-    seen.share = graph.queue[best.first - root.edges] / count
+def _describe_order(space: Space, survey: Survey, seen: Record, order: int) -> None:
+    graph, tree, clock, found = space.graph, space.tree, space.clock[0], survey.findings[0]
+    totals, root, leader = space.statistics.totals[0], tree.head[0].root, found.leader[order]
+    typical, left = totals.typical, _time_left(clock)
+    time, set_out = departure(clock), setting_out(tree, clock)
+    label, step = tree.labels[leader], graph.edges[found.step[order]]
+    here, after = graph.nodes[root].estimate, graph.nodes[step.target]
+    g, h = arrival(label, set_out) - time, graph.nodes[leader].estimate
+    seen.slack = max(1 - (g + h) / left, -1)
+    fall = max(totals.first_estimate - h, 0) + 3 * typical
+    rest = h * (totals.travelled + g + 3 * typical) / fall
+    seen.forecast = max(1 - (g + rest) / left, -1)
+    seen.spare_actions = _scaled((left - (g + h)) / typical, 128)
+    seen.estimate = _scaled(h / typical, 64)
+    seen.depth = _scaled(label.depth - tree.labels[root].depth, 64)
+    seen.path_error = _squashed(2 * (g + h - here) / (g + typical))
+    seen.lead, rival = 1, rival_of(survey, order)
+    if rival != NONE:
+        ratio = keys(space, rival, set_out)[order] / keys(space, leader, set_out)[order]
+        seen.lead = _squashed(4 * math.log(ratio))
+    seen.share = survey.behind[step.target] / found.seen
     for other in range(ORDER_COUNT):
-        seen.agreement += (nodes[head.leader[other]].first == best.first) / ORDER_COUNT
-    if head.favourite[order] != best.first:
-        head.favourite[order], head.favoured_at[order] = best.first, head.expansions
-    seen.steady = _scaled(head.expansions - head.favoured_at[order], 1024)
-    seen.step_error = _squashed((step.duration + after.estimate - root.estimate) / typical)
+        seen.agreement += (found.step[other] == found.step[order]) / ORDER_COUNT
+    seen.steady = _scaled(clock.expansions - totals.favoured_at[order], 1024)
+    seen.step_error = _squashed((step.duration + after.estimate - here) / typical)
     seen.duration = _squashed(step.duration / typical)
     seen.wait = _scaled(max(graph.windows[step.window].earliest - time, 0) / typical, 16)
-    seen.closing = 1 - _scaled((best.latest - time) / typical, 16)
-    if after.edges != NONE:
-        seen.way_back = -1
-        for index in range(after.edges, after.end):
-            if graph.edges[index].target == head.root:
-                seen.way_back = 1
-    seen.turning, seen.used = step.target == head.previous, order == head.order
+    seen.closing = 1 - _scaled((label.latest - set_out) / typical, 16)
+    seen.way_back = 1 if has_edge(graph, step.target, root) else -1 if after.closed else 0
+    seen.turning, seen.used = step.target == totals.previous, order == space.turn[0].order

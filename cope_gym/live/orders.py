@@ -1,66 +1,60 @@
-"""The orders of search: which open state looks best.
+"""The orders of search: which open node looks best. The manual gives them as formulas.
 
-Below, g is the time from the agent to a state, and h is the state's estimate.
+Below, g is the time from the agent to a node, and h is the node's estimate.
 """
 
-from cope_gym.kernel.compiler.jit import Record, inline, inner
-from cope_gym.live.graph import LEVELS, NONE, Graph, arrival, by, departure, reachable
-from cope_gym.live.heap import entry, push, sink
+from cope_gym.kernel.compiler.jit import inline
+from cope_gym.live.clock import by
+from cope_gym.live.space import Space
+from cope_gym.live.statistics import LEVELS, ORDER_COUNT
+from cope_gym.live.tree import arrival
 
 ORDERS = ("potential", "greedy", "corrected", "deep", "narrow")
-ACTIONS = 2 * len(ORDERS)  # To compute in each, then to execute in each.
+ACTIONS = 2 * len(ORDERS)  # An agent can compute in each order, or execute in each.
+WEIGHTED = ORDER_COUNT  # Weighted A*, which is not among the environment's orders.
+
+_TIE_BREAK = 1 / 1024  # A term with this weight decides only between nodes that are nearly equal.
+_JUST_AFTER = 1.000001  # It keeps the potential finite for a node that is reached at the deadline.
+_PRIOR_STEPS = 3  # The slowness starts as if so many typical steps had lowered h by their duration.
+_MOST_SLOWNESS = 4.0
+_TOO_LATE = 2.0**64  # This factor puts a node whose g + h is past the deadline behind all others.
 
 
 @inline
-def keys(head: Record, node: Record, time: float) -> tuple[float, float, float, float, float]:
-    """One for each of `ORDERS`, without a unit. The lowest is the best."""
-    there, typical = arrival(node, time), head.typical
-    g, h = there - time, node.estimate + typical / 1024
-    # h over the time that is left there (Stern, Puzis and Felner, 2011). Ties go to the nearer.
-    potential = h * (head.deadline - time) / (head.deadline * 1.000001 - there) + g / 1024
-    # If the estimate fell slowly on the way here, it will go on so (after Thayer et al., 2011).
-    prior = 3 * typical
-    slowness = min(max((g + prior) / max(head.here - h + prior, typical / 1024), 1.0), 4.0)
-    # A search that is stuck crowds a few depths, and a path of second choices seldom ends well.
-    crowd, regret = head.crowds[node.level % LEVELS] * typical, node.regret * head.deadline
-    # Where the estimate cannot choose, it pays to go on, and to keep to the first of equal steps.
-    plateau, ties = head.crowds[node.plateau] * typical, node.ties * typical
-    # In every order, states that look too late come last.
-    scale = (1.0 if by(there + node.estimate, head.deadline) else 2.0**64) * head.scale
+def keys(space: Space, node: int, time: float) -> tuple[float, float, float, float, float]:
+    """The node's key in each of `ORDERS`. Keys are positive and have no unit; the lowest is best.
+
+    The weights of the terms were fitted on the training problems, and are part of `CoPE-Live-v0`.
+    """
+    clock, totals = space.clock[0], space.statistics.totals[0]
+    estimate, origin = space.graph.nodes[node].estimate, space.statistics.origins[node]
+    there, typical = arrival(space.tree.labels[node], time), totals.typical
+    g, h = there - time, estimate + typical * _TIE_BREAK
+    # Potential search takes h over the time that is left there (Stern, Puzis and Felner, 2011).
+    end = max(clock.deadline, there)
+    potential = h * (end - time) / (end * _JUST_AFTER - there) + g * _TIE_BREAK
+    # If h fell slowly on the way here, it will go on so (after Thayer, Dionne and Ruml, 2011).
+    prior, fall = _PRIOR_STEPS * typical, space.tree.head[0].anchor_estimate - h
+    slowness = min(max((g + prior) / max(fall + prior, typical * _TIE_BREAK), 1.0), _MOST_SLOWNESS)
+    # A search that is stuck keeps to a few levels, and a path of second choices seldom ends well.
+    level = totals.log_visits[origin.level % LEVELS] * typical
+    regret = origin.regret * clock.deadline
+    # Where h cannot choose, it pays to go deeper, and to keep to the first of equal steps.
+    plateau, ties = totals.log_visits[origin.plateau] * typical, origin.ties * typical
+    scale = (1.0 if by(there + estimate, clock.deadline) else _TOO_LATE) * clock.scale
     return (
         scale * potential,
-        scale * (h + g / 1024),
-        scale * (g + 1.5 * slowness * h + 0.5 * regret + 2 * crowd),
-        scale * (h + g / 1024 + 0.5 * crowd + 1.5 * plateau),
+        scale * (h + g * _TIE_BREAK),
+        scale * (g + 1.5 * slowness * h + 0.5 * regret + 2 * level),
+        scale * (h + g * _TIE_BREAK + 0.5 * level + 1.5 * plateau),
         scale * (potential + 0.25 * (regret + ties) + plateau),
     )
 
 
 @inline
-def is_open(node: Record, time: float) -> bool:
-    return (node.edges == NONE) & reachable(node, time)
-
-
-@inner
-def line_up(graph: Graph) -> None:
-    """Fill the heap anew. Keys change with the order, the root and the time."""
-    head, heap, time, size = graph.head[0], graph.heap, departure(graph.head[0]), 0
-    for index in range(head.states):
-        node = graph.nodes[index]
-        if is_open(node, time):
-            heap[size] = entry(keys(head, node, time)[head.order], index)
-            size += 1
-    for place in range(size // 2 - 1, -1, -1):
-        sink(heap, size, place, heap[place])
-    head.lined_up = size
-
-
-@inline
-def join_line(graph: Graph, index: int, time: float) -> None:
-    head = graph.head[0]
-    if head.lined_up == len(graph.heap):  # A node joins again for each better path to it.
-        line_up(graph)
-    else:
-        key = keys(head, graph.nodes[index], time)[head.order]
-        push(graph.heap, head.lined_up, entry(key, index))
-        head.lined_up += 1
+def key(space: Space, node: int, time: float, order: int, weight: float) -> float:
+    """The node's key in any one order."""
+    if order < ORDER_COUNT:
+        return keys(space, node, time)[order]
+    g, h = arrival(space.tree.labels[node], time) - time, space.graph.nodes[node].estimate
+    return space.clock[0].scale * (g + (weight + _TIE_BREAK) * h)

@@ -1,160 +1,187 @@
-"""The rules of the live search, written once: when it may think, and what an action does.
+"""The rules of the live search, written once: when it may think, and what a decision does.
 
-Expanding a state is left to the problem. Its side writes the estimates of new nodes and the new
-edges after the last ones, and calls `absorb`.
+They know neither the problem nor the open list. Whoever expands a node repeats these steps:
+
+1. Call `tree.propagate` until it is done, and enter the nodes of `tree.take_reached` in the open
+   list.
+2. Stop unless `may_expand`. Otherwise take a node that is `worth_expanding` from the open list.
+3. Write the estimates of new nodes and the new edges after the last ones, and call `absorb`.
 """
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import entry_point, inline, inner, nogil
-from cope_gym.live.graph import (
-    GOAL,
-    NONE,
-    ORDER_COUNT,
-    OUT_OF_TIME,
-    PLANNED,
-    SEARCHING,
-    Graph,
-    by,
-    departure,
+from cope_gym.kernel.compiler.jit import entry_point, inline, inner
+from cope_gym.live.clock import FOREVER, by, count_expansion, departure
+from cope_gym.live.graph import GOAL, NONE, link_edges
+from cope_gym.live.route import descend, first_step
+from cope_gym.live.space import OUT_OF_TIME, PLANNED, SEARCHING, Space
+from cope_gym.live.statistics import note_expansion, note_move, note_node, note_start
+from cope_gym.live.tree import (
+    EVERYTHING,
+    arrival,
+    is_open,
     reachable,
+    relabel,
+    relax,
+    setting_out,
 )
-from cope_gym.live.heap import pop
-from cope_gym.live.history import note_birth, note_expansion, note_move
-from cope_gym.live.orders import is_open, line_up
-from cope_gym.live.paths import settle, spread
 
-SIMULATED = -1.0  # in place of the time on a real clock
+_MOST_DEADLINES = 1e9  # A finite estimate is clipped to so many deadlines, so no key overflows.
+_ASSUMED_STEPS = 64  # Until a step has taken time, a plan is assumed to have so many.
 
 
 @inline
-def _admit(graph: Graph, states: int) -> None:
-    for index in range(graph.head[0].states, states):
-        node = graph.nodes[index]
-        node.span, node.latest, node.edges, node.queued = 0.0, -np.inf, NONE, False
-        if node.estimate < np.inf:  # Lest a key overflow.
-            node.estimate = min(node.estimate, 1e9 * graph.head[0].deadline)
-        note_birth(graph.head[0], node)
-    graph.head[0].states = states
+def _set_estimate(space: Space, node: int, estimate: float) -> None:
+    """This also forgets the node's edges. Goals and dead ends are never expanded."""
+    record = space.graph.nodes[node]
+    record.edges, record.closed = NONE, estimate == GOAL or estimate == np.inf
+    most = _MOST_DEADLINES * space.clock[0].deadline
+    record.estimate = estimate if record.closed else min(estimate, most)
+
+
+@inline
+def _admit(space: Space, states: int) -> None:
+    """Take in the nodes whose estimates were written after the last ones, up to `states`."""
+    for node in range(space.graph.size[0].states, states):
+        _set_estimate(space, node, space.graph.nodes[node].estimate)
+        space.tree.labels[node].epoch, space.tree.labels[node].reported = NONE, False
+        note_node(space.statistics, space.clock[0], node, space.graph.nodes[node].estimate)
+    space.graph.size[0].states = states
 
 
 @entry_point
-def begin(graph: Graph, estimate: float) -> None:
-    """Put the agent at the start. The first turn of thinking expands only that."""
-    head = graph.head[0]
-    graph.nodes[0].estimate, head.lowest = estimate, estimate
-    head.previous, head.typical = NONE, head.deadline / 64
-    _admit(graph, 1)
-    settle(graph)
-    if estimate == GOAL:
-        head.status, head.goal = PLANNED, 0
-    elif estimate < np.inf:
-        line_up(graph)
+def begin(space: Space, estimate: float) -> None:
+    """Put the agent at node 0. The first turn expands only that."""
+    length = space.clock[0].deadline
+    if length == FOREVER:
+        length = estimate if 0 < estimate < np.inf else 1.0
+    note_start(space.statistics.totals[0], estimate, length / _ASSUMED_STEPS)
+    space.graph.nodes[0].estimate = estimate
+    _admit(space, 1)
+    restart(space, 0, EVERYTHING)
 
 
-@inner
-def take_next(graph: Graph) -> int:
-    """The node to expand, or NONE if the turn is over.
+@entry_point
+def revise(space: Space, node: int, estimate: float) -> None:
+    """Give a node a new estimate and open it again, or add it if it is the next after the last.
 
-    A turn ends before the expansion that would overrun it, so that the next action is chosen in
-    time. It has at least one, so that time passes.
+    `relocate` must follow.
     """
-    head = graph.head[0]
-    done = head.clock + head.pace
-    if head.status != SEARCHING or (head.expansions > head.decided and not by(done, head.until)):
-        return NONE
-    if not by(done, head.deadline):
-        head.status = OUT_OF_TIME
-        return NONE
-    while head.lined_up:
-        head.current = pop(graph.heap, head.lined_up)
-        head.lined_up -= 1
-        if is_open(graph.nodes[head.current], departure(head)):
-            return head.current
-    return NONE
-
-
-@inner
-def absorb(graph: Graph, states: int, steps: int, now: float) -> None:
-    """End the expansion of the current node, after which there are so many states and steps."""
-    head, node, known = graph.head[0], graph.nodes[graph.head[0].current], graph.head[0].states
-    head.expansions += 1
-    if now == SIMULATED:
-        now = head.expansions * head.pace
+    if node == space.graph.size[0].states:
+        space.graph.nodes[node].estimate = estimate
+        _admit(space, node + 1)
     else:
-        head.pace += (now - head.clock - head.pace) / min(max(head.expansions - 1, 1), 64)
-    head.clock = now
-    node.edges, node.end, head.steps = head.steps, steps, steps
-    _admit(graph, states)
-    note_expansion(graph, known)
-    if reachable(node, departure(head)):
-        spread(graph, head.current, True)
+        _set_estimate(space, node, estimate)
+
+
+@inner
+def restart(space: Space, root: int, allowance: int) -> None:
+    """Label the graph anew from a root. See `tree.relabel`."""
+    relabel(space.graph, space.tree, space.clock[0], root, allowance)
+    space.turn[0].exhausted = False
 
 
 @entry_point
-def first_of_turn(graph: Graph) -> int:
-    return take_next(graph)
+def relocate(space: Space, root: int) -> None:
+    """Go on from this node, even if the search had failed."""
+    space.turn[0].failure = SEARCHING
+    restart(space, root, EVERYTHING)
 
 
-@nogil  # The thread that acts gets its turn here.
-def next_of_turn(graph: Graph, states: int, steps: int, now: float) -> int:
-    absorb(graph, states, steps, now)
-    return take_next(graph)
+@inline
+def status(space: Space) -> int:
+    return PLANNED if space.tree.head[0].goal != NONE else space.turn[0].failure
 
 
-@entry_point
-def decide(graph: Graph, action: int) -> float:
-    """Take an action of the environment. Returns when the step `head.edge` is to start, after
-    which `move` must follow, or NONE if the agent stays where it is.
+@inline
+def may_expand(space: Space) -> bool:
+    """Whether there is reason and time for one more expansion.
 
-    It stays while a step's window has not opened, since it may yet think better of it.
+    On a simulated clock, a turn ends before the expansion that would overrun it, so that the next
+    action is chosen in time. It has at least one expansion, so that time passes, unless a whole
+    plan is being carried out.
     """
-    head, time = graph.head[0], departure(graph.head[0])
-    head.order, head.decided = action % ORDER_COUNT, head.expansions
-    best = graph.nodes[head.leader[head.order]]
-    head.edge, opens = best.first, graph.windows[graph.edges[best.first].window].earliest
-    waiting = not by(opens, time) and by(head.clock + head.pace + head.margin, opens)
-    head.acted = action >= ORDER_COUNT and not waiting
-    if head.acted:
-        return max(time, opens)
-    # Half a typical action, but more in a long search, which would spend its time on deciding.
-    length = max(min(head.typical / 2, (head.deadline - time) / 8), time / 50)
-    head.until = min(time + length, (opens if waiting else best.latest) - head.margin)
+    clock, turn = space.clock[0], space.turn[0]
+    if turn.failure != SEARCHING or clock.expansions >= turn.pause_at:
+        return False
+    if space.tree.head[0].goal != NONE and not turn.improving:
+        return False
+    done = clock.now + clock.pace * clock.simulated
+    following = space.tree.head[0].goal != NONE and space.statistics.totals[0].acted
+    may_end = clock.expansions > turn.began or following
+    if clock.simulated and may_end and not by(done, turn.until):
+        return False
+    if not by(done, clock.cutoff):
+        turn.failure = OUT_OF_TIME
+    return turn.failure == SEARCHING
+
+
+@inline
+def worth_expanding(space: Space, node: int) -> bool:
+    """Whether a node is open, and by its estimate may lead to a quicker plan than any known."""
+    tree, goal = space.tree, space.tree.head[0].goal
+    time = setting_out(tree, space.clock[0])
+    if not is_open(space.graph, tree, node, time):
+        return False
+    promised = arrival(tree.labels[node], time) + space.graph.nodes[node].estimate
+    return goal == NONE or not by(arrival(tree.labels[goal], time), promised)
+
+
+@inner
+def absorb(space: Space, node: int, states: int, steps: int, closed: bool) -> None:
+    """End an expansion of `node`, after which the graph has so many states and steps.
+
+    With deferred evaluation a node gains its successors one by one, and is `closed` by the last.
+    """
+    graph, clock, parent = space.graph, space.clock[0], space.tree.labels[node].parent
+    old_states, old_steps = graph.size[0].states, graph.size[0].steps
+    count_expansion(clock)
+    graph.nodes[node].closed = closed
+    extend(space, node, states, steps)
+    note_expansion(space.statistics, graph, clock, node, parent, old_states, old_steps)
+
+
+@inline
+def extend(space: Space, node: int, states: int, steps: int) -> None:
+    """Take in the new nodes and `node`'s new edges, without counting an expansion."""
+    graph, tree, clock = space.graph, space.tree, space.clock[0]
+    old_edges = graph.nodes[node].edges
+    _admit(space, states)
+    link_edges(graph, node, steps)
+    if reachable(tree, node, setting_out(tree, clock)):
+        relax(graph, tree, clock, node, old_edges)
+
+
+@entry_point
+def decide(space: Space, leader: int, order: int, execute: bool, sweep: bool) -> int:
+    """Begin a turn in `order`, and if asked to `execute`, commit to the step towards `leader`.
+
+    Returns that step's edge, or NONE if the agent stays where it is. It stays while the step's
+    window has not opened, since it may yet think better of it. With `sweep`, every label and key
+    is brought up to date, at a cost that grows with the graph.
+    """
+    graph, tree, clock, turn = space.graph, space.tree, space.clock[0], space.turn[0]
+    head, totals, time = tree.head[0], space.statistics.totals[0], departure(clock)
+    turn.order, turn.began, turn.reorder, totals.acted = order, clock.expansions, sweep, False
+    edge = first_step(tree, leader)
+    if edge == NONE:
+        restart(space, head.root, EVERYTHING)
+        return NONE
+    step = graph.edges[edge]
+    opens = graph.windows[step.window].earliest
+    waiting = not by(opens, time) and by(clock.now + clock.pace + clock.margin, opens)
+    if execute and not waiting:
+        note_move(totals, head.root, step)
+        clock.free = turn.until = max(time, opens) + step.duration
+        if sweep or not descend(graph, tree, leader, edge):
+            restart(space, step.target, EVERYTHING)
+        return edge
+    # A turn lasts half a typical action. It is shorter near the deadline, and longer in a long
+    # search, which would otherwise spend its time on deciding.
+    length = max(min(totals.typical / 2, (clock.deadline - time) / 8), time / 50)
+    limit = opens if waiting else tree.labels[leader].latest + head.root_span
+    turn.until = min(time + length, limit - clock.margin)
     # With windows, another path may be the quickest by now.
-    if head.stale or (head.windows and not by(time, head.settled)):
-        settle(graph)
-    line_up(graph)
+    if sweep and (head.stale or (graph.size[0].windows and not by(time, head.labelled_for))):
+        restart(space, head.root, EVERYTHING)
     return NONE
-
-
-@entry_point
-def move(graph: Graph, start: float) -> None:
-    """Start the chosen step, and a turn of thinking that lasts until it ends."""
-    head, step = graph.head[0], graph.edges[graph.head[0].edge]
-    note_move(head, step)
-    head.previous, head.root = head.root, step.target
-    head.free = head.until = start + step.duration
-    settle(graph)
-    line_up(graph)
-
-
-@entry_point
-def resettle(graph: Graph) -> None:
-    settle(graph)
-    line_up(graph)
-
-
-@entry_point
-def trace(graph: Graph) -> int:
-    """Write the edges of the plan into `queue`, from the last, and return their number.
-
-    With windows, labels may stem from different times. If they form no path, this is NONE.
-    """
-    head, length = graph.head[0], 0
-    node = head.goal
-    while node != head.root:
-        if length == head.states:
-            return NONE
-        graph.queue[length], node = graph.nodes[node].last, graph.nodes[node].parent
-        length += 1
-    return length

@@ -1,17 +1,26 @@
-"""One search, decision by decision, on a simulated clock."""
+"""One live search: the operations from which an episode and a planner are both built."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
 
 from cope_gym.checks import values
-from cope_gym.live import rules
-from cope_gym.live.built_in import BuiltIn, CompiledExpander
-from cope_gym.live.graph import FULL, NO_WAY, NONE, OUT_OF_TIME, ROUNDING, Graph, new_graph
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.live import budget, rules
+from cope_gym.live.clock import new_clock
+from cope_gym.live.expander import PythonExpander
+from cope_gym.live.graph import NONE, enlarged
 from cope_gym.live.observation import SIZE, observe
-from cope_gym.live.problem import Expander, SearchProblem
+from cope_gym.live.orders import ORDERS
+from cope_gym.live.problem import SearchProblem, Step, check_members
+from cope_gym.live.route import trace
+from cope_gym.live.space import FULL, NO_WAY, OUT_OF_TIME, PLANNED, SEARCHING, Space
+from cope_gym.live.survey import ALL_NODES, RELABELLING, Survey, best_node, new_survey, review
+from cope_gym.live.tree import EVERYTHING
+from cope_gym.live.workspace import Expander, Workspace
 
 MAX_STATES = 2_000_000
 REASONS = {
@@ -19,116 +28,192 @@ REASONS = {
     NO_WAY: "no way left from where it stands",
     FULL: "the limit of states was reached",
 }
+_EVERY_NODE = np.empty(0, np.int32), ALL_NODES
+_MEMBERS = frozenset(("steps", "estimate", "is_goal"))
 
 
-class Search:
-    """Making it expands the start, since there is nothing to decide before that.
+class Search(OwnsArrays):
+    """Its owner repeats three things: `think`, `review`, and `decide`.
 
-    `status` and `observation` are as the last turn left them. `started` has the edge and the start
-    of each action, and `act` is called with each.
+    Args:
+        rate: The expansions in a unit of time, on a simulated clock. With None, the owner sets
+            the time.
+        may_be_late: Whether paths that end after the deadline are kept.
+        exact: Whether to play exactly as `CoPE-Live-v0` does, however large the graph grows.
     """
-
-    _COMPILES = True  # whether a built-in problem may be expanded in compiled code
 
     def __init__(
         self,
         problem: SearchProblem,
         deadline: float,
-        rate: float,
+        rate: float | None,
         max_states: int = MAX_STATES,
-        act: Callable[[Any], object] | None = None,
+        may_be_late: bool = False,
+        exact: bool = False,
     ) -> None:
-        self.deadline, self._act = values.positive(deadline, "deadline"), act
-        pace = 0.0 if rate == math.inf else 1 / values.positive(rate, "rate")
+        pace = None
+        if rate is not None:
+            pace = 0.0 if rate == math.inf else 1 / values.positive(rate, "rate")
         max_states = values.whole(max_states, "max_states", 1, 2**31 - 2)
-        kind: Any = CompiledExpander if self._COMPILES and type(problem) is BuiltIn else Expander
-        self.expander = kind(problem, new_graph(self.deadline, pace, 2048), max_states)
-        self.started: list[tuple[int, float]] = []
-        rules.begin.unchecked(self.graph, self.expander.first_estimate())
-        self._think()
-        self._observe()
+        check_members(problem)
+        self.problem, self.deadline = problem, deadline
+        self.workspace = Workspace(new_clock(deadline, may_be_late, pace), max_states)
+        self.expander = _expander(problem, self.workspace, exact)
+        free_states = budget.REAL_TIME_STATES if rate is None else budget.SIMULATED_STATES
+        self._budget = budget.Budget(math.inf if exact else free_states, self.expander.cost)
+        self._survey = new_survey(len(self.space.graph.nodes))
+        self._name_records()
+        rules.begin.unchecked(self.space, self.expander.evaluate(0))
+
+    def __setstate__(self, state: Any) -> None:
+        super().__setstate__(state)
+        self._name_records()
+
+    def _name_records(self) -> None:
+        """These are views of the records CLOCK, TURN, TREE, SIZE and FINDINGS."""
+        space = self.space
+        self.clock, self.turn, self.tree = space.clock[0], space.turn[0], space.tree.head[0]
+        self.size, self.findings = space.graph.size[0], self._survey.findings[0]
 
     @property
-    def graph(self) -> Graph:
-        return self.expander.graph
+    def space(self) -> Space:
+        return self.workspace.space
 
     @property
-    def head(self) -> Any:
-        return self.expander.graph.head[0]
+    def states(self) -> int:
+        return int(self.size["states"])
 
-    def step(self, action: int) -> None:
-        """Take a valid action of the environment, and think until the next one is due."""
-        graph = self.expander.graph
-        start = rules.decide.unchecked(graph, action)
-        if start != NONE:
-            start = self._start(int(graph.head[0]["edge"]), start, math.inf)
-            if start != NONE:
-                rules.move.unchecked(graph, start)
-            else:
-                rules.resettle.unchecked(graph)
-        self._think()
-        self._observe()
+    @property
+    def status(self) -> int:
+        return PLANNED if self.tree["goal"] != NONE else int(self.turn["failure"])
 
-    def expected(self, order: int | None) -> float:
-        """The arrival by way of an order's best state, or with None by the plan that was found."""
-        head = self.head
-        index = head["goal"] if order is None else head["leader"][order]
-        estimate, there, span, *_ = self.graph.nodes[index].item()
-        return max(there, float(max(head["clock"], head["free"])) + span) + max(estimate, 0.0)
+    @property
+    def observation(self) -> np.ndarray:
+        """What `CoPE-Live-v0` shows after a `review`. It is zeros if there is nothing to decide."""
+        out = np.zeros(SIZE, np.float32)
+        if self.status == SEARCHING and self.has_choice:
+            observe.unchecked(self.space, self._survey, out)
+        return out
 
-    def finish(self, arrived: bool) -> float:
-        """When the last action ends."""
-        return float(self.head["free"])
+    @property
+    def has_choice(self) -> bool:
+        """Whether the last `review` saw an open node behind some step."""
+        return bool(self.findings["seen"])
 
-    def carry_out(self) -> bool:
-        """Follow the plan that was found. If a delay spoils it, the search goes on from there."""
-        head, plan = self.head, self._plan()
-        for edge, earliest, duration, latest, target in plan or ():
-            start = self._start(edge, max(self._departure(), earliest), latest)
-            if start == NONE:
+    def think(self, expansions: int = EVERYTHING, stop: float = math.inf) -> bool:
+        """Expand up to so many nodes, until `time.perf_counter` passes `stop`.
+
+        On a simulated clock it also stops at the end of the turn. Returns False if it stopped in
+        the middle of bringing labels or keys up to date.
+        """
+        self.turn["pause_at"] = self.clock["expansions"] + expansions
+        return self.expander.think(stop)
+
+    def catch_up(self, stop: float = math.inf) -> bool:
+        """Bring labels and keys up to date, and return whether that was done before `stop`."""
+        pause_at = self.turn["pause_at"]  # Another thread may be in the middle of `think`.
+        done = self.think(0, stop)
+        self.turn["pause_at"] = pause_at
+        return done
+
+    def review(self, stop: float = math.inf) -> bool:
+        """Survey the open nodes, and update `status`. Labels and keys must be up to date.
+
+        Returns False if they had to be renewed, and that was not done before `stop`.
+        """
+        states, swept = self.states, self._budget.swept
+        if len(self._survey.behind) < states:
+            self._survey = Survey(self._survey.findings, enlarged(self._survey.behind, states))
+        allowance = EVERYTHING if swept else budget.NODES_A_DECISION
+        for attempt in itertools.count():
+            # If the open list offers no node even with new labels, only a full survey can tell.
+            full = attempt > 1 or self._budget.may_survey(states)
+            nodes, count = _EVERY_NODE if full else self.candidates()
+            if review.unchecked(self.space, self._survey, nodes, count, allowance) != RELABELLING:
                 break
-            head["previous"], head["root"], head["free"] = head["root"], target, start + duration
-        else:
-            if plan is not None:
-                return True
-        rules.resettle.unchecked(self.graph)
-        self._observe()
-        return False
+            if not self.catch_up(stop):
+                return False
+        return True
 
-    def _plan(self) -> list[tuple[int, float, float, float, int]] | None:
-        """Each step's edge, earliest start, duration, latest start and target, if in time."""
-        length, latest, plan = rules.trace.unchecked(self.graph), self.deadline, []
-        for edge in self.graph.queue[: max(length, 0)].tolist():
-            duration, target, earliest, closes = self._step(edge)
-            latest = min(latest - duration, closes)
-            plan.append((edge, earliest, duration, latest, target))
-        time = self._departure()
-        for edge, earliest, duration, _, _ in reversed(plan):
-            start = max(time, earliest)
-            time = start + duration
-            if start > self._step(edge)[3] * ROUNDING:
-                return None
-        return plan[::-1] if length != NONE and time <= self.deadline * ROUNDING else None
+    def decide(self, action: int) -> int:
+        """Take an action of `CoPE-Live-v0`. Returns the edge that the agent commits to, or NONE."""
+        execute, order = divmod(action, len(ORDERS))
+        return self.head_for(self.leader(order), order, bool(execute))
 
-    def _step(self, edge: int) -> tuple[Any, ...]:
-        """Its duration, target, and earliest and latest start."""
-        duration, target, window = self.graph.edges.item(edge)
-        return duration, target, *self.graph.windows.item(window)
+    def head_for(self, node: int, order: int, execute: bool) -> int:
+        """As `decide`, for any reachable node but the root. See `rules.decide`."""
+        sweep = self._budget.decide(self.states, int(self.clock["expansions"]))
+        return rules.decide.unchecked(self.space, node, order, execute, sweep)
 
-    def _departure(self) -> float:
-        head = self.head
-        return float(max(head["clock"], head["free"]))
+    def leader(self, order: int) -> int:
+        """The best node in one of `ORDERS`, as of the last `review`."""
+        return self.findings["leader"].item(order)
 
-    def _start(self, edge: int, start: float, latest: float) -> float:
-        """Returns when the action did start, or NONE if a real clock had passed `latest`."""
-        self.started.append((edge, start))
-        if self._act:
-            self._act(self.expander.action(edge))
-        return start
+    def candidates(self) -> tuple[np.ndarray, int]:
+        """Some of the best nodes, and about how many are open in all."""
+        return self.workspace.open_list.candidates(self.space)
 
-    def _think(self) -> None:
-        self.expander.think()
+    def aim(self) -> int:
+        """The goal of the best plan, or else the open node that looks best, or else the root."""
+        if (goal := int(self.tree["goal"])) != NONE:
+            return goal
+        best = best_node.unchecked(self.space, self.candidates()[0])
+        return int(self.tree["root"]) if best == NONE else best
 
-    def _observe(self) -> None:
-        self.observation = np.zeros(SIZE, np.float32)
-        self.status: int = observe.unchecked(self.expander.graph, self.observation)
+    def expected(self, node: int) -> float:
+        """The arrival by way of a reachable node: the time of getting there, plus its estimate."""
+        (span, earliest, *_), clock = self.space.tree.labels.item(node), self.clock
+        setting_out = max(clock["now"], clock["free"]) - self.tree["root_span"]
+        estimate = max(self.space.graph.nodes.item(node)[0], 0.0)
+        return float(max(earliest, setting_out + span) + estimate)
+
+    def step_of(self, edge: int) -> Step:
+        graph = self.space.graph
+        duration, target, window, *_ = graph.edges.item(edge)
+        state = self.expander.state(target)
+        return Step(self.expander.action(edge), state, duration, *graph.windows.item(window))
+
+    def path_to(self, node: int) -> list[Step] | None:
+        """The steps from the root to a reachable node, or None if the labels form no path."""
+        graph, tree = self.space[:2]
+        if (length := trace.unchecked(graph, tree, node, np.empty(0, np.int32))) == NONE:
+            return None
+        trace.unchecked(graph, tree, node, edges := np.empty(length, np.int32))
+        return [self.step_of(edge) for edge in edges[::-1].tolist()]
+
+    def relocate(self, state: Hashable) -> None:
+        """Go on from this state, which may be new. This revives a search that had failed."""
+        node = self.expander.node_of(state)
+        if node == self.states:
+            self.workspace.make_room(node + 1, 0, 0)
+            estimate = math.inf  # If the problem's code fails, the node must exist all the same.
+            try:
+                estimate = self.expander.evaluate(node)
+            finally:
+                rules.revise.unchecked(self.space, node, estimate)
+        rules.relocate.unchecked(self.space, node)
+
+    def reconsider(self) -> None:
+        """The agent is free earlier than expected, so paths that were too late may be in time."""
+        tree = self.tree
+        failed = self.turn["failure"] == OUT_OF_TIME
+        if failed or tree["cut_off"] or self.size["windows"]:
+            # On a large graph it is enough that the labels are renewed before the search gives up.
+            tree["stale"] = tree["found_open"] = True
+            if self._budget.swept or self.turn["failure"] != SEARCHING:
+                rules.relocate.unchecked(self.space, int(tree["root"]))
+
+    def revise(self, where: Callable[[Any], object]) -> None:
+        """Forget the chosen states' steps, and evaluate them again. `relocate` must follow."""
+        state, evaluate = self.expander.state, self.expander.evaluate
+        chosen = [node for node in range(self.states) if where(state(node))]
+        for node, estimate in zip(chosen, [evaluate(node) for node in chosen], strict=True):
+            rules.revise.unchecked(self.space, node, estimate)
+
+
+def _expander(problem: Any, workspace: Workspace, exact: bool) -> Expander:
+    """Compiled code would ignore the members that a subclass or an object has replaced."""
+    compiled = vars(type(problem)).get("compiled_expander")
+    if compiled and _MEMBERS.isdisjoint(vars(problem)):
+        return compiled(problem, workspace, exact) or PythonExpander(problem, workspace)
+    return PythonExpander(problem, workspace)

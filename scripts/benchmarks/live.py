@@ -93,7 +93,7 @@ def _pace(states: int, agent: str) -> tuple[float, list[float]]:
 
     The problem is slowed so that the search lasts about ten actions of one second.
     """
-    from cope_gym.live.problem import Expander
+    from cope_gym.live.expander import PythonExpander as Expander
 
     problem, think = Grid(states), Expander.think
     estimate, calls, turns = problem.estimate, [], []

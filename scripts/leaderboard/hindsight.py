@@ -15,7 +15,7 @@ from cope_agents.evaluation.results import standings
 from cope_agents.evaluation.scoring.protocol import LIVE
 from cope_gym import ORDERS, SEEDS, __version__
 from cope_gym.envs.live_batch import Problems
-from cope_gym.live.graph import PLANNED, SEARCHING
+from cope_gym.live.space import PLANNED, SEARCHING
 
 SEQUENCES = 100  # The most that are tried on one episode.
 _ACTIONS = 2 * len(ORDERS)

@@ -1,6 +1,7 @@
 """`cope plan`."""
 
-import subprocess
+import math
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -18,7 +19,16 @@ _NOTHING = SimpleNamespace(start=0, steps=lambda _: (), estimate=lambda _: 1, is
 def plan(
     domain: Annotated[Path, Argument(metavar="DOMAIN", help="A PDDL domain.")],
     task: Annotated[Path, Argument(metavar="TASK", help="A PDDL problem of that domain.")],
-    deadline: Annotated[float, Option(help="Seconds until the last action must be over.")],
+    deadline: Annotated[
+        float | None,
+        Option(help="Seconds until the last action must be over. Default: as soon as possible."),
+    ] = None,
+    soonest: Annotated[
+        bool, Option("--soonest", help="Arrive as early as possible, even with a deadline.")
+    ] = False,
+    no_wait: Annotated[
+        bool, Option("--no-wait", help="Once a whole plan is known, print the rest and exit.")
+    ] = False,
     action_time: Annotated[
         float, Option(help="Seconds that an action lasts, times its cost if it has one.")
     ] = 1,
@@ -46,18 +56,19 @@ def plan(
     the clock is simulated. If the goal is not reached in time, the exit status is 1.
     """
     from cope_agents.cli import terminal
-    from cope_agents.live.run import load_plan_and_act
-    from cope_agents.portfolio.running.planners import find_program, split_command
+    from cope_agents.cli.action_commands import ActionCommands, ActionError
+    from cope_agents.live.run import play, prepare
     from cope_gym.checks import values
-    from cope_gym.checks.errors import located
+    from cope_gym.checks.errors import CopeError, located
     from cope_gym.pddl.grounding.process import Grounding, OutOfTimeError
     from cope_gym.pddl.problem import as_problem
 
     reasons = []
 
     def load() -> Any:
+        limit = deadline if rate is None and not soonest and deadline != math.inf else None
         try:
-            with Grounding(domain, task, deadline if rate is None else None) as grounding:
+            with Grounding(domain, task, limit) as grounding:
                 return as_problem(grounding.result(), str(task), action_time)
         except OutOfTimeError as error:
             reasons.append(str(error))
@@ -65,25 +76,35 @@ def plan(
 
     def start(action: str) -> None:
         (terminal.note if json else output.line)(action)
-        if command:
-            _carry_out(command, action)
+        if commands:
+            commands.run(action)
 
-    with terminal.command() as output, terminal.blaming(agent or "the run", str(task)):
+    with (
+        terminal.command() as output,
+        terminal.blaming(agent or "the run", str(task)),
+        ExitStack() as stack,
+    ):
         values.positive(action_time, "--action-time")
         if rate is not None:
             values.positive(rate, "--rate")
+        if no_wait and act is not None:
+            raise CopeError("--no-wait cannot be combined with --act, which waits for each action")
         with located("--act"):
-            if command := None if act is None else split_command(act):
-                find_program(command)
+            commands = None if act is None else stack.enter_context(ActionCommands(act))
         if plot:
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
-        options = given(rate=rate, agent=agent, max_states=max_states)
-        outcome = load_plan_and_act(load, deadline, start, **options)
-        if outcome.reason:
-            reason = reasons[0] if reasons else outcome.reason.replace("max_states", "--max-states")
-            outcome = replace(outcome, reason=reason)
+        options = given(agent=agent, max_states=max_states)
+        planner = prepare(load, rate, not no_wait, deadline=deadline, soonest=soonest, **options)
+        try:
+            outcome = play(planner, start, commands.stop if commands else None)
+        except ActionError as error:
+            reasons.append(str(error))
+            outcome = replace(planner.outcome, success=False, arrival=None)
+        if not outcome.success:
+            reason = reasons[0] if reasons else str(outcome.reason)
+            outcome = replace(outcome, reason=reason.replace("max_states", "--max-states"))
         if json:
             output.json(facts_of(outcome))
         terminal.note(summary_of(outcome))
@@ -91,19 +112,6 @@ def plan(
             outcome.plot(plot, overwrite)
     if not outcome.success:
         raise typer.Exit(1)
-
-
-def _carry_out(command: list[str], action: str) -> None:
-    """What the command prints goes to standard error, since standard output is for the result."""
-    from cope_gym.checks.errors import CopeError
-
-    try:
-        status = subprocess.run([*command, action], stdin=subprocess.DEVNULL, stdout=2).returncode
-    except OSError as error:
-        raise CopeError(f"the command for {action} cannot be run: {error.strerror}") from None
-    if status:
-        how = f"exited with status {status}" if status > 0 else f"was ended by signal {-status}"
-        raise CopeError(f"the command for {action} {how}, so no further action was started")
 
 
 def facts_of(outcome: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -38,10 +39,18 @@ class Output:
         self._stream = sys.stdout
 
     def line(self, text: str = "") -> None:
-        print(printable(text), file=self._stream, flush=True)
+        self._write(printable(text))
 
     def json(self, document: Any) -> None:
-        print(json.dumps(document, indent=1), file=self._stream)
+        self._write(json.dumps(document, indent=1))
+
+    def _write(self, text: str) -> None:
+        try:
+            print(text, file=self._stream, flush=True)
+        except OSError as error:
+            # Python would try to write the rest again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            raise CopeError(f"cannot write to standard output: {error.strerror}") from None
 
     def show(self, table: Any) -> None:
         from rich.console import Console

@@ -20,7 +20,7 @@ from cope_gym.checks.errors import CopeError, located, quote, unknown
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS, ORDERS
 
-DEFAULT = "ppo-live"
+DEFAULT = "auto"
 
 
 def _constant(executes: bool) -> Callable[..., LiveAgent]:
@@ -71,8 +71,9 @@ _BUILT_IN: dict[str, Callable[..., LiveAgent]] = {
     "live-rule": lambda: LiveAgent(rule),
     "ppo-live": _policy,
     "random": _Random,
+    DEFAULT: lambda: _policy(),
 }
-LIVE_AGENTS = tuple(_BUILT_IN)
+LIVE_AGENTS = tuple(name for name in _BUILT_IN if name != DEFAULT)
 
 
 def make_live(name: str, **options: Any) -> LiveAgent:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cope_agents.live.agents import as_live_agent
 from cope_gym.envs.live_batch import Problems
-from cope_gym.live.graph import PLANNED, SEARCHING
+from cope_gym.live.space import PLANNED, SEARCHING
 
 _AT_ONCE = 64  # More would not stay in the processor's cache.
 
@@ -32,16 +32,21 @@ def successes(agent: Any, problem: Any, seeds: Sequence[int]) -> np.ndarray:
 
 
 def frames_of(agent: Any, problem: Any, seed: int, most: int) -> list[np.ndarray]:
-    """Pictures of one episode, evenly spread over the time to its deadline."""
+    """Pictures of one episode until the agent arrives or fails, evenly spread over the time."""
     from cope_gym.pictures.search import search_frame
 
     steer, search = as_live_agent(agent).start([seed]), Problems(problem)(seed)
-    frames = [search_frame(search)]
+    frames, interval = [search_frame(search)], search.deadline / most
     while search.status == SEARCHING:
         search.step(steer([search], [0])[0])
-        if (
-            search.status != SEARCHING
-            or search.head["clock"] >= len(frames) * search.deadline / most
-        ):
+        if search.status != SEARCHING or search.clock["now"] >= len(frames) * interval:
             frames.append(search_frame(search))
+    if search.status == PLANNED:
+        plan = search.path_to(search.aim()) or []
+        time = max(search.clock["now"], search.clock["free"])
+        moves = search.space.statistics.totals[0]["moves"]
+        for count, step in enumerate(plan, 1):
+            time = max(time, step.earliest) + step.duration
+            if count == len(plan) or time >= len(frames) * interval:
+                frames.append(search_frame(search, (step.state, time, moves + count)))
     return frames

@@ -14,28 +14,37 @@ def draw(outcome: Any) -> Figure:
     deadline, _, moments = outcome._course
     figure = new_figure(9, 4.6)
     above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2.2))
-    verdict = (
-        f"On time, at {outcome.arrival:.4g}" if outcome.success else f"Failed: {outcome.reason}"
-    )
     counts = f"{len(outcome.actions):,} actions, {outcome.expansions:,} expansions"
-    above.set_title(plain(f"{verdict} ({counts})", 110), loc="left", fontsize=10)
+    above.set_title(plain(f"{_verdict(outcome)} ({counts})", 110), loc="left", fontsize=10)
     end = max(outcome.arrival or 0, moments[-1].time, *outcome._course.ends[-1:])
-    width = 1.03 * (max(deadline, end) if deadline < 10 * end or not end else end)
+    shown = deadline < 10 * end or (not end and deadline < np.inf)  # A far deadline is left out.
+    width = 1.03 * (max(deadline, end) if shown else end or 1)
     _bars(above, outcome, width)
     times, expected = np.array([moment[:2] for moment in moments]).T
-    if outcome.success:
+    if outcome.arrival is not None:
         times, expected = np.append(times, outcome.arrival), np.append(expected, outcome.arrival)
     below.plot(times, expected, drawstyle="steps-post", color=_THINKING, label="expected arrival")
     below.plot([0, width], [0, width], color="#bbbbbb", linewidth=1, label="now")
-    below.axhline(deadline, color=_DEADLINE, linestyle="--", label=f"deadline, {deadline:.4g}")
+    if deadline < np.inf:
+        below.axhline(deadline, color=_DEADLINE, linestyle="--", label=f"deadline, {deadline:.4g}")
     for axes in (above, below):
-        axes.axvline(deadline, color=_DEADLINE, linestyle="--")
+        if deadline < np.inf:
+            axes.axvline(deadline, color=_DEADLINE, linestyle="--")
         if outcome.planned is not None:
             axes.axvline(outcome.planned, color="#009e73", linestyle=":", label="whole plan known")
     top = min(max(width, np.nanmax(expected, initial=0)), 2 * width)
     below.set(xlim=(0, width), ylim=(0, 1.08 * top), xlabel="time", ylabel="time of arrival")
     below.legend(loc="lower right", fontsize=9)
     return figure
+
+
+def _verdict(outcome: Any) -> str:
+    if outcome.success:
+        timed = outcome._course.deadline < np.inf
+        return f"{'On time,' if timed else 'Arrived'} at {outcome.arrival:.4g}"
+    if outcome.arrival is not None:
+        return f"Arrived late, at {outcome.arrival:.4g}"
+    return f"Failed: {outcome.reason}" if outcome.reason else "Under way"
 
 
 def _bars(axes: Any, outcome: Any, width: float) -> None:

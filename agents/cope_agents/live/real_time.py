@@ -1,113 +1,119 @@
-"""The live search on the real clock, with its actions on another thread."""
+"""The loop of `plan_and_act` on the real clock, with the actions on other threads."""
 
 import math
-import time
 from collections.abc import Callable
-from queue import SimpleQueue
-from threading import Event, Thread
+from threading import Event, Lock, Thread
 from typing import Any
 
-from cope_gym.live.graph import NONE, SEARCHING
+from cope_agents.live.actors import Actor
+from cope_agents.live.planner import GRACE, LivePlanner
+from cope_gym.live.dispatcher import Started
+from cope_gym.live.expander import PythonExpander
 from cope_gym.live.problem import SearchProblem
-from cope_gym.live.search import Search
 
-GRACE = 0.005  # Seconds. To be late by less is the system's doing, and counts as no delay.
-
-
-class Actor:
-    """Calls `act` for one action at a time, always on the same thread."""
-
-    def __init__(self, act: Callable[[Any], object] | None) -> None:
-        self.error: BaseException | None = None
-        self.returned = 0.0  # by `time.perf_counter`
-        self.idle, self._begun = Event(), Event()
-        self.idle.set()
-        self._act, self._actions = act, SimpleQueue[list[Any]]()
-        if act:
-            Thread(target=self._serve, args=(act,), name="act", daemon=True).start()
-
-    def start(self, action: Any) -> None:
-        if self._act:
-            self.idle.clear()
-            self._begun.clear()
-            self._actions.put([action])
-            self._begun.wait()  # The search would otherwise keep the interpreter to itself.
-
-    def close(self) -> None:
-        self._act = None
-        self._actions.put([])
-
-    def _serve(self, act: Callable[[Any], object]) -> None:
-        while (given := self._actions.get()) and self._act:
-            self._begun.set()
-            try:
-                act(*given)
-            except BaseException as error:
-                self.error = error
-            self.returned = time.perf_counter()
-            self.idle.set()
+_SPELL = 0.001  # It thinks for at most so many seconds between two looks at the actions.
+_STALLED = 0.01  # If an expansion lasts so many seconds, another thread looks instead.
 
 
-class RealTimeSearch(Search):
-    """`began` is time 0, by `time.perf_counter`."""
-
-    _COMPILES = False
+class RealTime(LivePlanner):
+    """`began` is time 0, by `time.perf_counter`. Unless it `waits`, it skips the time that the
+    steps of a whole plan would take."""
 
     def __init__(
-        self, problem: SearchProblem, deadline: float, max_states: int, actor: Actor, began: float
+        self, problem: SearchProblem, began: float, waits: bool = True, **options: Any
     ) -> None:
-        self._actor, self._began, self._thought, self._lag = actor, began, math.inf, 0.0
-        super().__init__(problem, deadline, math.inf, max_states)
+        super().__init__(problem, **options)
+        self._began, self._waits, self._soonest = began, waits, self._soonest and waits
+        self._search.workspace.read_clock = self._now
+        self._actors: list[Actor] = []
+        self._wake, self._stopped, self._lock = Event(), Event(), Lock()
+        self._error: BaseException | None = None
 
-    def now(self) -> float:
-        if self._actor.error:
-            raise self._actor.error
-        return time.perf_counter() - self._began
+    def run(
+        self, act: Callable[[Any], object] | None, abort: Callable[[], None] | None = None
+    ) -> None:
+        """No call of `act` outlives this. `abort` should make those that are running return."""
+        self._act, expander = act, self._search.expander
+        stand_in = Thread(target=self._stand_in, name="stand-in", daemon=True)
+        self._lock.acquire()
+        try:
+            if isinstance(expander, PythonExpander):
+                expander.lock = self._lock
+                stand_in.start()
+            self._loop()
+        finally:
+            self._stopped.set()
+            if stand_in.is_alive():
+                stand_in.join()
+            if abort:
+                abort()
+            for actor in self._actors:
+                actor.close()
 
-    def finish(self, arrived: bool) -> float:
-        """Wait for the action that is running. Returns when it ended."""
-        self._departure()
-        if arrived:
-            time.sleep(max(self.head["free"] - self.now(), 0))
-        return float(self.head["free"])
+    def _loop(self) -> None:
+        while True:
+            self._wake.clear()
+            self._look()
+            if self.over:
+                return
+            left = self._next_event() - self._now()
+            if self._thinking:
+                self.think(min(max(left, 0), _SPELL))
+            elif self._has_plan and not self._waits and left < math.inf:
+                self._began -= max(left, 0)
+            else:
+                self._wake.wait(min(max(left, 0), 1))
 
-    def _departure(self) -> float:
-        self._actor.idle.wait()
-        head, returned = self.head, self._actor.returned - self._began
-        self.now()
-        if returned > head["free"] + GRACE:
-            head["free"] = returned
-        return super()._departure()
+    def _stand_in(self) -> None:
+        """Keep the actions going while the main thread is held up in the problem's own code."""
+        seen = None
+        while not self._stopped.wait(_STALLED):
+            expansions = int(self._search.clock["expansions"])
+            if expansions == seen and self._lock.acquire(blocking=False):
+                try:
+                    self._look()
+                except BaseException as error:
+                    self._error = error
+                    return
+                finally:
+                    self._lock.release()
+            seen = expansions
 
-    def _start(self, edge: int, start: float, latest: float) -> float:
-        duration, _, _, closes = self._step(edge)
-        latest = min(latest, closes, self.deadline - duration)
-        if start <= latest + GRACE:
-            time.sleep(max(start - self.now(), 0))
-        idle = self._actor.idle.wait(GRACE)  # The choice was made before the last action's end.
-        if max(now := self.now(), start) > latest + GRACE or not idle:
-            self.head["clock"] = now
-            return NONE
-        self._actor.start(self.expander.action(edge))
-        return super()._start(edge, float(min(now, latest)), latest)
+    def _look(self) -> None:
+        """Finish the steps that are over, and start those that are due."""
+        for started in list(self._dispatcher.running):
+            if (end := self._end_of(started)) <= self._read_clock():
+                self._finish(started, end)
+        while self._may_start() and self.next_step():
+            if self._act:
+                self._idle_actor(self._act).start(self._dispatcher.started[-1])
 
-    def _think(self) -> None:
-        head, now = self.head, self.now()
-        # A turn ends early enough to decide in time, but lasts as long as the last decision did, or
-        # with very short actions the search would never get on.
-        head["until"] = max(head["until"] - self._lag, 2 * now - self._thought)
-        head["clock"], head["margin"] = now, GRACE + head["pace"]
-        self.expander.think(self.now)
-        if self.now() >= head["free"]:
-            idle = self._actor.idle
-            while not idle.is_set() and head["status"] == SEARCHING and head["lined_up"]:
-                head["decided"] = head["expansions"]  # One more, while the action overruns.
-                self.expander.think(self.now)
-            if head["status"] == SEARCHING:
-                self._departure()
-        self._thought = self.now()
+    def _may_start(self) -> bool:
+        for error in self._error, *(actor.error for actor in self._actors):
+            if error:
+                raise error
+        return not self._stopped.is_set()
 
-    def _observe(self) -> None:
-        began = time.perf_counter()
-        super()._observe()
-        self._lag = 2 * (time.perf_counter() - began)  # The graph will have grown.
+    def _end_of(self, started: Started) -> float:
+        """A step lasts for its duration, and until `act` returns. Before that, this is inf."""
+        actor = next((each for each in self._actors if each.started is started), None)
+        if actor is None:
+            return started.end
+        if actor.returned is None:
+            return math.inf
+        return actor.returned if actor.returned > started.end + GRACE else started.end
+
+    def _next_event(self) -> float:
+        dispatcher = self._dispatcher
+        decision = float(self._search.turn["until"]) if dispatcher.wants_step else math.inf
+        if dispatcher.wants_step and not self._thinking:
+            decision = 0.0
+        return min(decision, dispatcher.due, *map(self._end_of, dispatcher.running))
+
+    def _idle_actor(self, act: Callable[[Any], object]) -> Actor:
+        """Steps that do not overlap all get the same thread."""
+        for actor in self._actors:
+            if actor.started not in self._dispatcher.running:
+                return actor
+        self._actors.append(Actor(act, self._now, self._wake))
+        return self._actors[-1]

@@ -11,8 +11,8 @@ import pytest
 from cope_agents import plan_and_act
 from cope_agents.live.rule import rule
 from cope_gym import ORDERS, CopeError, Step
-from cope_gym.live.graph import SEARCHING
-from cope_gym.live.search import Search
+from cope_gym.live.episode import Episode
+from cope_gym.live.space import SEARCHING
 from live_problems import CONSTANTS, Line, Table, check, earliest_arrival, random_case
 
 AGENTS = [*CONSTANTS, "live-rule", "ppo-live"]
@@ -133,7 +133,7 @@ def test_two_orders_cross_a_plateau_on_which_greedy_search_is_lost():
 
 def test_the_rule_goes_deep_on_a_harmless_plateau_and_else_takes_turns():
     def orders(problem):
-        search, chosen = Search(problem, 100, 2), []
+        search, chosen = Episode(problem, 100, 2), []
         for _ in range(4):
             search.step(action := rule(search.observation[None]).item())
             chosen.append(ORDERS[action % len(ORDERS)])
@@ -170,11 +170,11 @@ def test_better_ways_into_a_large_search_are_found_but_not_passed_on_at_once(rat
         def is_goal(self, at):
             return at == (79, 79)
 
-    search = Search(Rows(), 162, rate)
+    search = Episode(Rows(), 162, rate)
     while search.status == SEARCHING:
         search.step(ORDERS.index("greedy"))
-    assert search.carry_out() and search.finish(True) <= 162
-    assert 4096 < search.head["passed_on"] <= 4097 + search.head["expansions"]
+    assert search.expected(search.aim()) <= 162
+    assert 4096 < search.tree["reopenings"] <= 4097 + search.clock["expansions"]
 
 
 class Endless(Line):
@@ -203,7 +203,7 @@ def test_a_failure_says_why(problem, options, reason, agent):
 
 
 def test_states_that_grow_without_end_stop_the_search_before_memory_does(monkeypatch):
-    monkeypatch.setattr("cope_gym.live.problem.BYTES_A_STATE", 10)
+    monkeypatch.setattr("cope_gym.live.workspace.BYTES_A_STATE", 10)
 
     class Growing(Line):
         start = b""
@@ -258,7 +258,7 @@ def test_a_bad_problem_is_refused_with_the_member_and_the_state(problem, message
     ("options", "message"),
     [
         ({"deadline": 0}, "deadline must be more than 0"),
-        ({"deadline": math.inf}, "deadline must be a finite"),
+        ({"deadline": math.nan}, "deadline must be a finite"),
         ({"rate": -1}, "rate must be more than 0"),
         ({"act": "go"}, "act must be a function"),
         ({"max_states": 0}, "max_states must be at least 1"),

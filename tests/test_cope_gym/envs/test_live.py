@@ -197,7 +197,7 @@ def test_a_split_has_its_own_seeds_and_the_default_mix_no_unseen_problem(split):
     names = set()
     for seed in range(120):
         env.reset(seed=seed), mixed.reset(seed=seed)
-        names.add(mixed.batch.searches[0].expander.problem.name)
+        names.add(mixed.batch.searches[0].problem.name)
     assert all(seed in SEEDS[split] for seed in seeds) and names == set(TRAINING)
 
 

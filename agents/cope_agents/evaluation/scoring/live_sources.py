@@ -61,7 +61,7 @@ def live_fingerprint(case: Case) -> str:
     """
     if case.task or not case.seeds:
         return repr(case.seeds)
-    from cope_gym.live.graph import SEARCHING  # The live search is slow to import.
+    from cope_gym.live.space import SEARCHING  # The live search is slow to import.
 
     digest = hashlib.sha256(repr((case.seeds, case.problems.names)).encode())
     for seed in case.seeds[: _PROBED_EPISODES * len(case.problems.names)]:

@@ -1,0 +1,36 @@
+"""A *pilot* makes a planner's decisions: which node to head for, in which order to search, and
+whether to start the first step towards that node."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cope_agents.live.agents import DEFAULT, as_live_agent
+from cope_agents.live.soonest import Soonest
+from cope_gym.checks.errors import CopeError, quote
+from cope_gym.live.orders import ORDERS
+from cope_gym.live.search import Search
+from cope_gym.live.space import PLANNED
+
+Pilot = Callable[[Search], tuple[int, int, bool]]
+_NEED_NO_DEADLINE = "plan-first", "act-at-once"
+
+
+def make_pilot(agent: Any, deadline: float, soonest: bool) -> Pilot:
+    player = as_live_agent(agent)
+    if player.name == DEFAULT and (soonest or deadline == math.inf):
+        return Soonest()
+    if deadline == math.inf and player.name not in _NEED_NO_DEADLINE:
+        raise CopeError(
+            f"the agent {quote(player.name or agent)} needs a deadline to decide; give one, or use "
+            f"the default agent, {' or '.join(_NEED_NO_DEADLINE)}"
+        )
+    steer, improver = player.start([0]), Soonest()
+
+    def pilot(search: Search) -> tuple[int, int, bool]:
+        if search.status == PLANNED:  # An agent of the environment never sees a whole plan.
+            return *improver(search)[:2], True
+        execute, order = divmod(int(steer([search], [0])[0]), len(ORDERS))
+        return search.leader(order), order, bool(execute)
+
+    return pilot

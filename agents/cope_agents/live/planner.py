@@ -1,0 +1,326 @@
+"""`LivePlanner`: the live search, for a loop that the caller owns."""
+
+import math
+import time
+from collections.abc import Callable
+from functools import cache
+from types import SimpleNamespace
+from typing import Any
+
+from cope_agents.live.agents import DEFAULT
+from cope_agents.live.outcome import Course, Moment, Outcome
+from cope_agents.live.pilots import make_pilot
+from cope_agents.live.soonest import Soonest
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, quote
+from cope_gym.live.clock import ROUNDING
+from cope_gym.live.dispatcher import Dispatcher, Started
+from cope_gym.live.graph import NONE
+from cope_gym.live.problem import SearchProblem, Step, check_function, finished, hashable
+from cope_gym.live.search import MAX_STATES, REASONS, Search
+from cope_gym.live.space import FULL, OUT_OF_TIME, PLANNED, SEARCHING
+from cope_gym.live.tree import EVERYTHING
+
+GRACE = 0.005  # To start a step late by so many real seconds is the system's doing, and no delay.
+_UPKEEP = 0.001  # A call other than `think` spends at most so many seconds on renewing labels.
+_AS_PLANNED: Any = object()
+
+
+class LivePlanner:
+    """A search that acts while it plans, driven from your own loop. It never sleeps, and starts no
+    thread. Time 0 is the moment at which it is made. To cancel, stop calling it.
+
+    Args:
+        problem: Any object with `start`, `steps(state)`, `estimate(state)` and `is_goal(state)`.
+        deadline: When the last action must be over. Without one, it arrives as early as it can.
+        soonest: Arrive as early as possible even with a deadline, and go on if that is missed.
+        agent: Who decides when to act, as in `plan_and_act`.
+        clock: Any function that gives the time, such as a simulator's.
+        max_states: The search gives up when it would hold more.
+
+    >>> import cope_gym
+    >>> planner = LivePlanner(cope_gym.make_problem("maze", seed=0)[0])
+    >>> while not planner.over:
+    ...     planner.think(0.003)
+    ...     if step := planner.next_step():
+    ...         planner.done(step)
+    >>> planner.outcome.success
+    True
+    """
+
+    _rate: float | None = None  # A subclass sets this to simulate the time that thinking takes.
+
+    def __init__(
+        self,
+        problem: SearchProblem,
+        deadline: float | None = None,
+        *,
+        soonest: bool = False,
+        agent: Any = DEFAULT,
+        clock: Callable[[], float] = time.perf_counter,
+        max_states: int = MAX_STATES,
+    ) -> None:
+        check_function(clock, "clock", "no argument")
+        self._deadline = read_deadline(deadline)
+        self._soonest = values.flag(soonest, "soonest") or self._deadline == math.inf
+        self._pilot = make_pilot(agent, self._deadline, self._soonest)
+        if self._rate is None:
+            rehearse()
+        self._search = Search(problem, self._deadline, self._rate, max_states, self._soonest)
+        self._grace = GRACE * (clock in (time.perf_counter, time.monotonic, time.time))
+        cutoff = math.inf if self._soonest else self._deadline
+        self._dispatcher = Dispatcher(problem.start, cutoff, self._grace)
+        self._moments = [Moment(0.0, math.nan, 0, 1)]
+        self._planned: float | None = None
+        self._has_plan, self._last_asked = False, 0.0
+        self._clock, self._began = clock, values.number(clock(), "the clock's time")
+        self._note_plan()
+
+    def think(self, seconds: float | None = None, *, expansions: int | None = None) -> None:
+        """Search for at most so many seconds of real time, plus one expansion, or for at most so
+        many expansions. It returns at once if there is nothing to think about."""
+        began = time.perf_counter()
+        if seconds is None and expansions is None:
+            raise CopeError("think needs a limit: give seconds, or expansions=")
+        if seconds is None or seconds == math.inf:
+            stop = math.inf
+        else:
+            stop = began + values.number(seconds, "seconds")
+        most = EVERYTHING if expansions is None else values.whole(expansions, "expansions", 0, None)
+        search = self._search
+        self._read_clock()
+        last = min(int(search.clock["expansions"]) + most, EVERYTHING)
+        progress = None
+        while self._thinking and progress != (progress := self._work_done):
+            if not search.think(last - int(search.clock["expansions"]), stop):
+                break
+            self._read_clock()
+            # A review ends a search that has no open node, unless new labels reach one.
+            if search.status == SEARCHING and search.turn["exhausted"] and not search.review(stop):
+                break
+            self._note_plan()
+            if search.clock["expansions"] >= last or time.perf_counter() >= stop:
+                break
+
+    def next_step(self) -> Step | None:
+        """The step to start now, which is then running.
+
+        It is None if the agent prefers to wait, a window is not open yet, or a step that must end
+        first is still running.
+        """
+        now, dispatcher, clock = self._read_clock(), self._dispatcher, self._search.clock
+        if self._rate is None:  # A decision must come one round of the caller's loop ahead.
+            clock["margin"], self._last_asked = self._grace + now - self._last_asked, now
+        if dispatcher.spoiled(now):
+            self._replan()
+        if dispatcher.wants_step and not self._arrived:
+            self._decide(now)
+        started = dispatcher.start_next(now)
+        if started and not dispatcher.has_waiting:
+            clock["free"] = self._search.turn["until"] = dispatcher.free
+        return started.step if started else None
+
+    def done(self, step: Step, state: Any = _AS_PLANNED) -> None:
+        """Say that a running step has ended now. `state` is where the agent really is, if that is
+        not `step.state`. The search need never have seen it."""
+        running = self._dispatcher.running
+        started = next((each for each in running if each.step is step), None)
+        started = started or next((each for each in running if each.step == step), None)
+        if started is None:
+            raise CopeError(f"done needs a running step, as next_step gave it, not {quote(step)}")
+        elsewhere = state is not _AS_PLANNED and hashable(state, "done was given") != step.state
+        if elsewhere and len(running) > 1:
+            raise CopeError("done cannot take a state while other steps are running")
+        self._finish(started, self._read_clock())
+        if elsewhere:
+            self._dispatcher.state = state
+            self._replan()
+
+    def changed(self, where: Callable[[Any], object] | None = None) -> None:
+        """Say that the steps, estimates or goal tests have changed for the states of which
+        `where(state)` is true, or for all. The rest of the search is kept."""
+        if where is not None:
+            check_function(where, "where", "a state")
+            finished(where(self._dispatcher.state), "where")
+        self._read_clock()
+        self._search.revise(where or (lambda _: True))
+        self._replan()
+
+    @property
+    def path(self) -> list[Step]:
+        """The steps that it now intends after those that have started, whole plan or not."""
+        search = self._search
+        return self._dispatcher.waiting + (search.path_to(search.aim()) or [])
+
+    @property
+    def expected(self) -> float:
+        """When it expects to arrive. Beyond the end of `path`, that is the estimate's guess."""
+        search, dispatcher = self._search, self._dispatcher
+        if self._arrived:
+            return dispatcher.free
+        if search.status not in (SEARCHING, PLANNED):
+            return math.inf
+        counted = max(search.clock["now"], search.clock["free"])
+        return float(search.expected(search.aim()) - counted + dispatcher.arrival(self._now()))
+
+    @property
+    def over(self) -> bool:
+        """Whether it has arrived or failed, and no step is running."""
+        idle = not (self._dispatcher.running or self._dispatcher.has_waiting)
+        return idle and (self._at_goal or self._search.status not in (SEARCHING, PLANNED))
+
+    @property
+    def outcome(self) -> Outcome:
+        """As `plan_and_act` gives it. Before the end, it is the outcome so far."""
+        search, started = self._search, self._dispatcher.started
+        arrival = self._dispatcher.free if self._arrived else None
+        success = arrival is not None and arrival <= self._deadline * ROUNDING
+        reason = None
+        if self.over and not success:
+            reason = REASONS[OUT_OF_TIME if self._arrived else search.status]
+            if search.status == FULL:
+                reason = f"{reason}, with {search.states:,} in memory; raise max_states"
+        moments = self._moments
+        if not self._has_plan:
+            moments = [*moments, self._moment(moments[-1].expected)]
+        course = Course(self._deadline, [each.end for each in started], list(moments))
+        actions = [(each.step.action, each.start) for each in started]
+        expansions = int(search.clock["expansions"])
+        return Outcome(success, actions, self._planned, arrival, expansions, reason, course)
+
+    def progress(self) -> str:
+        """One line on how the run is getting on. Another thread may ask for it."""
+        now, started = self._moment(self._moments[-1].expected), self._dispatcher.started
+        clock = max(now.time, started[-1].start if started else 0)
+        limit = f" of {self._deadline:,.1f}" * (self._deadline < math.inf)
+        return (
+            f"time {clock:,.1f}{limit}: {now.expansions:,} expansions, {len(started):,} actions, "
+            f"{'arriving' if self._has_plan else 'expected'} at {now.expected:,.1f}"
+        )
+
+    @property
+    def _at_goal(self) -> bool:
+        """Whether the committed steps end at a goal."""
+        tree = self._search.tree
+        return bool(tree["goal"] == tree["root"])
+
+    @property
+    def _arrived(self) -> bool:
+        return self._at_goal and not (self._dispatcher.running or self._dispatcher.has_waiting)
+
+    @property
+    def _thinking(self) -> bool:
+        """Whether there is anything to think about."""
+        search = self._search
+        turn, tree = search.turn, search.tree
+        if tree["goal"] == NONE:
+            return bool(turn["failure"] == SEARCHING)
+        improvable = turn["improving"] and not turn["exhausted"] and turn["failure"] == SEARCHING
+        return bool(tree["queued"] or (improvable and not self._at_goal))
+
+    @property
+    def _work_done(self) -> tuple[int, int]:
+        return int(self._search.clock["expansions"]), int(self._search.tree["epoch"])
+
+    def _upkeep_until(self) -> float:
+        return time.perf_counter() + _UPKEEP if self._rate is None else math.inf
+
+    def _now(self) -> float:
+        return float(self._clock() - self._began)
+
+    def _read_clock(self) -> float:
+        """Tell the search the time, and return it. A clock that jumps back stands still."""
+        clock = self._search.clock
+        if not math.isfinite(now := self._now()):
+            raise CopeError(f"the clock's time must be a finite number, not {now}")
+        now = max(now, float(clock["now"]))
+        if self._rate is None:
+            if not self._thinking:
+                clock["idle"] += now - clock["now"]
+            clock["now"], clock["pace"] = now, (now - clock["idle"]) / max(clock["expansions"], 1)
+        return now
+
+    def _moment(self, expected: float) -> Moment:
+        clock = self._search.clock
+        return Moment(float(clock["now"]), expected, int(clock["expansions"]), self._search.states)
+
+    def _note_plan(self) -> None:
+        """Record the finding of a whole plan. If it is to be improved, a decision is due."""
+        search = self._search
+        had_plan, self._has_plan = self._has_plan, search.status == PLANNED
+        if self._has_plan and not had_plan:
+            self._moments.append(self._moment(search.expected(search.aim())))
+            self._planned = self._moments[-1].time
+            search.turn["until"] = search.clock["free"]
+        search.turn["improving"] = self._soonest and self._has_plan
+
+    def _decide(self, now: float) -> None:
+        """Let the pilot choose, if the turn is over. Commit to the steps that it chooses."""
+        search, turn = self._search, self._search.turn
+        waiting = self._rate is None and now * ROUNDING < turn["until"]
+        if waiting and self._thinking and not turn["exhausted"]:
+            return
+        stop = self._upkeep_until()
+        if turn["improving"] and turn["exhausted"] and search.tree["stale"]:
+            search.relocate(self._dispatcher.state)  # New labels may reach nodes worth expanding.
+        if not (search.catch_up(stop) and search.review(stop)):
+            return
+        self._note_plan()
+        if self._has_plan and not self._thinking:
+            self._commit_plan(now)
+        elif self._has_plan or (search.status == SEARCHING and search.has_choice):
+            node, order, execute = self._pilot(search)
+            self._moments.append(self._moment(search.expected(node)))
+            if (edge := search.head_for(node, order, execute)) != NONE:
+                self._dispatcher.commit([search.step_of(edge)], now)
+            search.catch_up(stop)
+
+    def _commit_plan(self, now: float) -> None:
+        search = self._search
+        self._dispatcher.commit(steps := search.path_to(search.aim()) or [], now)
+        if steps and not self._dispatcher.spoiled(now):
+            if self._soonest:
+                self._moments.append(self._moment(self._dispatcher.arrival(now)))
+            search.relocate(steps[-1].state)
+        elif not self._at_goal:
+            self._replan()
+
+    def _finish(self, started: Started, end: float) -> None:
+        search, dispatcher, early = self._search, self._dispatcher, end < started.end
+        dispatcher.finish(started, end)
+        if not dispatcher.has_waiting:
+            search.clock["free"] = search.turn["until"] = dispatcher.free
+            if early and not self._at_goal:
+                search.reconsider()
+
+    def _replan(self) -> None:
+        """Drop the steps that are waiting, and search on from where the running ones end."""
+        search, dispatcher = self._search, self._dispatcher
+        dispatcher.commit([], self._now())
+        search.clock["free"] = search.turn["until"] = dispatcher.free
+        search.turn["improving"] = self._has_plan = False
+        search.relocate(dispatcher.state)
+        if search.catch_up(self._upkeep_until()):
+            self._note_plan()
+
+
+def read_deadline(deadline: float | None) -> float:
+    """A positive number, which is infinite if there is no deadline."""
+    if deadline is None or deadline == math.inf:
+        return math.inf
+    return values.positive(deadline, "deadline")
+
+
+@cache
+def rehearse() -> None:
+    """Compile or load every kernel, so that none is first called while the clock runs."""
+    line = SimpleNamespace(
+        start=0, steps=lambda n: [(n, n + 1)], estimate=lambda n: 9 - n, is_goal=lambda n: n == 9
+    )
+    search = Search(line, deadline=99, rate=1)
+    search.revise(lambda _: True)
+    search.relocate(0)
+    search.think()
+    search.review()
+    _ = search.observation, search.path_to(search.aim())
+    search.head_for(*Soonest()(search))

@@ -1,0 +1,53 @@
+"""The loop of `plan_and_act` on a simulated clock, where only expansions and actions take time."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cope_agents.live.planner import LivePlanner
+from cope_gym.live.problem import SearchProblem
+
+
+class Simulation(LivePlanner):
+    """Thinking has a clock of its own, in the search. It may lag behind that of the actions by
+    less than one expansion, which goes on after the decision. Unless it `waits`, it does not
+    improve the first whole plan."""
+
+    def __init__(self, problem: SearchProblem, rate: float, waits: bool, **options: Any) -> None:
+        self._rate, self._time = rate, 0.0
+        super().__init__(problem, clock=float, **options)
+        self._soonest &= waits
+
+    def run(self, act: Callable[[Any], object] | None) -> None:
+        dispatcher = self._dispatcher
+        self._take_turn()
+        while not self.over:
+            if step := self.next_step():
+                if act:
+                    act(step.action)
+                continue
+            first = min(dispatcher.running, key=lambda each: each.end, default=None)
+            if dispatcher.due < (first.end if first else math.inf):
+                self._time = dispatcher.due
+                continue
+            self._take_turn()
+            if first:
+                self._time = max(self._time, first.end)
+                self._finish(first, first.end)
+
+    def _now(self) -> float:
+        return self._time
+
+    def _take_turn(self) -> None:
+        search = self._search
+        while self._thinking:
+            had_plan = self._has_plan
+            search.think()
+            self._note_plan()
+            if had_plan or not self._has_plan or not self._dispatcher.running:
+                break
+        if self._soonest and not self._thinking:
+            # Time in which there was nothing to think about cannot be used later.
+            idle = max(search.clock["free"] - search.clock["now"], 0)
+            search.clock["idle"] += idle
+            search.clock["now"] += idle

@@ -1,0 +1,142 @@
+"""Expanding the states of a built-in problem, without leaving compiled code."""
+
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inline, wide
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.kernel.rng import scramble
+from cope_gym.live import catalogue
+from cope_gym.live.graph import GOAL, NONE, enlarged
+from cope_gym.live.open_list import BUSY, Heap, take_next
+from cope_gym.live.problem import evaluate
+from cope_gym.live.problems.common import MOST_STEPS, OFFERS
+from cope_gym.live.rules import absorb
+from cope_gym.live.space import FULL, Space
+from cope_gym.live.workspace import Workspace
+
+_STOPPED, _PAUSED, _NEEDS_ROOM, _NO_ROOM = range(4)  # How a call of `_expand` has ended.
+_BATCH = 4096  # The expansions in one call of `_expand`, after which Ctrl-C can act.
+
+
+class _Registry(NamedTuple):
+    states: np.ndarray  # [room for states] int64
+    table: np.ndarray  # [2 * room for states] A hash table from a state to its node plus 1.
+    offers: np.ndarray  # [1] OFFERS: the steps from the state that is being expanded.
+
+
+class BuiltInExpander(OwnsArrays):
+    """See `workspace.Expander`. It serves a simulated clock only, and does what `PythonExpander`
+    would."""
+
+    cost = 8.0
+
+    def __init__(self, problem: Any, workspace: Workspace) -> None:
+        self._problem, self._workspace = problem, workspace
+        self._registry = _Registry(np.full(1, problem.start), np.empty(0), np.empty(1, OFFERS))
+        self._fit(1)
+
+    def state(self, node: int) -> int:
+        return self._registry.states.item(node)
+
+    def action(self, edge: int) -> str:
+        number = self._workspace.space.graph.edges["action"][edge]
+        return catalogue.MODULES[self._problem.kind].ACTIONS[number]
+
+    def node_of(self, state: Any) -> int:
+        """Nothing surprises a simulated search, so the state is one that it has generated."""
+        return _node_of.unchecked(self._registry, state)
+
+    def evaluate(self, node: int) -> float:
+        return evaluate(self._problem, self.state(node))
+
+    def think(self, stop: float) -> bool:
+        problem, workspace = self._problem, self._workspace
+        world = problem.kind, problem.memory, problem.scale, workspace.max_states
+        while True:
+            space, heap = workspace.space, workspace.open_list.heap  # type: ignore[attr-defined]
+            end = _expand.unchecked(space, heap, self._registry, *world)
+            if end == _NO_ROOM:
+                workspace.give_up(FULL)
+            if end in (_STOPPED, _NO_ROOM):
+                return True
+            if end == _NEEDS_ROOM:
+                used = space.graph.size.item(0)
+                workspace.make_room(*(each + MOST_STEPS for each in used))
+                self._fit(used[0])
+            elif perf_counter() >= stop:
+                return False
+
+    def _fit(self, count: int) -> None:
+        """Enlarge the registry, which has `count` states, to the room of the graph."""
+        states, table, offers = self._registry
+        states = enlarged(states, len(self._workspace.space.graph.nodes))
+        if len(table) < 2 * len(states):
+            table = np.zeros(2 * len(states), np.int32)
+            _enter_all.unchecked(states, table, count)
+        self._registry = _Registry(states, table, offers)
+
+
+@inline
+def _place(states: np.ndarray, table: np.ndarray, state: int) -> int:
+    """Where the state is in the table, or belongs. The table's length is a power of two."""
+    place = wide(scramble(np.uint64(state)) >> np.uint64(1)) & len(table) - 1
+    while table[place] and states[table[place] - 1] != state:
+        place = place + 1 & len(table) - 1
+    return place
+
+
+@entry_point
+def _node_of(registry: _Registry, state: int) -> int:
+    return registry.table[_place(registry.states, registry.table, state)] - 1
+
+
+@entry_point
+def _enter_all(states: np.ndarray, table: np.ndarray, count: int) -> None:
+    for node in range(count):
+        table[_place(states, table, states[node])] = node + 1
+
+
+@entry_point
+def _expand(
+    space: Space,
+    heap: Heap,
+    registry: _Registry,
+    kind: int,
+    memory: np.ndarray,
+    scale: float,
+    max_states: int,
+) -> int:
+    graph, size, states, table = space.graph, space.graph.size[0], registry.states, registry.table
+    nodes, edges, windows = len(graph.nodes), len(graph.edges), len(graph.windows) - 1
+    out = registry.offers[0]
+    for _ in range(_BATCH):
+        if min(nodes - size.states, edges - size.steps, windows - size.windows) < MOST_STEPS:
+            return _NEEDS_ROOM
+        node, count, timed, out.count = take_next(space, heap), size.states, size.windows, 0
+        if node == NONE:
+            return _STOPPED
+        if node == BUSY:
+            continue
+        catalogue.steps(kind, memory, states[node], out)
+        for step in range(out.count):
+            place, edge = _place(states, table, out.state[step]), graph.edges[size.steps + step]
+            if not table[place]:
+                if count == max_states:
+                    for new in range(count - 1, size.states - 1, -1):
+                        table[_place(states, table, states[new])] = 0
+                    return _NO_ROOM
+                states[count], table[place] = out.state[step], count + 1
+                estimate = scale * catalogue.estimate(kind, memory, out.state[step])
+                graph.nodes[count].estimate = estimate if estimate else GOAL
+                count += 1
+            edge.duration, edge.target = out.duration[step], table[place] - 1
+            edge.action, edge.window = out.action[step], 0
+            if out.earliest[step] > 0 or out.latest[step] < np.inf:
+                edge.window = timed = timed + 1
+                window = graph.windows[timed]
+                window.earliest, window.latest = out.earliest[step], out.latest[step]
+        absorb(space, node, count, size.steps + out.count, True)
+    return _PAUSED

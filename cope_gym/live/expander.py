@@ -1,0 +1,185 @@
+"""Expanding the states of a problem that is written in Python."""
+
+import math
+from collections.abc import Hashable
+from threading import Lock
+from time import perf_counter
+from typing import Any
+
+from cope_gym.live.graph import GOAL, NONE
+from cope_gym.live.open_list import BUSY
+from cope_gym.live.problem import SearchProblem, evaluate, hashable, refuse_step, usable, wrong
+from cope_gym.live.rules import relocate
+from cope_gym.live.space import FULL
+from cope_gym.live.workspace import Workspace
+
+_CHECKED_EVERY = 2000  # The limits are checked after so many steps, since a state's may be endless.
+# One dictionary of all states would stall the search for milliseconds each time that it grew.
+_TABLES = 61
+_PLAIN_NUMBERS = frozenset((int, float))
+
+
+class PythonExpander:
+    """See `workspace.Expander`.
+
+    If there is a `lock`, the caller of `think` holds it. It is released while the problem's own
+    code runs, so that another thread can decide and move during a slow expansion.
+    """
+
+    cost = 64.0
+
+    def __init__(self, problem: SearchProblem, workspace: Workspace) -> None:
+        self._problem, self._workspace = problem, workspace
+        self._states, self._actions = list[Any](), list[Any]()  # By node, and by edge.
+        self._tables: list[dict[Hashable, int]] = [{} for _ in range(_TABLES)]
+        self._windows = self._next_check = 0
+        self.lock: Lock | None = None
+        self.node_of(hashable(problem.start, "start is"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Hashes of text differ between processes, so the states are dealt to the tables again."""
+        vars(self).update(state, _tables=[{} for _ in range(_TABLES)])
+        for node, each in enumerate(self._states):
+            self._tables[hash(each) % _TABLES][each] = node
+
+    def state(self, node: int) -> Any:
+        return self._states[node]
+
+    def action(self, edge: int) -> Any:
+        return self._actions[edge]
+
+    def node_of(self, state: Hashable) -> int:
+        node = self._tables[hash(state) % _TABLES].setdefault(state, len(self._states))
+        if node == len(self._states):
+            self._states.append(state)
+            self._next_check = len(self._actions)  # It has used up some of the room.
+        return node
+
+    def evaluate(self, node: int) -> float:
+        return evaluate(self._problem, self._states[node])
+
+    def think(self, stop: float) -> bool:
+        try:
+            return self._expand(stop)
+        except _LimitError:
+            self._roll_back()
+            return True
+        except BaseException:
+            # After an error in the problem's code, the caller may mend the cause and go on.
+            self._roll_back()
+            space = self._workspace.space
+            relocate.unchecked(space, int(space.tree.head["root"][0]))
+            raise
+
+    def _expand(self, stop: float) -> bool:
+        """This loop is most of what the search costs a Python problem, so it makes few calls."""
+        problem, tables, states, actions = self._problem, self._tables, self._states, self._actions
+        steps, estimate, is_goal = problem.steps, problem.estimate, problem.is_goal
+        advance, lock = self._workspace.open_list.advance, self.lock
+        most = self._workspace.max_states
+        space, durations, targets, estimates = self._buffers()
+        known, count, next_check, infinity = len(states), len(actions), self._next_check, math.inf
+        node = advance(space, NONE, 0, 0)
+        while node != NONE:
+            if node == BUSY:
+                if perf_counter() >= stop:
+                    return False
+                node = advance(space, NONE, 0, 0)
+                continue
+            if lock:
+                lock.release()
+            try:
+                found = steps(states[node])
+                try:
+                    found = iter(found)
+                except TypeError:
+                    cause = "it must yield or list steps"
+                    raise wrong("steps", states[node], found, cause) from None
+                for step in found:
+                    if count == next_check:
+                        next_check = self._make_room()
+                        space, durations, targets, estimates = self._buffers()
+                    try:
+                        size = isinstance(step, tuple) and len(step)
+                        if size == 2:
+                            action, state = step
+                            durations[count] = 1.0
+                        else:
+                            action, state, durations[count] = (
+                                step if size == 3 else self._note_window(step)
+                            )
+                            if not 0.0 <= durations[count] < infinity:
+                                raise ValueError
+                        table = tables[hash(state) % _TABLES]
+                        targets[count] = target = table.setdefault(state, known)
+                    except (TypeError, ValueError, OverflowError):
+                        refuse_step(step, states[node])
+                        raise  # It came from the state's own methods.
+                    if target == known:
+                        if known >= most:
+                            self._workspace.give_up(FULL)
+                            raise _LimitError
+                        if is_goal(state):
+                            value = GOAL
+                        else:
+                            value = estimate(state)
+                            if type(value) not in _PLAIN_NUMBERS or not 0 <= value < 1e300:
+                                value = usable(value, state)
+                        estimates[known] = value
+                        states.append(state)
+                        known += 1
+                    actions.append(action)
+                    count += 1
+            finally:
+                if lock:
+                    lock.acquire()
+            if perf_counter() >= stop:
+                space.turn["pause_at"] = 0
+            node = advance(space, node, known, count)
+        return True
+
+    def _note_window(self, step: Any) -> tuple[Any, ...]:
+        """Store the window of the step that comes next, and return its other three fields."""
+        if not isinstance(step, tuple):
+            raise TypeError
+        earliest, latest = step[3:] if len(step) != 4 else (step[3], math.inf)
+        if not (earliest <= 0 and latest == math.inf):
+            if math.isnan(earliest) or math.isnan(latest):
+                raise ValueError
+            self._windows += 1
+            graph = self._workspace.space.graph
+            graph.windows[self._windows] = earliest, latest
+            graph.edges["window"][len(self._actions)] = self._windows
+        return step[:3]
+
+    def _buffers(self) -> tuple[Any, ...]:
+        """The space, and three of its columns as memory views, which are the quickest to write."""
+        space = self._workspace.space
+        nodes, edges = space.graph.nodes, space.graph.edges
+        return space, edges["duration"].data, edges["target"].data, nodes["estimate"].data
+
+    def _make_room(self) -> int:
+        """Make room for some more steps, and return the count of steps at which it runs out."""
+        steps = len(self._actions)
+        if steps and not self._workspace.within_limits(steps):
+            raise _LimitError
+        with self.lock or Lock():
+            used = len(self._states), steps, self._windows
+            self._workspace.make_room(*(each + _CHECKED_EVERY for each in used))
+        self._next_check = steps + _CHECKED_EVERY
+        return self._next_check
+
+    def _roll_back(self) -> None:
+        """Forget the states and steps of an expansion that did not end."""
+        graph = self._workspace.space.graph
+        states, steps, self._windows = graph.size.item(0)
+        graph.edges["window"][steps : len(self._actions) + 1] = 0
+        del self._states[states:], self._actions[steps:]
+        for table in self._tables:
+            while table and next(reversed(table.values())) >= states:
+                table.popitem()
+        self._next_check = steps
+
+
+class _LimitError(Exception):
+    """The search has given up in the middle of an expansion."""

@@ -1,0 +1,126 @@
+"""What the search asks of an open list, and the usual one: a heap in the agent's order."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inline, inner, nogil
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.live.graph import NONE, enlarged
+from cope_gym.live.heap import entry, node_of, pop, push
+from cope_gym.live.orders import key
+from cope_gym.live.rules import absorb, may_expand, worth_expanding
+from cope_gym.live.space import Space
+from cope_gym.live.tree import SLICE, propagate, report, setting_out, take_reached
+
+BUSY = -2  # Stands in place of a node while labels or keys are being brought up to date.
+_CANDIDATES = 128  # On a large graph, a decision looks at this many entries from the heap's top.
+
+
+class OpenList(Protocol):
+    """It learns of nodes from `tree.take_reached`, and of the agent's wishes from `Space.turn`."""
+
+    def fit(self, space: Space) -> None:
+        """Make room for as many nodes as the space has room for."""
+
+    def advance(self, space: Space, expanded: int, states: int, steps: int) -> int:
+        """`rules.absorb` the node `expanded` unless it is NONE, and return the next to expand.
+
+        That is NONE if thinking must stop, and BUSY after a slice of other work. An expander that
+        is compiled together with its open list does not call this.
+        """
+
+    def candidates(self, space: Space) -> tuple[np.ndarray, int]:
+        """Some of the best nodes as int32, and about how many nodes are open in all."""
+
+
+_HEAD = np.dtype(
+    [
+        ("size", "i8"),
+        ("epoch", "i8"),  # That of the tree's labels, from which the keys were computed.
+        ("order", "i8"),
+        ("weight", "f8"),
+    ]
+)
+
+
+class Heap(NamedTuple):
+    head: np.ndarray  # [1] _HEAD
+    entries: np.ndarray  # [2 * room for states] A node has an entry for each label that it got.
+
+
+class BestFirst(OwnsArrays):
+    def __init__(self) -> None:
+        self.heap = Heap(np.zeros(1, _HEAD), np.empty(0, np.int64))
+
+    def fit(self, space: Space) -> None:
+        self.heap = Heap(self.heap.head, enlarged(self.heap.entries, 2 * len(space.graph.nodes)))
+
+    def advance(self, space: Space, expanded: int, states: int, steps: int) -> int:
+        return _advance.unchecked(space, self.heap, expanded, states, steps)
+
+    def candidates(self, space: Space) -> tuple[np.ndarray, int]:
+        nodes = np.empty(_CANDIDATES, np.int32)
+        size = _top.unchecked(self.heap, nodes)
+        return nodes[:size], size
+
+
+@entry_point
+def _top(heap: Heap, out: np.ndarray) -> int:
+    for place in range(min(len(out), heap.head[0].size)):
+        out[place] = node_of(heap.entries[place])
+    return heap.head[0].size
+
+
+@nogil  # The threads that carry out actions get their turn here.
+def _advance(space: Space, heap: Heap, expanded: int, states: int, steps: int) -> int:
+    if expanded != NONE:
+        absorb(space, expanded, states, steps, True)
+    return take_next(space, heap)
+
+
+@inner
+def take_next(space: Space, heap: Heap) -> int:
+    """The best node, or NONE if thinking must stop, or BUSY after a slice of other work."""
+    head = heap.head[0]
+    if not (propagate(space.graph, space.tree, space.clock[0]) and _update(space, heap)):
+        return BUSY
+    for _ in range(SLICE // 4):
+        if not head.size or worth_expanding(space, node_of(heap.entries[0])):
+            space.turn[0].exhausted = not head.size
+            if not may_expand(space) or not head.size:
+                return NONE
+            head.size -= 1
+            return pop(heap.entries, head.size + 1)
+        pop(heap.entries, head.size)
+        head.size -= 1
+    return BUSY
+
+
+@inline
+def _update(space: Space, heap: Heap) -> bool:
+    """Do a slice of the work of entering new nodes, or of entering all again with new keys.
+
+    Returns whether the heap is up to date.
+    """
+    head, tree, turn = heap.head[0], space.tree, space.turn[0]
+    time = setting_out(tree, space.clock[0])
+    if head.epoch != tree.head[0].epoch:  # The tree reports every open node again.
+        head.size, head.epoch, turn.reorder = 0, tree.head[0].epoch, True
+    for _ in range(SLICE):
+        if turn.reorder and head.size:
+            head.size -= 1
+            report(tree, node_of(heap.entries[head.size]))
+        elif turn.reorder:
+            head.order, head.weight, turn.reorder = turn.order, turn.weight, False
+        elif not tree.head[0].reached:
+            return True
+        elif head.size == len(heap.entries):  # This leaves one entry for each node.
+            turn.reorder = True
+        else:
+            node = take_reached(tree)
+            if worth_expanding(space, node):
+                packed = entry(key(space, node, time, head.order, head.weight), node)
+                push(heap.entries, head.size, packed)
+                head.size += 1
+    return False

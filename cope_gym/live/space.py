@@ -1,0 +1,63 @@
+"""Everything that a search knows, apart from its open list, as one argument for kernels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.live.graph import Graph, enlarged, new_graph
+from cope_gym.live.statistics import Statistics, new_statistics
+from cope_gym.live.tree import Tree, new_tree
+
+# What has become of a search. The last three are failures.
+SEARCHING, PLANNED, OUT_OF_TIME, NO_WAY, FULL = range(5)
+
+# A *turn* is the thinking between two decisions of the agent.
+TURN = np.dtype(
+    [
+        ("order", "i8"),  # The order of search that the agent asked for.
+        ("weight", "f8"),  # The weight of h, for the orders that have one.
+        ("reorder", "?"),  # Whether the open list should compute its keys anew.
+        ("until", "f8"),  # When the next decision is due.
+        ("began", "i8"),  # The expansions before this turn.
+        ("pause_at", "i8"),  # Thinking pauses when the count of expansions reaches this.
+        ("improving", "?"),  # Whether the search goes on once a whole plan is known.
+        ("exhausted", "?"),  # Whether the open list had nothing left to expand.
+        ("failure", "i8"),  # Why the search has stopped, or SEARCHING.
+    ],
+    align=True,
+)
+
+
+class Space(NamedTuple):
+    graph: Graph
+    tree: Tree
+    statistics: Statistics
+    clock: np.ndarray  # [1] CLOCK
+    turn: np.ndarray  # [1] TURN
+
+
+def new_space(clock: np.ndarray, states: int, steps: int) -> Space:
+    """An empty space, with room for so many states and steps."""
+    parts = new_graph(states, steps), new_tree(states), new_statistics(states)
+    return Space(*parts, clock, np.zeros(1, TURN))
+
+
+def with_room(space: Space, states: int, steps: int, windows: int) -> Space:
+    """The same space, in arrays that hold at least so many."""
+    graph, tree, statistics = space[:3]
+    nodes = enlarged(graph.nodes, states)
+    room = len(nodes)
+    return Space(
+        Graph(
+            graph.size, nodes, enlarged(graph.edges, steps), enlarged(graph.windows, 1 + windows)
+        ),
+        Tree(
+            tree.head,
+            enlarged(tree.labels, room),
+            enlarged(tree.queue, 2 * room),
+            enlarged(tree.reached, room),
+        ),
+        Statistics(statistics.totals, enlarged(statistics.origins, room)),
+        space.clock,
+        space.turn,
+    )

@@ -1,0 +1,179 @@
+"""Running statistics of the search, which the orders of search and the observation read."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import Record, inline
+from cope_gym.live.clock import by
+from cope_gym.live.graph import NONE, Graph
+from cope_gym.live.heap import rounded
+
+ORDER_COUNT = 5  # The orders of search that an agent of `CoPE-Live-v0` chooses from.
+LEVELS, PLATEAUS = 128, 1024  # The sizes of two hash tables. Entries that collide share a count.
+_RECENT_EXPANSIONS, _RECENT_MOVES = 16, 8  # The lengths of the exponential moving averages.
+_LARGE = 1e6  # Ratios are clipped to this.
+_PLATEAU_HASH = 37  # Any odd number would do.
+_OFF_ROUND = 0.2718  # It keeps round estimates away from the edges of bands, where rounding counts.
+
+# What was true of a node when it was first generated.
+ORIGIN = np.dtype(
+    [
+        # The sum, over the node and its ancestors, of how much larger duration + h was than for
+        # the best sibling, as a share of the deadline.
+        ("regret", "f8"),
+        ("ties", "f4"),  # The sum, over the same nodes, of log(rank among the best siblings).
+        ("born", "i4"),  # The expansions up to then.
+        ("plateau", "u2"),  # A hash of (level, h in typical durations).
+        ("level", "u1"),  # Its depth from the start, modulo 256.
+    ],
+    align=True,
+)
+TOTALS = np.dtype(
+    [
+        ("first_estimate", "f8"),  # h at the start.
+        ("lowest", "f8"),  # The lowest positive h so far.
+        ("lowest_at", "i8"),  # The expansion that found it.
+        # These count steps.
+        ("timed", "i8"),  # Those whose duration is positive and within the deadline.
+        ("total_duration", "f8"),  # The sum of those durations.
+        ("typical", "f8"),  # Their mean.
+        ("doomed", "f8"),  # Those that lead to an infinite h.
+        ("flat", "f8"),  # Those that leave h as it is.
+        # These count expansions.
+        ("ways_back", "f8"),  # Those that found a step to the parent.
+        ("descents", "f8"),  # Those that found a lower h.
+        ("recent_descents", "f8"),
+        ("dead_ends", "f8"),  # Those that found no way on.
+        ("recent_dead_ends", "f8"),
+        ("error", "f8"),  # The sum of the one-step errors, min(duration + h(child)) - h(parent).
+        ("delay", "f8"),  # The recent mean of log(expansions between generation and expansion).
+        # These describe the agent's moves.
+        ("moves", "i8"),
+        ("travelled", "f8"),  # The sum of their durations.
+        ("previous", "i8"),  # The node that the last move left.
+        ("turns", "f8"),  # The recent share of moves that went straight back.
+        ("lost", "f8"),  # The recent share of open nodes that a move put out of reach.
+        # These are as at the last decision.
+        ("open", "i8"),
+        ("surveyed_moves", "i8"),
+        ("acted", "?"),
+        ("favourite", "i8", (ORDER_COUNT,)),  # Each order's best first step.
+        ("favoured_at", "i8", (ORDER_COUNT,)),  # The expansion since which it has been.
+        # The expansions on each level and then on each plateau, and log(1 + that count).
+        ("visits", "i4", (LEVELS + PLATEAUS,)),
+        ("log_visits", "f4", (LEVELS + PLATEAUS,)),
+    ],
+    align=True,
+)
+
+
+class Statistics(NamedTuple):
+    totals: np.ndarray  # [1] TOTALS
+    origins: np.ndarray  # [room for states] ORIGIN
+
+
+def new_statistics(states: int) -> Statistics:
+    return Statistics(np.zeros(1, TOTALS), np.empty(states, ORIGIN))
+
+
+@inline
+def note_node(statistics: Statistics, clock: Record, node: int, estimate: float) -> None:
+    totals, origin = statistics.totals[0], statistics.origins[node]
+    origin.born, origin.regret, origin.ties = clock.expansions, 0.0, 0.0
+    origin.level, origin.plateau = 0, LEVELS
+    if estimate > 0 and not by(totals.lowest, estimate):
+        totals.lowest, totals.lowest_at = estimate, clock.expansions
+
+
+@inline
+def _step_value(graph: Graph, edge: Record) -> float:
+    """duration + h."""
+    return edge.duration + max(graph.nodes[edge.target].estimate, 0.0)
+
+
+@inline
+def note_expansion(
+    statistics: Statistics,
+    graph: Graph,
+    clock: Record,
+    node: int,
+    parent: int,
+    old_states: int,
+    old_steps: int,
+) -> None:
+    """Update the statistics after an expansion, before which the graph had the old size."""
+    totals, origin = statistics.totals[0], statistics.origins[node]
+    estimate = graph.nodes[node].estimate
+    best, way_back, descent = np.inf, False, False
+    for index in range(old_steps, graph.size[0].steps):
+        edge = graph.edges[index]
+        if edge.duration > 0 and by(edge.duration, clock.deadline):
+            totals.timed += 1
+            totals.total_duration += edge.duration
+        after = graph.nodes[edge.target].estimate
+        totals.doomed += after == np.inf
+        totals.flat += by(after, estimate) and by(estimate, after)
+        if edge.target == parent:
+            way_back = True
+        else:
+            best = min(best, _step_value(graph, edge))
+            descent |= not by(estimate, after)
+    if totals.timed:
+        totals.typical = totals.total_duration / totals.timed
+    _note_children(statistics, graph, clock, origin, best, old_states, old_steps)
+    totals.ways_back += way_back
+    totals.descents += descent
+    totals.recent_descents += (descent - totals.recent_descents) / _RECENT_EXPANSIONS
+    totals.dead_ends += best == np.inf
+    totals.recent_dead_ends += ((best == np.inf) - totals.recent_dead_ends) / _RECENT_EXPANSIONS
+    if best < np.inf:
+        totals.error += min(best - estimate, clock.deadline)
+    totals.delay += (math.log(clock.expansions - origin.born) - totals.delay) / _RECENT_EXPANSIONS
+    for place in (origin.level % LEVELS, np.int64(origin.plateau)):
+        totals.visits[place] += 1
+        totals.log_visits[place] = math.log(1 + totals.visits[place])
+
+
+@inline
+def _note_children(
+    statistics: Statistics,
+    graph: Graph,
+    clock: Record,
+    parent: Record,
+    best: float,
+    old_states: int,
+    old_steps: int,
+) -> None:
+    typical, equals, ties = statistics.totals[0].typical, 0, 0.0
+    for index in range(old_steps, graph.size[0].steps):
+        edge = graph.edges[index]
+        if edge.target >= old_states:
+            child, value = statistics.origins[edge.target], _step_value(graph, edge)
+            regret = 0.0
+            if by(value, best):
+                equals += 1
+                ties = math.log(equals)
+            if value > best:
+                regret = min((value - best) / clock.deadline, _LARGE)
+            child.regret = rounded(parent.regret + regret)
+            child.ties, child.level = parent.ties + ties, parent.level + 1
+            estimate = max(graph.nodes[edge.target].estimate, 0.0)
+            band = int(min(estimate / typical + _OFF_ROUND, _LARGE))
+            child.plateau = LEVELS + (_PLATEAU_HASH * band + child.level) % PLATEAUS
+
+
+@inline
+def note_move(totals: Record, source: int, step: Record) -> None:
+    totals.moves += 1
+    totals.travelled += step.duration
+    totals.turns += ((step.target == totals.previous) - totals.turns) / _RECENT_MOVES
+    totals.previous, totals.acted = source, True
+
+
+@inline
+def note_start(totals: Record, estimate: float, typical: float) -> None:
+    """`typical` serves until a step has been seen that takes time."""
+    totals.first_estimate = totals.lowest = estimate
+    totals.previous, totals.typical = NONE, typical

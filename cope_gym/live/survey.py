@@ -1,0 +1,139 @@
+"""The look at the open nodes that comes before each decision."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inline, inner
+from cope_gym.live.clock import by, departure
+from cope_gym.live.graph import NONE
+from cope_gym.live.heap import entry, node_of
+from cope_gym.live.orders import key, keys
+from cope_gym.live.route import first_step
+from cope_gym.live.rules import restart, status
+from cope_gym.live.space import NO_WAY, OUT_OF_TIME, SEARCHING, Space
+from cope_gym.live.statistics import ORDER_COUNT
+from cope_gym.live.tree import EVERYTHING, arrival, is_open, reachable, setting_out
+
+RELABELLING = -1  # `review` returns this in place of a status, if the labels must be renewed first.
+ALL_NODES = -1  # This stands in place of the number of open nodes, to have every node looked at.
+_NO_ENTRY = 2**63 - 1
+_LOST_MOVES = 4  # The length of the moving average of the share of open nodes that were lost.
+
+FINDINGS = np.dtype(
+    [
+        ("seen", "i8"),  # The open nodes that were looked at, other than the root.
+        ("open", "i8"),  # The open nodes in all.
+        ("timely", "i8"),  # Those seen whose g + h is within the deadline.
+        ("first_steps", "i8"),  # The steps from the root that have any of them behind them.
+        # These have one value for each order.
+        ("leader", "i8", (ORDER_COUNT,)),  # The best node.
+        ("step", "i8", (ORDER_COUNT,)),  # The edge from the root towards it.
+        ("best", "i8", (ORDER_COUNT,)),  # Its heap entry.
+        ("rival", "i8", (ORDER_COUNT,)),  # The best entry behind another step, if there is one.
+    ]
+)
+
+
+class Survey(NamedTuple):
+    findings: np.ndarray  # [1] FINDINGS
+    behind: np.ndarray  # [room for states] For each child of the root, the nodes seen behind it.
+
+
+def new_survey(states: int) -> Survey:
+    return Survey(np.zeros(1, FINDINGS), np.empty(states, np.int32))
+
+
+@entry_point
+def best_node(space: Space, candidates: np.ndarray) -> int:
+    """The open node with the lowest key in the turn's order, or NONE. This changes nothing."""
+    tree, turn, best = space.tree, space.turn[0], _NO_ENTRY
+    time = setting_out(tree, space.clock[0])
+    for node in candidates:
+        if is_open(space.graph, tree, node, time) and node != tree.head[0].root:
+            best = min(best, entry(key(space, node, time, turn.order, turn.weight), node))
+    return NONE if best == _NO_ENTRY else node_of(best)
+
+
+@entry_point
+def review(
+    space: Space, survey: Survey, candidates: np.ndarray, open_count: int, allowance: int
+) -> int:
+    """Prepare for a decision: fill in the survey, and end the search if no open node is left.
+
+    Returns the status or RELABELLING. `allowance` limits a `relabel` that only seeks open nodes.
+    """
+    tree, head, clock = space.tree, space.tree.head[0], space.clock[0]
+    time, findings = setting_out(tree, clock), survey.findings[0]
+    if head.goal not in (NONE, head.root) and not reachable(tree, head.goal, time):
+        restart(space, head.root, EVERYTHING)
+        return RELABELLING
+    if status(space) != SEARCHING:
+        return status(space)
+    _look(space, survey, candidates, open_count)
+    overdue = not by(departure(clock), clock.cutoff)
+    if findings.seen:
+        _note_findings(space, survey)
+    elif overdue or not head.found_open:
+        space.turn[0].failure = OUT_OF_TIME if overdue or head.cut_off else NO_WAY
+    elif not is_open(space.graph, tree, head.root, time):
+        # The known paths to open nodes have closed or were dropped, but there may be others.
+        restart(space, head.root, allowance)
+        return RELABELLING
+    return status(space)
+
+
+@inner
+def _look(space: Space, survey: Survey, candidates: np.ndarray, open_count: int) -> None:
+    graph, tree, clock, found = space.graph, space.tree, space.clock[0], survey.findings[0]
+    root, time, everything = tree.head[0].root, setting_out(tree, clock), open_count == ALL_NODES
+    edge = graph.nodes[root].edges
+    while edge != NONE:
+        survey.behind[graph.edges[edge].target], edge = 0, graph.edges[edge].next
+    found.seen = found.timely = found.first_steps = 0
+    for order in range(ORDER_COUNT):
+        found.best[order] = found.rival[order] = _NO_ENTRY
+    for place in range(graph.size[0].states if everything else len(candidates)):
+        node = place if everything else candidates[place]
+        if not is_open(graph, tree, node, time) or node == root:
+            continue
+        step = first_step(tree, node)
+        if step == NONE:
+            continue
+        found.seen += 1
+        promised = arrival(tree.labels[node], time) + graph.nodes[node].estimate
+        found.timely += by(promised, clock.deadline)
+        found.first_steps += survey.behind[graph.edges[step].target] == 0
+        survey.behind[graph.edges[step].target] += 1
+        all_keys = keys(space, node, time)
+        for order in range(ORDER_COUNT):
+            own = entry(all_keys[order], node)
+            if own < found.rival[order]:
+                if found.best[order] == _NO_ENTRY or found.step[order] != step:
+                    found.rival[order] = max(own, found.best[order])
+                if own < found.best[order]:
+                    found.best[order], found.step[order] = own, step
+    found.open = max(found.seen, open_count)
+    for order in range(ORDER_COUNT):
+        found.leader[order] = node_of(found.best[order])
+
+
+@inline
+def rival_of(survey: Survey, order: int) -> int:
+    """The best node behind another first step than the leader's, or NONE."""
+    packed = survey.findings[0].rival[order]
+    return NONE if packed == _NO_ENTRY else node_of(packed)
+
+
+@inline
+def _note_findings(space: Space, survey: Survey) -> None:
+    totals, found = space.statistics.totals[0], survey.findings[0]
+    if totals.surveyed_moves < totals.moves:
+        totals.surveyed_moves = totals.moves
+        lost = max(1 - found.open / max(totals.open, 1), 0)
+        totals.lost += (lost - totals.lost) / min(totals.moves, _LOST_MOVES)
+    totals.open = found.open
+    for order in range(ORDER_COUNT):
+        if totals.favourite[order] != found.step[order]:
+            totals.favourite[order] = found.step[order]
+            totals.favoured_at[order] = space.clock[0].expansions
