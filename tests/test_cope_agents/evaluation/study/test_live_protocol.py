@@ -126,4 +126,7 @@ def test_a_rollout_is_the_episode_of_its_seed(cope):
     assert "".join(str(int(each["success"])) for each in told) == by_stepping(lambda _: 5, range(6))
     assert "act-at-once on pegs" in cope(*options, "--plot=e.gif").stdout
     assert Image.open("e.gif").n_frames > 1
+    told = [cope("rollout", PEGS, "--agent=random", f"--seed={k}", "--json") for k in range(12)]
+    wins = tuple(json.loads(each.stdout)["success"] for each in told)
+    assert wins == evaluate("random", f"{ID}:problem=pegs", count=12).by_draw
     assert "name one problem" in cope("rollout", "live", status=1).stderr

@@ -74,7 +74,7 @@ def test_every_member_of_a_vector_gets_episodes_that_count():
     model = model_in(many, PPO, n_steps=8, batch_size=8)
     assert evaluate(model, many, count=COUNT).by_draw == by_stepping(model, one)
     with pytest.raises(CopeError, match="can only be sampled through"):
-        from_model(model).start([0])
+        plan_and_act(Line(5), 9, rate=1, agent=model)
 
 
 def test_a_wrapper_that_changes_nothing_leaves_a_model_free_to_steer_any_search():
@@ -112,6 +112,10 @@ def test_a_recurrent_policy_remembers_each_episode_apart():
     model = model_in(pegs(), RecurrentPPO, "MlpLstmPolicy", **small)
     truth = by_stepping(model, single(lambda env: env))
     assert evaluate(model, pegs(), count=COUNT).by_draw == truth and 0 < sum(truth) < COUNT
+    cases = [make_problem("pegs", seed) for seed in range(COUNT)]
+    assert (
+        tuple(plan_and_act(*case[:2], rate=case[2], agent=model).success for case in cases) == truth
+    )
     with pytest.raises(CopeError, match="more than an observation"):
         from_model(model)(np.zeros(116))
 
