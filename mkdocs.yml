@@ -19,6 +19,7 @@ nav:
       - results.md
   - The live planner:
       - live.md
+      - robot.md
       - pddl.md
       - pddl-language.md
       - live-environment.md

@@ -68,9 +68,36 @@ def random_case(seed, unit=1):
     return Table(steps, goals, estimates), unit + time(25), rate
 
 
-def earliest_arrival(problem):
+class Field:
+    """A square of cells, of which some may be blocked. The goal is the far corner."""
+
+    start = (0, 0)
+
+    def __init__(self, side, blocked=(), weight=1):
+        self.side, self.blocked, self.weight, self.calls = side, set(blocked), weight, 0
+
+    def steps(self, at):
+        self.calls += 1
+        near = ((at[0] + x, at[1] + y) for x, y in ((1, 0), (0, 1), (-1, 0), (0, -1)))
+        inside = (to for to in near if 0 <= min(to) <= max(to) < self.side)
+        return [(to, to) for to in inside if to not in self.blocked]
+
+    def estimate(self, at):
+        return self.weight * (2 * self.side - 2 - sum(at))
+
+    def is_goal(self, at):
+        return sum(at) == 2 * self.side - 2
+
+
+def never_sweep(monkeypatch):
+    """Treat every graph as a large one, on which decisions look at a part only."""
+    for name in "SIMULATED_STATES", "REAL_TIME_STATES", "NODES_A_DECISION", "_SHARE":
+        monkeypatch.setattr(f"cope_gym.live.budget.{name}", 0)
+
+
+def earliest_arrival(problem, start=None, time=0):
     """By exhaustive search, if thinking takes no time."""
-    done, queue = set(), [(0, problem.start)]
+    done, queue = set(), [(time, problem.start if start is None else start)]
     while queue:
         time, state = heapq.heappop(queue)
         if problem.is_goal(state):

@@ -18,6 +18,7 @@ NODE = np.dtype(
         ("estimate", "f8"),  # The heuristic value: GOAL at a goal, and infinite at a dead end.
         ("edges", "i4"),  # The head of a linked list of its outgoing edges.
         ("closed", "?"),  # Whether all of its successors have been generated.
+        ("urgent", "?"),  # Whether it lay on the agent's path when its steps changed.
     ],
     align=True,
 )

@@ -11,7 +11,7 @@ from cope_gym.live.tree import arrival
 
 ORDERS = ("potential", "greedy", "corrected", "deep", "narrow")
 ACTIONS = 2 * len(ORDERS)  # An agent can compute in each order, or execute in each.
-WEIGHTED = ORDER_COUNT  # Weighted A*, which is not among the environment's orders.
+WEIGHTED = ORDER_COUNT  # A form of weighted A*, which is not among the environment's orders.
 
 _TIE_BREAK = 1 / 1024  # A term with this weight decides only between nodes that are nearly equal.
 _JUST_AFTER = 1.000001  # It keeps the potential finite for a node that is reached at the deadline.
@@ -21,26 +21,34 @@ _TOO_LATE = 2.0**64  # This factor puts a node whose g + h is past the deadline 
 
 
 @inline
-def keys(space: Space, node: int, time: float) -> tuple[float, float, float, float, float]:
-    """The node's key in each of `ORDERS`. Keys are positive and have no unit; the lowest is best.
-
-    The weights of the terms were fitted on the training problems, and are part of `CoPE-Live-v0`.
-    """
-    clock, totals = space.clock[0], space.statistics.totals[0]
-    estimate, origin = space.graph.nodes[node].estimate, space.statistics.origins[node]
-    there, typical = arrival(space.tree.labels[node], time), totals.typical
-    g, h = there - time, estimate + typical * _TIE_BREAK
-    # Potential search takes h over the time that is left there (Stern, Puzis and Felner, 2011).
-    end = max(clock.deadline, there)
-    potential = h * (end - time) / (end * _JUST_AFTER - there) + g * _TIE_BREAK
+def _penalties(space: Space, node: int, g: float, h: float) -> tuple[float, ...]:
+    """What the orders hold against a node: a factor for h, and then four times."""
+    totals, origin = space.statistics.totals[0], space.statistics.origins[node]
+    typical = totals.typical
     # If h fell slowly on the way here, it will go on so (after Thayer, Dionne and Ruml, 2011).
     prior, fall = _PRIOR_STEPS * typical, space.tree.head[0].anchor_estimate - h
     slowness = min(max((g + prior) / max(fall + prior, typical * _TIE_BREAK), 1.0), _MOST_SLOWNESS)
     # A search that is stuck keeps to a few levels, and a path of second choices seldom ends well.
     level = totals.log_visits[origin.level % LEVELS] * typical
-    regret = origin.regret * clock.deadline
+    regret = origin.regret * space.clock[0].deadline
     # Where h cannot choose, it pays to go deeper, and to keep to the first of equal steps.
     plateau, ties = totals.log_visits[origin.plateau] * typical, origin.ties * typical
+    return slowness, level, regret, plateau, ties
+
+
+@inline
+def keys(space: Space, node: int, time: float) -> tuple[float, float, float, float, float]:
+    """The node's key in each of `ORDERS`. Keys are positive and have no unit; the lowest is best.
+
+    The weights of the terms were fitted on the training problems, and are part of `CoPE-Live-v0`.
+    """
+    clock, estimate = space.clock[0], space.graph.nodes[node].estimate
+    there = arrival(space.tree.labels[node], time)
+    g, h = there - time, estimate + space.statistics.totals[0].typical * _TIE_BREAK
+    # Potential search takes h over the time that is left there (Stern, Puzis and Felner, 2011).
+    end = max(clock.deadline, there)
+    potential = h * (end - time) / (end * _JUST_AFTER - there) + g * _TIE_BREAK
+    slowness, level, regret, plateau, ties = _penalties(space, node, g, h)
     scale = (1.0 if by(there + estimate, clock.deadline) else _TOO_LATE) * clock.scale
     return (
         scale * potential,
@@ -53,8 +61,15 @@ def keys(space: Space, node: int, time: float) -> tuple[float, float, float, flo
 
 @inline
 def key(space: Space, node: int, time: float, order: int, weight: float) -> float:
-    """The node's key in any one order."""
+    """The node's key in any one order.
+
+    An urgent node comes first, since it may join the search to the rest of an earlier plan.
+    """
+    if space.graph.nodes[node].urgent:
+        return 0.0
     if order < ORDER_COUNT:
         return keys(space, node, time)[order]
     g, h = arrival(space.tree.labels[node], time) - time, space.graph.nodes[node].estimate
-    return space.clock[0].scale * (g + (weight + _TIE_BREAK) * h)
+    slowness, level, regret, plateau, ties = _penalties(space, node, g, h)
+    rest = (0.3 + 0.7 * slowness + _TIE_BREAK) * h + 1.3 * level + 0.3 * regret
+    return space.clock[0].scale * (g + weight * (rest + 0.4 * plateau + 0.2 * ties))

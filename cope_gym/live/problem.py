@@ -3,7 +3,7 @@
 import inspect
 import math
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol
 
 from cope_gym.checks.errors import CopeError, quote
@@ -19,7 +19,7 @@ class Step(NamedTuple):
     """`action` leads to `state`, takes `duration`, and starts from `earliest` to `latest`."""
 
     action: Any
-    state: Hashable
+    state: Any
     duration: float = 1
     earliest: float = 0
     latest: float = math.inf

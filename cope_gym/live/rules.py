@@ -27,6 +27,7 @@ from cope_gym.live.tree import (
 )
 
 _MOST_DEADLINES = 1e9  # A finite estimate is clipped to so many deadlines, so no key overflows.
+_TURN_LENGTH = 0.5  # In typical actions, unless the agent asks for another.
 _ASSUMED_STEPS = 64  # Until a step has taken time, a plan is assumed to have so many.
 
 
@@ -35,6 +36,7 @@ def _set_estimate(space: Space, node: int, estimate: float) -> None:
     """This also forgets the node's edges. Goals and dead ends are never expanded."""
     record = space.graph.nodes[node]
     record.edges, record.closed = NONE, estimate == GOAL or estimate == np.inf
+    record.urgent = False
     most = _MOST_DEADLINES * space.clock[0].deadline
     record.estimate = estimate if record.closed else min(estimate, most)
 
@@ -56,7 +58,7 @@ def begin(space: Space, estimate: float) -> None:
     if length == FOREVER:
         length = estimate if 0 < estimate < np.inf else 1.0
     note_start(space.statistics.totals[0], estimate, length / _ASSUMED_STEPS)
-    space.graph.nodes[0].estimate = estimate
+    space.graph.nodes[0].estimate, space.turn[0].length = estimate, _TURN_LENGTH
     _admit(space, 1)
     restart(space, 0, EVERYTHING)
 
@@ -176,9 +178,9 @@ def decide(space: Space, leader: int, order: int, execute: bool, sweep: bool) ->
         if sweep or not descend(graph, tree, leader, edge):
             restart(space, step.target, EVERYTHING)
         return edge
-    # A turn lasts half a typical action. It is shorter near the deadline, and longer in a long
-    # search, which would otherwise spend its time on deciding.
-    length = max(min(totals.typical / 2, (clock.deadline - time) / 8), time / 50)
+    # A turn is shorter near the deadline, and longer in a long search, which would otherwise spend
+    # its time on deciding.
+    length = max(min(totals.typical * turn.length, (clock.deadline - time) / 8), time / 50)
     limit = opens if waiting else tree.labels[leader].latest + head.root_span
     turn.until = min(time + length, limit - clock.margin)
     # With windows, another path may be the quickest by now.

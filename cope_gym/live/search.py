@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from cope_gym.live.graph import NONE, enlarged
 from cope_gym.live.observation import SIZE, observe
 from cope_gym.live.orders import ORDERS
 from cope_gym.live.problem import SearchProblem, Step, check_members
+from cope_gym.live.records import record
 from cope_gym.live.route import trace
 from cope_gym.live.space import FULL, NO_WAY, OUT_OF_TIME, PLANNED, SEARCHING, Space
 from cope_gym.live.survey import ALL_NODES, RELABELLING, Survey, best_node, new_survey, review
@@ -29,6 +30,7 @@ REASONS = {
     FULL: "the limit of states was reached",
 }
 _EVERY_NODE = np.empty(0, np.int32), ALL_NODES
+_RECORDS = "clock", "turn", "tree", "size", "totals", "findings"
 _MEMBERS = frozenset(("steps", "estimate", "is_goal"))
 
 
@@ -65,15 +67,19 @@ class Search(OwnsArrays):
         self._name_records()
         rules.begin.unchecked(self.space, self.expander.evaluate(0))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in _RECORDS}
+
     def __setstate__(self, state: Any) -> None:
         super().__setstate__(state)
         self._name_records()
 
     def _name_records(self) -> None:
-        """These are views of the records CLOCK, TURN, TREE, SIZE and FINDINGS."""
-        space = self.space
-        self.clock, self.turn, self.tree = space.clock[0], space.turn[0], space.tree.head[0]
-        self.size, self.findings = space.graph.size[0], self._survey.findings[0]
+        """These are views of the records CLOCK, TURN, TREE, SIZE, TOTALS and FINDINGS."""
+        graph, tree, statistics, clock, turn = self.space
+        self.clock, self.turn, self.tree = record(clock), record(turn), record(tree.head)
+        self.size, self.totals = record(graph.size), record(statistics.totals)
+        self.findings = record(self._survey.findings)
 
     @property
     def space(self) -> Space:
@@ -81,11 +87,11 @@ class Search(OwnsArrays):
 
     @property
     def states(self) -> int:
-        return int(self.size["states"])
+        return self.size.states
 
     @property
     def status(self) -> int:
-        return PLANNED if self.tree["goal"] != NONE else int(self.turn["failure"])
+        return PLANNED if self.tree.goal != NONE else self.turn.failure
 
     @property
     def observation(self) -> np.ndarray:
@@ -98,7 +104,7 @@ class Search(OwnsArrays):
     @property
     def has_choice(self) -> bool:
         """Whether the last `review` saw an open node behind some step."""
-        return bool(self.findings["seen"])
+        return bool(self.findings.seen)
 
     def think(self, expansions: int = EVERYTHING, stop: float = math.inf) -> bool:
         """Expand up to so many nodes, until `time.perf_counter` passes `stop`.
@@ -106,14 +112,14 @@ class Search(OwnsArrays):
         On a simulated clock it also stops at the end of the turn. Returns False if it stopped in
         the middle of bringing labels or keys up to date.
         """
-        self.turn["pause_at"] = self.clock["expansions"] + expansions
+        self.turn.pause_at = self.clock.expansions + expansions
         return self.expander.think(stop)
 
     def catch_up(self, stop: float = math.inf) -> bool:
         """Bring labels and keys up to date, and return whether that was done before `stop`."""
-        pause_at = self.turn["pause_at"]  # Another thread may be in the middle of `think`.
+        pause_at = self.turn.pause_at  # Another thread may be in the middle of `think`.
         done = self.think(0, stop)
-        self.turn["pause_at"] = pause_at
+        self.turn.pause_at = pause_at
         return done
 
     def review(self, stop: float = math.inf) -> bool:
@@ -142,12 +148,12 @@ class Search(OwnsArrays):
 
     def head_for(self, node: int, order: int, execute: bool) -> int:
         """As `decide`, for any reachable node but the root. See `rules.decide`."""
-        sweep = self._budget.decide(self.states, int(self.clock["expansions"]))
+        sweep = self._budget.decide(self.states, self.clock.expansions)
         return rules.decide.unchecked(self.space, node, order, execute, sweep)
 
     def leader(self, order: int) -> int:
         """The best node in one of `ORDERS`, as of the last `review`."""
-        return self.findings["leader"].item(order)
+        return self.findings.leader[order]
 
     def candidates(self) -> tuple[np.ndarray, int]:
         """Some of the best nodes, and about how many are open in all."""
@@ -155,15 +161,15 @@ class Search(OwnsArrays):
 
     def aim(self) -> int:
         """The goal of the best plan, or else the open node that looks best, or else the root."""
-        if (goal := int(self.tree["goal"])) != NONE:
+        if (goal := self.tree.goal) != NONE:
             return goal
         best = best_node.unchecked(self.space, self.candidates()[0])
-        return int(self.tree["root"]) if best == NONE else best
+        return self.tree.root if best == NONE else best
 
     def expected(self, node: int) -> float:
         """The arrival by way of a reachable node: the time of getting there, plus its estimate."""
         (span, earliest, *_), clock = self.space.tree.labels.item(node), self.clock
-        setting_out = max(clock["now"], clock["free"]) - self.tree["root_span"]
+        setting_out = max(clock.now, clock.free) - self.tree.root_span
         estimate = max(self.space.graph.nodes.item(node)[0], 0.0)
         return float(max(earliest, setting_out + span) + estimate)
 
@@ -196,19 +202,24 @@ class Search(OwnsArrays):
     def reconsider(self) -> None:
         """The agent is free earlier than expected, so paths that were too late may be in time."""
         tree = self.tree
-        failed = self.turn["failure"] == OUT_OF_TIME
-        if failed or tree["cut_off"] or self.size["windows"]:
+        failed = self.turn.failure == OUT_OF_TIME
+        if failed or tree.cut_off or self.size.windows:
             # On a large graph it is enough that the labels are renewed before the search gives up.
-            tree["stale"] = tree["found_open"] = True
-            if self._budget.swept or self.turn["failure"] != SEARCHING:
-                rules.relocate.unchecked(self.space, int(tree["root"]))
+            tree.stale = tree.found_open = True
+            if self._budget.swept or self.turn.failure != SEARCHING:
+                rules.relocate.unchecked(self.space, tree.root)
 
-    def revise(self, where: Callable[[Any], object]) -> None:
-        """Forget the chosen states' steps, and evaluate them again. `relocate` must follow."""
+    def revise(self, where: Callable[[Any], object], path: Iterable[Step] = ()) -> None:
+        """Forget the chosen states' steps, and evaluate them again. `relocate` must follow.
+
+        Those on the `path` that the agent meant to take are expanded as soon as they are reached.
+        """
         state, evaluate = self.expander.state, self.expander.evaluate
         chosen = [node for node in range(self.states) if where(state(node))]
         for node, estimate in zip(chosen, [evaluate(node) for node in chosen], strict=True):
             rules.revise.unchecked(self.space, node, estimate)
+        on_path = {self.expander.node_of(step.state) for step in path}
+        self.space.graph.nodes["urgent"][list(on_path.intersection(chosen))] = True
 
 
 def _expander(problem: Any, workspace: Workspace, exact: bool) -> Expander:

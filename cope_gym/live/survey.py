@@ -24,6 +24,7 @@ FINDINGS = np.dtype(
     [
         ("seen", "i8"),  # The open nodes that were looked at, other than the root.
         ("open", "i8"),  # The open nodes in all.
+        ("complete", "i8"),  # 1 if every node was looked at, and every step from the root is known.
         ("timely", "i8"),  # Those seen whose g + h is within the deadline.
         ("first_steps", "i8"),  # The steps from the root that have any of them behind them.
         # These have one value for each order.
@@ -113,6 +114,7 @@ def _look(space: Space, survey: Survey, candidates: np.ndarray, open_count: int)
                     found.rival[order] = max(own, found.best[order])
                 if own < found.best[order]:
                     found.best[order], found.step[order] = own, step
+    found.complete = everything and graph.nodes[root].closed
     found.open = max(found.seen, open_count)
     for order in range(ORDER_COUNT):
         found.leader[order] = node_of(found.best[order])

@@ -24,8 +24,8 @@ def search_frame(search: Search, moment: tuple[Any, float, int] | None = None) -
     `moment` is the agent's state, the time and the number of actions, if the agent has gone on
     along the search's plan.
     """
-    moves = search.space.statistics.totals[0]["moves"]
-    state, time, actions = moment or (position(search), search.clock["now"], moves)
+    moves = search.totals.moves
+    state, time, actions = moment or (position(search), search.clock.now, moves)
     figure = new_figure(8, 4, fitted=False)
     figure.suptitle(headline(search, time, actions), fontsize=10)
     left = figure.add_axes((0.02, 0.13, 0.41, 0.75))
@@ -55,8 +55,8 @@ def draw_board(axes: Any, rows: list[str], meanings: dict[str, str]) -> None:
 def _scatter(axes: Any, search: Search, state: Any, time: float) -> None:
     (graph, tree, statistics, *_), deadline = search.space, search.deadline
     nodes, labels = graph.nodes[: search.states], tree.labels[: search.states]
-    free = max(search.clock["now"], search.clock["free"])
-    valid = (labels["epoch"] == search.tree["epoch"]) & (labels["latest"] >= free)
+    free = max(search.clock.now, search.clock.free)
+    valid = (labels["epoch"] == search.tree.epoch) & (labels["latest"] >= free)
     nodes, labels = nodes[valid][-_MOST_POINTS:], labels[valid][-_MOST_POINTS:]
     there = np.maximum(labels["earliest"], free + labels["span"])
     estimates, closed = np.maximum(nodes["estimate"], 0), nodes["closed"]

@@ -12,7 +12,7 @@ from cope_gym.live.space import PLANNED, SEARCHING
 
 def position(search: Search) -> Any:
     """The state in which the agent's committed steps end."""
-    return search.expander.state(int(search.tree["root"]))
+    return search.expander.state(search.tree.root)
 
 
 def board(search: Search, state: Any) -> list[str]:
@@ -29,7 +29,7 @@ def headline(search: Search, time: float, actions: int) -> str:
     ends = {SEARCHING: "no whole plan yet", PLANNED: "a whole plan is in time", **REASONS}
     return (
         f"time {time:.4g} of {search.deadline:.4g}, {actions:,} actions, "
-        f"{search.clock['expansions']:,} expansions: {ends[search.status]}"
+        f"{search.clock.expansions:,} expansions: {ends[search.status]}"
     )
 
 
@@ -38,6 +38,6 @@ def whereabouts(state: Any) -> str:
 
 
 def search_text(search: Search) -> str:
-    state, moves = position(search), search.space.statistics.totals[0]["moves"]
+    state, moves = position(search), search.totals.moves
     lines = board(search, state) or [whereabouts(state)]
-    return "\n".join([headline(search, search.clock["now"], moves), *lines]) + "\n"
+    return "\n".join([headline(search, search.clock.now, moves), *lines]) + "\n"

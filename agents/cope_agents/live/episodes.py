@@ -39,12 +39,12 @@ def frames_of(agent: Any, problem: Any, seed: int, most: int) -> list[np.ndarray
     frames, interval = [search_frame(search)], search.deadline / most
     while search.status == SEARCHING:
         search.step(steer([search], [0])[0])
-        if search.status != SEARCHING or search.clock["now"] >= len(frames) * interval:
+        if search.status != SEARCHING or search.clock.now >= len(frames) * interval:
             frames.append(search_frame(search))
     if search.status == PLANNED:
         plan = search.path_to(search.aim()) or []
-        time = max(search.clock["now"], search.clock["free"])
-        moves = search.space.statistics.totals[0]["moves"]
+        time = max(search.clock.now, search.clock.free)
+        moves = search.totals.moves
         for count, step in enumerate(plan, 1):
             time = max(time, step.earliest) + step.duration
             if count == len(plan) or time >= len(frames) * interval:

@@ -89,17 +89,17 @@ class LivePlanner:
         most = EVERYTHING if expansions is None else values.whole(expansions, "expansions", 0, None)
         search = self._search
         self._read_clock()
-        last = min(int(search.clock["expansions"]) + most, EVERYTHING)
+        last = min(search.clock.expansions + most, EVERYTHING)
         progress = None
         while self._thinking and progress != (progress := self._work_done):
-            if not search.think(last - int(search.clock["expansions"]), stop):
+            if not search.think(last - search.clock.expansions, stop):
                 break
             self._read_clock()
             # A review ends a search that has no open node, unless new labels reach one.
-            if search.status == SEARCHING and search.turn["exhausted"] and not search.review(stop):
+            if search.status == SEARCHING and search.turn.exhausted and not search.review(stop):
                 break
             self._note_plan()
-            if search.clock["expansions"] >= last or time.perf_counter() >= stop:
+            if search.clock.expansions >= last or time.perf_counter() >= stop:
                 break
 
     def next_step(self) -> Step | None:
@@ -110,14 +110,14 @@ class LivePlanner:
         """
         now, dispatcher, clock = self._read_clock(), self._dispatcher, self._search.clock
         if self._rate is None:  # A decision must come one round of the caller's loop ahead.
-            clock["margin"], self._last_asked = self._grace + now - self._last_asked, now
+            clock.margin, self._last_asked = self._grace + now - self._last_asked, now
         if dispatcher.spoiled(now):
             self._replan()
         if dispatcher.wants_step and not self._arrived:
             self._decide(now)
         started = dispatcher.start_next(now)
         if started and not dispatcher.has_waiting:
-            clock["free"] = self._search.turn["until"] = dispatcher.free
+            clock.free = self._search.turn.until = dispatcher.free
         return started.step if started else None
 
     def done(self, step: Step, state: Any = _AS_PLANNED) -> None:
@@ -143,7 +143,7 @@ class LivePlanner:
             check_function(where, "where", "a state")
             finished(where(self._dispatcher.state), "where")
         self._read_clock()
-        self._search.revise(where or (lambda _: True))
+        self._search.revise(where or (lambda _: True), self.path)
         self._replan()
 
     @property
@@ -160,7 +160,7 @@ class LivePlanner:
             return dispatcher.free
         if search.status not in (SEARCHING, PLANNED):
             return math.inf
-        counted = max(search.clock["now"], search.clock["free"])
+        counted = max(search.clock.now, search.clock.free)
         return float(search.expected(search.aim()) - counted + dispatcher.arrival(self._now()))
 
     @property
@@ -185,7 +185,7 @@ class LivePlanner:
             moments = [*moments, self._moment(moments[-1].expected)]
         course = Course(self._deadline, [each.end for each in started], list(moments))
         actions = [(each.step.action, each.start) for each in started]
-        expansions = int(search.clock["expansions"])
+        expansions = search.clock.expansions
         return Outcome(success, actions, self._planned, arrival, expansions, reason, course)
 
     def progress(self) -> str:
@@ -202,7 +202,7 @@ class LivePlanner:
     def _at_goal(self) -> bool:
         """Whether the committed steps end at a goal."""
         tree = self._search.tree
-        return bool(tree["goal"] == tree["root"])
+        return tree.goal == tree.root
 
     @property
     def _arrived(self) -> bool:
@@ -213,14 +213,14 @@ class LivePlanner:
         """Whether there is anything to think about."""
         search = self._search
         turn, tree = search.turn, search.tree
-        if tree["goal"] == NONE:
-            return bool(turn["failure"] == SEARCHING)
-        improvable = turn["improving"] and not turn["exhausted"] and turn["failure"] == SEARCHING
-        return bool(tree["queued"] or (improvable and not self._at_goal))
+        if tree.goal == NONE:
+            return turn.failure == SEARCHING
+        improvable = turn.improving and not turn.exhausted and turn.failure == SEARCHING
+        return bool(tree.queued or (improvable and not self._at_goal))
 
     @property
     def _work_done(self) -> tuple[int, int]:
-        return int(self._search.clock["expansions"]), int(self._search.tree["epoch"])
+        return self._search.clock.expansions, self._search.tree.epoch
 
     def _upkeep_until(self) -> float:
         return time.perf_counter() + _UPKEEP if self._rate is None else math.inf
@@ -233,16 +233,16 @@ class LivePlanner:
         clock = self._search.clock
         if not math.isfinite(now := self._now()):
             raise CopeError(f"the clock's time must be a finite number, not {now}")
-        now = max(now, float(clock["now"]))
+        now = max(now, clock.now)
         if self._rate is None:
             if not self._thinking:
-                clock["idle"] += now - clock["now"]
-            clock["now"], clock["pace"] = now, (now - clock["idle"]) / max(clock["expansions"], 1)
+                clock.idle += now - clock.now
+            clock.now, clock.pace = now, (now - clock.idle) / max(clock.expansions, 1)
         return now
 
     def _moment(self, expected: float) -> Moment:
         clock = self._search.clock
-        return Moment(float(clock["now"]), expected, int(clock["expansions"]), self._search.states)
+        return Moment(clock.now, expected, clock.expansions, self._search.states)
 
     def _note_plan(self) -> None:
         """Record the finding of a whole plan. If it is to be improved, a decision is due."""
@@ -251,17 +251,17 @@ class LivePlanner:
         if self._has_plan and not had_plan:
             self._moments.append(self._moment(search.expected(search.aim())))
             self._planned = self._moments[-1].time
-            search.turn["until"] = search.clock["free"]
-        search.turn["improving"] = self._soonest and self._has_plan
+            search.turn.until = search.clock.free
+        search.turn.improving = self._soonest and self._has_plan
 
     def _decide(self, now: float) -> None:
         """Let the pilot choose, if the turn is over. Commit to the steps that it chooses."""
         search, turn = self._search, self._search.turn
-        waiting = self._rate is None and now * ROUNDING < turn["until"]
-        if waiting and self._thinking and not turn["exhausted"]:
+        waiting = self._rate is None and now * ROUNDING < turn.until
+        if waiting and self._thinking and not turn.exhausted:
             return
         stop = self._upkeep_until()
-        if turn["improving"] and turn["exhausted"] and search.tree["stale"]:
+        if turn.improving and turn.exhausted and search.tree.stale:
             search.relocate(self._dispatcher.state)  # New labels may reach nodes worth expanding.
         if not (search.catch_up(stop) and search.review(stop)):
             return
@@ -289,7 +289,7 @@ class LivePlanner:
         search, dispatcher, early = self._search, self._dispatcher, end < started.end
         dispatcher.finish(started, end)
         if not dispatcher.has_waiting:
-            search.clock["free"] = search.turn["until"] = dispatcher.free
+            search.clock.free = search.turn.until = dispatcher.free
             if early and not self._at_goal:
                 search.reconsider()
 
@@ -297,8 +297,8 @@ class LivePlanner:
         """Drop the steps that are waiting, and search on from where the running ones end."""
         search, dispatcher = self._search, self._dispatcher
         dispatcher.commit([], self._now())
-        search.clock["free"] = search.turn["until"] = dispatcher.free
-        search.turn["improving"] = self._has_plan = False
+        search.clock.free = search.turn.until = dispatcher.free
+        search.turn.improving = self._has_plan = False
         search.relocate(dispatcher.state)
         if search.catch_up(self._upkeep_until()):
             self._note_plan()

@@ -24,7 +24,6 @@ class RealTime(LivePlanner):
     ) -> None:
         super().__init__(problem, **options)
         self._began, self._waits, self._soonest = began, waits, self._soonest and waits
-        self._search.workspace.read_clock = self._now
         self._actors: list[Actor] = []
         self._wake, self._stopped, self._lock = Event(), Event(), Lock()
         self._error: BaseException | None = None
@@ -37,12 +36,14 @@ class RealTime(LivePlanner):
         stand_in = Thread(target=self._stand_in, name="stand-in", daemon=True)
         self._lock.acquire()
         try:
+            self._search.workspace.read_clock = self._now
             if isinstance(expander, PythonExpander):
                 expander.lock = self._lock
                 stand_in.start()
             self._loop()
         finally:
             self._stopped.set()
+            self._search.workspace.read_clock = None  # A cycle would keep the graph in memory.
             if stand_in.is_alive():
                 stand_in.join()
             if abort:

@@ -1,14 +1,110 @@
-"""The default pilot for arriving as early as possible."""
+"""The default pilot for arriving as early as possible.
 
-from cope_gym.live.orders import WEIGHTED
+It searches in the order `orders.WEIGHTED`. Until there is a whole plan, the weight rises with the
+time that the search has cost, and is higher where thinking is slow. After that it is 1.
+
+A step that turns out right saves its duration, and a wrong one must be walked back. So the pilot
+takes a step if most of the promising open nodes lie behind it, but never at the risk of the goal.
+
+The constants were fitted on the problems of `scripts/benchmarks`, with other seeds than it reports.
+"""
+
+import math
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inline
+from cope_gym.live.graph import NONE, Graph
+from cope_gym.live.orders import WEIGHTED, key
+from cope_gym.live.route import first_step
+from cope_gym.live.rules import worth_expanding
 from cope_gym.live.search import Search
-from cope_gym.live.space import PLANNED
+from cope_gym.live.space import PLANNED, Space
+from cope_gym.live.tree import setting_out
+
+# With r expansions in a typical action, and t typical actions spent, the weight is
+# _WEIGHT * r ** -_RATE_POWER * (1 + t) ** _TIME_POWER, and at least 1.
+_WEIGHT, _RATE_POWER, _TIME_POWER = 2.3, 0.17, 0.22
+_MOST_WEIGHTED_RATE = 1000  # Beyond this, memory would run out before the weight had risen.
+_MOST_RATE = 100_000  # Thinking never counts as cheaper than this, even if the clock stands still.
+# These three are in typical actions.
+_TURN = 0.3  # Without a plan, it decides again after so long.
+_LONGEST_CHECK = 0.5  # With a plan, it spends so long on a first step that no open node supports.
+_SHORTEST_CHECK = 0.01
+_RISKY, _REVERSIBLE, _FORCED = range(3)  # How safe a step is.
 
 
 class Soonest:
-    """Plans by weighted A*, and improves the plan with a lower weight while it is carried out."""
+    def __init__(self) -> None:
+        self._had_plan, self._began = False, 0
 
     def __call__(self, search: Search) -> tuple[int, int, bool]:
-        planned = search.status == PLANNED
-        search.turn["order"], search.turn["weight"] = WEIGHTED, 1.5 if planned else 2.5
-        return search.aim(), WEIGHTED, planned
+        clock, turn, planned = search.clock, search.turn, search.status == PLANNED
+        if self._had_plan and not planned:  # A surprise has spoiled the plan.
+            self._began = clock.expansions
+        self._had_plan = planned
+        rate = search.totals.typical / max(clock.pace, search.totals.typical / _MOST_RATE)
+        expansions, capped = clock.expansions - self._began, min(rate, _MOST_WEIGHTED_RATE)
+        weight = _WEIGHT * capped**-_RATE_POWER * (1 + expansions / capped) ** _TIME_POWER
+        spent = expansions / rate
+        turn.order, turn.weight = WEIGHTED, 1.0 if planned else max(weight, 1.0)
+        if (node := search.aim()) == search.tree.root:
+            node = search.leader(0)
+        support, safety = _assess.unchecked(search.space, search.candidates()[0], node)
+        if planned:
+            left = max(_LONGEST_CHECK * (1 - support), _SHORTEST_CHECK) - spent
+            turn.length = left if left > 0 else _TURN
+            return node, WEIGHTED, left <= 0
+        turn.length = _TURN
+        found = search.findings
+        if found.complete and found.first_steps == 1:
+            return node, WEIGHTED, True
+        # A search is likely to go on for as long as it has lasted. If that is less than an action,
+        # a step can save only that much, and so it needs more support.
+        likely = support > 1 - min(spent, 1) / 2
+        return node, WEIGHTED, safety == _FORCED or (safety == _REVERSIBLE and likely)
+
+
+@entry_point
+def _assess(space: Space, candidates: np.ndarray, node: int) -> tuple[float, int]:
+    """The support for the first step towards a node, and how safe that step is.
+
+    The support is the share of the candidates behind the step. A candidate counts less by a factor
+    of e for each typical action, times the weight, by which its key is above the lowest.
+    """
+    tree, root, weight = space.tree, space.tree.head[0].root, space.turn[0].weight
+    time, edge = setting_out(tree, space.clock[0]), first_step(tree, node)
+    if edge == NONE:
+        return 0.0, _RISKY
+    unit = space.clock[0].scale * space.statistics.totals[0].typical * weight
+    lowest, behind, total = np.inf, 0.0, 0.0
+    for each in candidates:
+        if each != root and worth_expanding(space, each):
+            value = key(space, each, time, WEIGHTED, weight) / unit
+            if value < lowest:
+                fading = math.exp(value - lowest)
+                lowest, behind, total = value, behind * fading, total * fading
+            total += math.exp(lowest - value)
+            behind += math.exp(lowest - value) * (first_step(tree, each) == edge)
+    safety = _safety(space.graph, root, space.graph.edges[edge].target)
+    return behind / total if total else 1.0, safety
+
+
+@inline
+def _safety(graph: Graph, root: int, target: int) -> int:
+    """A step is forced if every other leads to a dead end, and reversible if a step that never
+    closes leads straight back."""
+    forced, edge = graph.nodes[root].closed, graph.nodes[root].edges
+    while edge != NONE:
+        other = graph.edges[edge].target
+        forced &= other in (target, root) or graph.nodes[other].estimate == np.inf
+        edge = graph.edges[edge].next
+    if forced:
+        return _FORCED
+    edge = graph.nodes[target].edges
+    while edge != NONE:
+        back = graph.edges[edge]
+        if back.target == root and graph.windows[back.window].latest == np.inf:
+            return _REVERSIBLE
+        edge = back.next
+    return _RISKY

@@ -13,7 +13,7 @@ from cope_agents.live.rule import rule
 from cope_gym import ORDERS, CopeError, Step
 from cope_gym.live.episode import Episode
 from cope_gym.live.space import SEARCHING
-from live_problems import CONSTANTS, Line, Table, check, earliest_arrival, random_case
+from live_problems import CONSTANTS, Line, Table, check, earliest_arrival, never_sweep, random_case
 
 AGENTS = [*CONSTANTS, "live-rule", "ppo-live"]
 
@@ -28,8 +28,12 @@ def restless(seed):
     return agent
 
 
-@pytest.mark.parametrize("agent", [*AGENTS, None])
-def test_every_outcome_keeps_the_rules(agent):
+@pytest.mark.parametrize(
+    ("agent", "large"), [*((agent, False) for agent in [*AGENTS, None]), (None, True)]
+)
+def test_every_outcome_keeps_the_rules(agent, large, monkeypatch):
+    if large:
+        never_sweep(monkeypatch)
     won = 0
     for seed in range(400):
         problem, deadline, rate = random_case(seed)
@@ -174,7 +178,7 @@ def test_better_ways_into_a_large_search_are_found_but_not_passed_on_at_once(rat
     while search.status == SEARCHING:
         search.step(ORDERS.index("greedy"))
     assert search.expected(search.aim()) <= 162
-    assert 4096 < search.tree["reopenings"] <= 4097 + search.clock["expansions"]
+    assert 4096 < search.tree.reopenings <= 4097 + search.clock.expansions
 
 
 class Endless(Line):

@@ -11,7 +11,7 @@ import time
 import pytest
 
 from cope_agents import plan_and_act
-from cope_gym import Step
+from cope_gym import CopeError, Step
 from live_problems import Line, Table
 
 
@@ -79,6 +79,73 @@ def test_what_act_raises_ends_the_run(problem):
     with pytest.raises(OSError, match="stuck"):
         plan_and_act(problem, 30, act, agent="act-at-once")
     assert calls == [0]
+
+
+def test_one_slow_expansion_is_no_reason_to_give_up():
+    problem = Line(5, 0.001)
+    problem.steps = lambda n: time.sleep(0.6 * (n == 0)) or [(n, n + 1, 0.001)]
+    assert plan_and_act(problem, 1.1, agent="act-at-once").success
+
+
+def test_the_agent_moves_on_during_a_slow_expansion():
+    moved = threading.Event()
+
+    def steps(n):
+        assert n != 6 or moved.wait(20)  # This expansion lasts until the agent has left cell 4.
+        return [(n, n + 1, 0.01), ("back", max(n - 1, 0), 0.01)]
+
+    problem = Line(8, 0.01)
+    problem.steps = steps
+    assert plan_and_act(problem, 60, lambda n: n == 4 and moved.set(), agent="act-at-once").success
+
+
+@pytest.mark.parametrize("error", [ValueError, KeyboardInterrupt])
+def test_no_action_outlives_a_run_that_an_error_ends(error):
+    events, threads = [], set(threading.enumerate())
+
+    def steps(n):
+        if events:
+            raise error
+        return [(n, n + 1, 0.001)]
+
+    def act(_):
+        events.append("start")
+        time.sleep(0.1)
+        events.append("end")
+
+    problem = Line(duration=0.001)
+    problem.steps = steps
+    with pytest.raises(error):
+        plan_and_act(problem, 1e6, act, agent="act-at-once")
+    assert events == ["start", "end"] and set(threading.enumerate()) <= threads
+
+
+async def waits(_):
+    pass
+
+
+def yields(_):
+    yield
+
+
+@pytest.mark.parametrize("rate", [None, 5])
+@pytest.mark.parametrize("function", [waits, lambda state: waits(state), yields])
+def test_a_function_that_would_not_run_is_refused(function, rate):
+    with pytest.raises(CopeError, match=r"act is (async|a generator)"):
+        plan_and_act(Line(3, 0.001), 9, function, rate)
+    problem = Line(3)
+    problem.is_goal = function
+    with pytest.raises(CopeError, match=r"is_goal is (async|a generator)"):
+        plan_and_act(problem, 9, rate=rate)
+
+
+def test_a_slip_does_not_stop_an_agent_that_arrives_as_early_as_it_can():
+    def act(n):
+        time.sleep(0.3 * (n == 1))
+
+    outcome = plan_and_act(Line(10, 0.01), 0.25, act, soonest=True)
+    assert (outcome.success, len(outcome.actions), outcome.reason) == (False, 10, "out of time")
+    assert outcome.arrival > 0.3
 
 
 def test_endless_problems_end_at_the_deadline():

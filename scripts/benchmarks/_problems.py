@@ -1,0 +1,205 @@
+"""Search problems in plain Python, each made from a seed, for measuring the live planner."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from random import Random
+from types import SimpleNamespace
+from typing import Any
+
+Cell = tuple[int, int]
+Row = tuple[int, ...]
+_WAYS = (1, 0), (0, 1), (-1, 0), (0, -1)
+
+
+def _network(ways: dict[Any, list[Any]], start: Any, goal: Any, estimate: Any) -> Any:
+    return SimpleNamespace(
+        start=start, steps=ways.__getitem__, estimate=estimate, is_goal=lambda at: at == goal
+    )
+
+
+def _connected(steps: Any, start: Any) -> list[Any]:
+    found, seen = [start], {start}
+    for place in found:
+        new = [step[1] for step in steps(place) if step[1] not in seen]
+        seen.update(new)
+        found += new
+    return found
+
+
+def _grid(side: int, cost: dict[Cell, float]) -> Any:
+    """From near one corner to near the opposite one. A cell without a cost is a wall."""
+    ways = {
+        (x, y): [(to, to, cost[to]) for u, v in _WAYS if (to := (x + u, y + v)) in cost]
+        for x, y in cost
+    }
+    middle = sorted(cost, key=lambda cell: math.dist(cell, (side / 2, side / 2)))[:9]
+    cells = max((_connected(ways.get, cell) for cell in middle), key=len)
+    start, goal = (
+        min(cells, key=lambda cell: math.dist(cell, (side * x, side * y)))
+        for x, y in ((0.1, 0.3), (0.9, 0.7))
+    )
+    return _network(ways, start, goal, lambda at: abs(at[0] - goal[0]) + abs(at[1] - goal[1]))
+
+
+def _cells(side: int) -> list[Cell]:
+    return [(x, y) for x in range(side) for y in range(side)]
+
+
+def rubble(draw: Random) -> Any:
+    side = draw.randint(30, 150)
+    return _grid(side, {cell: 1 for cell in _cells(side) if draw.random() > 0.33})
+
+
+def shelves(draw: Random) -> Any:
+    """Long walls, which make pockets."""
+    cost = dict.fromkeys(_cells(side := draw.randint(30, 80)), 1.0)
+    for _ in range(side // 2):
+        x, y, (u, v) = draw.randrange(side), draw.randrange(side), draw.choice(_WAYS)
+        for along in range(draw.randint(4, side // 2)):
+            cost.pop((x + u * along, y + v * along), None)
+    return _grid(side, cost)
+
+
+def marsh(draw: Random) -> Any:
+    """Patches of slow ground, which the estimate ignores."""
+    side = draw.randint(25, 60)
+    patches = {patch: draw.choice((1, 1, 2, 5)) for patch in _cells(side // 5 + 1)}
+    return _grid(side, {(x, y): patches[x // 5, y // 5] for x, y in _cells(side)})
+
+
+def labyrinth(draw: Random) -> Any:
+    """A maze that was dug depth first, with a few more holes in its walls."""
+    side = 2 * draw.randint(12, 30) + 1
+    cost, path = {(0, 0): 1.0}, [(0, 0)]
+    while path:
+        x, y = path[-1]
+        near = [(x + 2 * u, y + 2 * v) for u, v in _WAYS]
+        if new := [to for to in near if to not in cost and 0 <= min(to) <= max(to) < side]:
+            path.append(to := draw.choice(new))
+            cost[to] = cost[(x + to[0]) // 2, (y + to[1]) // 2] = 1
+        else:
+            path.pop()
+    return _grid(side, cost | dict.fromkeys(draw.sample(_cells(side), side), 1.0))
+
+
+def towns(draw: Random) -> Any:
+    """Each town has roads to its nearest neighbours, and roads differ in speed."""
+    places = sorted((draw.uniform(0, 40), draw.uniform(0, 20)) for _ in range(900))
+    ways: dict[Any, list[Any]] = {place: [] for place in places}
+    for index, place in enumerate(places):
+        near = sorted(places[max(index - 60, 0) : index + 60], key=lambda to: math.dist(place, to))
+        for to in near[1:5]:
+            if all(step[1] != to for step in ways[place]):
+                time = math.dist(place, to) * draw.choice((1, 1.3, 2))
+                ways[place].append((to, to, time))
+                ways[to].append((place, place, time))
+    start, *_, goal = sorted(_connected(ways.get, places[450]))
+    return _network(ways, start, goal, lambda at: math.dist(at, goal))
+
+
+def _scrambled(draw: Random, size: int, moves: int, steps: Any, estimate: Any) -> Any:
+    """Sort a permutation that a random walk has led to."""
+    before = start = goal = tuple(range(size))
+    for _ in range(moves):
+        before, start = start, draw.choice([to for _, to in steps(start) if to != before])
+    return SimpleNamespace(start=start, steps=steps, estimate=estimate, is_goal=goal.__eq__)
+
+
+def _sliding(draw: Random, side: int, moves: int) -> Any:
+    def steps(board: Row) -> Iterator[tuple[int, Row]]:
+        y, x = divmod(gap := board.index(0), side)
+        for u, v in _WAYS:
+            if 0 <= x + u < side and 0 <= y + v < side:
+                after, to = list(board), gap + side * v + u
+                after[gap], after[to] = after[to], 0
+                yield board[to], tuple(after)
+
+    cells = [divmod(place, side) for place in range(side**2)]
+    apart = [[0, *(abs(x - u) + abs(y - v) for u, v in cells[1:])] for x, y in cells]
+    return _scrambled(
+        draw, side**2, moves, steps, lambda board: sum(map(list.__getitem__, apart, board))
+    )
+
+
+def eight_puzzle(draw: Random) -> Any:
+    return _sliding(draw, 3, 101)
+
+
+def fifteen_puzzle(draw: Random) -> Any:
+    return _sliding(draw, 4, 45)
+
+
+def pancakes(draw: Random) -> Any:
+    """The estimate counts the neighbours that differ by more than one size."""
+    size = draw.randint(12, 18)
+
+    def steps(stack: Row) -> list[tuple[int, Row]]:
+        return [(top, stack[top - 1 :: -1] + stack[top:]) for top in range(2, size + 1)]
+
+    def gaps(stack: Row) -> int:
+        return sum(abs(upper - lower) > 1 for upper, lower in pairwise((*stack, size)))
+
+    return _scrambled(draw, size, 60, steps, gaps)
+
+
+def lawn(draw: Random) -> Any:
+    """Visit every cell. The estimate counts those that are left."""
+    yard, cells = _yard(draw, draw.randint(6, 9))
+    return _tour(yard, cells[1:], lambda state: len(state[1]))
+
+
+def blocks(draw: Random) -> Any:
+    """A state says what each block stands on. The estimate counts those on the wrong one."""
+    count, table = draw.randint(8, 11), -1
+
+    def towers() -> tuple[int, ...]:
+        order = [table, *draw.sample(range(count), count)]
+        under = {top: low if draw.random() < 0.75 else table for low, top in pairwise(order)}
+        return tuple(under[block] for block in range(count))
+
+    def steps(state: tuple[int, ...]) -> Iterator[tuple[Any, tuple[int, ...]]]:
+        clear = [block for block in range(count) if block not in state]
+        for block in clear:
+            for to in (table, *clear):
+                if to not in (block, state[block]):
+                    yield (block, to), (*state[:block], to, *state[block + 1 :])
+
+    start, goal = towers(), towers()
+    return SimpleNamespace(
+        start=start,
+        steps=steps,
+        estimate=lambda state: sum(map(int.__ne__, state, goal)),
+        is_goal=goal.__eq__,
+    )
+
+
+def _yard(draw: Random, side: int) -> tuple[Any, list[Cell]]:
+    """A grid with obstacles, and the cells that can be reached."""
+    yard = _grid(side, {cell: 1 for cell in _cells(side) if draw.random() > 0.25})
+    return yard, _connected(yard.steps, yard.start)
+
+
+def _tour(yard: Any, cells: list[Cell], estimate: Any) -> Any:
+    return SimpleNamespace(
+        start=(yard.start, frozenset(cells)),
+        steps=lambda state: [(to, (to, state[1] - {to})) for _, to, _ in yard.steps(state[0])],
+        estimate=estimate,
+        is_goal=lambda state: not state[1],
+    )
+
+
+def parcels(draw: Random) -> Any:
+    """Visit six cells of a yard, in any order."""
+
+    def estimate(state: tuple[Cell, frozenset[Cell]]) -> int:
+        (x, y), left = state
+        return max((abs(x - u) + abs(y - v) for u, v in left), default=0) + 2 * len(left)
+
+    yard, cells = _yard(draw, 14)
+    return _tour(yard, draw.sample(cells[1:], 6), estimate)
+
+
+_ROUTES = rubble, shelves, marsh, labyrinth, towns
+_OTHERS = eight_puzzle, fifteen_puzzle, pancakes, blocks, lawn, parcels
+KINDS: dict[str, Callable[[Random], Any]] = {kind.__name__: kind for kind in _ROUTES + _OTHERS}

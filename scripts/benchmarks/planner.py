@@ -1,0 +1,137 @@
+"""`LivePlanner`: how well it keeps to a tick, how its cost grows, and how it recovers."""
+
+import math
+import time
+from collections.abc import Iterator
+from itertools import pairwise
+from random import Random
+from statistics import fmean, geometric_mean
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import cope_agents
+from benchmarks._tools import apart, show
+from benchmarks.live import Cell, Grid
+
+_TICK = 0.002
+
+
+def _ticks() -> list[list[float]]:
+    """The seconds of each `think` and each `next_step`, while the agent moves every 20 ticks."""
+    planner = cope_agents.LivePlanner(Grid(200_000, 20 * _TICK), 5000, agent="act-at-once")
+    thinks, decisions, step = [], [], None
+    while not planner.over:
+        began = time.perf_counter()
+        planner.think(_TICK)
+        thinks.append((thought := time.perf_counter()) - began)
+        if step and len(thinks) % 20 == 0:
+            planner.done(step)
+            step = None
+        step = step or planner.next_step()
+        decisions.append(time.perf_counter() - thought)
+    assert planner.outcome.expansions > 199_000
+    return [thinks, decisions]
+
+
+def ticks() -> None:
+    for name, seconds in zip((f"think({_TICK})", "next_step()"), apart(_ticks), strict=True):
+        middle, high, most = 1000 * np.percentile(seconds, (50, 99, 100))
+        figure = f"median {middle:.2f} ms, 99th percentile {high:.2f} ms, most {most:.2f} ms"
+        show(f"`{name}`, up to 200,000 states", figure)
+
+
+def _corridor(length: int) -> Any:
+    return SimpleNamespace(
+        start=0,
+        steps=lambda n: [("on", n + 1)],
+        estimate=lambda n: length - n,
+        is_goal=lambda n: n == length,
+    )
+
+
+def _field(length: int) -> Any:
+    grid = Grid((length // 2 + 1) ** 2)
+    return SimpleNamespace(
+        start=(0, 0),
+        steps=grid.steps,
+        estimate=lambda at: length - sum(at),
+        is_goal=lambda at: sum(at) == length,
+    )
+
+
+def growth() -> None:
+    for make in _corridor, _field:
+        for agent in "act-at-once", "auto":
+            seconds = []
+            for length in 20, 200, 2000, 20_000:
+                began = time.process_time()
+                assert cope_agents.plan_and_act(make(length), 1.2 * length, None, 2, agent).success
+                seconds.append(time.process_time() - began)
+            ratios = ", ".join(f"{b / a:.1f}×" for a, b in pairwise(seconds[1:]))
+            what = f"`{agent}` in a {make.__name__[1:]}, from 200 to 2,000 to 20,000 actions"
+            show(what, ratios, f"the longest: {seconds[-1]:.1f} s")
+
+
+class _Warehouse:
+    """Rooms of 9 by 9 cells. A wall between two rooms may have a door in its middle."""
+
+    side = 300
+
+    def __init__(self, seed: int) -> None:
+        draw, self.start, self.goal = Random(seed), (5, 5), (self.side - 5, self.side - 5)
+        walls = [(x, y) for x in range(10, self.side, 10) for y in range(5, self.side, 10)]
+        self.doors = {door for x, y in walls for door in ((x, y), (y, x)) if draw.random() < 0.7}
+        self.doors |= {(10, 5), (5, 10), (290, 295), (295, 290)}
+        self.jammed = {door for door in sorted(self.doors) if draw.random() < 0.1}
+
+    def steps(self, at: Cell) -> Iterator[tuple[Cell, Cell]]:
+        for u, v in (1, 0), (0, 1), (-1, 0), (0, -1):
+            x, y = to = at[0] + u, at[1] + v
+            if (x % 10 and y % 10) or to in self.doors:
+                yield to, to
+
+    def estimate(self, at: Cell) -> float:
+        return abs(at[0] - self.goal[0]) + abs(at[1] - self.goal[1])
+
+    def is_goal(self, at: Cell) -> bool:
+        return at == self.goal
+
+
+def _drive(seed: int, rate: int, restarts: bool) -> tuple[float, int]:
+    """The arrival and the expansions. The robot sees that a door is jammed from the next cell."""
+    world, now, expansions = _Warehouse(seed), 0, 0
+    planner = cope_agents.LivePlanner(world, clock=lambda: now)
+    while not planner.over:
+        step = planner.next_step()
+        planner.think(expansions=rate)
+        now += 1
+        if not step:
+            continue
+        planner.done(step)
+        if seen := {to for to, _ in world.steps(step.state)} & world.jammed:
+            world.doors -= seen
+            if restarts:
+                world.start, expansions = step.state, expansions + planner.outcome.expansions
+                planner = cope_agents.LivePlanner(world, clock=lambda: now)  # noqa: B023
+            else:
+                planner.changed(lambda at: any(math.dist(at, to) <= 1 for to in seen))
+    return now if planner.outcome.success else math.inf, expansions + planner.outcome.expansions
+
+
+def recovery() -> None:
+    for rate in 3, 30, 300:
+        pairs = np.array(
+            [[_drive(seed, rate, anew) for anew in (False, True)] for seed in range(12)]
+        )
+        pairs = pairs[np.isfinite(pairs[:, :, 0]).any(1)]  # Jammed doors may shut the goal off.
+        ratio = geometric_mean(pairs[:, 0, 0] / pairs[:, 1, 0])
+        kept, anew = (fmean(pairs[:, side, 1]) for side in (0, 1))
+        what = f"`changed` beside starting again, {len(pairs)} maps, {rate} expansions an action"
+        show(
+            what, f"arrives in {ratio:.2f} of the time", f"expansions: {kept:,.0f} and {anew:,.0f}"
+        )
+
+
+PARTS = (ticks, growth, recovery)
