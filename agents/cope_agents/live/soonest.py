@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import entry_point, inline
+from cope_gym.kernel.compiler.jit import entry_point, inline, wide
 from cope_gym.live.graph import NONE, Graph
 from cope_gym.live.orders import WEIGHTED, key
 from cope_gym.live.route import first_step
@@ -86,7 +86,7 @@ def _assess(space: Space, candidates: np.ndarray, node: int) -> tuple[float, int
                 lowest, behind, total = value, behind * fading, total * fading
             total += math.exp(lowest - value)
             behind += math.exp(lowest - value) * (first_step(tree, each) == edge)
-    safety = _safety(space.graph, root, space.graph.edges[edge].target)
+    safety = _safety(space.graph, root, wide(space.graph.edges[edge].target))
     return behind / total if total else 1.0, safety
 
 
