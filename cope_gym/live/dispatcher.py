@@ -6,7 +6,9 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 from cope_gym.live.clock import ROUNDING
+from cope_gym.live.graph import NONE
 from cope_gym.live.problem import Step
+from cope_gym.live.search import Search
 
 
 @dataclass(slots=True, eq=False)
@@ -19,20 +21,21 @@ class Started:
 class Dispatcher:
     """Starts one step at a time, each within its window, and none that would end after `cutoff`.
 
-    A start that is late by no more than `grace` counts as in time.
+    A start that is late by no more than `grace` counts as in time. An expander whose steps overlap
+    brings a subclass, by defining `dispatcher(search, cutoff, grace)`.
     """
 
-    def __init__(self, state: Hashable, cutoff: float, grace: float) -> None:
-        self.state = state  # Where the agent will be when the steps that have started are over.
+    overlaps = False
+
+    def __init__(self, search: Search, cutoff: float, grace: float) -> None:
+        self._search = search
+        # Where the agent will be when the steps that have started are over.
+        self.state: Hashable = search.problem.start
         self.started: list[Started] = []
         self.running: list[Started] = []
-        self.free = 0.0  # When those steps end.
+        self.free = 0.0  # The next step starts no sooner. At the goal, this is the arrival.
         self._cutoff, self._grace, self._tolerance = cutoff, grace, 0.0
         self._waiting: deque[tuple[Step, float]] = deque()  # Each has its latest start.
-
-    @property
-    def waiting(self) -> list[Step]:
-        return [step for step, _ in self._waiting]
 
     @property
     def has_waiting(self) -> bool:
@@ -48,7 +51,38 @@ class Dispatcher:
         """When the next waiting step may start. It is infinite if another must be done first."""
         return self._waiting[0][0].earliest if self._waiting and not self.running else math.inf
 
-    def commit(self, steps: Sequence[Step], now: float) -> None:
+    def steps_to(self, node: int) -> list[Step]:
+        """The waiting steps, and then those of a reachable node's path."""
+        return [step for step, _ in self._waiting] + (self._search.path_to(node) or [])
+
+    def expected(self, node: int, now: float) -> float:
+        """The arrival by way of the committed steps and then a reachable node."""
+        clock = self._search.clock
+        counted = max(clock.now, clock.free)
+        return float(self._search.expected(node) + (self._arrival(now) - counted))
+
+    def head_for(self, node: int, order: int, execute: bool, now: float) -> None:
+        """Carry out a pilot's decision. See `rules.decide`."""
+        if (edge := self._search.head_for(node, order, execute)) != NONE:
+            self._commit([self._search.step_of(edge)], now)
+
+    def commit_plan(self, now: float) -> bool:
+        """Commit to the rest of the best plan. Returns False if it can no longer be followed."""
+        search = self._search
+        self._commit(steps := search.path_to(search.aim()) or [], now)
+        if not steps or self.spoiled(now):
+            return False
+        search.relocate(steps[-1].state)
+        return True
+
+    def drop_waiting(self) -> None:
+        self._waiting.clear()
+
+    def put_at(self, state: Hashable) -> None:
+        """The agent is elsewhere than planned, and no step is running."""
+        self.state = state
+
+    def _commit(self, steps: Sequence[Step], now: float) -> None:
         """Have these steps wait for their start, in place of any that are waiting."""
         self._waiting.clear()
         latest = self._cutoff
@@ -56,11 +90,11 @@ class Dispatcher:
             latest = min(latest - step.duration, step.latest)
             self._waiting.appendleft((step, latest))
         # The search has compared sums of the same times, and this must not be stricter.
-        self._tolerance = self._grace + 2 * (ROUNDING - 1) * self.arrival(now)
+        self._tolerance = self._grace + 2 * (ROUNDING - 1) * self._arrival(now)
         if any(step.earliest > latest + self._tolerance for step, latest in self._waiting):
             self._waiting[0] = self._waiting[0][0], -math.inf
 
-    def arrival(self, now: float) -> float:
+    def _arrival(self, now: float) -> float:
         """When the last of the running and waiting steps is expected to end."""
         time = max(now, self.free)
         for step, _ in self._waiting:
@@ -85,3 +119,7 @@ class Dispatcher:
     def finish(self, started: Started, now: float) -> None:
         self.running.remove(started)
         self.free = started.end = now
+
+
+def make_dispatcher(search: Search, cutoff: float, grace: float) -> Dispatcher:
+    return getattr(search.expander, "dispatcher", Dispatcher)(search, cutoff, grace)

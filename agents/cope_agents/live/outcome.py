@@ -21,6 +21,7 @@ class Course(NamedTuple):
     deadline: float
     ends: list[float]  # of the actions
     moments: list[Moment]  # the last is where the thinking ended
+    durations: list[float]  # of the actions, as planned
 
 
 @dataclass(frozen=True)

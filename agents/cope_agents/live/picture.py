@@ -1,25 +1,31 @@
 """One run of the live search: thinking and acting along one time axis."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from cope_gym.live.clock import ROUNDING
 from cope_gym.pictures.figures import new_figure, plain
 
 _THINKING, _ACTING, _DEADLINE = "#0072b2", ("#e69f00", "#f3c766"), "#c0392b"
+_MOST_HEIGHT = 8  # With more rows than fit in this, each is made lower.
+_MOST_NAMED_ROWS = 20  # Beyond that, a row is too low for text.
 
 
 def draw(outcome: Any) -> Figure:
-    deadline, _, moments = outcome._course
-    figure = new_figure(9, 4.6)
-    above, below = figure.subplots(2, sharex=True, height_ratios=(1, 2.2))
+    deadline, ends, moments, _ = outcome._course
+    rows = rows_of([start for _, start in outcome.actions], ends)
+    height = min(0.5 + 0.5 * (max(rows, default=0) + 1), _MOST_HEIGHT)
+    figure = new_figure(9, 4 + 0.6 * height)
+    above, below = figure.subplots(2, sharex=True, height_ratios=(height, 2.2 + 0.3 * (height - 1)))
     counts = f"{len(outcome.actions):,} actions, {outcome.expansions:,} expansions"
     above.set_title(plain(f"{_verdict(outcome)} ({counts})", 110), loc="left", fontsize=10)
     end = max(outcome.arrival or 0, moments[-1].time, *outcome._course.ends[-1:])
     shown = deadline < 10 * end or (not end and deadline < np.inf)  # A far deadline is left out.
     width = 1.03 * (max(deadline, end) if shown else end or 1)
-    _bars(above, outcome, width)
+    _bars(above, outcome, rows, width)
     times, expected = np.array([moment[:2] for moment in moments]).T
     if outcome.arrival is not None:
         times, expected = np.append(times, outcome.arrival), np.append(expected, outcome.arrival)
@@ -47,14 +53,31 @@ def _verdict(outcome: Any) -> str:
     return f"Failed: {outcome.reason}" if outcome.reason else "Under way"
 
 
-def _bars(axes: Any, outcome: Any, width: float) -> None:
-    _, ends, moments = outcome._course
-    axes.broken_barh([(0, moments[-1].time)], (1.1, 0.8), color=_THINKING)
-    spans = [(start, end - start) for (_, start), end in zip(outcome.actions, ends, strict=True)]
-    axes.broken_barh([span for span in spans if span[1]], (0.1, 0.8), facecolors=_ACTING)
-    axes.vlines([start for start, length in spans if not length], 0, 1, color="#444444")
-    for (action, _), (start, length) in zip(outcome.actions, spans, strict=True):
-        if (letters := int(120 * length / width)) >= min(len(str(action)), 8):
+def rows_of(starts: list[float], ends: list[float]) -> list[int]:
+    """For each action, the first row that is free at its start."""
+    free, rows = list[float](), []
+    for start, end in zip(starts, ends, strict=True):
+        row = next((row for row, time in enumerate(free) if time <= start * ROUNDING), len(free))
+        free[row : row + 1] = [end]
+        rows.append(row)
+    return rows
+
+
+def _bars(axes: Any, outcome: Any, rows: list[int], width: float) -> None:
+    """Thinking is on top, and the rows of actions go down from 0."""
+    _, ends, moments, _ = outcome._course
+    count, spans = max(rows, default=0) + 1, defaultdict(list)
+    axes.broken_barh([(0, moments[-1].time)], (0.6, 0.8), color=_THINKING)
+    for (action, start), end, row in zip(outcome.actions, ends, rows, strict=True):
+        spans[row].append((start, end - start))
+        letters = int(120 * (end - start) / width)
+        if letters >= min(len(str(action)), 8) and count <= _MOST_NAMED_ROWS:
             name = plain(str(action), max(letters, 1))
-            axes.text(start + length / 2, 0.5, name, ha="center", va="center", fontsize=8)
-    axes.set(ylim=(0, 2), yticks=(0.5, 1.5), yticklabels=("acting", "thinking"))
+            axes.text((start + end) / 2, -row, name, ha="center", va="center", fontsize=8)
+    for row, own in spans.items():
+        axes.broken_barh([span for span in own if span[1]], (-row - 0.4, 0.8), facecolors=_ACTING)
+        instants = [start for start, length in own if not length]
+        axes.vlines(instants, -row - 0.5, -row + 0.5, color="#444444")
+    axes.set(
+        ylim=(0.5 - count, 1.5), yticks=((1 - count) / 2, 1), yticklabels=("acting", "thinking")
+    )

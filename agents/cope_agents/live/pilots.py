@@ -34,3 +34,13 @@ def make_pilot(agent: Any, deadline: float, soonest: bool) -> Pilot:
         return search.leader(order), order, bool(execute)
 
     return pilot
+
+
+def with_advice(pilot: Pilot, agent: Any, search: Search) -> Pilot:
+    """An expander that has `advise` knows more about time than the graph shows. It decides for the
+    default agent, and for any other once a whole plan is known."""
+    advise = getattr(search.expander, "advise", None)
+    if advise is None:
+        return pilot
+    is_default = as_live_agent(agent).name == DEFAULT
+    return lambda search: advise() if is_default or search.status == PLANNED else pilot(search)

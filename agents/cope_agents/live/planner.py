@@ -7,14 +7,14 @@ from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
-from cope_agents.live.agents import DEFAULT
+from cope_agents.live.agents import DEFAULT, as_live_agent
 from cope_agents.live.outcome import Course, Moment, Outcome
-from cope_agents.live.pilots import make_pilot
+from cope_agents.live.pilots import make_pilot, with_advice
 from cope_agents.live.soonest import Soonest
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.live.clock import ROUNDING
-from cope_gym.live.dispatcher import Dispatcher, Started
+from cope_gym.live.dispatcher import Started, make_dispatcher
 from cope_gym.live.graph import NONE
 from cope_gym.live.problem import SearchProblem, Step, check_function, finished, hashable
 from cope_gym.live.search import MAX_STATES, REASONS, Search
@@ -63,13 +63,15 @@ class LivePlanner:
         check_function(clock, "clock", "no argument")
         self._deadline = read_deadline(deadline)
         self._soonest = values.flag(soonest, "soonest") or self._deadline == math.inf
+        agent = as_live_agent(agent)
         self._pilot = make_pilot(agent, self._deadline, self._soonest)
         if self._rate is None:
             rehearse()
         self._search = Search(problem, self._deadline, self._rate, max_states, self._soonest)
         self._grace = GRACE * (clock in (time.perf_counter, time.monotonic, time.time))
         cutoff = math.inf if self._soonest else self._deadline
-        self._dispatcher = Dispatcher(problem.start, cutoff, self._grace)
+        self._dispatcher = make_dispatcher(self._search, cutoff, self._grace)
+        self._pilot = with_advice(self._pilot, agent, self._search)
         self._moments = [Moment(0.0, math.nan, 0, 1)]
         self._planned: float | None = None
         self._has_plan, self._last_asked = False, 0.0
@@ -133,7 +135,7 @@ class LivePlanner:
             raise CopeError("done cannot take a state while other steps are running")
         self._finish(started, self._read_clock())
         if elsewhere:
-            self._dispatcher.state = state
+            self._dispatcher.put_at(state)
             self._replan()
 
     def changed(self, where: Callable[[Any], object] | None = None) -> None:
@@ -149,8 +151,7 @@ class LivePlanner:
     @property
     def path(self) -> list[Step]:
         """The steps that it now intends after those that have started, whole plan or not."""
-        search = self._search
-        return self._dispatcher.waiting + (search.path_to(search.aim()) or [])
+        return self._dispatcher.steps_to(self._search.aim())
 
     @property
     def expected(self) -> float:
@@ -160,8 +161,7 @@ class LivePlanner:
             return dispatcher.free
         if search.status not in (SEARCHING, PLANNED):
             return math.inf
-        counted = max(search.clock.now, search.clock.free)
-        return float(search.expected(search.aim()) - counted + dispatcher.arrival(self._now()))
+        return dispatcher.expected(search.aim(), self._now())
 
     @property
     def over(self) -> bool:
@@ -180,10 +180,12 @@ class LivePlanner:
             reason = REASONS[OUT_OF_TIME if self._arrived else search.status]
             if search.status == FULL:
                 reason = f"{reason}, with {search.states:,} in memory; raise max_states"
+            reason += getattr(search.expander, "caveat", "")
         moments = self._moments
         if not self._has_plan:
             moments = [*moments, self._moment(moments[-1].expected)]
-        course = Course(self._deadline, [each.end for each in started], list(moments))
+        durations = [each.step.duration for each in started]
+        course = Course(self._deadline, [each.end for each in started], list(moments), durations)
         actions = [(each.step.action, each.start) for each in started]
         expansions = search.clock.expansions
         return Outcome(success, actions, self._planned, arrival, expansions, reason, course)
@@ -244,12 +246,15 @@ class LivePlanner:
         clock = self._search.clock
         return Moment(clock.now, expected, clock.expansions, self._search.states)
 
+    def _note_aim(self, node: int) -> None:
+        self._moments.append(self._moment(self._dispatcher.expected(node, self._search.clock.now)))
+
     def _note_plan(self) -> None:
         """Record the finding of a whole plan. If it is to be improved, a decision is due."""
         search = self._search
         had_plan, self._has_plan = self._has_plan, search.status == PLANNED
         if self._has_plan and not had_plan:
-            self._moments.append(self._moment(search.expected(search.aim())))
+            self._note_aim(search.aim())
             self._planned = self._moments[-1].time
             search.turn.until = search.clock.free
         search.turn.improving = self._soonest and self._has_plan
@@ -270,18 +275,14 @@ class LivePlanner:
             self._commit_plan(now)
         elif self._has_plan or (search.status == SEARCHING and search.has_choice):
             node, order, execute = self._pilot(search)
-            self._moments.append(self._moment(search.expected(node)))
-            if (edge := search.head_for(node, order, execute)) != NONE:
-                self._dispatcher.commit([search.step_of(edge)], now)
+            self._note_aim(node)
+            self._dispatcher.head_for(node, order, execute, now)
             search.catch_up(stop)
 
     def _commit_plan(self, now: float) -> None:
-        search = self._search
-        self._dispatcher.commit(steps := search.path_to(search.aim()) or [], now)
-        if steps and not self._dispatcher.spoiled(now):
+        if self._dispatcher.commit_plan(now):
             if self._soonest:
-                self._moments.append(self._moment(self._dispatcher.arrival(now)))
-            search.relocate(steps[-1].state)
+                self._note_aim(self._search.aim())
         elif not self._at_goal:
             self._replan()
 
@@ -296,7 +297,7 @@ class LivePlanner:
     def _replan(self) -> None:
         """Drop the steps that are waiting, and search on from where the running ones end."""
         search, dispatcher = self._search, self._dispatcher
-        dispatcher.commit([], self._now())
+        dispatcher.drop_waiting()
         search.clock.free = search.turn.until = dispatcher.free
         search.turn.improving = self._has_plan = False
         search.relocate(dispatcher.state)

@@ -29,10 +29,13 @@ class RealTime(LivePlanner):
         self._error: BaseException | None = None
 
     def run(
-        self, act: Callable[[Any], object] | None, abort: Callable[[], None] | None = None
+        self,
+        announce: Callable[[Started], object],
+        act: Callable[[Any], object] | None,
+        abort: Callable[[], None] | None = None,
     ) -> None:
         """No call of `act` outlives this. `abort` should make those that are running return."""
-        self._act, expander = act, self._search.expander
+        self._announce, self._act, expander = announce, act, self._search.expander
         stand_in = Thread(target=self._stand_in, name="stand-in", daemon=True)
         self._lock.acquire()
         try:
@@ -86,6 +89,7 @@ class RealTime(LivePlanner):
             if (end := self._end_of(started)) <= self._read_clock():
                 self._finish(started, end)
         while self._may_start() and self.next_step():
+            self._announce(self._dispatcher.started[-1])
             if self._act:
                 self._idle_actor(self._act).start(self._dispatcher.started[-1])
 

@@ -11,6 +11,7 @@ from cope_agents.live.planner import read_deadline, rehearse
 from cope_agents.live.real_time import RealTime
 from cope_agents.live.simulation import Simulation
 from cope_agents.live.status_line import status_line
+from cope_gym.live.dispatcher import Started
 from cope_gym.live.problem import SearchProblem, check_function, finished
 from cope_gym.live.search import MAX_STATES
 
@@ -64,24 +65,35 @@ def prepare(
         return Simulation(load(), rate, waits, **options)
     rehearse()
     began = time.perf_counter()
-    return RealTime(load(), began, waits, **options)
+    problem = load()
+    # Some problems find out only while they are loaded which compiled code they need.
+    return RealTime(problem, began + getattr(problem, "compiling_time", 0), waits, **options)
 
 
 def play(
     planner: Simulation | RealTime,
     act: Callable[[Any], object] | None,
     abort: Callable[[], None] | None = None,
+    announce: Callable[[Started], object] | None = None,
 ) -> Outcome:
-    """Run the planner to its end, and show its progress on a terminal."""
+    """Run the planner to its end, and show its progress on a terminal.
+
+    `announce` is told of each step just before `act`, in the order in which they start.
+    """
     with status_line(planner.progress) as clear:
 
+        def tell(started: Started) -> None:
+            if act or announce:
+                clear()
+            if announce:
+                announce(started)
+
         def start(action: Any) -> None:
-            clear()
             if act:
                 finished(act(action), "act")
 
         if isinstance(planner, RealTime):
-            planner.run(act and start, abort)
+            planner.run(tell, act and start, abort)
         else:
-            planner.run(act and start)
+            planner.run(tell, act and start)
     return planner.outcome
