@@ -6,7 +6,6 @@
 """
 
 import argparse
-import gc
 import io
 from collections.abc import Iterator
 from itertools import pairwise
@@ -180,7 +179,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     arguments = parser.parse_args()
-    gc.set_threshold(100_000)  # The planning tasks keep millions of tuples.
     torch.set_num_threads(1)
     torch.manual_seed(0)
     file, learner, first = arguments.folder / "checkpoint.pt", Learner(), 0

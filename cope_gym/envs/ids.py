@@ -2,6 +2,7 @@
 
 import gymnasium
 
+LIVE_ID = "CoPE-Live-v0"
 _PLAIN = "single:CopeEnv", "vector:CopeVectorEnv"
 _RANKED = "ranked:CopeRankedEnv", "ranked:CopeRankedVectorEnv"
 IDS: dict[str, tuple[tuple[str, str], dict[str, str]]] = {
@@ -10,7 +11,7 @@ IDS: dict[str, tuple[tuple[str, str], dict[str, str]]] = {
     "CoPE-Deadends-v0": (_PLAIN, {"family": "deadends"}),
     "CoPE-Search15-v0": (_PLAIN, {"family": "search15"}),
     "CoPE-Ranked-v0": (_RANKED, {}),
-    "CoPE-Live-v0": (("live:CopeLiveEnv", "live:CopeLiveVectorEnv"), {}),
+    LIVE_ID: (("live:CopeLiveEnv", "live:CopeLiveVectorEnv"), {}),
 }
 
 

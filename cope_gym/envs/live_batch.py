@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from cope_gym.checks import specs, values
 from cope_gym.checks.errors import CopeError, located, quote, unknown_option
+from cope_gym.envs.ids import LIVE_ID
 from cope_gym.envs.reset_options import Options, read_options, warn_of_test_seeds
 from cope_gym.families.base import seeds_of
 from cope_gym.kernel.batch import Results
@@ -21,14 +22,13 @@ from cope_gym.live.orders import ACTIONS
 from cope_gym.live.search import REASONS
 from cope_gym.live.space import PLANNED, SEARCHING
 
-ID = "CoPE-Live-v0"
 _MAX_SLOTS = 100_000
 
 
 class LiveView:
     """The spaces of the live environment. It stands where the exact one has a `View`."""
 
-    ID, size, choices = ID, SIZE, ACTIONS
+    ID, size, choices = LIVE_ID, SIZE, ACTIONS
 
     def spaces(self) -> tuple[spaces.Box, spaces.Discrete]:
         return spaces.Box(-1.0, 1.0, (SIZE,), np.float32), spaces.Discrete(ACTIONS)
@@ -90,7 +90,7 @@ class LiveBatch:
 
     def __init__(self, size: int, problem: Any = None, split: str = "train", **others: Any) -> None:
         for name in others:
-            raise unknown_option(name, ("problem", "split", "render_mode"), ID)
+            raise unknown_option(name, ("problem", "split", "render_mode"), LIVE_ID)
         self.size = size = values.whole(size, "num_envs", 1, _MAX_SLOTS)
         self.slots, self.running, self.strict = np.arange(size), False, set[int]()
         self.problems = Problems.of(problem)
@@ -134,7 +134,7 @@ class LiveBatch:
         if options is not None:
             with located("reset options"):
                 if read_options(options, self.size, slots, seeds):
-                    raise CopeError(f"{ID} has no draws; its one option is instance_seed")
+                    raise CopeError(f"{LIVE_ID} has no draws; its one option is instance_seed")
             warn_of_test_seeds(slots, seeds, self.split)
         started = []
         for slot, stream, asked in zip(chosen, streams, seeds.tolist(), strict=True):

@@ -72,7 +72,7 @@ class Workspace(OwnsArrays):
         limit = max(self.max_states, _LEAST_LIMIT)
         if self.read_clock and self.read_clock() > self.space.clock["cutoff"][0]:
             self.give_up(OUT_OF_TIME)
-        elif steps > min(limit * STEPS_A_STATE, 2**30) or self._grown() > limit * BYTES_A_STATE:
+        elif steps > min(limit * STEPS_A_STATE, 2**30) or not self._has_memory(limit):
             self.give_up(FULL)
         else:
             return True
@@ -83,7 +83,9 @@ class Workspace(OwnsArrays):
         self.space.turn["failure"] = failure
         self.space.clock["expansions"] += 1
 
-    def _grown(self) -> int:
+    def _has_memory(self, limit: int) -> bool:
+        """Arrays grow by doubling, so as much as the search has taken must still be free."""
         used = psutil.Process().memory_info().rss
         self._first_memory = self._first_memory or used
-        return used - self._first_memory
+        grown = used - self._first_memory
+        return grown <= limit * BYTES_A_STATE and grown <= psutil.virtual_memory().available

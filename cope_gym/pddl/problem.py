@@ -6,6 +6,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from copy import deepcopy
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,14 @@ import numpy as np
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.live.search import Search
+from cope_gym.live.workspace import Expander, Workspace
 from cope_gym.pddl.grounding.process import Grounding
+from cope_gym.pddl.search.eager import EagerExpander
+from cope_gym.pddl.search.expander import PortfolioExpander
 from cope_gym.pddl.space import StateSpace
-from cope_gym.pddl.task import Task
+from cope_gym.pddl.states.registry import new_registry, with_room
+from cope_gym.pddl.task import Task, trivial_task
 
 _VALUE = re.compile(r"\(= (\(.*\)) (\S+)\)")
 
@@ -30,7 +36,16 @@ def load_pddl(
     """
     action_time = values.positive(action_time, "action_time")
     with Grounding(domain, task) as grounding:
+        rehearse()
         return as_problem(grounding.result(), str(task), action_time)
+
+
+@cache
+def rehearse() -> None:
+    """Compile or load the search's kernels, so that none is first called while a clock runs."""
+    problem = PddlProblem(trivial_task(), "", 1)
+    Search(problem, deadline=1, rate=1).think()
+    with_room(new_registry(width=1, room=1), 2)
 
 
 def as_problem(task: Task, name: str, action_time: float) -> "PddlProblem":
@@ -49,24 +64,24 @@ class PddlProblem(OwnsArrays):
 
     def __init__(self, task: Task, name: str, action_time: float) -> None:
         self.task, self.name, self.action_time = task, name, action_time
-        self.space = StateSpace(task)
+        self.space = StateSpace(task, name)
 
     def steps(self, state: int) -> list[tuple[str, int, float]]:
         """`(action, state, duration)` for each action that can be applied, in order of name."""
-        operators, states = self.space.successors(self._checked(state))
+        operators, states = self.space.successors(state)
         durations = self.task.costs[operators] * self.action_time
         actions = [self.task.action_names[each] for each in operators.tolist()]
         return list(zip(actions, states.tolist(), durations.tolist(), strict=True))
 
     def estimate(self, state: int) -> float:
-        return self.space.estimate(self._checked(state)) * self.action_time
+        return self.space.estimate(state) * self.action_time
 
     def is_goal(self, state: int) -> bool:
-        return self.space.is_goal(self._checked(state))
+        return self.space.is_goal(state)
 
     def facts(self, state: int) -> frozenset[str]:
         """All that holds, such as `"(at robot hall)"`, and `"(= (battery) 7)"` for a number."""
-        task, (facts, numbers) = self.task, self.space.contents(self._checked(state))
+        task, (facts, numbers) = self.task, self.space.contents(state)
         texts = {*task.static_names, *(task.fact_names[each] for each in facts.tolist())}
         for name, number in zip(task.variable_names, numbers.tolist(), strict=True):
             if not math.isnan(number):
@@ -98,13 +113,12 @@ class PddlProblem(OwnsArrays):
                 stored.append(task.fact_names.numbers[text])
         return self.space.number_of(np.array(stored, np.int64), numbers)
 
+    def compiled_expander(self, workspace: Workspace, exact: bool) -> Expander:
+        kind = EagerExpander if exact else PortfolioExpander
+        return kind(self.space, self.action_time, workspace)
+
     def __copy__(self) -> "PddlProblem":
         return deepcopy(self, {id(self.task): self.task})
-
-    def _checked(self, state: Any) -> int:
-        if not (isinstance(state, int | np.integer) and 0 <= state < len(self.space)):
-            raise CopeError(f"{quote(state)} is not a state of {self.name}")
-        return int(state)
 
 
 def _normalised(facts: Any) -> set[str]:

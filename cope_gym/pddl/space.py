@@ -1,10 +1,15 @@
 """A task's state space, for callers in Python: numbered states, their successors and estimates."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
+from cope_gym.checks.errors import CopeError, quote
 from cope_gym.kernel.compiler.jit import entry_point
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.pddl.heuristics.ff import COSTS, FF, new_ff, relaxed_plan
+from cope_gym.pddl.heuristics.landmarks import Landmarks, find_landmarks
 from cope_gym.pddl.heuristics.relaxation import relax
 from cope_gym.pddl.states.packed import unpack
 from cope_gym.pddl.states.registry import Registry, new_registry, register, with_room
@@ -22,8 +27,13 @@ from cope_gym.pddl.task import NONE, Task
 class StateSpace(OwnsArrays):
     """The initial state has the number 0."""
 
-    def __init__(self, task: Task) -> None:
-        self.transitions, self.generator = new_transitions(task), new_generator(task)
+    def __init__(self, task: Task, name: str) -> None:
+        self.name = name
+        self.task, self.transitions, self.generator = (
+            task,
+            new_transitions(task),
+            new_generator(task),
+        )
         self.ff = new_ff(relax(task), task.costs)
         start = make_state(self.transitions, task.initial, task.values)
         self._registry, self._found = new_registry(len(start)), np.zeros(len(task.costs), np.int32)
@@ -32,12 +42,20 @@ class StateSpace(OwnsArrays):
     def __len__(self) -> int:
         return int(self._registry.size[0])
 
-    def packed(self, state: int) -> np.ndarray:
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        self.estimate(0)
+        subgoals = self.ff.subgoals[: self.ff.result["subgoals"][0]]
+        return find_landmarks(self.task, self.ff.relaxation, self.packed(0), subgoals)
+
+    def packed(self, state: Any) -> np.ndarray:
+        if not (isinstance(state, int | np.integer) and 0 <= state < len(self)):
+            raise CopeError(f"{quote(state)} is not a state of {self.name}")
         return self._registry.states[state]
 
     def number(self, packed: np.ndarray) -> int:
         self._registry = with_room(self._registry, 1)
-        return _register.unchecked(self._registry, packed)
+        return number_in.unchecked(self._registry, packed)
 
     def number_of(self, facts: np.ndarray, values: np.ndarray) -> int:
         return self.number(make_state(self.transitions, facts, values))
@@ -58,14 +76,14 @@ class StateSpace(OwnsArrays):
 
     def estimate(self, state: int) -> float:
         """The cost of a relaxed plan."""
-        return _estimate.unchecked(self.ff, self.packed(state))
+        return relaxed_cost.unchecked(self.ff, self.packed(state))
 
     def is_goal(self, state: int) -> bool:
-        return _is_goal.unchecked(self.transitions, self.packed(state))
+        return is_goal_state.unchecked(self.transitions, self.packed(state))
 
 
 @entry_point
-def _register(registry: Registry, state: np.ndarray) -> int:
+def number_in(registry: Registry, state: np.ndarray) -> int:
     return register(registry, state)
 
 
@@ -89,11 +107,11 @@ def _apply_all(
 
 
 @entry_point
-def _estimate(ff: FF, state: np.ndarray) -> float:
+def relaxed_cost(ff: FF, state: np.ndarray) -> float:
     relaxed_plan(ff, state, COSTS)
     return ff.result[0].cost
 
 
 @entry_point
-def _is_goal(transitions: Transitions, state: np.ndarray) -> bool:
+def is_goal_state(transitions: Transitions, state: np.ndarray) -> bool:
     return is_goal(transitions, state)

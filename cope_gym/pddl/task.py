@@ -150,3 +150,13 @@ class Task:
     variable_names: Names  # [variables]
     static_names: Names  # The facts that hold in every state, and so have no number.
     warnings: tuple[str, ...]  # For the user, such as that an action's cost has no value.
+
+
+def trivial_task() -> Task:
+    """A task without actions, whose one fact holds and is the goal."""
+    none, zero, numbers = np.zeros(0, np.int32), np.zeros(1, np.int32), np.zeros(0)
+    rows, names = Rows(zero, none), Names([], [])
+    classical = zero, zero, rows, Effects(zero, none, rows), numbers, Axioms(none, rows, none)
+    updates = Updates(zero, none, np.zeros(0, np.bool_), none, rows)
+    numeric = numbers, Expressions(zero, none, numbers), Comparisons(none, none), updates
+    return Task(1, 1, *classical, *numeric, None, names, names, names, names, ())

@@ -1,5 +1,6 @@
 """The entry point of the `cope` command, which registers its subcommands."""
 
+import gc
 from importlib.metadata import version as installed_version
 from typing import Annotated
 
@@ -17,6 +18,8 @@ from cope_agents.cli.run import run
 from cope_agents.cli.schedule import schedule
 from cope_agents.cli.solve import solve
 from cope_agents.cli.train import train
+
+_OBJECTS_A_COLLECTION = 100_000
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -57,5 +60,11 @@ def _cope(
 
 
 def main() -> None:
-    with interrupts.enforced():
-        app(prog_name="cope")
+    # Imports make many objects and little garbage. To scan them again and again, and once more at
+    # the exit, takes a fifth of a short command's time.
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        with interrupts.enforced():
+            app(prog_name="cope")
+    finally:
+        gc.freeze()

@@ -52,24 +52,22 @@ def plan(
 ) -> None:
     """Solve a PDDL task against the clock, and start acting while the search goes on.
 
-    Each action is printed as it starts. Reading and grounding count against the deadline, unless
-    the clock is simulated. If the goal is not reached in time, the exit status is 1.
+    Each action is printed as it starts. The clock starts when the search has been loaded. Grounding
+    that is still going on then counts against the deadline, unless the clock is simulated. If the
+    goal is not reached in time, the exit status is 1.
     """
     from cope_agents.cli import terminal
     from cope_agents.cli.action_commands import ActionCommands, ActionError
-    from cope_agents.live.run import play, prepare
     from cope_gym.checks import values
     from cope_gym.checks.errors import CopeError, located
     from cope_gym.pddl.grounding.process import Grounding, OutOfTimeError
-    from cope_gym.pddl.problem import as_problem
 
     reasons = []
 
     def load() -> Any:
         limit = deadline if rate is None and not soonest and deadline != math.inf else None
         try:
-            with Grounding(domain, task, limit) as grounding:
-                return as_problem(grounding.result(), str(task), action_time)
+            return as_problem(grounding.result(limit), str(task), action_time)
         except OutOfTimeError as error:
             reasons.append(str(error))
             return _NOTHING
@@ -95,6 +93,12 @@ def plan(
             from cope_gym.pictures import figures
 
             figures.picture_format(plot, figures.STILL_FORMATS, overwrite)
+        # The task is grounded in another process, while this one loads the search.
+        grounding = stack.enter_context(Grounding(domain, task, relevant_only=True))
+        from cope_agents.live.run import play, prepare
+        from cope_gym.pddl.problem import as_problem, rehearse
+
+        rehearse()
         options = given(agent=agent, max_states=max_states)
         planner = prepare(load, rate, not no_wait, deadline=deadline, soonest=soonest, **options)
         try:

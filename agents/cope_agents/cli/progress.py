@@ -26,6 +26,7 @@ _PARTS = {
     "cope_gym.kernel": "the environment",
     "cope_gym.ranked": "the ranked view",
     "cope_gym.live": "the live search",
+    "cope_gym.pddl": "the PDDL planner",
     "cope_gym.families": "the instance generators",
     "cope_agents.baselines.solver": "the exact solver",
     "cope_agents.baselines.heuristics": "the heuristic agents",

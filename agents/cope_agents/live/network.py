@@ -7,7 +7,7 @@ import numpy as np
 
 from cope_agents.baselines.ppo.storage import read_arrays, write_arrays
 from cope_gym.checks.errors import CopeError, located
-from cope_gym.envs.live_batch import ID
+from cope_gym.envs.ids import LIVE_ID
 from cope_gym.live.observation import SIZE
 from cope_gym.live.orders import ACTIONS
 
@@ -32,7 +32,7 @@ class LiveNetwork:
 
     def save(self, path: Path) -> None:
         arrays = {str(i): layer.astype(np.float32) for i, layer in enumerate(self.layers)}
-        write_arrays(path, {"format": FORMAT, "environment": ID}, arrays, overwrite=True)
+        write_arrays(path, {"format": FORMAT, "environment": LIVE_ID}, arrays, overwrite=True)
 
 
 def load_network(path: Path) -> LiveNetwork:

@@ -278,6 +278,8 @@ class LivePlanner:
             self._note_aim(node)
             self._dispatcher.head_for(node, order, execute, now)
             search.catch_up(stop)
+        else:  # Only the root is open, as may happen with deferred evaluation. The turn goes on.
+            turn.began = search.clock.expansions
 
     def _commit_plan(self, now: float) -> None:
         if self._dispatcher.commit_plan(now):

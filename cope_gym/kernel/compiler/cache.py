@@ -17,6 +17,7 @@ import llvmlite
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 
 from cope_gym.checks.errors import CopeError
 from cope_gym.files.atomic import write_atomically
@@ -40,7 +41,9 @@ class KernelCache(NullCache):
         return self._folder / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:20]}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        # Numba's own cache refreshes the context here, which imports all that compiling could need.
+        # That takes a third of a second, and code that is already compiled needs only the runtime.
+        rtsys.initialize(context)
         with suppress(Exception):
             if file := self._file(signature, context.codegen()):
                 data = file.read_bytes()

@@ -16,7 +16,7 @@ import numba
 import platformdirs
 
 _KERNEL = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from (cope_gym\.[\w.]+) import (\([^)]*|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from (cope_gym\.(?!kernel)[\w.]+) import (\([^)]*|.*)", re.MULTILINE)
 
 
 def cache_folder(function: Callable[..., Any]) -> Path | None:
@@ -33,7 +33,7 @@ def _folder(package: Path, users_folder: str, settings: str) -> Path | None:
     """Hash the sources that a kernel of this package may call."""
     digest = hashlib.sha256(settings.encode())
     try:
-        for _, text in sorted(_sources(package).items()):
+        for _, text in sorted(_sources(package).items(), key=lambda pair: str(pair[0])):
             digest.update(text)
         root = users_folder or platformdirs.user_cache_dir("cope-gym")
         return Path(root, digest.hexdigest()[:16])
@@ -47,17 +47,40 @@ def _sources(package: Path) -> dict[Path, bytes]:
     A file without kernels counts if one with kernels imports it from a folder above its own, since
     that is where the constants and types of sibling packages are.
     """
-    sources = {file: file.read_bytes() for file in _KERNEL.rglob("*.py")}
-    files, plain = list(package.rglob("*.py")), set[Path]()
-    for file in files:
-        if file in sources or b"cope_gym.kernel" not in (text := file.read_bytes()):
-            continue
-        sources[file] = text
-        for module, names in _IMPORT.findall(text.decode(errors="replace")):
-            path = _KERNEL.parents[1].joinpath(*module.split("."))
-            modules = [path, *(path / name for name in re.findall(r"\w+", names))]
-            for imported in filter(Path.is_file, (each.with_suffix(".py") for each in modules)):
-                files.append(imported)
-                if imported.parent in file.parent.parents:
-                    plain.add(imported)
-    return sources | {file: file.read_bytes() for file in plain}
+    pending, seen, plain = list(filter(_has_kernels, _files(package))), set[Path](), set[Path]()
+    while pending:
+        if (file := pending.pop()) not in seen:
+            seen.add(file)
+            pending += filter(_has_kernels, _imports(file))
+            plain.update(each for each in _imports(file) if _is_above(each, file))
+    return {file: _text(file) for file in (*_files(_KERNEL), *seen, *plain)}
+
+
+def _is_above(one: Path, other: Path) -> bool:
+    folders = one.parts[:-1]
+    return len(one.parts) < len(other.parts) and other.parts[: len(folders)] == folders
+
+
+@cache
+def _files(folder: Path) -> list[Path]:
+    return list(folder.rglob("*.py"))
+
+
+@cache
+def _text(file: Path) -> bytes:
+    return file.read_bytes()
+
+
+def _has_kernels(file: Path) -> bool:
+    return b"cope_gym.kernel" in _text(file)
+
+
+@cache
+def _imports(file: Path) -> list[Path]:
+    """The modules of `cope_gym` that a file imports, apart from those of `cope_gym.kernel`."""
+    found: list[Path] = []
+    for module, names in _IMPORT.findall(_text(file).decode(errors="replace")):
+        path = _KERNEL.parents[1].joinpath(*module.split("."))
+        modules = [path / name for name in re.findall(r"\w+", names)] if path.is_dir() else [path]
+        found += filter(Path.is_file, (each.with_suffix(".py") for each in modules))
+    return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.checks.errors import CopeError
-from cope_gym.pddl.grounding import arrays
+from cope_gym.pddl import arrays
 from cope_gym.pddl.grounding.atoms import NO_VARIABLES, Bindings
 from cope_gym.pddl.grounding.conditions import Conditions
 from cope_gym.pddl.lifted import Action, Variable, functions_in

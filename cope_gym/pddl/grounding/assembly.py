@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cope_gym.pddl.grounding import arrays
+from cope_gym.pddl import arrays
+from cope_gym.pddl.arrays import joined
 from cope_gym.pddl.grounding.actions import Instances, instantiate
-from cope_gym.pddl.grounding.arrays import joined
 from cope_gym.pddl.grounding.atoms import NO_VARIABLES, Atoms
 from cope_gym.pddl.grounding.conditions import Conditions
 from cope_gym.pddl.grounding.effects import EffectCollector

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cope_gym.pddl.grounding.arrays import Indices, joined, row_keys
+from cope_gym.pddl.arrays import Indices, joined, row_keys
 from cope_gym.pddl.lifted import Literal, Symbol, Variable, Variables
 from cope_gym.pddl.task import Ints
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.pddl.grounding import arrays
-from cope_gym.pddl.grounding.arrays import Indices, Mask, Pairs, joined, lengths, owners, pair
+from cope_gym.pddl import arrays
+from cope_gym.pddl.arrays import Indices, Mask, Pairs, joined, lengths, owners, pair
 from cope_gym.pddl.grounding.atoms import NEVER, Atoms, Bindings
 from cope_gym.pddl.grounding.expressions import Numbers
 from cope_gym.pddl.grounding.joins import extend

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cope_gym.pddl.grounding import arrays
-from cope_gym.pddl.grounding.arrays import Indices, Pairs, joined, lengths, pair, starts
+from cope_gym.pddl import arrays
+from cope_gym.pddl.arrays import Indices, Pairs, joined, lengths, pair, starts
 from cope_gym.pddl.grounding.atoms import Bindings
 from cope_gym.pddl.grounding.conditions import Conditions
 from cope_gym.pddl.lifted import TRUE, Effect, Symbol

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.pddl.grounding.arrays import Indices, joined, starts
+from cope_gym.pddl.arrays import Indices, joined, starts
 from cope_gym.pddl.grounding.atoms import NEVER, Atoms, Bindings
 from cope_gym.pddl.lifted import (
     Comparison,

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from cope_gym.checks.errors import CopeError
-from cope_gym.pddl.grounding.arrays import Indices, Mask, row_keys, runs
+from cope_gym.pddl.arrays import Indices, Mask, row_keys, runs
 from cope_gym.pddl.grounding.atoms import NEVER, Atoms, Bindings
 from cope_gym.pddl.lifted import Literal, Variable, Variables
 

@@ -9,7 +9,6 @@ import pickle
 import selectors
 import subprocess
 import sys
-import time
 import warnings
 from contextlib import suppress
 from importlib.util import find_spec
@@ -33,18 +32,15 @@ class OutOfTimeError(CopeError):
 class Grounding:
     """Starts to ground a task at once. Use it in a `with` statement, whose end stops it.
 
-    `seconds` counts from now. With `relevant_only`, the task lacks the actions and facts that
-    cannot matter for the goal.
+    With `relevant_only`, the task lacks the actions and facts that cannot matter for the goal.
     """
 
     def __init__(
         self,
         domain: str | os.PathLike[str],
         task: str | os.PathLike[str],
-        seconds: float | None = None,
         relevant_only: bool = False,
     ) -> None:
-        self._until = time.perf_counter() + (float("inf") if seconds is None else seconds)
         if not find_spec("clingo"):
             raise CopeError("PDDL needs cope-gym[pddl]: in its folder, pip install '.[pddl]'")
         sources = [_source(Path(domain)), _source(Path(task))]
@@ -67,13 +63,13 @@ class Grounding:
             pickle.dump(request, self._input)
             self._input.flush()
 
-    def result(self) -> Task:
-        """Wait for the task. Bad files raise their `CopeError` here."""
+    def result(self, seconds: float | None = None) -> Task:
+        """Wait for the task, at most so long. Bad files raise their `CopeError` here."""
         output = cast(IO[bytes], self._process.stdout)
-        left = self._until - time.perf_counter()
+        timeout = seconds if seconds is not None and seconds < _LONGEST_WAIT else None
         with selectors.DefaultSelector() as selector:
             selector.register(output, selectors.EVENT_READ)
-            if left <= 0 or not selector.select(left if left < _LONGEST_WAIT else None):
+            if not selector.select(timeout):
                 raise OutOfTimeError("out of time while reading and grounding the task")
         try:
             reply = pickle.load(output)

@@ -12,7 +12,7 @@ from math import prod
 import clingo
 import numpy as np
 
-from cope_gym.pddl.grounding.arrays import sort_rows
+from cope_gym.pddl.arrays import sort_rows
 from cope_gym.pddl.grounding.joins import check_size
 from cope_gym.pddl.grounding.relaxation import Rule
 from cope_gym.pddl.lifted import Literal, Symbol, Variable, Variables

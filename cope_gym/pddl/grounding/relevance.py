@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from cope_gym.pddl.grounding import arrays
-from cope_gym.pddl.grounding.arrays import Indices, Mask, items, joined, lengths, pair, starts
+from cope_gym.pddl import arrays
+from cope_gym.pddl.arrays import Indices, Mask, items, joined, lengths, pair, starts
 from cope_gym.pddl.grounding.renumbering import renumber
 from cope_gym.pddl.task import NONE, Axioms, Comparisons, Effects, Ints, Rows, Task, Updates
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cope_gym.pddl.grounding.arrays import Indices
+from cope_gym.pddl.arrays import Indices
 from cope_gym.pddl.task import NONE, Ints, Rows, Task
 
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import entry_point, inner
+from cope_gym.pddl.arrays import grouped, owners, pairs_of
 from cope_gym.pddl.heuristics.relaxation import Relaxation
 from cope_gym.pddl.states.packed import count_bits, has_bit, holds, lowest_bit
-from cope_gym.pddl.states.sparse import grouped, owners, pairs_of
 from cope_gym.pddl.task import NONE, Rows, Task
 
 _MOST_WORK = 50_000_000  # Candidates are tested 64 at a time, until so many conditions are read.

@@ -33,7 +33,7 @@ class Novelty(NamedTuple):
 
 def new_novelty(task: Task, conditions: np.ndarray) -> Novelty:
     """The features are the facts, and the absence of an initial fact if a condition asks for it."""
-    absent = np.intersect1d(conditions[conditions & 1 == 1] >> 1, task.initial)
+    absent = np.intersect1d(conditions[conditions & 1 == 1].astype(np.int64) >> 1, task.initial)
     absences = pack(absent, task.facts, np.empty(0))[: words_for(absent[-1]) if len(absent) else 0]
     words = words_for(task.facts) + len(absences)
     rows = 1 << min(_TABLE_WORDS // (words + 2), _PARTITIONS * 64 * words).bit_length() - 1

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cope_gym.pddl.arrays import grouped, owners, pairs_of, unsigned
 from cope_gym.pddl.heuristics.monotonicity import helpful_moves, moves_made
-from cope_gym.pddl.states.sparse import grouped, owners, pairs_of, unsigned
 from cope_gym.pddl.task import NONE, Rows, Task
 
 GUESS = -2  # In place of an operator, for a rule that stands for a step of which nothing is known.

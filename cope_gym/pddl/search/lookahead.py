@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.kernel.compiler.jit import inline, inner, wide
+from cope_gym.kernel.rng import scramble
 from cope_gym.pddl.heuristics.ff import FF, supporting_operator
 from cope_gym.pddl.states.packed import all_hold, copy_words, holds
 from cope_gym.pddl.states.successors import Generator, applicable
@@ -16,6 +17,7 @@ from cope_gym.pddl.states.transitions import Transitions, apply, is_goal
 from cope_gym.pddl.task import NONE, Task
 
 MOST_STEPS = 256  # So that one expansion stays short. The next lookahead goes on from there.
+_STAND_IN = 1e6  # This puts an operator behind all those of the relaxed plan.
 
 
 class Lookahead(NamedTuple):
@@ -50,9 +52,10 @@ def _rank(
     ff: FF,
     operator: int,
     state: np.ndarray,
-    mode: int,
+    seed: int,
 ) -> float:
-    """Lower for a nearer subgoal, and for the relaxed plan's own operator. Infinite if useless."""
+    """Lower for a nearer subgoal. It is infinite if the operator reaches none, or if it would stand
+    in for another and undo a goal."""
     effects, rank, own, harmful = transitions.effects, np.inf, False, False
     for effect in range(effects.start[operator], effects.start[operator + 1]):
         literal = effects.literal[effect]
@@ -61,9 +64,8 @@ def _rank(
             rank = min(rank, ff.distance[literal])
         elif lookahead.is_goal[literal ^ 1] and holds(state, literal ^ 1):
             harmful |= all_hold(state, effects.conditions, effect)
-    if mode & 4 and harmful:
-        return np.inf
-    return rank if own else np.inf if harmful else rank + (0.5 if mode & 2 else 1e6)
+    rank += (wide(scramble(np.uint64(operator + (seed << 32)))) & 255) / 1024  # This breaks ties.
+    return rank if own else np.inf if harmful else rank + _STAND_IN
 
 
 @inner
@@ -73,9 +75,12 @@ def look_ahead(
     generator: Generator,
     ff: FF,
     start: np.ndarray,
-    mode: int,
+    seed: int,
 ) -> tuple[int, int]:
-    """Follow the last relaxed plan, which is from `start`. Returns the steps and the work."""
+    """Follow the last relaxed plan, which is from `start`. Returns the steps and the work.
+
+    `seed` decides between operators that are equally good.
+    """
     effects, candidates, steps, work = transitions.effects, lookahead.candidates, 0, 0
     subgoals = ff.subgoals[: ff.result[0].subgoals]
     for node in subgoals:
@@ -88,7 +93,7 @@ def look_ahead(
         work += tested + 4 * count
         useful, best, lowest = 0, NONE, np.inf
         for index in range(count):
-            rank = _rank(lookahead, transitions, ff, candidates[index], state, mode)
+            rank = _rank(lookahead, transitions, ff, candidates[index], state, seed)
             if rank < lowest:
                 best, lowest = candidates[index], rank
             if rank < np.inf:

@@ -11,7 +11,6 @@ import numpy as np
 from cope_gym.kernel.compiler.jit import inline, inner, wide
 from cope_gym.pddl.task import NONE
 
-BOOST = 1000  # The extra turns that progress earns for the preferred lists, as in LAMA.
 MAX_KEY = 2**31 - 1
 _ITEM = 2**32 - 1
 

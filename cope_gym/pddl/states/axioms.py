@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import inner
+from cope_gym.pddl.arrays import grouped, owners
 from cope_gym.pddl.states.packed import all_hold, has_bit, set_bit
-from cope_gym.pddl.states.sparse import grouped, owners
 from cope_gym.pddl.task import Rows, Task
 
 

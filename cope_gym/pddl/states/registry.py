@@ -51,7 +51,7 @@ def _rehash(old: np.ndarray, slots: np.ndarray) -> None:
 
 
 @inline
-def _same(state: np.ndarray, other: np.ndarray) -> bool:
+def same_state(state: np.ndarray, other: np.ndarray) -> bool:
     difference = 0
     for word in range(len(state)):
         difference |= state[word] ^ other[word]
@@ -68,7 +68,7 @@ def register(registry: Registry, state: np.ndarray) -> int:
     place = tag & len(slots) - 1
     while slots[place]:
         number = (slots[place] & _NUMBER) - 1
-        if slots[place] >> 32 == tag and _same(state, registry.states[number]):
+        if slots[place] >> 32 == tag and same_state(state, registry.states[number]):
             return number
         place = place + 1 & len(slots) - 1
     number = registry.size[0]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.pddl.arrays import grouped, pairs_of, unsigned
 from cope_gym.pddl.states.packed import all_hold, lowest_bit, words_for
-from cope_gym.pddl.states.sparse import grouped, pairs_of, unsigned
 from cope_gym.pddl.task import Rows, Task
 
 
@@ -61,3 +61,17 @@ def applicable(generator: Generator, state: np.ndarray, found: np.ndarray) -> tu
             tested += 1.0 + start[fact + 1] - start[fact]
             bits &= bits - 1
     return count, int(tested)
+
+
+@inner
+def sort_operators(operators: np.ndarray) -> None:
+    """Into the order of their names, by Shell's method, which needs no memory."""
+    gap = len(operators)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 2 else 1
+        for end in range(gap, len(operators)):
+            operator, place = operators[end], end
+            while place >= gap and operators[place - gap] > operator:
+                operators[place] = operators[place - gap]
+                place -= gap
+            operators[place] = operator

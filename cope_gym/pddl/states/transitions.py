@@ -29,6 +29,15 @@ def new_transitions(task: Task) -> Transitions:
     return Transitions(task.stored, task.facts, *owned(parts))
 
 
+def for_another_thread(transitions: Transitions) -> Transitions:
+    """The same, with scratch memory of its own."""
+    numbers, derivation = transitions.numbers, transitions.derivation
+    return transitions._replace(
+        numbers=numbers._replace(stack=numbers.stack.copy()),
+        derivation=derivation._replace(pending=derivation.pending.copy()),
+    )
+
+
 def make_state(transitions: Transitions, facts: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The packed state with these stored facts and values."""
     state = pack(facts, transitions.facts, values)

@@ -23,13 +23,13 @@ FIRST = ["--agent", "plan-first"]
 
 def test_json_on_a_simulated_clock(cope):
     result = cope("plan", *COURIER, "--deadline", 9, "--rate", 8, *FIRST, "--json")
-    starts = [0.5, 1.5, 4, 8]  # Four expansions, and then the costs 1, 2.5 and 4.
+    starts = [0.125, 1.125, 3.625, 7.625]  # One expansion, and then the costs 1, 2.5 and 4.
     assert json.loads(result.stdout) == {
         "success": True,
         "actions": [{"action": a, "start": t} for a, t in zip(PLAN, starts, strict=True)],
-        "planned": 0.5,
-        "arrival": 8.5,
-        "expansions": 4,
+        "planned": 0.125,
+        "arrival": 8.125,
+        "expansions": 1,
         "reason": None,
     }
 
@@ -40,7 +40,7 @@ def test_the_real_clock_counts_grounding_and_each_action_is_one_argument(cope):
     outcome = json.loads(cope("plan", *COURIER, *options, *FIRST, "--json").stdout)
     actions = [each["action"] for each in outcome["actions"]]
     assert actions in (PLAN, [PLAN[0], "(ride depot harbour)", PLAN[-1]])
-    assert 0.02 < outcome["planned"] <= outcome["arrival"] - 0.08 + 1e-9
+    assert 0 < outcome["planned"] <= outcome["arrival"] - 0.08 + 1e-9
     assert "already exists" in cope("plan", *COURIER, *options, status=1).stderr
     assert Path("log").read_text().splitlines() == [f"1 {action}" for action in actions]
 
@@ -64,7 +64,19 @@ def test_failures(cope, options, message, printed):
 
 
 def test_grounding_ends_at_the_deadline(cope):
-    result = cope("plan", *FERRY, "--deadline", 0.001, "--json", "--plot", "run.svg", status=1)
+    objects = [f"o{i}" for i in range(40)]  # There are 40 ** 6 actions.
+    links = " ".join(f"(link {a} {b})" for a in objects for b in objects)
+    Path("d.pddl").write_text(
+        """(define (domain d) (:predicates (link ?a ?b) (p ?a ?b ?c ?d ?e ?f))
+        (:action a :parameters (?a ?b ?c ?d ?e ?f) :effect (p ?a ?b ?c ?d ?e ?f)
+          :precondition (and (link ?a ?b) (link ?c ?d) (link ?e ?f))))"""
+    )
+    Path("t.pddl").write_text(
+        f"(define (problem t) (:objects {' '.join(objects)}) (:init {links}) (:goal (and)))"
+    )
+    result = cope(
+        "plan", "d.pddl", "t.pddl", "--deadline", 0.1, "--json", "--plot", "run.svg", status=1
+    )
     outcome = json.loads(result.stdout)
     assert outcome["reason"] == "out of time while reading and grounding the task"
     assert (outcome["actions"], outcome["expansions"]) == ([], 0)

@@ -11,8 +11,8 @@ from plain_task import grounded
 from test_reading import DOMAIN, SHED, TASK, contents
 
 from cope_gym import CopeError
+from cope_gym.pddl.arrays import sort_rows
 from cope_gym.pddl.grounding import process
-from cope_gym.pddl.grounding.arrays import sort_rows
 from cope_gym.pddl.grounding.process import Grounding, OutOfTimeError
 from cope_gym.pddl.reading.syntax import MAX_DEPTH
 from helpers import wait_until
@@ -47,9 +47,9 @@ def files(tmp_path):
     return write
 
 
-def result(*arguments, **options):
-    with Grounding(*arguments, **options) as grounding:
-        return grounding.result()
+def result(*arguments, seconds=None):
+    with Grounding(*arguments) as grounding:
+        return grounding.result(seconds)
 
 
 def children(parent=None):

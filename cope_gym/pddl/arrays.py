@@ -107,3 +107,19 @@ def row_keys(table: Ints) -> NDArray[np.int64]:
 
 def sort_rows(table: Ints) -> Ints:
     return table.take(row_keys(table).argsort(), axis=0) if len(table) > 1 else table
+
+
+def grouped(rows: Indices, items: Indices, count: int) -> Rows:
+    """`count` rows, from pairs (row, item) in any order. Each is sorted, and has no repeats."""
+    return from_pairs(distinct(pair(rows, items)), count)
+
+
+def pairs_of(rows: Rows, chosen: Indices) -> tuple[Ints, Ints]:
+    """The items of the chosen rows, as pairs (place in `chosen`, item)."""
+    taken = take(rows, chosen)
+    return owners(taken.start), taken.items
+
+
+def unsigned(rows: Rows) -> Rows:
+    """The same rows for an inner loop. Numba tests every signed index for being negative."""
+    return Rows(rows.start.view(np.uint32), rows.items.view(np.uint32))

@@ -1,0 +1,113 @@
+"""One step of a lane: generate a successor, visit it, and enter it in the open lists."""
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.live.graph import GOAL, NONE
+from cope_gym.live.rules import absorb
+from cope_gym.live.space import FULL, Space
+from cope_gym.live.tree import arrival, reachable, setting_out
+from cope_gym.pddl.search.evaluation import Heuristics, evaluate
+from cope_gym.pddl.search.frontier import enter, has_visited, note_progress, take
+from cope_gym.pddl.search.lanes import LOOKAHEAD, MAIN, WIDTH, Lanes
+from cope_gym.pddl.search.lookahead import Lookahead, look_ahead
+from cope_gym.pddl.search.model import (
+    NO_ROOM,
+    STEP_WORK,
+    Model,
+    add_path,
+    connect,
+    generate,
+    take_in,
+)
+from cope_gym.pddl.states.registry import same_state
+from cope_gym.pddl.states.successors import applicable
+from cope_gym.pddl.states.transitions import apply
+
+# Durations begin to matter when the time left is less than so many times the estimate, since a
+# greedy search's plan is often several times as long as the relaxed one.
+_PRESSED = 4.0
+
+
+@inner
+def step(
+    space: Space, model: Model, heuristics: Heuristics, lanes: Lanes, look: Lookahead, lane: int
+) -> int:
+    """Returns the work. A step of the main lane that visits a successor counts as an expansion."""
+    graph, own, known = space.graph, lanes.lanes[lane], space.graph.size[0].states
+    node = child = own.pending
+    parent, work, own.pending = lanes.head[0].at_root, STEP_WORK, NONE
+    if child == NONE:
+        parent, operator, work = take(space, model, lanes, lane)
+        if operator == NONE:
+            return work
+        node, work = lanes.visits[parent].node, work + STEP_WORK + len(model.after)
+        if lane == MAIN and not lanes.visits[parent].begun:
+            lanes.visits[parent].begun = True
+            work += _connect_back(space, model, node)
+        child = generate(graph, model, node, operator)
+        if child == NO_ROOM:
+            space.turn[0].failure = FULL
+        if child < 0 or has_visited(lanes, lane, child):
+            # The width lane meets so many states again that their edges would fill the memory.
+            if child >= 0 and lane != WIDTH:
+                connect(graph, model, node, operator, child)
+            take_in(space, model, node)
+            return work
+        connect(graph, model, node, operator, child)
+
+    _note_pressure(space, lanes, node)
+    index = lanes.head[0].visits
+    if GOAL < graph.nodes[child].estimate < np.inf:
+        states, action_time = model.registry.states, model.head[0].action_time
+        work += evaluate(graph, heuristics, lanes, states, action_time, lane, child, parent)
+    if lane == MAIN and child != node:
+        absorb(space, node, max(known, child + 1), model.head[0].steps, False)
+    else:
+        take_in(space, model, node)
+    is_open = GOAL < graph.nodes[child].estimate < np.inf
+    own.arrived |= graph.nodes[child].estimate == GOAL
+    if lane == MAIN:
+        graph.nodes[child].closed = not is_open
+    if not is_open or not reachable(space.tree, child, setting_out(space.tree, space.clock[0])):
+        return work
+    space.tree.head[0].found_open |= lane == MAIN
+    note_progress(lanes, lane, index)
+    enter(space, lanes, model.head[0].typical, lane, index)
+
+    if lane == LOOKAHEAD:
+        state = model.registry.states[child]
+        steps, more = look_ahead(
+            look, model.transitions, model.generator, heuristics.ff, state, own.restarts
+        )
+        work += more + steps * STEP_WORK
+        if steps > 1:
+            end = add_path(space, model, child, look.steps[:steps])
+            own.pending = NONE if has_visited(lanes, lane, end) else end
+    return work
+
+
+@inline
+def _note_pressure(space: Space, lanes: Lanes, node: int) -> None:
+    tree, clock = space.tree, space.clock[0]
+    left = clock.deadline - arrival(tree.labels[node], setting_out(tree, clock))
+    near = left < _PRESSED * space.graph.nodes[node].estimate
+    lanes.head[0].pressed |= near or tree.head[0].goal != NONE
+
+
+@inline
+def _connect_back(space: Space, model: Model, node: int) -> int:
+    """Write an edge to the node's parent, if a step leads there. Returns the work.
+
+    Deferred evaluation would seldom come to that step, but the agent needs to know its way back.
+    """
+    parent, states = space.tree.labels[node].parent, model.registry.states
+    if parent == NONE or model.head[0].steps + 1 >= len(space.graph.edges):
+        return 0
+    count, tested = applicable(model.generator, states[node], model.applicable)
+    for operator in model.applicable[:count]:
+        defined = apply(model.transitions, operator, states[node], model.after, 0.0)
+        if defined and same_state(model.after, states[parent]):
+            connect(space.graph, model, node, operator, parent)
+            break
+    return tested + 8 * count

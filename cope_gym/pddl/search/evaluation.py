@@ -1,0 +1,140 @@
+"""Visiting a node: computing the keys by which a lane's open lists will order it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+from cope_gym.kernel.rng import next_word, scramble
+from cope_gym.live.graph import NONE, Graph
+from cope_gym.pddl.heuristics.ff import COSTS, DEAD_END, FF, UNIT, relaxed_plan
+from cope_gym.pddl.heuristics.landmarks import Landmarks, count_landmarks
+from cope_gym.pddl.heuristics.novelty import Novelty, measure_novelty
+from cope_gym.pddl.search.lanes import (
+    BY_FF,
+    BY_LANDMARKS,
+    BY_RARITY,
+    BY_TYPE,
+    BY_WIDTH,
+    EMPTY,
+    MAIN,
+    WIDTH,
+    Lanes,
+)
+from cope_gym.pddl.states.packed import count_bits, holds
+
+MOST_SUBGOALS = 63  # Each has a bit of one word.
+TYPES = 2**16  # The size of a hash table. Types that collide share a count.
+_TIES = 20  # The low bits of a key, which break ties.
+_MOST_COUNT = 2 ** (31 - _TIES) - 1
+
+
+class Heuristics(NamedTuple):
+    ff: FF
+    landmarks: Landmarks
+    novelty: Novelty
+    types: np.ndarray  # [TYPES] The visits of each pair (FF, depth).
+
+
+@inner
+def evaluate(
+    graph: Graph,
+    heuristics: Heuristics,
+    lanes: Lanes,
+    states: np.ndarray,
+    action_time: float,
+    lane: int,
+    node: int,
+    parent: int,
+) -> int:
+    """Visit a node, coming from the visit `parent`. Returns the work.
+
+    If it runs FF, the node's estimate is set, and is infinite at a dead end.
+    """
+    head, ff, state = lanes.head[0], heuristics.ff, states[node]
+    index, before, work = head.visits, lanes.visits[parent], 0
+    head.visits, lanes.visit_of[node, lane], visit = index + 1, index, lanes.visits[index]
+    visit.node, visit.depth, visit.queued, visit.begun = node, before.depth + 1, 0, False
+    visit.preferred, visit.others, visit.subgoals, visit.achieved = EMPTY, NONE, EMPTY, 0
+    is_child = lanes.visit_of[before.node, lane] == parent >= lanes.lanes[lane].since
+
+    if lane in (MAIN, WIDTH):
+        left = count_landmarks(
+            heuristics.landmarks, state, lanes.reached[parent], lanes.reached[index]
+        )
+        visit.keys[BY_LANDMARKS], work = left, len(heuristics.landmarks.literals)
+    if lane == WIDTH and is_child and visit.keys[BY_LANDMARKS] >= before.keys[BY_LANDMARKS]:
+        visit.keys[BY_FF], visit.subgoals = before.keys[BY_FF], before.subgoals
+        visit.achieved = before.achieved | _holding(lanes.pool, visit.subgoals, state)
+    else:
+        visit.keys[BY_FF] = relaxed_plan(ff, state, COSTS if head.pressed else UNIT)
+        graph.nodes[node].estimate = ff.result[0].cost * action_time
+        work += ff.result[0].work
+        if visit.keys[BY_FF] == DEAD_END:
+            return work
+        visit.preferred = head.pooled
+        for operator in ff.preferred[: ff.result[0].preferred]:
+            _append(lanes, operator)
+        shuffle(head, lanes.pool[visit.preferred : head.pooled])
+        _append(lanes, NONE)
+        if lane == WIDTH:
+            visit.subgoals = head.pooled
+            _append_subgoals(lanes, ff)
+
+    if lane in (MAIN, WIDTH):
+        partition = _partition(lanes, lane, visit)
+        same = is_child and partition == _partition(lanes, lane, before)
+        width, rarity, read = measure_novelty(
+            heuristics.novelty, partition, state, states[before.node], same
+        )
+        tie, work = min(visit.keys[BY_LANDMARKS], 2**_TIES - 1), work + read // 8
+        if lanes.lanes[lane].restarts & 1:  # Every other run prefers to have achieved subgoals.
+            tie = min((tie + 1) * (MOST_SUBGOALS + 1) - count_bits(visit.achieved), 2**_TIES - 1)
+        visit.keys[BY_WIDTH] = width << _TIES | tie
+        visit.keys[BY_RARITY] = min(rarity, _MOST_COUNT) << _TIES | tie
+    if lane == MAIN:
+        kind = wide(scramble(np.uint64(wide(visit.keys[BY_FF]) << 32 | visit.depth))) & TYPES - 1
+        heuristics.types[kind] = min(heuristics.types[kind] + 1, _MOST_COUNT)
+        visit.keys[BY_TYPE] = heuristics.types[kind] << _TIES | wide(next_word(head)) & 2**_TIES - 1
+    return work
+
+
+@inline
+def shuffle(source: Record, items: np.ndarray) -> None:
+    for place in range(1, len(items)):
+        other = (wide(next_word(source)) & 2**31 - 1) * (place + 1) >> 31
+        items[place], items[other] = items[other], items[place]
+
+
+@inline
+def _partition(lanes: Lanes, lane: int, visit: Record) -> int:
+    """Novelty is measured among the visits that agree in all of these."""
+    start = 2 * lanes.lanes[lane].since + (lane == MAIN)
+    return (start << 24) + visit.keys[BY_LANDMARKS] << 6 | count_bits(visit.achieved)
+
+
+@inline
+def _append(lanes: Lanes, item: int) -> None:
+    lanes.pool[lanes.head[0].pooled] = item
+    lanes.head[0].pooled += 1
+
+
+@inline
+def _append_subgoals(lanes: Lanes, ff: FF) -> None:
+    count = 0
+    for place in range(ff.result[0].subgoals - 1, -1, -1):
+        node = ff.subgoals[place]
+        if node < ff.relaxation.literals and ff.distance[node] > 0 and count < MOST_SUBGOALS:
+            _append(lanes, node)
+            count += 1
+    _append(lanes, NONE)
+
+
+@inline
+def _holding(pool: np.ndarray, first: int, state: np.ndarray) -> int:
+    """A bit for each literal of a list that holds."""
+    bits, place = 0, first
+    while pool[place] != NONE:
+        bits |= holds(state, pool[place]) << place - first
+        place += 1
+    return bits

@@ -1,0 +1,97 @@
+"""The portfolio of searches, as the live search's expander and open list for a PDDL task."""
+
+from time import perf_counter
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point
+from cope_gym.live.space import SEARCHING, Space
+from cope_gym.live.workspace import Workspace
+from cope_gym.pddl.heuristics.novelty import new_novelty
+from cope_gym.pddl.search import portfolio
+from cope_gym.pddl.search.base import TaskExpander
+from cope_gym.pddl.search.elimination import new_elimination
+from cope_gym.pddl.search.evaluation import TYPES, Heuristics
+from cope_gym.pddl.search.lanes import MAIN, Lanes, new_lanes, with_room
+from cope_gym.pddl.search.lookahead import new_lookahead
+from cope_gym.pddl.search.model import Model
+from cope_gym.pddl.search.neighbourhood import new_neighbourhood
+from cope_gym.pddl.search.plan import new_plan
+from cope_gym.pddl.search.portfolio import NEEDS_ROOM, PAUSED, STOPPED, Portfolio, room_needed
+from cope_gym.pddl.space import StateSpace
+from cope_gym.pddl.states.packed import words_for
+
+_CANDIDATES = 32  # A decision looks at so many entries from the top of each of the main lists.
+_POOLED_A_VISIT = 16  # The room that the pool has at first.
+_CHECKED_EVERY = 64  # The limits of memory are checked after so many slices of work.
+
+
+class PortfolioExpander(TaskExpander):
+    """See `workspace.Expander` and `open_list.OpenList`. The agent's order of search is ignored."""
+
+    cost = 2.0
+
+    def __init__(self, states: StateSpace, action_time: float, workspace: Workspace) -> None:
+        super().__init__(states, action_time, workspace)
+        task, landmarks, width = states.task, states.landmarks, len(self._model.after)
+        novelty = new_novelty(task, self._ff.relaxation.needed)
+        self._heuristics = Heuristics(self._ff, landmarks, novelty, np.zeros(TYPES, np.int32))
+        self._portfolio = Portfolio(
+            np.zeros(1, portfolio.HEAD),
+            portfolio.SHARES.copy(),
+            new_lookahead(task, width),
+            new_elimination(width),
+            new_neighbourhood(width),
+            new_plan(),
+        )
+        room, lanes = (
+            len(workspace.space.graph.nodes),
+            new_lanes(words_for(len(landmarks.literals))),
+        )
+        self._lanes = with_room(lanes, room, room, _POOLED_A_VISIT * room)
+        self._slices = 0
+        workspace.open_list = self  # type: ignore[assignment]
+
+    def evaluate(self, node: int) -> float:
+        """The graph forgets the edges of a node that is evaluated again, so its visit goes too."""
+        self._lanes.visit_of[node, MAIN] = 0
+        return super().evaluate(node)
+
+    def think(self, stop: float) -> bool:
+        while True:
+            space = self._workspace.space
+            self._slices += 1
+            if not self._slices % _CHECKED_EVERY and space.turn["failure"][0] == SEARCHING:
+                self._workspace.within_limits(int(self._model.head["steps"][0]))
+            end = portfolio.think.unchecked(
+                space, self._model, self._heuristics, self._lanes, self._portfolio
+            )
+            if end == NEEDS_ROOM:
+                needed = _room_needed.unchecked(self._model, self._lanes, self._portfolio)
+                if space.turn["failure"][0] != SEARCHING or not self._make_room(*needed[:2]):
+                    return True
+            elif end == STOPPED:
+                return True
+            elif perf_counter() >= stop:
+                return end == PAUSED
+
+    def fit(self, space: Space) -> None:
+        self._lanes = with_room(self._lanes, len(space.graph.nodes), 0, 0)
+
+    def candidates(self, space: Space) -> tuple[np.ndarray, int]:
+        lanes, (lists, heaps) = self._lanes, self._lanes.open_lists
+        sizes = lists["size"][: lanes.lanes["end"][MAIN]].tolist()
+        tops = [heap[: min(size, _CANDIDATES)] for heap, size in zip(heaps, sizes, strict=False)]
+        visits = np.concatenate(tops).astype(np.int32)  # This keeps each entry's item.
+        return np.unique(lanes.visits["node"][visits]), max(sizes)
+
+    def _fit(self) -> None:
+        needed = _room_needed.unchecked(self._model, self._lanes, self._portfolio)
+        if max(needed) >= 2**31:  # Places in these arrays have 32 bits.
+            raise MemoryError
+        self._lanes = with_room(self._lanes, 0, *needed[2:])
+
+
+@entry_point
+def _room_needed(model: Model, lanes: Lanes, jobs: Portfolio) -> tuple[int, int, int, int]:
+    return room_needed(model, lanes, jobs)

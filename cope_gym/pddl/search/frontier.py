@@ -1,0 +1,136 @@
+"""Entering visits in a lane's open lists, and taking the next operator from them."""
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+from cope_gym.live.graph import NONE
+from cope_gym.live.rules import worth_expanding
+from cope_gym.live.space import Space
+from cope_gym.live.tree import arrival, reachable, setting_out
+from cope_gym.pddl.heuristics.radix_heap import key_of
+from cope_gym.pddl.search.evaluation import shuffle
+from cope_gym.pddl.search.lanes import BY_FF, BY_LANDMARKS, BY_TIME, MAIN, WIDTH, Lanes
+from cope_gym.pddl.search.model import Model
+from cope_gym.pddl.search.open_lists import MAX_KEY, boost, peek, pop, push, whose_turn
+from cope_gym.pddl.states.packed import all_hold
+from cope_gym.pddl.states.successors import applicable
+
+_WEIGHT = 2.0  # Of h, in weighted A*.
+_STEP_BIAS = 0.05  # Each step of a relaxed plan adds so many typical durations, lest h be flat.
+
+
+@inline
+def has_visited(lanes: Lanes, lane: int, node: int) -> bool:
+    return lanes.visit_of[node, lane] >= lanes.lanes[lane].since
+
+
+@inline
+def is_exhausted(lanes: Lanes, lane: int) -> bool:
+    own = lanes.lanes[lane]
+    return own.pending == NONE and whose_turn(lanes.open_lists, own.first, own.end) == NONE
+
+
+@inner
+def restart(lanes: Lanes, lane: int, node: int) -> None:
+    """Forget the lane's visits, and have it begin again at this node."""
+    own = lanes.lanes[lane]
+    own.since, own.start, own.pending = lanes.head[0].visits, node, node
+    own.restarts, own.stalled, own.arrived = own.restarts + 1, 0, False
+    own.lowest[BY_FF] = own.lowest[BY_LANDMARKS] = MAX_KEY
+    for index in range(own.first, own.end):
+        lanes.open_lists.lists[index].size = lanes.open_lists.lists[index].turns = 0
+
+
+@inner
+def note_progress(lanes: Lanes, lane: int, index: int) -> None:
+    """Boost the preferred lists if a new visit has a heuristic's lowest value yet."""
+    own, keys = lanes.lanes[lane], lanes.visits[index].keys
+    own.stalled += 1
+    for order in range(BY_LANDMARKS + 1 if lane in (MAIN, WIDTH) else BY_FF + 1):
+        if keys[order] < own.lowest[order]:
+            own.lowest[order], own.stalled = keys[order], 0
+            boost(lanes.open_lists, own.first, own.end, own.boost)
+
+
+@inner
+def enter(space: Space, lanes: Lanes, typical: float, lane: int, index: int) -> None:
+    """Put a visit of a reachable node into those of its lane's lists that lack it."""
+    own, visit, open_lists = lanes.lanes[lane], lanes.visits[index], lanes.open_lists
+    for place in range(own.first, own.end):
+        order, bit = lanes.orders[place], 1 << place - own.first
+        if open_lists.lists[place].preferred and lanes.pool[visit.preferred] == NONE:
+            continue
+        if order != BY_TIME:
+            if not visit.queued & bit:
+                visit.queued |= bit
+                push(open_lists, place, visit.keys[order], index)
+        # This key falls with each quicker path to the node, so the visit may have several entries.
+        elif lanes.head[0].pressed and open_lists.lists[place].size < len(lanes.visits) // 2:
+            push(open_lists, place, _time_key(space, typical, visit), index)
+
+
+@inline
+def _time_key(space: Space, typical: float, visit: Record) -> int:
+    tree, clock, label = space.tree, space.clock[0], space.tree.labels[visit.node]
+    h = space.graph.nodes[visit.node].estimate + _STEP_BIAS * typical * visit.keys[BY_FF]
+    if tree.head[0].goal != NONE:
+        return key_of((label.span + _WEIGHT * h) / typical)
+    left = clock.deadline - arrival(label, setting_out(tree, clock))
+    return key_of(h / max(left, _STEP_BIAS * typical))
+
+
+@inline
+def is_promising(space: Space, node: int) -> bool:
+    """As `rules.worth_expanding`, for a node that need not be open in the main lane."""
+    tree, time = space.tree, setting_out(space.tree, space.clock[0])
+    if not reachable(tree, node, time):
+        return False
+    promised, goal = tree.labels[node].span + space.graph.nodes[node].estimate, tree.head[0].goal
+    return promised < (np.inf if goal == NONE else tree.labels[goal].span)
+
+
+@inner
+def take(space: Space, model: Model, lanes: Lanes, lane: int) -> tuple[int, int, int]:
+    """A visit, the operator to try from it, and the work. The lane must have entries.
+
+    The operator is NONE if an entry turned out to be spent, and was dropped.
+    """
+    own, open_lists, pool, work = lanes.lanes[lane], lanes.open_lists, lanes.pool, 16
+    place = whose_turn(open_lists, own.first, own.end)
+    index, operator = peek(open_lists, place), NONE
+    visit = lanes.visits[index]
+    node, state = visit.node, model.registry.states[visit.node]
+    wanted = worth_expanding(space, node) if lane == MAIN else is_promising(space, node)
+    if wanted and lanes.visit_of[node, lane] == index:
+        while operator == NONE and pool[visit.preferred] != NONE:
+            visit.preferred += 1
+            # The relaxation may take an operator to apply that does not.
+            if all_hold(state, model.transitions.preconditions, pool[visit.preferred - 1]):
+                operator = wide(pool[visit.preferred - 1])
+        if operator == NONE and not open_lists.lists[place].preferred:
+            work += list_operators(model, lanes, visit)
+            operator = wide(pool[visit.others])
+            visit.others += operator != NONE
+            if operator == NONE and lane == MAIN:
+                space.graph.nodes[node].closed = True
+    if operator == NONE:
+        visit.queued &= ~(1 << place - own.first)
+        pop(open_lists, place)
+    else:
+        open_lists.lists[place].turns += 1
+    return index, operator, work
+
+
+@inner
+def list_operators(model: Model, lanes: Lanes, visit: Record) -> int:
+    """Give a visit its applicable operators in a random order, unless it has them. Returns work."""
+    if visit.others != NONE:
+        return 0
+    head, pool = lanes.head[0], lanes.pool
+    count, tested = applicable(
+        model.generator, model.registry.states[visit.node], pool[head.pooled :]
+    )
+    visit.others, head.pooled = head.pooled, head.pooled + count + 1
+    shuffle(head, pool[visit.others : head.pooled - 1])
+    pool[head.pooled - 1] = NONE
+    return tested + count
