@@ -23,6 +23,8 @@ from cope_gym.pddl.states.transitions import (
 )
 from cope_gym.pddl.task import NONE, Task
 
+_REMEMBERED = 2**17  # A power of two. This many estimates take 2 MiB.
+
 
 class StateSpace(OwnsArrays):
     """The initial state has the number 0."""
@@ -41,6 +43,14 @@ class StateSpace(OwnsArrays):
 
     def __len__(self) -> int:
         return int(self._registry.size[0])
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "remembered"}
+
+    @cached_property
+    def remembered(self) -> np.ndarray:
+        """A direct-mapped cache of estimates, since episodes on one task meet the same states."""
+        return np.zeros(_REMEMBERED, [("hash", "i8"), ("cost", "f8")])
 
     @cached_property
     def landmarks(self) -> Landmarks:

@@ -9,11 +9,9 @@ from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.live.graph import GOAL
 from cope_gym.live.space import FULL
 from cope_gym.live.workspace import Workspace
-from cope_gym.pddl.heuristics.ff import new_ff
 from cope_gym.pddl.search.model import MODEL, Model
 from cope_gym.pddl.space import StateSpace, is_goal_state, number_in, relaxed_cost
 from cope_gym.pddl.states.registry import new_registry, with_room
-from cope_gym.pddl.states.transitions import for_another_thread
 
 _RESERVED_BYTES = 2**29  # For states, where the graph has reserved room too.
 _SMALL = 2**12  # With fewer states than this, the limits of memory are not looked at.
@@ -35,14 +33,14 @@ class TaskExpander(OwnsArrays):
         room = min(len(workspace.space.graph.nodes), max(_RESERVED_BYTES // start.nbytes, 2))
         self._model = Model(
             head,
-            for_another_thread(states.transitions),
+            states.transitions,
             states.generator,
             new_registry(len(start), 1 << room.bit_length() - 1),
             durations,
             start.copy(),
             np.zeros(len(durations), np.int32),
         )
-        self._ff = new_ff(states.ff.relaxation, states.task.costs)
+        self._ff = states.ff
         self.node_of(0)
 
     def state(self, node: int) -> int:

@@ -2,6 +2,8 @@
 
 from time import perf_counter
 
+import numpy as np
+
 from cope_gym.kernel.compiler.jit import entry_point
 from cope_gym.live.graph import GOAL, NONE
 from cope_gym.live.open_list import BUSY, Heap, take_next
@@ -10,6 +12,7 @@ from cope_gym.live.space import FULL, Space
 from cope_gym.pddl.heuristics.ff import COSTS, FF, relaxed_plan
 from cope_gym.pddl.search.base import TaskExpander
 from cope_gym.pddl.search.model import Model, generate, write_edge
+from cope_gym.pddl.states.registry import hash_of
 from cope_gym.pddl.states.successors import applicable, sort_operators
 
 _STOPPED, _PAUSED, _NEEDS_ROOM, _NO_ROOM = range(4)  # How a call of `_expand` has ended.
@@ -25,7 +28,7 @@ class EagerExpander(TaskExpander):
         workspace = self._workspace
         while True:
             space, heap = workspace.space, workspace.open_list.heap  # type: ignore[attr-defined]
-            end = _expand.unchecked(space, heap, self._model, self._ff)
+            end = _expand.unchecked(space, heap, self._model, self._ff, self._states.remembered)
             if end == _NEEDS_ROOM:
                 states, steps, _ = space.graph.size.item(0)
                 most = len(self._model.durations) + 1
@@ -40,7 +43,7 @@ class EagerExpander(TaskExpander):
 
 
 @entry_point
-def _expand(space: Space, heap: Heap, model: Model, ff: FF) -> int:
+def _expand(space: Space, heap: Heap, model: Model, ff: FF, remembered: np.ndarray) -> int:
     graph, registry, head, work = space.graph, model.registry, model.head[0], 0
     while work < _SLICE:
         room = min(len(graph.nodes), len(registry.states)) - registry.size[0]
@@ -60,9 +63,12 @@ def _expand(space: Space, heap: Heap, model: Model, ff: FF) -> int:
             if child < NONE:
                 return _NO_ROOM
             if child == known and graph.nodes[child].estimate != GOAL:
-                relaxed_plan(ff, registry.states[child], COSTS)
-                graph.nodes[child].estimate = ff.result[0].cost * head.action_time
-                work += ff.result[0].work
+                key = hash_of(registry.states[child])
+                entry = remembered[key & len(remembered) - 1]
+                if entry.hash != key:
+                    relaxed_plan(ff, registry.states[child], COSTS)
+                    entry.hash, entry.cost, work = key, ff.result[0].cost, work + ff.result[0].work
+                graph.nodes[child].estimate = entry.cost * head.action_time
             if child != NONE:
                 write_edge(graph, model, operator, child)
         absorb(space, node, registry.size[0], head.steps, True)

@@ -7,6 +7,7 @@ import numpy as np
 from cope_gym.kernel.compiler.jit import entry_point
 from cope_gym.live.space import SEARCHING, Space
 from cope_gym.live.workspace import Workspace
+from cope_gym.pddl.heuristics.ff import new_ff
 from cope_gym.pddl.heuristics.novelty import new_novelty
 from cope_gym.pddl.search import portfolio
 from cope_gym.pddl.search.base import TaskExpander
@@ -20,6 +21,7 @@ from cope_gym.pddl.search.plan import new_plan
 from cope_gym.pddl.search.portfolio import NEEDS_ROOM, PAUSED, STOPPED, Portfolio, room_needed
 from cope_gym.pddl.space import StateSpace
 from cope_gym.pddl.states.packed import words_for
+from cope_gym.pddl.states.transitions import for_another_thread
 
 _CANDIDATES = 32  # A decision looks at so many entries from the top of each of the main lists.
 _POOLED_A_VISIT = 16  # The room that the pool has at first.
@@ -34,6 +36,9 @@ class PortfolioExpander(TaskExpander):
     def __init__(self, states: StateSpace, action_time: float, workspace: Workspace) -> None:
         super().__init__(states, action_time, workspace)
         task, landmarks, width = states.task, states.landmarks, len(self._model.after)
+        # This search lets other threads run, which may use the problem and its scratch memory.
+        self._model = self._model._replace(transitions=for_another_thread(states.transitions))
+        self._ff = new_ff(states.ff.relaxation, task.costs)
         novelty = new_novelty(task, self._ff.relaxation.needed)
         self._heuristics = Heuristics(self._ff, landmarks, novelty, np.zeros(TYPES, np.int32))
         self._portfolio = Portfolio(

@@ -58,13 +58,18 @@ def same_state(state: np.ndarray, other: np.ndarray) -> bool:
     return difference == 0
 
 
+@inline
+def hash_of(state: np.ndarray) -> int:
+    mixed = np.uint64(0)
+    for word in range(len(state)):  # The terms are independent, so they are computed side by side.
+        mixed += scramble(np.uint64(state[word]) + scramble(np.uint64(word + 1)))
+    return wide(mixed)
+
+
 @inner
 def register(registry: Registry, state: np.ndarray) -> int:
     """The state's number, which is the old `size` if it is new. There must be room for it."""
-    mixed, slots = np.uint64(0), registry.slots
-    for word in range(len(state)):  # The terms are independent, so they are computed side by side.
-        mixed += scramble(np.uint64(state[word]) + scramble(np.uint64(word)))
-    tag = wide(mixed) >> 32
+    slots, tag = registry.slots, hash_of(state) >> 32
     place = tag & len(slots) - 1
     while slots[place]:
         number = (slots[place] & _NUMBER) - 1
