@@ -86,6 +86,14 @@ class _Warehouse:
         self.doors |= {(10, 5), (5, 10), (290, 295), (295, 290)}
         self.jammed = {door for door in sorted(self.doors) if draw.random() < 0.1}
 
+    def has_a_way(self) -> bool:
+        """Whether the goal can be reached without the jammed doors."""
+        seen = set(cells := [self.start])
+        for cell in cells:
+            cells += (new := {to for to, _ in self.steps(cell)} - seen - self.jammed)
+            seen |= new
+        return self.goal in seen
+
     def steps(self, at: Cell) -> Iterator[tuple[Cell, Cell]]:
         for u, v in (1, 0), (0, 1), (-1, 0), (0, -1):
             x, y = to = at[0] + u, at[1] + v
@@ -121,11 +129,9 @@ def _drive(seed: int, rate: int, restarts: bool) -> tuple[float, int]:
 
 
 def recovery() -> None:
+    seeds = [seed for seed in range(60) if _Warehouse(seed).has_a_way()]
     for rate in 3, 30, 300:
-        pairs = np.array(
-            [[_drive(seed, rate, anew) for anew in (False, True)] for seed in range(12)]
-        )
-        pairs = pairs[np.isfinite(pairs[:, :, 0]).any(1)]  # Jammed doors may shut the goal off.
+        pairs = np.array([[_drive(seed, rate, anew) for anew in (False, True)] for seed in seeds])
         ratio = geometric_mean(pairs[:, 0, 0] / pairs[:, 1, 0])
         kept, anew = (fmean(pairs[:, side, 1]) for side in (0, 1))
         what = f"`changed` beside starting again, {len(pairs)} maps, {rate} expansions an action"
