@@ -11,7 +11,8 @@ from cope_gym.live.tree import arrival
 
 ORDERS = ("potential", "greedy", "corrected", "deep", "narrow")
 ACTIONS = 2 * len(ORDERS)  # An agent can compute in each order, or execute in each.
-WEIGHTED = ORDER_COUNT  # A form of weighted A*, which is not among the environment's orders.
+# Two more orders are not the environment's: weighted A*, and the same with the others' penalties.
+WEIGHTED, PENALISED = ORDER_COUNT, ORDER_COUNT + 1
 
 _TIE_BREAK = 1 / 1024  # A term with this weight decides only between nodes that are nearly equal.
 _JUST_AFTER = 1.000001  # It keeps the potential finite for a node that is reached at the deadline.
@@ -70,6 +71,8 @@ def key(space: Space, node: int, time: float, order: int, weight: float) -> floa
     if order < ORDER_COUNT:
         return keys(space, node, time)[order]
     g, h = arrival(space.tree.labels[node], time) - time, space.graph.nodes[node].estimate
+    if order == WEIGHTED:
+        return space.clock[0].scale * (g + weight * h)
     slowness, level, regret, plateau, ties = _penalties(space, node, g, h)
     rest = (0.3 + 0.7 * slowness + _TIE_BREAK) * h + 1.3 * level + 0.3 * regret
     return space.clock[0].scale * (g + weight * (rest + 0.4 * plateau + 0.2 * ties))

@@ -15,7 +15,7 @@ SEARCHING, PLANNED, OUT_OF_TIME, NO_WAY, FULL = range(5)
 TURN = np.dtype(
     [
         ("order", "i8"),  # The order of search that the agent asked for.
-        ("weight", "f8"),  # The weight of h in the order WEIGHTED.
+        ("weight", "f8"),  # The weight of h in the orders that have one.
         ("length", "f8"),  # How long a turn without a step lasts, in typical actions.
         ("reorder", "?"),  # Whether the open list should compute its keys anew.
         ("until", "f8"),  # When the next decision is due.

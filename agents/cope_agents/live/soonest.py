@@ -1,7 +1,8 @@
 """The default pilot for arriving as early as possible.
 
-It searches in the order `orders.WEIGHTED`. Until there is a whole plan, the weight rises with the
-time that the search has cost, and is higher where thinking is slow. After that it is 1.
+Until there is a whole plan, it searches in the order `orders.PENALISED`, with a weight that rises
+with the time that the search has cost, and is higher where thinking is slow. It then improves the
+plan by anytime weighted A* (Hansen and Zhou, 2007).
 
 A step that turns out right saves its duration, and a wrong one must be walked back. So the pilot
 takes a step if most of the promising open nodes lie behind it, but never at the risk of the goal.
@@ -15,7 +16,7 @@ import numpy as np
 
 from cope_gym.kernel.compiler.jit import entry_point, inline, wide
 from cope_gym.live.graph import NONE, Graph
-from cope_gym.live.orders import WEIGHTED, key
+from cope_gym.live.orders import PENALISED, WEIGHTED, key
 from cope_gym.live.route import first_step
 from cope_gym.live.rules import worth_expanding
 from cope_gym.live.search import Search
@@ -25,6 +26,7 @@ from cope_gym.live.tree import setting_out
 # With r expansions in a typical action, and t typical actions spent, the weight is
 # _WEIGHT * r ** -_RATE_POWER * (1 + t) ** _TIME_POWER, and at least 1.
 _WEIGHT, _RATE_POWER, _TIME_POWER = 2.3, 0.17, 0.22
+_IMPROVING_WEIGHT = 1.3
 _MOST_WEIGHTED_RATE = 1000  # Beyond this, memory would run out before the weight had risen.
 _MOST_RATE = 100_000  # Thinking never counts as cheaper than this, even if the clock stands still.
 # These three are in typical actions.
@@ -47,22 +49,23 @@ class Soonest:
         expansions, capped = clock.expansions - self._began, min(rate, _MOST_WEIGHTED_RATE)
         weight = _WEIGHT * capped**-_RATE_POWER * (1 + expansions / capped) ** _TIME_POWER
         spent = expansions / rate
-        turn.order, turn.weight = WEIGHTED, 1.0 if planned else max(weight, 1.0)
+        order, weight = (WEIGHTED, _IMPROVING_WEIGHT) if planned else (PENALISED, max(weight, 1.0))
+        turn.order, turn.weight = order, weight
         if (node := search.aim()) == search.tree.root:
             node = search.leader(0)
         support, safety = _assess.unchecked(search.space, search.candidates()[0], node)
         if planned:
             left = max(_LONGEST_CHECK * (1 - support), _SHORTEST_CHECK) - spent
             turn.length = left if left > 0 else _TURN
-            return node, WEIGHTED, left <= 0
+            return node, order, left <= 0
         turn.length = _TURN
         found = search.findings
         if found.complete and found.first_steps == 1:
-            return node, WEIGHTED, True
+            return node, order, True
         # A search is likely to go on for as long as it has lasted. If that is less than an action,
         # a step can save only that much, and so it needs more support.
         likely = support > 1 - min(spent, 1) / 2
-        return node, WEIGHTED, safety == _FORCED or (safety == _REVERSIBLE and likely)
+        return node, order, safety == _FORCED or (safety == _REVERSIBLE and likely)
 
 
 @entry_point
@@ -80,7 +83,7 @@ def _assess(space: Space, candidates: np.ndarray, node: int) -> tuple[float, int
     lowest, behind, total = np.inf, 0.0, 0.0
     for each in candidates:
         if each != root and worth_expanding(space, each):
-            value = key(space, each, time, WEIGHTED, weight) / unit
+            value = key(space, each, time, space.turn[0].order, weight) / unit
             if value < lowest:
                 fading = math.exp(value - lowest)
                 lowest, behind, total = value, behind * fading, total * fading
