@@ -1,6 +1,7 @@
 """The arrays of one search, which grow with it, and the limits on that growth."""
 
 from collections.abc import Callable, Hashable
+from time import perf_counter
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,6 +15,7 @@ from cope_gym.live.space import FULL, OUT_OF_TIME, new_space, with_room
 # A search may hold so many steps and bytes for each state that its limit allows.
 STEPS_A_STATE, BYTES_A_STATE = 16, 2048
 _LEAST_LIMIT = 500_000  # A lower limit of states does not lower those two any further.
+_MEMORY_INTERVAL = 0.025  # Seconds. To ask the system for the memory in use is slow.
 _FIRST_ROOM = 2048  # A simulated search starts with room for so many states.
 # To copy large arrays would stall a caller's loop. So on any other clock there is room for so many
 # states from the start. The system provides the memory only as it is used.
@@ -57,10 +59,10 @@ class Workspace(OwnsArrays):
         self.open_list: OpenList = BestFirst()
         self.open_list.fit(self.space)
         self.read_clock: Callable[[], float] | None = None  # It is set if the clock is a real one.
-        self._first_memory = 0
+        self._first_memory, self._next_memory_check = 0, 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_first_memory": 0})
+        super().__setstate__(state | {"_first_memory": 0, "_next_memory_check": 0.0})
 
     def make_room(self, states: int, steps: int, windows: int) -> None:
         """Enlarge the arrays to hold so many. This replaces `space`."""
@@ -85,6 +87,9 @@ class Workspace(OwnsArrays):
 
     def _has_memory(self, limit: int) -> bool:
         """Arrays grow by doubling, so as much as the search has taken must still be free."""
+        if perf_counter() < self._next_memory_check:
+            return True
+        self._next_memory_check = perf_counter() + _MEMORY_INTERVAL
         used = psutil.Process().memory_info().rss
         self._first_memory = self._first_memory or used
         grown = used - self._first_memory
