@@ -14,7 +14,8 @@ from cope_gym.live.space import FULL
 from cope_gym.live.workspace import Workspace
 
 _CHECKED_EVERY = 2000  # The limits are checked after so many steps, since a state's may be endless.
-# One dictionary of all states would stall the search for milliseconds each time that it grew.
+# A dictionary of all states stalls the search for milliseconds each time that it grows. So if the
+# caller needs short pauses, the states are dealt to this many, which costs a tenth of the speed.
 _TABLES = 61
 _PLAIN_NUMBERS = frozenset((int, float))
 
@@ -31,16 +32,23 @@ class PythonExpander:
     def __init__(self, problem: SearchProblem, workspace: Workspace) -> None:
         self._problem, self._workspace = problem, workspace
         self._states, self._actions = list[Any](), list[Any]()  # By node, and by edge.
-        self._tables: list[dict[Hashable, int]] = [{} for _ in range(_TABLES)]
+        self._tables: list[dict[Hashable, int]] = [{}]
         self._windows = self._next_check = 0
         self.lock: Lock | None = None
         self.node_of(hashable(problem.start, "start is"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Hashes of text differ between processes, so the states are dealt to the tables again."""
-        vars(self).update(state, _tables=[{} for _ in range(_TABLES)])
-        for node, each in enumerate(self._states):
-            self._tables[hash(each) % _TABLES][each] = node
+        """Hashes of text differ between processes, so the states are dealt again."""
+        vars(self).update(state)
+        self._deal(len(self._tables))
+
+    def keep_pauses_short(self) -> None:
+        self._deal(_TABLES)
+
+    def _deal(self, tables: int) -> None:
+        self._tables = [{} for _ in range(tables)]
+        for node, state in enumerate(self._states):
+            self._tables[hash(state) % tables][state] = node
 
     def state(self, node: int) -> Any:
         return self._states[node]
@@ -49,7 +57,8 @@ class PythonExpander:
         return self._actions[edge]
 
     def node_of(self, state: Hashable) -> int:
-        node = self._tables[hash(state) % _TABLES].setdefault(state, len(self._states))
+        table = self._tables[hash(state) % len(self._tables)]
+        node = table.setdefault(state, len(self._states))
         if node == len(self._states):
             self._states.append(state)
             self._next_check = len(self._actions)  # It has used up some of the room.
@@ -78,7 +87,8 @@ class PythonExpander:
         advance, lock = self._workspace.open_list.advance, self.lock
         most = self._workspace.max_states
         space, durations, targets, estimates = self._buffers()
-        known, count, next_check, infinity = len(states), len(actions), self._next_check, math.inf
+        known, count, next_check, checked = len(states), len(actions), self._next_check, 1
+        only_table = tables[0] if len(tables) == 1 else None
         node = advance(space, NONE, 0, 0)
         while node != NONE:
             if node == BUSY:
@@ -105,12 +115,13 @@ class PythonExpander:
                             action, state = step
                             durations[count] = 1.0
                         else:
-                            action, state, durations[count] = (
-                                step if size == 3 else self._note_window(step)
-                            )
-                            if not 0.0 <= durations[count] < infinity:
-                                raise ValueError
-                        table = tables[hash(state) % _TABLES]
+                            action, state, duration = step if size == 3 else self._note_window(step)
+                            durations[count] = duration
+                            if duration is not checked:  # Many steps share one number.
+                                if not 0.0 <= durations[count] < math.inf:
+                                    raise ValueError
+                                checked = duration if type(duration) in _PLAIN_NUMBERS else 1
+                        table = only_table or tables[hash(state) % _TABLES]
                         targets[count] = target = table.setdefault(state, known)
                     except (TypeError, ValueError, OverflowError):
                         refuse_step(step, states[node])
@@ -134,7 +145,7 @@ class PythonExpander:
                 if lock:
                     lock.acquire()
             if perf_counter() >= stop:
-                space.turn["pause_at"] = 0
+                space.turn["pause_at"] = 0  # The next call absorbs this node, and takes no other.
             node = advance(space, node, known, count)
         return True
 

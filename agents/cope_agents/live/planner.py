@@ -15,6 +15,7 @@ from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.live.clock import ROUNDING
 from cope_gym.live.dispatcher import Started, make_dispatcher
+from cope_gym.live.expander import PythonExpander
 from cope_gym.live.graph import NONE
 from cope_gym.live.problem import SearchProblem, Step, check_function, finished, hashable
 from cope_gym.live.search import MAX_STATES, REASONS, Search
@@ -49,6 +50,7 @@ class LivePlanner:
     """
 
     _rate: float | None = None  # A subclass sets this to simulate the time that thinking takes.
+    _ticked = True  # Whether a loop of the caller's depends on how soon `think` returns.
 
     def __init__(
         self,
@@ -68,6 +70,8 @@ class LivePlanner:
         if self._rate is None:
             rehearse()
         self._search = Search(problem, self._deadline, self._rate, max_states, self._soonest)
+        if self._ticked and isinstance(self._search.expander, PythonExpander):
+            self._search.expander.keep_pauses_short()
         self._grace = GRACE * (clock in (time.perf_counter, time.monotonic, time.time))
         cutoff = math.inf if self._soonest else self._deadline
         self._dispatcher = make_dispatcher(self._search, cutoff, self._grace)

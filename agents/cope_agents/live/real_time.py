@@ -11,13 +11,15 @@ from cope_gym.live.dispatcher import Started
 from cope_gym.live.expander import PythonExpander
 from cope_gym.live.problem import SearchProblem
 
-_SPELL = 0.001  # It thinks for at most so many seconds between two looks at the actions.
+_SPELL = 0.002  # It thinks for at most so many seconds between two looks at the actions.
 _STALLED = 0.01  # If an expansion lasts so many seconds, another thread looks instead.
 
 
 class RealTime(LivePlanner):
     """`began` is time 0, by `time.perf_counter`. Unless it `waits`, it skips the time that the
     steps of a whole plan would take."""
+
+    _ticked = False
 
     def __init__(
         self, problem: SearchProblem, began: float, waits: bool = True, **options: Any

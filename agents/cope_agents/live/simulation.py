@@ -14,6 +14,8 @@ class Simulation(LivePlanner):
     less than one expansion, which goes on after the decision. Unless it `waits`, it does not
     improve the first whole plan."""
 
+    _ticked = False
+
     def __init__(self, problem: SearchProblem, rate: float, waits: bool, **options: Any) -> None:
         self._rate, self._time = rate, 0.0
         super().__init__(problem, clock=float, **options)
