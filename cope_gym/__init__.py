@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from cope_gym.live.problem import Step
     from cope_gym.mdp.layout import HEADER_FIELDS, PROCESS_FIELDS, split_observation
     from cope_gym.mdp.state import State
-    from cope_gym.pddl.problem import load_pddl
+    from cope_gym.pddl.loading import load_pddl
     from cope_gym.ranked.layout import split_ranked
 
 # Each is imported on first use, so that `cope run` need not wait for Numba.
@@ -37,7 +37,7 @@ _HOMES = {
     "Step": "live.problem",
     "load": "formats.loading",
     "load_folder": "formats.loading",
-    "load_pddl": "pddl.problem",
+    "load_pddl": "pddl.loading",
     "make_family": "families.lookup",
     "make_problem": "live.built_in",
     "split_live": "live.observation",

@@ -52,6 +52,10 @@ class Names:
             blocks.append((symbol, table[indices[low:high] - self._starts[block[low]]]))
         return Names(self._objects, blocks)
 
+    def padded(self, count: int) -> "Names":
+        """These names, and then so many empty ones."""
+        return Names(self._objects, [*self._blocks, ("", np.empty((count, 0), np.int32))])
+
     def _text(self, symbol: str, arguments: list[int]) -> str:
         words = [symbol, *(self._objects[each] for each in arguments)]
         return f"({' '.join(words)})" if symbol else ""

@@ -1,9 +1,7 @@
 """A PDDL task as a search problem."""
 
 import math
-import os
 import re
-import warnings
 from collections.abc import Iterable
 from copy import deepcopy
 from functools import cache
@@ -11,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.live.search import Search
 from cope_gym.live.workspace import Expander, Workspace
-from cope_gym.pddl.grounding.process import Grounding
 from cope_gym.pddl.search.eager import EagerExpander
 from cope_gym.pddl.search.expander import PortfolioExpander
 from cope_gym.pddl.space import StateSpace
@@ -26,35 +22,12 @@ from cope_gym.pddl.task import Task, trivial_task
 _VALUE = re.compile(r"\(= (\(.*\)) (\S+)\)")
 
 
-def load_pddl(
-    domain: str | os.PathLike[str], task: str | os.PathLike[str], action_time: float = 1
-) -> "PddlProblem":
-    """Read and ground a PDDL task, as a search problem for `cope_agents.plan_and_act`.
-
-    An action is text such as `"(pick-up a)"`. It lasts `action_time`, times its cost if the domain
-    has costs. The estimate is the FF heuristic, in the same unit. This needs the extra `pddl`.
-    """
-    action_time = values.positive(action_time, "action_time")
-    with Grounding(domain, task) as grounding:
-        rehearse()
-        return as_problem(grounding.result(), str(task), action_time)
-
-
 @cache
 def rehearse() -> None:
     """Compile or load the search's kernels, so that none is first called while a clock runs."""
     problem = PddlProblem(trivial_task(), "", 1)
     Search(problem, deadline=1, rate=1).think()
     with_room(new_registry(width=1, room=1), 2)
-
-
-def as_problem(task: Task, name: str, action_time: float) -> "PddlProblem":
-    """`name` is what messages call the task."""
-    if task.temporal is not None:
-        raise CopeError(f"{name}: durative actions and timed literals are not supported")
-    for warning in task.warnings:
-        warnings.warn(warning, stacklevel=3)
-    return PddlProblem(task, name, action_time)
 
 
 class PddlProblem(OwnsArrays):

@@ -30,7 +30,7 @@ def plan(
         bool, Option("--no-wait", help="Once a whole plan is known, print the rest and exit.")
     ] = False,
     action_time: Annotated[
-        float, Option(help="Seconds that an action lasts, times its cost if it has one.")
+        float, Option(help="Seconds in a unit of an action's cost or duration.")
     ] = 1,
     rate: Annotated[
         float | None, Option(help="Simulate the clock, with this many expansions in a second.")
@@ -62,20 +62,24 @@ def plan(
     from cope_gym.checks.errors import CopeError, located
     from cope_gym.pddl.grounding.process import Grounding, OutOfTimeError
 
-    reasons = []
+    reasons, is_temporal = [], False
 
     def load() -> Any:
+        nonlocal is_temporal
         limit = deadline if rate is None and not soonest and deadline != math.inf else None
         try:
-            return as_problem(grounding.result(limit), str(task), action_time)
+            ground = grounding.result(limit)
         except OutOfTimeError as error:
             reasons.append(str(error))
             return _NOTHING
+        is_temporal = ground.temporal is not None
+        return as_problem(ground, str(task), action_time)
 
-    def start(action: str) -> None:
-        (terminal.note if json else output.line)(action)
-        if commands:
-            commands.run(action)
+    def announce(started: Any) -> None:
+        line = started.step.action
+        if is_temporal:
+            line = timed_line(line, started.start, started.step.duration, action_time)
+        (terminal.note if json else output.line)(line)
 
     with (
         terminal.command() as output,
@@ -96,13 +100,15 @@ def plan(
         # The task is grounded in another process, while this one loads the search.
         grounding = stack.enter_context(Grounding(domain, task, relevant_only=True))
         from cope_agents.live.run import play, prepare
-        from cope_gym.pddl.problem import as_problem, rehearse
+        from cope_gym.pddl.loading import as_problem
+        from cope_gym.pddl.problem import rehearse
 
         rehearse()
         options = given(agent=agent, max_states=max_states)
         planner = prepare(load, rate, not no_wait, deadline=deadline, soonest=soonest, **options)
         try:
-            outcome = play(planner, start, commands.stop if commands else None)
+            run, stop = (commands.run, commands.stop) if commands else (None, None)
+            outcome = play(planner, run, stop, announce)
         except ActionError as error:
             reasons.append(str(error))
             outcome = replace(planner.outcome, success=False, arrival=None)
@@ -110,7 +116,7 @@ def plan(
             reason = reasons[0] if reasons else str(outcome.reason)
             outcome = replace(outcome, reason=reason.replace("max_states", "--max-states"))
         if json:
-            output.json(facts_of(outcome))
+            output.json(facts_of(outcome, is_temporal))
         terminal.note(summary_of(outcome))
         if plot:
             outcome.plot(plot, overwrite)
@@ -118,8 +124,16 @@ def plan(
         raise typer.Exit(1)
 
 
-def facts_of(outcome: Any) -> dict[str, Any]:
+def timed_line(action: str, start: float, duration: float, action_time: float) -> str:
+    """A line of a temporal plan, with times in the task's own unit."""
+    return f"{start / action_time:.3f}: {action} [{duration / action_time:.3f}]"
+
+
+def facts_of(outcome: Any, with_durations: bool = False) -> dict[str, Any]:
     actions = [{"action": action, "start": start} for action, start in outcome.actions]
+    if with_durations:
+        for action, duration in zip(actions, outcome._course.durations, strict=True):
+            action["duration"] = duration
     rest = {key: getattr(outcome, key) for key in ("planned", "arrival", "expansions", "reason")}
     return {"success": outcome.success, "actions": actions, **rest}
 

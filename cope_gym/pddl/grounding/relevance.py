@@ -17,20 +17,20 @@ from cope_gym.pddl.task import NONE, Axioms, Comparisons, Effects, Ints, Rows, T
 
 def relevant_part(task: Task) -> Task:
     actions, facts = _relevant(task)
+    if task.temporal is not None:  # Two actions that change any fact at once may interfere.
+        facts[:] = True
     if actions.all() and facts.all():
         return task
     temporal, effects, updates, axioms = task.temporal, task.effects, task.updates, task.axioms
     chosen = actions.nonzero()[0]
     operators = actions[_action_of_operators(task)]
     if temporal is not None:
-        end, timed = temporal.end[chosen], facts[temporal.literals >> 1]
+        end = temporal.end[chosen]
         temporal = temporal._replace(
             end=np.where(end == NONE, NONE, (operators.cumsum() - 1)[end]).astype(np.int32),
             invariants=arrays.take(temporal.invariants, chosen),
             shortest=temporal.shortest[chosen],
             longest=temporal.longest[chosen],
-            times=temporal.times[timed],
-            literals=temporal.literals[timed],
         )
     kept = operators.repeat(lengths(effects.start)) & facts[effects.literal >> 1]
     counts = lengths(starts(kept)[effects.start])[operators]

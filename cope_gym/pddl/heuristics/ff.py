@@ -123,10 +123,18 @@ def _explore(ff: FF, state: np.ndarray, weights: int) -> bool:
 @inner
 def relaxed_plan(ff: FF, state: np.ndarray, weights: int) -> int:
     """The number of operators in a relaxed plan, or DEAD_END. Each is paid for once."""
-    result, conditions, operators = ff.result[0], ff.relaxation.conditions, ff.relaxation.operator
+    if _explore(ff, state, weights):
+        return extract_plan(ff)
+    result = ff.result[0]
     result.cost, result.subgoals, result.preferred = np.inf, 0, 0
-    if not _explore(ff, state, weights):
-        return DEAD_END
+    return DEAD_END
+
+
+@inner
+def extract_plan(ff: FF) -> int:
+    """Follow the supporters back from the goal, which an exploration has reached."""
+    result, conditions, operators = ff.result[0], ff.relaxation.conditions, ff.relaxation.operator
+    result.preferred = 0
     ff.subgoals[0], count, done = ff.relaxation.goal, 1, 0
     while done < count:
         rule = ff.supporter[ff.subgoals[done]]

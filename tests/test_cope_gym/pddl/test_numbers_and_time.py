@@ -52,13 +52,14 @@ def test_a_durative_action_has_a_start_an_invariant_and_an_end():
     assert [plain.apply(end, plain.start, set(), 3)[1] for end in (3, 4)] == [(1,), (14,)]
 
 
-def test_timed_literals_are_in_order_and_the_irrelevant_go():
+def test_timed_literals_are_in_order_and_outlast_irrelevant_actions():
     task = grounded(DOMAIN, TASK)
     assert task.temporal.times.tolist() == [2.5, 3, 9, 20]
     part = relevant_part(task)
     assert list(part.action_names) == ["(drive dock lab)", "(rest)"]
-    assert (part.temporal.end.tolist(), part.temporal.times.tolist()) == ([2, 3], [2.5, 9, 20])
-    assert named(part, part.temporal.literals) == ["(open lab)", "not (open lab)", "(open lab)"]
+    assert (part.temporal.end.tolist(), part.temporal.times.tolist()) == ([2, 3], [2.5, 3, 9, 20])
+    assert named(part, part.temporal.literals) == named(task, task.temporal.literals)
+    assert named(part, part.temporal.literals[2:]) == ["not (open lab)", "(open lab)"]
 
 
 @pytest.mark.parametrize("test", ["(< X 1)", "(not (< X 1))", "(not (= X 1))", "(= X X)"])

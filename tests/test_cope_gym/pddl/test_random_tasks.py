@@ -13,7 +13,7 @@ from random_pddl import random_task
 from cope_agents import plan_and_act
 from cope_gym import load_pddl
 from cope_gym.pddl.grounding.relevance import relevant_part
-from cope_gym.pddl.problem import as_problem
+from cope_gym.pddl.loading import as_problem
 
 
 class Played:

@@ -17,7 +17,7 @@ from random_pddl import random_task
 from cope_agents import LivePlanner, plan_and_act
 from cope_gym.live.search import Search
 from cope_gym.live.space import FULL, PLANNED
-from cope_gym.pddl.problem import as_problem
+from cope_gym.pddl.loading import as_problem
 from cope_gym.pddl.search import neighbourhood, portfolio
 from cope_gym.pddl.search.lanes import LOOKAHEAD, MAIN, WIDTH
 

@@ -1,0 +1,39 @@
+"""From PDDL files to the kind of search problem that they need."""
+
+import os
+import time
+import warnings
+
+from cope_gym.checks import values
+from cope_gym.pddl.grounding.process import Grounding
+from cope_gym.pddl.problem import PddlProblem, rehearse
+from cope_gym.pddl.task import Task
+
+
+def load_pddl(
+    domain: str | os.PathLike[str], task: str | os.PathLike[str], action_time: float = 1
+) -> PddlProblem:
+    """Read and ground a PDDL task, as a search problem for `cope_agents.plan_and_act`.
+
+    An action is text such as `"(pick-up a)"`. It lasts `action_time`, times its cost if the domain
+    has costs. The estimate is the FF heuristic, in the same unit. With durative actions or timed
+    literals, `action_time` is the length of the task's unit of time. This needs the extra `pddl`.
+    """
+    action_time = values.positive(action_time, "action_time")
+    with Grounding(domain, task) as grounding:
+        rehearse()
+        return as_problem(grounding.result(), str(task), action_time)
+
+
+def as_problem(task: Task, name: str, action_time: float) -> PddlProblem:
+    """`name` is what messages call the task."""
+    for warning in task.warnings:
+        warnings.warn(warning, stacklevel=3)
+    if task.temporal is None:
+        return PddlProblem(task, name, action_time)
+    began = time.perf_counter()
+    from cope_gym.pddl.temporal import problem as temporal
+
+    temporal.rehearse()
+    compiling_time = time.perf_counter() - began
+    return temporal.TemporalProblem(task, name, action_time, compiling_time)

@@ -1,0 +1,185 @@
+"""Starting the moves that the agent has committed to, each as soon as it may."""
+
+import math
+from collections.abc import Hashable
+from typing import Any, cast
+
+import numpy as np
+
+from cope_gym.live import rules
+from cope_gym.live.dispatcher import Dispatcher, Started
+from cope_gym.live.graph import NONE
+from cope_gym.live.problem import Step
+from cope_gym.live.search import Search
+from cope_gym.live.space import PLANNED, SEARCHING
+from cope_gym.pddl.temporal.agenda import Agenda
+from cope_gym.pddl.temporal.moves import START
+from cope_gym.pddl.temporal.windows import tick_after, tick_before
+
+
+class OverlappingDispatcher(Dispatcher):
+    """`free` is the time of the last start or end, since a further step may start at any time.
+
+    The ends of open actions and the events are no steps for the caller. They are passed in silence.
+    """
+
+    overlaps = True
+
+    def __init__(self, search: Search, cutoff: float, grace: float) -> None:
+        super().__init__(search, cutoff, grace)
+        self._expander = cast(Any, search.expander)  # It is the `TemporalExpander` that made this.
+        self._agenda, self._tick = Agenda(self._expander), self._expander.tick
+        self._expander.paths.head["grace"] = grace
+        self._packed = self._expander.states.packed(self.state).copy()  # That of `state`.
+        self._last_start = -1.0  # In ticks.
+
+    @property
+    def has_waiting(self) -> bool:
+        return self._agenda.committed > self._agenda.started
+
+    @property
+    def wants_step(self) -> bool:
+        search = self._search
+        return search.status in (SEARCHING, PLANNED) and search.tree.goal != search.tree.root
+
+    @property
+    def due(self) -> float:
+        index = self._agenda.next_entry()
+        return math.inf if index == NONE else self._agenda.entries["start"].item(index) * self._tick
+
+    def steps_to(self, node: int) -> list[Step]:
+        """In the order in which they are to start."""
+        agenda, packed, steps = self._agenda, self._packed, []
+        if (count := agenda.schedule(node)) == NONE:
+            count = max(agenda.schedule(), agenda.started)
+        order = np.argsort(agenda.entries["start"][agenda.started : count], kind="stable")
+        for index in (agenda.started + order).tolist():
+            packed = agenda.after(index, packed)
+            if step := self._step(index, packed):
+                steps.append(step)
+        return steps
+
+    def expected(self, node: int, now: float) -> float:
+        if self._agenda.schedule(node, now) == NONE:
+            return math.inf
+        estimate = max(self._search.space.graph.nodes["estimate"].item(node), 0.0)
+        return self._agenda.makespan * self._tick + estimate
+
+    def head_for(self, node: int, order: int, execute: bool, now: float) -> None:
+        """Commit to the moves towards a node that would start before the next decision."""
+        search, agenda = self._search, self._agenda
+        self._expander.make_room()
+        path = agenda.entries[agenda.committed : max(agenda.schedule(node, now), 0)]
+        ahead = search.clock.pace + search.clock.margin
+        is_due = path["start"] <= self._last_tick_of(now + ahead)
+        if due := int(is_due.sum()) * execute:
+            if not is_due[:due].all():
+                path[:] = path[np.argsort(path["start"], kind="stable")]
+                node = self._expander.reorder(node, agenda.committed + len(path))
+            if node != NONE:
+                search.head_for(node, order, True)
+                self._commit_first(due, node, len(path))
+            return
+        if len(path):
+            search.head_for(node, order, False)
+        wake = path["start"].min(initial=math.inf) * self._tick - ahead if execute else math.inf
+        for time in wake, *self._expander.calls_to_act(node):
+            if now < time < search.turn.until:
+                search.turn.until = float(time)
+
+    def commit_plan(self, now: float) -> bool:
+        goal, agenda = self._search.aim(), self._agenda
+        if (length := agenda.schedule(goal, now) - agenda.committed) > 0:
+            self._commit_first(length, goal, length)
+        return length > 0
+
+    def drop_waiting(self) -> None:
+        self._agenda.set_runs(self._agenda.started, self._agenda.started)
+
+    def put_at(self, state: Hashable) -> None:
+        """No action is open any more. The events that are past stay so."""
+        states, flags = self._expander.states, self._expander.compiled.moves.table["flag"]
+        facts, values = states.contents(state)
+        facts = facts[(facts < states.task.stored) & ~np.isin(facts, flags)]
+        self.state = states.number_of(np.concatenate([facts, self._agenda.forget_split()]), values)
+        self._packed = states.packed(self.state).copy()
+
+    def spoiled(self, now: float) -> bool:
+        return self._agenda.schedule(now=now) == NONE and self.has_waiting
+
+    def start_next(self, now: float) -> Started | None:
+        agenda = self._agenda
+        while (index := agenda.next_entry(now)) != NONE:
+            if agenda.entries["start"][index] > self._last_tick_of(now):
+                break
+            self._keep_apart(index)
+            self._packed = agenda.after(index, self._packed)
+            self.state = self._expander.states.number(self._packed)
+            step, entry = self._step(index, self._packed), agenda.begin(index)
+            self.free = max(self.free, float(entry["start"]) * self._tick)
+            if step:
+                entry["running"], entry["step"] = True, len(self.started)
+                self._last_start = float(entry["start"])
+                self.started.append(Started(step, step.earliest, step.earliest + step.duration))
+                self.running.append(self.started[-1])
+                return self.started[-1]
+        return None
+
+    def finish(self, started: Started, now: float) -> None:
+        entries, now = self._agenda.entries[: self._agenda.started], max(now, started.start)
+        for entry in entries:
+            if entry["running"] and self.started[entry["step"]] is started:
+                entry["running"] = False
+                entry["duration"] = tick_after(now / self._tick) - entry["start"]
+        self._expander.disturbed |= now < started.end
+        self.running.remove(started)
+        started.end, self.free = now, max(self.free, now)
+        self._search.turn.until = min(self._search.turn.until, now)
+        self._agenda.forget_before(tick_before((now - self._grace) / self._tick) - 1)
+
+    def _last_tick_of(self, now: float) -> float:
+        """What is due by this tick counts as due now. No caller has to wait out the one tick that
+        separates two happenings."""
+        return max(tick_after(now / self._tick), tick_after(self.free / self._tick) + 1)
+
+    def _step(self, index: int, packed: np.ndarray) -> Step | None:
+        expander, (move,) = self._expander, self._agenda.moves(index, index + 1)
+        if move["kind"] > START:
+            return None
+        entry = self._agenda.entries[index]
+        times = (float(entry[name]) * self._tick for name in ("duration", "start", "latest"))
+        return Step(expander.name_of(int(move["action"])), expander.states.number(packed), *times)
+
+    def _commit_first(self, count: int, node: int, length: int) -> None:
+        """Have some moves of a node's path wait. The schedule holds that path, of this `length`."""
+        search, agenda, first = self._search, self._agenda, self._agenda.committed
+        if count < length:  # The rest may have put off or stretched an open action.
+            for entry, move in zip(
+                agenda.entries[first:], agenda.moves(first, first + count), strict=False
+            ):
+                if move["kind"] == START:
+                    entry["release"], entry["shortest"] = entry["start"], entry["duration"]
+        for _ in range(length - count):
+            node = self._expander.paths.nodes["parent"].item(node)
+        agenda.set_runs(agenda.started, first + count)
+        search.clock.free = search.turn.until = self.free
+        rules.relocate.unchecked(search.space, node)
+        self._expander.make_room()
+
+    def _keep_apart(self, index: int) -> None:
+        """Put a start off by a few ticks, if it or its end would coincide with another happening.
+
+        A validator counts every atom that a condition names, even those that grounding has shown
+        not to matter. No plan is given up for this, however.
+        """
+        agenda, timed = self._agenda, self._expander.compiled.timed_ticks
+        entry, started = agenda.entries[index], agenda.entries[: agenda.started]
+        taken = {*started["start"].tolist(), *started["end"].tolist()}
+        start = max(entry["start"], self._last_start + 1)
+        while any(tick in taken or tick in timed for tick in (start, start + entry["duration"])):
+            start += 1
+        if start > entry["start"] and agenda.moves(index, index + 1)["kind"] <= START:
+            release, entry["release"] = entry["release"], start
+            if agenda.schedule(self._search.tree.goal) == NONE or entry["start"] != start:
+                entry["release"] = release
+            agenda.schedule()

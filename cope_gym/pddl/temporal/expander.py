@@ -1,0 +1,208 @@
+"""The search of a temporal task, as the live search's expander and open list."""
+
+import math
+from collections.abc import Hashable
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from cope_gym.kernel.compiler.ownership import OwnsArrays
+from cope_gym.live import rules
+from cope_gym.live.graph import GOAL, NONE, enlarged
+from cope_gym.live.search import Search
+from cope_gym.live.space import FULL, NO_WAY, OUT_OF_TIME, SEARCHING, Space
+from cope_gym.live.workspace import Workspace
+from cope_gym.pddl.search.open_lists import MAX_KEY
+from cope_gym.pddl.space import StateSpace, number_in
+from cope_gym.pddl.states import registry
+from cope_gym.pddl.states.transitions import for_another_thread
+from cope_gym.pddl.temporal import advice, expansion, frontier
+from cope_gym.pddl.temporal.compilation import Compiled
+from cope_gym.pddl.temporal.dispatcher import OverlappingDispatcher
+from cope_gym.pddl.temporal.expansion import EXHAUSTED, NEEDS_ROOM, PAUSED, STOPPED
+from cope_gym.pddl.temporal.frontier import GREEDY, GREEDY_PREFERRED, TIMED
+from cope_gym.pddl.temporal.paths import HEAD, PATH, Paths
+from cope_gym.pddl.temporal.schedule import new_schedule
+from cope_gym.pddl.temporal.windows import TICKS, tick_before
+
+_CANDIDATES = 32  # A decision looks at so many entries from the top of each of three lists.
+_RESERVED_BYTES = 2**29  # For states, where the graph has reserved room too.
+_POOLED_A_NODE = 8  # The room that the pool has at first.
+_CHECKED_EVERY = 64  # The limits of memory are checked after so many slices of work.
+_NO_CUTOFF = 1e30  # In ticks. It is finite, so that a move without a window ends after it.
+_CAVEAT = (
+    "; the task may need one action to run inside another in a way that the search does not try"
+)
+
+
+class TemporalExpander(OwnsArrays):
+    """See `workspace.Expander` and `open_list.OpenList`. The agent's order of search is ignored.
+
+    A state alone does not say when its facts come true. So to go on from a state *plants* a new
+    root after the dispatcher's moves, and the search starts again.
+    """
+
+    cost = 4.0
+
+    def __init__(
+        self, compiled: Compiled, states: StateSpace, action_time: float, workspace: Workspace
+    ) -> None:
+        self.compiled, self.states, self.workspace = compiled, states, workspace
+        self.disturbed = False  # Whether paths may now be in time that were dropped as too late.
+        self.caveat, self._slices = "", 0  # The caveat is added to the reason for a failure.
+        start, room = states.packed(0), len(workspace.space.graph.nodes)
+        moves = compiled.moves._replace(
+            snaps=for_another_thread(compiled.moves.snaps), middle=start.copy()
+        )
+        reserved = min(room, max(_RESERVED_BYTES // start.nbytes, 2))
+        self.paths = Paths(
+            np.zeros(1, HEAD),
+            np.zeros(0, PATH),
+            registry.new_registry(len(start), 1 << reserved.bit_length() - 1),
+            np.zeros(0, np.int32),
+            moves,
+            states.transitions,
+            new_schedule(moves, compiled.limits, 0),
+            start.copy(),
+        )
+        self.paths.head["tick"] = self.tick = action_time / TICKS
+        cutoff = min(float(workspace.space.clock["cutoff"][0]) / self.tick, _NO_CUTOFF)
+        self.paths.schedule.head["cutoff"] = tick_before(cutoff)
+        self.frontier = frontier.new_frontier(compiled, states, workspace.max_states)
+        self.frontier = frontier.with_room(self.frontier, room, _POOLED_A_NODE * room)
+        self._next_root, self._thorough = start, False
+        workspace.open_list = self  # type: ignore[assignment]
+
+    def dispatcher(self, search: Search, cutoff: float, grace: float) -> OverlappingDispatcher:
+        return OverlappingDispatcher(search, cutoff, grace)
+
+    def state(self, node: int) -> int:
+        return self.states.number(self.packed(node))
+
+    def packed(self, node: int) -> np.ndarray:
+        return self.paths.registry.states[self.paths.nodes["state"][node]]
+
+    def action(self, edge: int) -> Any:
+        move = self.compiled.moves.table[self.workspace.space.graph.edges["action"][edge]]
+        return self.name_of(int(move["action"]))
+
+    def name_of(self, action: int) -> str:
+        return self.states.task.action_names[action] if action != NONE else ""
+
+    def node_of(self, state: Hashable) -> int:
+        self._next_root, self._thorough = self.states.packed(state), False
+        return self._size
+
+    def evaluate(self, node: int) -> float:
+        if node < self._size:  # The task itself never changes.
+            return float(self.workspace.space.graph.nodes["estimate"][node])
+        self._plant(node)
+        state = self.state(node)
+        if self.states.is_goal(state):
+            self.frontier.head["goal"] = node
+            return GOAL
+        guess = self.states.estimate(state) * TICKS * self.tick
+        self.frontier.head["refuted"] = guess == math.inf
+        return guess
+
+    def think(self, stop: float) -> bool:
+        while True:
+            space = self.workspace.space
+            self._slices += 1
+            if not self._slices % _CHECKED_EVERY and space.turn["failure"][0] == SEARCHING:
+                self.workspace.within_limits(self._size)
+            end = expansion.think.unchecked(space, self.paths, self.frontier)
+            space.turn["exhausted"] = False
+            if end == STOPPED or (end == EXHAUSTED and not self._search_again()):
+                return True
+            if end == NEEDS_ROOM:
+                self._grow()
+            elif perf_counter() >= stop:
+                return end == PAUSED
+
+    def advise(self) -> tuple[int, int, bool]:
+        """The default agent's decision, as a pilot gives it."""
+        node, execute = advice.advise(self.workspace.space, self.paths, self.frontier)
+        return node, 0, execute
+
+    def calls_to_act(self, node: int) -> tuple[float, float]:
+        return advice.calls_to_act(self.workspace.space, self.paths, self.frontier, node)
+
+    def reorder(self, node: int, count: int) -> int:
+        """Add the scheduled path, which has the node's moves, and return its end or NONE."""
+        space = self.workspace.space
+        return expansion.add_reordered.unchecked(space, self.paths, self.frontier, node, count)
+
+    def fit(self, space: Space) -> None:
+        paths, room = self.paths, len(space.graph.nodes)
+        self.paths = paths._replace(nodes=enlarged(paths.nodes, room))
+        self.frontier = frontier.with_room(self.frontier, len(self.paths.nodes), 0)
+
+    def candidates(self, space: Space) -> tuple[np.ndarray, int]:
+        lists, heaps = self.frontier.lists
+        sizes = lists["size"].tolist()
+        tops = [heaps[k, : min(sizes[k], _CANDIDATES)] for k in (GREEDY_PREFERRED, GREEDY, TIMED)]
+        return np.unique(np.concatenate(tops).astype(np.int32)), max(sizes)  # These are the items.
+
+    def make_room(self) -> None:
+        """For a copy of the longest path, and one expansion."""
+        more = int(self.paths.head["deepest"][0]) + 2
+        self.workspace.make_room(self._size + more, self._size + more, 0)
+        paths, schedule = self.paths, self.paths.schedule
+        entries = enlarged(schedule.entries, int(schedule.head["committed"][0]) + 2 * more)
+        states = registry.with_room(paths.registry, more)
+        self.paths = paths._replace(
+            registry=states,
+            newest=enlarged(paths.newest, len(states.states)),
+            schedule=schedule._replace(entries=entries),
+        )
+        pooled = int(self.frontier.head["pooled"][0]) + len(self.frontier.applicable) + 1
+        self.frontier = frontier.with_room(self.frontier, 0, pooled)
+
+    @property
+    def _size(self) -> int:
+        return int(self.workspace.space.graph.size["states"][0])
+
+    def _grow(self) -> None:
+        workspace = self.workspace
+        if self._size >= workspace.max_states:
+            workspace.give_up(FULL)
+        elif workspace.within_limits(self._size):
+            try:
+                self.make_room()
+            except MemoryError:
+                workspace.give_up(FULL)
+
+    def _plant(self, node: int) -> None:
+        self.make_room()
+        paths, head, lists = self.paths, self.frontier.head[0], self.frontier.lists.lists
+        state = number_in.unchecked(paths.registry, self._next_root)
+        paths.nodes[node], paths.newest[state] = (node, NONE, state, NONE, 0, 0), node + 1
+        now = max(self.workspace.space.clock["now"][0], paths.head["now"][0])
+        head["planted"], head["since"], head["pooled"] = node, now / self.tick, 0
+        head["lowest"], head["goal"], head["bound"] = MAX_KEY, NONE, math.inf
+        head["pressed"] = head["thorough"] = self._thorough
+        head["refuted"], lists["size"], lists["turns"] = False, 0, 0
+        self.disturbed, self.caveat = False, ""
+        expansion.open_root.unchecked(paths, self.frontier, node)
+
+    def _search_again(self) -> bool:
+        """The open lists are empty. Plant a new root if that may find a plan, or else give up."""
+        head, space = self.frontier.head[0], self.workspace.space
+        turn, root = space.turn[0], int(space.tree.head["root"][0])
+        turn["exhausted"] = True
+        if head["goal"] != NONE or turn["failure"] != SEARCHING:
+            return False
+        # A path may have been dropped as the duplicate of one that the agent has left behind.
+        changed = self.disturbed or root != head["planted"]
+        has_more = head["pressed"] or self.compiled.moves.table["reserve"].any()
+        if changed or (has_more and not (head["thorough"] or head["refuted"])):
+            self._next_root, self._thorough = self.packed(root).copy(), not changed
+            estimate = self.evaluate(node := self._size)
+            rules.revise.unchecked(self.workspace.space, node, estimate)
+            rules.relocate.unchecked(self.workspace.space, node)
+            return True
+        turn["failure"] = OUT_OF_TIME if head["pressed"] else NO_WAY
+        self.caveat = _CAVEAT * bool(self.compiled.may_nest and not head["refuted"])
+        return False

@@ -1,0 +1,113 @@
+"""A temporal PDDL task as a search problem."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cope_gym.checks.errors import CopeError
+from cope_gym.kernel.compiler.jit import entry_point
+from cope_gym.live.dispatcher import make_dispatcher
+from cope_gym.live.problem import Step
+from cope_gym.live.search import Search
+from cope_gym.live.workspace import Expander, Workspace
+from cope_gym.pddl.arrays import empty_rows, starts
+from cope_gym.pddl.names import Names
+from cope_gym.pddl.problem import PddlProblem
+from cope_gym.pddl.task import NONE, Task, Temporal, trivial_task
+from cope_gym.pddl.temporal.compilation import compile_task
+from cope_gym.pddl.temporal.expander import TemporalExpander
+from cope_gym.pddl.temporal.moves import WHOLE, Moves, durations, take
+from cope_gym.pddl.temporal.windows import TICKS, Windows, fit
+
+
+class TemporalProblem(PddlProblem):
+    """A state has the facts as they will be when the actions that led to it have ended.
+
+    Timed facts that only actions' conditions mention are no part of it.
+    """
+
+    def __init__(
+        self, task: Task, name: str, action_time: float, compiling_time: float = 0
+    ) -> None:
+        self._compiled = compile_task(task)
+        super().__init__(self._compiled.classical, name, action_time)
+        self.compiling_time = compiling_time  # These seconds of loading do not count as planning.
+
+    def steps(self, state: int) -> list[Step]:  # type: ignore[override]
+        """The actions that can run alone, each once for every window. The planner does not use
+        this, since it lets actions overlap."""
+        packed, moves, tick = (
+            self.space.packed(state).copy(),
+            self._compiled.moves,
+            self.action_time / TICKS,
+        )
+        steps, after = [], packed.copy()
+        for move in self.space.successors(state)[0].tolist():
+            if (
+                moves.table["kind"][move] != WHOLE
+                or (ticks := _run.unchecked(moves, move, packed, after)) < 0
+            ):
+                continue
+            name, latest = self.task.action_names[int(moves.table["action"][move])], -1.0
+            while latest < np.inf:
+                earliest, latest = _fit.unchecked(moves.windows, move, latest + 1, ticks)
+                if earliest < np.inf:
+                    times = ticks * tick, earliest * tick, latest * tick
+                    steps.append(Step(name, self.space.number(after), *times))
+        return steps
+
+    def state(self, facts: Iterable[str]) -> int:
+        held, values = self.space.contents(super().state(facts))
+        held = np.setdiff1d(held[held < self.task.stored], self._compiled.unstated)
+        return self.space.number_of(held, values)
+
+    def compiled_expander(self, workspace: Workspace, exact: bool) -> Expander:
+        if exact:
+            raise CopeError(
+                f"{self.name} has durative actions or timed literals, but CoPE-Live-v0 takes one "
+                "step at a time; use plan_and_act or LivePlanner"
+            )
+        return TemporalExpander(self._compiled, self.space, self.action_time, workspace)
+
+
+@entry_point
+def _run(moves: Moves, move: int, state: np.ndarray, after: np.ndarray) -> float:
+    """The move's duration, or -1 if it cannot be taken."""
+    ticks = durations(moves, move, state)[0]
+    return ticks if ticks >= 0 and take(moves, move, state, after, ticks) else -1.0
+
+
+@entry_point
+def _fit(windows: Windows, move: int, start: float, duration: float) -> tuple[float, float]:
+    return fit(windows, move, start, duration)
+
+
+@cache
+def rehearse() -> None:
+    """Compile or load every kernel, on a task whose one action reaches the goal."""
+    task, none, one = trivial_task(), np.full(1, NONE, np.int32), empty_rows(1)
+    task = replace(
+        task,
+        initial=task.initial[:0],
+        preconditions=one,
+        effects=task.effects._replace(
+            start=starts(np.ones(1, int)), literal=task.goal, conditions=one
+        ),
+        costs=np.ones(1),
+        updates=task.updates._replace(start=one.start),
+        temporal=Temporal(none, one, none, none, np.zeros(0), none[:0]),
+        action_names=Names([], []).padded(1),
+    )
+    search = Search(TemporalProblem(task, "", 1), deadline=9, rate=1)
+    expander: Any = search.expander
+    dispatcher = make_dispatcher(search, 9, 0)
+    expander.advise()
+    expander.reorder(0, 0)
+    search.turn["until"] = 9
+    search.think()
+    dispatcher.commit_plan(2)
+    dispatcher.start_next(2)
+    search.relocate(0)

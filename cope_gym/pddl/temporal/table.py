@@ -1,0 +1,60 @@
+"""Listing the moves of a task."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from cope_gym.pddl.arrays import Mask, owners
+from cope_gym.pddl.task import NONE, Code, Task
+from cope_gym.pddl.temporal.moves import AS_NEEDED, END, EVENT, LONGEST, MOVE, SHORTEST, START
+from cope_gym.pddl.temporal.splitting import Splitting
+from cope_gym.pddl.temporal.windows import Timeline, tick_after, tick_before
+
+
+def having_code(task: Task, code: Code) -> Mask:
+    """[expressions + 1] Whether it has this instruction. The last is for the index NONE."""
+    start = task.expressions.start
+    return np.bincount(owners(start)[task.expressions.code == code], minlength=len(start)) > 0
+
+
+def list_moves(task: Task, splitting: Splitting, events: list[Timeline]) -> np.ndarray:
+    """[moves] MOVE. The flags are numbered on from the task's stored facts."""
+    assert task.temporal
+    whole = np.zeros(len(task.costs), MOVE)
+    whole["action"], whole["end"] = np.arange(len(whole)), task.temporal.end
+    whole["shortest"], whole["longest"] = task.temporal.shortest, task.temporal.longest
+    whole["flag"] = whole["closer"] = NONE
+
+    ends = whole[splitting.usual | splitting.reserve]
+    ends["kind"], ends["flag"] = END, task.stored + np.arange(len(ends))
+    starts = ends.copy()
+    starts["kind"], starts["reserve"] = START, splitting.reserve[ends["action"]]
+    starts["choice"], starts["closer"] = AS_NEEDED, np.arange(len(ends))
+    opening = _with_both_durations(task, np.concatenate([whole, starts], dtype=MOVE))
+    opening["closer"][opening["kind"] == START] += len(opening)
+    return np.concatenate([opening, ends, _events(events, task.stored + len(ends))], dtype=MOVE)
+
+
+def _with_both_durations(task: Task, moves: np.ndarray) -> np.ndarray:
+    """If an action's effects read a duration that it may choose, both extremes are tried."""
+    updates = task.updates
+    readers = owners(updates.start)[having_code(task, Code.DURATION)[updates.expression]]
+    chooses = (moves["longest"] != moves["shortest"]) & (moves["end"] != NONE)
+    chooses &= np.isin(moves["action"], readers) | np.isin(moves["end"], readers)
+    longest = moves[chooses]
+    moves["choice"][chooses], longest["choice"] = SHORTEST, LONGEST
+    return np.concatenate([moves, longest], dtype=MOVE)
+
+
+def _events(timelines: list[Timeline], first_flag: int) -> np.ndarray:
+    """Those of one fact follow each other."""
+    pairs = [pair for changes in timelines for pair in pairwise([*changes, None])]
+    events = np.zeros(len(pairs), MOVE)
+    for name in "action", "end", "shortest", "longest", "closer":
+        events[name] = NONE
+    events["kind"], events["flag"] = EVENT, first_flag + np.arange(len(events))
+    for event, (change, following) in zip(events, pairs, strict=True):
+        assert change
+        event["time"], event["literal"] = tick_after(change[0]), change[1]
+        event["next_time"] = tick_before(following[0]) if following else np.inf
+    return events
