@@ -21,6 +21,7 @@ from importlib.resources import files
 from pathlib import Path
 from statistics import geometric_mean
 from tempfile import TemporaryDirectory
+from threading import Timer
 from typing import Any
 
 from cope_gym.files.atomic import write_atomically
@@ -50,11 +51,12 @@ def timed(command: list[Any], limit: float, folder: Path) -> float | None:
         process = subprocess.Popen(
             command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, start_new_session=True
         )
+        timer = Timer(limit, process.kill)  # With a timeout, `wait` would poll, and be late.
+        timer.start()
         try:
-            return None if process.wait(limit) else time.perf_counter() - began
-        except subprocess.TimeoutExpired:
-            return None
+            return None if process.wait() else time.perf_counter() - began
         finally:
+            timer.cancel()
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()

@@ -1,10 +1,13 @@
 """Showing progress on standard error: as bars on a terminal, or else as an occasional line."""
 
 from collections.abc import Callable
+from functools import cached_property
 from time import monotonic
+from typing import TYPE_CHECKING
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeRemainingColumn
+if TYPE_CHECKING:  # Importing Rich would delay a command that has no progress to show.
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
 
 # The least time between two lines of each kind, when standard error is not a terminal.
 _QUIET_SECONDS = {"compiling": 5, "stage": 15}
@@ -45,7 +48,7 @@ class Display:
     """
 
     def __init__(self, note: Callable[[str], None]) -> None:
-        self._note, self._console = note, Console(stderr=True)
+        self._note = note
         self._bars: Progress | None = None
         self._tasks: dict[str, TaskID] = {}
         self._said: dict[str, float] = {}
@@ -76,6 +79,12 @@ class Display:
                 self._bars.stop()
                 self._bars = None
 
+    @cached_property
+    def _console(self) -> "Console":
+        from rich.console import Console
+
+        return Console(stderr=True)
+
     def _show(self, kind: str, text: str, done: int, total: int | None) -> None:
         if not self._console.is_terminal:
             if kind not in self._said or monotonic() - self._said[kind] > _QUIET_SECONDS[kind]:
@@ -83,6 +92,8 @@ class Display:
                 self._said[kind] = monotonic()
             return
         if self._bars is None:
+            from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
             columns = TextColumn("{task.description}"), BarColumn(), TimeRemainingColumn()
             self._bars = Progress(*columns, console=self._console, transient=True)
             self._bars.start()

@@ -8,15 +8,13 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
 from cope_agents.cli import interrupts
+from cope_agents.cli.progress import Display
 from cope_gym.checks.errors import CopeError, printable
-
-if TYPE_CHECKING:
-    from cope_agents.cli.progress import Display
 
 
 def note(text: str) -> None:
@@ -25,10 +23,7 @@ def note(text: str) -> None:
 
 
 @cache
-def _display() -> "Display":
-    # Importing Rich at the top would delay the start of `cope run`.
-    from cope_agents.cli.progress import Display
-
+def _display() -> Display:
     return Display(note)
 
 

@@ -78,7 +78,7 @@ def step(
     if lane == LOOKAHEAD:
         state = model.registry.states[child]
         steps, more = look_ahead(
-            look, model.transitions, model.generator, heuristics.ff, state, own.restarts
+            look, model.transitions, model.generator, heuristics.ff, state, own.restarts - 1
         )
         work += more + steps * STEP_WORK
         if steps > 1:

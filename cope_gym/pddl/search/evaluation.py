@@ -75,7 +75,8 @@ def evaluate(
         visit.preferred = head.pooled
         for operator in ff.preferred[: ff.result[0].preferred]:
             _append(lanes, operator)
-        shuffle(head, lanes.pool[visit.preferred : head.pooled])
+        if lanes.lanes[lane].restarts > 1:
+            shuffle(head, lanes.pool[visit.preferred : head.pooled])
         _append(lanes, NONE)
         if lane == WIDTH:
             visit.subgoals = head.pooled

@@ -33,9 +33,10 @@ _LISTS = (
 )
 # The extra turns that progress earns for each lane's preferred lists. With LAMA's 1,000, the main
 # lane's exploring lists would come too late for a search of seconds.
-_BOOSTS = 30, 1000, 0
+_BOOSTS = 100, 1000, 0
 # Greedy searches are quick or else very slow, so LOOKAHEAD and WIDTH restart with other ties when
-# they have made no progress in so many visits. That number grows by half each time.
+# they have made no progress in so many visits. That number grows by half each time. A lane's first
+# run takes equal operators in a fixed order, which treats interchangeable objects alike.
 _PATIENCE = 200, 20_000
 
 EMPTY = 0  # The place in `pool` of a list without operators.

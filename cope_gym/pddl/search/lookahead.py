@@ -64,7 +64,8 @@ def _rank(
             rank = min(rank, ff.distance[literal])
         elif lookahead.is_goal[literal ^ 1] and holds(state, literal ^ 1):
             harmful |= all_hold(state, effects.conditions, effect)
-    rank += (wide(scramble(np.uint64(operator + (seed << 32)))) & 255) / 1024  # This breaks ties.
+    if seed:
+        rank += (wide(scramble(np.uint64(operator + (seed << 32)))) & 255) / 1024
     return rank if own else np.inf if harmful else rank + _STAND_IN
 
 
@@ -79,7 +80,7 @@ def look_ahead(
 ) -> tuple[int, int]:
     """Follow the last relaxed plan, which is from `start`. Returns the steps and the work.
 
-    `seed` decides between operators that are equally good.
+    `seed` decides between operators that are equally good. With 0, the first is taken.
     """
     effects, candidates, steps, work = transitions.effects, lookahead.candidates, 0, 0
     subgoals = ff.subgoals[: ff.result[0].subgoals]
