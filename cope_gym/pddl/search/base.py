@@ -13,7 +13,7 @@ from cope_gym.pddl.search.model import MODEL, Model
 from cope_gym.pddl.space import StateSpace, is_goal_state, number_in, relaxed_cost
 from cope_gym.pddl.states.registry import new_registry, with_room
 
-_RESERVED_BYTES = 2**29  # For states, where the graph has reserved room too.
+_RESERVED_BYTES = 2**28  # For states, where the graph has reserved room too.
 _SMALL = 2**12  # With fewer states than this, the limits of memory are not looked at.
 
 
@@ -35,7 +35,7 @@ class TaskExpander(OwnsArrays):
             head,
             states.transitions,
             states.generator,
-            new_registry(len(start), 1 << room.bit_length() - 1),
+            new_registry(len(start), 1 << (room - 1).bit_length()),
             durations,
             start.copy(),
             np.zeros(len(durations), np.int32),

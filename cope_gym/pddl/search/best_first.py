@@ -89,10 +89,11 @@ def step(
 
 @inline
 def _note_pressure(space: Space, lanes: Lanes, node: int) -> None:
-    tree, clock = space.tree, space.clock[0]
-    left = clock.deadline - arrival(tree.labels[node], setting_out(tree, clock))
-    near = left < _PRESSED * space.graph.nodes[node].estimate
-    lanes.head[0].pressed |= near or tree.head[0].goal != NONE
+    tree, clock, head = space.tree, space.clock[0], lanes.head[0]
+    time, estimate = setting_out(tree, clock), space.graph.nodes[node].estimate
+    head.pressed |= tree.head[0].goal != NONE
+    if estimate < np.inf and reachable(tree, node, time):
+        head.pressed |= clock.deadline - arrival(tree.labels[node], time) < _PRESSED * estimate
 
 
 @inline

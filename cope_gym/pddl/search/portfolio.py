@@ -30,7 +30,7 @@ STOPPED, PAUSED, BUSY, NEEDS_ROOM = range(4)  # How a call of `think` has ended.
 ELIMINATION, NEIGHBOURHOOD = WIDTH + 1, WIDTH + 2  # The jobs that are not lanes.
 # The jobs' shares of the work, before a plan is known and after.
 SHARES = np.array([[4, 3, 3, 0, 0], [2, 1, 4, 30, 4]], np.float64)
-_SLICE = 100_000  # The work in one call, which takes about a quarter of a millisecond.
+_SLICE = 50_000  # The work in one call, which takes a fraction of a millisecond.
 # Once the main lane has no nodes, the work of so many evaluations counts as an expansion.
 _EVALUATIONS = 8
 
