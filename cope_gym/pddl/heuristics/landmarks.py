@@ -1,15 +1,17 @@
 """Landmarks, which are literals that every plan makes true, and the landmark-count heuristic.
 
 They are found by label propagation in the relaxation (Zhu and Givan, 2003), and counted as in LAMA
-(Richter and Westphal, 2010): those not yet reached, and those that are lost and needed again.
+(Richter and Westphal, 2010): those not yet reached, and those that are lost and needed again. A
+goal that holds too early, and will have to be undone, has not been reached.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import entry_point, inner
-from cope_gym.pddl.arrays import grouped, owners, pairs_of
+from cope_gym.kernel.compiler.jit import entry_point, inline, inner
+from cope_gym.pddl.arrays import empty_rows, grouped, owners, pairs_of
+from cope_gym.pddl.heuristics.mutexes import mutexes
 from cope_gym.pddl.heuristics.relaxation import Relaxation
 from cope_gym.pddl.states.packed import count_bits, has_bit, holds, lowest_bit
 from cope_gym.pddl.task import NONE, Rows, Task
@@ -21,6 +23,7 @@ class Landmarks(NamedTuple):
     literals: np.ndarray  # [landmarks] The goal's come first.
     goals: int  # How many those are.
     needed_for: Rows  # [landmarks] Those whose first achievers all need it (greedy-necessary).
+    comes_after: Rows  # [landmarks] For a goal, those that cannot be reached while it holds.
 
 
 def find_landmarks(
@@ -54,7 +57,28 @@ def find_landmarks(
     number[literals] = np.arange(len(literals))
     before, after = number[np.concatenate(orders, axis=1)]
     needed_for = grouped(before[before != NONE], after[before != NONE], len(literals))
-    return Landmarks(literals.astype(np.int32), len(task.goal), needed_for)
+    comes_after = _reasonable_orders(task, literals, needed_for)
+    return Landmarks(literals.astype(np.int32), len(task.goal), needed_for, comes_after)
+
+
+def _reasonable_orders(task: Task, literals: np.ndarray, needed_for: Rows) -> Rows:
+    """A goal comes after each landmark that excludes it, or that needs one which does (Hoffmann,
+    Porteous and Sebastia, 2004). A tower must be built from the bottom, for example."""
+    plain = np.flatnonzero((literals & 1 == 0) & (literals < 2 * task.stored))
+    if (exclusive := mutexes(task, literals[plain] >> 1)) is None:
+        return empty_rows(len(literals))
+    goals, excluded = plain[np.array(np.nonzero(exclusive[plain < len(task.goal)]))]
+    places, needing = pairs_of(needed_for, excluded)
+    later, earlier = np.concatenate([goals, goals[places]]), np.concatenate([excluded, needing])
+    # Those that hold at first have been reached, unless they are goals and wait for others.
+    is_ahead = (earlier < len(task.goal)) | ~np.isin(literals[earlier], 2 * task.initial)
+    kept = is_ahead & (later != earlier)
+    later, earlier = later[kept], earlier[kept]
+    # Goals in a cycle would wait for ever. It is left when all that wait for none are taken away.
+    cyclic = np.ones(len(later), np.bool_)
+    while (free := cyclic & ~np.isin(earlier, later[cyclic])).any():
+        cyclic &= ~free
+    return grouped(later[~cyclic], earlier[~cyclic], len(literals))
 
 
 def _shared_conditions(
@@ -131,6 +155,11 @@ def count_landmarks(
         bits = before[word]
         for bit in range(min(64, len(literals) - 64 * word)):
             bits |= holds(state, literals[64 * word + bit]) << bit
+        new = bits & ~before[word]
+        while new:
+            if not _all_reached(landmarks.comes_after, 64 * word + lowest_bit(new), before):
+                bits ^= new & -new
+            new &= new - 1
         reached[word] = bits
         count -= count_bits(bits)
     for word in range(len(reached)):
@@ -139,8 +168,13 @@ def count_landmarks(
             index = 64 * word + lowest_bit(bits)
             bits &= bits - 1
             if not holds(state, literals[index]):
-                place, end = needed_for.start[index], needed_for.start[index + 1]
-                while place < end and has_bit(reached, needed_for.items[place]):
-                    place += 1
-                count += index < landmarks.goals or place < end
+                count += index < landmarks.goals or not _all_reached(needed_for, index, reached)
     return count
+
+
+@inline
+def _all_reached(lists: Rows, index: int, reached: np.ndarray) -> bool:
+    place, end = lists.start[index], lists.start[index + 1]
+    while place < end and has_bit(reached, lists.items[place]):
+        place += 1
+    return place == end

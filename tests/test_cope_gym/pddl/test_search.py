@@ -17,6 +17,7 @@ from random_pddl import random_task
 from cope_agents import LivePlanner, plan_and_act
 from cope_gym.live.search import Search
 from cope_gym.live.space import FULL, PLANNED
+from cope_gym.pddl.heuristics.mutexes import mutexes
 from cope_gym.pddl.loading import as_problem
 from cope_gym.pddl.search import neighbourhood, portfolio
 from cope_gym.pddl.search.lanes import LOOKAHEAD, MAIN, WIDTH
@@ -112,7 +113,7 @@ def test_landmarks_are_what_every_plan_needs():
     task = """(define (problem t) (:objects a b c d e x) (:goal (lies x e)) (:init (at a) (room)
         (lies x a) (road a b) (road a c) (road b d) (road c d) (road d e)))"""
     problem = problem_of(ROADS, task)
-    literals, goals, (start, items) = problem.space.landmarks
+    literals, goals, (start, items), _ = problem.space.landmarks
     names = [problem.task.fact_names[literal // 2] for literal in literals.tolist()]
     assert names[:goals] == ["(lies x e)"]
     assert {*names[goals:]} == {"(at a)", "(room)", "(lies x a)", "(has x)", "(at d)", "(at e)"}
@@ -121,6 +122,36 @@ def test_landmarks_are_what_every_plan_needs():
         ["(at e)"],
         ["(lies x e)"],
     ]
+
+
+def test_a_tower_is_built_from_the_bottom():
+    domain = """(define (domain d) (:predicates (on ?x ?y) (clear ?x) (held ?x) (down ?x) (free))
+      (:action lift :parameters (?x) :precondition (and (down ?x) (clear ?x) (free))
+        :effect (and (held ?x) (not (down ?x)) (not (clear ?x)) (not (free))))
+      (:action stack :parameters (?x ?y) :precondition (and (held ?x) (clear ?y))
+        :effect (and (on ?x ?y) (clear ?x) (free) (not (held ?x)) (not (clear ?y)))))"""
+    task = """(define (problem t) (:objects a b c) (:goal (and (on a b) (on b c)))
+      (:init (free) (down a) (down b) (down c) (clear a) (clear b) (clear c)))"""
+    problem = problem_of(domain, task)
+    literals, _, _, (start, items) = problem.space.landmarks
+    names = [problem.task.fact_names[literal // 2] for literal in literals.tolist()]
+    after = {
+        name: {names[j] for j in items[start[i] : start[i + 1]]} for i, name in enumerate(names)
+    }
+    assert after["(on a b)"] == {"(held a)", "(held b)", "(on b c)"}
+    assert after["(on b c)"] == {"(held b)"}
+
+
+def test_no_reachable_state_has_facts_that_exclude_each_other():
+    found = 0
+    for problem, exact in small_tasks():
+        exclusive = mutexes(problem.task, np.arange(problem.task.stored))
+        found += exclusive.sum()
+        for state in range(len(exact)):
+            facts = problem.space.contents(state)[0]
+            facts = facts[facts < problem.task.stored]
+            assert not exclusive[np.ix_(facts, facts)].any()
+    assert found > 20
 
 
 def test_a_plan_is_found_just_if_there_is_one():

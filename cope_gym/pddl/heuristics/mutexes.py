@@ -1,0 +1,89 @@
+"""Pairs of facts that never hold together, by the reachability of pairs (Haslum and Geffner, 2000).
+
+Conditions other than stored facts are taken as met, and conditional effects only add.
+"""
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inline
+from cope_gym.kernel.compiler.ownership import owned
+from cope_gym.pddl.states.packed import clear_bit, has_bit, lowest_bit, pack, set_bit, words_for
+from cope_gym.pddl.task import Effects, Rows, Task
+
+_MOST_WORK = 50_000_000  # The words that may be read, which takes some hundredths of a second.
+_SWEEPS = 16  # A task is tried only if that allows for so many sweeps over its operators.
+_MOST_FACTS = 8192
+
+
+def mutexes(task: Task, facts: np.ndarray) -> np.ndarray | None:
+    """[facts, facts]: which of these stored facts exclude each other. None for a large task."""
+    words = words_for(task.stored)
+    if task.stored > _MOST_FACTS or _SWEEPS * words * len(task.preconditions.items) > _MOST_WORK:
+        return None
+    together = np.zeros((task.stored + 1, words), np.int64)
+    together[task.initial] = together[-1] = pack(task.initial, task.stored, np.empty(0))
+    operators = owned((task.preconditions, task.effects))
+    if not _reach_pairs.unchecked(*operators, together, together[-1].copy()):
+        return None
+    return np.unpackbits(together[facts].view(np.uint8), axis=1, bitorder="little")[:, facts] == 0
+
+
+@entry_point
+def _reach_pairs(
+    preconditions: Rows, effects: Effects, together: np.ndarray, after: np.ndarray
+) -> bool:
+    """Row `f` of `together` gets the facts that may hold with `f`, and its last row all that may
+    hold. Returns whether that was done within the limit of work."""
+    stored, changed, work = len(together) - 1, True, 0
+    while changed and work < _MOST_WORK:
+        changed = False
+        for operator in range(len(effects.start) - 1):
+            needs = preconditions.items[
+                preconditions.start[operator] : preconditions.start[operator + 1]
+            ]
+            work += (1 + len(needs)) * len(after)
+            if not _may_apply(needs, together, after):
+                continue
+            first, end = effects.start[operator], effects.start[operator + 1]
+            for effect in range(first, end):
+                is_certain = (
+                    effects.conditions.start[effect] == effects.conditions.start[effect + 1]
+                )
+                if effects.literal[effect] & 1 and is_certain:
+                    clear_bit(after, effects.literal[effect] >> 1)
+            for literal in effects.literal[first:end]:
+                if not literal & 1:
+                    set_bit(after, literal >> 1)
+                    set_bit(together[stored], literal >> 1)
+            for literal in effects.literal[first:end]:
+                if not literal & 1:
+                    changed |= _pair_up(together, literal >> 1, after)
+                    work += len(after)
+    return not changed
+
+
+@inline
+def _may_apply(needs: np.ndarray, together: np.ndarray, beside: np.ndarray) -> bool:
+    """Whether the needed facts may hold together. `beside` gets those that may hold with all."""
+    stored, applies = len(together) - 1, True
+    for word in range(len(beside)):
+        beside[word] = together[stored, word]
+    for literal in needs:
+        if applies and not literal & 1 and literal >> 1 < stored:
+            applies = has_bit(beside, literal >> 1)
+            for word in range(len(beside)):
+                beside[word] &= together[literal >> 1, word]
+    return applies
+
+
+@inline
+def _pair_up(together: np.ndarray, fact: int, others: np.ndarray) -> bool:
+    """Returns whether any pair is new."""
+    changed = False
+    for word in range(len(others)):
+        new = others[word] & ~together[fact, word]
+        together[fact, word] |= new
+        while new:
+            set_bit(together[64 * word + lowest_bit(new)], fact)
+            new, changed = new & new - 1, True
+    return changed
