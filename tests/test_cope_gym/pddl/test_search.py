@@ -211,7 +211,7 @@ def test_action_elimination_drops_what_a_later_action_does_anyway(monkeypatch):
       (:action attach :precondition (hose) :effect (tap))
       (:action spray :precondition (tap) :effect (and (clean) (watered))))"""
     problem = problem_of(domain, "(define (problem t) (:init) (:goal (and (clean) (watered))))")
-    assert shortened(monkeypatch, problem, portfolio.ELIMINATION) == (5, 4)
+    assert shortened(monkeypatch, problem, portfolio.ELIMINATION) == (6, 4)
 
 
 def test_the_neighbourhood_of_a_plan_holds_quicker_ones(monkeypatch):
