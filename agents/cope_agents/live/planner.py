@@ -24,6 +24,7 @@ from cope_gym.live.tree import EVERYTHING
 
 GRACE = 0.005  # To start a step late by so many real seconds is the system's doing, and no delay.
 _UPKEEP = 0.001  # A call other than `think` spends at most so many seconds on renewing labels.
+_TURNS_TO_FILL = 100  # A turn makes at most one expansion for so many of `max_states`.
 _AS_PLANNED: Any = object()
 
 
@@ -98,13 +99,14 @@ class LivePlanner:
         last = min(search.clock.expansions + most, EVERYTHING)
         progress = None
         while self._thinking and progress != (progress := self._work_done):
-            if not search.think(last - search.clock.expansions, stop):
+            if not search.think(min(last - search.clock.expansions, self._longest_turn), stop):
                 break
             self._read_clock()
             # A review ends a search that has no open node, unless new labels reach one.
             if search.status == SEARCHING and search.turn.exhausted and not search.review(stop):
                 break
             self._note_plan()
+            self._choose_order_again(stop)
             if search.clock.expansions >= last or time.perf_counter() >= stop:
                 break
 
@@ -228,6 +230,11 @@ class LivePlanner:
     def _work_done(self) -> tuple[int, int]:
         return self._search.clock.expansions, self._search.tree.epoch
 
+    @property
+    def _longest_turn(self) -> int:
+        """After so many expansions a decision is due, even if the clock stands still."""
+        return 1 + min(self._search.workspace.max_states, MAX_STATES) // _TURNS_TO_FILL
+
     def _upkeep_until(self) -> float:
         return time.perf_counter() + _UPKEEP if self._rate is None else math.inf
 
@@ -261,12 +268,15 @@ class LivePlanner:
             self._note_aim(search.aim())
             self._planned = self._moments[-1].time
             search.turn.until = search.clock.free
-        search.turn.improving = self._soonest and self._has_plan
+        # Half of the room for states is kept for the search that a surprise would need.
+        has_room = 2 * search.states < search.workspace.max_states
+        search.turn.improving = self._soonest and self._has_plan and has_room
 
     def _decide(self, now: float) -> None:
         """Let the pilot choose, if the turn is over. Commit to the steps that it chooses."""
         search, turn = self._search, self._search.turn
         waiting = self._rate is None and now * ROUNDING < turn.until
+        waiting &= search.clock.expansions < turn.began + self._longest_turn
         if waiting and self._thinking and not turn.exhausted:
             return
         stop = self._upkeep_until()
@@ -284,6 +294,22 @@ class LivePlanner:
             search.catch_up(stop)
         else:  # Only the root is open, as may happen with deferred evaluation. The turn goes on.
             turn.began = search.clock.expansions
+
+    def _choose_order_again(self, stop: float) -> bool:
+        """During a long step, the order that the pilot chose at its start could fill the memory.
+
+        Returns whether a new turn has begun.
+        """
+        search, turn, dispatcher = self._search, self._search.turn, self._dispatcher
+        due = self._soonest and search.clock.expansions >= turn.began + self._longest_turn
+        if not (due and dispatcher.running) or dispatcher.overlaps or self._has_plan:
+            return False
+        if not (search.review(stop) and search.status == SEARCHING and search.has_choice):
+            return False
+        until = turn.until
+        search.head_for(*self._pilot(search)[:2], execute=False)
+        turn.until = until
+        return True
 
     def _commit_plan(self, now: float) -> None:
         if self._dispatcher.commit_plan(now):

@@ -7,6 +7,7 @@ from typing import Any
 from cope_agents.live.planner import LivePlanner
 from cope_gym.live.dispatcher import Started
 from cope_gym.live.problem import SearchProblem
+from cope_gym.live.tree import EVERYTHING
 
 
 class Simulation(LivePlanner):
@@ -64,10 +65,12 @@ class Simulation(LivePlanner):
     def _take_turn(self) -> None:
         search = self._search
         while self._thinking:
-            had_plan = self._has_plan
-            search.think()
+            had_plan, running = self._has_plan, self._dispatcher.running
+            limited = self._soonest and not (had_plan and running)
+            search.think(self._longest_turn if limited else EVERYTHING)
             self._note_plan()
-            if had_plan or not self._has_plan or not self._dispatcher.running:
+            found = self._has_plan and not had_plan
+            if not (running and (found or self._choose_order_again(math.inf))):
                 break
         if self._soonest and not self._thinking:
             # Time in which there was nothing to think about cannot be used later.

@@ -27,7 +27,6 @@ from cope_gym.live.tree import setting_out
 # _WEIGHT * r ** -_RATE_POWER * (1 + t) ** _TIME_POWER, and at least 1.
 _WEIGHT, _RATE_POWER, _TIME_POWER = 2.3, 0.17, 0.22
 _IMPROVING_WEIGHT = 1.3
-_MOST_WEIGHTED_RATE = 1000  # Beyond this, memory would run out before the weight had risen.
 _MOST_RATE = 100_000  # Thinking never counts as cheaper than this, even if the clock stands still.
 # These three are in typical actions.
 _TURN = 0.3  # Without a plan, it decides again after so long.
@@ -46,10 +45,11 @@ class Soonest:
             self._began = clock.expansions
         self._had_plan = planned
         rate = search.totals.typical / max(clock.pace, search.totals.typical / _MOST_RATE)
-        expansions, capped = clock.expansions - self._began, min(rate, _MOST_WEIGHTED_RATE)
-        weight = _WEIGHT * capped**-_RATE_POWER * (1 + expansions / capped) ** _TIME_POWER
-        spent = expansions / rate
-        order, weight = (WEIGHTED, _IMPROVING_WEIGHT) if planned else (PENALISED, max(weight, 1.0))
+        spent = (clock.expansions - self._began) / rate
+        weight = max(_WEIGHT * rate**-_RATE_POWER * (1 + spent) ** _TIME_POWER, 1.0)
+        # As the room for states runs out, any plan is better than none.
+        weight /= (1 - search.states / (search.workspace.max_states + 2)) ** 2
+        order, weight = (WEIGHTED, _IMPROVING_WEIGHT) if planned else (PENALISED, weight)
         turn.order, turn.weight = order, weight
         if (node := search.aim()) == search.tree.root:
             node = search.leader(0)

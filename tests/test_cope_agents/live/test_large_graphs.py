@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from cope_agents import LivePlanner, plan_and_act
+from cope_agents.live.run import play
 from cope_agents.live.simulation import Simulation
 from cope_gym import Step
 from cope_gym.live.route import trace
@@ -71,7 +72,7 @@ def test_one_state_with_very_many_steps_to_two_others():
 @pytest.mark.parametrize("rate", [1, 3])
 def test_a_long_run_sweeps_its_graph_less_and_less_often(rate):
     planner = Simulation(Field(3000), rate, True, deadline=7000, agent="act-at-once")
-    planner.run(None)
+    play(planner, None)
     assert planner.outcome.arrival == pytest.approx(5998 + 1 / rate)
     assert planner._search.tree.epoch < 5998 / 3
 

@@ -183,6 +183,21 @@ def test_a_change_costs_only_the_expansions_around_it(blocked):
     assert field.is_goal(cells[-1]) and (door in cells) != blocked and field.calls < 15
 
 
+def test_improving_a_plan_leaves_room_for_a_surprise():
+    field = Field(200, weight=0.9)
+    planner = LivePlanner(field, clock=Clock(), max_states=8000)
+    while not (step := planner.next_step()) or planner.outcome.planned is None:
+        assert not planner.over
+        if step:
+            planner.done(step)
+        planner.think(expansions=100)
+    for _ in range(100):
+        planner.think(expansions=100)
+    planner.done(step, state=(190, 0))
+    planner.think(expansions=1000)
+    assert field.calls > 3500 and field.is_goal(planner.path[-1].state)
+
+
 def test_it_goes_on_from_a_state_that_it_has_never_seen():
     planner = LivePlanner(Line(50), clock=Clock(), agent="act-at-once")
     planner.think(expansions=1)

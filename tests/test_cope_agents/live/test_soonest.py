@@ -55,6 +55,11 @@ def test_it_switches_to_a_quicker_plan_while_it_acts():
     assert "slow" not in dict(outcome.actions) and outcome.arrival <= 20 and outcome.planned == 2
 
 
+@pytest.mark.parametrize("rate", [1e5, math.inf])
+def test_it_turns_greedy_before_the_limit_of_states(rate):
+    assert plan_and_act(Field(200, weight=0.2), rate=rate, max_states=8000).success
+
+
 def test_it_stops_thinking_when_no_quicker_plan_can_exist():
     outcome = plan_and_act(Field(20), rate=300)
     assert outcome.expansions == 38 and outcome.arrival < 38.2
