@@ -9,7 +9,9 @@ from cope_gym.envs.live_batch import LiveBatch
 from cope_gym.envs.single import CopeEnv
 from cope_gym.envs.vector import CopeVectorEnv
 from cope_gym.envs.viewer import Viewer
+from cope_gym.instance import Instance
 from cope_gym.live.orders import ACTIONS
+from cope_gym.live.snapshot import instance_of
 from cope_gym.pictures.search_text import search_text
 
 _ALL_LEGAL = np.ones(ACTIONS, np.int8)
@@ -71,6 +73,12 @@ class CopeLiveEnv(CopeEnv):
 
     _BATCH, _VIEWER = LiveBatch, LiveViewer
     batch: Any
+
+    def snapshot(self) -> Instance:
+        """The search as an instance of `CoPE-v0`, whose processes are its best open nodes."""
+        if self.batch.searches[0] is None:
+            raise ResetNeeded("call reset() first")
+        return instance_of(self.batch.searches[0])
 
     def _advance(self, action: int) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         observation, reward, over, won = self.batch.play(0, action)

@@ -4,7 +4,7 @@ import math
 
 from cope_gym.checks import values
 from cope_gym.live.problem import SearchProblem
-from cope_gym.live.search import Search
+from cope_gym.live.search import Choice, Search
 
 
 class Episode(Search):
@@ -15,7 +15,7 @@ class Episode(Search):
         super().__init__(problem, values.positive(deadline, "deadline"), rate, exact=True)
         self._take_turn()
 
-    def step(self, action: int) -> None:
+    def step(self, action: int | Choice) -> None:
         """Take a valid action of the environment, and think until the next one is due."""
         self.decide(action)
         self._take_turn()

@@ -77,3 +77,14 @@ def has_edge(graph: Graph, source: int, target: int) -> bool:
     while edge != NONE and graph.edges[edge].target != target:
         edge = graph.edges[edge].next
     return edge != NONE
+
+
+@inline
+def leads_only_to(graph: Graph, source: int, target: int) -> bool:
+    """Whether it is known that every other step from `source` stays there or is a dead end."""
+    only, edge = graph.nodes[source].closed, graph.nodes[source].edges
+    while edge != NONE:
+        other = graph.edges[edge].target
+        only &= other in (target, source) or graph.nodes[other].estimate == np.inf
+        edge = graph.edges[edge].next
+    return only

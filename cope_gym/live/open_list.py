@@ -8,13 +8,14 @@ from cope_gym.kernel.compiler.jit import entry_point, inline, inner, nogil
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.live.graph import NONE, enlarged
 from cope_gym.live.heap import entry, node_of, pop, push
-from cope_gym.live.orders import key
+from cope_gym.live.orders import BLENDED, blended_key, key
 from cope_gym.live.rules import absorb, may_expand, worth_expanding
-from cope_gym.live.space import Space
+from cope_gym.live.space import BLEND, Space
 from cope_gym.live.tree import SLICE, propagate, report, setting_out, take_reached
 
 BUSY = -2  # Stands in place of a node while labels or keys are being brought up to date.
 _CANDIDATES = 128  # On a large graph, a decision looks at this many entries from the heap's top.
+_TOLERANCE = 0.3  # A blended key is renewed once it has risen by so many typical durations.
 
 
 class OpenList(Protocol):
@@ -40,6 +41,7 @@ _HEAD = np.dtype(
         ("epoch", "i8"),  # That of the tree's labels, from which the keys were computed.
         ("order", "i8"),
         ("weight", "f8"),
+        ("blend", BLEND),
     ]
 )
 
@@ -87,6 +89,8 @@ def take_next(space: Space, heap: Heap) -> int:
         return BUSY
     for _ in range(SLICE // 4):
         if not head.size or worth_expanding(space, node_of(heap.entries[0])):
+            if head.size and head.order == BLENDED and _demote(space, heap):
+                continue
             space.turn[0].exhausted = not head.size
             if not may_expand(space) or not head.size:
                 return NONE
@@ -113,6 +117,7 @@ def _update(space: Space, heap: Heap) -> bool:
             report(tree, node_of(heap.entries[head.size]))
         elif turn.reorder:
             head.order, head.weight, turn.reorder = turn.order, turn.weight, False
+            head.blend = turn.blend
         elif not tree.head[0].reached:
             return True
         elif head.size == len(heap.entries):  # This leaves one entry for each node.
@@ -120,7 +125,34 @@ def _update(space: Space, heap: Heap) -> bool:
         else:
             node = take_reached(tree)
             if worth_expanding(space, node):
-                packed = entry(key(space, node, time, head.order, head.weight), node)
-                push(heap.entries, head.size, packed)
+                push(heap.entries, head.size, entry(_key(space, heap, node, time), node))
                 head.size += 1
     return False
+
+
+@inline
+def _key(space: Space, heap: Heap, node: int, time: float) -> float:
+    """All entries have the weights of the last reordering, so that they can be compared."""
+    head = heap.head[0]
+    if head.order == BLENDED and not space.graph.nodes[node].urgent:
+        return blended_key(space, node, time, head.blend)
+    return key(space, node, time, head.order, head.weight)
+
+
+@inline
+def _demote(space: Space, heap: Heap) -> bool:
+    """Enter the first node again if its key has risen, and return whether it had.
+
+    Keys rise as a level or a plateau is searched. A turn can be too long to wait for its end.
+    """
+    clock, size, node = space.clock[0], heap.head[0].size, node_of(heap.entries[0])
+    current = blended_key(space, node, setting_out(space.tree, clock), heap.head[0].blend)
+    tolerance = _TOLERANCE * space.statistics.totals[0].typical * clock.scale
+    if (
+        entry(max(current - tolerance, 0.0), node) <= heap.entries[0]
+        or space.graph.nodes[node].urgent
+    ):
+        return False
+    pop(heap.entries, size)
+    push(heap.entries, size - 1, entry(current, node))
+    return True

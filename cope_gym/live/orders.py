@@ -3,22 +3,38 @@
 Below, g is the time from the agent to a node, and h is the node's estimate.
 """
 
-from cope_gym.kernel.compiler.jit import inline
+from cope_gym.kernel.compiler.jit import Record, inline
 from cope_gym.live.clock import by
+from cope_gym.live.route import first_step
 from cope_gym.live.space import Space
 from cope_gym.live.statistics import LEVELS, ORDER_COUNT
-from cope_gym.live.tree import arrival
+from cope_gym.live.tree import arrival, reachable
 
 ORDERS = ("potential", "greedy", "corrected", "deep", "narrow")
 ACTIONS = 2 * len(ORDERS)  # An agent can compute in each order, or execute in each.
-# Two more orders are not the environment's: weighted A*, and the same with the others' penalties.
-WEIGHTED, PENALISED = ORDER_COUNT, ORDER_COUNT + 1
+CORRECTED = ORDERS.index("corrected")
+# Four more orders are not the environment's.
+WEIGHTED = ORDER_COUNT  # Weighted A*.
+PENALISED = ORDER_COUNT + 1  # The same, with the penalties of the environment's orders.
+FOCUSED = ORDER_COUNT + 2  # `corrected`, but first the nodes behind the step that is headed for.
+BLENDED = ORDER_COUNT + 3  # A sum of the other orders' terms, with weights that the agent sets.
 
 _TIE_BREAK = 1 / 1024  # A term with this weight decides only between nodes that are nearly equal.
 _JUST_AFTER = 1.000001  # It keeps the potential finite for a node that is reached at the deadline.
 _PRIOR_STEPS = 3  # The slowness starts as if so many typical steps had lowered h by their duration.
 _MOST_SLOWNESS = 4.0
 _TOO_LATE = 2.0**64  # This factor puts a node whose g + h is past the deadline behind all others.
+_ASTRAY = _TOO_LATE**2  # This one does so even more, to a node behind another step.
+# The blended order's term for lateness jumps to the first of these. It then rises by up to 1, and
+# by half of that at the second, in typical durations.
+_JUST_LATE, _LATE_STEPS = 0.3, 2
+
+
+@inline
+def _slowness(g: float, fall: float, typical: float) -> float:
+    """The time that a path took for each unit by which h fell."""
+    prior = _PRIOR_STEPS * typical
+    return min(max((g + prior) / max(fall + prior, typical * _TIE_BREAK), 1.0), _MOST_SLOWNESS)
 
 
 @inline
@@ -27,8 +43,7 @@ def _penalties(space: Space, node: int, g: float, h: float) -> tuple[float, ...]
     totals, origin = space.statistics.totals[0], space.statistics.origins[node]
     typical = totals.typical
     # If h fell slowly on the way here, it will go on so (after Thayer, Dionne and Ruml, 2011).
-    prior, fall = _PRIOR_STEPS * typical, space.tree.head[0].anchor_estimate - h
-    slowness = min(max((g + prior) / max(fall + prior, typical * _TIE_BREAK), 1.0), _MOST_SLOWNESS)
+    slowness = _slowness(g, space.tree.head[0].anchor_estimate - h, typical)
     # A search that is stuck keeps to a few levels, and a path of second choices seldom ends well.
     level = totals.log_visits[origin.level % LEVELS] * typical
     regret = origin.regret * space.clock[0].deadline
@@ -70,9 +85,41 @@ def key(space: Space, node: int, time: float, order: int, weight: float) -> floa
         return 0.0
     if order < ORDER_COUNT:
         return keys(space, node, time)[order]
+    if order == FOCUSED:
+        return keys(space, node, time)[CORRECTED] * (_ASTRAY if _astray(space, node, time) else 1)
+    if order == BLENDED:
+        return blended_key(space, node, time, space.turn[0].blend)
     g, h = arrival(space.tree.labels[node], time) - time, space.graph.nodes[node].estimate
     if order == WEIGHTED:
         return space.clock[0].scale * (g + weight * h)
     slowness, level, regret, plateau, ties = _penalties(space, node, g, h)
     rest = (0.3 + 0.7 * slowness + _TIE_BREAK) * h + 1.3 * level + 0.3 * regret
     return space.clock[0].scale * (g + weight * (rest + 0.4 * plateau + 0.2 * ties))
+
+
+@inline
+def blended_key(space: Space, node: int, time: float, blend: Record) -> float:
+    """`blend` is a BLEND, with no negative weight. Its `h` turns the estimate into a time."""
+    clock, tree, typical = space.clock[0], space.tree, space.statistics.totals[0].typical
+    estimate, there = space.graph.nodes[node].estimate, arrival(tree.labels[node], time)
+    g, h = there - time, blend.h * (estimate + typical * _TIE_BREAK)
+    _, level, regret, plateau, ties = _penalties(space, node, g, h)
+    slowness = _slowness(g, blend.h * tree.head[0].anchor_estimate - h, typical)
+    # The potential is h * (1 + hurry).
+    hurry = (g - tree.head[0].root_span) / (max(clock.deadline, there) * _JUST_AFTER - there)
+    total = h * (1 + blend.slowness * (slowness - 1) + blend.potential * max(hurry, 0.0))
+    total += blend.g * g + blend.regret * blend.h * regret
+    total += blend.level * level + blend.plateau * plateau + blend.ties * ties
+    excess = there + blend.stretch * estimate - clock.deadline
+    if excess > 0:
+        total += blend.late * typical * (_JUST_LATE + excess / (excess + _LATE_STEPS * typical))
+    return clock.scale * total
+
+
+@inline
+def _astray(space: Space, node: int, time: float) -> bool:
+    """Whether a node lies behind another first step than the turn's focus does."""
+    tree, focus, root = space.tree, space.turn[0].focus, space.tree.head[0].root
+    if focus == root or node == root or not reachable(tree, focus, time):
+        return False
+    return first_step(tree, node) != first_step(tree, focus)

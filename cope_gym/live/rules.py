@@ -165,7 +165,7 @@ def decide(space: Space, leader: int, order: int, execute: bool, sweep: bool) ->
     graph, tree, clock, turn = space.graph, space.tree, space.clock[0], space.turn[0]
     head, totals, time = tree.head[0], space.statistics.totals[0], departure(clock)
     turn.order, turn.began, turn.reorder, totals.acted = order, clock.expansions, sweep, False
-    edge = first_step(tree, leader)
+    turn.focus, edge = leader, first_step(tree, leader)
     if edge == NONE:
         restart(space, head.root, EVERYTHING)
         return NONE

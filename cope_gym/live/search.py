@@ -33,6 +33,9 @@ _EVERY_NODE = np.empty(0, np.int32), ALL_NODES
 _RECORDS = "clock", "turn", "tree", "size", "totals", "findings"
 _MEMBERS = frozenset(("steps", "estimate", "is_goal"))
 
+# A decision: the node to head for, the order to search in, and whether to start the first step.
+Choice = tuple[int, int, bool]
+
 
 class Search(OwnsArrays):
     """Its owner repeats three things: `think`, `review`, and `decide`.
@@ -63,7 +66,7 @@ class Search(OwnsArrays):
         self.expander = _expander(problem, self.workspace, exact)
         free_states = budget.REAL_TIME_STATES if rate is None else budget.SIMULATED_STATES
         self._budget = budget.Budget(math.inf if exact else free_states, self.expander.cost)
-        self._survey = new_survey(len(self.space.graph.nodes))
+        self.survey = new_survey(len(self.space.graph.nodes))
         self._name_records()
         rules.begin.unchecked(self.space, self.expander.evaluate(0))
 
@@ -79,7 +82,7 @@ class Search(OwnsArrays):
         graph, tree, statistics, clock, turn = self.space
         self.clock, self.turn, self.tree = record(clock), record(turn), record(tree.head)
         self.size, self.totals = record(graph.size), record(statistics.totals)
-        self.findings = record(self._survey.findings)
+        self.findings = record(self.survey.findings)
 
     @property
     def space(self) -> Space:
@@ -98,7 +101,7 @@ class Search(OwnsArrays):
         """What `CoPE-Live-v0` shows after a `review`. It is zeros if there is nothing to decide."""
         out = np.zeros(SIZE, np.float32)
         if self.status == SEARCHING and self.has_choice:
-            observe.unchecked(self.space, self._survey, out)
+            observe.unchecked(self.space, self.survey, out)
         return out
 
     @property
@@ -128,23 +131,29 @@ class Search(OwnsArrays):
         Returns False if they had to be renewed, and that was not done before `stop`.
         """
         states, swept = self.states, self._budget.swept
-        if len(self._survey.behind) < states:
-            self._survey = Survey(self._survey.findings, enlarged(self._survey.behind, states))
+        if len(self.survey.behind) < states:
+            self.survey = Survey(self.survey.findings, enlarged(self.survey.behind, states))
         allowance = EVERYTHING if swept else budget.NODES_A_DECISION
         for attempt in itertools.count():
             # If the open list offers no node even with new labels, only a full survey can tell.
             full = attempt > 1 or self._budget.may_survey(states)
             nodes, count = _EVERY_NODE if full else self.candidates()
-            if review.unchecked(self.space, self._survey, nodes, count, allowance) != RELABELLING:
+            if review.unchecked(self.space, self.survey, nodes, count, allowance) != RELABELLING:
                 break
             if not self.catch_up(stop):
                 return False
         return True
 
-    def decide(self, action: int) -> int:
-        """Take an action of `CoPE-Live-v0`. Returns the edge that the agent commits to, or NONE."""
-        execute, order = divmod(action, len(ORDERS))
-        return self.head_for(self.leader(order), order, bool(execute))
+    def decide(self, action: int | Choice) -> int:
+        """Take an action of `CoPE-Live-v0`, or any other choice. Returns the edge that the agent
+        commits to, or NONE."""
+        return self.head_for(*self.choice_of(action))
+
+    def choice_of(self, action: int | Choice) -> Choice:
+        if isinstance(action, tuple):
+            return action
+        execute, order = divmod(int(action), len(ORDERS))
+        return self.leader(order), order, bool(execute)
 
     def head_for(self, node: int, order: int, execute: bool) -> int:
         """As `decide`, for any reachable node but the root. See `rules.decide`."""

@@ -11,12 +11,18 @@ from cope_gym.live.tree import Tree, new_tree
 # What has become of a search. The last three are failures.
 SEARCHING, PLANNED, OUT_OF_TIME, NO_WAY, FULL = range(5)
 
+# The weights of the terms in the order `BLENDED`. `orders.blended_key` says what each is for.
+_TERMS = "h g slowness potential regret level plateau ties late stretch"
+BLEND = np.dtype([(name, "f8") for name in _TERMS.split()])
+
 # A *turn* is the thinking between two decisions of the agent.
 TURN = np.dtype(
     [
         ("order", "i8"),  # The order of search that the agent asked for.
         ("weight", "f8"),  # The weight of h in the orders that have one.
         ("length", "f8"),  # How long a turn without a step lasts, in typical actions.
+        ("blend", BLEND),
+        ("focus", "i8"),  # The node that the agent headed for at its last decision.
         ("reorder", "?"),  # Whether the open list should compute its keys anew.
         ("until", "f8"),  # When the next decision is due.
         ("began", "i8"),  # The expansions before this turn.

@@ -41,6 +41,10 @@ TOTALS = np.dtype(
         ("typical", "f8"),  # Their mean.
         ("doomed", "f8"),  # Those that lead to an infinite h.
         ("flat", "f8"),  # Those that leave h as it is.
+        ("change", "f8"),  # The sum of |h(child) - h(parent)| over the timed steps that change h.
+        ("change_duration", "f8"),  # The sum of their durations.
+        ("instant", "f8"),  # Those that lead to another state in no time.
+        ("scheduled", "f8"),  # Those whose window opens or closes between now and the deadline.
         # These count expansions.
         ("ways_back", "f8"),  # Those that found a step to the parent.
         ("descents", "f8"),  # Those that found a lower h.
@@ -94,6 +98,11 @@ def _step_value(graph: Graph, edge: Record) -> float:
 
 
 @inline
+def _ahead(clock: Record, time: float) -> bool:
+    return not by(time, clock.now) and by(time, clock.deadline)
+
+
+@inline
 def note_expansion(
     statistics: Statistics,
     graph: Graph,
@@ -109,12 +118,20 @@ def note_expansion(
     best, way_back, descent = np.inf, False, False
     for index in range(old_steps, graph.size[0].steps):
         edge = graph.edges[index]
+        after = graph.nodes[edge.target].estimate
+        flat = by(after, estimate) and by(estimate, after)
         if edge.duration > 0 and by(edge.duration, clock.deadline):
             totals.timed += 1
             totals.total_duration += edge.duration
-        after = graph.nodes[edge.target].estimate
+            if not flat and after >= 0 and by(abs(after - estimate), clock.deadline):
+                totals.change += abs(after - estimate)
+                totals.change_duration += edge.duration
         totals.doomed += after == np.inf
-        totals.flat += by(after, estimate) and by(estimate, after)
+        totals.flat += flat
+        totals.instant += edge.duration == 0 and edge.target != node
+        if edge.window:
+            window = graph.windows[edge.window]
+            totals.scheduled += _ahead(clock, window.earliest) or _ahead(clock, window.latest)
         if edge.target == parent:
             way_back = True
         else:

@@ -19,6 +19,7 @@ from leaderboard.training import sb3_runs
 
 CONSTANT = "act-at-once:order=corrected"
 _STEPS = 122 * 8192  # Whole rollouts, within the track's million steps.
+_MODELLED = "on snapshots"
 _PAGE = "docs/live-benchmark.md"
 
 
@@ -48,6 +49,10 @@ _METHODS = {
     **dict.fromkeys(["plan-first", "act-at-once", "live-rule", "random"], Method("hand-built")),
     CONSTANT: Method("hand-built", about="the best constant action"),
     "ppo-live": Method("open"),
+    "auto": Method("open", about="the default"),
+    **dict.fromkeys(
+        ["bgs", "de-bgs", "de-dda", "max-let-dp", "mcts", "ppo"], Method("open", about=_MODELLED)
+    ),
     "linear": _stock(
         "linear", partial(ppo, policy_kwargs={"net_arch": {"pi": [], "vf": [64, 64]}})
     ),

@@ -12,7 +12,7 @@ _TASKS, _TURNS = 8, 120
 _RULES, _EXPANSIONS, _ACTIONS = range(1, 800), 1500, range(8, 60)
 
 
-def _solved(make: Callable[[Random], Task], draw: Random) -> tuple[PddlProblem, Plan]:
+def solved(make: Callable[[Random], Task], draw: Random) -> tuple[PddlProblem, Plan]:
     """A task, with a good plan. The easiest are mostly passed over."""
     while True:
         if len((task := make(draw)).rules) in _RULES:
@@ -29,5 +29,5 @@ def episodes(
 ) -> Iterator[tuple[PddlProblem, float, float]]:
     """Each as a problem, a deadline and a rate."""
     while True:
-        for problem, plan in [_solved(make, draw) for _ in range(_TASKS)] * _TURNS:
+        for problem, plan in [solved(make, draw) for _ in range(_TASKS)] * _TURNS:
             yield problem, *plan.deadline_and_rate(draw)

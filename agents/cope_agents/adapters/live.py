@@ -1,19 +1,18 @@
-"""The interface of an agent of the live search, and users' policies in that form."""
+"""The interface of an agent of the live search."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cope_agents.adapters.choosers import Chooser, checked
-from cope_agents.adapters.scaling import Scaling
-from cope_agents.adapters.through import ThroughEnvironment
 from cope_gym import CopeError
 from cope_gym.live.observation import SIZE
-from cope_gym.live.orders import ACTIONS
+
+if TYPE_CHECKING:  # It is slow to import, and `cope plan` does not need it.
+    from cope_agents.adapters.through import ThroughEnvironment
 
 # A function from the searches that are still running, and the number of each one's episode, to
-# their actions.
+# their actions. An agent that reads the search may give a `search.Choice` in place of an action.
 Steering = Callable[[Sequence[Any], Sequence[int]], list[Any]]
 
 
@@ -27,7 +26,7 @@ class LiveAgent:
 
     name: str | None = None  # The name of a built-in agent, without its options.
     note = ""  # What a reader of its scores should know.
-    through: ThroughEnvironment | None = None  # If set, it is scored behind its own wrappers.
+    through: "ThroughEnvironment | None" = None  # If set, it is scored behind its own wrappers.
     needs_wrappers = False  # Whether it can play only there, and so cannot steer a bare search.
 
     def __init__(
@@ -60,6 +59,9 @@ class LiveAgent:
         """
         return lambda searches, _: self(observations_of(searches)).tolist()
 
+    def rehearse(self, search: Any) -> None:
+        """Load any compiled code before a real clock starts, by deciding for a made-up search."""
+
     def held(self) -> Any:
         """Return everything that its choices depend on, which a study pickles to recognise it."""
         return self._choose
@@ -67,45 +69,3 @@ class LiveAgent:
 
 def observations_of(searches: Sequence[Any]) -> np.ndarray:
     return np.array([search.observation for search in searches])
-
-
-def has_live_spaces(observations: Any, actions: Any) -> bool:
-    return (observations.shape, getattr(actions, "n", None)) == ((SIZE,), ACTIONS)
-
-
-class LivePolicy(LiveAgent):
-    """A user's model or function. It may be recurrent, and it may explore."""
-
-    def __init__(
-        self,
-        chooser: Chooser,
-        scaling: Scaling,
-        through: ThroughEnvironment | None = None,
-        needs_wrappers: bool = False,
-    ) -> None:
-        self._chooser, self.scaling, self.needs_wrappers = chooser, scaling, needs_wrappers
-        self.through, self.note = through, through.note if through else ""
-        weights, memoryless = chooser.weights(), not (needs_wrappers or chooser.recurrent)
-        super().__init__(
-            self._at_once if memoryless else None, weights and weights + scaling.content()
-        )
-
-    def start(self, seeds: Sequence[int]) -> Steering:
-        if self.through and self.needs_wrappers:
-            self.through.refuse()
-        chooser = self._chooser.fork()
-        chooser.begin(len(seeds), seeds[0])
-        return lambda searches, episodes: self._ask(
-            chooser, observations_of(searches), episodes
-        ).tolist()
-
-    def held(self) -> Any:
-        own = self._chooser.held(), self.scaling.content()
-        return (*own, self.through.env_copy) if self.through else own
-
-    def _at_once(self, observations: np.ndarray) -> np.ndarray:
-        return self._ask(self._chooser, observations, range(len(observations)))
-
-    def _ask(self, chooser: Chooser, seen: np.ndarray, episodes: Sequence[int]) -> np.ndarray:
-        masks = np.ones((len(seen), ACTIONS), np.bool_)
-        return checked(chooser.choose(self.scaling(seen), masks, episodes), *masks.shape)

@@ -7,7 +7,8 @@ from typing import Any
 from cope_agents.adapters.copies import sb3_class
 from cope_agents.adapters.environment import EnvCopy, ForeignEnvironmentError
 from cope_agents.adapters.evidence import check_evidence, view_from_spaces, was_normalised
-from cope_agents.adapters.live import LiveAgent, LivePolicy, has_live_spaces
+from cope_agents.adapters.live import LiveAgent
+from cope_agents.adapters.live_policy import LivePolicy, has_live_spaces
 from cope_agents.adapters.loading import copy_model, load_model
 from cope_agents.adapters.network import ModelChooser, check_spaces
 from cope_agents.adapters.plainness import wrapper_changes

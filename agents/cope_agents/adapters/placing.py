@@ -7,7 +7,7 @@ from typing import Any
 
 from cope_agents.adapters.copies import is_environment
 from cope_agents.adapters.environment import EnvCopy, is_id
-from cope_agents.adapters.live import LivePolicy
+from cope_agents.adapters.live_policy import LivePolicy
 from cope_agents.adapters.model import from_model, is_model, with_warnings
 from cope_agents.adapters.plainness import wrapper_changes
 from cope_agents.adapters.policy import ObservationPolicy

@@ -10,7 +10,8 @@ import numpy as np
 
 from cope_agents.adapters.choosers import Chooser, Function, checked
 from cope_agents.adapters.environment import EnvCopy
-from cope_agents.adapters.live import LiveAgent, LivePolicy
+from cope_agents.adapters.live import LiveAgent
+from cope_agents.adapters.live_policy import LivePolicy
 from cope_agents.adapters.plainness import wrapper_changes
 from cope_agents.adapters.scaling import Scaling
 from cope_agents.adapters.through import ThroughEnvironment

@@ -1,7 +1,10 @@
-"""Agents that steer the live search, by name."""
+"""Agents that steer the live search, by name.
+
+Start-up counts against the deadline of `cope plan`. So the code for networks, users' models and the
+exact model is imported only when such an agent is asked for.
+"""
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from pathlib import Path
 from random import Random
 from types import SimpleNamespace
@@ -11,9 +14,7 @@ import numpy as np
 
 from cope_agents.adapters.live import LiveAgent as LiveAgent
 from cope_agents.adapters.live import Steering
-from cope_agents.adapters.model import from_model, is_model, sb3
-from cope_agents.agent.base import Agent
-from cope_agents.live.network import SHIPPED, LiveNetwork, load_network
+from cope_agents.live.auto import Auto, shipped_table
 from cope_agents.live.rule import rule
 from cope_gym.checks import specs, values
 from cope_gym.checks.errors import CopeError, located, quote, unknown
@@ -54,15 +55,15 @@ class Seeded(LiveAgent):
     def start(self, seeds: Sequence[int]) -> Steering:
         return self._agent.start([self._seed] * len(seeds))
 
+    def rehearse(self, search: Any) -> None:
+        self._agent.rehearse(search)
+
 
 def _policy(path: str | None = None) -> LiveAgent:
-    network = _shipped() if path is None else load_network(Path(path).expanduser())
+    from cope_agents.live.network import load_network, shipped_network
+
+    network = shipped_network() if path is None else load_network(Path(path).expanduser())
     return LiveAgent(network, b"".join(layer.tobytes() for layer in network.layers))
-
-
-@cache
-def _shipped() -> LiveNetwork:
-    return load_network(SHIPPED)
 
 
 _BUILT_IN: dict[str, Callable[..., LiveAgent]] = {
@@ -71,16 +72,17 @@ _BUILT_IN: dict[str, Callable[..., LiveAgent]] = {
     "live-rule": lambda: LiveAgent(rule),
     "ppo-live": _policy,
     "random": _Random,
-    DEFAULT: lambda: _policy(),
+    DEFAULT: lambda: Auto(shipped_table()),
 }
-LIVE_AGENTS = tuple(name for name in _BUILT_IN if name != DEFAULT)
+LIVE_AGENTS = tuple(_BUILT_IN)
 
 
 def make_live(name: str, **options: Any) -> LiveAgent:
     """An agent of the live search, by the name that `plan_and_act` takes. Options may follow it.
 
     Call the agent with one observation of `CoPE-Live-v0` to get its action, or with a batch to get
-    an array of actions. So it can label states for imitation learning.
+    an array of actions. So it can label states for imitation learning. That does not hold for
+    `auto` and for the agents of `CoPE-v0`, which read the search itself.
 
     >>> import gymnasium
     >>> observation, _ = gymnasium.make("CoPE-Live-v0", problem="maze").reset(seed=0)
@@ -95,21 +97,24 @@ def make_live(name: str, **options: Any) -> LiveAgent:
 
 
 def as_live_agent(agent: Any) -> LiveAgent:
-    """From a name, a Stable-Baselines3 model, or a function from one observation to an action."""
+    """From a name, a Stable-Baselines3 model, a function from one observation to an action, or
+    any agent of `CoPE-v0`."""
     if isinstance(agent, LiveAgent):
         return agent
     if isinstance(agent, str):
         return make_live(agent)
+    from cope_agents.adapters.model import from_model, is_model
+
     if is_model(agent):
         return _ready(from_model(agent))
-    if isinstance(agent, Agent):
-        return _ready(agent)
+    if hasattr(agent, "act") and not isinstance(agent, type):
+        return _modelled(agent)
     if hasattr(agent, "predict"):  # A policy, or another library's model.
         return _ready(LiveAgent(lambda seen: agent.predict(seen, deterministic=True)[0]))
     if not callable(agent) or isinstance(agent, type):
         raise CopeError(
             f"{quote(agent)} is no agent of the live search: give one of {', '.join(_BUILT_IN)}, "
-            "a trained model, or a function from an observation to an action"
+            "an agent of CoPE-v0, a trained model, or a function from an observation to an action"
         )
     return LiveAgent(lambda seen: np.array([_checked(agent(each)) for each in seen]))
 
@@ -120,13 +125,29 @@ def _named(name: str, options: dict[str, Any]) -> LiveAgent:
         agent.name = name.lower()
         return agent
     if name.lower() == "sb3":
+        from cope_agents.adapters.model import sb3
+
         return _ready(specs.build(sb3, options))
     if ":" not in name:
-        raise unknown("agent of the live search", name, [*_BUILT_IN, "sb3"])
+        from cope_agents.adapters.registry import AGENTS, make
+
+        if name.lower() not in AGENTS:
+            raise unknown(
+                "agent of the live search", name, [*(_BUILT_IN | dict.fromkeys(AGENTS)), "sb3"]
+            )
+        agent = _modelled(make(name, **options))
+        agent.name = name.lower()
+        return agent
     found = specs.import_object(name)
     return as_live_agent(
         specs.build(found, options) if options or isinstance(found, type) else found
     )
+
+
+def _modelled(agent: Any) -> LiveAgent:
+    from cope_agents.live.modelled import Modelled
+
+    return Modelled(agent)
 
 
 def _checked(action: Any) -> int:
@@ -135,7 +156,7 @@ def _checked(action: Any) -> int:
 
 def _ready(agent: Any) -> LiveAgent:
     if not isinstance(agent, LiveAgent):
-        raise CopeError("the model's spaces are not those of CoPE-Live-v0")
+        return _modelled(agent)
     if not agent.needs_wrappers:  # Torch is slow at its first call, so make that one now.
         blank = SimpleNamespace(observation=np.zeros(SIZE, np.float32))
         _checked(agent.start([0])([blank], [0])[0])

@@ -1,6 +1,7 @@
 """The network of `ppo-live`, and its file. Playing it needs no torch."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -47,3 +48,8 @@ def load_network(path: Path) -> LiveNetwork:
         if width != ACTIONS:
             raise CopeError(f"the last layer has {width} outputs, for {ACTIONS} actions")
     return LiveNetwork(layers)
+
+
+@cache
+def shipped_network() -> LiveNetwork:
+    return load_network(SHIPPED)

@@ -8,11 +8,10 @@ from typing import Any
 from cope_agents.live.agents import DEFAULT, as_live_agent
 from cope_agents.live.soonest import Soonest
 from cope_gym.checks.errors import CopeError, quote
-from cope_gym.live.orders import ORDERS
-from cope_gym.live.search import Search
+from cope_gym.live.search import Choice, Search
 from cope_gym.live.space import PLANNED
 
-Pilot = Callable[[Search], tuple[int, int, bool]]
+Pilot = Callable[[Search], Choice]
 _NEED_NO_DEADLINE = "plan-first", "act-at-once"
 
 
@@ -27,11 +26,10 @@ def make_pilot(agent: Any, deadline: float, soonest: bool) -> Pilot:
         )
     steer, improver = player.start([0]), Soonest()
 
-    def pilot(search: Search) -> tuple[int, int, bool]:
+    def pilot(search: Search) -> Choice:
         if search.status == PLANNED:  # An agent of the environment never sees a whole plan.
             return *improver(search)[:2], True
-        execute, order = divmod(int(steer([search], [0])[0]), len(ORDERS))
-        return search.leader(order), order, bool(execute)
+        return search.choice_of(steer([search], [0])[0])
 
     return pilot
 

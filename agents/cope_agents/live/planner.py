@@ -7,12 +7,13 @@ from functools import cache
 from types import SimpleNamespace
 from typing import Any
 
-from cope_agents.live.agents import DEFAULT, as_live_agent
+from cope_agents.live.agents import DEFAULT, LiveAgent, as_live_agent
 from cope_agents.live.outcome import Course, Moment, Outcome
 from cope_agents.live.pilots import make_pilot, with_advice
 from cope_agents.live.soonest import Soonest
 from cope_gym.checks import values
 from cope_gym.checks.errors import CopeError, quote
+from cope_gym.instance import Instance
 from cope_gym.live.clock import ROUNDING
 from cope_gym.live.dispatcher import Started, make_dispatcher
 from cope_gym.live.expander import PythonExpander
@@ -69,7 +70,7 @@ class LivePlanner:
         agent = as_live_agent(agent)
         self._pilot = make_pilot(agent, self._deadline, self._soonest)
         if self._rate is None:
-            rehearse()
+            rehearse(agent)
         self._search = Search(problem, self._deadline, self._rate, max_states, self._soonest)
         if self._ticked and isinstance(self._search.expander, PythonExpander):
             self._search.expander.keep_pauses_short()
@@ -195,6 +196,14 @@ class LivePlanner:
         actions = [(each.step.action, each.start) for each in started]
         expansions = search.clock.expansions
         return Outcome(success, actions, self._planned, arrival, expansions, reason, course)
+
+    def snapshot(self) -> Instance:
+        """The search as an instance of the exact model, as the agents of `CoPE-v0` are shown it."""
+        from cope_gym.live.snapshot import instance_of  # Few callers need its kernel.
+
+        self._read_clock()
+        self._search.catch_up()
+        return instance_of(self._search)
 
     def progress(self) -> str:
         """One line on how the run is getting on. Another thread may ask for it."""
@@ -344,9 +353,13 @@ def read_deadline(deadline: float | None) -> float:
     return values.positive(deadline, "deadline")
 
 
-@cache
-def rehearse() -> None:
+def rehearse(agent: LiveAgent) -> None:
     """Compile or load every kernel, so that none is first called while the clock runs."""
+    agent.rehearse(_rehearsed())
+
+
+@cache
+def _rehearsed() -> Search:
     line = SimpleNamespace(
         start=0, steps=lambda n: [(n, n + 1)], estimate=lambda n: 9 - n, is_goal=lambda n: n == 9
     )
@@ -357,3 +370,6 @@ def rehearse() -> None:
     search.review()
     _ = search.observation, search.path_to(search.aim())
     search.head_for(*Soonest()(search))
+    search.catch_up()
+    search.review()
+    return search

@@ -36,8 +36,8 @@ def plan_and_act(
             and it may block until the action is done.
         rate: Expansions in a unit of time, on a simulated clock. Without it, the clock is the real
             one, in seconds.
-        agent: A name, a trained model, or a function from an observation of `CoPE-Live-v0` to an
-            action.
+        agent: A name, an agent of `CoPE-v0`, a trained model, or a function from an observation
+            of `CoPE-Live-v0` to an action.
         max_states: The search gives up when it would hold more.
         soonest: Arrive as early as possible even with a deadline, and go on if that is missed.
 
@@ -63,7 +63,7 @@ def prepare(
     make_pilot(agent, read_deadline(options["deadline"]), options["soonest"])  # It may refuse.
     if rate is not None:
         return Simulation(load(), rate, waits, **options)
-    rehearse()
+    rehearse(agent)
     began = time.perf_counter()
     problem = load()
     # Some problems find out only while they are loaded which compiled code they need.

@@ -15,7 +15,7 @@ import math
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import entry_point, inline, wide
-from cope_gym.live.graph import NONE, Graph
+from cope_gym.live.graph import NONE, Graph, leads_only_to
 from cope_gym.live.orders import PENALISED, WEIGHTED, key
 from cope_gym.live.route import first_step
 from cope_gym.live.rules import worth_expanding
@@ -97,12 +97,7 @@ def _assess(space: Space, candidates: np.ndarray, node: int) -> tuple[float, int
 def _safety(graph: Graph, root: int, target: int) -> int:
     """A step is forced if every other leads to a dead end, and reversible if a step that never
     closes leads straight back."""
-    forced, edge = graph.nodes[root].closed, graph.nodes[root].edges
-    while edge != NONE:
-        other = graph.edges[edge].target
-        forced &= other in (target, root) or graph.nodes[other].estimate == np.inf
-        edge = graph.edges[edge].next
-    if forced:
+    if leads_only_to(graph, root, target):
         return _FORCED
     edge = graph.nodes[target].edges
     while edge != NONE:

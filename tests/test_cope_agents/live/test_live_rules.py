@@ -15,7 +15,7 @@ from cope_gym.live.episode import Episode
 from cope_gym.live.space import SEARCHING
 from live_problems import CONSTANTS, Line, Table, check, earliest_arrival, never_sweep, random_case
 
-AGENTS = [*CONSTANTS, "live-rule", "ppo-live"]
+AGENTS = [*CONSTANTS, "live-rule", "ppo-live", "auto", "de-dda"]
 
 
 def restless(seed):
@@ -29,7 +29,8 @@ def restless(seed):
 
 
 @pytest.mark.parametrize(
-    ("agent", "large"), [*((agent, False) for agent in [*AGENTS, None]), (None, True)]
+    ("agent", "large"),
+    [*((agent, False) for agent in [*AGENTS, None]), (None, True), ("auto", True), ("mcts", True)],
 )
 def test_every_outcome_keeps_the_rules(agent, large, monkeypatch):
     if large:

@@ -15,6 +15,7 @@ from plain_task import PlainTask, grounded
 from random_pddl import random_task
 
 from cope_agents import LivePlanner, plan_and_act
+from cope_agents.live.agents import LIVE_AGENTS
 from cope_gym.live.search import Search
 from cope_gym.live.space import FULL, PLANNED
 from cope_gym.pddl.heuristics.mutexes import mutexes
@@ -233,7 +234,7 @@ def test_with_time_to_think_it_carries_out_the_quickest_plan():
         assert outcome.arrival - outcome.actions[0][1] == pytest.approx(quickest, abs=0.01)
 
 
-@pytest.mark.parametrize("agent", ["plan-first", "act-at-once", "live-rule", "ppo-live", "random"])
+@pytest.mark.parametrize("agent", [*LIVE_AGENTS, "de-bgs"])
 def test_every_agent_plays_validly_and_the_same_each_time(agent):
     successes = 0
     for seed in range(6):

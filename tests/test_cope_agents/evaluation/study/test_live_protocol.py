@@ -19,7 +19,7 @@ from cope_agents.sb3 import CopeVecEnv
 from cope_gym import SEEDS, CopeError
 from cope_gym.envs.live_batch import Problems
 from cope_gym.live import catalogue
-from small_models import bare, model_in
+from small_models import model_in
 
 ID, PEGS = "CoPE-Live-v0", "live:task=pegs"
 FEW = {"split": "validation", "count": 12}
@@ -74,8 +74,7 @@ def test_every_form_of_a_model_wins_the_episodes_that_it_does_in_the_environment
     for attempt, message in [
         (lambda: from_model(tmp_path / "m"), "pass normalize="),
         (lambda: evaluate(model, "routes"), "score it on the source live"),
-        (lambda: evaluate(model_in(bare()), ID), "not those of CoPE-Live-v0"),
-        (lambda: compare(PEGS, "de-bgs"), "unknown agent of the live search"),
+        (lambda: compare(PEGS, "de-bsg"), "unknown agent of the live search"),
         (lambda: compare(PEGS, count=5), "fixes count"),
     ]:
         with pytest.raises(CopeError, match=message):

@@ -1,0 +1,114 @@
+"""The best open node behind each of the agent's first steps, and a forecast for searching there.
+
+The forecast is a regression on the one-step error and the expansion delay (Dionne, Thayer and Ruml,
+2011), among other features. `scripts/calibrate_snapshots.py` fits it on the training problems.
+"""
+
+import math
+
+import numpy as np
+
+from cope_gym.kernel.compiler.jit import entry_point, inline
+from cope_gym.live.clock import departure
+from cope_gym.live.graph import NONE
+from cope_gym.live.orders import CORRECTED, keys
+from cope_gym.live.route import first_step
+from cope_gym.live.search import Search
+from cope_gym.live.space import Space
+from cope_gym.live.tree import arrival, is_open, setting_out
+
+MOST_BRANCHES = 4
+_SAMPLE = 2048  # Of a larger graph, about so many nodes are looked at, besides the best few.
+_FALL = 0.1, 4.0  # The bounds on the fall of h in one step, in typical durations.
+_MOST_STEPS = 1e6  # Times in typical durations are clipped to this.
+
+FEATURES = "constant", "steps", "error", "delay", "expansions", "dead_ends", "handicap"
+# The rows are for log(expansions until a plan is found), log(1 + that plan's typical durations
+# beyond the node), and the probability that no plan is found.
+WEIGHTS = np.array(
+    [
+        [3.2, 0.34, 0.27, 0.63, -0.1, 0.08, 0.14],
+        [0.71, 0.83, 0.17, 0.04, -0.05, 0.15, 0.05],
+        [0.09, 0.02, -0.05, 0.04, 0.02, 0.01, 0.05],
+    ]
+)
+# The residuals of the first two rows, at the middle of each quarter of their distributions.
+RESIDUALS = np.array([[-1.49, -0.7, 0.25, 2.01], [-0.32, -0.12, 0.09, 0.38]])
+NEVER_BOUNDS = 0.01, 0.9
+
+# Times count from the agent's departure.
+BRANCH = np.dtype(
+    [
+        ("node", "i8"),
+        ("step", "i8"),  # The first edge of the path to it, or NONE for the root.
+        ("span", "f8"),  # The sum of that path's durations.
+        ("arrival", "f8"),  # Its earliest end.
+        ("latest", "f8"),  # Its latest start.
+        ("key", "f8"),  # The node's key in the order `corrected`.
+    ]
+)
+
+
+def best_branches(search: Search) -> tuple[np.ndarray, np.ndarray]:
+    """[N] BRANCH with the best first, and [N, FEATURES]. Labels must be up to date.
+
+    If a whole plan is known, its goal is the only branch. If no open node is seen, the root is.
+    """
+    branches, features = np.empty(MOST_BRANCHES, BRANCH), np.empty((MOST_BRANCHES, len(FEATURES)))
+    count = _find.unchecked(search.space, search.candidates()[0], branches, features)
+    return branches[:count], features[:count]
+
+
+@entry_point
+def _find(space: Space, candidates: np.ndarray, branches: np.ndarray, features: np.ndarray) -> int:
+    graph, tree, head, count = space.graph, space.tree, space.tree.head[0], 0
+    time, states = setting_out(tree, space.clock[0]), graph.size[0].states
+    if head.goal == NONE:
+        for node in candidates:
+            count = _offer(space, branches, count, node, time)
+        for node in range(states - 1, -1, -1 - states // _SAMPLE):
+            count = _offer(space, branches, count, node, time)
+    if not count:
+        only, count = branches[0], 1
+        only.node, only.key = head.root if head.goal == NONE else head.goal, 0.0
+        only.step = NONE if only.node == head.root else first_step(tree, only.node)
+    for place in range(count):
+        branch = branches[place]
+        label = tree.labels[branch.node]
+        branch.span, branch.latest = label.span - head.root_span, label.latest - time
+        branch.arrival = arrival(label, time) - departure(space.clock[0])
+        _describe(space, branch.node, branch.key - branches[0].key, features[place])
+    return count
+
+
+@inline
+def _offer(space: Space, branches: np.ndarray, count: int, node: int, time: float) -> int:
+    """Sort the node in, if it is the best behind its first step. Returns the new count."""
+    if node == space.tree.head[0].root or not is_open(space.graph, space.tree, node, time):
+        return count
+    step, key, place = first_step(space.tree, node), keys(space, node, time)[CORRECTED], 0
+    while place < min(count, len(branches) - 1) and branches[place].step != step:
+        place += 1
+    if step == NONE or (place < count and branches[place].key <= key):
+        return count
+    count = max(count, place + 1)
+    while place and branches[place - 1].key > key:
+        branches[place] = branches[place - 1]
+        place -= 1
+    branches[place].node, branches[place].step, branches[place].key = node, step, key
+    return count
+
+
+@inline
+def _describe(space: Space, node: int, handicap: float, out: np.ndarray) -> None:
+    """Write the `FEATURES`. `handicap` is by how much the node's key is above the best."""
+    clock, totals = space.clock[0], space.statistics.totals[0]
+    done, estimate = max(clock.expansions, 1), max(space.graph.nodes[node].estimate, 0.0)
+    error = totals.error / max(done - totals.dead_ends, 1) / totals.typical
+    out[0] = 1.0
+    out[1] = math.log1p(min(estimate / totals.typical, _MOST_STEPS))
+    out[2] = -math.log(min(max(1 - error, _FALL[0]), _FALL[1]))
+    out[3] = totals.delay
+    out[4] = math.log(done)
+    out[5] = math.sqrt(totals.dead_ends / done)
+    out[6] = math.log1p(min(handicap * clock.deadline / totals.typical, 8.0))

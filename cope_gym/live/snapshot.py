@@ -1,0 +1,132 @@
+"""A live search as an `Instance`, so that an agent of the exact model can decide for it.
+
+Each process is the best open node behind one first step. Its prefix is that step, and then the rest
+of the path as one action. Time 0 is when the agent is next free.
+"""
+
+import math
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cope_gym.checks import values
+from cope_gym.checks.errors import CopeError, printable
+from cope_gym.distribution import NEVER, Distribution, Time
+from cope_gym.instance import Action, Instance, Process
+from cope_gym.live import branches
+from cope_gym.live.clock import FOREVER, ROUNDING
+from cope_gym.live.graph import NONE
+from cope_gym.live.search import REASONS, Search
+from cope_gym.live.space import PLANNED
+
+_MOST_UNITS = 64  # The agents' work grows with the horizon, so the time left has at most so many.
+_BEYOND = 2 * _MOST_UNITS  # A longer time is cut to this, which is still past the deadline.
+_LONG_SHOT = 0.01  # A process that seems to have no chance is given this one.
+_USELESS = -1  # The deadline of a plan that would be late even if its prefix began at once.
+_NAME = 40  # The most characters of an action's text that its name shows.
+_NEARLY = 1e-9  # A time that misses a whole unit by this much does so by a rounding error.
+
+_action = lru_cache(4096)(Action)
+
+
+class Snapshot(NamedTuple):
+    instance: Instance
+    nodes: list[int]  # The node of each process. Process `k` begins with action `k`.
+
+
+def instance_of(search: Search) -> Instance:
+    """The snapshot that users are given, whose names say what the first steps are."""
+    if search.clock.deadline == FOREVER:
+        raise CopeError("a snapshot needs a deadline")
+    if search.status in REASONS:
+        raise CopeError(f"the search has failed, so it has no snapshot: {REASONS[search.status]}")
+    return take_snapshot(search).instance
+
+
+def take_snapshot(search: Search) -> Snapshot:
+    """The search must have a deadline, and its labels must be up to date."""
+    clock, graph, typical = search.clock, search.space.graph, search.totals.typical
+    now = max(clock.now, clock.free)
+    left = max(clock.deadline - now, 0.0)
+    unit = max(typical / 2, left / _MOST_UNITS, now / 50)  # It is as long as a turn, or longer.
+    found, features = branches.best_branches(search)
+    firsts: dict[str, Action] = {}
+    rests: dict[str, Action] = {}
+    processes = []
+    for (_, step, span, arrival, latest, _), (efforts, suffixes, never) in zip(
+        found.tolist(), _forecasts(search, features), strict=True
+    ):
+        name, prefix, ready = "here", [], 0
+        if step != NONE:
+            duration, _, window, *_ = graph.edges.item(step)
+            name = _name_of(search.expander.action(step), step)
+            last, units = _down(latest / unit), _down(duration / unit + 0.5) or 1
+            first = min(_up((graph.windows.item(window)[0] - now) / unit), last)
+            firsts[name], ready = _action(units, first, last + units), first + units
+            prefix.append(name)
+            if span > duration * ROUNDING:
+                units = _down((span - duration) / unit + 0.5) or 1
+                waits = arrival > span * ROUNDING
+                start = max(_down(arrival / unit + 0.5) - units, 0) * waits
+                prefix.append(f"after {name}")
+                rests[prefix[1]], ready = _action(units, start), max(ready, start) + units
+        # Deadlines count from the rounded end of the prefix, so that rounding adds no slack.
+        slacks = [(left - arrival - typical * suffix) / unit for suffix in suffixes]
+        ends = [max(ready + _down(slack), 1) for slack in slacks if slack > -_NEARLY]
+        deadline = _deadline(ends, len(slacks), max(ready, 1))
+        times = [_up(effort * clock.pace / unit) or 1 for effort in efforts]
+        completion = _completion(times, never, ends[0] if ends else max(ready, 1))
+        processes.append(Process.unchecked(completion, deadline, tuple(prefix), name))
+    return Snapshot(Instance(processes, firsts | rests, "snapshot"), found["node"].tolist())
+
+
+def _forecasts(
+    search: Search, features: np.ndarray
+) -> Iterable[tuple[list[float], list[float], float]]:
+    """For each branch: equally likely numbers of expansions until a plan is found, equally likely
+    lengths of that plan beyond the node in typical durations, and the chance that none is found."""
+    if search.status == PLANNED:
+        return [([0.0], [0.0], 0.0)]
+    means = features @ branches.WEIGHTS.T
+    points = np.exp(means[:, :2, None] + branches.RESIDUALS).tolist()
+    low, high = branches.NEVER_BOUNDS
+    return [
+        (efforts, [max(length - 1, 0.0) for length in lengths], min(max(never, low), high))
+        for (efforts, lengths), never in zip(points, means[:, 2].tolist(), strict=True)
+    ]
+
+
+def _name_of(action: object, edge: int) -> str:
+    """The edge's number keeps apart steps whose actions look alike."""
+    text = str(action)[:_NAME]
+    return values.label(f"{text if text.isprintable() else printable(text)} #{edge}", "a name")
+
+
+def _down(units: float) -> int:
+    return 0 if units < 0 else int(units + _NEARLY) if units < _BEYOND else _BEYOND
+
+
+def _up(units: float) -> int:
+    return 0 if units < 0 else math.ceil(units - _NEARLY) if units < _BEYOND else _BEYOND
+
+
+def _deadline(ends: list[int], count: int, soonest: int) -> Distribution:
+    """`ends` are those of `count` equally likely deadlines that the prefix can meet, descending."""
+    if not ends:
+        return Distribution.unchecked({_USELESS: 1 - _LONG_SHOT, soonest: _LONG_SHOT})
+    return Distribution.unchecked(_tally([_USELESS] * (count - len(ends)) + ends[::-1], 1 / count))
+
+
+def _completion(times: list[int], never: float, last: int) -> Distribution:
+    """`times` ascend. One that is after the `last` deadline is as good as never."""
+    points = _tally([time for time in times if time <= last], (1 - never) / len(times))
+    points = points or {last: _LONG_SHOT}
+    if (rest := 1 - sum(points.values())) > 0:
+        points[NEVER] = rest
+    return Distribution.unchecked(points)
+
+
+def _tally(times: list[int], each: float) -> dict[Time, float]:
+    return {time: each * times.count(time) for time in times}
