@@ -1,4 +1,4 @@
-"""Train and score everybody on a protocol's leaderboard. It takes hours on one core, and resumes.
+"""Train and score the entries of a leaderboard. It takes hours on one core, and can resume.
 
 It rewrites the published entries in the package, their records in docs/, and from those the
 manual's tables and pictures.

@@ -30,6 +30,7 @@ def column(rows: Rows, key: str, agent: str, size: int, duration: int) -> list[f
 
 
 def draw_bars(axes: Axes, rows: Rows, size: int) -> None:
+    """Plot each agent's success with `size` processes, with a bar for each action duration."""
     for duration, colour in zip(DURATIONS, ("#9ECAE1", "#4292C6", "#08306B"), strict=True):
         means = [fmean(column(rows, "success", agent, size, duration)) for agent in AGENTS]
         places = np.arange(len(AGENTS)) + 0.27 * (duration - 2)
@@ -42,6 +43,7 @@ def draw_bars(axes: Axes, rows: Rows, size: int) -> None:
 
 
 def draw_tradeoff(axes: Axes, rows: Rows, size: int) -> None:
+    """Plot each agent's success against its time per episode, with `size` processes."""
     for index, agent in enumerate(AGENTS):
         seconds, success = (column(rows, key, agent, size, 3) for key in ("seconds", "success"))
         middle = fmean(seconds)

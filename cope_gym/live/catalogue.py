@@ -1,4 +1,4 @@
-"""The built-in problems by name, and kernels that call any of them by its number."""
+"""The names of the built-in problems, and kernels that dispatch to a problem by its index."""
 
 from collections.abc import Callable
 from importlib import import_module
@@ -12,20 +12,29 @@ TRAINING = (
     *("maze", "doors", "racetrack", "boxes", "pegs", "tiles", "pancakes", "workshop", "courier"),
     *("colours", "lights", "tree", "facts"),
 )
-EXTRA = ("shuffles", "roads", "errands")  # For variety. One constant action is too good at these.
+# These only add variety, since an agent that repeats one action already does well on them.
+EXTRA = ("shuffles", "roads", "errands")
 UNSEEN = ("trains", "hanoi", "rover")  # Nothing in this project is trained or tuned on these.
 PROBLEMS = (*TRAINING, *EXTRA, *UNSEEN)
 MODULES = [import_module(f"cope_gym.live.problems.{name}") for name in PROBLEMS]
 
 
 def _named(function: Callable[..., Any], name: str) -> Callable[..., Any]:
-    """Numba links by name and a count. Kernels that two processes cached would mix up namesakes."""
+    """Compile a closure under a name of its own.
+
+    Numba links functions by their name and a counter. So closures of the same name, cached by
+    different processes, could be taken for one another.
+    """
     function.__qualname__ = name
     return inner(function)
 
 
 def _by_kind(member: str, kind: int = 0) -> Callable[..., Any]:
-    """A kernel `(kind, memory, *arguments)` that calls that problem's function."""
+    """Return a kernel `(chosen, memory, *arguments)` that calls `member` of problem `chosen`.
+
+    The kernel is a chain of tests, which covers the problems from index `kind` on. `memory` holds
+    the bytes of the chosen problem's `WORLD` record.
+    """
     module = MODULES[kind]
     function, world, size = getattr(module, member), module.WORLD, module.WORLD.itemsize
 

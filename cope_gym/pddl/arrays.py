@@ -1,4 +1,4 @@
-"""Operations on tables and on compressed sparse rows."""
+"""NumPy operations on tables [rows, columns] and on compressed sparse rows (`Rows`)."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,15 +10,17 @@ from cope_gym.pddl.task import Ints, Rows
 
 Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-Pairs = NDArray[np.int64]  # A row in the upper half and an item in the lower, so they sort by row.
+# Each pair (row, item) is packed as `row << 32 | item`, so that pairs sort by row.
+Pairs = NDArray[np.int64]
 
 
 def joined(parts: Sequence[NDArray[Any]], dtype: DTypeLike = np.int32) -> NDArray[Any]:
-    """The concatenation, even of no parts."""
+    """Concatenate arrays. Unlike `np.concatenate`, this accepts an empty list."""
     return np.concatenate(parts, dtype=dtype) if parts else np.empty(0, dtype)
 
 
 def starts(lengths: Indices | Mask) -> Ints:
+    """Return the offsets [rows + 1] of rows with these lengths."""
     result = np.zeros(len(lengths) + 1, np.int64)
     lengths.cumsum(out=result[1:])
     if result[-1] >= 2**31:
@@ -31,12 +33,12 @@ def lengths(start: Ints) -> Ints:
 
 
 def owners(start: Ints) -> Ints:
-    """The row of each item."""
+    """Return the index of the row to which each item belongs."""
     return np.arange(len(start) - 1, dtype=np.int32).repeat(lengths(start))
 
 
 def runs(first: Indices, counts: Indices) -> Indices:
-    """`first[i], first[i] + 1, ...` with `counts[i]` members, for each `i` in turn."""
+    """Concatenate `range(first[i], first[i] + counts[i])` over all `i`."""
     ends = counts.cumsum()
     result = (first + counts - ends).repeat(counts)
     result += np.arange(len(result))
@@ -44,6 +46,7 @@ def runs(first: Indices, counts: Indices) -> Indices:
 
 
 def take(rows: Rows, chosen: Indices) -> Rows:
+    """Return the rows at the indices `chosen`, in that order."""
     first = rows.start[chosen]
     counts = rows.start[1:][chosen] - first
     return Rows(starts(counts), rows.items[runs(first, counts)])
@@ -56,6 +59,7 @@ def items(rows: Rows, chosen: Indices) -> Ints:
 
 
 def select(rows: Rows, keep: Mask) -> Rows:
+    """Return the rows for which `keep` is true."""
     if keep.all():
         return rows
     if not len(rows.items):
@@ -81,23 +85,24 @@ def pair(rows: Indices, items: Indices) -> Pairs:
 
 
 def distinct(values: NDArray[Any]) -> NDArray[Any]:
-    """The values in order and without repeats. This sorts them in place."""
+    """Return the sorted values without repeats. The argument is sorted in place."""
     values.sort()
     repeated = values[1:] == values[:-1]
     return values[np.append(True, ~repeated)] if repeated.any() else values
 
 
 def from_pairs(pairs: Pairs, count: int) -> Rows:
-    """`count` rows, from pairs that are sorted."""
+    """Build `count` rows from sorted pairs."""
     return Rows(starts(np.bincount(pairs >> 32, minlength=count)), pairs.astype(np.int32))
 
 
 def row_keys(table: Ints) -> NDArray[np.int64]:
-    """A number for each row of a table [rows, columns], which sorts as the rows do."""
+    """Return an integer for each row of a table, which orders the rows lexicographically."""
     keys, span = np.zeros(len(table), np.int64), 1
     radix = int(table.max(initial=0)) + 1
     for column in table.T:
-        if span * radix >= 2**63:  # Ranks sort as the keys do, and leave room for more columns.
+        # Replacing the keys by their ranks keeps the order and avoids overflow.
+        if span * radix >= 2**63:
             keys, span = np.unique(keys, return_inverse=True)[1], len(keys)
         keys *= radix
         keys += column
@@ -110,16 +115,16 @@ def sort_rows(table: Ints) -> Ints:
 
 
 def grouped(rows: Indices, items: Indices, count: int) -> Rows:
-    """`count` rows, from pairs (row, item) in any order. Each is sorted, and has no repeats."""
+    """Build `count` sorted rows without repeats, from pairs (row, item) in any order."""
     return from_pairs(distinct(pair(rows, items)), count)
 
 
 def pairs_of(rows: Rows, chosen: Indices) -> tuple[Ints, Ints]:
-    """The items of the chosen rows, as pairs (place in `chosen`, item)."""
+    """Return the items of the chosen rows, as two arrays: the index in `chosen`, and the item."""
     taken = take(rows, chosen)
     return owners(taken.start), taken.items
 
 
 def unsigned(rows: Rows) -> Rows:
-    """The same rows for an inner loop. Numba tests every signed index for being negative."""
+    """View the rows as unsigned, which spares an inner loop Numba's test for negative indices."""
     return Rows(rows.start.view(np.uint32), rows.items.view(np.uint32))

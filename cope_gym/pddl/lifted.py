@@ -1,4 +1,4 @@
-"""A PDDL task as it was read, with variables: what reading gives, and what grounding takes.
+"""A lifted PDDL task, which reading produces and grounding consumes.
 
 Objects are numbered in order of name. Conditions are in negation normal form. Types and equality
 are ordinary static predicates.
@@ -22,12 +22,13 @@ class Symbol:
 
 @dataclass(eq=False, slots=True)
 class Variable:
-    """Each declaration makes a new one, so variables of the same name never clash."""
+    """A typed variable. It is compared by identity, so two with the same name never clash."""
 
     name: str
     type: Symbol
 
 
+# An integer term is the number of an object.
 Term = Variable | int
 Variables = tuple[Variable, ...]
 
@@ -41,6 +42,7 @@ class Literal(NamedTuple):
 
     @property
     def free(self) -> Variables:
+        """The distinct variables among the terms, in order."""
         return tuple({term: None for term in self.terms if isinstance(term, Variable)})
 
 
@@ -53,7 +55,7 @@ def functions_in(expression: Expression) -> list[Literal]:
 
 @dataclass(eq=False)
 class Comparison:
-    """`expression` stands in `relation` to zero."""
+    """The numeric condition that `expression` stands in `relation` to zero."""
 
     relation: Relation
     expression: Expression
@@ -100,7 +102,7 @@ def conjuncts(formula: Formula) -> tuple[Formula, ...]:
 
 
 def conjoin(*formulas: Formula) -> And:
-    """If it has no parts, the conjunction is `TRUE` itself."""
+    """Return the flattened conjunction. An empty one is `TRUE` itself, so `is` can test for it."""
     parts = tuple(part for formula in formulas for part in conjuncts(formula))
     return And(parts) if parts else TRUE
 
@@ -115,6 +117,8 @@ def leaves(formula: Formula) -> Iterator[Literal | Comparison]:
 
 
 class Update(NamedTuple):
+    """A numeric effect, which adds `expression` to `target` if `additive`, and else assigns it."""
+
     target: Literal
     additive: bool
     expression: Expression
@@ -132,13 +136,16 @@ class Effect:
 
 @dataclass(eq=False)
 class Snap:
-    """An instant action, or one end of a durative action. Its first effect is unconditional."""
+    """A snap action: an instant action, or the start or the end of a durative action.
+
+    Its first effect is the unconditional one.
+    """
 
     condition: Formula = TRUE
     effects: list[Effect] = field(default_factory=lambda: [Effect((), TRUE)])
 
     def effect(self, variables: Variables, condition: Formula) -> Effect:
-        """The effect to which the literals and updates under these belong."""
+        """Return the effect for these variables and this condition, adding one if need be."""
         if not variables and condition is TRUE:
             return self.effects[0]
         self.effects.append(Effect(variables, condition))
@@ -172,14 +179,16 @@ class Axiom(NamedTuple):
 class LiftedTask:
     objects: list[str]
     predicates: list[Symbol]  # Without types and equality.
-    initial: dict[Symbol, Ints]  # [atoms, arity] For a function, the arguments that have a value.
-    values: dict[Symbol, Floats]  # [atoms] Its keys are the functions.
+    # [atoms, arity] The arguments for which a predicate holds, or a function has a value,
+    # initially.
+    initial: dict[Symbol, Ints]
+    values: dict[Symbol, Floats]  # [atoms] Each function's values, in the order of `initial`.
     timed: list[tuple[float, Literal]]
     goal: Formula
     goal_place: str
     actions: list[Action]
     axioms: list[Axiom]
-    strata: dict[Symbol, int]  # Its keys are the derived predicates.
+    strata: dict[Symbol, int]  # The stratum of each derived predicate.
     warnings: list[str]
 
     @cached_property

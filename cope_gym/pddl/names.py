@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 
 class Names:
-    """A sequence of texts such as `"(on a b)"`.
+    """A sequence of names such as `"(on a b)"`.
 
-    It is made of blocks. Each is a symbol and a table [atoms, arity] of indices into `objects`.
-    The atoms of a block whose symbol is "" have the name "".
+    It is stored as blocks. A block is the name of a predicate, function or action, and a table
+    [atoms, arity] of indices into `objects`. The atoms of a block named "" have the name "".
     """
 
     def __init__(
@@ -39,7 +39,7 @@ class Names:
 
     @cached_property
     def numbers(self) -> dict[str, int]:
-        """The index of each name. This makes all the names."""
+        """The index of each name. The first use builds all names, which may be slow."""
         return {name: index for index, name in enumerate(self) if name}
 
     def take(self, indices: NDArray[np.integer]) -> "Names":
@@ -53,7 +53,7 @@ class Names:
         return Names(self._objects, blocks)
 
     def padded(self, count: int) -> "Names":
-        """These names, and then so many empty ones."""
+        """Return these names, followed by `count` empty ones."""
         return Names(self._objects, [*self._blocks, ("", np.empty((count, 0), np.int32))])
 
     def _text(self, symbol: str, arguments: list[int]) -> str:

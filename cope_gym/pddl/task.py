@@ -1,9 +1,9 @@
-"""A ground PDDL task in flat arrays: what grounding gives, and what the searches read.
+"""A ground PDDL task in flat arrays, which grounding produces and the searches read.
 
-Facts are numbered in three runs: the stored facts, the numeric comparisons, and the facts that
+Facts are numbered in this order: the stored facts, the numeric comparisons, and the facts that
 axioms derive. A literal is `2 * fact` if the fact must hold, and `2 * fact + 1` if it must not.
 Every condition is a conjunction of literals, without repeats. A disjunction or an existential
-quantifier has become a derived fact, and a universal quantifier has become a run of literals.
+quantifier has become a derived fact, and a universal quantifier has become a conjunction.
 
 A state is a set of stored facts and a value for each numeric variable. The stored facts are those
 of predicates that some action changes, and that are reachable if delete effects are ignored.
@@ -25,7 +25,7 @@ from cope_gym.pddl.names import Names
 Ints = NDArray[np.int32]
 Floats = NDArray[np.float64]
 
-NONE = -1  # In place of an index.
+NONE = -1  # This stands for a missing index.
 
 
 class Rows(NamedTuple):
@@ -36,9 +36,13 @@ class Rows(NamedTuple):
 
 
 class Effects(NamedTuple):
-    """Conditions are read in the state before. A fact that is both deleted and added is added."""
+    """The add and delete effects of all operators.
 
-    start: Ints  # [operators + 1] Each operator has a run of effects.
+    Conditions are evaluated in the state before the operator. A fact that is both deleted and added
+    is added.
+    """
+
+    start: Ints  # [operators + 1] Where each operator's effects begin.
     literal: Ints  # [effects] What becomes true. It is always of a stored fact.
     conditions: Rows  # [effects] An unconditional effect has an empty row.
 
@@ -68,9 +72,9 @@ class Code(IntEnum):
 
 
 class Expressions(NamedTuple):
-    """An undefined value is NaN, and so is the result of a division by zero."""
+    """Numeric expressions in postfix order. An undefined value or a division by zero is NaN."""
 
-    start: Ints  # [expressions + 1] Each expression has a run of instructions.
+    start: Ints  # [expressions + 1] Where each expression's instructions begin.
     code: Ints  # [instructions] A `Code`.
     operand: Floats  # [instructions]
 
@@ -87,7 +91,7 @@ class Relation(IntEnum):
 
 
 class Comparisons(NamedTuple):
-    """Comparison `i` is the fact `stored + i`. They are evaluated before any axiom."""
+    """Numeric conditions, which are evaluated before any axiom. Number `i` is fact `stored + i`."""
 
     relation: Ints  # [comparisons] A `Relation`.
     expression: Ints  # [comparisons]
@@ -100,7 +104,7 @@ class Updates(NamedTuple):
     not applicable. A decrease is an increase by the negated amount, and scaling is an assignment.
     """
 
-    start: Ints  # [operators + 1] Each operator has a run of updates.
+    start: Ints  # [operators + 1] Where each operator's updates begin.
     variable: Ints  # [updates]
     additive: NDArray[np.bool_]  # [updates] Whether the value is added, rather than assigned.
     expression: Ints  # [updates]
@@ -124,22 +128,25 @@ class Temporal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """Operator `a` is action `a`, or its start if it is durative. The ends follow all of those.
+    """A ground task, whose actions are sorted by name.
 
-    Actions are in order of name. Without numbers, the numeric arrays are empty. A function that
-    no action changes has been replaced by its values, and one that nothing reads is left out.
+    An operator is an instantaneous change of state. Operator `a` is action `a`, or its start if it
+    is durative. The ends of the durative actions are numbered after those.
+
+    In a task without numbers, the numeric arrays are empty. A function that no action changes has
+    been replaced by its values, and one that nothing reads is left out.
     """
 
     stored: int  # The number of stored facts.
     facts: int  # The number of all facts.
-    initial: Ints  # The stored facts that hold at first.
+    initial: Ints  # The stored facts that hold in the initial state.
     goal: Ints  # Literals. A goal that cannot hold is a derived fact without an axiom.
     preconditions: Rows  # [operators]
     effects: Effects
     costs: Floats  # [actions] All are 1 unless some action of the domain increases `total-cost`.
     axioms: Axioms
 
-    values: Floats  # [variables] At first.
+    values: Floats  # [variables] The initial value of each numeric variable.
     expressions: Expressions
     comparisons: Comparisons
     updates: Updates

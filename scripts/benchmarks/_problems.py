@@ -13,12 +13,14 @@ _WAYS = (1, 0), (0, 1), (-1, 0), (0, -1)
 
 
 def _network(ways: dict[Any, list[Any]], start: Any, goal: Any, estimate: Any) -> Any:
+    """Make a problem from an explicit graph. `ways` maps each state to its steps."""
     return SimpleNamespace(
         start=start, steps=ways.__getitem__, estimate=estimate, is_goal=lambda at: at == goal
     )
 
 
 def _connected(steps: Any, start: Any) -> list[Any]:
+    """Return the states that are reachable from `start`, in breadth-first order."""
     found, seen = [start], {start}
     for place in found:
         new = [step[1] for step in steps(place) if step[1] not in seen]
@@ -28,7 +30,7 @@ def _connected(steps: Any, start: Any) -> list[Any]:
 
 
 def _grid(side: int, cost: dict[Cell, float]) -> Any:
-    """From near one corner to near the opposite one. A cell without a cost is a wall."""
+    """Make the problem of crossing a grid. `cost` is the time to enter each cell but the walls."""
     ways = {
         (x, y): [(to, to, cost[to]) for u, v in _WAYS if (to := (x + u, y + v)) in cost]
         for x, y in cost
@@ -47,12 +49,13 @@ def _cells(side: int) -> list[Cell]:
 
 
 def rubble(draw: Random) -> Any:
+    """A grid in which a third of the cells, at random, are walls."""
     side = draw.randint(30, 150)
     return _grid(side, {cell: 1 for cell in _cells(side) if draw.random() > 0.33})
 
 
 def shelves(draw: Random) -> Any:
-    """Long walls, which make pockets."""
+    """A grid with long walls, which make dead ends for a greedy search."""
     cost = dict.fromkeys(_cells(side := draw.randint(30, 80)), 1.0)
     for _ in range(side // 2):
         x, y, (u, v) = draw.randrange(side), draw.randrange(side), draw.choice(_WAYS)
@@ -62,7 +65,7 @@ def shelves(draw: Random) -> Any:
 
 
 def marsh(draw: Random) -> Any:
-    """Patches of slow ground, which the estimate ignores."""
+    """A grid with patches of slow ground, which the heuristic ignores."""
     side = draw.randint(25, 60)
     patches = {patch: draw.choice((1, 1, 2, 5)) for patch in _cells(side // 5 + 1)}
     return _grid(side, {(x, y): patches[x // 5, y // 5] for x, y in _cells(side)})
@@ -99,7 +102,7 @@ def towns(draw: Random) -> Any:
 
 
 def _scrambled(draw: Random, size: int, moves: int, steps: Any, estimate: Any) -> Any:
-    """Sort a permutation that a random walk has led to."""
+    """Make the problem of sorting a permutation that a random walk has shuffled."""
     before = start = goal = tuple(range(size))
     for _ in range(moves):
         before, start = start, draw.choice([to for _, to in steps(start) if to != before])
@@ -131,7 +134,7 @@ def fifteen_puzzle(draw: Random) -> Any:
 
 
 def pancakes(draw: Random) -> Any:
-    """The estimate counts the neighbours that differ by more than one size."""
+    """Pancake sorting, with the gap heuristic."""
     size = draw.randint(12, 18)
 
     def steps(stack: Row) -> list[tuple[int, Row]]:
@@ -150,7 +153,7 @@ def lawn(draw: Random) -> Any:
 
 
 def blocks(draw: Random) -> Any:
-    """A state says what each block stands on. The estimate counts those on the wrong one."""
+    """Blocksworld. A state is what each block stands on, and h counts the misplaced blocks."""
     count, table = draw.randint(8, 11), -1
 
     def towers() -> tuple[int, ...]:
@@ -181,6 +184,7 @@ def _yard(draw: Random, side: int) -> tuple[Any, list[Cell]]:
 
 
 def _tour(yard: Any, cells: list[Cell], estimate: Any) -> Any:
+    """Make the problem of visiting all these cells. A state is a position and the cells left."""
     return SimpleNamespace(
         start=(yard.start, frozenset(cells)),
         steps=lambda state: [(to, (to, state[1] - {to})) for _, to, _ in yard.steps(state[0])],

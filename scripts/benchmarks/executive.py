@@ -1,4 +1,4 @@
-"""What the executive's decisions cost, and switching between real programs."""
+"""Benchmarks of how fast `Executive` decides, and `run_planners` switches between programs."""
 
 import random
 from time import perf_counter
@@ -11,7 +11,7 @@ from benchmarks._tools import apart, show
 
 
 def _decision_seconds(name: str, instances: list[cope_gym.Instance]) -> list[float]:
-    """Each `decide` with its `report`. Nothing finishes, and the clock slips now and then."""
+    """Time each `decide` with its `report`. No process finishes, and a fifth of turns overrun."""
     agent, source, seconds = cope_agents.make(name), random.Random(0), []
     for instance in instances:
         executive = cope_agents.Executive(instance, agent)
@@ -34,7 +34,7 @@ def decisions() -> None:
 
 
 def _first_episode(name: str) -> tuple[float, float]:
-    """Seconds to make a program's first executive, and for its slowest decision."""
+    """Return the seconds to make a program's first executive, and those of its slowest decision."""
     instance, make = cope_gym.make_family("routes")(0), cope_agents.Executive
     began = perf_counter()
     executive = make(instance, name)

@@ -1,4 +1,4 @@
-"""The live search: what it costs beside a plain A*, how well it keeps time, and its environment."""
+"""Benchmarks of the live search: its cost beside plain A*, its punctuality, and `CoPE-Live-v0`."""
 
 import heapq
 import time
@@ -22,7 +22,7 @@ _AGENTS = "plan-first", "act-at-once", "live-rule", "ppo-live"
 
 
 class Grid:
-    """A square with a walled-off goal, so that every search expands each of its cells."""
+    """A square grid whose goal lies outside it, so that every search expands all its cells."""
 
     def __init__(self, states: int, duration: float = 1) -> None:
         self.side, self.duration, self.start = round(states**0.5), duration, (0, 0)
@@ -41,7 +41,7 @@ class Grid:
 
 
 def a_star(problem: Grid) -> int:
-    """As a textbook has it. Returns the expansions."""
+    """Run textbook A*, and return the number of expansions."""
     queue: list[tuple[float, float, Cell]] = [(problem.estimate(problem.start), 0, problem.start)]
     best: dict[Cell, float] = {problem.start: 0}
     parents, expansions = {}, 0
@@ -60,11 +60,11 @@ def a_star(problem: Grid) -> int:
 
 
 def _cost(states: int, agent: str | None) -> tuple[float, float]:
-    """Seconds an expansion and bytes a state, on the real clock with actions of one second."""
+    """Return an agent's processor seconds per expansion and bytes per state. None means A*."""
     cope_agents.plan_and_act(Grid(4, 0), 1, agent=agent or "plan-first")
-    # It fills what the imports left free, which would hide the first megabytes.
+    # The ballast fills memory that the imports freed. Reusing that would hide the first megabytes.
     ballast = [bytes(size) for size in (32, 4096) for _ in range(2**24 // size)]
-    Path("/proc/self/clear_refs").write_text("5")  # The peak starts anew.
+    Path("/proc/self/clear_refs").write_text("5")  # This resets the peak of resident memory.
     problem, before, began = Grid(states), memory_mib("VmRSS"), time.process_time()
     count = (
         cope_agents.plan_and_act(problem, 5000, agent=agent).expansions
@@ -89,7 +89,7 @@ def expansions() -> None:
 
 
 def _pace(states: int, agent: str) -> tuple[float, list[float]]:
-    """The share of the time outside expansions, and how late each action was, in seconds.
+    """Return the share of the time spent outside expansions, and each action's delay in seconds.
 
     The problem is slowed so that the search lasts about ten actions of one second.
     """

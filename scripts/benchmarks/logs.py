@@ -1,4 +1,4 @@
-"""Fitting a large log, and what checking the fit adds."""
+"""Benchmarks of `fit` on a large log, with and without its check on held-out runs."""
 
 import random
 import tempfile
@@ -13,7 +13,7 @@ _PROCESSES = 10
 
 
 def _write(path: Path, rows: int) -> str:
-    """Processes fail together, so that many held-out runs last until the deadline."""
+    """Write a log whose processes are slow together, so that many runs last until the deadline."""
     source, lines = random.Random(0), ["run,process,time"]
     for run in range(rows // _PROCESSES):
         hardness = source.lognormvariate(5, 1.5)
@@ -24,6 +24,7 @@ def _write(path: Path, rows: int) -> str:
 
 
 def _seconds(path: str, holdout: float, routes: bool) -> float:
+    """Time `fit`. With `routes`, the instance also has actions and uncertain deadlines."""
     deadlines = {600: 0.3, 800: 0.3, 1000: 0.4}
     into = Instance(
         [Process("never", deadlines, [f"a{k % 3}"], f"p{k}") for k in range(_PROCESSES)],

@@ -1,4 +1,4 @@
-"""`LivePlanner`: how well it keeps to a tick, how its cost grows, and how it recovers."""
+"""Benchmarks of `LivePlanner`: keeping to a time slice, scaling, and replanning after a change."""
 
 import math
 import time
@@ -62,6 +62,7 @@ def _field(length: int) -> Any:
 
 
 def growth() -> None:
+    """Show how the processor time grows when the plan becomes ten times as long."""
     for make in _corridor, _field:
         for agent in "act-at-once", "auto":
             seconds = []
@@ -108,7 +109,11 @@ class _Warehouse:
 
 
 def _drive(seed: int, rate: int, restarts: bool) -> tuple[float, int]:
-    """The arrival and the expansions. The robot sees that a door is jammed from the next cell."""
+    """Return the arrival time and the expansions of a robot that finds jammed doors on its way.
+
+    It sees a jam from the next cell. It then makes a new planner if `restarts`, and else calls
+    `changed`.
+    """
     world, now, expansions = _Warehouse(seed), 0, 0
     planner = cope_agents.LivePlanner(world, clock=lambda: now)
     while not planner.over:

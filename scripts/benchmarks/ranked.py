@@ -17,7 +17,7 @@ from cope_gym.envs.views import RankedView
 
 
 def ranked_steps() -> None:
-    """Time it beside `CoPE-v0`. Both play the same episodes, so that they reset equally often."""
+    """Time `CoPE-Ranked-v0` beside `CoPE-v0`, on the same episodes so that resets are as many."""
     for family in ("puzzle15", "routes", "deadends"):
         envs: Any = gym.make_vec("CoPE-Ranked-v0", WIDTH, family=family)
         plain = gym.make_vec("CoPE-v0", WIDTH, family=family, decisions="checkpoint")

@@ -1,4 +1,4 @@
-"""What finding a schedule costs, and how that grows with the log."""
+"""Benchmarks of the time to find a portfolio's schedule, and how that grows with the log."""
 
 import tempfile
 from collections.abc import Callable
@@ -15,7 +15,7 @@ _SOLVERS, _DEADLINE = 30, 1800
 
 
 def _write_log(path: Path, runs: int) -> None:
-    """Problems differ in hardness, and each of ten domains suits some solvers more than others."""
+    """Write a log of problems of varied hardness, in ten domains that suit different solvers."""
     generator = np.random.default_rng(0)
     suits = generator.normal(0, 1.5, (10, _SOLVERS))[generator.integers(10, size=runs)]
     times = np.exp(generator.normal(7, 3, (runs, 1)) + suits + generator.normal(size=suits.shape))

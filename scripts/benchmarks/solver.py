@@ -13,7 +13,7 @@ SEARCH = "ppo:search=64"
 
 
 def solve_all(source: str, count: int, time_limit: float) -> dict[str, Any]:
-    """Solve instances of a family, or from a folder, which works on a commit without the family."""
+    """Solve instances of a family, or those in a folder, for a commit that lacks the family."""
     if Path(source).is_dir():
         instances = [cope_gym.load(Path(source, f"{k}.json")) for k in range(count)]
     else:
@@ -25,6 +25,7 @@ def solve_all(source: str, count: int, time_limit: float) -> dict[str, Any]:
 
 
 def solve_beside(family: str, count: int, time_limit: float) -> Runs:
+    """Solve the same instances with this code and with the other commit."""
     with tempfile.TemporaryDirectory() as folder:
         for k, instance in enumerate(cope_gym.make_family(family).instances(count)):
             instance.save(Path(folder, f"{k}.json"))
@@ -64,6 +65,7 @@ def searching() -> None:
 
 
 def stopped() -> None:
+    """Compare the values and bounds that the solver has when its time limit stops it."""
     now, then = (
         f"value {fmean(run['values']):.3f}, bound {fmean(run['gaps']):.3f} above it, "
         f"{fmean(run['seconds']):.1f} s"

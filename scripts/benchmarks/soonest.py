@@ -1,4 +1,7 @@
-"""Arriving as early as possible, beside weighted A* followed by acting, on a simulated clock."""
+"""Compares the live planner's arrival time with that of planning by weighted A* and then acting.
+
+There is no deadline, and the clock is simulated.
+"""
 
 import heapq
 import math
@@ -14,14 +17,14 @@ from benchmarks._tools import show
 
 _RATES = 3, 30, 300  # Expansions in the time of a mean action.
 _WEIGHTS = 2.5, 5, 1e6, 1.5, 1  # The weight of a million is greedy search.
-_SEEDS = range(1000, 1020)  # The pilot's constants were fitted on seeds below 100.
+_SEEDS = range(1000, 1020)  # The default agent's constants were fitted on seeds below 100.
 _BUILT_IN = "maze", "racetrack", "boxes", "tiles", "roads"
 _NEW = "colours", "workshop", "hanoi", "rover"  # No constant was fitted on these kinds.
 _MOST_EXPANSIONS = 30_000
 
 
 def weighted_a_star(problem: Any, weight: float) -> tuple[float, float, int]:
-    """The expansions, the plan's duration and its number of actions.
+    """Return the expansions, the plan's duration (infinite without one) and its number of actions.
 
     It is given every advantage: it stops as soon as it generates a goal, breaks ties towards the
     goal, and expands no state twice.
@@ -45,7 +48,10 @@ def weighted_a_star(problem: Any, weight: float) -> tuple[float, float, int]:
 
 
 def _arrivals(problem: Any) -> np.ndarray | None:
-    """[rates, 1 + weights]: our arrival, and each weight's. None if no weight finds a plan."""
+    """Return arrival times [rates, 1 + weights]: the live planner's, then weighted A*'s.
+
+    Return None if no weight finds a plan.
+    """
     runs = np.array([weighted_a_star(problem, weight) for weight in _WEIGHTS])
     _, duration, count = runs[runs[:, 1].argmin()]
     if duration == math.inf:
@@ -60,7 +66,11 @@ def _arrivals(problem: Any) -> np.ndarray | None:
 
 
 def _show(what: str, logs: np.ndarray) -> None:
-    """`logs` is [2, rates]: against the best weight for each kind, and for each single problem."""
+    """Print ratios of arrival times at each rate, and their geometric mean.
+
+    `logs` [2, rates] has their logarithms: against the best weight for each kind of problem, and
+    against the best for each single problem.
+    """
     words = (", ".join(f"{x:.3f}" for x in np.exp([*row, row.mean()])) for row in logs)
     show(what, *words)
 

@@ -76,11 +76,13 @@ def record(env: Any, seed: int, steps: int, agent_name: str, idle: bool = False)
 
 
 def single(agent: str, steps: int = 20_000, **options: Any) -> Timer:
+    """Return a timer for one environment, which replays an agent's actions."""
     env = gym.make("CoPE-v0", **options)
     return replay(env, record(env.unwrapped, 0, steps, agent))
 
 
 def vector(agent: str) -> Timer:
+    """Return a timer for a vector environment, which replays an agent's actions."""
     env = gym.make("CoPE-v0").unwrapped
     columns = [record(env, seed, 250, agent, idle=True) for seed in range(WIDTH)]
     return replay(gym.make_vec("CoPE-v0", WIDTH), list(np.array(columns).T.copy()))
@@ -154,6 +156,8 @@ def threads() -> None:
 
 
 def with_states(envs: Any, actions: list[np.ndarray]) -> Timer:
+    """Return a timer that also asks for the `State` of every environment after each step."""
+
     def run() -> float:
         envs.reset(seed=0)
         began = perf_counter()
@@ -178,6 +182,7 @@ def _step_timer(width: int, threads: int, states: bool) -> Timer:
 
 
 def thousand_steps(width: int, threads: int = 1, states: bool = False) -> float:
+    """Return the seconds for 1,000 steps. A `width` of 0 means a single environment."""
     return 1000 / _step_timer(width, threads, states)()
 
 
@@ -193,6 +198,8 @@ def released_steps() -> None:
 
 
 def stretched(instance: Instance, factor: int) -> Instance:
+    """Return the instance with all its times multiplied by `factor`."""
+
     def times(points: Any) -> dict[Any, float]:
         return {time if time == "never" else time * factor: p for time, p in points.items()}
 
@@ -205,6 +212,7 @@ def stretched(instance: Instance, factor: int) -> Instance:
 
 
 def slot_bytes(**options: Any) -> float:
+    """Return the bytes that one environment's observation, instance and episode take."""
     env: Any = gym.make("CoPE-v0", **options).unwrapped
     arrays = [env.reset()[0], *env.batch.problems[:5], *env.batch.episodes]
     return sum(array.nbytes for array in arrays)

@@ -1,4 +1,4 @@
-"""Made-up domains in which workers go between places, and take jobs through their stages."""
+"""Generates random STRIPS tasks in which workers travel, and take jobs through their stages."""
 
 from itertools import chain, combinations, permutations, product
 from random import Random
@@ -6,33 +6,38 @@ from typing import Any, NamedTuple
 
 from planning.strips import Rule, Task
 
+# A list of rules is a choice among them. This choice needs nothing and changes nothing.
 _FREELY = [Rule([], [], [])]
-# What a stage may need, and how often. `after` and `before` are about another job's first stage.
+# These are the kinds of stage, with their weights in the draw. An `after` or `before` stage must
+# follow or precede another job's first stage.
 _KINDS = {"plain": 3, "tool": 2, "charge": 2, "carry": 4, "after": 1, "before": 1, "part": 2}
 
 
 class _Stage(NamedTuple):
     kind: str
-    sites: int  # at how many places it can be done; 0 for anywhere
+    sites: int  # The number of places where it can be done, or 0 for anywhere.
     undoable: bool
 
 
 def _joined(*choices: list[Rule]) -> list[Rule]:
-    """Each way to do one rule of every list at once."""
+    """Return a merged rule for each way to pick one rule from every list."""
     return [
         Rule(*([*chain(*part)] for part in zip(*way, strict=True))) for way in product(*choices)
     ]
 
 
 def _needing(name: Any, *values: Any) -> list[Rule]:
+    """Return rules that each require the variable `name` to have one of these values."""
     return [Rule([(name, value)], [], []) for value in values] or _FREELY
 
 
 def _changing(name: Any, *pairs: tuple[Any, Any]) -> list[Rule]:
+    """Return a rule for each pair (old, new), which changes the variable `name` in that way."""
     return [Rule([], [(name, old)], [(name, new)]) for old, new in pairs] or _FREELY
 
 
 def _spending(name: Any, most: int) -> list[Rule]:
+    """Return rules that lower a counter, whose highest value is `most`, by one."""
     return _changing(name, *((left + 1, left) for left in range(most)))
 
 
@@ -41,6 +46,7 @@ def _undoing(rules: list[Rule]) -> list[Rule]:
 
 
 def _roads(draw: Random, places: int) -> list[tuple[int, int]]:
+    """Draw the directed edges of a map: a random tree, some more edges, and most ways back."""
     more, one_way = draw.random() ** 4, draw.random() < 0.1
     pairs = {(draw.randrange(max(to - 4, 0), to), to) for to in range(1, places)}
     pairs |= {pair for pair in combinations(range(places), 2) if draw.random() < more}
@@ -55,7 +61,10 @@ def _stages(draw: Random, undoable: float) -> list[_Stage]:
 def _carrying(
     job: Any, step: int, worker: int, hands: int, ends: list[int], others: range
 ) -> list[Rule]:
-    """From one end to the other. With `others`, the load may be put down and taken up anywhere."""
+    """Return rules that pick up a load at `ends[0]` and put it down at `ends[1]`.
+
+    If `others` has places, the load may be put down and picked up again at any of them.
+    """
     rules, spots = [], {place: (step, place) for place in others}
     for place, spot in (spots | {ends[0]: step, ends[1]: step + 1}).items():
         taking = _changing(job, (spot, (step, "with", worker)))
@@ -68,7 +77,7 @@ def _carrying(
 
 
 def jobs(draw: Random) -> Task:
-    """The task may have no plan. Some of its jobs are not wanted at all."""
+    """Draw a task, which may have no plan. The goal may leave some jobs out, as distractors."""
     places, workers = range(draw.randint(2, 10)), range(draw.choice((1, 1, 2, 2, 3)))
     tools, hands, count = draw.randint(2, 4), draw.randint(1, 3), draw.randint(3, 12)
     fuel, fitting = draw.randint(3, 12) * (draw.random() < 0.15), draw.random()

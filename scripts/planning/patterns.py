@@ -1,4 +1,4 @@
-"""Made-up domains in which rules rewrite rows of two or three cells of a board."""
+"""Generates random STRIPS tasks whose rules rewrite two or three cells in a line on a board."""
 
 from itertools import product
 from random import Random
@@ -8,7 +8,10 @@ from planning.strips import Rule, Task
 
 
 def patterns(draw: Random) -> Task:
-    """In half of them, a row begins where a walker stands. A random walk makes the goal."""
+    """Draw a task, whose goal is part of the board that a random walk reaches.
+
+    In half of the tasks, a rule applies only at the cell of a walker, which is marked "@".
+    """
     sides = range(draw.randint(2, 5)), range(draw.randint(3, 7))
     walls, colours, walker = 0.25 * draw.random(), draw.randint(2, 5), draw.random() < 0.5
     filled, undone, kept = 0.2 + 0.8 * draw.random(), 2 * draw.random() - 0.8, 2 * draw.random()

@@ -1,4 +1,4 @@
-"""Deadlines and rates for a planning task, by a plan that plain searches find."""
+"""Draws a task's deadline and rate of expansions from a reference plan of best-first search."""
 
 import heapq
 import math
@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 from cope_gym.live.built_in import SLACK, THINKING
 
-WEIGHTS = 0.0, 0.4, 0.8  # Of the time so far, in the searches for that plan. The first is greedy.
+# The reference searches order nodes by weight * g + h, so the first is greedy.
+WEIGHTS = 0.0, 0.4, 0.8
 
 
 class Plan(NamedTuple):
@@ -16,13 +17,13 @@ class Plan(NamedTuple):
     expansions: int
 
     def deadline_and_rate(self, draw: Random) -> tuple[float, float]:
-        """Drawn as those of the built-in problems are."""
+        """Draw a deadline and expansions per unit of time, as for the built-in problems."""
         slack, thinking = (low * (high / low) ** draw.random() for low, high in (SLACK, THINKING))
         return slack * self.duration, thinking * len(self.actions) / self.duration
 
 
 def search(problem: Any, weight: float, limit: int) -> Plan | None:
-    """Best first, with at most `limit` expansions."""
+    """Search in order of `weight * g + h`. Return None if `limit` expansions find no plan."""
     queue: list[Any] = [(0.0, problem.start, 0.0, ())]
     closed: set[Any] = set()
     while queue and len(closed) < limit:

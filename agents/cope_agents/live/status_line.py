@@ -6,13 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 
-_FIRST, _EVERY = 2.0, 0.25  # seconds
+# These are the seconds before the line first appears, and between its updates.
+_FIRST, _EVERY = 2.0, 0.25
 _CLEAR = "\r\x1b[K"
 
 
 @contextmanager
 def status_line(words: Callable[[], str]) -> Iterator[Callable[[], None]]:
-    """Gives a function that clears the line, for whoever is about to print."""
+    """Keep showing `words()` on standard error, if that is a terminal.
+
+    This yields a function that clears the line. Call it before printing anything else.
+    """
     over, shown = Event(), Event()
 
     def write(text: str) -> None:

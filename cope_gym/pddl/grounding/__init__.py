@@ -1,4 +1,4 @@
-"""From a `LiftedTask` to a `Task`. `process.Grounding` is the way in.
+"""Grounds a `LiftedTask` into a `Task`. The entry point is `process.Grounding`.
 
 clingo finds the atoms that are reachable if delete effects are ignored (`relaxation`,
 `reachability`). Each action is then instantiated over those atoms by joins in NumPy, all its

@@ -14,17 +14,18 @@ from cope_gym.pddl.task import Floats, Rows
 
 
 class Instances(NamedTuple):
-    """In order of name."""
+    """The ground actions of one schema, sorted by name."""
 
     action: Action
     bindings: Bindings  # The columns are the parameters, in order.
     conditions: list[Rows]  # At the start and, if it is durative, also over all and at the end.
     costs: Floats  # It is 0 for an action that does not increase `total-cost`.
-    left_out: int  # How many more there would be, if no value were missing.
-    example: str  # The first of those, and why.
+    left_out: int  # How many ground actions were dropped because a value is undefined.
+    example: str  # The first dropped action and the cause, for a warning.
 
 
 def instantiate(action: Action, grounder: Conditions, objects: list[str]) -> Instances:
+    """Ground a schema for each binding of its parameters under which its conditions can hold."""
     needs = grounder.relaxation.needs[action]
     _, found = grounder.extend(NO_VARIABLES, action.parameters, needs)
     bindings = Bindings(action.parameters, arrays.sort_rows(found.columns(action.parameters)))
@@ -46,7 +47,9 @@ def instantiate(action: Action, grounder: Conditions, objects: list[str]) -> Ins
             cause = _undefined(action, bindings.take(missing[:1]), grounder, objects)
             example = f"{names[missing[0]]}, since {cause} has no value"
             keep[missing] = False
-    for symbol, _, _ in needs:  # A forgotten `(= (fuel-used) 0)` would be hard to find.
+    # Warn of a function without arguments that never has a value. A forgotten `(= (fuel-used) 0)`
+    # would otherwise remove the action silently.
+    for symbol, _, _ in needs:
         if symbol in grounder.numbers.unset:
             left_out, example = 1, f"{action.name}, since ({symbol.name}) has no value"
     if not keep.all():
@@ -56,6 +59,7 @@ def instantiate(action: Action, grounder: Conditions, objects: list[str]) -> Ins
 
 
 def _undefined(action: Action, binding: Bindings, grounder: Conditions, objects: list[str]) -> str:
+    """Name the first function in the action's cost that has no value under this one binding."""
     for function in functions_in(action.cost):
         if np.isnan(grounder.numbers.fold((function,), binding)).all():
             value = dict(zip(binding.variables, binding.table[0], strict=True))

@@ -1,4 +1,4 @@
-"""All the steps of grounding in turn."""
+"""Runs the steps of grounding in turn, and assembles their results into a `Task`."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from cope_gym.pddl.task import NONE, Axioms, Comparisons, Ints, Task, Temporal
 
 
 def ground(lifted: LiftedTask) -> Task:
+    """Find and number the reachable atoms, then ground the axioms, goal, actions and effects."""
     relaxation = Relaxation(lifted)
     tables = reachable(relaxation.rules, lifted.initial)
 
@@ -93,6 +94,7 @@ def ground(lifted: LiftedTask) -> Task:
 
 
 def _numbered(symbols: list[Symbol], tables: dict[Symbol, Ints]) -> dict[Symbol, Ints]:
+    """Number the atoms of these symbols consecutively, and return each symbol's numbers."""
     numbers, first = {}, 0
     for symbol in symbols:
         numbers[symbol] = np.arange(first, first := first + len(tables[symbol]), dtype=np.int32)
@@ -100,6 +102,7 @@ def _numbered(symbols: list[Symbol], tables: dict[Symbol, Ints]) -> dict[Symbol,
 
 
 def _add_axioms(lifted: LiftedTask, grounder: Conditions) -> None:
+    """Ground the domain's axioms, lowest stratum first."""
     for head, body, place in sorted(lifted.axioms, key=lambda a: lifted.strata[a.head.symbol]):
         grounder.stratum, grounder.place = lifted.strata[head.symbol], place
         _, bindings = grounder.extend(NO_VARIABLES, head.free, [head])
@@ -110,6 +113,7 @@ def _add_axioms(lifted: LiftedTask, grounder: Conditions) -> None:
 def _temporal(
     lifted: LiftedTask, schemas: list[Instances], grounder: Conditions
 ) -> Temporal | None:
+    """Ground the durations and timed literals, or return None if the task has neither."""
     if not (lifted.timed or any(action.end for action in lifted.actions)):
         return None
 
@@ -140,6 +144,7 @@ def _temporal(
 
 
 def _left_out(schemas: list[Instances]) -> list[str]:
+    """Return at most one warning about all the actions that were dropped for an undefined value."""
     count = sum(each.left_out for each in schemas)
     more = f", and {count - 1:,} more" * (count > 1)
     warnings = [f"{s.action.place}: left out the action {s.example}" for s in schemas if s.left_out]

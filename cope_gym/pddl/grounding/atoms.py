@@ -1,4 +1,4 @@
-"""What each ground atom stands for, looked up for many bindings of the variables at once."""
+"""Looks up the numbers of ground atoms, for many bindings of the variables at once."""
 
 from collections.abc import Sequence
 from random import Random
@@ -11,15 +11,18 @@ from cope_gym.pddl.arrays import Indices, joined, row_keys
 from cope_gym.pddl.lifted import Literal, Symbol, Variable, Variables
 from cope_gym.pddl.task import Ints
 
-# In place of a literal that has the same value in every state. `^ 1` negates these too.
+# These codes stand for a literal that holds in every state, or in none. As with any other literal,
+# `^ 1` negates them.
 ALWAYS, NEVER = -2, -1
 
 _KEYS = 2**64
-_SLOTS_PER_ATOM = 8  # So that most atoms are the first in their slot.
-_CHUNK = 2**16  # Look-ups that are made together. Their arrays fit in the processor's cache.
+_SLOTS_PER_ATOM = 8  # The table is sparse, so that most look-ups need only one probe.
+_CHUNK = 2**16  # So many look-ups are made at once, so that their arrays fit in the cache.
 
 
 class Bindings(NamedTuple):
+    """A table of assignments of objects to variables, with one assignment in each row."""
+
     variables: Variables
     table: Ints  # [bindings, variables] Objects.
 
@@ -34,7 +37,7 @@ class Bindings(NamedTuple):
         return self.table[:, [self.variables.index(v) for v in variables]]
 
     def project(self, variables: Variables) -> tuple["Bindings", Indices]:
-        """The distinct bindings of some variables, and which of those each row has."""
+        """Return the distinct bindings of these variables, and each row's index among them."""
         table = self.columns(variables)
         if len(variables) == len(self.variables) or len(table) < 2:
             return Bindings(variables, table), np.arange(len(table))
@@ -46,12 +49,15 @@ NO_VARIABLES = Bindings((), np.empty((1, 0), np.int32))
 
 
 class Atoms:
-    """A hash table from every possible atom to its code.
+    """A hash table from every reachable ground atom to its code.
 
-    The code is the literal of a fact, the index of a function's value, or ALWAYS for an atom
-    without `codes`. Any other atom is NEVER. The key of an atom is a random linear function of its
-    arguments, so the keys of all instances are one product of matrices. Keys have 64 bits: with a
-    million atoms, the chance that two are confused is below one in a million.
+    `tables` has the arguments [atoms, arity] of each symbol's reachable atoms, and `codes` has
+    their codes: the literal of a fact, or the index of a function's value. The atoms of a symbol
+    that is not in `codes` are static, and have the code ALWAYS. An unreachable atom has NEVER.
+
+    The key of an atom is a random linear function of its arguments, so the keys of all instances
+    are one product of matrices. Keys have 64 bits: with a million atoms, the chance that two are
+    confused is below one in a million.
     """
 
     def __init__(self, objects: int, tables: dict[Symbol, Ints], codes: dict[Symbol, Ints]) -> None:
@@ -60,7 +66,8 @@ class Atoms:
         self._salts = {symbol: random.getrandbits(64) for symbol in tables}
         self._weights = [random.getrandbits(64) for _ in range(max(s.arity for s in tables))]
         parts = [self._keys_of(symbol, table) for symbol, table in tables.items()]
-        keys = joined([*parts, np.array([_KEYS - 1], np.uint64)], np.uint64)  # It ends all scans.
+        # The largest key is a sentinel, which keeps every search inside the array.
+        keys = joined([*parts, np.array([_KEYS - 1], np.uint64)], np.uint64)
         values = [codes[s] if s in codes else np.full(len(t), ALWAYS) for s, t in tables.items()]
         order = keys.argsort()
         self._keys, self._codes = keys[order], joined([*values, np.array([NEVER])])[order]
@@ -101,6 +108,7 @@ class Atoms:
         return table.astype(np.uint64) @ weights + np.uint64(self._salts[symbol])
 
     def _find(self, keys: NDArray[np.uint64]) -> Ints:
+        """Return each key's code. Try the first key of its slot, and then a binary search."""
         at = self._first.take((keys >> self._shift).view(np.int64))
         behind = (self._keys.take(at) < keys).nonzero()[0]
         at[behind] = self._keys.searchsorted(keys[behind])

@@ -1,4 +1,7 @@
-"""The program that reads and grounds. `process.py` starts it, and one pickle goes each way."""
+"""The subprocess that reads and grounds a task for `process.py`.
+
+It reads a pickled request from standard input, and writes a pickled `Task` or exception.
+"""
 
 import gc
 import os
@@ -9,7 +12,7 @@ import threading
 from pathlib import Path
 from types import ModuleType
 
-_FRAMES = 10_000  # Enough for the deepest formula that is read.
+_FRAMES = 10_000  # This recursion limit allows the deepest formula that the parser accepts.
 
 
 def main() -> None:
@@ -29,7 +32,8 @@ def main() -> None:
 
 
 def _ground(sources: list[tuple[str, str]], relevant_only: bool, memory: int) -> object:
-    # The package's `__init__` imports Gymnasium, which takes longer than grounding most tasks.
+    # An empty module replaces the package's `__init__`. That would import Gymnasium, which takes
+    # longer than grounding most tasks.
     package = sys.modules["cope_gym"] = ModuleType("cope_gym")
     package.__path__ = [str(Path(__file__).parents[2])]
     from cope_gym.pddl.grounding.assembly import ground
@@ -45,7 +49,7 @@ def _ground(sources: list[tuple[str, str]], relevant_only: bool, memory: int) ->
 
 
 def _exit_with_caller() -> None:
-    """The pipe closes when the caller dies, however it dies."""
+    """Exit when standard input closes, which happens however the parent process dies."""
     os.read(0, 1)
     os._exit(1)
 

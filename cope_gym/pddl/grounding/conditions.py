@@ -1,7 +1,7 @@
-"""From a formula to a conjunction of ground literals, for many bindings at once.
+"""Grounds a formula into a conjunction of literals, for many bindings at once.
 
-Each part of a formula is visited once, with the distinct bindings of its own variables. A part that
-can hold in several ways becomes a derived fact. So nesting never multiplies the size.
+Each subformula is visited once, with the distinct bindings of its own free variables. A disjunction
+with several possible disjuncts becomes a derived fact, so nested formulas are never multiplied out.
 """
 
 from typing import NamedTuple
@@ -41,11 +41,15 @@ _TESTS = {
 
 
 class Condition(NamedTuple):
+    """A ground formula, as one conjunction of literals for each binding."""
+
     possible: Mask  # [bindings] False if it holds in no state. Its row then means nothing.
     literals: Rows  # [bindings]
 
 
 class Compared(NamedTuple):
+    """The ground instances of one numeric comparison, each with its fact and its expression."""
+
     facts: Indices
     relation: Relation
     expressions: Indices
@@ -56,10 +60,11 @@ class Conditions:
 
     def __init__(self, atoms: Atoms, numbers: Numbers, relaxation: Relaxation, facts: int) -> None:
         self.atoms, self.numbers, self.relaxation = atoms, numbers, relaxation
-        self.facts = facts  # How many there are so far.
+        self.facts = facts  # The number of facts so far, which `new_facts` increases.
         self.axioms: list[Axioms] = []
         self.compared: list[Compared] = []
-        # The caller sets these two, to say where the next formulas stand.
+        # Before grounding a formula, the caller sets the stratum for its new axioms, and its file
+        # and line for error messages.
         self.stratum, self.place = 0, ""
 
     def ground(self, formula: Formula, bindings: Bindings) -> Condition:
@@ -80,7 +85,10 @@ class Conditions:
     def instances(
         self, variables: Variables, formula: Formula, bindings: Bindings
     ) -> tuple[Indices, Bindings, Rows]:
-        """Where the formula can hold: the row of `bindings`, its extension, and the literals."""
+        """Extend the bindings by `variables` in every way under which the formula can hold.
+
+        For each extension, return its row in `bindings`, the extension itself, and its literals.
+        """
         origin, inner = self.extend(bindings, variables, self.relaxation.necessary(formula))
         possible, literals = self.ground(formula, inner)
         rows = possible.nonzero()[0]
@@ -92,7 +100,7 @@ class Conditions:
         return extend(bindings, variables, literals, self.atoms, self.place)
 
     def ways(self, formula: Formula, bindings: Bindings) -> tuple[Indices, Rows]:
-        """The conjunctions of which one must hold, each with its row of `bindings`."""
+        """Return the ground disjuncts of a formula: their rows of `bindings`, and literals."""
         if isinstance(formula, Or):
             found = [self.ways(part, bindings) for part in formula.parts]
             return joined([rows for rows, _ in found]), arrays.stack([body for _, body in found])
@@ -111,6 +119,7 @@ class Conditions:
         self.axioms.append(Axioms(heads.astype(np.int32), bodies, stratum))
 
     def _part(self, part: Comparison | Compound, bindings: Bindings) -> Condition:
+        """Ground a conjunct that is not a literal."""
         if isinstance(part, Comparison):
             return self._comparison(part, bindings)
         if isinstance(part, Forall):
@@ -122,7 +131,7 @@ class Conditions:
         return Condition(possible, self._define(origin, bodies, counts > 1, counts == 1))
 
     def _universal(self, formula: Forall, bindings: Bindings) -> Condition:
-        """Only the instances for which the body can be false are enumerated."""
+        """Ground a `forall`, enumerating only the instances for which its body can be false."""
         body = formula.parts[0]
         options = body.parts if isinstance(body, Or) else (body,)
         failing = And(
@@ -135,6 +144,7 @@ class Conditions:
         return _conjunction(possible, pair(origin[owners(literals.start)], literals.items))
 
     def _comparison(self, formula: Comparison, bindings: Bindings) -> Condition:
+        """Decide a comparison now if it is static, and else make a new fact for each binding."""
         folded = self.numbers.fold(formula.expression, bindings)
         if not isinstance(folded, list):
             return Condition(_TESTS[formula.relation](folded), arrays.empty_rows(bindings.size))
@@ -144,13 +154,18 @@ class Conditions:
         return Condition(np.ones(bindings.size, np.bool_), rows)
 
     def _shorten(self, condition: Condition, uses: Indices) -> Rows:
+        """Replace each long conjunction that occurs more than once in `uses` by a derived fact."""
         possible, literals = condition
         shared = np.bincount(uses, minlength=len(possible)) > 1
         long = possible & shared & (lengths(literals.start) > _MOST_COPIED)
         return self._define(np.arange(len(possible)), literals, long, possible & ~long)
 
     def _define(self, origin: Indices, bodies: Rows, derived: Mask, copied: Mask) -> Rows:
-        """For each binding, a new fact that its bodies derive, or its one body, or nothing."""
+        """Turn the disjuncts `bodies` into one conjunction for each binding.
+
+        `origin` gives each body's binding. A binding in `derived` gets a new fact, with an axiom
+        for each of its bodies. One in `copied` gets its only body, and any other gets an empty row.
+        """
         facts = np.zeros(len(derived), np.int32)
         facts[derived] = self.new_facts(int(derived.sum()))
         self.add_axioms(facts[origin[derived[origin]]], arrays.select(bodies, derived[origin]))
@@ -163,6 +178,7 @@ class Conditions:
 
 
 def _conjunction(possible: Mask, pairs: Pairs) -> Condition:
+    """Group pairs (binding, literal) by binding, and mark the contradictory ones as impossible."""
     pairs = arrays.distinct(pairs)
     opposed = pairs[1:] ^ pairs[:-1] == 1  # A fact and its negation are neighbours.
     possible[pairs[1:][opposed] >> 32] = False

@@ -1,4 +1,4 @@
-"""The effects and numeric updates of all operators."""
+"""Grounds the add, delete and numeric effects of all operators."""
 
 import numpy as np
 
@@ -20,6 +20,7 @@ class EffectCollector:
         self._updates: list[tuple[Indices, Ints, Indices, Indices, Rows]] = []  # As in `Updates`.
 
     def add(self, effect: Effect, bindings: Bindings, first_operator: int) -> None:
+        """Ground one effect of a schema. Row `i` of `bindings` is operator `first_operator + i`."""
         grounder, atoms = self._grounder, self._grounder.atoms
         updates = [each for each in effect.updates if each.target.symbol in self._functions]
         if not (bindings.size and (effect.literals or updates)):
@@ -53,7 +54,9 @@ class EffectCollector:
 
     def effects(self, operators: int) -> Effects:
         plain = arrays.distinct(joined(self._plain, np.int64))
-        overruled = plain[1:] ^ plain[:-1] == 1  # A delete that follows the add of the same fact.
+        # If an operator adds and deletes a fact, the add wins. Sorting has put the delete just
+        # after it.
+        overruled = plain[1:] ^ plain[:-1] == 1
         if overruled.any():
             plain = plain[np.append(True, ~overruled)]
         if not self._conditional:
@@ -80,4 +83,5 @@ class EffectCollector:
 
 
 def _by_operator(owner: Ints, operators: int) -> tuple[Ints, Indices]:
+    """Return the offsets [operators + 1] and the permutation that group items by their operator."""
     return starts(np.bincount(owner, minlength=operators)), owner.argsort(kind="stable")

@@ -1,4 +1,4 @@
-"""Numeric expressions, for many bindings at once. What no action changes is folded away."""
+"""Grounds numeric expressions for many bindings at once, and folds their constant parts."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -32,7 +32,12 @@ class Instruction(NamedTuple):
 
 
 def state_functions(task: LiftedTask) -> list[Symbol]:
-    """The functions that change and are read. A mere tally would make the state space infinite."""
+    """Return the functions that belong in a state.
+
+    They are those that change, and on which a condition or a duration depends, directly or through
+    numeric effects. Keeping a mere counter such as `total-cost` would make the state space
+    infinite.
+    """
     snaps = [snap for action in task.actions for snap in action.snaps]
     effects = [effect for snap in snaps for effect in snap.effects]
     formulas = [task.goal, *(axiom.body for axiom in task.axioms)]
@@ -55,16 +60,17 @@ class Numbers:
 
     def __init__(self, task: LiftedTask, atoms: Atoms, count: int) -> None:
         self._atoms, self._changing = atoms, task.changing
-        self.values = np.full(count + 1, np.nan)  # The last is the value of NEVER.
+        self.values = np.full(count + 1, np.nan)  # The extra NaN is at index NEVER, which is -1.
         for symbol, values in task.values.items():
             self.values[atoms.codes_of(symbol, task.initial[symbol])] = values
+        # These functions have no arguments, and never get a value.
         self.unset = {s for s in task.values if not (s.arity or len(atoms.tables[s]))}
         self._codes: list[Ints] = []  # Each is [expressions, instructions].
         self._operands: list[Floats] = []
         self._count = 0
 
     def fold(self, expression: Expression, bindings: Bindings) -> Floats | list[Instruction]:
-        """The value for each binding if it is the same in all states, and else the program."""
+        """Return each binding's value if the expression is static, or else its instructions."""
         found = iter(self._atoms.look_up(functions_in(expression), bindings).T)
         stack: list[Floats | list[Instruction]] = []
         for step in expression:
@@ -89,7 +95,7 @@ class Numbers:
         return stack[0]
 
     def add(self, folded: Floats | list[Instruction]) -> Indices:
-        """Make an expression for each binding, and give their indices."""
+        """Store a result of `fold` as one expression for each binding, and return their indices."""
         program = _program(folded)
         self._codes.append(np.stack([each.code for each in program], axis=1))
         self._operands.append(np.stack([each.operand for each in program], axis=1))

@@ -1,4 +1,4 @@
-"""The bindings of variables under which some literals are all possible: a relational join."""
+"""Finds, by relational joins, the bindings of variables under which some literals can hold."""
 
 from dataclasses import dataclass
 from math import prod
@@ -10,7 +10,7 @@ from cope_gym.pddl.arrays import Indices, Mask, row_keys, runs
 from cope_gym.pddl.grounding.atoms import NEVER, Atoms, Bindings
 from cope_gym.pddl.lifted import Literal, Variable, Variables
 
-MAX_INSTANCES = 20_000_000  # Of one action or quantifier. No search would cope with more.
+MAX_INSTANCES = 20_000_000  # This limits each action or quantifier. No search could use more.
 
 
 @dataclass(eq=False)
@@ -32,9 +32,11 @@ def check_size(count: int, place: str) -> None:
 def extend(
     bindings: Bindings, variables: Variables, literals: list[Literal], atoms: Atoms, place: str
 ) -> tuple[Indices, Bindings]:
-    """Each binding with each value of the new variables that leaves the literals possible.
+    """Extend each binding by all values of the new variables under which the literals can hold.
 
-    This also gives the row of `bindings` from which each result came. Those are in rising order.
+    Return the row of `bindings` from which each result came, in rising order, and the results.
+    Positive atoms are joined in a greedy order. Any other literal filters the rows as soon as its
+    variables are bound. `place` is the file and line, for error messages.
     """
     origin: Indices = np.arange(bindings.size)
     unbound = dict.fromkeys(variables)
@@ -91,6 +93,7 @@ def _relations(
 
 
 def _match(literal: Literal, atoms: Atoms) -> Bindings:
+    """Return the bindings of a literal's variables that make it a reachable atom."""
     table, free, terms = atoms.tables[literal.symbol], literal.free, literal.terms
     if len(free) == len(terms):
         return Bindings(free, table)
@@ -108,6 +111,7 @@ def _least_growth(
     """The relation whose join leaves the fewest rows, if all atoms are independent."""
     tables = [relation.bindings for relation in relations]
     opens = [unbound.keys() & each.variables for each in tables]
+    # The selectivity of a relation is the share of all combinations of values that it allows.
     shares = [each.size / prod(sizes[v] for v in each.variables) for each in tables]
 
     def growth(i: int) -> tuple[float, float]:
@@ -119,6 +123,7 @@ def _least_growth(
 
 
 def _join(left: Bindings, right: Bindings, place: str) -> tuple[Indices, Bindings]:
+    """Return the row of `left` for each result of a natural join, and the results."""
     shared = [v for v in right.variables if v in left.variables]
     new = [v for v in right.variables if v not in shared]
     keys = row_keys(np.concatenate([left.columns(shared), right.columns(shared)]))

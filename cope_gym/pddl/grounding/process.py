@@ -1,7 +1,7 @@
-"""Reading and grounding, in a process of their own.
+"""Runs reading and grounding in a subprocess.
 
-So they can be stopped at any moment, their memory is bounded and then given back, and the caller
-can load the compiled search meanwhile.
+That way they can be stopped at any moment, their memory is bounded and then given back, and the
+caller can load the compiled search meanwhile.
 """
 
 import os
@@ -21,8 +21,9 @@ from cope_gym.checks.errors import CopeError, located
 from cope_gym.files.reading import read_text
 from cope_gym.pddl.task import Task
 
-_SHARE_OF_MEMORY = 0.5  # Of what is free.
-_LONGEST_WAIT = 1e6  # Seconds. The system takes no longer timeout, so a longer one is none.
+_SHARE_OF_MEMORY = 0.5  # The subprocess may use this share of the free memory.
+# The system refuses very long timeouts, so a wait of more seconds than this has no timeout.
+_LONGEST_WAIT = 1e6
 
 
 class OutOfTimeError(CopeError):
@@ -64,7 +65,7 @@ class Grounding:
             self._input.flush()
 
     def result(self, seconds: float | None = None) -> Task:
-        """Wait for the task, at most so long. Bad files raise their `CopeError` here."""
+        """Wait at most `seconds` for the task. An error in the files is raised here."""
         output = cast(IO[bytes], self._process.stdout)
         timeout = seconds if seconds is not None and seconds < _LONGEST_WAIT else None
         with selectors.DefaultSelector() as selector:
@@ -96,5 +97,6 @@ class Grounding:
 
 
 def _source(path: Path) -> tuple[str, str]:
-    with located(path), warnings.catch_warnings(action="ignore"):  # A code page only hits comments.
+    # A warning about the encoding is needless, since only comments may be other than ASCII.
+    with located(path), warnings.catch_warnings(action="ignore"):
         return str(path), read_text(path)

@@ -1,4 +1,4 @@
-"""The atoms that the relaxed rules derive, found by clingo.
+"""Finds the atoms that the rules of the delete relaxation derive, with clingo.
 
 clingo joins the body of a rule in full, however few of its variables the head needs. So the rules
 are first split up by variable elimination, and clingo never enumerates the actions themselves.
@@ -18,11 +18,11 @@ from cope_gym.pddl.grounding.relaxation import Rule
 from cope_gym.pddl.lifted import Literal, Symbol, Variable, Variables
 from cope_gym.pddl.task import Ints
 
-_END = -1  # It follows each atom in the numbers that are read back.
+_END = -1  # This ends each atom in the flat array that `_solve` returns.
 
 
 def reachable(rules: list[Rule], initial: dict[Symbol, Ints]) -> dict[Symbol, Ints]:
-    """`initial` with all that the rules add to it. The new tables are sorted."""
+    """Return the tables of `initial` with all that the rules derive. New tables are sorted."""
     program = _Program(initial)
     for rule in rules:
         program.add(rule)
@@ -41,8 +41,9 @@ def reachable(rules: list[Rule], initial: dict[Symbol, Ints]) -> dict[Symbol, In
 
 
 def _solve(text: str) -> Ints:
-    """For each shown atom, its predicate's number, its arguments and `_END`."""
-    # Through clingo's objects, each atom would cost many calls. Its file is read in one.
+    """Run clingo. Return the predicate's number, the arguments and `_END` of each shown atom."""
+    # clingo's Python objects cost several calls for each atom, so its output file is parsed
+    # instead.
     with tempfile.TemporaryFile() as file:
         control = clingo.Control(["--warn=none"])
         control.register_backend(clingo.BackendType.Aspif, f"/dev/fd/{file.fileno()}", True)
@@ -77,6 +78,7 @@ class _Program:
         return lines
 
     def add(self, rule: Rule) -> None:
+        """Write a rule's clauses, projecting away the variables that each head does not need."""
         groups: dict[frozenset[Variable], list[Literal]] = defaultdict(list)
         needed = [atom for atom in rule.body if not self._is_given(atom)]
         for head in rule.heads:
@@ -95,7 +97,10 @@ class _Program:
                 self.lines.append(f"{self._text([head], names)}:-{self._text(body, names)}.")
 
     def _is_given(self, atom: Literal) -> bool:
-        """Whether it is a ground atom of the initial state. clingo keeps an index for each one."""
+        """Return whether this is a ground atom of the initial state.
+
+        Such atoms are left out of the rules, since clingo would keep an index for each one.
+        """
         if atom.negated or atom.free or atom.symbol not in self._initial:
             return False
         if atom.symbol not in self._given:
@@ -123,6 +128,7 @@ class _Program:
         return body
 
     def _project(self, variables: Variables, body: list[Literal]) -> Literal:
+        """Return an auxiliary atom over `variables` that `body` derives, adding its rule if new."""
         names = {v: f"V{i}" for i, v in enumerate(variables)}
         text = f"({','.join(names.values())}):-{self._text(body, names)}."
         if text not in self._projections:
@@ -144,7 +150,11 @@ class _Program:
         return prod(len(self._initial[v.type]) for v in variables)
 
     def _combinations(self, variables: Variables, body: list[Literal]) -> int:
-        """Of those variables that no atom ties to another. clingo would take minutes to fail."""
+        """Count the combinations of the variables that only unary atoms constrain.
+
+        This lets a rule that is far too large be refused at once. clingo would take minutes to
+        fail.
+        """
         sizes = dict.fromkeys(variables, np.iinfo(np.int32).max)
         for atom in body:
             for v in () if atom.negated else sizes.keys() & atom.terms:

@@ -1,7 +1,8 @@
-"""The task without delete effects, as rules of Datalog (Helmert, 2009).
+"""The delete relaxation of a lifted task, as Datalog rules (Helmert, 2009).
 
-The rules may derive too much, since each condition is later tested exactly. They must not derive
-too little. So they take universal quantifiers and negated changing atoms to hold.
+The rules may derive too much, since each condition is later tested exactly, but they must not
+derive too little. So they assume that universal conditions hold, and so do the negations of atoms
+that can change.
 """
 
 from math import prod
@@ -22,12 +23,13 @@ from cope_gym.pddl.lifted import (
     functions_in,
 )
 
-# A disjunction is relaxed over all its variables if none of its options can give more atoms.
+# The auxiliary predicate for a disjunction keeps all its variables only if no disjunct can derive
+# more atoms than this.
 _MOST_ATOMS = 100_000
 
 
 class Rule(NamedTuple):
-    """Each variable ranges over its type. Only static atoms are negated."""
+    """A Datalog rule whose variables range over their types. Only static atoms are negated."""
 
     heads: list[Literal]
     body: list[Literal]
@@ -35,12 +37,15 @@ class Rule(NamedTuple):
 
 
 class Relaxation:
-    """A function counts as a predicate, which holds of the arguments that have a value."""
+    """Builds the `rules` of a task.
+
+    A function counts as a predicate, which holds of the arguments that have a value.
+    """
 
     def __init__(self, task: LiftedTask) -> None:
         self._task = task
         self._stand_ins: dict[Formula, list[Literal]] = {}
-        self.needs: dict[Action, list[Literal]] = {}  # What holds for each of its instances.
+        self.needs: dict[Action, list[Literal]] = {}  # The relaxed conditions of each action.
         self.rules = [Rule([literal for _, literal in task.timed if not literal.negated], [], "")]
         for axiom in task.axioms:
             self._place = axiom.place
@@ -50,9 +55,9 @@ class Relaxation:
             self._add_action(action)
 
     def necessary(self, formula: Formula) -> list[Literal]:
-        """Literals that are possible wherever the formula is.
+        """Return literals that are reachable under every binding for which the formula can hold.
 
-        Once the rules are made, they gain no more. So a disjunction that is new adds nothing.
+        A disjunction contributes its auxiliary atom if `_relax` has made one, and else nothing.
         """
         found: list[Literal] = []
         for part in conjuncts(formula):
@@ -74,7 +79,8 @@ class Relaxation:
             later += _amounts(action.end, False)
             self.needs[action] = first + later
             self._add_effects(action.end, first + later)
-            # What the start brings about may be what makes the later conditions hold.
+            # The start's effects may be what makes the later conditions hold, so they must wait
+            # only for the static ones.
             first = first + [literal for literal in later if self._is_static(literal)]
         self._add_effects(action.start, first)
 
@@ -85,7 +91,7 @@ class Relaxation:
             self.rules.append(Rule(heads, body + self._relax(effect.condition), self._place))
 
     def _relax(self, formula: Formula) -> list[Literal]:
-        """As `necessary`, after giving each disjunction a new predicate that stands in for it."""
+        """Give each disjunction an auxiliary predicate with its rules, and return `necessary`."""
         for part in conjuncts(formula):
             if isinstance(part, Or | Exists) and part not in self._stand_ins:
                 self._stand_ins[part] = []
@@ -97,12 +103,17 @@ class Relaxation:
         return self.necessary(formula)
 
     def _ways(self, formula: Formula) -> list[list[Literal]]:
+        """Return the relaxed body of each disjunct."""
         if isinstance(formula, Or | Exists):
             return [way for part in formula.parts for way in self._ways(part)]
         return [self._relax(formula)]
 
     def _affordable(self, variables: Variables, ways: list[list[Literal]]) -> Variables:
-        """Those of the variables over which a stand-in is sure to stay small."""
+        """Choose the variables of a disjunction's auxiliary predicate, so that it stays small.
+
+        If all of them might give too many atoms, keep only some that one atom of each disjunct
+        covers.
+        """
         if all(self._most_atoms(variables, way) <= _MOST_ATOMS for way in ways):
             return variables
         for way in ways:
@@ -111,7 +122,7 @@ class Relaxation:
         return variables
 
     def _most_atoms(self, variables: Variables, way: list[Literal]) -> int:
-        """An upper bound, from the sizes of the static predicates and of the types."""
+        """Bound the atoms that a disjunct derives, by the sizes of static predicates and types."""
         tables, bound = self._task.initial, 1
         sizes = {v: len(tables[v.type]) for v in variables}
         for atom in way:

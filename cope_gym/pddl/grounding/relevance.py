@@ -1,8 +1,8 @@
 """Leaves out the actions, effects and facts that cannot matter for the goal.
 
 A literal is wanted if the goal, a wanted axiom or a useful action needs it. An action is useful if
-it makes a wanted literal true, or if it changes a number. To take any other action out of a plan
-leaves a plan, so no state loses its cheapest one.
+it makes a wanted literal true, or if it changes a number. Taking any other action out of a plan
+leaves a valid plan, so the optimal cost from every state stays the same.
 """
 
 from dataclasses import replace
@@ -75,7 +75,8 @@ def _relevant(task: Task) -> tuple[Mask, Mask]:
             needed.append(items(task.preconditions, ends[ends != NONE]))
             needed.append(items(temporal.invariants, actions))
         if len(effects.conditions.items):
-            # A plan may set off an effect that helps, or keep one that harms from happening.
+            # A plan may need to trigger a helpful conditional effect or to prevent a harmful one,
+            # so its condition is wanted both true and false.
             touching = items(effects_of, joined(_both_ways(literals)))
             needed += _both_ways(items(effects.conditions, touching))
         if len(axioms.head):
@@ -98,11 +99,12 @@ def _inverse(keys: Ints, count: int) -> Rows:
 
 
 def _both_ways(literals: Indices) -> list[Indices]:
+    """Return the literals and their negations."""
     return [literals, literals ^ 1]
 
 
 def _mark(indices: Indices, marked: Mask) -> Indices:
-    """Those of the indices that were not marked yet, each once."""
+    """Mark these indices, and return those that were not marked before, without repeats."""
     new = arrays.distinct(indices[~marked[indices]])
     marked[new] = True
     return new

@@ -1,4 +1,4 @@
-"""The same task with some of its facts, in another order."""
+"""Reorders the facts of a task, and drops those that are not needed."""
 
 from dataclasses import replace
 
@@ -9,7 +9,7 @@ from cope_gym.pddl.task import NONE, Ints, Rows, Task
 
 
 def renumber(task: Task, facts: Indices) -> Task:
-    """Fact `facts[i]` becomes fact `i`. Nothing may mention the others, but the initial state."""
+    """Make fact `facts[i]` fact `i`. Only the initial state may mention a fact that is left out."""
     number = np.full(task.facts, NONE, np.int32)
     number[facts] = np.arange(len(facts))
     table: Ints = np.stack([2 * number, 2 * number + 1], axis=1).ravel()

@@ -1,1 +1,1 @@
-"""From the text of a domain and a task to a `LiftedTask`. `files.read` is the way in."""
+"""The PDDL parser. Its entry point, `files.read`, turns a domain and a task into a `LiftedTask`."""

@@ -1,4 +1,4 @@
-"""Instant and durative actions, and their effects."""
+"""Reads instant and durative actions, with their effects."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -38,6 +38,7 @@ _UPDATES = ("assign", "increase", "decrease", "scale-up", "scale-down")
 
 
 def read_action(group: Group, words: Vocabulary, derived: set[Symbol]) -> Action:
+    """Read an `:action` or a `:durative-action`. No effect may set a predicate in `derived`."""
     if len(group) < 2:
         raise error(group, "the action has no name")
     name = as_name(group[1], "the action's name")
@@ -60,6 +61,7 @@ def read_action(group: Group, words: Vocabulary, derived: set[Symbol]) -> Action
 
 
 def _fields(group: Group) -> dict[str, Group]:
+    """Return what follows each keyword of an action, such as `:parameters`."""
     fields: dict[str, Group] = {}
     rest = iter(group[2:])
     for keyword in rest:
@@ -76,6 +78,7 @@ def _fields(group: Group) -> dict[str, Group]:
 
 
 def _conjuncts(node: Node, wanted: str) -> Iterator[Group]:
+    """Yield the parts of nested `and`s. `wanted` describes a part, for error messages."""
     group = as_group(node, wanted)
     if group.head == "and":
         for part in group[1:]:
@@ -86,13 +89,14 @@ def _conjuncts(node: Node, wanted: str) -> Iterator[Group]:
 
 @dataclass
 class _Reader:
-    """Adds the parts of one action to it."""
+    """Reads the effects, timed conditions and duration of one action, and stores them in it."""
 
     action: Action
     words: Vocabulary
     derived: set[Symbol]
 
     def effect(self, node: Node, scope: Scope, snap: Snap, into: Effect) -> None:
+        """Read an effect of `snap`. `into` has the enclosing `forall` variables and conditions."""
         for group in _conjuncts(node, "an effect in brackets"):
             if group.head == "forall":
                 variables, inner = self.words.quantified(group, scope)
@@ -116,7 +120,11 @@ class _Reader:
         first: Formula,
         last: Formula,
     ) -> None:
-        """`first` and `last` are what enclosing `when`s ask at the start and at the end."""
+        """Read an effect of a durative action into its start, or into `end`.
+
+        `variables` are those of the enclosing `forall`s. `first` and `last` are the conditions that
+        the enclosing `when`s put on the start and on the end.
+        """
         start = self.action.start
         for group in _conjuncts(node, "an effect in brackets"):
             if group.head == "forall":
@@ -137,7 +145,8 @@ class _Reader:
                 remembered = TRUE if first is TRUE else self._remember(end, variables, first)
                 self.effect(group[2], scope, end, end.effect(variables, conjoin(remembered, last)))
             else:
-                if group.head in _UPDATES and len(group) == 3:  # This refuses `#t` by name.
+                # If the effect is continuous, reading its value raises a clearer error, about `#t`.
+                if group.head in _UPDATES and len(group) == 3:
                     expression(group[2], self.words, scope, durative=True)
                 raise expected(group, "(at start effect) or (at end effect)")
 
@@ -170,7 +179,10 @@ class _Reader:
             action.longest = action.longest if relation == ">=" else limit
 
     def _remember(self, end: Snap, variables: Variables, first: Formula) -> Literal:
-        """A new fact that holds while the action runs, if `first` held at its start."""
+        """Return a new fact that holds while the action runs, if `first` held at its start.
+
+        It lets an effect at the end depend on a condition at the start.
+        """
         terms = self.action.parameters + variables
         memory = Literal(Symbol("", len(terms)), terms)
         self.words.unnamed.append(memory.symbol)
@@ -179,11 +191,12 @@ class _Reader:
         return memory
 
     def _is_atom(self, group: Group) -> bool:
-        """A predicate may well be called `assign`."""
+        """Tell an atom from a numeric effect, since a predicate may be named `assign`."""
         declared = (group.head, len(group) - 1) in self.words.predicates
         return declared and not any(isinstance(item, Group) for item in group)
 
     def _update(self, group: Group, scope: Scope, into: Effect) -> None:
+        """Read a numeric effect. An instant action's increase of `total-cost` is also its cost."""
         action, words = self.action, self.words
         kind, left, right = as_group(group, f"({group.head} function value)", 3)
         target = words.function(left, scope)
@@ -203,7 +216,7 @@ class _Reader:
 
 
 def changed_literal(node: Node, words: Vocabulary, scope: Scope, derived: set[Symbol]) -> Literal:
-    """A literal of an effect or of the initial state."""
+    """Read a literal that an effect or the initial state sets, which must not be derived."""
     negated = isinstance(node, Group) and node.head == "not"
     atom = as_group(node, "(not one fact)", 2)[1] if negated else node
     if isinstance(atom, Group) and atom.head in ("and", "or", "not", "imply", "exists", "="):

@@ -9,11 +9,13 @@ from cope_gym.pddl.reading.vocabulary import Vocabulary
 
 def read_axioms(groups: list[Group], words: Vocabulary) -> list[Axiom]:
     heads = []
-    for group in groups:  # All heads come first, since they need not be declared.
+    # Heads are read before any body, since a body may use a derived predicate that is not declared.
+    for group in groups:
         head = as_group(as_group(group, "(:derived (predicate) one condition)", 3)[1], "brackets")
         name = str(first_name(head, "a predicate and its variables"))
         variables, scope = words.variables(head[1:], {})
         symbol = words.predicates.setdefault((name, len(variables)), Symbol(name, len(variables)))
+        # A variable that is repeated in the head becomes an equality in the body.
         same = [Literal(words.equality, (v, scope[v.name])) for v in variables]
         heads.append((Literal(symbol, variables), scope, [s for s in same if len(s.free) == 2]))
     return [
@@ -23,7 +25,11 @@ def read_axioms(groups: list[Group], words: Vocabulary) -> list[Axiom]:
 
 
 def stratify(axioms: list[Axiom]) -> dict[Symbol, int]:
-    """The lowest stratum for each derived predicate that lies above all those that it negates."""
+    """Give each derived predicate the lowest stratum that its axioms allow.
+
+    That is at least the stratum of each derived predicate in their bodies, and above that of each
+    negated one. A cycle through a negation has no such strata, and is refused.
+    """
     strata = {axiom.head.symbol: 0 for axiom in axioms}
     uses = [
         (axiom, leaf)

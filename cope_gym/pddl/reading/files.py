@@ -1,4 +1,4 @@
-"""The sections of a domain and a task. They may come in any order."""
+"""Reads a domain file and a task file, whose sections may come in any order."""
 
 from collections import defaultdict
 
@@ -27,7 +27,8 @@ _SECTIONS = {
         :durative-action""",
     "problem": ":domain :requirements :objects :init :goal :metric",
 }
-# What a file uses decides, since many declare more or less than that. So these are all accepted.
+# Many files declare more or fewer requirements than they use. So all of these are accepted, and an
+# unsupported feature is refused only where it is used.
 _REQUIREMENTS = """:strips :typing :negative-preconditions :equality :disjunctive-preconditions
     :existential-preconditions :universal-preconditions :quantified-preconditions
     :conditional-effects :adl :derived-predicates :action-costs :fluents :numeric-fluents
@@ -130,7 +131,7 @@ def _does_something(action: Action) -> bool:
 
 
 def _check_metric(metric: Group, words: Vocabulary) -> None:
-    """The searches try to arrive early, whatever the metric says."""
+    """Refuse or warn of a metric that disagrees with the searches' aim of arriving early."""
     wanted = "(:metric minimize expression)"
     _, direction, value = as_group(metric, wanted, 3)
     if direction not in ("minimize", "maximize"):

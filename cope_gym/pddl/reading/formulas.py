@@ -1,4 +1,4 @@
-"""Conditions, which are put into negation normal form as they are read, and expressions."""
+"""Reads numeric expressions, and conditions, which it puts into negation normal form."""
 
 import math
 import re
@@ -31,6 +31,7 @@ _RELATIONS = {
 
 
 def condition(node: Node, words: Vocabulary, scope: Scope, negated: bool = False) -> Formula:
+    """Read a condition, or its negation if `negated`."""
     group = as_group(node, "a condition in brackets")
     head = group.head
     if head in ("and", "or") or not group:
@@ -49,7 +50,8 @@ def condition(node: Node, words: Vocabulary, scope: Scope, negated: bool = False
         variables, inner = words.quantified(group, scope)
         kind = Forall if (head == "forall") != negated else Exists
         body = condition(group[2], words, inner, negated)
-        if isinstance(body, kind):  # The atoms inside then constrain all the variables in one join.
+        # Nested quantifiers of one kind are merged, so that one join grounds all their variables.
+        if isinstance(body, kind):
             return kind(body.parts, variables + body.variables)
         return kind((body,), variables)
     if head in _RELATIONS:
@@ -66,7 +68,7 @@ def condition(node: Node, words: Vocabulary, scope: Scope, negated: bool = False
 
 
 def moment(group: Group) -> str:
-    """The words "at start", "at end" or "over all" if the group is such a one, or else ""."""
+    """Return the group's time specifier: "at start", "at end", "over all", or "" if it has none."""
     if len(group) == 3 and isinstance(group[2], Group) and isinstance(group[1], Word):
         words = f"{group.head} {group[1]}"
         if words in ("at start", "at end", "over all"):
@@ -77,7 +79,10 @@ def moment(group: Group) -> str:
 def expression(
     node: Node, words: Vocabulary, scope: Scope, *, durative: bool = False, declare: bool = False
 ) -> Expression:
-    """`?duration` may be used if `durative`. For `declare`, see `Vocabulary.function`."""
+    """Read a numeric expression into postfix order.
+
+    `durative` allows `?duration`, and `declare` allows functions that the domain has not declared.
+    """
     if isinstance(node, Word):
         if _NUMBER.fullmatch(node):
             return (number(node),)
@@ -105,6 +110,7 @@ def number(node: Node) -> float:
 
 
 def _is_numeric(node: Node, words: Vocabulary) -> bool:
+    """Return whether this side of `=` is a numeric expression, and not an object or variable."""
     if isinstance(node, Group):
         return True
     is_value = (node, 0) in words.functions or _NUMBER.fullmatch(node) is not None
@@ -112,5 +118,6 @@ def _is_numeric(node: Node, words: Vocabulary) -> bool:
 
 
 def _connect(kind: type[And] | type[Or], parts: list[Formula]) -> Formula:
+    """Join the parts by `and` or `or`, flattening any that have the same connective."""
     flat = [each for part in parts for each in (part.parts if isinstance(part, kind) else [part])]
     return flat[0] if len(flat) == 1 else kind(tuple(flat))

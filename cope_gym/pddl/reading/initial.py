@@ -15,7 +15,7 @@ from cope_gym.pddl.task import Floats, Ints
 
 
 class Initial(NamedTuple):
-    """These have the meaning that they have in `LiftedTask`."""
+    """The fields `initial`, `values` and `timed` of a `LiftedTask`."""
 
     atoms: dict[Symbol, Ints]
     values: dict[Symbol, Floats]
@@ -63,7 +63,10 @@ def read_initial(items: list[Node], words: Vocabulary, derived: set[Symbol]) -> 
 
 
 def _is_stranger(item: object, words: Vocabulary) -> bool:
-    """Tables of costs are often kept whole while objects are taken out of a task."""
+    """Return whether this word is not a declared object.
+
+    That only earns a warning, since people often remove objects from a task but keep their costs.
+    """
     return isinstance(item, Word) and item not in words.objects
 
 

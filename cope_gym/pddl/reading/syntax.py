@@ -1,4 +1,4 @@
-"""From text to nested lists of words, each of which knows its file and line."""
+"""Parses PDDL into nested lists of words, each with its file and line for error messages."""
 
 import re
 import unicodedata
@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from cope_gym.checks.errors import CopeError, quote, unknown
 
-MAX_DEPTH = 500  # Of brackets. Formulas are read and grounded by recursion.
+MAX_DEPTH = 500  # The nesting of brackets is limited, since formulas are read by recursion.
 
-# What is PDDL, but is not read, by the word that gives it away.
+# The PDDL features that are not supported, by the keyword that introduces each.
 _UNSUPPORTED = {
     word: feature
     for feature, words in {
@@ -54,7 +54,7 @@ Node = Word | Group
 
 
 def parse(source: Source) -> Group:
-    """All that is in the file, in lower case and without comments."""
+    """Return a group of the file's top-level items, in lower case and without comments."""
     current = whole = Group()
     whole.place = f"{source.name}: line 1"
     enclosing: list[Group] = []
@@ -87,7 +87,11 @@ def parse(source: Source) -> Group:
 
 
 def _check_section(keyword: str, groups: list[Group], closed: str) -> None:
-    """A section that is not directly inside `define` shows where the brackets went wrong."""
+    """Report an unbalanced bracket if a section starts anywhere but directly inside `define`.
+
+    `groups` are those that are open, beginning with the whole file. `closed` is the place where the
+    last top-level bracket was closed.
+    """
     if len(groups) > 3 and keyword not in _UNSUPPORTED:
         raise error(groups[2], "a ')' is missing in the section that starts here")
     if len(groups) == 2 and closed:
@@ -95,9 +99,9 @@ def _check_section(keyword: str, groups: list[Group], closed: str) -> None:
 
 
 def _plain(source: Source) -> str:
-    """Printable ASCII, with spaces between all tokens."""
+    """Return the text in lower-case ASCII, without comments and with spaces between all tokens."""
     text = re.sub(r";.*", "", source.text)
-    if not text.isascii():  # Text that was pasted from a document has ligatures and unseen marks.
+    if not text.isascii():  # Text pasted from a document may have ligatures and invisible marks.
         text = unicodedata.normalize("NFKC", text)
         text = "".join(c for c in text if unicodedata.category(c) != "Cf")
     if odd := re.search(r"[^\s!-~]", text):
@@ -133,6 +137,7 @@ def show(node: Node, depth: int = 3) -> str:
 
 
 def as_group(node: Node, wanted: str, length: int | None = None) -> Group:
+    """Return the node if it is a group of this length, or else raise "expected `wanted`"."""
     if not isinstance(node, Group) or length not in (None, len(node)):
         raise expected(node, wanted)
     return node
@@ -152,7 +157,7 @@ def first_name(node: Node, wanted: str) -> Word:
 
 
 def typed_list(items: list[Node]) -> list[tuple[Node, list[Word]]]:
-    """Each item of `a b - t c - (either t u) d` with its types, of which `d` has none."""
+    """Pair each item of a list such as `a b - t c - (either t u) d` with its types, if any."""
     typed: list[tuple[Node, list[Word]]] = []
     waiting: list[Node] = []
     rest = iter(items)

@@ -22,12 +22,16 @@ from cope_gym.pddl.reading.syntax import (
 from cope_gym.pddl.task import Ints
 
 Scope = dict[str, Variable]
-Sections = list[list[Node]]  # The items of each. A type does not reach back into an earlier one.
+# The items of each section are kept apart, so that `- type` applies only within its own section.
+Sections = list[list[Node]]
 Symbols = dict[tuple[str, int], Symbol]  # By name and arity.
 
 
 class Vocabulary:
-    """The types of a predicate's arguments are not checked, since they change no plan."""
+    """Resolves the names in a domain and a task, and collects warnings about them.
+
+    The types of a predicate's arguments are not checked, since they change no plan.
+    """
 
     def __init__(
         self, types: Sections, objects: Sections, predicates: list[Node], functions: Sections
@@ -51,10 +55,11 @@ class Vocabulary:
         self._types: dict[tuple[str, ...], Symbol] = {}
         self.equality = Symbol("=", 2)
         everything = np.arange(len(self.objects), dtype=np.int32)
+        # These are the true atoms of equality, and of the predicate that `_type` makes for a type.
         self.built_in: dict[Symbol, Ints] = {self.equality: np.stack([everything] * 2, axis=1)}
 
         self.predicates: Symbols = {}
-        self.unnamed: list[Symbol] = []  # The predicates that reading has added.
+        self.unnamed: list[Symbol] = []  # Auxiliary predicates, which the files do not name.
         for node in predicates:
             _declare(self.predicates, node, "a predicate, such as (at ?x ?y)")
         self.total_cost = Symbol("total-cost", 0)
@@ -65,11 +70,12 @@ class Vocabulary:
             _declare(self.functions, node, "a function, such as (fuel ?x)")
 
     def variables(self, items: list[Node], scope: Scope) -> tuple[Variables, Scope]:
-        """The variables of a typed list, and the scope in which they are known too."""
+        """Declare the variables of a typed list. Return them, and the scope extended by them."""
         new = tuple(Variable(_variable(v), self._type(kinds)) for v, kinds in typed_list(items))
         return new, scope | {variable.name: variable for variable in new}
 
     def quantified(self, node: Group, scope: Scope) -> tuple[Variables, Scope]:
+        """Declare the variables of a `forall` or an `exists`, as `variables` does."""
         as_group(node, f"({node.head} (variables) one formula)", 3)
         return self.variables(as_group(node[1], "variables in brackets"), scope)
 
@@ -78,7 +84,10 @@ class Vocabulary:
         return Literal(symbol, self.terms(node, scope), negated)
 
     def function(self, node: Node, scope: Scope, declare: bool = False) -> Literal:
-        """Fast Downward lets a cost's function go undeclared, so there `declare` is set."""
+        """Read a function and its arguments. With `declare`, an unknown function is declared.
+
+        That is for action costs, whose functions Fast Downward also allows to be undeclared.
+        """
         if isinstance(node, Word):  # A function without arguments needs no brackets.
             word, node = node, Group([node])
             node.place = word.place
