@@ -90,6 +90,21 @@ class PddlProblem(OwnsArrays):
         kind = EagerExpander if exact else PortfolioExpander
         return kind(self.space, self.action_time, workspace)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Release 0.4 stored the two texts, and the states whose steps led to new ones."""
+        if "_arguments" not in state:
+            return super().__setstate__(state)
+        # Otherwise only the grounding process needs these.
+        from cope_gym.pddl.grounding.assembly import ground
+        from cope_gym.pddl.reading.files import read
+        from cope_gym.pddl.reading.syntax import Source
+
+        names = [str(file) for file in state["_files"].values()]
+        task = ground(read(*map(Source, names, state["_arguments"])))
+        PddlProblem.__init__(self, task, names[1], state["_action_time"])
+        for expanded in state["_expanded"]:
+            self.steps(expanded)
+
     def __copy__(self) -> "PddlProblem":
         return deepcopy(self, {id(self.task): self.task})
 

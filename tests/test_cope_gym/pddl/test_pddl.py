@@ -9,6 +9,7 @@ import sys
 import pytest
 
 from cope_gym import CopeError, load_pddl
+from cope_gym.pddl.problem import PddlProblem
 from helpers import ROOT
 
 EXAMPLES = ROOT / "docs" / "examples"
@@ -118,6 +119,15 @@ def test_a_copy_knows_the_states_met_so_far():
     assert [(each.steps(state), graph(each)) for each in copies] == [expected] * 2
     with pytest.raises(CopeError, match="-1 is not a state of"):
         problem.steps(-1)
+
+
+def test_a_problem_that_the_first_release_pickled_still_opens():
+    problem = PddlProblem.__new__(PddlProblem)
+    files = dict(zip(("domain", "task"), COURIER, strict=True))
+    texts = {"_files": files, "_arguments": (DOMAIN, TASK, True), "_action_time": 2}
+    problem.__setstate__(texts | {"_expanded": [0, 1]})
+    assert {"(at market)", "(carried letter)"} < problem.facts(5)
+    assert problem.estimate(5) == 2 * (4 + 0.5)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
