@@ -1,4 +1,4 @@
-"""The best open node behind each of the agent's first steps, and a forecast for searching there.
+"""Finds the best open node via each of the agent's first steps, and forecasts a search there.
 
 The forecast is a regression on the one-step error and the expansion delay (Dionne, Thayer and Ruml,
 2011), among other features. `scripts/calibrate_snapshots.py` fits it on the training problems.
@@ -18,13 +18,15 @@ from cope_gym.live.space import Space
 from cope_gym.live.tree import arrival, is_open, setting_out
 
 MOST_BRANCHES = 4
-_SAMPLE = 2048  # Of a larger graph, about so many nodes are looked at, besides the best few.
+# In a larger graph only a sample of about this size is examined, besides the open list's best.
+_SAMPLE = 2048
 _FALL = 0.1, 4.0  # The bounds on the fall of h in one step, in typical durations.
 _MOST_STEPS = 1e6  # Times in typical durations are clipped to this.
 
 FEATURES = "constant", "steps", "error", "delay", "expansions", "dead_ends", "handicap"
-# The rows are for log(expansions until a plan is found), log(1 + that plan's typical durations
-# beyond the node), and the probability that no plan is found.
+# These are the regression's coefficients [3, FEATURES]. The rows predict log(expansions until a
+# plan is found), log(1 + the rest of that plan in typical durations), and the probability that no
+# plan is found.
 WEIGHTS = np.array(
     [
         [3.2, 0.34, 0.27, 0.63, -0.1, 0.08, 0.14],
@@ -34,6 +36,7 @@ WEIGHTS = np.array(
 )
 # The residuals of the first two rows, at the middle of each quarter of their distributions.
 RESIDUALS = np.array([[-1.49, -0.7, 0.25, 2.01], [-0.32, -0.12, 0.09, 0.38]])
+# The predicted probability of finding no plan is clipped to this range.
 NEVER_BOUNDS = 0.01, 0.9
 
 # Times count from the agent's departure.
@@ -50,7 +53,9 @@ BRANCH = np.dtype(
 
 
 def best_branches(search: Search) -> tuple[np.ndarray, np.ndarray]:
-    """[N] BRANCH with the best first, and [N, FEATURES]. Labels must be up to date.
+    """Return the branches [N], best first, and their features [N, FEATURES].
+
+    Labels must be up to date.
 
     If a whole plan is known, its goal is the only branch. If no open node is seen, the root is.
     """
@@ -83,7 +88,7 @@ def _find(space: Space, candidates: np.ndarray, branches: np.ndarray, features: 
 
 @inline
 def _offer(space: Space, branches: np.ndarray, count: int, node: int, time: float) -> int:
-    """Sort the node in, if it is the best behind its first step. Returns the new count."""
+    """Insert the node if it is the best via its first step. Return the number of branches."""
     if node == space.tree.head[0].root or not is_open(space.graph, space.tree, node, time):
         return count
     step, key, place = first_step(space.tree, node), keys(space, node, time)[CORRECTED], 0

@@ -9,13 +9,18 @@ import math
 
 # These limits lie beyond the largest and the longest searches of the built-in problems.
 SIMULATED_STATES, _FREE_DECISIONS = 2**18, 1024
-REAL_TIME_STATES = 2**13  # To look at so many nodes takes well under a millisecond.
+REAL_TIME_STATES = 2**13  # Examining this many nodes takes well under a millisecond.
 _SHARE = 0.15  # This much of the cost of expanding may be spent again on sweeps.
-NODES_A_DECISION = 512  # To sweep so many nodes costs about as much as the rest of a decision.
+NODES_A_DECISION = 512  # Sweeping this many nodes costs about as much as the rest of a decision.
 
 
 class Budget:
-    """Up to `free_states`, the first sweeps cost nothing. If that is infinite, none does."""
+    """Decides which decisions may sweep the graph.
+
+    The first `_FREE_DECISIONS` may always do so, while the graph has at most `free_states` states.
+    If `free_states` is infinite, every decision may. `cost_of_expansion` is measured in nodes
+    swept.
+    """
 
     def __init__(self, free_states: float, cost_of_expansion: float) -> None:
         self._free_states, self._per_expansion = free_states, _SHARE * cost_of_expansion

@@ -1,4 +1,4 @@
-"""The built-in problems, as ordinary search problems."""
+"""Wraps the compiled built-in problems in the Python interface of a search problem."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -18,8 +18,8 @@ from cope_gym.live.problems.common import OFFERS
 from cope_gym.live.problems.grid import CELLS, WIDTH
 from cope_gym.live.workspace import Workspace
 
-SLACK = 1.1, 5.0  # The range of the deadline, in durations of a good plan.
-THINKING = 2.0, 64.0  # The range of the expansions in the time of one of that plan's actions.
+SLACK = 1.1, 5.0  # The deadline is a good plan's duration times a factor from this range.
+THINKING = 2.0, 64.0  # This is the range of expansions in the time of that plan's mean action.
 
 
 class BuiltIn(OwnsArrays):
@@ -73,14 +73,16 @@ def make_problem(name: str, seed: int) -> tuple[BuiltIn, float, float]:
 
 @inline
 def _log_uniform(bits: int, span: tuple[float, float]) -> float:
-    """Rounded, so that it is the same with any mathematics library."""
+    """Turn random bits into a log-uniform number, rounded to be the same on every machine."""
     return math.ceil(1024 * span[0] * (span[1] / span[0]) ** (bits % 2**20 / 2**20)) / 1024
 
 
 @entry_point
 def _deal(kind: int, memory: np.ndarray, seed: int) -> tuple[int, float, float]:
+    """Generate a problem into `memory`. Return its start, deadline and rate of expansions."""
     word = scramble(np.uint64(seed << 8 | kind) + np.uint64(1))
-    memory[:8].view(np.uint64)[0] = scramble(word)  # Every world begins with its stream.
+    # The first field of every problem's `WORLD` is its random generator's state.
+    memory[:8].view(np.uint64)[0] = scramble(word)
     slack, thinking = _log_uniform(wide(word), SLACK), _log_uniform(wide(word) >> 20, THINKING)
     while True:
         start, length, count = catalogue.deal(kind, memory, slack)

@@ -28,8 +28,10 @@ class _Registry(NamedTuple):
 
 
 class BuiltInExpander(OwnsArrays):
-    """See `workspace.Expander`. It serves a simulated clock only, and does what `PythonExpander`
-    would."""
+    """A compiled `workspace.Expander`, with the same results as `PythonExpander`.
+
+    It works only on a simulated clock.
+    """
 
     cost = 8.0
 
@@ -46,7 +48,7 @@ class BuiltInExpander(OwnsArrays):
         return catalogue.MODULES[self._problem.kind].ACTIONS[number]
 
     def node_of(self, state: Any) -> int:
-        """Nothing surprises a simulated search, so the state is one that it has generated."""
+        """Look up a state. In a simulation no step has a surprising result, so it is known."""
         return _node_of.unchecked(self._registry, state)
 
     def evaluate(self, node: int) -> float:
@@ -81,7 +83,7 @@ class BuiltInExpander(OwnsArrays):
 
 @inline
 def _place(states: np.ndarray, table: np.ndarray, state: int) -> int:
-    """Where the state is in the table, or belongs. The table's length is a power of two."""
+    """Return the state's slot, or the free one for it. The table's length is a power of two."""
     place = wide(scramble(np.uint64(state)) >> np.uint64(1)) & len(table) - 1
     while table[place] and states[table[place] - 1] != state:
         place = place + 1 & len(table) - 1
@@ -109,6 +111,7 @@ def _expand(
     scale: float,
     max_states: int,
 ) -> int:
+    """Expand up to `_BATCH` nodes, and return the reason for stopping."""
     graph, size, states, table = space.graph, space.graph.size[0], registry.states, registry.table
     nodes, edges, windows = len(graph.nodes), len(graph.edges), len(graph.windows) - 1
     out = registry.offers[0]

@@ -1,14 +1,15 @@
-"""The search's idea of time.
+"""The clock of a live search, with its deadline.
 
 A simulated clock advances by `pace` with each expansion. Any other clock belongs to the caller,
-who sets `now` between spells of thinking.
+who sets `now` before and after the search runs.
 """
 
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import Record, inline
 
-# Sums of times are off by rounding, which depends on the unit. No comparison may notice that.
+# Times are compared with this relative tolerance, so that rounding cannot make the result depend on
+# the unit of time.
 ROUNDING = 1 + 1e-11
 # This stands for no deadline. Unlike infinity, it can be multiplied and subtracted.
 FOREVER = 1e100
@@ -31,7 +32,7 @@ CLOCK = np.dtype(
 
 
 def new_clock(deadline: float, may_be_late: bool, pace: float | None) -> np.ndarray:
-    """With a `pace`, the clock is simulated."""
+    """Return a [1] CLOCK. It is simulated if `pace`, the time for each expansion, is given."""
     deadline = min(deadline, FOREVER)
     cutoff = FOREVER if may_be_late else deadline
     fields = 0, 0, deadline, cutoff, 1 / deadline, pace or 0, 0, 0, 0, pace is not None

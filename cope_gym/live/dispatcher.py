@@ -1,4 +1,4 @@
-"""The steps that the agent has committed to, from then until they have ended."""
+"""Queues the steps that the agent has committed to, starts them, and tracks them until they end."""
 
 import math
 from collections import deque
@@ -56,13 +56,16 @@ class Dispatcher:
         return [step for step, _ in self._waiting] + (self._search.path_to(node) or [])
 
     def expected(self, node: int, now: float) -> float:
-        """The arrival by way of the committed steps and then a reachable node."""
+        """Return the expected arrival via the committed steps and then a reachable node."""
         clock = self._search.clock
         counted = max(clock.now, clock.free)
         return float(self._search.expected(node) + (self._arrival(now) - counted))
 
     def head_for(self, node: int, order: int, execute: bool, now: float) -> None:
-        """Carry out a pilot's decision. See `rules.decide`."""
+        """Begin a turn, and queue the first step to `node` if the agent commits to it.
+
+        See `rules.decide`.
+        """
         if (edge := self._search.head_for(node, order, execute)) != NONE:
             self._commit([self._search.step_of(edge)], now)
 
@@ -79,18 +82,21 @@ class Dispatcher:
         self._waiting.clear()
 
     def put_at(self, state: Hashable) -> None:
-        """The agent is elsewhere than planned, and no step is running."""
+        """Record that the agent is in another state than planned. No step may be running."""
         self.state = state
 
     def _commit(self, steps: Sequence[Step], now: float) -> None:
-        """Have these steps wait for their start, in place of any that are waiting."""
+        """Replace the waiting steps by these, and compute the latest start of each."""
         self._waiting.clear()
         latest = self._cutoff
         for step in reversed(steps):
             latest = min(latest - step.duration, step.latest)
             self._waiting.appendleft((step, latest))
-        # The search has compared sums of the same times, and this must not be stricter.
+        # The tolerance is at least the search's, so that a path that it accepted is not refused
+        # here.
         self._tolerance = self._grace + 2 * (ROUNDING - 1) * self._arrival(now)
+        # If some step can no longer start in time, a latest start of -inf makes the queue
+        # `spoiled`.
         if any(step.earliest > latest + self._tolerance for step, latest in self._waiting):
             self._waiting[0] = self._waiting[0][0], -math.inf
 
@@ -106,6 +112,7 @@ class Dispatcher:
         return bool(self._waiting) and now > self._waiting[0][1] + self._tolerance
 
     def start_next(self, now: float) -> Started | None:
+        """Start and return the next waiting step, or return None if it may not start now."""
         if self.due > now * ROUNDING or self.spoiled(now):
             return None
         step, latest = self._waiting.popleft()

@@ -8,7 +8,7 @@ from cope_gym.live.search import Choice, Search
 
 
 class Episode(Search):
-    """Making it expands the start, since there is nothing to decide before that."""
+    """An episode. Its constructor expands the start, since nothing can be decided before that."""
 
     def __init__(self, problem: SearchProblem, deadline: float, rate: float) -> None:
         rate = rate if rate == math.inf else values.positive(rate, "rate")

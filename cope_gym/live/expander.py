@@ -13,15 +13,17 @@ from cope_gym.live.rules import relocate
 from cope_gym.live.space import FULL
 from cope_gym.live.workspace import Workspace
 
-_CHECKED_EVERY = 2000  # The limits are checked after so many steps, since a state's may be endless.
-# A dictionary of all states stalls the search for milliseconds each time that it grows. So if the
-# caller needs short pauses, the states are dealt to this many, which costs a tenth of the speed.
+# The limits are checked after this many steps, even within an expansion, since `steps` may never
+# end.
+_CHECKED_EVERY = 2000
+# One dictionary of all states stalls the search for milliseconds whenever it grows. If the caller
+# needs short pauses, the states are split among this many, which costs a tenth of the speed.
 _TABLES = 61
 _PLAIN_NUMBERS = frozenset((int, float))
 
 
 class PythonExpander:
-    """See `workspace.Expander`.
+    """The `workspace.Expander` that calls a problem's own Python methods.
 
     If there is a `lock`, the caller of `think` holds it. It is released while the problem's own
     code runs, so that another thread can decide and move during a slow expansion.
@@ -38,7 +40,7 @@ class PythonExpander:
         self.node_of(hashable(problem.start, "start is"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """Hashes of text differ between processes, so the states are dealt again."""
+        """Rebuild the tables, since the hashes of strings differ between processes."""
         vars(self).update(state)
         self._deal(len(self._tables))
 
@@ -46,6 +48,7 @@ class PythonExpander:
         self._deal(_TABLES)
 
     def _deal(self, tables: int) -> None:
+        """Split the states among this many dictionaries, by their hashes."""
         self._tables = [{} for _ in range(tables)]
         for node, state in enumerate(self._states):
             self._tables[hash(state) % tables][state] = node
@@ -61,7 +64,8 @@ class PythonExpander:
         node = table.setdefault(state, len(self._states))
         if node == len(self._states):
             self._states.append(state)
-            self._next_check = len(self._actions)  # It has used up some of the room.
+            # The new state takes room, so check at the next step.
+            self._next_check = len(self._actions)
         return node
 
     def evaluate(self, node: int) -> float:
@@ -81,7 +85,10 @@ class PythonExpander:
             raise
 
     def _expand(self, stop: float) -> bool:
-        """This loop is most of what the search costs a Python problem, so it makes few calls."""
+        """Expand nodes as `Expander.think` describes.
+
+        This loop is most of the search's overhead on a Python problem, so its helpers are inlined.
+        """
         problem, tables, states, actions = self._problem, self._tables, self._states, self._actions
         steps, estimate, is_goal = problem.steps, problem.estimate, problem.is_goal
         advance, lock = self._workspace.open_list.advance, self.lock
@@ -117,7 +124,8 @@ class PythonExpander:
                         else:
                             action, state, duration = step if size == 3 else self._note_window(step)
                             durations[count] = duration
-                            if duration is not checked:  # Many steps share one number.
+                            # Many steps share one duration object, which is checked only once.
+                            if duration is not checked:
                                 if not 0.0 <= durations[count] < math.inf:
                                     raise ValueError
                                 checked = duration if type(duration) in _PLAIN_NUMBERS else 1
@@ -125,7 +133,7 @@ class PythonExpander:
                         targets[count] = target = table.setdefault(state, known)
                     except (TypeError, ValueError, OverflowError):
                         refuse_step(step, states[node])
-                        raise  # It came from the state's own methods.
+                        raise  # The step is valid, so the error came from the state's own methods.
                     if target == known:
                         if known >= most:
                             self._workspace.give_up(FULL)

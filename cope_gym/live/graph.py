@@ -1,6 +1,6 @@
 """The search graph: every state that has been generated, and the steps found between them.
 
-The graph holds facts about the problem only. Where the agent is and how it would get to a state
+The graph does not depend on the agent. The agent's position and its path to each state
 are in `tree`. States and actions themselves stay with the expander, which numbers them.
 """
 
@@ -18,7 +18,8 @@ NODE = np.dtype(
         ("estimate", "f8"),  # The heuristic value: GOAL at a goal, and infinite at a dead end.
         ("edges", "i4"),  # The head of a linked list of its outgoing edges.
         ("closed", "?"),  # Whether all of its successors have been generated.
-        ("urgent", "?"),  # Whether it lay on the agent's path when its steps changed.
+        # Whether to expand it first, since the problem changed it while it was on the agent's path.
+        ("urgent", "?"),
     ],
     align=True,
 )
@@ -61,8 +62,7 @@ def enlarged(array: np.ndarray, size: int) -> np.ndarray:
 
 @inline
 def link_edges(graph: Graph, source: int, steps: int) -> None:
-    """Put the edges that were written after the last ones, up to `steps`, at the head of
-    `source`'s list."""
+    """Add the new edges, from `size.steps` up to `steps`, to the front of `source`'s list."""
     size, node = graph.size[0], graph.nodes[source]
     for index in range(steps - 1, size.steps - 1, -1):
         edge = graph.edges[index]
@@ -81,7 +81,7 @@ def has_edge(graph: Graph, source: int, target: int) -> bool:
 
 @inline
 def leads_only_to(graph: Graph, source: int, target: int) -> bool:
-    """Whether it is known that every other step from `source` stays there or is a dead end."""
+    """Whether `source` is closed, and each edge leads to `target`, itself or a dead end."""
     only, edge = graph.nodes[source].closed, graph.nodes[source].edges
     while edge != NONE:
         other = graph.edges[edge].target

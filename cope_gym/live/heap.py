@@ -10,22 +10,27 @@ MOST_NODES = 2**_NODE_BITS - 1
 
 @inline
 def _rounded_bits(value: float) -> int:
-    """The bits of a float64 that is not negative, rounded to the nearest even, with the last
-    `_NODE_BITS` zero."""
+    """Round a non-negative float64 so that its last `_NODE_BITS` are zero, and return its bits.
+
+    Ties round to even.
+    """
     bits = wide(np.float64(value).view(np.int64))
     return bits + (MOST_NODES >> 1) + (bits >> _NODE_BITS & 1) & ~MOST_NODES
 
 
 @inline
 def rounded(value: float) -> float:
-    """To the precision of a float32, but with the range of a float64."""
+    """Round to the precision of a float32, but keep the range of a float64."""
     return np.int64(_rounded_bits(value)).view(np.float64)
 
 
 @inline
 def entry(key: float, node: int) -> int:
-    """The key must not be negative. It is `rounded`, so that keys which differ by rounding errors
-    alone are equal. Among equal keys, the newer node comes first."""
+    """Pack a non-negative key and a node into one integer, which sorts by key.
+
+    The key is `rounded`, so that rounding errors do not break ties. Among equal keys, the newer
+    node comes first.
+    """
     return _rounded_bits(key) | (MOST_NODES - node)
 
 

@@ -1,4 +1,4 @@
-"""What a policy is shown of a search. No field has a unit, and all lie in [-1, 1].
+"""The observation of `CoPE-Live-v0`. Its fields have no unit, and lie in [-1, 1].
 
 The manual gives each field as a formula. The numbers here are the ends of the fields' scales, and
 are part of `CoPE-Live-v0`.
@@ -64,7 +64,7 @@ def _scaled(value: float, most: float) -> float:
 
 @inline
 def _time_left(clock: Record) -> float:
-    """It is never quite zero, since fields are divided by it."""
+    """Return the time from departure to the deadline, kept above zero since it is a divisor."""
     return max(clock.deadline - departure(clock), 1e-9 * clock.deadline)
 
 
@@ -75,12 +75,14 @@ def observe(space: Space, survey: Survey, out: np.ndarray) -> None:
     orders = out[_SPLIT:].view(ORDER)
     for order in range(ORDER_COUNT):
         _describe_order(space, survey, orders[order], order)
-    for index in range(SIZE):  # A surprise, or deferred evaluation, can push a share out of range.
+    # A change to the problem, or deferred evaluation, can push a share out of range.
+    for index in range(SIZE):
         out[index] = min(max(out[index], -1.0), 1.0)
 
 
 @inner
 def _describe_search(space: Space, survey: Survey, seen: Record) -> None:
+    """Write the `SEARCH_FIELDS`, which describe the search as a whole."""
     clock, totals, size = space.clock[0], space.statistics.totals[0], space.graph.size[0]
     found, typical, done = survey.findings[0], totals.typical, clock.expansions
     root, first = space.graph.nodes[space.tree.head[0].root], totals.first_estimate
@@ -115,6 +117,7 @@ def _describe_search(space: Space, survey: Survey, seen: Record) -> None:
 
 @inner
 def _describe_order(space: Space, survey: Survey, seen: Record, order: int) -> None:
+    """Write the `ORDER_FIELDS`, which describe an order's best node and first step."""
     graph, tree, clock, found = space.graph, space.tree, space.clock[0], survey.findings[0]
     totals, root, leader = space.statistics.totals[0], tree.head[0].root, found.leader[order]
     typical, left = totals.typical, _time_left(clock)

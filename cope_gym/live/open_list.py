@@ -1,4 +1,4 @@
-"""What the search asks of an open list, and the usual one: a heap in the agent's order."""
+"""The interface of an open list, and the default one: a heap in the order that the agent chose."""
 
 from typing import NamedTuple, Protocol
 
@@ -15,17 +15,18 @@ from cope_gym.live.tree import SLICE, propagate, report, setting_out, take_reach
 
 BUSY = -2  # Stands in place of a node while labels or keys are being brought up to date.
 _CANDIDATES = 128  # On a large graph, a decision looks at this many entries from the heap's top.
-_TOLERANCE = 0.3  # A blended key is renewed once it has risen by so many typical durations.
+# A node is queued again if its blended key has risen by this many typical durations.
+_TOLERANCE = 0.3
 
 
 class OpenList(Protocol):
-    """It learns of nodes from `tree.take_reached`, and of the agent's wishes from `Space.turn`."""
+    """An open list. It gets nodes from `tree.take_reached`, and its order from `Space.turn`."""
 
     def fit(self, space: Space) -> None:
         """Make room for as many nodes as the space has room for."""
 
     def advance(self, space: Space, expanded: int, states: int, steps: int) -> int:
-        """`rules.absorb` the node `expanded` unless it is NONE, and return the next to expand.
+        """Call `rules.absorb` on `expanded` unless it is NONE. Return the next node to expand.
 
         That is NONE if thinking must stop, and BUSY after a slice of other work. An expander that
         is compiled together with its open list does not call this.
@@ -38,7 +39,7 @@ class OpenList(Protocol):
 _HEAD = np.dtype(
     [
         ("size", "i8"),
-        ("epoch", "i8"),  # That of the tree's labels, from which the keys were computed.
+        ("epoch", "i8"),  # The tree's epoch when the keys were computed.
         ("order", "i8"),
         ("weight", "f8"),
         ("blend", BLEND),
@@ -48,7 +49,7 @@ _HEAD = np.dtype(
 
 class Heap(NamedTuple):
     head: np.ndarray  # [1] _HEAD
-    entries: np.ndarray  # [2 * room for states] A node has an entry for each label that it got.
+    entries: np.ndarray  # [2 * room for states] A node is entered again whenever its path improves.
 
 
 class BestFirst(OwnsArrays):
@@ -69,12 +70,13 @@ class BestFirst(OwnsArrays):
 
 @entry_point
 def _top(heap: Heap, out: np.ndarray) -> int:
+    """Copy the nodes at the top of the heap into `out`, and return the heap's size."""
     for place in range(min(len(out), heap.head[0].size)):
         out[place] = node_of(heap.entries[place])
     return heap.head[0].size
 
 
-@nogil  # The threads that carry out actions get their turn here.
+@nogil  # This releases the GIL, so that the threads that carry out actions can run.
 def _advance(space: Space, heap: Heap, expanded: int, states: int, steps: int) -> int:
     if expanded != NONE:
         absorb(space, expanded, states, steps, True)
@@ -120,7 +122,7 @@ def _update(space: Space, heap: Heap) -> bool:
             head.blend = turn.blend
         elif not tree.head[0].reached:
             return True
-        elif head.size == len(heap.entries):  # This leaves one entry for each node.
+        elif head.size == len(heap.entries):  # Rebuilding a full heap removes its duplicates.
             turn.reorder = True
         else:
             node = take_reached(tree)
@@ -132,7 +134,7 @@ def _update(space: Space, heap: Heap) -> bool:
 
 @inline
 def _key(space: Space, heap: Heap, node: int, time: float) -> float:
-    """All entries have the weights of the last reordering, so that they can be compared."""
+    """Compute a key with the weights of the last reordering, so that all entries compare."""
     head = heap.head[0]
     if head.order == BLENDED and not space.graph.nodes[node].urgent:
         return blended_key(space, node, time, head.blend)
@@ -141,9 +143,10 @@ def _key(space: Space, heap: Heap, node: int, time: float) -> float:
 
 @inline
 def _demote(space: Space, heap: Heap) -> bool:
-    """Enter the first node again if its key has risen, and return whether it had.
+    """Queue the first node again if its key has risen, and return whether it had.
 
-    Keys rise as a level or a plateau is searched. A turn can be too long to wait for its end.
+    A key rises as other nodes at its depth or on its plateau are expanded. In a long turn, the
+    reordering at its end would come too late.
     """
     clock, size, node = space.clock[0], heap.head[0].size, node_of(heap.entries[0])
     current = blended_key(space, node, setting_out(space.tree, clock), heap.head[0].blend)

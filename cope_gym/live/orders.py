@@ -1,4 +1,4 @@
-"""The orders of search: which open node looks best. The manual gives them as formulas.
+"""The orders of search, which are the open list's evaluation functions. The manual has formulas.
 
 Below, g is the time from the agent to a node, and h is the node's estimate.
 """
@@ -13,10 +13,11 @@ from cope_gym.live.tree import arrival, reachable
 ORDERS = ("potential", "greedy", "corrected", "deep", "narrow")
 ACTIONS = 2 * len(ORDERS)  # An agent can compute in each order, or execute in each.
 CORRECTED = ORDERS.index("corrected")
-# Four more orders are not the environment's.
+# The next four orders are not available in the environment.
 WEIGHTED = ORDER_COUNT  # Weighted A*.
 PENALISED = ORDER_COUNT + 1  # The same, with the penalties of the environment's orders.
-FOCUSED = ORDER_COUNT + 2  # `corrected`, but first the nodes behind the step that is headed for.
+# `corrected`, but nodes that share their first step with `turn.focus` come first.
+FOCUSED = ORDER_COUNT + 2
 BLENDED = ORDER_COUNT + 3  # A sum of the other orders' terms, with weights that the agent sets.
 
 _TIE_BREAK = 1 / 1024  # A term with this weight decides only between nodes that are nearly equal.
@@ -24,30 +25,33 @@ _JUST_AFTER = 1.000001  # It keeps the potential finite for a node that is reach
 _PRIOR_STEPS = 3  # The slowness starts as if so many typical steps had lowered h by their duration.
 _MOST_SLOWNESS = 4.0
 _TOO_LATE = 2.0**64  # This factor puts a node whose g + h is past the deadline behind all others.
-_ASTRAY = _TOO_LATE**2  # This one does so even more, to a node behind another step.
-# The blended order's term for lateness jumps to the first of these. It then rises by up to 1, and
-# by half of that at the second, in typical durations.
+_ASTRAY = _TOO_LATE**2  # This larger one does the same to a node with another first step.
+# The blended order penalises a node that is `late` typical durations past the deadline in
+# proportion to _JUST_LATE + late / (late + _LATE_STEPS).
 _JUST_LATE, _LATE_STEPS = 0.3, 2
 
 
 @inline
 def _slowness(g: float, fall: float, typical: float) -> float:
-    """The time that a path took for each unit by which h fell."""
+    """Return the time that a path took for each unit by which h fell, smoothed and clipped."""
     prior = _PRIOR_STEPS * typical
     return min(max((g + prior) / max(fall + prior, typical * _TIE_BREAK), 1.0), _MOST_SLOWNESS)
 
 
 @inline
 def _penalties(space: Space, node: int, g: float, h: float) -> tuple[float, ...]:
-    """What the orders hold against a node: a factor for h, and then four times."""
+    """Return a node's penalties: slowness, which multiplies h, and four that are times."""
     totals, origin = space.statistics.totals[0], space.statistics.origins[node]
     typical = totals.typical
-    # If h fell slowly on the way here, it will go on so (after Thayer, Dionne and Ruml, 2011).
+    # If h fell slowly on the way here, it is likely to go on so (after Thayer, Dionne and Ruml,
+    # 2011).
     slowness = _slowness(g, space.tree.head[0].anchor_estimate - h, typical)
-    # A search that is stuck keeps to a few levels, and a path of second choices seldom ends well.
+    # `level` grows with the expansions at the node's depth, since a search that is stuck stays at a
+    # few depths. `regret` sums how much worse each step of the path looked than its best sibling.
     level = totals.log_visits[origin.level % LEVELS] * typical
     regret = origin.regret * space.clock[0].deadline
-    # Where h cannot choose, it pays to go deeper, and to keep to the first of equal steps.
+    # `plateau` grows with the expansions at the same depth and h, and `ties` with the rank of each
+    # step among equal siblings. Where h is flat, both make the search go depth first.
     plateau, ties = totals.log_visits[origin.plateau] * typical, origin.ties * typical
     return slowness, level, regret, plateau, ties
 
@@ -61,7 +65,8 @@ def keys(space: Space, node: int, time: float) -> tuple[float, float, float, flo
     clock, estimate = space.clock[0], space.graph.nodes[node].estimate
     there = arrival(space.tree.labels[node], time)
     g, h = there - time, estimate + space.statistics.totals[0].typical * _TIE_BREAK
-    # Potential search takes h over the time that is left there (Stern, Puzis and Felner, 2011).
+    # Potential search divides h by the time that is left on reaching the node (Stern, Puzis and
+    # Felner, 2011).
     end = max(clock.deadline, there)
     potential = h * (end - time) / (end * _JUST_AFTER - there) + g * _TIE_BREAK
     slowness, level, regret, plateau, ties = _penalties(space, node, g, h)
@@ -99,7 +104,11 @@ def key(space: Space, node: int, time: float, order: int, weight: float) -> floa
 
 @inline
 def blended_key(space: Space, node: int, time: float, blend: Record) -> float:
-    """`blend` is a BLEND, with no negative weight. Its `h` turns the estimate into a time."""
+    """Return a weighted sum of g, h and the penalties, with the weights of a BLEND record.
+
+    No weight may be negative. `blend.h` converts the estimate into a time. `blend.stretch` does so
+    for the test of whether the node is late, and `blend.late` weighs the penalty for that.
+    """
     clock, tree, typical = space.clock[0], space.tree, space.statistics.totals[0].typical
     estimate, there = space.graph.nodes[node].estimate, arrival(tree.labels[node], time)
     g, h = there - time, blend.h * (estimate + typical * _TIE_BREAK)
@@ -118,7 +127,7 @@ def blended_key(space: Space, node: int, time: float, blend: Record) -> float:
 
 @inline
 def _astray(space: Space, node: int, time: float) -> bool:
-    """Whether a node lies behind another first step than the turn's focus does."""
+    """Whether the paths to this node and to `turn.focus` begin with different steps."""
     tree, focus, root = space.tree, space.turn[0].focus, space.tree.head[0].root
     if focus == root or node == root or not reachable(tree, focus, time):
         return False

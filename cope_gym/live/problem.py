@@ -1,4 +1,4 @@
-"""What a search problem is, and the errors that say what is wrong with one."""
+"""The interface of a search problem, and checks that explain what is wrong with a user's."""
 
 import inspect
 import math
@@ -56,7 +56,10 @@ def check_function(function: Any, name: str, takes: str) -> None:
 
 
 def finished(result: Any, name: str) -> Any:
-    """The result of a user's function, unless that has only returned a promise of its work."""
+    """Return a user's function's result, but refuse an awaitable or a generator.
+
+    Either means that the function's body has not run.
+    """
     if inspect.iscoroutine(result):
         result.close()  # Python would otherwise warn that it was never awaited.
     if inspect.isawaitable(result) or inspect.isasyncgen(result):
@@ -99,6 +102,7 @@ def _number(value: Any) -> float:
 
 
 def usable(estimate: Any, state: Any) -> float:
+    """Return an estimate as a float that is not negative, or raise an error if it is no number."""
     if math.isnan(value := _number(estimate)):
         raise wrong("estimate", state, estimate, "it must be a number, or inf at a dead end")
     return max(value, 0.0)

@@ -1,4 +1,4 @@
-"""Reading and writing the search's single records from Python, as kernels do."""
+"""Lets Python use a one-record array with the syntax of kernels, such as `clock.now`."""
 
 from functools import cache
 from typing import Any

@@ -1,7 +1,7 @@
 """Paths through the tree, and moving its root at a cost that does not grow with the graph.
 
 A move can keep the subtree behind the step and drop the rest, as in Fringe-Retrieving A* (Sun, Yeoh
-and Koenig, 2009). The labels then no longer say with which step a path begins. So the tree marks
+and Koenig, 2009). The first step stored in each label is then out of date. So the tree marks
 the *route*, the path to the node that the agent last headed for, and a walk towards the root ends
 where it meets the route.
 
@@ -18,7 +18,7 @@ from cope_gym.live.tree import Tree, cut_route
 
 @inline
 def first_step(tree: Tree, node: int) -> int:
-    """The edge from the root towards a reachable node other than the root, or NONE if unknown."""
+    """Return the first edge of the path to a reachable node but the root, or NONE if unknown."""
     label = tree.labels[node]
     return label.first if label.first_at == tree.head[0].descents else _find_first(tree, node)
 
@@ -72,6 +72,7 @@ def descend(graph: Graph, tree: Tree, towards: int, edge: int) -> bool:
 
 @inline
 def _mark_route(graph: Graph, tree: Tree, end: int) -> bool:
+    """Make the path to `end` the route. Return False if its parents form a cycle."""
     labels, fork, length = tree.labels, end, 0
     while fork != tree.head[0].root and labels[fork].onward == NONE:
         fork, length = labels[fork].parent, length + 1

@@ -1,11 +1,14 @@
-"""The rules of the live search, written once: when it may think, and what a decision does.
+"""The rules of the live search: when it may expand a node, and what a decision does.
 
-They know neither the problem nor the open list. Whoever expands a node repeats these steps:
+The *root* is the node where the agent's committed steps end, a node's *label* is its best path from
+there, and a *turn* is the thinking between two decisions.
+
+The rules depend on neither the problem nor the open list. Every expander runs this loop:
 
 1. Call `tree.propagate` until it is done, and enter the nodes of `tree.take_reached` in the open
    list.
 2. Stop unless `may_expand`. Otherwise take a node that is `worth_expanding` from the open list.
-3. Write the estimates of new nodes and the new edges after the last ones, and call `absorb`.
+3. Append the new nodes' estimates and the new edges to the graph's arrays, and call `absorb`.
 """
 
 import numpy as np
@@ -26,14 +29,17 @@ from cope_gym.live.tree import (
     setting_out,
 )
 
-_MOST_DEADLINES = 1e9  # A finite estimate is clipped to so many deadlines, so no key overflows.
-_TURN_LENGTH = 0.5  # In typical actions, unless the agent asks for another.
-_ASSUMED_STEPS = 64  # Until a step has taken time, a plan is assumed to have so many.
+# A finite estimate is clipped to this multiple of the deadline, so that no key overflows.
+_MOST_DEADLINES = 1e9
+_TURN_LENGTH = 0.5  # By default, a turn without a step lasts this many mean step durations.
+# Until a positive duration has been seen, the mean duration is guessed by assuming that a plan has
+# this many steps.
+_ASSUMED_STEPS = 64
 
 
 @inline
 def _set_estimate(space: Space, node: int, estimate: float) -> None:
-    """This also forgets the node's edges. Goals and dead ends are never expanded."""
+    """Set a node's estimate and drop its edges. A goal or a dead end is closed at once."""
     record = space.graph.nodes[node]
     record.edges, record.closed = NONE, estimate == GOAL or estimate == np.inf
     record.urgent = False
@@ -43,7 +49,7 @@ def _set_estimate(space: Space, node: int, estimate: float) -> None:
 
 @inline
 def _admit(space: Space, states: int) -> None:
-    """Take in the nodes whose estimates were written after the last ones, up to `states`."""
+    """Add the nodes from `size.states` up to `states`, whose estimates are already written."""
     for node in range(space.graph.size[0].states, states):
         _set_estimate(space, node, space.graph.nodes[node].estimate)
         space.tree.labels[node].epoch, space.tree.labels[node].reported = NONE, False
@@ -53,7 +59,7 @@ def _admit(space: Space, states: int) -> None:
 
 @entry_point
 def begin(space: Space, estimate: float) -> None:
-    """Put the agent at node 0. The first turn expands only that."""
+    """Start a search at node 0, which has this estimate. The first turn expands only that node."""
     length = space.clock[0].deadline
     if length == FOREVER:
         length = estimate if 0 < estimate < np.inf else 1.0
@@ -65,7 +71,7 @@ def begin(space: Space, estimate: float) -> None:
 
 @entry_point
 def revise(space: Space, node: int, estimate: float) -> None:
-    """Give a node a new estimate and open it again, or add it if it is the next after the last.
+    """Reopen a node with a new estimate, or add it if its number is the next free one.
 
     `relocate` must follow.
     """
@@ -78,14 +84,14 @@ def revise(space: Space, node: int, estimate: float) -> None:
 
 @inner
 def restart(space: Space, root: int, allowance: int) -> None:
-    """Label the graph anew from a root. See `tree.relabel`."""
+    """Start recomputing all paths from `root`. `tree.relabel` explains `allowance`."""
     relabel(space.graph, space.tree, space.clock[0], root, allowance)
     space.turn[0].exhausted = False
 
 
 @entry_point
 def relocate(space: Space, root: int) -> None:
-    """Go on from this node, even if the search had failed."""
+    """Make this node the root and resume the search, even if it had failed."""
     space.turn[0].failure = SEARCHING
     restart(space, root, EVERYTHING)
 
@@ -131,7 +137,7 @@ def worth_expanding(space: Space, node: int) -> bool:
 
 @inner
 def absorb(space: Space, node: int, states: int, steps: int, closed: bool) -> None:
-    """End an expansion of `node`, after which the graph has so many states and steps.
+    """Complete an expansion of `node`, after which the graph has `states` nodes and `steps` edges.
 
     With deferred evaluation a node gains its successors one by one, and is `closed` by the last.
     """
@@ -145,7 +151,7 @@ def absorb(space: Space, node: int, states: int, steps: int, closed: bool) -> No
 
 @inline
 def extend(space: Space, node: int, states: int, steps: int) -> None:
-    """Take in the new nodes and `node`'s new edges, without counting an expansion."""
+    """Add the new nodes and `node`'s new edges, and relax those, without counting an expansion."""
     graph, tree, clock = space.graph, space.tree, space.clock[0]
     old_edges = graph.nodes[node].edges
     _admit(space, states)
@@ -156,11 +162,11 @@ def extend(space: Space, node: int, states: int, steps: int) -> None:
 
 @entry_point
 def decide(space: Space, leader: int, order: int, execute: bool, sweep: bool) -> int:
-    """Begin a turn in `order`, and if asked to `execute`, commit to the step towards `leader`.
+    """Begin a turn that searches in `order`. With `execute`, commit to the first step to `leader`.
 
-    Returns that step's edge, or NONE if the agent stays where it is. It stays while the step's
-    window has not opened, since it may yet think better of it. With `sweep`, every label and key
-    is brought up to date, at a cost that grows with the graph.
+    Return that step's edge, or NONE if the agent stays. It also stays while the step's time window
+    has not opened, since more search may change its choice. With `sweep`, every label and key is
+    recomputed, at a cost that grows with the graph.
     """
     graph, tree, clock, turn = space.graph, space.tree, space.clock[0], space.turn[0]
     head, totals, time = tree.head[0], space.statistics.totals[0], departure(clock)
@@ -183,7 +189,7 @@ def decide(space: Space, leader: int, order: int, execute: bool, sweep: bool) ->
     length = max(min(totals.typical * turn.length, (clock.deadline - time) / 8), time / 50)
     limit = opens if waiting else tree.labels[leader].latest + head.root_span
     turn.until = min(time + length, limit - clock.margin)
-    # With windows, another path may be the quickest by now.
+    # With time windows, the passing of time can make another path the quickest.
     if sweep and (head.stale or (graph.size[0].windows and not by(time, head.labelled_for))):
         restart(space, head.root, EVERYTHING)
     return NONE

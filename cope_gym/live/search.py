@@ -1,4 +1,4 @@
-"""One live search: the operations from which an episode and a planner are both built."""
+"""`Search`, from which both the environment's episodes and the planner are built."""
 
 import itertools
 import math
@@ -38,7 +38,7 @@ Choice = tuple[int, int, bool]
 
 
 class Search(OwnsArrays):
-    """Its owner repeats three things: `think`, `review`, and `decide`.
+    """A live search. Its owner calls `think`, `review` and `decide` in a loop.
 
     Args:
         rate: The expansions in a unit of time, on a simulated clock. With None, the owner sets
@@ -78,7 +78,7 @@ class Search(OwnsArrays):
         self._name_records()
 
     def _name_records(self) -> None:
-        """These are views of the records CLOCK, TURN, TREE, SIZE, TOTALS and FINDINGS."""
+        """Make attribute views of the records CLOCK, TURN, TREE, SIZE, TOTALS and FINDINGS."""
         graph, tree, statistics, clock, turn = self.space
         self.clock, self.turn, self.tree = record(clock), record(turn), record(tree.head)
         self.size, self.totals = record(graph.size), record(statistics.totals)
@@ -106,7 +106,7 @@ class Search(OwnsArrays):
 
     @property
     def has_choice(self) -> bool:
-        """Whether the last `review` saw an open node behind some step."""
+        """Whether the last `review` saw an open node other than the root."""
         return bool(self.findings.seen)
 
     def think(self, expansions: int = EVERYTHING, stop: float = math.inf) -> bool:
@@ -145,8 +145,7 @@ class Search(OwnsArrays):
         return True
 
     def decide(self, action: int | Choice) -> int:
-        """Take an action of `CoPE-Live-v0`, or any other choice. Returns the edge that the agent
-        commits to, or NONE."""
+        """Apply an action of `CoPE-Live-v0` or a `Choice`. Return the committed edge, or NONE."""
         return self.head_for(*self.choice_of(action))
 
     def choice_of(self, action: int | Choice) -> Choice:
@@ -176,7 +175,7 @@ class Search(OwnsArrays):
         return self.tree.root if best == NONE else best
 
     def expected(self, node: int) -> float:
-        """The arrival by way of a reachable node: the time of getting there, plus its estimate."""
+        """Return the arrival time at a reachable node, plus its estimate."""
         (span, earliest, *_), clock = self.space.tree.labels.item(node), self.clock
         setting_out = max(clock.now, clock.free) - self.tree.root_span
         estimate = max(self.space.graph.nodes.item(node)[0], 0.0)
@@ -209,7 +208,7 @@ class Search(OwnsArrays):
         rules.relocate.unchecked(self.space, node)
 
     def reconsider(self) -> None:
-        """The agent is free earlier than expected, so paths that were too late may be in time."""
+        """Recompute paths after a step has ended early, since late ones may now be in time."""
         tree = self.tree
         failed = self.turn.failure == OUT_OF_TIME
         if failed or tree.cut_off or self.size.windows:
@@ -219,9 +218,9 @@ class Search(OwnsArrays):
                 rules.relocate.unchecked(self.space, tree.root)
 
     def revise(self, where: Callable[[Any], object], path: Iterable[Step] = ()) -> None:
-        """Forget the chosen states' steps, and evaluate them again. `relocate` must follow.
+        """Reopen and evaluate the states for which `where` is true. `relocate` must follow.
 
-        Those on the `path` that the agent meant to take are expanded as soon as they are reached.
+        Those on `path`, which the agent meant to take, are expanded as soon as they are reached.
         """
         state, evaluate = self.expander.state, self.expander.evaluate
         chosen = [node for node in range(self.states) if where(state(node))]
@@ -232,7 +231,10 @@ class Search(OwnsArrays):
 
 
 def _expander(problem: Any, workspace: Workspace, exact: bool) -> Expander:
-    """Compiled code would ignore the members that a subclass or an object has replaced."""
+    """Return the problem's compiled expander, or else a `PythonExpander`.
+
+    Compiled code would ignore methods that a subclass or an object overrides, so those get Python.
+    """
     compiled = vars(type(problem)).get("compiled_expander")
     if compiled and _MEMBERS.isdisjoint(vars(problem)):
         return compiled(problem, workspace, exact) or PythonExpander(problem, workspace)

@@ -1,4 +1,4 @@
-"""A live search as an `Instance`, so that an agent of the exact model can decide for it.
+"""Converts a live search into an `Instance`, so that an agent of `CoPE-v0` can decide for it.
 
 Each process is the best open node behind one first step. Its prefix is that step, and then the rest
 of the path as one action. Time 0 is when the agent is next free.
@@ -21,7 +21,8 @@ from cope_gym.live.graph import NONE
 from cope_gym.live.search import REASONS, Search
 from cope_gym.live.space import PLANNED
 
-_MOST_UNITS = 64  # The agents' work grows with the horizon, so the time left has at most so many.
+# The time left spans at most this many units, since the agents' work grows with the horizon.
+_MOST_UNITS = 64
 _BEYOND = 2 * _MOST_UNITS  # A longer time is cut to this, which is still past the deadline.
 _LONG_SHOT = 0.01  # A process that seems to have no chance is given this one.
 _USELESS = -1  # The deadline of a plan that would be late even if its prefix began at once.
@@ -37,7 +38,7 @@ class Snapshot(NamedTuple):
 
 
 def instance_of(search: Search) -> Instance:
-    """The snapshot that users are given, whose names say what the first steps are."""
+    """Return a snapshot for a user, or raise an error if the search cannot have one."""
     if search.clock.deadline == FOREVER:
         raise CopeError("a snapshot needs a deadline")
     if search.status in REASONS:
@@ -46,7 +47,7 @@ def instance_of(search: Search) -> Instance:
 
 
 def take_snapshot(search: Search) -> Snapshot:
-    """The search must have a deadline, and its labels must be up to date."""
+    """Convert a search that has a deadline, and whose labels are up to date."""
     clock, graph, typical = search.clock, search.space.graph, search.totals.typical
     now = max(clock.now, clock.free)
     left = max(clock.deadline - now, 0.0)
@@ -85,8 +86,11 @@ def take_snapshot(search: Search) -> Snapshot:
 def _forecasts(
     search: Search, features: np.ndarray
 ) -> Iterable[tuple[list[float], list[float], float]]:
-    """For each branch: equally likely numbers of expansions until a plan is found, equally likely
-    lengths of that plan beyond the node in typical durations, and the chance that none is found."""
+    """Return a forecast for each branch, in three parts.
+
+    They are equally likely numbers of expansions until a plan is found, equally likely lengths of
+    the rest of that plan in typical durations, and the probability that no plan is found.
+    """
     if search.status == PLANNED:
         return [([0.0], [0.0], 0.0)]
     means = features @ branches.WEIGHTS.T
@@ -99,7 +103,7 @@ def _forecasts(
 
 
 def _name_of(action: object, edge: int) -> str:
-    """The edge's number keeps apart steps whose actions look alike."""
+    """Name a step. The edge's number tells apart actions that have the same text."""
     text = str(action)[:_NAME]
     return values.label(f"{text if text.isprintable() else printable(text)} #{edge}", "a name")
 
@@ -113,14 +117,21 @@ def _up(units: float) -> int:
 
 
 def _deadline(ends: list[int], count: int, soonest: int) -> Distribution:
-    """`ends` are those of `count` equally likely deadlines that the prefix can meet, descending."""
+    """Return a process's deadline, as `count` equally likely outcomes.
+
+    `ends` has those that its prefix can meet, in descending order. If there are none, it gets a
+    small chance of the deadline `soonest`.
+    """
     if not ends:
         return Distribution.unchecked({_USELESS: 1 - _LONG_SHOT, soonest: _LONG_SHOT})
     return Distribution.unchecked(_tally([_USELESS] * (count - len(ends)) + ends[::-1], 1 / count))
 
 
 def _completion(times: list[int], never: float, last: int) -> Distribution:
-    """`times` ascend. One that is after the `last` deadline is as good as never."""
+    """Return a process's completion time. Any of `times` after `last` counts as never.
+
+    `times` are equally likely and ascending, and `never` is the probability of finding no plan.
+    """
     points = _tally([time for time in times if time <= last], (1 - never) / len(times))
     points = points or {last: _LONG_SHOT}
     if (rest := 1 - sum(points.values())) > 0:

@@ -8,7 +8,7 @@ from cope_gym.live.graph import Graph, enlarged, new_graph
 from cope_gym.live.statistics import Statistics, new_statistics
 from cope_gym.live.tree import Tree, new_tree
 
-# What has become of a search. The last three are failures.
+# These are the statuses of a search. The last three are failures.
 SEARCHING, PLANNED, OUT_OF_TIME, NO_WAY, FULL = range(5)
 
 # The weights of the terms in the order `BLENDED`. `orders.blended_key` says what each is for.
@@ -50,7 +50,7 @@ def new_space(clock: np.ndarray, states: int, steps: int) -> Space:
 
 
 def with_room(space: Space, states: int, steps: int, windows: int) -> Space:
-    """The same space, in arrays that hold at least so many."""
+    """Return the same space, in arrays for at least this many states, steps and windows."""
     graph, tree, statistics = space[:3]
     nodes = enlarged(graph.nodes, states)
     room = len(nodes)

@@ -15,7 +15,9 @@ LEVELS, PLATEAUS = 128, 1024  # The sizes of two hash tables. Entries that colli
 _RECENT_EXPANSIONS, _RECENT_MOVES = 16, 8  # The lengths of the exponential moving averages.
 _LARGE = 1e6  # Ratios are clipped to this.
 _PLATEAU_HASH = 37  # Any odd number would do.
-_OFF_ROUND = 0.2718  # It keeps round estimates away from the edges of bands, where rounding counts.
+# h is put into bands one typical duration wide. This offset keeps round values away from their
+# edges, where a rounding error would change the band.
+_OFF_ROUND = 0.2718
 
 # What was true of a node when it was first generated.
 ORIGIN = np.dtype(
@@ -24,7 +26,7 @@ ORIGIN = np.dtype(
         # the best sibling, as a share of the deadline.
         ("regret", "f8"),
         ("ties", "f4"),  # The sum, over the same nodes, of log(rank among the best siblings).
-        ("born", "i4"),  # The expansions up to then.
+        ("born", "i4"),  # The number of expansions when it was generated.
         ("plateau", "u2"),  # A hash of (level, h in typical durations).
         ("level", "u1"),  # Its depth from the start, modulo 256.
     ],
@@ -64,7 +66,7 @@ TOTALS = np.dtype(
         ("surveyed_moves", "i8"),
         ("acted", "?"),
         ("favourite", "i8", (ORDER_COUNT,)),  # Each order's best first step.
-        ("favoured_at", "i8", (ORDER_COUNT,)),  # The expansion since which it has been.
+        ("favoured_at", "i8", (ORDER_COUNT,)),  # The expansion at which that step became the best.
         # The expansions on each level and then on each plateau, and log(1 + that count).
         ("visits", "i4", (LEVELS + PLATEAUS,)),
         ("log_visits", "f4", (LEVELS + PLATEAUS,)),
@@ -84,6 +86,7 @@ def new_statistics(states: int) -> Statistics:
 
 @inline
 def note_node(statistics: Statistics, clock: Record, node: int, estimate: float) -> None:
+    """Initialise a new node's `ORIGIN`, and update the lowest h."""
     totals, origin = statistics.totals[0], statistics.origins[node]
     origin.born, origin.regret, origin.ties = clock.expansions, 0.0, 0.0
     origin.level, origin.plateau = 0, LEVELS
@@ -93,12 +96,13 @@ def note_node(statistics: Statistics, clock: Record, node: int, estimate: float)
 
 @inline
 def _step_value(graph: Graph, edge: Record) -> float:
-    """duration + h."""
+    """Return the edge's duration plus its target's h."""
     return edge.duration + max(graph.nodes[edge.target].estimate, 0.0)
 
 
 @inline
 def _ahead(clock: Record, time: float) -> bool:
+    """Whether a time lies after now, and no later than the deadline."""
     return not by(time, clock.now) and by(time, clock.deadline)
 
 
@@ -163,6 +167,7 @@ def _note_children(
     old_states: int,
     old_steps: int,
 ) -> None:
+    """Fill in the new successors' `ORIGIN`. `best` is the lowest duration + h of a step."""
     typical, equals, ties = statistics.totals[0].typical, 0, 0.0
     for index in range(old_steps, graph.size[0].steps):
         edge = graph.edges[index]
@@ -191,6 +196,6 @@ def note_move(totals: Record, source: int, step: Record) -> None:
 
 @inline
 def note_start(totals: Record, estimate: float, typical: float) -> None:
-    """`typical` serves until a step has been seen that takes time."""
+    """Record the start's h, and a guess at the typical duration until one has been seen."""
     totals.first_estimate = totals.lowest = estimate
     totals.previous, totals.typical = NONE, typical

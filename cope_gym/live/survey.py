@@ -1,4 +1,8 @@
-"""The look at the open nodes that comes before each decision."""
+"""Scans the open nodes before each decision, for the best node and first step in each order.
+
+An *order* is an evaluation function, and its *leader* is its best open node. A node lies *behind*
+an edge from the root if the agent's path to the node begins with that edge.
+"""
 
 from typing import NamedTuple
 
@@ -15,8 +19,8 @@ from cope_gym.live.space import NO_WAY, OUT_OF_TIME, SEARCHING, Space
 from cope_gym.live.statistics import ORDER_COUNT
 from cope_gym.live.tree import EVERYTHING, arrival, is_open, reachable, setting_out
 
-RELABELLING = -1  # `review` returns this in place of a status, if the labels must be renewed first.
-ALL_NODES = -1  # This stands in place of the number of open nodes, to have every node looked at.
+RELABELLING = -1  # `review` returns this in place of a status, if paths must be recomputed first.
+ALL_NODES = -1  # As `open_count`, this asks for a scan of all nodes instead of the candidates.
 _NO_ENTRY = 2**63 - 1
 _LOST_MOVES = 4  # The length of the moving average of the share of open nodes that were lost.
 
@@ -26,11 +30,11 @@ FINDINGS = np.dtype(
         ("open", "i8"),  # The open nodes in all.
         ("complete", "i8"),  # 1 if every node was looked at, and every step from the root is known.
         ("timely", "i8"),  # Those seen whose g + h is within the deadline.
-        ("first_steps", "i8"),  # The steps from the root that have any of them behind them.
+        ("first_steps", "i8"),  # The number of distinct first steps on the paths to those seen.
         # These have one value for each order.
         ("leader", "i8", (ORDER_COUNT,)),  # The best node.
         ("step", "i8", (ORDER_COUNT,)),  # The edge from the root towards it.
-        ("best", "i8", (ORDER_COUNT,)),  # Its heap entry.
+        ("best", "i8", (ORDER_COUNT,)),  # Its key and number, packed by `heap.entry`.
         ("rival", "i8", (ORDER_COUNT,)),  # The best entry behind another step, if there is one.
     ]
 )
@@ -47,7 +51,7 @@ def new_survey(states: int) -> Survey:
 
 @entry_point
 def best_node(space: Space, candidates: np.ndarray) -> int:
-    """The open node with the lowest key in the turn's order, or NONE. This changes nothing."""
+    """Return the open candidate with the lowest key in the turn's order, or NONE."""
     tree, turn, best = space.tree, space.turn[0], _NO_ENTRY
     time = setting_out(tree, space.clock[0])
     for node in candidates:
@@ -60,9 +64,11 @@ def best_node(space: Space, candidates: np.ndarray) -> int:
 def review(
     space: Space, survey: Survey, candidates: np.ndarray, open_count: int, allowance: int
 ) -> int:
-    """Prepare for a decision: fill in the survey, and end the search if no open node is left.
+    """Fill in the survey, and mark the search as failed if no open node is left.
 
-    Returns the status or RELABELLING. `allowance` limits a `relabel` that only seeks open nodes.
+    Return the status or RELABELLING. `candidates` are the nodes to scan, and `open_count` is the
+    open list's size. If paths must be recomputed to find an open node, that stops after `allowance`
+    edges once it has found one.
     """
     tree, head, clock = space.tree, space.tree.head[0], space.clock[0]
     time, findings = setting_out(tree, clock), survey.findings[0]
@@ -86,6 +92,7 @@ def review(
 
 @inner
 def _look(space: Space, survey: Survey, candidates: np.ndarray, open_count: int) -> None:
+    """Scan the open candidates, or all open nodes, and fill in `survey`."""
     graph, tree, clock, found = space.graph, space.tree, space.clock[0], survey.findings[0]
     root, time, everything = tree.head[0].root, setting_out(tree, clock), open_count == ALL_NODES
     edge = graph.nodes[root].edges
@@ -129,6 +136,7 @@ def rival_of(survey: Survey, order: int) -> int:
 
 @inline
 def _note_findings(space: Space, survey: Survey) -> None:
+    """Track the share of open nodes that moves lose, and the age of each best first step."""
     totals, found = space.statistics.totals[0], survey.findings[0]
     if totals.surveyed_moves < totals.moves:
         totals.surveyed_moves = totals.moves

@@ -19,8 +19,8 @@ from cope_gym.live.heap import entry, pop, push
 
 SLICE = 4096  # The edges or nodes that a kernel handles before it lets its caller read the clock.
 EVERYTHING = 2**62  # Stands for no limit on a count.
-# A greedy search keeps finding shorter paths to nodes that it has expanded. To pass each on at once
-# would take quadratic time, so beyond this many, plus one for each expansion, they wait for the
+# A greedy search keeps finding shorter paths to nodes that it has expanded. Propagating each at
+# once would take quadratic time. So after this many, plus one for each expansion, they wait for the
 # next `relabel`.
 _FREE_REOPENINGS = 4096
 
@@ -45,8 +45,8 @@ TREE = np.dtype(
     [
         ("root", "i8"),
         ("goal", "i8"),  # The goal node with the earliest arrival, or NONE.
-        ("epoch", "i8"),  # It counts the calls of `relabel`.
-        ("descents", "i8"),  # It counts the calls of `route.descend`.
+        ("epoch", "i8"),  # The number of calls of `relabel`.
+        ("descents", "i8"),  # The number of calls of `route.descend`.
         ("root_span", "f8"),  # The duration of the path from the anchor to the root.
         ("anchor_estimate", "f8"),
         ("labelled_for", "f8"),  # The time of setting out at the last `relabel`.
@@ -55,7 +55,7 @@ TREE = np.dtype(
         ("reopenings", "i8"),  # How often an expansion has given an expanded node a new label.
         ("allowance", "i8"),  # The edges that this `relabel` may still follow.
         ("relabelling", "?"),  # Whether the queue is that of a `relabel`.
-        ("stale", "?"),  # Whether a better label exists that has not been passed on.
+        ("stale", "?"),  # Whether some improved paths have not been propagated.
         ("found_open", "?"),  # Whether any open node has been reached in this epoch.
         ("cut_off", "?"),  # Whether a path was dropped in this epoch for ending too late.
     ],
@@ -77,7 +77,9 @@ def new_tree(states: int) -> Tree:
 
 @inline
 def setting_out(tree: Tree, clock: Record) -> float:
-    """When the agent would have left the anchor, to leave the root as soon as it now can.
+    """Return the root's earliest departure, less the duration from the anchor to the root.
+
+    That is when the agent would have had to leave the anchor.
 
     Every function that reads a label takes this time.
     """
@@ -161,7 +163,7 @@ def propagate(graph: Graph, tree: Tree, clock: Record) -> bool:
 
 @inline
 def relax(graph: Graph, tree: Tree, clock: Record, source: int, stop: int) -> int:
-    """Offer the source's path to the targets of its edges, up to the edge `stop`.
+    """Relax the edges of `source`, from the head of its list up to the edge `stop`.
 
     Returns the number of those edges.
     """
@@ -201,7 +203,7 @@ def relax(graph: Graph, tree: Tree, clock: Record, source: int, stop: int) -> in
 
 @inline
 def _pass_on(graph: Graph, tree: Tree, clock: Record, node: int, end: float) -> None:
-    """Tell the open list of a new label, and queue it for the node's successors."""
+    """Report a node's new label to the open list, and queue it for relaxing its edges."""
     head, label = tree.head[0], tree.labels[node]
     if not graph.nodes[node].closed:
         head.found_open |= reachable(tree, node, setting_out(tree, clock))
@@ -210,7 +212,8 @@ def _pass_on(graph: Graph, tree: Tree, clock: Record, node: int, end: float) -> 
         return
     if not head.relabelling and head.reopenings > _FREE_REOPENINGS + clock.expansions:
         head.stale = True
-    # A second entry for a node only saves work, so it is left out unless every node still fits.
+    # A duplicate entry with a lower key only saves work. So it is added only while the queue keeps
+    # room for one entry for every node.
     elif not label.queued or head.queued < len(tree.labels):
         head.reopenings += not head.relabelling
         label.queued = True

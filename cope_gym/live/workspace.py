@@ -14,16 +14,16 @@ from cope_gym.live.space import FULL, OUT_OF_TIME, new_space, with_room
 
 # A search may hold so many steps and bytes for each state that its limit allows.
 STEPS_A_STATE, BYTES_A_STATE = 16, 2048
-_LEAST_LIMIT = 500_000  # A lower limit of states does not lower those two any further.
-_MEMORY_INTERVAL = 0.025  # Seconds. To ask the system for the memory in use is slow.
+_LEAST_LIMIT = 500_000  # Those two limits are computed as if `max_states` were at least this.
+_MEMORY_INTERVAL = 0.025  # Seconds between checks of the memory in use, which are slow.
 _FIRST_ROOM = 2048  # A simulated search starts with room for so many states.
-# To copy large arrays would stall a caller's loop. So on any other clock there is room for so many
-# states from the start. The system provides the memory only as it is used.
+# Copying large arrays would stall a caller's loop. So unless the clock is simulated, room for this
+# many states is reserved at the start. The system provides the memory only as it is used.
 _RESERVED, _RESERVED_STEPS_A_STATE = 2**21, 8
 
 
 class Expander(Protocol):
-    """The problem's side of a search. It numbers states and actions, and expands nodes.
+    """The interface between a search and its problem: it numbers states, and expands nodes.
 
     A class of problems brings its own by defining `compiled_expander(workspace, exact)`. Unless
     `exact` asks for the orders of `CoPE-Live-v0`, that method may replace `open_list`.
@@ -81,12 +81,12 @@ class Workspace(OwnsArrays):
         return False
 
     def give_up(self, failure: int) -> None:
-        """Stop in the middle of an expansion, which still counts."""
+        """Mark the search as failed. The interrupted expansion still counts."""
         self.space.turn["failure"] = failure
         self.space.clock["expansions"] += 1
 
     def _has_memory(self, limit: int) -> bool:
-        """Arrays grow by doubling, so as much as the search has taken must still be free."""
+        """Whether the search is within its limit of bytes, and its arrays could double again."""
         if perf_counter() < self._next_memory_check:
             return True
         self._next_memory_check = perf_counter() + _MEMORY_INTERVAL

@@ -1,4 +1,4 @@
-"""From PDDL files to the kind of search problem that they need."""
+"""Loads PDDL files as a classical or a temporal search problem."""
 
 import os
 import time
@@ -26,7 +26,7 @@ def load_pddl(
 
 
 def as_problem(task: Task, name: str, action_time: float) -> PddlProblem:
-    """`name` is what messages call the task."""
+    """Wrap a ground task as a search problem, and issue its warnings. `name` is for messages."""
     for warning in task.warnings:
         warnings.warn(warning, stacklevel=3)
     if task.temporal is None:

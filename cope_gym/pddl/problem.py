@@ -31,7 +31,10 @@ def rehearse() -> None:
 
 
 class PddlProblem(OwnsArrays):
-    """States are numbers, in the order in which they were met. A copy knows those met before it."""
+    """A classical task. Its states are integers, numbered in the order in which they are met.
+
+    A copy knows the states that were met before it was made.
+    """
 
     start = 0
 
@@ -110,7 +113,7 @@ class PddlProblem(OwnsArrays):
 
 
 def _normalised(facts: Any) -> set[str]:
-    """In lower case, and spaced as the task's names are."""
+    """Return the facts in lower case, and spaced as the task's names are."""
     if isinstance(facts, str | bytes) or not isinstance(facts, Iterable):
         raise CopeError(f"facts must be a set of texts such as '(at hall)', not {quote(facts)}")
     texts = set()

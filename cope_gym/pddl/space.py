@@ -27,7 +27,7 @@ _REMEMBERED = 2**17  # A power of two. This many estimates take 2 MiB.
 
 
 class StateSpace(OwnsArrays):
-    """The initial state has the number 0."""
+    """Numbers a task's states from 0, the initial state, and gives their successors and h."""
 
     def __init__(self, task: Task, name: str) -> None:
         self.name = name
@@ -64,6 +64,7 @@ class StateSpace(OwnsArrays):
         return self._registry.states[state]
 
     def number(self, packed: np.ndarray) -> int:
+        """Return the number of a packed state, and register it if it is new."""
         self._registry = with_room(self._registry, 1)
         return number_in.unchecked(self._registry, packed)
 

@@ -40,9 +40,11 @@ class Scaling:
         return np.clip((observations - mean) / deviation, -clip, clip).astype(np.float32)
 
     def content(self) -> bytes:
+        """Return the statistics as bytes, by which two scalings can be told apart."""
         return b"".join(np.asarray(x).tobytes() for part in self._parts.values() for x in part)
 
     def fits(self, space: Any) -> bool:
+        """Return whether the statistics have the keys and shapes of this observation space."""
         spaces = getattr(space, "spaces", {None: space})
         return all(k in spaces and spaces[k].shape == v[0].shape for k, v in self._parts.items())
 

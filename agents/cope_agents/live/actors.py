@@ -23,7 +23,7 @@ class Actor:
         self.started, self.returned = started, None
         self._begun.clear()
         self._steps.put(started)
-        self._begun.wait()  # The search would otherwise keep the interpreter to itself.
+        self._begun.wait()  # Waiting releases the GIL, so that the action starts at once.
 
     def close(self) -> None:
         """Wait for the call that is running, and end the thread."""

@@ -25,6 +25,8 @@ DEFAULT = "auto"
 
 
 def _constant(executes: bool) -> Callable[..., LiveAgent]:
+    """Return a factory of agents that always search in one order, and always or never act."""
+
     def build(order: str = "potential") -> LiveAgent:
         action = ORDERS.index(values.choice(order, "order", ORDERS)) + executes * len(ORDERS)
         return LiveAgent(lambda seen: np.full(len(seen), action))
@@ -97,8 +99,7 @@ def make_live(name: str, **options: Any) -> LiveAgent:
 
 
 def as_live_agent(agent: Any) -> LiveAgent:
-    """From a name, a Stable-Baselines3 model, a function from one observation to an action, or
-    any agent of `CoPE-v0`."""
+    """Convert a name, a model, a function of one observation, or an agent of `CoPE-v0`."""
     if isinstance(agent, LiveAgent):
         return agent
     if isinstance(agent, str):
@@ -155,6 +156,7 @@ def _checked(action: Any) -> int:
 
 
 def _ready(agent: Any) -> LiveAgent:
+    """Wrap an agent of `CoPE-v0`, or try a live one on a blank observation."""
     if not isinstance(agent, LiveAgent):
         return _modelled(agent)
     if not agent.needs_wrappers:  # Torch is slow at its first call, so make that one now.

@@ -1,8 +1,9 @@
-"""`auto` with a deadline: a linear rule whose coefficients depend on the traits of the problem.
+"""The agent `auto` with a deadline: a linear rule whose coefficients depend on the problem.
 
-One table turns the traits into three kinds of *settings*: the weights of the order of search, how
-the node to head for is picked, and a coefficient for each sign. The agent acts if the weighted sum
-of the signs is positive. `scripts/tune_auto.py` fits the table.
+`features.py` measures *traits* of the problem, and *signs* for or against taking a step now. One
+matrix maps the traits to *settings*: the weights of the evaluation function, the parameters for
+choosing the node to head for, and a coefficient for each sign. The agent acts if the weighted sum
+of the signs is positive. `scripts/tune_auto.py` fits the matrix.
 """
 
 import json
@@ -36,8 +37,8 @@ from cope_gym.live.tree import is_open, setting_out
 
 _SHIPPED = Path(__file__).with_name("auto.json")
 
-# All settings but the signs' are logarithms. The best node to search is not always the best to head
-# for, so three of the order's weights have a factor for that.
+# The matrix gives the logarithm of every setting but the signs' coefficients. The best node to
+# expand is not always the best to head for, so three weights get an extra factor in that choice.
 _HEADING = "heading_g", "heading_level", "heading_plateau", "temperature"
 SETTINGS = (*BLEND.names, *_HEADING, *SIGNS)  # type: ignore[misc]
 _SETTING = np.dtype([(name, "f8") for name in SETTINGS])
@@ -55,13 +56,13 @@ class _Scratch(NamedTuple):
 
 @cache
 def shipped_table() -> np.ndarray:
-    """[SETTINGS, TRAITS]. The file leaves out the zeros."""
+    """Load the fitted matrix [SETTINGS, TRAITS]. The file leaves out its zeros."""
     rows = json.loads(_SHIPPED.read_text(encoding="utf-8"))
     return np.array([[rows[row].get(trait, 0.0) for trait in TRAITS] for row in SETTINGS])
 
 
 class Auto(LiveAgent):
-    """It reads the search itself, and remembers nothing between decisions."""
+    """The agent `auto`. It reads the search directly, and keeps no state between decisions."""
 
     def __init__(self, table: np.ndarray) -> None:
         super().__init__(weights=table.tobytes())
@@ -85,7 +86,7 @@ class AutoPilot:
         self.scratch = _Scratch(*map(np.zeros, sizes))
 
     def __call__(self, search: Search) -> Choice:
-        """The search's last `review` must have seen an open node."""
+        """Return the next decision. The last `review` must have seen an open node."""
         best = search.candidates()[0][:_BEST_NODES]
         findings = search.survey.findings
         node, execute = _choose.unchecked(search.space, findings, best, self.table, self.scratch)
@@ -143,7 +144,7 @@ def _leader(space: Space, found: Record, best: np.ndarray, blend: Record, keys: 
 def _doubt(
     space: Space, node: int, best: np.ndarray, blend: Record, keys: np.ndarray, temperature: float
 ) -> float:
-    """The share of a softmax over the best nodes that lies behind other first steps than `node`."""
+    """Return the softmax weight of the best nodes whose first step differs from `node`'s."""
     tree, clock = space.tree, space.clock[0]
     edge, lowest = first_step(tree, node), blended_key(space, node, setting_out(tree, clock), blend)
     width, total, elsewhere = (

@@ -1,4 +1,4 @@
-"""What the agent `auto` measures: *traits* of the problem, and *signs* that speak for a step.
+"""The features of the agent `auto`: *traits* of the problem, and *signs* for or against a step.
 
 No feature has a unit, or costs more on a larger graph. Each is shifted and scaled so that it is
 about 0 on the training problems and varies by about 1, and is bounded so that an odd problem cannot
@@ -34,8 +34,8 @@ TRAITS = (
     "branching",
     "scheduled",  # Whether steps have windows that matter.
     "instant",  # Whether steps take no time, as when jobs overlap.
-    "budget",  # The expansions left, for each step to go.
-    "leisure",  # The time left, for each step to go.
+    "budget",  # The expansions left, divided by the steps to go.
+    "leisure",  # The time left, divided by the steps to go.
     "length",  # The steps to go.
 )
 # These describe the node that the agent heads for, and the first step towards it.
@@ -50,7 +50,7 @@ SIGNS = (
     "slack",  # The share of the time left that g + h does not need.
     "forecast",  # The same, if h goes on falling as it has since the start.
     "spare",  # That time in typical durations, which a wrong step would draw on.
-    "speed",  # How often over the search would finish in the time left, at its pace so far.
+    "speed",  # h's fall per expansion, times the expansions left, over the lowest h yet.
     "way_back",  # 1 if the step can be undone, -1 if not, and 0 if that is not known.
     "turning",  # Whether it undoes the last step.
     "step_error",  # By how much it raises g + h.
@@ -63,7 +63,7 @@ SIGN = np.dtype([(name, "f8") for name in SIGNS])
 
 @inline
 def steepness(totals: Record) -> float:
-    """By how much a step that changes h does so, for each unit of its duration.
+    """Return |change of h| per unit of duration, over the steps that change h.
 
     Divided by this, an estimate is the same however its author scaled it.
     """
@@ -78,7 +78,7 @@ def _within(value: float, most: float) -> float:
 
 @inline
 def _times(space: Space, node: int) -> tuple[float, float, float, float]:
-    """The node's g, its h over the steepness, the time left, and the expansions left."""
+    """Return the node's g, its h / steepness, the time left and the expansions left."""
     clock, tree = space.clock[0], space.tree
     g = arrival(tree.labels[node], setting_out(tree, clock)) - departure(clock)
     h = space.graph.nodes[node].estimate / steepness(space.statistics.totals[0])
@@ -88,7 +88,7 @@ def _times(space: Space, node: int) -> tuple[float, float, float, float]:
 
 @inner
 def measure_traits(space: Space, node: int, out: Record) -> None:
-    """`node` is a good open node, from which the steps to go are judged."""
+    """Write the `TRAITS`. The steps to go are estimated from `node`, a good open node."""
     totals, size = space.statistics.totals[0], space.graph.size[0]
     done, steps = max(space.clock[0].expansions, 1), max(size.steps, 1)
     g, h, left, expansions_left = _times(space, node)
@@ -111,7 +111,10 @@ def measure_traits(space: Space, node: int, out: Record) -> None:
 
 @inner
 def measure_signs(space: Space, findings: Record, node: int, doubt: float, out: Record) -> None:
-    """`doubt` is the share of the weight of the best nodes that lies behind other first steps."""
+    """Write the `SIGNS` for the first step to `node`.
+
+    `doubt` is the softmax weight of the best nodes whose paths begin with another step.
+    """
     graph, tree, clock, totals = space.graph, space.tree, space.clock[0], space.statistics.totals[0]
     root, states, typical = tree.head[0].root, graph.size[0].states, totals.typical
     edge, label, steep = first_step(tree, node), tree.labels[node], steepness(totals)
@@ -145,7 +148,10 @@ def measure_signs(space: Space, findings: Record, node: int, doubt: float, out: 
 
 @inline
 def _share(space: Space, edge: int, first: int, stride: int, only_open: bool) -> float:
-    """The share that lie behind an edge from the root, of the reachable nodes from `first` on."""
+    """Return the share of the reachable nodes whose path begins with `edge`.
+
+    It samples every `stride`-th node, from the newest back to the node `first`.
+    """
     tree, behind, seen = space.tree, 1, 1
     time = setting_out(tree, space.clock[0])
     for node in range(space.graph.size[0].states - 1, first - 1, -stride):

@@ -1,4 +1,4 @@
-"""An agent of the exact model as an agent of the live search, by way of snapshots."""
+"""Lets an agent of `CoPE-v0` steer the live search, by showing it snapshots as instances."""
 
 from collections.abc import Sequence
 from random import Random
@@ -41,7 +41,7 @@ class Modelled(LiveAgent):
         ]
 
     def rehearse(self, search: Search) -> None:
-        """A user's agent is shown no made-up instance, since it may keep a record."""
+        """Load the kernels. A user's agent is not called, since it may record what it is shown."""
         State(take_snapshot(search).instance).action_mask()
         if self._agent.built_in:
             self.start([0])([search], [0])
@@ -64,7 +64,8 @@ class _Run:
             return self._ask(search)
         began = perf_counter()
         if self._spent > _SHARE * (began - self._began):
-            # There is no time to ask, so it goes on acting, or waiting, for the best node.
+            # The agent has used up its share of the time, so repeat its last choice of acting or
+            # waiting.
             return search.leader(CORRECTED), CORRECTED, self._executed
         choice = self._ask(search)
         self._spent, self._executed = self._spent + perf_counter() - began, choice[2]

@@ -10,7 +10,7 @@ class Moment(NamedTuple):
     """The search at one decision."""
 
     time: float
-    expected: float  # the arrival, by the best state of the order that was chosen
+    expected: float  # The expected arrival, via the node that the agent headed for.
     expansions: int
     states: int
 
@@ -19,9 +19,9 @@ class Course(NamedTuple):
     """What a picture of the run needs, besides the outcome's own fields."""
 
     deadline: float
-    ends: list[float]  # of the actions
-    moments: list[Moment]  # the last is where the thinking ended
-    durations: list[float]  # of the actions, as planned
+    ends: list[float]  # The time at which each action ended.
+    moments: list[Moment]  # The last one marks the end of the thinking.
+    durations: list[float]  # The planned duration of each action.
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Outcome:
         actions: `(action, start)` for every action that was started, in order.
         planned: When a whole plan was known, or `None`.
         arrival: When its last action ended, or `None`.
-        expansions: The calls of `steps`.
+        expansions: How many expansions the search made. For a Python problem, each calls `steps`.
         reason: Why it failed, or `None`.
     """
 

@@ -1,4 +1,4 @@
-"""One run of the live search: thinking and acting along one time axis."""
+"""Plots one run of the live search, with thinking and acting along one time axis."""
 
 from collections import defaultdict
 from typing import Any
@@ -64,7 +64,7 @@ def rows_of(starts: list[float], ends: list[float]) -> list[int]:
 
 
 def _bars(axes: Any, outcome: Any, rows: list[int], width: float) -> None:
-    """Thinking is on top, and the rows of actions go down from 0."""
+    """Draw a bar for the thinking, and below it the actions in their rows."""
     _, ends, moments, _ = outcome._course
     count, spans = max(rows, default=0) + 1, defaultdict(list)
     axes.broken_barh([(0, moments[-1].time)], (0.6, 0.8), color=_THINKING)

@@ -1,5 +1,7 @@
-"""A *pilot* makes a planner's decisions: which node to head for, in which order to search, and
-whether to start the first step towards that node."""
+"""Turns an agent into a *pilot*, the function that makes a planner's decisions.
+
+A decision is the node to head for, the order to search in, and whether to start the first step.
+"""
 
 import math
 from collections.abc import Callable
@@ -35,8 +37,11 @@ def make_pilot(agent: Any, deadline: float, soonest: bool) -> Pilot:
 
 
 def with_advice(pilot: Pilot, agent: Any, search: Search) -> Pilot:
-    """An expander that has `advise` knows more about time than the graph shows. It decides for the
-    default agent, and for any other once a whole plan is known."""
+    """Return a pilot that defers to the expander's `advise` method, if it has one.
+
+    A temporal expander knows more about time than the graph shows. So it decides for the default
+    agent, and for any other once a whole plan is known.
+    """
     advise = getattr(search.expander, "advise", None)
     if advise is None:
         return pilot

@@ -23,9 +23,10 @@ from cope_gym.live.search import MAX_STATES, REASONS, Search
 from cope_gym.live.space import FULL, OUT_OF_TIME, PLANNED, SEARCHING
 from cope_gym.live.tree import EVERYTHING
 
-GRACE = 0.005  # To start a step late by so many real seconds is the system's doing, and no delay.
+# A start that is late by at most this many seconds counts as on time, to allow for jitter.
+GRACE = 0.005
 _UPKEEP = 0.001  # A call other than `think` spends at most so many seconds on renewing labels.
-_TURNS_TO_FILL = 100  # A turn makes at most one expansion for so many of `max_states`.
+_TURNS_TO_FILL = 100  # A turn makes at most `max_states` / this many expansions.
 _AS_PLANNED: Any = object()
 
 
@@ -52,7 +53,7 @@ class LivePlanner:
     """
 
     _rate: float | None = None  # A subclass sets this to simulate the time that thinking takes.
-    _ticked = True  # Whether a loop of the caller's depends on how soon `think` returns.
+    _ticked = True  # Whether the caller's loop needs `think` to return promptly.
 
     def __init__(
         self,
@@ -118,7 +119,8 @@ class LivePlanner:
         first is still running.
         """
         now, dispatcher, clock = self._read_clock(), self._dispatcher, self._search.clock
-        if self._rate is None:  # A decision must come one round of the caller's loop ahead.
+        # Decisions must be made one iteration of the caller's loop before a window closes.
+        if self._rate is None:
             clock.margin, self._last_asked = self._grace + now - self._last_asked, now
         if dispatcher.spoiled(now):
             self._replan()
@@ -237,6 +239,7 @@ class LivePlanner:
 
     @property
     def _work_done(self) -> tuple[int, int]:
+        """A value that changes whenever the search expands a node or recomputes its paths."""
         return self._search.clock.expansions, self._search.tree.epoch
 
     @property
@@ -251,7 +254,7 @@ class LivePlanner:
         return float(self._clock() - self._began)
 
     def _read_clock(self) -> float:
-        """Tell the search the time, and return it. A clock that jumps back stands still."""
+        """Tell the search the time, and return it. The time never goes backwards."""
         clock = self._search.clock
         if not math.isfinite(now := self._now()):
             raise CopeError(f"the clock's time must be a finite number, not {now}")
@@ -267,6 +270,7 @@ class LivePlanner:
         return Moment(clock.now, expected, clock.expansions, self._search.states)
 
     def _note_aim(self, node: int) -> None:
+        """Record the expected arrival via this node, for the outcome's plot."""
         self._moments.append(self._moment(self._dispatcher.expected(node, self._search.clock.now)))
 
     def _note_plan(self) -> None:
@@ -277,7 +281,7 @@ class LivePlanner:
             self._note_aim(search.aim())
             self._planned = self._moments[-1].time
             search.turn.until = search.clock.free
-        # Half of the room for states is kept for the search that a surprise would need.
+        # Improving stops at half of `max_states`, which leaves room to replan after a surprise.
         has_room = 2 * search.states < search.workspace.max_states
         search.turn.improving = self._soonest and self._has_plan and has_room
 
@@ -305,9 +309,10 @@ class LivePlanner:
             turn.began = search.clock.expansions
 
     def _choose_order_again(self, stop: float) -> bool:
-        """During a long step, the order that the pilot chose at its start could fill the memory.
+        """Let the pilot choose its order and weight again during a long step.
 
-        Returns whether a new turn has begun.
+        The choice that it made at the step's start could otherwise fill the memory. Return whether
+        a new turn has begun.
         """
         search, turn, dispatcher = self._search, self._search.turn, self._dispatcher
         due = self._soonest and search.clock.expansions >= turn.began + self._longest_turn
@@ -360,6 +365,7 @@ def rehearse(agent: LiveAgent) -> None:
 
 @cache
 def _rehearsed() -> Search:
+    """Run a tiny search through the kernels, and return it for agents to warm up on."""
     line = SimpleNamespace(
         start=0, steps=lambda n: [(n, n + 1)], estimate=lambda n: 9 - n, is_goal=lambda n: n == 9
     )

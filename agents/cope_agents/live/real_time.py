@@ -11,13 +11,16 @@ from cope_gym.live.dispatcher import Started
 from cope_gym.live.expander import PythonExpander
 from cope_gym.live.problem import SearchProblem
 
-_SPELL = 0.002  # It thinks for at most so many seconds between two looks at the actions.
-_STALLED = 0.01  # If an expansion lasts so many seconds, another thread looks instead.
+_SPELL = 0.002  # The actions are checked after at most this many seconds of thinking.
+_STALLED = 0.01  # If an expansion lasts this many seconds, a second thread checks them.
 
 
 class RealTime(LivePlanner):
-    """`began` is time 0, by `time.perf_counter`. Unless it `waits`, it skips the time that the
-    steps of a whole plan would take."""
+    """A planner on the real clock, where `began` is time 0 by `time.perf_counter`.
+
+    If `waits` is false, the clock jumps ahead once a whole plan is known, so its steps take no
+    time.
+    """
 
     _ticked = False
 
@@ -36,7 +39,11 @@ class RealTime(LivePlanner):
         act: Callable[[Any], object] | None,
         abort: Callable[[], None] | None = None,
     ) -> None:
-        """No call of `act` outlives this. `abort` should make those that are running return."""
+        """Plan and act to the end, and wait for all calls of `act` to return.
+
+        `announce` is told of each step as it starts. `abort` is called at the end, and should make
+        any running call of `act` return.
+        """
         self._announce, self._act, expander = announce, act, self._search.expander
         stand_in = Thread(target=self._stand_in, name="stand-in", daemon=True)
         self._lock.acquire()
@@ -102,7 +109,10 @@ class RealTime(LivePlanner):
         return not self._stopped.is_set()
 
     def _end_of(self, started: Started) -> float:
-        """A step lasts for its duration, and until `act` returns. Before that, this is inf."""
+        """Return when a step ends: after its duration, and not before `act` has returned.
+
+        This is infinite while `act` is running.
+        """
         actor = next((each for each in self._actors if each.started is started), None)
         if actor is None:
             return started.end
@@ -111,6 +121,7 @@ class RealTime(LivePlanner):
         return actor.returned if actor.returned > started.end + GRACE else started.end
 
     def _next_event(self) -> float:
+        """Return the time of the next decision, start or end."""
         dispatcher = self._dispatcher
         decision = float(self._search.turn["until"]) if dispatcher.wants_step else math.inf
         if dispatcher.wants_step and not self._thinking:
@@ -118,7 +129,7 @@ class RealTime(LivePlanner):
         return min(decision, dispatcher.due, *map(self._end_of, dispatcher.running))
 
     def _idle_actor(self, act: Callable[[Any], object]) -> Actor:
-        """Steps that do not overlap all get the same thread."""
+        """Return a free thread, or a new one. Steps that do not overlap share one thread."""
         for actor in self._actors:
             if actor.started not in self._dispatcher.running:
                 return actor

@@ -1,4 +1,4 @@
-"""`live-rule`: where to search and when to act, by hand. The manual gives its reasons."""
+"""The agent `live-rule`, a fixed rule for where to search and when to act. The manual says why."""
 
 import numpy as np
 
@@ -15,7 +15,10 @@ def rule(observations: np.ndarray) -> np.ndarray:
 
 
 def advice(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The order to search in, and for each order how much speaks for acting."""
+    """Return the order to search in [batch], and a score for acting [batch, orders].
+
+    The rule acts if the score of its order is positive.
+    """
     seen = split_live(observations)
     urgent, harmless = _urgent(seen), seen["dead_ends"] == 0
     in_turn = np.where(seen["used"][:, _CORRECTED] > 0, _NARROW, _CORRECTED)
@@ -26,8 +29,7 @@ def advice(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _urgent(seen: dict[str, np.ndarray]) -> np.ndarray:
-    """Whether the path to some order's best state is bound by a window, or begins with a step that
-    takes no time. Steps that are on no such path do not count."""
+    """Whether some order's best path is bound by a window, or begins with an instant step."""
     # Without a window, a path must start by the time left less its duration.
     unbound = _unscaled(seen["spare_actions"], 128) + _unscaled(seen["estimate"], 64)
     closes = _unscaled(1 - seen["closing"], 16) < np.minimum(unbound, 16) - _ROUNDING

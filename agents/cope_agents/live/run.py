@@ -1,4 +1,4 @@
-"""`plan_and_act`."""
+"""`plan_and_act`, which runs the live planner to its end on a real or a simulated clock."""
 
 import time
 from collections.abc import Callable
@@ -55,12 +55,13 @@ def plan_and_act(
 def prepare(
     load: Callable[[], SearchProblem], rate: float | None, waits: bool = True, **options: Any
 ) -> Simulation | RealTime:
-    """A planner for a problem whose loading counts against a real deadline.
+    """Load a problem and make its planner. On the real clock, loading counts as planning time.
 
-    The options are those of `LivePlanner`. Compiled code and the agent are loaded before that.
+    The options are those of `LivePlanner`. The kernels and the agent load before the clock starts.
     """
     agent = options["agent"] = as_live_agent(options.get("agent", DEFAULT))
-    make_pilot(agent, read_deadline(options["deadline"]), options["soonest"])  # It may refuse.
+    # This refuses an unsuitable agent before the slow loading.
+    make_pilot(agent, read_deadline(options["deadline"]), options["soonest"])
     if rate is not None:
         return Simulation(load(), rate, waits, **options)
     rehearse(agent)

@@ -11,9 +11,11 @@ from cope_gym.live.tree import EVERYTHING
 
 
 class Simulation(LivePlanner):
-    """Thinking has a clock of its own, in the search. It may lag behind that of the actions by
-    less than one expansion, which goes on after the decision. Unless it `waits`, it does not
-    improve the first whole plan."""
+    """A planner on a simulated clock. If `waits` is false, it keeps the first plan it finds.
+
+    The search keeps a clock of its own, which may lag behind that of the actions by less than one
+    expansion. That expansion is completed after the decision.
+    """
 
     _ticked = False
 
@@ -63,6 +65,7 @@ class Simulation(LivePlanner):
         return until == event
 
     def _take_turn(self) -> None:
+        """Think until the next decision is due, for a problem whose steps do not overlap."""
         search = self._search
         while self._thinking:
             had_plan, running = self._has_plan, self._dispatcher.running

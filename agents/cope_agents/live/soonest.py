@@ -29,8 +29,10 @@ _WEIGHT, _RATE_POWER, _TIME_POWER = 2.3, 0.17, 0.22
 _IMPROVING_WEIGHT = 1.3
 _MOST_RATE = 100_000  # Thinking never counts as cheaper than this, even if the clock stands still.
 # These three are in typical actions.
-_TURN = 0.3  # Without a plan, it decides again after so long.
-_LONGEST_CHECK = 0.5  # With a plan, it spends so long on a first step that no open node supports.
+_TURN = 0.3  # Without a plan, the pilot decides again after this long.
+# With a plan, it searches this long for a better one before it takes a first step that no promising
+# open node shares.
+_LONGEST_CHECK = 0.5
 _SHORTEST_CHECK = 0.01
 _RISKY, _REVERSIBLE, _FORCED = range(3)  # How safe a step is.
 
@@ -95,8 +97,11 @@ def _assess(space: Space, candidates: np.ndarray, node: int) -> tuple[float, int
 
 @inline
 def _safety(graph: Graph, root: int, target: int) -> int:
-    """A step is forced if every other leads to a dead end, and reversible if a step that never
-    closes leads straight back."""
+    """Return how safe a step is.
+
+    It is forced if every other step leads to a dead end, and reversible if an edge whose window
+    never closes leads straight back.
+    """
     if leads_only_to(graph, root, target):
         return _FORCED
     edge = graph.nodes[target].edges

@@ -12,6 +12,11 @@ from cope_gym.kernel.compiler.jit import Record, inner
 from cope_gym.kernel.rng import between, uniform
 from cope_gym.live.problems.common import chance, offer, world_of
 
+# These parameters are drawn for each problem. `present` is the probability that a child exists, and
+# `one_way` and `traps` those that the step to it cannot be undone or enters a trap. `unequal` is
+# the spread of durations. h is multiplied by `shortfall`, `noise` is its error's scale, and
+# `memory` is the weight of an ancestor's error. A low `coarse` rounds h, and lets it see a trap's
+# end.
 _SHARES = ("present", "one_way", "traps", "unequal", "shortfall", "noise", "memory", "coarse")
 WORLD = world_of(("base", "i8"), ("trap_depth", "i8"), *((name, "f8") for name in _SHARES))
 ACTIONS, _PATH = [f"branch {branch}" for branch in range(12)], 2**58
@@ -25,6 +30,7 @@ def _duration(world: Record, path: int) -> float:
 
 @inner
 def deal(world: Record, slack: float) -> tuple[int, float, int]:
+    """Draw a problem. Return its start, and the duration and steps of the path to the root."""
     world.base, world.trap_depth = int(2 * 5.5 ** uniform(world)), between(world, 1, 12)
     world.present, world.memory = 0.5 + 0.5 * uniform(world), uniform(world) ** 0.5
     world.one_way = min(max(3 * uniform(world) - 1.3, 0.0), 1.0)
@@ -56,6 +62,7 @@ def _depth(world: Record, path: int) -> int:
 
 @inner
 def steps(world: Record, state: int, out: Record) -> None:
+    """Write the steps from a state into `out`. The last state of a trap has none."""
     trap, path, base = state // _PATH, state % _PATH, world.base
     depth = _depth(world, path)
     # The step to the parent has a random action number, so that the number does not give it away.
@@ -92,4 +99,5 @@ def estimate(world: Record, state: int) -> float:
 
 
 def board(world: Record, state: int) -> list[str]:
+    """Return no lines, since this problem has no picture."""
     return []

@@ -1,1 +1,1 @@
-"""What guides the search of a ground task."""
+"""Heuristics and novelty measures for the search of a ground task."""

@@ -18,14 +18,17 @@ from cope_gym.pddl.task import NONE
 UNIT, COSTS = range(2)  # Whether supporters are chosen as if each operator cost 1, or by its cost.
 DEAD_END = -1  # In place of a relaxed plan's length.
 _HIGHEST = np.float32(1e30)  # h-add can double with each layer, and must stay finite.
-_TIE_BREAK = 2.0**-10  # Of the mean cost. It is added to each, so that free operators are not idle.
+# This share of the mean cost is added to each operator, so that h-add still prefers fewer zero-cost
+# operators.
+_TIE_BREAK = 2.0**-10
 
-# What an exploration has added up for a rule.
+# For each rule: its cost plus its reached conditions' h-add, and how many conditions are missing.
 TALLY = np.dtype([("cost", "f4"), ("missing", "i4")])
 RESULT = np.dtype(
     [
         ("cost", "f8"),  # The sum of the costs of the relaxed plan's operators.
-        ("subgoals", "i8"),  # How many entries of these two arrays are in use.
+        # This and the next are the entries in use in the arrays of FF with these names.
+        ("subgoals", "i8"),
         ("preferred", "i8"),
         ("work", "i8"),  # The conditions and effects that were visited.
     ]
@@ -41,7 +44,7 @@ class FF(NamedTuple):
     distance: np.ndarray  # [nodes] h-add.
     supporter: np.ndarray  # [nodes] The rule that gave the distance, or NONE if it holds already.
     heap: RadixHeap
-    is_subgoal: np.ndarray  # [nodes] These two are False between evaluations.
+    is_subgoal: np.ndarray  # [nodes] This and `is_paid` are all False between evaluations.
     is_paid: np.ndarray  # [operators]
     # The last evaluation's results.
     result: np.ndarray  # [1]
@@ -50,7 +53,7 @@ class FF(NamedTuple):
 
 
 def new_ff(relaxation: Relaxation, costs: np.ndarray) -> FF:
-    """`costs` has one entry for each operator."""
+    """Allocate the heuristic's arrays. `costs` has one entry for each operator."""
     operator, nodes = relaxation.operator, len(relaxation.triggers.start) - 1
     blank = np.zeros((2, len(operator)), TALLY)
     blank["missing"] = np.diff(relaxation.conditions.start)
@@ -101,7 +104,8 @@ def _explore(ff: FF, state: np.ndarray, weights: int) -> bool:
         first, end = triggers.start[np.uint32(node)], triggers.start[np.uint32(node + 1)]
         work += wide(end) - wide(first)
         count = 0
-        for rule in triggers.items[first:end]:  # No branch here, since none could be predicted.
+        # This loop avoids branches, which the processor could not predict.
+        for rule in triggers.items[first:end]:
             tally = tallies[rule]
             tally.cost += here
             tally.missing -= 1
@@ -122,7 +126,10 @@ def _explore(ff: FF, state: np.ndarray, weights: int) -> bool:
 
 @inner
 def relaxed_plan(ff: FF, state: np.ndarray, weights: int) -> int:
-    """The number of operators in a relaxed plan, or DEAD_END. Each is paid for once."""
+    """Compute a relaxed plan, and return its number of distinct operators, or DEAD_END.
+
+    `weights` is UNIT or COSTS. The plan's cost, subgoals and preferred operators are left in `ff`.
+    """
     if _explore(ff, state, weights):
         return extract_plan(ff)
     result = ff.result[0]
@@ -132,7 +139,7 @@ def relaxed_plan(ff: FF, state: np.ndarray, weights: int) -> int:
 
 @inner
 def extract_plan(ff: FF) -> int:
-    """Follow the supporters back from the goal, which an exploration has reached."""
+    """Collect the relaxed plan by following supporters back from the goal. Return its length."""
     result, conditions, operators = ff.result[0], ff.relaxation.conditions, ff.relaxation.operator
     result.preferred = 0
     ff.subgoals[0], count, done = ff.relaxation.goal, 1, 0

@@ -16,20 +16,25 @@ from cope_gym.pddl.heuristics.relaxation import Relaxation
 from cope_gym.pddl.states.packed import count_bits, has_bit, holds, lowest_bit
 from cope_gym.pddl.task import NONE, Rows, Task
 
-_MOST_WORK = 50_000_000  # Candidates are tested 64 at a time, until so many conditions are read.
+# Candidates are tested 64 at a time. Their number is capped to read about this many conditions.
+_MOST_WORK = 50_000_000
 
 
 class Landmarks(NamedTuple):
     literals: np.ndarray  # [landmarks] The goal's come first.
-    goals: int  # How many those are.
-    needed_for: Rows  # [landmarks] Those whose first achievers all need it (greedy-necessary).
-    comes_after: Rows  # [landmarks] For a goal, those that cannot be reached while it holds.
+    goals: int  # The number of goal literals.
+    # [landmarks] Greedy-necessary orders: the landmarks whose first achievers all need this one.
+    needed_for: Rows
+    comes_after: Rows  # [landmarks] Reasonable orders: the landmarks to reach before this goal.
 
 
 def find_landmarks(
     task: Task, relaxation: Relaxation, state: np.ndarray, subgoals: np.ndarray
 ) -> Landmarks:
-    """`subgoals` are those of a relaxed plan from `state`. Every landmark is among them."""
+    """Find the landmarks from `state`, and the orders between them.
+
+    The candidates are `subgoals`, those of a relaxed plan from `state`, since any landmark is one.
+    """
     conditions, effects = relaxation.conditions, relaxation.effects
     nodes = len(relaxation.triggers.start) - 1
     candidates = subgoals[subgoals < relaxation.literals]
@@ -62,19 +67,23 @@ def find_landmarks(
 
 
 def _reasonable_orders(task: Task, literals: np.ndarray, needed_for: Rows) -> Rows:
-    """A goal comes after each landmark that excludes it, or that needs one which does (Hoffmann,
-    Porteous and Sebastia, 2004). A tower must be built from the bottom, for example."""
+    """Return the reasonable orders of the goals (Hoffmann, Porteous and Sebastia, 2004).
+
+    A goal comes after each landmark that is mutex with it, and after each that needs such a
+    landmark. A tower must be built from the bottom, for example.
+    """
     plain = np.flatnonzero((literals & 1 == 0) & (literals < 2 * task.stored))
     if (exclusive := mutexes(task, literals[plain] >> 1)) is None:
         return empty_rows(len(literals))
     goals, excluded = plain[np.array(np.nonzero(exclusive[plain < len(task.goal)]))]
     places, needing = pairs_of(needed_for, excluded)
     later, earlier = np.concatenate([goals, goals[places]]), np.concatenate([excluded, needing])
-    # Those that hold at first have been reached, unless they are goals and wait for others.
+    # A landmark that holds initially counts as reached, so it orders nothing unless it is a goal.
     is_ahead = (earlier < len(task.goal)) | ~np.isin(literals[earlier], 2 * task.initial)
     kept = is_ahead & (later != earlier)
     later, earlier = later[kept], earlier[kept]
-    # Goals in a cycle would wait for ever. It is left when all that wait for none are taken away.
+    # Goals in a cycle would never count as reached. Peel off the orders whose earlier landmark
+    # waits for no other, and drop those that remain.
     cyclic = np.ones(len(later), np.bool_)
     while (free := cyclic & ~np.isin(earlier, later[cyclic])).any():
         cyclic &= ~free
@@ -84,7 +93,10 @@ def _reasonable_orders(task: Task, literals: np.ndarray, needed_for: Rows) -> Ro
 def _shared_conditions(
     task: Task, relaxation: Relaxation, landmarks: np.ndarray, rules: np.ndarray
 ) -> np.ndarray:
-    """[2, pairs]: a literal, and a landmark all of whose `rules` need it."""
+    """Return [2, pairs] of a literal and a landmark whose given achievers all need it.
+
+    `rules[i]` is an achiever of `landmarks[i]`.
+    """
     places, nodes = pairs_of(Rows(*(each.view(np.int32) for each in relaxation.conditions)), rules)
     plain = nodes < relaxation.literals
     # An auxiliary node may stand for some of an operator's preconditions.
@@ -146,9 +158,10 @@ def _propagate(
 def count_landmarks(
     landmarks: Landmarks, state: np.ndarray, before: np.ndarray, reached: np.ndarray
 ) -> int:
-    """The heuristic. `before` has a bit for each landmark that the path reached before `state`.
+    """Return the landmark count of `state`.
 
-    `reached` gets those that it has reached with it, and may be the same array.
+    `before` has a bit for each landmark that the path reached before `state`. `reached` is set to
+    those that it has reached including `state`, and may be the same array.
     """
     literals, needed_for, count = landmarks.literals, landmarks.needed_for, len(landmarks.literals)
     for word in range(len(reached)):

@@ -1,4 +1,4 @@
-"""Which way a numeric variable must move for a comparison to change, and which way effects move it.
+"""Finds the directions in which numeric effects move variables, and which help a comparison.
 
 A move is numbered `2 * variable` for a rise, and `2 * variable + 1` for a fall.
 """
@@ -30,6 +30,7 @@ def _combined(code: int, left: _Trend, right: _Trend) -> _Trend:
 
 
 def _trend(expressions: Expressions, index: int) -> _Trend:
+    """Return an expression's constant value or None, and the moves that can raise it."""
     run, stack = slice(*expressions.start[index : index + 2]), list[_Trend]()
     for code, operand in zip(
         expressions.code[run].tolist(), expressions.operand[run].tolist(), strict=True

@@ -1,6 +1,7 @@
-"""Pairs of facts that never hold together, by the reachability of pairs (Haslum and Geffner, 2000).
+"""Finds mutexes, pairs of facts that never hold together, by h² (Haslum and Geffner, 2000).
 
-Conditions other than stored facts are taken as met, and conditional effects only add.
+The analysis ignores negative, numeric and derived preconditions, and conditional deletes. It
+assumes that conditional adds happen. So it may miss a mutex, but never reports a false one.
 """
 
 import numpy as np
@@ -10,13 +11,15 @@ from cope_gym.kernel.compiler.ownership import owned
 from cope_gym.pddl.states.packed import clear_bit, has_bit, lowest_bit, pack, set_bit, words_for
 from cope_gym.pddl.task import Effects, Rows, Task
 
-_MOST_WORK = 50_000_000  # The words that may be read, which takes some hundredths of a second.
-_SWEEPS = 16  # A task is tried only if that allows for so many sweeps over its operators.
+# The analysis gives up after reading this many 64-bit words, which takes some hundredths of a
+# second.
+_MOST_WORK = 50_000_000
+_SWEEPS = 16  # It is not started unless that limit allows this many passes over the operators.
 _MOST_FACTS = 8192
 
 
 def mutexes(task: Task, facts: np.ndarray) -> np.ndarray | None:
-    """[facts, facts]: which of these stored facts exclude each other. None for a large task."""
+    """Return [facts, facts]: which of these stored facts are mutex. Return None if too costly."""
     words = words_for(task.stored)
     if task.stored > _MOST_FACTS or _SWEEPS * words * len(task.preconditions.items) > _MOST_WORK:
         return None
@@ -32,8 +35,12 @@ def mutexes(task: Task, facts: np.ndarray) -> np.ndarray | None:
 def _reach_pairs(
     preconditions: Rows, effects: Effects, together: np.ndarray, after: np.ndarray
 ) -> bool:
-    """Row `f` of `together` gets the facts that may hold with `f`, and its last row all that may
-    hold. Returns whether that was done within the limit of work."""
+    """Extend the reachable pairs to a fixed point. Return False if the work limit came first.
+
+    Row `f` of `together` is the bit set of the facts that may hold with `f`, and its last row is
+    that of all reachable facts. `after` is scratch memory for the facts that may hold after an
+    operator.
+    """
     stored, changed, work = len(together) - 1, True, 0
     while changed and work < _MOST_WORK:
         changed = False
@@ -64,7 +71,10 @@ def _reach_pairs(
 
 @inline
 def _may_apply(needs: np.ndarray, together: np.ndarray, beside: np.ndarray) -> bool:
-    """Whether the needed facts may hold together. `beside` gets those that may hold with all."""
+    """Return whether the preconditions `needs` are pairwise reachable.
+
+    If they are, `beside` is set to the facts that may hold together with every one of them.
+    """
     stored, applies = len(together) - 1, True
     for word in range(len(beside)):
         beside[word] = together[stored, word]
@@ -78,7 +88,7 @@ def _may_apply(needs: np.ndarray, together: np.ndarray, beside: np.ndarray) -> b
 
 @inline
 def _pair_up(together: np.ndarray, fact: int, others: np.ndarray) -> bool:
-    """Returns whether any pair is new."""
+    """Mark `fact` as reachable together with each of `others`. Return whether a pair is new."""
     changed = False
     for word in range(len(others)):
         new = others[word] & ~together[fact, word]

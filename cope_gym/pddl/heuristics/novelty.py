@@ -1,7 +1,8 @@
-"""Novelty: how unlike a state is to the earlier ones of its partition, such as its landmark count.
+"""Measures how novel a state is among the earlier states of its partition.
 
-Its width is the size of the smallest set of its facts that none of those had (Lipovetzky and
-Geffner, 2017). Its rarity is how many of those had its rarest fact (Rosa and Lipovetzky, 2024).
+A partition groups states by a value such as their landmark count. A state's *width* is the size of
+its smallest set of facts that no earlier one had (Lipovetzky and Geffner, 2017). Its *rarity* is
+the number of earlier ones that had its rarest fact (Rosa and Lipovetzky, 2024).
 """
 
 from typing import NamedTuple
@@ -24,7 +25,8 @@ class Novelty(NamedTuple):
     A row that is evicted is forgotten, which can only make a state look more novel than it is.
     """
 
-    keys: np.ndarray  # [rows] Whose row it is, or 0. There is a power of two of them.
+    # [rows] The hash of the row's partition and feature, or 0. `rows` is a power of two.
+    keys: np.ndarray
     counts: np.ndarray  # [rows] The states that had the feature.
     partners: np.ndarray  # [rows, words] The features that have held together with it.
     absences: np.ndarray  # [the words of facts, or 0] The facts whose absence is a feature.
@@ -62,9 +64,10 @@ def _adds_to(row: np.ndarray, state: np.ndarray) -> bool:
 def measure_novelty(
     novelty: Novelty, partition: int, state: np.ndarray, parent: np.ndarray, same_partition: bool
 ) -> tuple[int, int, int]:
-    """Record the state. Returns its width, its rarity, and the number of words that were read.
+    """Record the state. Return its width, its rarity, and the work done.
 
-    If its parent was recorded in the same partition, a new pair must have a fact that is new.
+    If its parent was recorded in the same partition, only pairs with a fact that the parent lacks
+    can be new, so only those are tested.
     """
     keys, counts, partners = novelty.keys, novelty.counts, novelty.partners
     _write_features(novelty.absences, state, novelty.features[0])

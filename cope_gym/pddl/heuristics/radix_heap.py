@@ -47,6 +47,7 @@ def _link(heap: RadixHeap, index: int, last: int) -> None:
 
 @inline
 def push(heap: RadixHeap, index: int, key: int, item: int, last: int) -> None:
+    """Add an item as entry `index`. `last` is the key that was last popped, or 0."""
     entry = heap.entries[np.uint32(index)]
     entry.key, entry.item = key, item
     _link(heap, index, last)

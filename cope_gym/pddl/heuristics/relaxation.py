@@ -13,7 +13,9 @@ from cope_gym.pddl.arrays import grouped, owners, pairs_of, unsigned
 from cope_gym.pddl.heuristics.monotonicity import helpful_moves, moves_made
 from cope_gym.pddl.task import NONE, Rows, Task
 
-GUESS = -2  # In place of an operator, for a rule that stands for a step of which nothing is known.
+# This replaces the operator in a rule that falsifies a recursive derived fact. Such a rule counts
+# as one step, and has no conditions.
+GUESS = -2
 _SHARERS = 8  # A node for a pair of conditions pays for itself if so many rules share it.
 _SHARED_PAIRS = 24  # The most pairs that are taken out of one rule.
 
@@ -61,6 +63,7 @@ class _Builder:
 
 
 def _each(nodes: np.ndarray) -> _Pairs:
+    """Pair the `i`-th node with the `i`-th rule."""
     return np.arange(len(nodes)), nodes
 
 
@@ -105,7 +108,7 @@ def relax(task: Task) -> Relaxation:
 
 
 def _add_operators(builder: _Builder, task: Task) -> None:
-    """An operator has a rule for its unconditional effects, and one for each other effect.
+    """Add a rule for each operator's unconditional effects, and one for each conditional one.
 
     A numeric effect reaches a node for the variable's rise or fall, and that reaches every
     comparison which such a move may satisfy.
@@ -135,9 +138,9 @@ def _distinct(rising: np.ndarray) -> _Pairs:
 
 
 def _add_negated_axioms(builder: _Builder, task: Task) -> None:
-    """A derived fact becomes false when each of its axioms has a false literal.
+    """Add rules that make a derived fact false when each of its axioms has a false literal.
 
-    In a cycle of axioms each fact would wait for the next, so there it takes one guessed step.
+    In a cycle of axioms each fact would wait for the next, so there a GUESS rule is used instead.
     """
     heads, body, _ = task.axioms
     axioms_of = grouped(heads, np.arange(len(heads)), task.facts)
@@ -162,10 +165,10 @@ def _add_negated_axioms(builder: _Builder, task: Task) -> None:
 def _share_conditions(
     builder: _Builder, operators: np.ndarray, effects: _Pairs, conditions: _Pairs
 ) -> None:
-    """Add these rules, with a node in place of each pair of conditions that many of them share.
+    """Add these rules, with a node in place of each pair of conditions that many share.
 
-    Ground operators differ in few of their conditions, and an exploration pays for each condition.
-    So each rule's two commonest are replaced, again and again.
+    Ground operators differ in few of their conditions, and exploring takes time for each condition.
+    So each rule's two commonest conditions are merged, repeatedly.
     """
     rules, nodes = conditions
     by_use = np.argsort(-np.bincount(nodes), kind="stable")

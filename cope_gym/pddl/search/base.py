@@ -1,4 +1,4 @@
-"""What both compiled expanders of a PDDL task do in Python: naming, and making room."""
+"""The base of the two compiled expanders, which translates states and actions and grows arrays."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -13,13 +13,16 @@ from cope_gym.pddl.search.model import MODEL, Model
 from cope_gym.pddl.space import StateSpace, is_goal_state, number_in, relaxed_cost
 from cope_gym.pddl.states.registry import new_registry, with_room
 
-_RESERVED_BYTES = 2**28  # For states, where the graph has reserved room too.
+_RESERVED_BYTES = 2**28  # At most this many bytes are reserved for states in advance.
 _SMALL = 2**12  # With fewer states than this, the limits of memory are not looked at.
 
 
 class TaskExpander(OwnsArrays):
-    """See `workspace.Expander`. The search numbers states in a registry of its own, so the
-    problem's grows only by the states that a caller is shown."""
+    """A `workspace.Expander` for a ground task.
+
+    The search has a state registry of its own, so the problem's registry grows only by the states
+    that a caller is shown.
+    """
 
     def __init__(self, states: StateSpace, action_time: float, workspace: Workspace) -> None:
         self._states, self._workspace, start = states, workspace, states.packed(0)
@@ -62,7 +65,7 @@ class TaskExpander(OwnsArrays):
         return relaxed_cost.unchecked(self._ff, state) * float(self._model.head["action_time"][0])
 
     def _make_room(self, states: int, steps: int) -> bool:
-        """For so many in all. If the memory does not allow that, the search gives up."""
+        """Make room for this many states and steps in all, or give up and return False."""
         workspace, registry = self._workspace, self._model.registry
         if states > _SMALL and not workspace.within_limits(steps):
             return False

@@ -1,4 +1,4 @@
-"""One step of a lane: generate a successor, visit it, and enter it in the open lists."""
+"""One iteration of a best-first search with deferred evaluation. `lanes.py` defines the terms."""
 
 import numpy as np
 
@@ -33,7 +33,10 @@ _PRESSED = 4.0
 def step(
     space: Space, model: Model, heuristics: Heuristics, lanes: Lanes, look: Lookahead, lane: int
 ) -> int:
-    """Returns the work. A step of the main lane that visits a successor counts as an expansion."""
+    """Generate one successor in a lane, evaluate it and queue it. Return the work done.
+
+    It counts as an expansion if the lane is the main one, and had not visited the successor.
+    """
     graph, own, known = space.graph, lanes.lanes[lane], space.graph.size[0].states
     node = child = own.pending
     parent, work, own.pending = lanes.head[0].at_root, STEP_WORK, NONE
@@ -89,6 +92,7 @@ def step(
 
 @inline
 def _note_pressure(space: Space, lanes: Lanes, node: int) -> None:
+    """Start to take durations into account once a plan is known or the deadline is near."""
     tree, clock, head = space.tree, space.clock[0], lanes.head[0]
     time, estimate = setting_out(tree, clock), space.graph.nodes[node].estimate
     head.pressed |= tree.head[0].goal != NONE
@@ -98,9 +102,9 @@ def _note_pressure(space: Space, lanes: Lanes, node: int) -> None:
 
 @inline
 def _connect_back(space: Space, model: Model, node: int) -> int:
-    """Write an edge to the node's parent, if a step leads there. Returns the work.
+    """Write an edge back to the node's parent, if an operator leads there. Return the work.
 
-    Deferred evaluation would seldom come to that step, but the agent needs to know its way back.
+    Deferred evaluation would seldom generate it, but the agent must know that a step is reversible.
     """
     parent, states = space.tree.labels[node].parent, model.registry.states
     if parent == NONE or model.head[0].steps + 1 >= len(space.graph.edges):

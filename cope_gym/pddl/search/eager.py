@@ -20,7 +20,7 @@ _SLICE = 5_000_000  # The work in one call of `_expand`, after which Ctrl-C can 
 
 
 class EagerExpander(TaskExpander):
-    """It does what `PythonExpander` would with the problem's `steps` and `estimate`."""
+    """A compiled equivalent of `PythonExpander` on the problem's `steps` and `estimate`."""
 
     cost = 64.0
 
@@ -44,6 +44,10 @@ class EagerExpander(TaskExpander):
 
 @entry_point
 def _expand(space: Space, heap: Heap, model: Model, ff: FF, remembered: np.ndarray) -> int:
+    """Expand nodes for one slice of work, and return the reason for stopping.
+
+    `remembered` is the cache of heuristic values, `StateSpace.remembered`.
+    """
     graph, registry, head, work = space.graph, model.registry, model.head[0], 0
     while work < _SLICE:
         room = min(len(graph.nodes), len(registry.states)) - registry.size[0]

@@ -19,12 +19,12 @@ from cope_gym.pddl.states.transitions import apply, is_goal
 
 _HEAD = np.dtype(
     [
-        ("length", "i8"),  # Of the plan that this pass began with.
+        ("length", "i8"),  # The number of steps in the plan when this pass began.
         ("tried", "i8"),  # How many of its last steps have been tried. A pass is over at `length`.
         ("kept", "i8"),  # How many of those remain.
         ("fork", "i8"),  # The node of the earliest step that was left out, or NONE.
         ("from_fork", "i8"),  # The steps that remain after that.
-        ("span", "f8"),  # The goal's label when the last pass began.
+        ("span", "f8"),  # The plan's duration when the last pass began.
     ]
 )
 
@@ -46,6 +46,7 @@ def new_elimination(width: int) -> Elimination:
 
 @inline
 def has_work(space: Space, elimination: Elimination) -> bool:
+    """Whether a pass is under way, or the plan has changed since the last one began."""
     head = elimination.head[0]
     return head.tried < head.length or head.span != space.tree.labels[space.tree.head[0].goal].span
 
@@ -67,7 +68,8 @@ def eliminate(space: Space, model: Model, elimination: Elimination) -> int:
         head.kept, head.fork, head.from_fork = count, node, count
         copy_words(elimination.trial[:count], kept[LONGEST - count :])
     head.tried += 1
-    # The pass ends before it meets the agent, who must still be able to take the fork.
+    # The pass stops at the agent's position, since the agent must still be able to take the
+    # shortcut.
     time = setting_out(tree, space.clock[0])
     if not reachable(tree, plan.nodes[min(head.tried + 1, head.length)], time):
         head.length = head.tried
@@ -79,8 +81,10 @@ def eliminate(space: Space, model: Model, elimination: Elimination) -> int:
 
 @inline
 def _replay(model: Model, elimination: Elimination, node: int) -> int:
-    """Apply from a node those of the kept steps that apply. Returns how many it takes to reach a
-    goal, or NONE."""
+    """Apply the kept steps from `node`, skipping those that are not applicable.
+
+    Return the number that were applied if the result is a goal, and else NONE.
+    """
     transitions, states, count = model.transitions, elimination.states, 0
     copy_words(model.registry.states[node], states[0])
     for operator in elimination.kept[LONGEST - elimination.head[0].kept :]:

@@ -1,4 +1,4 @@
-"""Visiting a node: computing the keys by which a lane's open lists will order it."""
+"""Evaluates a node for a lane: computes the keys by which the lane's open lists will order it."""
 
 from typing import NamedTuple
 
@@ -63,6 +63,7 @@ def evaluate(
             heuristics.landmarks, state, lanes.reached[parent], lanes.reached[index]
         )
         visit.keys[BY_LANDMARKS], work = left, len(heuristics.landmarks.literals)
+    # The width lane reuses its parent's relaxed plan until the landmark count falls.
     if lane == WIDTH and is_child and visit.keys[BY_LANDMARKS] >= before.keys[BY_LANDMARKS]:
         visit.keys[BY_FF], visit.subgoals = before.keys[BY_FF], before.subgoals
         visit.achieved = before.achieved | _holding(lanes.pool, visit.subgoals, state)
@@ -109,7 +110,7 @@ def shuffle(source: Record, items: np.ndarray) -> None:
 
 @inline
 def _partition(lanes: Lanes, lane: int, visit: Record) -> int:
-    """Novelty is measured among the visits that agree in all of these."""
+    """Return the novelty partition: the lane's run, landmark count and achieved subgoals."""
     start = 2 * lanes.lanes[lane].since + (lane == MAIN)
     return (start << 24) + visit.keys[BY_LANDMARKS] << 6 | count_bits(visit.achieved)
 
@@ -122,6 +123,7 @@ def _append(lanes: Lanes, item: int) -> None:
 
 @inline
 def _append_subgoals(lanes: Lanes, ff: FF) -> None:
+    """Append the relaxed plan's first unmet literals to the pool, as one list."""
     count = 0
     for place in range(ff.result[0].subgoals - 1, -1, -1):
         node = ff.subgoals[place]
@@ -133,7 +135,7 @@ def _append_subgoals(lanes: Lanes, ff: FF) -> None:
 
 @inline
 def _holding(pool: np.ndarray, first: int, state: np.ndarray) -> int:
-    """A bit for each literal of a list that holds."""
+    """Return a bit for each literal that holds, of the list that starts at `pool[first]`."""
     bits, place = 0, first
     while pool[place] != NONE:
         bits |= holds(state, pool[place]) << place - first

@@ -29,7 +29,7 @@ _CHECKED_EVERY = 64  # The limits of memory are checked after so many slices of 
 
 
 class PortfolioExpander(TaskExpander):
-    """See `workspace.Expander` and `open_list.OpenList`. The agent's order of search is ignored."""
+    """Both a `workspace.Expander` and an `open_list.OpenList`. It ignores the agent's order."""
 
     cost = 2.0
 
@@ -58,7 +58,7 @@ class PortfolioExpander(TaskExpander):
         workspace.open_list = self  # type: ignore[assignment]
 
     def evaluate(self, node: int) -> float:
-        """The graph forgets the edges of a node that is evaluated again, so its visit goes too."""
+        """Evaluate a node, and forget its visit, since the graph is about to drop its edges."""
         self._lanes.visit_of[node, MAIN] = 0
         return super().evaluate(node)
 
@@ -87,7 +87,7 @@ class PortfolioExpander(TaskExpander):
         lanes, (lists, heaps) = self._lanes, self._lanes.open_lists
         sizes = lists["size"][: lanes.lanes["end"][MAIN]].tolist()
         tops = [heap[: min(size, _CANDIDATES)] for heap, size in zip(heaps, sizes, strict=False)]
-        visits = np.concatenate(tops).astype(np.int32)  # This keeps each entry's item.
+        visits = np.concatenate(tops).astype(np.int32)  # The low 32 bits of an entry are its visit.
         return np.unique(lanes.visits["node"][visits]), max(sizes)
 
     def _fit(self) -> None:

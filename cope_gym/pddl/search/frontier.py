@@ -15,8 +15,10 @@ from cope_gym.pddl.search.open_lists import MAX_KEY, boost, peek, pop, push, who
 from cope_gym.pddl.states.packed import all_hold
 from cope_gym.pddl.states.successors import applicable
 
-_WEIGHT = 2.0  # Of h, in weighted A*.
-_STEP_BIAS = 0.05  # Each step of a relaxed plan adds so many typical durations, lest h be flat.
+_WEIGHT = 2.0  # This is the weight of h in weighted A*.
+# Each step of a relaxed plan adds this many typical durations to h, so that zero-cost actions do
+# not make h flat.
+_STEP_BIAS = 0.05
 
 
 @inline
@@ -26,6 +28,7 @@ def has_visited(lanes: Lanes, lane: int, node: int) -> bool:
 
 @inline
 def is_exhausted(lanes: Lanes, lane: int) -> bool:
+    """Whether the lane has no pending node, and all its open lists are empty."""
     own = lanes.lanes[lane]
     return own.pending == NONE and whose_turn(lanes.open_lists, own.first, own.end) == NONE
 
@@ -71,6 +74,7 @@ def enter(space: Space, lanes: Lanes, typical: float, lane: int, index: int) -> 
 
 @inline
 def _time_key(space: Space, typical: float, visit: Record) -> int:
+    """Return the key of weighted A* if a plan is known, and else that of potential search."""
     tree, clock, label = space.tree, space.clock[0], space.tree.labels[visit.node]
     h = space.graph.nodes[visit.node].estimate + _STEP_BIAS * typical * visit.keys[BY_FF]
     if tree.head[0].goal != NONE:
@@ -91,9 +95,10 @@ def is_promising(space: Space, node: int) -> bool:
 
 @inner
 def take(space: Space, model: Model, lanes: Lanes, lane: int) -> tuple[int, int, int]:
-    """A visit, the operator to try from it, and the work. The lane must have entries.
+    """Return the next visit, the next operator to try from it, and the work done.
 
-    The operator is NONE if an entry turned out to be spent, and was dropped.
+    The lane must have entries. The operator is NONE if the first entry was stale or had no
+    operators left, and so was dropped.
     """
     own, open_lists, pool, work = lanes.lanes[lane], lanes.open_lists, lanes.pool, 16
     place = whose_turn(open_lists, own.first, own.end)
@@ -104,7 +109,7 @@ def take(space: Space, model: Model, lanes: Lanes, lane: int) -> tuple[int, int,
     if wanted and lanes.visit_of[node, lane] == index:
         while operator == NONE and pool[visit.preferred] != NONE:
             visit.preferred += 1
-            # The relaxation may take an operator to apply that does not.
+            # A preferred operator may be applicable only in the relaxation.
             if all_hold(state, model.transitions.preconditions, pool[visit.preferred - 1]):
                 operator = wide(pool[visit.preferred - 1])
         if operator == NONE and not open_lists.lists[place].preferred:
@@ -123,7 +128,7 @@ def take(space: Space, model: Model, lanes: Lanes, lane: int) -> tuple[int, int,
 
 @inner
 def list_operators(model: Model, lanes: Lanes, visit: Record) -> int:
-    """Give a visit its applicable operators in a random order, unless it has them. Returns work."""
+    """List a visit's applicable operators in random order, if not yet done. Return the work."""
     if visit.others != NONE:
         return 0
     head, pool = lanes.head[0], lanes.pool

@@ -21,7 +21,8 @@ from cope_gym.pddl.search.open_lists import OpenLists, new_open_lists
 # WIDTH is best-first width search. It computes FF only when the landmark count falls.
 MAIN, LOOKAHEAD, WIDTH = range(3)
 
-# What a list is ordered by. TIME is potential search for a deadline, and weighted A* given a plan.
+# These are the keys by which a list can be ordered. BY_TIME is potential search until a plan is
+# known, and weighted A* after that.
 BY_FF, BY_LANDMARKS, BY_WIDTH, BY_RARITY, BY_TYPE, BY_TIME = range(6)
 # For each lane, its lists' orders and whether they are for preferred operators alone.
 _BOTH = False, True
@@ -34,9 +35,10 @@ _LISTS = (
 # The extra turns that progress earns for each lane's preferred lists. With LAMA's 1,000, the main
 # lane's exploring lists would come too late for a search of seconds.
 _BOOSTS = 100, 1000, 0
-# Greedy searches are quick or else very slow, so LOOKAHEAD and WIDTH restart with other ties when
-# they have made no progress in so many visits. That number grows by half each time. A lane's first
-# run takes equal operators in a fixed order, which treats interchangeable objects alike.
+# The run times of greedy search are heavy-tailed. So LOOKAHEAD and WIDTH restart with new random
+# tie-breaking after this many visits without progress, and the number grows by half each time. A
+# lane's first run takes preferred operators in a fixed order, which treats interchangeable objects
+# alike.
 _PATIENCE = 200, 20_000
 
 EMPTY = 0  # The place in `pool` of a list without operators.
@@ -57,16 +59,16 @@ VISIT = np.dtype(
 )
 LANE = np.dtype(
     [
-        ("first", "i8"),  # Its run of open lists.
+        ("first", "i8"),  # Its open lists are those from `first` up to `end`.
         ("end", "i8"),
-        ("since", "i8"),  # Earlier visits were before its last restart, and no longer count.
+        ("since", "i8"),  # Its first visit since it restarted. Earlier ones no longer count.
         ("start", "i8"),  # The node from which it last started.
         ("pending", "i8"),  # A node to visit before the lists are asked, or NONE.
         ("lowest", "i8", (2,)),  # The lowest keys BY_FF and BY_LANDMARKS so far.
         ("boost", "i8"),  # See `_BOOSTS`.
         ("restarts", "i8"),
         ("stalled", "i8"),  # The visits since the last progress.
-        ("patience", "i8"),  # After so many, it restarts.
+        ("patience", "i8"),  # It restarts when `stalled` exceeds this.
         ("lead", "f8"),  # The share of the plan by which it started ahead of the agent.
         ("arrived", "?"),  # Whether it has generated a goal since it last started.
     ],
@@ -77,9 +79,9 @@ HEAD = np.dtype(
         ("visits", "i8"),  # The entries in use. Visit 0 is blank, and stands for none.
         ("pooled", "i8"),
         ("at_root", "i8"),  # The main lane's last visit of a root.
-        ("epoch", "i8"),  # That of the tree's labels, from which the keys BY_TIME were computed.
+        ("epoch", "i8"),  # The tree's epoch when the keys BY_TIME were computed.
         ("pressed", "?"),  # Whether durations matter, for a near deadline or a quicker plan.
-        ("stream", "u8"),  # For random ties. It always starts from the same seed.
+        ("stream", "u8"),  # The generator for random ties, which always has the same seed.
     ],
     align=True,
 )

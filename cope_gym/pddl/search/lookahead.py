@@ -1,4 +1,4 @@
-"""Lookahead (Vidal, 2004): carry out as much of a relaxed plan as really applies.
+"""Lookahead (Vidal, 2004), which applies as much of a relaxed plan as is really applicable.
 
 Where a relaxed plan is nearly a plan, this makes hundreds of steps for one evaluation. Any operator
 that reaches an open subgoal may stand in for the relaxed plan's own.
@@ -37,6 +37,7 @@ def new_lookahead(task: Task, width: int) -> Lookahead:
 
 @inner
 def _disables(transitions: Transitions, operator: int, other: int) -> bool:
+    """Whether an effect of `operator` contradicts a precondition of `other`."""
     effects, preconditions = transitions.effects, transitions.preconditions
     for effect in range(effects.start[operator], effects.start[operator + 1]):
         for place in range(preconditions.start[other], preconditions.start[other + 1]):
@@ -54,8 +55,11 @@ def _rank(
     state: np.ndarray,
     seed: int,
 ) -> float:
-    """Lower for a nearer subgoal. It is infinite if the operator reaches none, or if it would stand
-    in for another and undo a goal."""
+    """Return an operator's rank, which is lower if it reaches a subgoal with a lower h-add.
+
+    It is infinite if the operator reaches no open subgoal, or if it is not the relaxed plan's own
+    and would undo a goal.
+    """
     effects, rank, own, harmful = transitions.effects, np.inf, False, False
     for effect in range(effects.start[operator], effects.start[operator + 1]):
         literal = effects.literal[effect]

@@ -1,4 +1,7 @@
-"""The task as the live search sees it: a node's number is that of its state in the registry."""
+"""Applies operators, and writes the results into the live search's graph.
+
+A node has the same number as its state has in the registry.
+"""
 
 from typing import NamedTuple
 
@@ -13,7 +16,9 @@ from cope_gym.pddl.states.successors import Generator
 from cope_gym.pddl.states.transitions import Transitions, apply, is_goal
 
 NO_ROOM = -2  # In place of a node.
-STEP_WORK = 80  # To generate a state and enter it in the graph, in the unit of `FF.result`'s work.
+# The work of generating a state and adding it to the graph. *Work* is a deterministic measure of
+# time, whose unit is one condition or effect that FF visits.
+STEP_WORK = 80
 
 MODEL = np.dtype(
     [
@@ -80,9 +85,9 @@ def connect(graph: Graph, model: Model, node: int, operator: int, child: int) ->
 
 @inner
 def take_in(space: Space, model: Model, node: int) -> None:
-    """Give the graph the nodes and edges that were written for `node`, without an expansion.
+    """Add the nodes and edges that were written for `node`, without counting an expansion.
 
-    The new nodes are closed. They are opened if the main search comes to them.
+    The new nodes are closed. They are opened if the main lane visits them.
     """
     known = space.graph.size[0].states
     extend(space, node, model.registry.size[0], model.head[0].steps)
@@ -92,7 +97,7 @@ def take_in(space: Space, model: Model, node: int) -> None:
 
 @inner
 def add_path(space: Space, model: Model, node: int, operators: np.ndarray) -> int:
-    """Enter in the graph the steps of operators that apply in turn. Returns the last node."""
+    """Apply the operators in turn from `node`, adding their steps. Return the last node."""
     for operator in operators:
         if space.graph.nodes[node].estimate == GOAL:
             break

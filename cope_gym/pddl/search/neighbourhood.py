@@ -31,7 +31,7 @@ _HEAD = np.dtype(
         ("anchors", "i8"),  # The plan's states are the first so many of the registry.
         ("anchor", "i8"),  # The pass is over when this is the last of them.
         ("length", "i8"),  # The steps of `plan`.
-        ("generated", "i8"),  # Around this anchor.
+        ("generated", "i8"),  # The successors generated around this anchor.
         ("taken", "i8"),  # These two are places in `queue`.
         ("end", "i8"),
         ("quickest", "f8"),  # The time of the best goal.
@@ -70,6 +70,7 @@ def new_neighbourhood(width: int) -> Neighbourhood:
 
 @inline
 def has_work(neighbourhood: Neighbourhood) -> bool:
+    """Whether a pass is under way, or a wider one could find more and would fit."""
     head = neighbourhood.head[0]
     wider = head.is_partial and 4 * head.reach <= len(neighbourhood.queue)
     return wider or head.anchor < head.anchors - 1
@@ -77,7 +78,7 @@ def has_work(neighbourhood: Neighbourhood) -> bool:
 
 @inline
 def start_again(neighbourhood: Neighbourhood) -> None:
-    """For a plan that is altogether new."""
+    """Go back to the smallest neighbourhoods, since a wholly new plan has been found."""
     head = neighbourhood.head[0]
     head.reach, head.is_partial, head.anchors = _FIRST_REACH // 2, True, 0
 
@@ -148,6 +149,7 @@ def _begin(space: Space, model: Model, neighbourhood: Neighbourhood, most: int) 
 
 @inline
 def _set_out(neighbourhood: Neighbourhood) -> None:
+    """Begin the breadth-first search around the present anchor."""
     head = neighbourhood.head[0]
     head.generated, head.taken, head.end = 0, 0, 1
     neighbourhood.queue[0] = neighbourhood.neighbours[head.anchor].anchor = head.anchor

@@ -1,4 +1,4 @@
-"""The best plan from the root, as the ways of shortening it read it."""
+"""Reads the best plan out of the search tree, for the methods that shorten it."""
 
 from typing import NamedTuple
 
@@ -25,8 +25,8 @@ def new_plan() -> Plan:
 def read_plan(space: Space, plan: Plan) -> int:
     """Fill in the plan, and return its number of steps.
 
-    A quicker path to one of its nodes is passed on to the goal here, since the tree may put off
-    passing it on to the many other nodes behind that one.
+    This also relaxes the edges along the plan. The tree may postpone propagating a quicker path,
+    but the goal should get it at once.
     """
     graph, tree = space.graph, space.tree
     node, length = tree.head[0].goal, 0

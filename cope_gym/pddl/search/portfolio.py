@@ -1,4 +1,4 @@
-"""Sharing the thinking between the lanes and, once there is a plan, the ways of shortening it.
+"""Shares the work among the lanes and, once there is a plan, the methods that shorten it.
 
 Each job counts its work, and the one that is furthest behind its share goes next. No clock is
 read, so the same task always gets the same search.
@@ -37,7 +37,9 @@ _EVALUATIONS = 8
 HEAD = np.dtype(
     [
         ("spent", "f8", (SHARES.shape[1],)),  # Each job's work, divided by its share.
-        ("turn", "f8"),  # That of the last job when it was chosen. No job may be further behind.
+        # The last job's `spent` when it was chosen. An idle job is raised to this, so that it saves
+        # up no credit.
+        ("turn", "f8"),
         ("unpaid", "i8"),  # The work since the last expansion, while the main lane has no nodes.
     ]
 )
@@ -61,7 +63,7 @@ def room_needed(model: Model, lanes: Lanes, portfolio: Portfolio) -> tuple[int, 
     return model.registry.size[0] + path, model.head[0].steps + path, visits, pooled
 
 
-@nogil  # The threads that carry out actions get their turn here.
+@nogil  # This releases the GIL, so that the threads that carry out actions can run.
 def think(
     space: Space, model: Model, heuristics: Heuristics, lanes: Lanes, portfolio: Portfolio
 ) -> int:
@@ -144,7 +146,8 @@ def _choose(space: Space, model: Model, lanes: Lanes, portfolio: Portfolio) -> i
         return NONE
     planned, searching = tree.goal != NONE, not is_exhausted(lanes, MAIN)
     chosen = MAIN if searching else NONE
-    if searching and not space.clock[0].expansions:  # On a simulated clock, no plan is free.
+    # The main lane goes first, so that any plan costs at least one expansion on a simulated clock.
+    if searching and not space.clock[0].expansions:
         return MAIN
     for job in range(MAIN + 1, len(spent)):
         is_behind = chosen == NONE or spent[job] < spent[chosen]

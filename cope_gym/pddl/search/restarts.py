@@ -32,7 +32,11 @@ def restart_at_root(space: Space, lanes: Lanes, lane: int) -> None:
 
 @inline
 def is_finished(space: Space, lanes: Lanes, lane: int) -> bool:
-    """Whether a lane's run is over: it has found a plan, lost its nodes or been overtaken."""
+    """Whether a lane should restart, now that a plan is known.
+
+    It should if it has found a plan, stalled or run out of nodes, if it has not yet started from
+    the plan, or if the agent has passed its start.
+    """
     own, tree = lanes.lanes[lane], space.tree
     if own.arrived or own.lead == 0 or is_exhausted(lanes, lane) or is_stalled(lanes, lane):
         return True

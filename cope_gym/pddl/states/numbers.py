@@ -29,7 +29,7 @@ def value_of(numbers: Numbers, state: np.ndarray, variable: int) -> float:
 
 @inner
 def evaluate(numbers: Numbers, expression: int, state: np.ndarray, duration: float) -> float:
-    """NaN if the value is undefined. `duration` stands for `?duration`."""
+    """Return an expression's value, or NaN if it is undefined. `duration` is `?duration`."""
     (start, codes, operands), stack, size = numbers.expressions, numbers.stack, 0
     for place in range(start[expression], start[expression + 1]):
         code = codes[place]

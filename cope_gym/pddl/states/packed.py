@@ -40,7 +40,10 @@ def clear_bit(words: np.ndarray, bit: int) -> None:
 
 @inline
 def highest_bit(word: int) -> int:
-    """Of a word that is a power of two or below 2**53, read from its exponent as a float."""
+    """Return the index of the highest set bit, by reading the word's exponent as a float.
+
+    The word must be a power of two, or below 2**53.
+    """
     return (wide(np.float64(word).view(np.int64)) >> 52 & 0x7FF) - 1023
 
 

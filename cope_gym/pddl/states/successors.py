@@ -14,18 +14,20 @@ from cope_gym.pddl.task import Rows, Task
 
 
 class Generator(NamedTuple):
-    words: int  # Those of a state that hold facts.
-    watchers: Rows  # [facts + 1] Operators. Those of the last row need no fact to hold.
+    words: int  # The number of a state's words that hold facts.
+    # [facts + 1] The operators that watch each fact. The last row has those that need none.
+    watchers: Rows
     conditions: Rows  # [watchers] Their preconditions, in the order in which they are read.
 
 
 def new_generator(task: Task) -> Generator:
-    """For the task's actions. The operators that end durative actions are left out."""
+    """Build the generator. The operators that end durative actions are left out."""
     count = len(task.costs)
     operators, literals = pairs_of(task.preconditions, np.arange(count))
     needed = literals & 1 == 0
     operators, facts = operators[needed], literals[needed] >> 1
-    # A fact seldom holds if it does not at first, and if few operators need it.
+    # Each operator watches the precondition that seems least likely to hold. That favours stored
+    # facts which are false initially, and which few operators need.
     commonness = np.bincount(facts, minlength=task.facts)
     commonness[task.initial] *= 2
     commonness[task.stored :] += count
@@ -38,6 +40,7 @@ def new_generator(task: Task) -> Generator:
 
 @inline
 def _test(generator: Generator, row: int, state: np.ndarray, found: np.ndarray, count: int) -> int:
+    """Append the applicable watchers in `row` to `found`, and return the new count."""
     for place in range(generator.watchers.start[row], generator.watchers.start[row + 1]):
         if all_hold(state, generator.conditions, place):
             found[count] = generator.watchers.items[place]
@@ -65,7 +68,7 @@ def applicable(generator: Generator, state: np.ndarray, found: np.ndarray) -> tu
 
 @inner
 def sort_operators(operators: np.ndarray) -> None:
-    """Into the order of their names, by Shell's method, which needs no memory."""
+    """Sort operators in place by Shell sort. Their numbers are in order of name."""
     gap = len(operators)
     while gap > 1:
         gap = gap // 3 + 1 if gap > 2 else 1

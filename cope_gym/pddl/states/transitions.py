@@ -30,7 +30,7 @@ def new_transitions(task: Task) -> Transitions:
 
 
 def for_another_thread(transitions: Transitions) -> Transitions:
-    """The same, with scratch memory of its own."""
+    """Return a copy that shares the tables, but has its own scratch memory."""
     numbers, derivation = transitions.numbers, transitions.derivation
     return transitions._replace(
         numbers=numbers._replace(stack=numbers.stack.copy()),
@@ -52,7 +52,7 @@ def _complete(transitions: Transitions, state: np.ndarray) -> None:
 
 @inner
 def complete(transitions: Transitions, state: np.ndarray) -> None:
-    """Bring the comparisons and the derived facts into line with the rest of the state."""
+    """Recompute the comparisons and derived facts from the stored facts and the numbers."""
     stored = transitions.stored
     state[stored >> 6] &= (1 << (stored & 63)) - 1
     for word in range((stored >> 6) + 1, transitions.numbers.first_word):

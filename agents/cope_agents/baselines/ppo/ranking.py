@@ -20,6 +20,8 @@ NEVER_COMMIT = float(INFINITY)
 # One record per ranked process. It copies the LIVE record and the `Promise` (see
 # `kernel/chances.py`) with the whole prefix committed. `met` indexes the first deadline that it can
 # meet, `left` counts its remaining actions, and `given` conditions on its not having terminated.
+# `last_length` and `mean_length` are its longest and its expected computation, and the `best_`
+# fields are for stopping at the checkpoint that attains `rate`.
 CANDIDATE = np.dtype(
     [(name, "i8") for name in ("index", "process", "step", "checkpoint", "spent", "latest")]
     + [(name, "i8") for name in ("met", "left")]
@@ -31,7 +33,8 @@ CANDIDATE = np.dtype(
 # One record per process and level. `depth` is the number of actions that the subtree's processes
 # share, and `delay` is how long the process waits for its turn in a greedy schedule of them. The
 # leader is the subtree's best-ranked process, and only its record has `size` and the last four
-# fields, which are that schedule's totals.
+# fields: that schedule's expected computation, the sum of the chances, and the probability that all
+# fail when waiting and when acting.
 SUBTREE = np.dtype(
     [(name, "i8") for name in ("leader", "depth", "size")]
     + [(name, "f8") for name in ("free_at", "delay", "waiting", "acting")]
@@ -63,6 +66,7 @@ def end_after(problem: Problem, own: Record, depth: int, free_at: int) -> float:
 
 @inline
 def _assess(problem: Problem, now: Record, entry: Record, own: Record) -> None:
+    """Fill in the CANDIDATE record `own` for the living process `entry`."""
     process, step = problem.processes[entry.process], problem.steps[entry.step]
     own.process, own.step, own.checkpoint = entry.process, entry.step, entry.checkpoint
     own.spent, own.latest, own.gap = entry.spent, entry.latest, entry.gap

@@ -73,9 +73,13 @@ class Scheduler(ABC):
 
         def beats(success: np.ndarray) -> bool:
             lead = (success - usual) * runs.problems / len(usual)
-            # If neither were better, there would be as many wins as losses.
+            # `lead` is measured in problems. If neither schedule were better, wins would mirror
+            # losses, so twice the losses' squares estimate its variance. It must exceed two
+            # standard errors plus one.
             return lead.sum() > 1 + 2 * math.sqrt(2 * (lead.clip(max=0) ** 2).sum())
 
+        # Replace the training results by held-out ones, fold by fold, and stop once the lead is
+        # gone.
         success = self.replay(sharp, runs.times).success
         fold = random_folds(runs.groups, _INNER_FOLDS, np.random.default_rng(0))
         for held in (fold == number for number in range(fold.max() + 1)):
