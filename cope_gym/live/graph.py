@@ -4,6 +4,7 @@ The graph does not depend on the agent. The agent's position and its path to eac
 are in `tree`. States and actions themselves stay with the expander, which numbers them.
 """
 
+import mmap
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from cope_gym.kernel.compiler.jit import inline
 
 NONE = -1  # Stands for no node or no edge.
 GOAL = -1.0  # Stands in place of a goal state's estimate.
+# For an array of so many bytes NumPy asks for huge pages, and the first write to each of those can
+# stall the search for milliseconds. So such arrays come straight from the system.
+_HUGE_PAGES_FROM = 2**22
 
 NODE = np.dtype(
     [
@@ -55,7 +59,15 @@ def enlarged(array: np.ndarray, size: int) -> np.ndarray:
     """The array itself if it has `size` entries, or else a longer copy that ends in zeros."""
     if size <= len(array):
         return array
-    larger = np.zeros(max(size, 2 * len(array)), array.dtype)
+    size = max(size, 2 * len(array))
+    if size * array.itemsize < _HUGE_PAGES_FROM:
+        larger = np.zeros(size, array.dtype)
+    else:
+        try:
+            memory = mmap.mmap(-1, size * array.itemsize, access=mmap.ACCESS_COPY)
+        except OSError as error:
+            raise MemoryError(error.strerror) from None
+        larger = np.frombuffer(memory, array.dtype)
     larger.view(np.uint8)[: array.nbytes] = array.view(np.uint8)  # NumPy copies records slowly.
     return larger
 

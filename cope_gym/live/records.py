@@ -16,6 +16,4 @@ def record(array: np.ndarray) -> Any:
 
 @cache
 def _structure(dtype: np.dtype) -> Any:
-    base: Any = np.ctypeslib.as_ctypes_type(dtype)
-    by_key = {"__getitem__": base.__getattribute__, "__setitem__": base.__setattr__}
-    return type("Record", (base,), by_key)
+    return np.ctypeslib.as_ctypes_type(dtype)

@@ -66,7 +66,7 @@ class Search(OwnsArrays):
         self.expander = _expander(problem, self.workspace, exact)
         free_states = budget.REAL_TIME_STATES if rate is None else budget.SIMULATED_STATES
         self._budget = budget.Budget(math.inf if exact else free_states, self.expander.cost)
-        self.survey = new_survey(len(self.space.graph.nodes))
+        self.survey = new_survey(1)
         self._name_records()
         rules.begin.unchecked(self.space, self.expander.evaluate(0))
 

@@ -51,11 +51,10 @@ class Expander(Protocol):
 class Workspace(OwnsArrays):
     def __init__(self, clock: np.ndarray, max_states: int) -> None:
         self.max_states = min(max_states, MOST_NODES)
-        if clock["simulated"][0]:
-            self.space = new_space(clock, _FIRST_ROOM, 2 * _FIRST_ROOM)
-        else:
+        self.space = new_space(clock, _FIRST_ROOM, 2 * _FIRST_ROOM)
+        if not clock["simulated"][0]:
             room = _FIRST_ROOM + min(max_states, _RESERVED)
-            self.space = new_space(clock, room, _RESERVED_STEPS_A_STATE * room)
+            self.space = with_room(self.space, room, _RESERVED_STEPS_A_STATE * room, room)
         self.open_list: OpenList = BestFirst()
         self.open_list.fit(self.space)
         self.read_clock: Callable[[], float] | None = None  # It is set if the clock is a real one.

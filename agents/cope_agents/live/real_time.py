@@ -81,7 +81,7 @@ class RealTime(LivePlanner):
         """Keep the actions going while the main thread is held up in the problem's own code."""
         seen = None
         while not self._stopped.wait(_STALLED):
-            expansions = int(self._search.clock["expansions"])
+            expansions = self._search.clock.expansions
             if expansions == seen and self._lock.acquire(blocking=False):
                 try:
                     self._look()
@@ -123,7 +123,7 @@ class RealTime(LivePlanner):
     def _next_event(self) -> float:
         """Return the time of the next decision, start or end."""
         dispatcher = self._dispatcher
-        decision = float(self._search.turn["until"]) if dispatcher.wants_step else math.inf
+        decision = self._search.turn.until if dispatcher.wants_step else math.inf
         if dispatcher.wants_step and not self._thinking:
             decision = 0.0
         return min(decision, dispatcher.due, *map(self._end_of, dispatcher.running))

@@ -106,7 +106,7 @@ def rehearse() -> None:
     dispatcher = make_dispatcher(search, 9, 0)
     expander.advise()
     expander.reorder(0, 0)
-    search.turn["until"] = 9
+    search.turn.until = 9
     search.think()
     dispatcher.commit_plan(2)
     dispatcher.start_next(2)
