@@ -40,7 +40,6 @@ class FF(NamedTuple):
     costs: np.ndarray  # [operators]
     blank: np.ndarray  # [2, rules] The tallies before an exploration, for UNIT and COSTS, as int64.
     tallies: np.ndarray  # [rules]
-    fired: np.ndarray  # [rules] Those whose last condition is the node that was just taken.
     distance: np.ndarray  # [nodes] h-add.
     supporter: np.ndarray  # [nodes] The rule that gave the distance, or NONE if it holds already.
     heap: RadixHeap
@@ -66,7 +65,6 @@ def new_ff(relaxation: Relaxation, costs: np.ndarray) -> FF:
         np.array(costs, np.float64),
         blank.view(np.int64),
         np.zeros(len(operator), TALLY),
-        np.zeros(len(operator), np.uint32),
         np.zeros(nodes, np.float32),
         np.zeros(nodes, np.int32),
         new_radix_heap(nodes + len(relaxation.effects.items)),
@@ -103,16 +101,14 @@ def _explore(ff: FF, state: np.ndarray, weights: int) -> bool:
             continue
         first, end = triggers.start[np.uint32(node)], triggers.start[np.uint32(node + 1)]
         work += wide(end) - wide(first)
-        count = 0
-        # This loop avoids branches, which the processor could not predict.
-        for rule in triggers.items[first:end]:
+        for place in range(first, end):
+            rule = triggers.items[place]
             tally = tallies[rule]
-            tally.cost += here
-            tally.missing -= 1
-            ff.fired[np.uint32(count)] = rule
-            count += tally.missing == 0
-        for rule in ff.fired[:count]:
-            cost: Any = min(tallies[rule].cost, _HIGHEST)
+            missing, total = tally.missing - 1, tally.cost + here
+            if missing:
+                tally.missing, tally.cost = missing, total
+                continue
+            cost: Any = min(total, _HIGHEST)
             for index in range(effects.start[rule], effects.start[np.uint32(rule + 1)]):
                 effect = effects.items[index]
                 work += 1

@@ -128,16 +128,15 @@ def _explore(
         here, distance = timings[np.uint32(node)].key, ff.distance[np.uint32(node)]
         if key_of(here) != key:
             continue
-        graph.settled[settled], settled, count = node, settled + 1, 0
+        graph.settled[settled], settled = node, settled + 1
         first, end = triggers.start[np.uint32(node)], triggers.start[np.uint32(node + 1)]
         work += wide(end) - wide(first)
         for rule in triggers.items[first:end]:
             tally = tallies[rule]
-            tally.cost += distance
-            tally.missing -= 1
-            ff.fired[np.uint32(count)] = rule
-            count += tally.missing == 0
-        for rule in ff.fired[:count]:
+            missing, total = tally.missing - 1, tally.cost + distance
+            if missing:
+                tally.missing, tally.cost = missing, total
+                continue
             start, latest, duration, move = origin, np.inf, 0.0, relaxation.operator[rule]
             for place in range(conditions.start[rule], conditions.start[np.uint32(rule + 1)]):
                 start = max(start, timings[conditions.items[place]].time)
@@ -148,7 +147,7 @@ def _explore(
                 if start + duration > cutoff:
                     outlook.too_late = True
                     continue
-            cost = min(tallies[rule].cost, _HIGHEST)
+            cost = min(total, _HIGHEST)
             for index in range(effects.start[rule], effects.start[np.uint32(rule + 1)]):
                 effect = effects.items[index]
                 time = start if graph.is_early[index] else start + duration

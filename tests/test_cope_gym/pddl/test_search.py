@@ -311,5 +311,5 @@ def test_a_pickled_search_goes_on_as_the_original(exact):
     searches = search, pickle.loads(pickle.dumps(search))
     for each in searches:
         each.think(expansions=500)
-    one, other = (each.space.graph.edges["target"][: each.size["steps"]] for each in searches)
+    one, other = (each.space.graph.edges["target"][: each.size.steps] for each in searches)
     assert len(one) > 500 and one.tolist() == other.tolist()
