@@ -45,7 +45,7 @@ _HOMES = {
     "split_ranked": "ranked.layout",
 }
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 
 __all__ = [
     "HEADER_FIELDS",
