@@ -3,10 +3,12 @@
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
+from cope_gym.kernel.rng import scramble
 from cope_gym.live.graph import NONE
 from cope_gym.pddl.heuristics.ff import DEAD_END, supporting_operator
 from cope_gym.pddl.heuristics.landmarks import count_landmarks
 from cope_gym.pddl.heuristics.novelty import measure_novelty
+from cope_gym.pddl.search.lookahead import look_ahead
 from cope_gym.pddl.search.open_lists import MAX_KEY, boost, push
 from cope_gym.pddl.temporal.frontier import (
     GREEDY,
@@ -28,6 +30,7 @@ _BOOST = 100  # The extra turns that progress earns for the preferred lists.
 _WEIGHT = 1.2  # Of the relaxed plan's durations against the makespan, in the timed lists.
 _MOVE = 1 / 8  # There, a move also counts as so many typical durations, since some take no time.
 _LEVELS = 64  # The keys that a typical duration spans.
+_DRAWS = 1024  # A shuffle delays a move's rank by one of so many parts of a typical duration.
 _TIES = 12  # The low bits of a key, which break ties.
 # Without its deletes a plan is quicker. An agent allows for one that takes so many times as long.
 _CAUTION = 4.0
@@ -45,7 +48,8 @@ def evaluate(paths: Paths, frontier: Frontier, node: int, count: int) -> float:
     schedule, times = paths.schedule, paths.schedule.head[0]
     cutoff = min(times.cutoff, head.bound)
     visit.others, visit.hopeless = 0, False
-    visit.length = timed_plan(graph, paths.moves, schedule, state, cutoff, head.typical)
+    step = head.move_weight * head.typical
+    visit.length = timed_plan(graph, paths.moves, schedule, state, cutoff, step)
     head.work += graph.outlook[0].work
     if visit.length == DEAD_END or times.makespan > cutoff:
         visit.hopeless = visit.length == DEAD_END and not graph.outlook[0].too_late
@@ -57,6 +61,10 @@ def evaluate(paths: Paths, frontier: Frontier, node: int, count: int) -> float:
     visit.preferred = head.pooled
     _list_preferred(paths, frontier)
     _push(paths, frontier, node, finish)
+    if head.looks_ahead:
+        parts = frontier.lookahead, paths.classical, frontier.generator, graph.ff
+        head.steps, work = look_ahead(*parts, state, head.planted)
+        head.ahead, head.taken, head.work = node if head.steps > 1 else NONE, 0, head.work + work
     # The relaxed plan's moves would overlap more than real ones can, but some will.
     return (finish - times.makespan + graph.ff.result[0].cost) / 2
 
@@ -81,6 +89,7 @@ def _push(paths: Paths, frontier: Frontier, node: int, finish: float) -> None:
     if visit.length < head.lowest[0] or left < head.lowest[1]:
         head.lowest[0] = min(visit.length, head.lowest[0])
         head.lowest[1] = min(left, head.lowest[1])
+        head.progress_at = head.work
         boost(lists, 0, LISTS, _BOOST)
     greedy = _key(visit.length, (finish - head.since) / head.typical / _MOVE)
     work = paths.schedule.head[0].makespan - head.since + _WEIGHT * frontier.graph.ff.result[0].cost
@@ -116,6 +125,9 @@ def _list_preferred(paths: Paths, frontier: Frontier) -> None:
     for move in preferred:
         start = max(schedule.head[0].origin, ready(schedule, moves, move))
         ranks[move] = NEVER + fit(moves.windows, move, start, moves.table[move].least)[0]
+        if head.shuffles:
+            draw = wide(scramble(np.uint64((head.planted << 32) + move))) % _DRAWS
+            ranks[move] += head.typical * draw / _DRAWS
     find_needs(graph)
     for subgoal in ff.subgoals[: ff.result[0].subgoals]:
         timing, move = graph.timings[subgoal], supporting_operator(ff, subgoal)

@@ -23,6 +23,7 @@ from cope_gym.pddl.temporal.dispatcher import OverlappingDispatcher
 from cope_gym.pddl.temporal.expansion import EXHAUSTED, NEEDS_ROOM, PAUSED, STOPPED
 from cope_gym.pddl.temporal.frontier import GREEDY, GREEDY_PREFERRED, TIMED
 from cope_gym.pddl.temporal.paths import HEAD, PATH, Paths
+from cope_gym.pddl.temporal.rounds import round_of
 from cope_gym.pddl.temporal.schedule import new_schedule
 from cope_gym.pddl.temporal.windows import TICKS, tick_before
 
@@ -71,7 +72,7 @@ class TemporalExpander(OwnsArrays):
         self.paths.schedule.head["cutoff"] = tick_before(cutoff)
         self.frontier = frontier.new_frontier(compiled, states, workspace.max_states)
         self.frontier = frontier.with_room(self.frontier, room, _POOLED_A_NODE * room)
-        self._next_root, self._thorough = start, False
+        self._next_root, self._thorough, self._round = start, False, 0
         workspace.open_list = self  # type: ignore[assignment]
 
     def dispatcher(self, search: Search, cutoff: float, grace: float) -> OverlappingDispatcher:
@@ -91,7 +92,7 @@ class TemporalExpander(OwnsArrays):
         return self.states.task.action_names[action] if action != NONE else ""
 
     def node_of(self, state: Hashable) -> int:
-        self._next_root, self._thorough = self.states.packed(state), False
+        self._next_root, self._thorough, self._round = self.states.packed(state), False, 0
         return self._size
 
     def evaluate(self, node: int) -> float:
@@ -118,6 +119,9 @@ class TemporalExpander(OwnsArrays):
                 return True
             if end == NEEDS_ROOM:
                 self._grow()
+            elif end == PAUSED and self._round_is_over():
+                self._round += 1
+                self._plant_again()
             elif perf_counter() >= stop:
                 return end == PAUSED
 
@@ -179,29 +183,42 @@ class TemporalExpander(OwnsArrays):
         paths, head, lists = self.paths, self.frontier.head[0], self.frontier.lists.lists
         state = number_in.unchecked(paths.registry, self._next_root)
         paths.nodes[node], paths.newest[state] = (node, NONE, state, NONE, 0, 0), node + 1
-        now = max(self.workspace.space.clock["now"][0], paths.head["now"][0])
-        head["planted"], head["since"], head["pooled"] = node, now / self.tick, 0
-        head["lowest"], head["goal"], head["bound"] = MAX_KEY, NONE, math.inf
+        if not self._round:
+            now = max(self.workspace.space.clock["now"][0], paths.head["now"][0])
+            head["since"] = now / self.tick
+        head["planted"], head["goal"], head["ahead"] = node, NONE, NONE
+        head["lowest"], head["bound"], head["refuted"] = MAX_KEY, math.inf, False
+        head["pooled"] = head["work"] = head["progress_at"] = lists["size"] = lists["turns"] = 0
         head["pressed"] = head["thorough"] = self._thorough
-        head["refuted"], lists["size"], lists["turns"] = False, 0, 0
+        head["move_weight"], head["looks_ahead"], head["shuffles"] = round_of(self._round)[:3]
         self.disturbed, self.caveat = False, ""
         expansion.open_root.unchecked(paths, self.frontier, node)
+
+    def _plant_again(self) -> None:
+        self._next_root = self.packed(self.workspace.space.tree.head["root"].item()).copy()
+        estimate = self.evaluate(node := self._size)
+        rules.revise.unchecked(self.workspace.space, node, estimate)
+        rules.relocate.unchecked(self.workspace.space, node)
+
+    def _round_is_over(self) -> bool:
+        head, limits = self.frontier.head[0], round_of(self._round)
+        if head["goal"] != NONE or self.workspace.space.turn["failure"][0] != SEARCHING:
+            return False
+        return head["work"] > min(limits.most_work, head["progress_at"] + limits.patience)
 
     def _search_again(self) -> bool:
         """The open lists are empty. Plant a new root if that may find a plan, or else give up."""
         head, space = self.frontier.head[0], self.workspace.space
-        turn, root = space.turn[0], int(space.tree.head["root"][0])
+        turn = space.turn[0]
         turn["exhausted"] = True
         if head["goal"] != NONE or turn["failure"] != SEARCHING:
             return False
         # A path may have been dropped as the duplicate of one that the agent has left behind.
-        changed = self.disturbed or root != head["planted"]
+        changed = self.disturbed or space.tree.head["root"][0] != head["planted"]
         has_more = head["pressed"] or self.compiled.moves.table["reserve"].any()
         if changed or (has_more and not (head["thorough"] or head["refuted"])):
-            self._next_root, self._thorough = self.packed(root).copy(), not changed
-            estimate = self.evaluate(node := self._size)
-            rules.revise.unchecked(self.workspace.space, node, estimate)
-            rules.relocate.unchecked(self.workspace.space, node)
+            self._thorough = not changed
+            self._plant_again()
             return True
         turn["failure"] = OUT_OF_TIME if head["pressed"] else NO_WAY
         self.caveat = _CAVEAT * bool(self.compiled.may_nest and not head["refuted"])

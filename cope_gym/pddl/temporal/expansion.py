@@ -1,7 +1,8 @@
 """Best-first search with deferred evaluation, on scheduled paths.
 
-An expansion generates one successor and evaluates it. A successor that is dropped before it is
-evaluated, as a duplicate or for missing a window, is not counted.
+An expansion generates one successor and evaluates it, or does one of these alone, as each step of
+a lookahead does. A successor that is dropped at once, as a duplicate or for missing a window, is
+not counted.
 """
 
 import numpy as np
@@ -14,9 +15,9 @@ from cope_gym.live.tree import EVERYTHING, propagate, take_reached
 from cope_gym.pddl.search.open_lists import peek, pop, whose_turn
 from cope_gym.pddl.states.registry import register
 from cope_gym.pddl.states.successors import applicable
-from cope_gym.pddl.temporal.accesses import HOLD, MODES
+from cope_gym.pddl.temporal.duplicates import is_duplicate
 from cope_gym.pddl.temporal.evaluation import defer, evaluate
-from cope_gym.pddl.temporal.frontier import LISTS, UNEVALUATED, Frontier
+from cope_gym.pddl.temporal.frontier import LISTS, UNEVALUATED, UNLISTED, Frontier
 from cope_gym.pddl.temporal.paths import (
     Paths,
     add_path,
@@ -26,38 +27,42 @@ from cope_gym.pddl.temporal.paths import (
     schedule_path,
     write_node,
 )
-from cope_gym.pddl.temporal.schedule import Schedule, work_out
+from cope_gym.pddl.temporal.schedule import work_out
 
 STOPPED, BUSY, PAUSED, NEEDS_ROOM, EXHAUSTED = range(5)  # How a call of `think` has ended.
-_SLICE = 100_000  # The work in one call, in the unit of `FF.result`. It takes well under 1 ms.
-_ENTRY_WORK = 24  # To schedule one entry.
-_TWINS = 32  # A thorough search compares a path with so many others to the same state.
-_AVAILABILITY = 1 / 16  # The weight of the facts' mean time, beside the makespan, in `_lateness`.
+_SLICE = 100_000  # The work in one call, in the unit of `FF.result`. That is about 0.5 ms.
+_TURN_WORK = 64  # To take a node from a list.
 
 
 @entry_point
 def think(space: Space, paths: Paths, frontier: Frontier) -> int:
     head, lists, tree = frontier.head[0], frontier.lists, space.tree
-    head.work = 0
+    times, pause_at = paths.schedule.head[0], head.work + _SLICE
     read_clock(space, paths)
     _check_plan(space, paths, frontier)
-    while head.work < _SLICE:
+    while head.work < pause_at:
         if not propagate(space.graph, tree, space.clock[0]):
             return BUSY
         while tree.head[0].reached:  # The open lists keep their nodes when the labels are renewed.
             take_reached(tree)
         read_clock(space, paths)
-        index = whose_turn(lists, 0, LISTS)
-        if index == NONE:
+        head.work, times.work = head.work + times.work + _TURN_WORK, 0
+        index, is_ahead = whose_turn(lists, 0, LISTS), head.ahead != NONE
+        if index == NONE and not is_ahead:
             return EXHAUSTED
-        node = peek(lists, index)
-        count = _schedule_open(space, paths, frontier, node)
-        if count == NONE:
+        count = _schedule_open(
+            space, paths, frontier, head.ahead if is_ahead else peek(lists, index)
+        )
+        if count == NONE and is_ahead:
+            head.ahead = NONE
+        elif count == NONE:
             pop(lists, index)
         elif not may_expand(space):
             return STOPPED
         elif not _has_room(space, paths, frontier):
             return NEEDS_ROOM
+        elif is_ahead:
+            _follow_lookahead(space, paths, frontier, count)
         else:
             before = space.clock[0].expansions
             _advance(space, paths, frontier, index, count)
@@ -82,7 +87,6 @@ def _schedule_open(space: Space, paths: Paths, frontier: Frontier, node: int) ->
     """As `schedule_path`, for a node that is still worth expanding. Any other is closed."""
     head, record, root = frontier.head[0], space.graph.nodes[node], space.tree.head[0].root
     count = NONE if record.closed else load(paths, root, node)
-    head.work += _ENTRY_WORK * (count + 2) + len(paths.schedule.resources)
     if count != NONE and not (
         work_out(paths.schedule, paths.moves, count)
         and paths.schedule.head[0].makespan <= head.bound
@@ -95,15 +99,12 @@ def _schedule_open(space: Space, paths: Paths, frontier: Frontier, node: int) ->
 @inline
 def _advance(space: Space, paths: Paths, frontier: Frontier, index: int, count: int) -> None:
     """Evaluate the first node of a list, or try its next move, or else drop it from that list."""
-    lists, size = frontier.lists, space.graph.size[0]
+    lists = frontier.lists
     node, move = peek(lists, index), NONE
     visit, record = frontier.visits[node], space.graph.nodes[node]
     if visit.preferred == UNEVALUATED:
         pop(lists, index)
-        ticks = evaluate(paths, frontier, node, count)
-        # An infinite estimate would cut the graph here, and the best plan may pass through.
-        record.estimate = ticks * paths.head[0].tick if ticks < np.inf else record.estimate
-        absorb(space, node, size.states, size.steps, ticks == np.inf)
+        _evaluate_late(space, paths, frontier, node, count)
         return
     if frontier.pool[visit.preferred] != NONE:
         move, visit.preferred = frontier.pool[visit.preferred], visit.preferred + 1
@@ -116,82 +117,82 @@ def _advance(space: Space, paths: Paths, frontier: Frontier, index: int, count: 
             move, visit.others = frontier.applicable[visit.others], visit.others + 1
     if move == NONE:
         pop(lists, index)
-    elif frontier.head[0].thorough or not paths.moves.table[move].reserve:
-        _generate(space, paths, frontier, node, move, count)
+        return
+    child = _generate(space, paths, frontier, node, move, count)
+    if child == space.graph.size[0].states:
+        record = space.graph.nodes[child]
+        if record.estimate != GOAL:
+            record.estimate = evaluate(paths, frontier, child, count + 1) * paths.head[0].tick
+        _absorb_child(space, paths, frontier, child)
+
+
+@inline
+def _follow_lookahead(space: Space, paths: Paths, frontier: Frontier, count: int) -> None:
+    """Take the lookahead's next move. Of the nodes on its way, only the last is evaluated now."""
+    head, child = frontier.head[0], NONE
+    node, head.ahead = head.ahead, NONE
+    is_new = frontier.visits[node].preferred == UNLISTED
+    if head.taken < head.steps:
+        child = _generate(space, paths, frontier, node, frontier.lookahead.steps[head.taken], count)
+        head.taken += 1
+    if child == NONE:
+        if is_new and schedule_path(paths, space.tree.head[0].root, node) != NONE:
+            _evaluate_late(space, paths, frontier, node, count)
+        return
+    if is_new:
+        defer(paths, frontier, node, paths.nodes[node].parent, 0)
+    head.ahead = child
+    if child == space.graph.size[0].states:
+        frontier.visits[child].preferred = UNLISTED
+        _absorb_child(space, paths, frontier, child)
+
+
+@inner
+def _evaluate_late(space: Space, paths: Paths, frontier: Frontier, node: int, count: int) -> None:
+    """An infinite estimate would cut the graph at this node, and the best plan may pass through."""
+    ticks, size = evaluate(paths, frontier, node, count), space.graph.size[0]
+    if ticks < np.inf:
+        space.graph.nodes[node].estimate = ticks * paths.head[0].tick
+    absorb(space, node, size.states, size.steps, ticks == np.inf)
 
 
 @inner
 def _generate(
     space: Space, paths: Paths, frontier: Frontier, node: int, move: int, count: int
-) -> None:
-    head, size, root = frontier.head[0], space.graph.size[0], space.tree.head[0].root
-    if not append(paths, count, move, paths.registry.states[paths.nodes[node].state]):
-        return
+) -> int:
+    """The node after a move, or NONE. It is either an earlier one that is as good, or a new one
+    whose path is scheduled, and which the graph has yet to take in."""
+    head, root = frontier.head[0], space.tree.head[0].root
+    before = paths.registry.states[paths.nodes[node].state]
+    is_allowed = head.thorough or not paths.moves.table[move].reserve
+    if not (is_allowed and append(paths, count, move, before)):
+        return NONE
     state = register(paths.registry, paths.after)
     twin = paths.newest[state] - 1
     if twin >= head.planted and frontier.visits[twin].hopeless:
-        return
+        return NONE
     if not work_out(paths.schedule, paths.moves, count + 1):
         head.pressed = True
-        return
+        return NONE
     if paths.schedule.head[0].makespan > head.bound:
-        return
+        return NONE
     if twin >= root:
-        if _is_duplicate(paths, frontier, root, twin):
-            return
+        if is_duplicate(paths, frontier, root, twin):
+            return twin
         load(paths, root, node)
-        append(paths, count, move, paths.registry.states[paths.nodes[node].state])
+        append(paths, count, move, before)
         work_out(paths.schedule, paths.moves, count + 1)
-    child = write_node(space, paths, node, count + 1, state)
-    record = space.graph.nodes[child]
-    if record.estimate == GOAL:
-        frontier.visits[child].length = 0
-    else:
-        record.estimate = evaluate(paths, frontier, child, count + 1) * paths.head[0].tick
-    absorb(space, node, size.states + 1, size.steps + 1, False)
-    if record.estimate == GOAL:
+    return write_node(space, paths, node, count + 1, state)
+
+
+@inner
+def _absorb_child(space: Space, paths: Paths, frontier: Frontier, child: int) -> None:
+    absorb(space, paths.nodes[child].parent, child + 1, space.graph.size[0].steps + 1, False)
+    if space.graph.nodes[child].estimate == GOAL:
         _adopt(space, paths, frontier, child)
+        read_clock(space, paths)  # This very expansion may have made the plan too late.
+        _check_plan(space, paths, frontier)
         space.turn[0].until = min(space.turn[0].until, space.clock[0].now)
-
-
-@inline
-def _is_duplicate(paths: Paths, frontier: Frontier, root: int, twin: int) -> bool:
-    """Whether an earlier path to the same state is as good as the one that is scheduled."""
-    head, schedule = frontier.head[0], paths.schedule
-    if not head.pressed:
-        return load(paths, root, twin) != NONE
-    lateness = _lateness(schedule)
-    for index in range(len(schedule.resources) * head.thorough):
-        for mode in range(MODES):
-            time = schedule.resources[index].free[mode]
-            frontier.rival[index, mode] = max(time, schedule.head[0].origin)
-    for _ in range(_TWINS):
-        count = schedule_path(paths, root, twin)
-        head.work += _ENTRY_WORK * (count + 2) + 2 * len(schedule.resources)
-        as_good = count != NONE and _lateness(schedule) <= lateness
-        if as_good and (not head.thorough or _is_no_later(schedule, frontier.rival)):
-            return True
-        twin = paths.nodes[twin].twin
-        if twin < root or not head.thorough:
-            break
-    return False
-
-
-@inline
-def _lateness(schedule: Schedule) -> float:
-    origin, total = schedule.head[0].origin, 0.0
-    for resource in schedule.resources:
-        total += max(resource.free[HOLD] - origin, 0.0)
-    return schedule.head[0].makespan + _AVAILABILITY * total / max(len(schedule.resources), 1)
-
-
-@inline
-def _is_no_later(schedule: Schedule, rival: np.ndarray) -> bool:
-    for index in range(len(rival)):
-        for mode in range(MODES):
-            if schedule.resources[index].free[mode] > rival[index, mode]:
-                return False
-    return True
 
 
 @inner
@@ -207,7 +208,7 @@ def _adopt(space: Space, paths: Paths, frontier: Frontier, goal: int) -> None:
         restart(space, tree.root, EVERYTHING)
 
 
-@inline
+@inner
 def _check_plan(space: Space, paths: Paths, frontier: Frontier) -> None:
     """Time has passed, so the best plan may end later or have missed a window."""
     head, root = frontier.head[0], space.tree.head[0].root

@@ -8,6 +8,7 @@ from cope_gym.live.graph import NONE, enlarged
 from cope_gym.pddl.heuristics.landmarks import Landmarks
 from cope_gym.pddl.heuristics.novelty import Novelty, new_novelty
 from cope_gym.pddl.search import open_lists
+from cope_gym.pddl.search.lookahead import Lookahead, new_lookahead
 from cope_gym.pddl.search.open_lists import OpenLists, new_open_lists
 from cope_gym.pddl.space import StateSpace
 from cope_gym.pddl.states.packed import words_for
@@ -20,7 +21,9 @@ from cope_gym.pddl.temporal.planning_graph import PlanningGraph, new_planning_gr
 GREEDY_PREFERRED, GREEDY, TIMED_PREFERRED, TIMED, LANDMARKS_PREFERRED, NOVEL = range(6)
 _PREFERRED = [True, False, True, False, True, False]
 LISTS = len(_PREFERRED)
-UNEVALUATED = -1  # In place of a place in the pool.
+# These stand in place of a place in the pool, for a node that has not been evaluated. The second is
+# for one that a lookahead has just reached, and that is in no list yet.
+UNEVALUATED, UNLISTED = -1, -2
 
 VISIT = np.dtype(
     [
@@ -38,13 +41,20 @@ HEAD = np.dtype(
         ("typical", "f8"),  # The mean duration in the first relaxed plan, and at least a tick.
         ("most_nodes", "i8"),
         ("pooled", "i8"),  # The entries of `pool` that are in use.
-        ("work", "i8"),  # In the present slice.
         # These start anew with each root that is planted.
         ("planted", "i8"),  # That root.
-        ("since", "f8"),  # The tick at which it was planted.
+        ("since", "f8"),  # The tick since which the agent has been without a plan.
+        ("work", "i8"),
+        ("progress_at", "i8"),  # The work when one of the next two last fell.
         ("lowest", "i8", (2,)),  # The shortest relaxed plan and the lowest landmark count so far.
         ("goal", "i8"),  # The end of the best plan, or NONE.
         ("bound", "f8"),  # A quicker plan must end by this tick.
+        ("ahead", "i8"),  # The node that a lookahead has come to, or NONE.
+        ("steps", "i8"),  # That lookahead's moves, and how many of them have been taken.
+        ("taken", "i8"),
+        ("move_weight", "f8"),  # These three are as in `rounds.Round`.
+        ("looks_ahead", "?"),
+        ("shuffles", "?"),
         ("pressed", "?"),  # Whether a path has been too late. Quicker paths to a state then count.
         ("refuted", "?"),  # Whether the relaxation has no plan from that root.
         ("thorough", "?"),  # Whether it splits the reserve, and keeps all undominated paths.
@@ -63,6 +73,7 @@ class Frontier(NamedTuple):
     landmarks: Landmarks
     novelty: Novelty
     generator: Generator
+    lookahead: Lookahead
     applicable: np.ndarray  # [moves]
     ranks: np.ndarray  # [moves] The order of the preferred moves that are being sorted.
     rival: np.ndarray  # [resources, MODES] The times of a path that is being compared with.
@@ -89,6 +100,7 @@ def new_frontier(compiled: Compiled, states: StateSpace, most_nodes: int) -> Fro
         states.landmarks,
         new_novelty(compiled.classical, ff.relaxation.needed),
         states.generator,
+        new_lookahead(compiled.classical, len(states.packed(0))),
         np.zeros(count, np.int32),
         np.zeros(count),
         np.zeros((len(compiled.limits), MODES)),

@@ -117,12 +117,8 @@ def write_node(space: Space, paths: Paths, parent: int, count: int, state: int) 
     graph, head, entry = space.graph, paths.head[0], paths.schedule.entries[count - 1]
     node = graph.size[0].states
     path, edge = paths.nodes[node], graph.edges[graph.size[0].steps]
-    path.parent, path.move, path.shortest, path.longest = (
-        parent,
-        entry.move,
-        entry.shortest,
-        entry.longest,
-    )
+    path.parent, path.move = parent, entry.move
+    path.shortest, path.longest = entry.shortest, entry.longest
     path.state, path.twin, paths.newest[state] = state, paths.newest[state] - 1, node + 1
     makespan, head.deepest = 0.0, max(head.deepest, count)
     for earlier in paths.schedule.entries[: count - 1]:
@@ -130,9 +126,8 @@ def write_node(space: Space, paths: Paths, parent: int, count: int, state: int) 
     edge.duration = min(max(entry.end - makespan, 0.0), entry.end - entry.start) * head.tick
     edge.target, edge.action, edge.window = node, entry.move, 0
     reached = is_goal(paths.classical, paths.registry.states[state])
-    graph.nodes[node].estimate = (
-        GOAL if reached else max(graph.nodes[parent].estimate - edge.duration, 0.0)
-    )
+    inherited = max(graph.nodes[parent].estimate - edge.duration, 0.0)
+    graph.nodes[node].estimate = GOAL if reached else inherited
     return node
 
 
@@ -144,11 +139,9 @@ def add_path(space: Space, paths: Paths, count: int) -> int:
     """
     node, entries, size = space.tree.head[0].root, paths.schedule.entries, space.graph.size[0]
     for index in range(paths.schedule.head[0].committed, count):
-        if not append(
-            paths, index, entries[index].move, paths.registry.states[paths.nodes[node].state]
-        ):
+        parent, before = node, paths.registry.states[paths.nodes[node].state]
+        if not append(paths, index, entries[index].move, before):
             return NONE
-        parent = node
         node = write_node(space, paths, parent, index + 1, register(paths.registry, paths.after))
         if index + 1 < count:  # The tree ends at a goal.
             space.graph.nodes[node].estimate = max(space.graph.nodes[node].estimate, 0.0)

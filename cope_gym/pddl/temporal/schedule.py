@@ -21,6 +21,7 @@ from cope_gym.pddl.temporal.windows import fit
 
 _FITS, _PUT_OFF, _FAILS = range(3)
 _MOST_PASSES = 12  # If starts are put off so often, something is too long for the action around it.
+_ENTRY_WORK = 16
 
 ENTRY = np.dtype(
     [
@@ -54,6 +55,7 @@ HEAD = np.dtype(
         ("origin", "f8"),  # No move can start sooner, and no running one has ended by then.
         ("cutoff", "f8"),  # No move may end later.
         ("makespan", "f8"),  # The last end.
+        ("work", "i8"),  # In the unit of `FF.result`, since the search last took this count.
     ]
 )
 
@@ -131,6 +133,7 @@ def work_out(schedule: Schedule, moves: Moves, count: int) -> bool:
 @inline
 def _one_pass(schedule: Schedule, moves: Moves, count: int) -> int:
     head, entries, outcome = schedule.head[0], schedule.entries, _FITS
+    head.work += _ENTRY_WORK * count + len(schedule.resources)
     _replay_started(schedule, moves)
     for index in range(head.started, count):
         entry = entries[index]

@@ -13,6 +13,8 @@ from cope_agents import LivePlanner, plan_and_act
 from cope_agents.cli.plan import timed_line
 from cope_gym.pddl.grounding.relevance import relevant_part
 from cope_gym.pddl.loading import as_problem
+from cope_gym.pddl.temporal import expander
+from cope_gym.pddl.temporal.rounds import round_of
 
 
 def problem_of(texts, action_time=1):
@@ -63,7 +65,11 @@ def test_plans_are_valid_whoever_decides_and_however_slow_the_thinking():
     assert solved > 40 and early > 5 and overlapping > 10
 
 
-def test_it_finds_a_plan_whenever_guessing_does():
+@pytest.mark.parametrize("restless", [False, True])
+def test_it_finds_a_plan_whenever_guessing_does(monkeypatch, restless):
+    """A restless search begins with the rounds that look ahead and shuffle."""
+    if restless:
+        monkeypatch.setattr(expander, "round_of", lambda number: round_of(number + 2))
     guessed = 0
     for seed in range(200, 300):
         task = random_timed_task(seed)
@@ -71,6 +77,7 @@ def test_it_finds_a_plan_whenever_guessing_does():
             problem, guessed = problem_of(task.texts()), guessed + 1
             outcome = plan_and_act(problem, 100, rate=float("inf"), agent="plan-first")
             assert outcome.success or "inside another" in outcome.reason, seed
+            assert not outcome.success or fault_of(task, read_plan(printed(outcome))) is None, seed
     assert guessed > 20
 
 

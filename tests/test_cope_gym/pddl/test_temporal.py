@@ -14,6 +14,8 @@ from cope_agents import LivePlanner, plan_and_act
 from cope_agents.live.picture import rows_of
 from cope_gym import CopeError, Step
 from cope_gym.pddl.loading import as_problem
+from cope_gym.pddl.temporal import expander
+from cope_gym.pddl.temporal.rounds import round_of
 from helpers import ROOT
 
 PHARMACY = [ROOT / "docs" / "examples" / "pharmacy" / f"{name}.pddl" for name in ("domain", "task")]
@@ -251,6 +253,18 @@ def test_a_search_that_is_full_says_so():
     count = durative("count", 1, "", "(at end (increase (level) 2))")
     outcome = free_plan([count], "(= (level) 1)", "(= (level) 0)", max_states=300)
     assert "the limit of states" in outcome.reason
+
+
+def test_a_long_search_starts_again_and_counts_every_step(monkeypatch):
+    rounds, count = set(), durative("count", 1, "", "(at end (increase (level) 1))")
+
+    def impatient(number):
+        rounds.add(number)
+        return round_of(number)._replace(most_work=math.inf if number else 0)
+
+    monkeypatch.setattr(expander, "round_of", impatient)
+    outcome = free_plan([*CHAINS, count], "(b) (d) (>= (level) 200)", "(= (level) 0)")
+    assert outcome.success and 1 in rounds and outcome.expansions > len(outcome.actions) >= 204
 
 
 def test_the_command_prints_times_in_the_unit_of_the_task(cope, tmp_path):
