@@ -21,6 +21,7 @@ nav:
       - live.md
       - robot.md
       - pddl.md
+      - temporal.md
       - pddl-language.md
       - live-environment.md
       - live-benchmark.md

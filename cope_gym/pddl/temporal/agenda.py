@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import entry_point
+from cope_gym.kernel.compiler.jit import entry_point, wide
 from cope_gym.live.graph import NONE
 from cope_gym.live.space import Space
 from cope_gym.pddl.temporal.moves import END, EVENT, START, WHOLE, take
@@ -55,6 +55,7 @@ class Agenda:
         """Move a waiting entry to the end of those that have started, and return it."""
         run = self.entries[self.started : index + 1]
         run[:] = np.roll(run, 1)
+        run[0]["longest"] = run[0]["duration"]
         self.set_runs(self.started + 1, self.committed)
         return run[0]
 
@@ -97,5 +98,5 @@ def _first_unblocked(paths: Paths) -> int:
 
 @entry_point
 def _take(paths: Paths, index: int, state: np.ndarray, after: np.ndarray) -> None:
-    move = paths.schedule.entries[index].move
+    move = wide(paths.schedule.entries[index].move)
     take(paths.moves, move, state, after, stated_duration(paths, index))

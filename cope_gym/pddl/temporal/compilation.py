@@ -14,7 +14,7 @@ from cope_gym.pddl.task import Code, Rows, Task
 from cope_gym.pddl.temporal.classical import classical_task
 from cope_gym.pddl.temporal.moves import END, Moves, durations
 from cope_gym.pddl.temporal.parts import Parts
-from cope_gym.pddl.temporal.splitting import choose_splits
+from cope_gym.pddl.temporal.splitting import Splitting, choose_splits
 from cope_gym.pddl.temporal.table import having_code, list_moves
 from cope_gym.pddl.temporal.windows import TICKS, new_windows, tick_after, tick_before, timelines
 
@@ -26,7 +26,7 @@ class Compiled(NamedTuple):
     limits: np.ndarray  # [resources] The time of its first event, rounded down.
     unstated: np.ndarray  # The timed facts that are no part of a state.
     timed_ticks: frozenset[float]  # Those next to a timed literal.
-    may_nest: bool  # Whether a plan may need one action to run inside another.
+    splitting: Splitting
 
 
 def compile_task(task: Task) -> Compiled:
@@ -58,7 +58,7 @@ def compile_task(task: Task) -> Compiled:
         limits,
         unstated,
         frozenset([*map(tick_before, times), *map(tick_after, times)]),
-        splitting.matters,
+        splitting,
     )
 
 

@@ -71,7 +71,7 @@ def evaluate(paths: Paths, frontier: Frontier, node: int, count: int) -> float:
 
 @inline
 def _key(major: int, minor: float) -> int:
-    return wide(major) << _TIES | wide(min(minor, 2**_TIES - 1))
+    return wide(major) << _TIES | wide(min(max(minor, 0), 2**_TIES - 1))
 
 
 @inline
@@ -93,7 +93,7 @@ def _push(paths: Paths, frontier: Frontier, node: int, finish: float) -> None:
         boost(lists, 0, LISTS, _BOOST)
     greedy = _key(visit.length, (finish - head.since) / head.typical / _MOVE)
     work = paths.schedule.head[0].makespan - head.since + _WEIGHT * frontier.graph.ff.result[0].cost
-    timed = wide(min(_LEVELS * (work / head.typical + _MOVE * visit.length), MAX_KEY))
+    timed = wide(min(_LEVELS * (max(work, 0.0) / head.typical + _MOVE * visit.length), MAX_KEY))
     partition = (head.planted << 32) + left
     width, _, read = measure_novelty(frontier.novelty, partition, state, state, False)
     head.work += read // 8

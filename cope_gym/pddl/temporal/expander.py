@@ -9,6 +9,7 @@ import numpy as np
 
 from cope_gym.kernel.compiler.ownership import OwnsArrays
 from cope_gym.live import rules
+from cope_gym.live.clock import FOREVER
 from cope_gym.live.graph import GOAL, NONE, enlarged
 from cope_gym.live.search import Search
 from cope_gym.live.space import FULL, NO_WAY, OUT_OF_TIME, SEARCHING, Space
@@ -220,6 +221,8 @@ class TemporalExpander(OwnsArrays):
             self._thorough = not changed
             self._plant_again()
             return True
-        turn["failure"] = OUT_OF_TIME if head["pressed"] else NO_WAY
-        self.caveat = _CAVEAT * bool(self.compiled.may_nest and not head["refuted"])
+        is_timed = self.compiled.timed_ticks or space.clock["cutoff"][0] < FOREVER
+        turn["failure"] = OUT_OF_TIME if head["pressed"] and is_timed else NO_WAY
+        _, _, matters, coincide = self.compiled.splitting
+        self.caveat = _CAVEAT * (coincide or (matters and not head["refuted"]))
         return False

@@ -7,7 +7,7 @@ not counted.
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import entry_point, inline, inner
+from cope_gym.kernel.compiler.jit import entry_point, inline, inner, wide
 from cope_gym.live.graph import GOAL, NONE
 from cope_gym.live.rules import absorb, may_expand, restart
 from cope_gym.live.space import Space
@@ -133,14 +133,14 @@ def _follow_lookahead(space: Space, paths: Paths, frontier: Frontier, count: int
     node, head.ahead = head.ahead, NONE
     is_new = frontier.visits[node].preferred == UNLISTED
     if head.taken < head.steps:
-        child = _generate(space, paths, frontier, node, frontier.lookahead.steps[head.taken], count)
-        head.taken += 1
+        move, head.taken = wide(frontier.lookahead.steps[head.taken]), head.taken + 1
+        child = _generate(space, paths, frontier, node, move, count)
     if child == NONE:
         if is_new and schedule_path(paths, space.tree.head[0].root, node) != NONE:
             _evaluate_late(space, paths, frontier, node, count)
         return
     if is_new:
-        defer(paths, frontier, node, paths.nodes[node].parent, 0)
+        defer(paths, frontier, node, wide(paths.nodes[node].parent), 0)
     head.ahead = child
     if child == space.graph.size[0].states:
         frontier.visits[child].preferred = UNLISTED
@@ -187,7 +187,8 @@ def _generate(
 
 @inner
 def _absorb_child(space: Space, paths: Paths, frontier: Frontier, child: int) -> None:
-    absorb(space, paths.nodes[child].parent, child + 1, space.graph.size[0].steps + 1, False)
+    parent = wide(paths.nodes[child].parent)
+    absorb(space, parent, child + 1, space.graph.size[0].steps + 1, False)
     if space.graph.nodes[child].estimate == GOAL:
         _adopt(space, paths, frontier, child)
         read_clock(space, paths)  # This very expansion may have made the plan too late.

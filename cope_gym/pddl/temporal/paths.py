@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import inline, inner
+from cope_gym.kernel.compiler.jit import inline, inner, wide
 from cope_gym.live.clock import ROUNDING
 from cope_gym.live.graph import GOAL, NONE
 from cope_gym.live.rules import extend
@@ -140,7 +140,7 @@ def add_path(space: Space, paths: Paths, count: int) -> int:
     node, entries, size = space.tree.head[0].root, paths.schedule.entries, space.graph.size[0]
     for index in range(paths.schedule.head[0].committed, count):
         parent, before = node, paths.registry.states[paths.nodes[node].state]
-        if not append(paths, index, entries[index].move, before):
+        if not append(paths, index, wide(entries[index].move), before):
             return NONE
         node = write_node(space, paths, parent, index + 1, register(paths.registry, paths.after))
         if index + 1 < count:  # The tree ends at a goal.

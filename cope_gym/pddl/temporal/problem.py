@@ -1,6 +1,6 @@
 """A temporal PDDL task as a search problem."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -13,10 +13,11 @@ from cope_gym.live.dispatcher import make_dispatcher
 from cope_gym.live.problem import Step
 from cope_gym.live.search import Search
 from cope_gym.live.workspace import Expander, Workspace
-from cope_gym.pddl.arrays import empty_rows, starts
+from cope_gym.pddl.arrays import empty_rows, items, starts
 from cope_gym.pddl.names import Names
 from cope_gym.pddl.problem import PddlProblem
 from cope_gym.pddl.task import NONE, Task, Temporal, trivial_task
+from cope_gym.pddl.temporal.accesses import MODES
 from cope_gym.pddl.temporal.compilation import compile_task
 from cope_gym.pddl.temporal.expander import TemporalExpander
 from cope_gym.pddl.temporal.moves import WHOLE, Moves, durations, take
@@ -39,24 +40,15 @@ class TemporalProblem(PddlProblem):
     def steps(self, state: int) -> list[Step]:  # type: ignore[override]
         """The actions that can run alone, each once for every window. The planner does not use
         this, since it lets actions overlap."""
-        packed, moves, tick = (
-            self.space.packed(state).copy(),
-            self._compiled.moves,
-            self.action_time / TICKS,
-        )
-        steps, after = [], packed.copy()
+        packed, moves, steps = self.space.packed(state).copy(), self._compiled.moves, []
+        after, tick = packed.copy(), self.action_time / TICKS
         for move in self.space.successors(state)[0].tolist():
-            if (
-                moves.table["kind"][move] != WHOLE
-                or (ticks := _run.unchecked(moves, move, packed, after)) < 0
-            ):
-                continue
-            name, latest = self.task.action_names[int(moves.table["action"][move])], -1.0
-            while latest < np.inf:
-                earliest, latest = _fit.unchecked(moves.windows, move, latest + 1, ticks)
-                if earliest < np.inf:
-                    times = ticks * tick, earliest * tick, latest * tick
-                    steps.append(Step(name, self.space.number(after), *times))
+            if (ticks := _run.unchecked(moves, move, packed, after)) >= 0:
+                name = self.task.action_names[moves.table["action"].item(move)]
+                steps += [
+                    Step(name, self.space.number(after), ticks * tick, first * tick, last * tick)
+                    for first, last in self._windows(move, ticks)
+                ]
         return steps
 
     def state(self, facts: Iterable[str]) -> int:
@@ -72,11 +64,21 @@ class TemporalProblem(PddlProblem):
             )
         return TemporalExpander(self._compiled, self.space, self.action_time, workspace)
 
+    def _windows(self, move: int, ticks: float) -> Iterator[tuple[float, float]]:
+        """No step passes an event, so each must end before the first that concerns it."""
+        moves, latest = self._compiled.moves, -1.0
+        resources = items(moves.accesses, np.array([move])) // (2 * MODES)
+        limit = self._compiled.limits[resources].min(initial=np.inf) - ticks - 1
+        while latest < limit:
+            earliest, latest = _fit.unchecked(moves.windows, move, latest + 1, ticks)
+            if earliest <= limit and earliest < np.inf:
+                yield earliest, float(min(latest, limit))
+
 
 @entry_point
 def _run(moves: Moves, move: int, state: np.ndarray, after: np.ndarray) -> float:
-    """The move's duration, or -1 if it cannot be taken."""
-    ticks = durations(moves, move, state)[0]
+    """The move's duration, or -1 unless it is a whole action that can be taken."""
+    ticks = durations(moves, move, state)[0] if moves.table[move].kind == WHOLE else -1.0
     return ticks if ticks >= 0 and take(moves, move, state, after, ticks) else -1.0
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.kernel.compiler.jit import Record, inline, inner
+from cope_gym.kernel.compiler.jit import Record, inline, inner, wide
 from cope_gym.pddl.states.packed import copy_words
 from cope_gym.pddl.task import NONE
 from cope_gym.pddl.temporal.accesses import DELETE, HOLD, MODES, READ
@@ -31,8 +31,8 @@ ENTRY = np.dtype(
         ("is_open", "?"),  # Whether it is a START whose END has not come yet.
         ("release", "f8"),  # It may not start sooner.
         ("shortest", "f8"),  # The bounds of its duration.
-        ("longest", "f8"),
-        # These are worked out. The dispatcher sets the first two once the move has started.
+        ("longest", "f8"),  # Once it has started, this is the duration that was announced.
+        # These are worked out. Once a move has started, the dispatcher sets the first two.
         ("start", "f8"),
         ("duration", "f8"),
         ("end", "f8"),
@@ -135,13 +135,14 @@ def _one_pass(schedule: Schedule, moves: Moves, count: int) -> int:
     head, entries, outcome = schedule.head[0], schedule.entries, _FITS
     head.work += _ENTRY_WORK * count + len(schedule.resources)
     _replay_started(schedule, moves)
+    is_new = False  # Whether an action has come that has not started.
     for index in range(head.started, count):
         entry = entries[index]
         row = moves.table[entry.move]
-        entry.latest = np.inf
+        entry.latest, is_new = np.inf, is_new or row.kind != END
         if row.kind == END:
-            opener = schedule.opener[entry.move]
-            outcome = max(outcome, _await_end(schedule, moves, opener))
+            opener = wide(schedule.opener[entry.move])
+            outcome = max(outcome, _await_end(schedule, moves, opener, is_new))
             entry.start, entries[opener].is_open = entries[opener].end, False
         elif row.kind == EVENT:
             entry.start = row.time
@@ -153,13 +154,12 @@ def _one_pass(schedule: Schedule, moves: Moves, count: int) -> int:
             return _FAILS
     for index in range(count):  # An END that is still to come will follow all of these.
         if entries[index].is_open:
-            outcome = max(outcome, _await_end(schedule, moves, index))
+            outcome = max(outcome, _await_end(schedule, moves, index, is_new))
     return outcome
 
 
 @inline
 def _replay_started(schedule: Schedule, moves: Moves) -> None:
-    """What has started cannot be refused, even if it has overrun the action around it."""
     head, entries = schedule.head[0], schedule.entries
     copy_words(schedule.blank, schedule.resources.view(np.int64))
     head.makespan = head.origin
@@ -169,9 +169,6 @@ def _replay_started(schedule: Schedule, moves: Moves) -> None:
         if moves.table[entry.move].kind == END:
             entries[schedule.opener[entry.move]].is_open = False
         _enter(schedule, moves, index)
-    for entry in entries[: head.started]:
-        if entry.is_open:
-            entry.end = max(entry.end, ready(schedule, moves, moves.table[entry.move].closer))
 
 
 @inner
@@ -185,14 +182,16 @@ def _enter(schedule: Schedule, moves: Moves, index: int) -> bool:
 
 
 @inner
-def _await_end(schedule: Schedule, moves: Moves, index: int) -> int:
+def _await_end(schedule: Schedule, moves: Moves, index: int, is_new: bool) -> int:
     """Have an open action end no sooner than its END can. It is stretched before it is put off."""
     entry = schedule.entries[index]
     end = ready(schedule, moves, moves.table[entry.move].closer)
+    if index < schedule.head[0].started:
+        # What has overrun cannot be refused. But nothing new may count on an overrun.
+        entry.end, promised = max(entry.end, end), entry.start + min(entry.duration, entry.longest)
+        return _FAILS if is_new and end > promised else _FITS
     if end <= entry.end:
         return _FITS
-    if index < schedule.head[0].started:
-        return _FAILS
     entry.duration = min(end - entry.start, entry.longest)
     entry.put_off, entry.end = end - entry.duration, end
     return _PUT_OFF

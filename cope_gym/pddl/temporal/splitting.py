@@ -20,6 +20,7 @@ class Splitting(NamedTuple):
     usual: Mask  # [actions] Those that are plainly made for it.
     reserve: Mask  # [actions] Those that are split only when the search finds nothing else.
     matters: bool  # Whether any plan may need an action to be open.
+    coincide: bool  # Whether two starts may have to coincide, to give each other their invariants.
 
 
 def choose_splits(task: Task) -> Splitting:
@@ -52,7 +53,12 @@ def choose_splits(task: Task) -> Splitting:
     reads_late = lengths(task.updates.start)[end] > 0
     reads_late |= np.diff(task.effects.conditions.start[task.effects.start])[end] > 0
     others = (having(taken, wanted[taken[1]]) | (reads_late & (end != NONE))) & ~usual
-    return Splitting(usual, others & (others.sum() <= _MOST_RESERVES), bool((usual | others).any()))
+
+    held = of(invariants, actions)
+    borrows = having(held, np.isin(held[1], given[1]) & ~np.isin(pair(*held), pair(*given)))
+    coincide = (borrows & having(given, np.isin(given[1], held[1]))).any()
+    reserve = others & (others.sum() <= _MOST_RESERVES)
+    return Splitting(usual, reserve, bool((usual | others).any()), bool(coincide))
 
 
 def _changes(task: Task) -> Rows:

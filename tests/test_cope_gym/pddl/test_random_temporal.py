@@ -81,7 +81,7 @@ def test_it_finds_a_plan_whenever_guessing_does(monkeypatch, restless):
     assert guessed > 20
 
 
-def test_plans_stay_valid_when_steps_are_asked_for_late():
+def test_plans_stay_valid_when_steps_start_late_and_overrun():
     """The caller's loop is slow and uneven, so windows close and the search has to go on."""
     solved = 0
     for seed in range(300, 380):
@@ -92,7 +92,8 @@ def test_plans_stay_valid_when_steps_are_asked_for_late():
         while not planner.over and now[0] < 60:
             planner.think(expansions=source.randint(1, 20))
             while step := planner.next_step():
-                running.append((step.earliest + step.duration, step))
+                overrun = source.choice([0, 0, 0.002, 0.7, 3])
+                running.append((step.earliest + step.duration + overrun, step))
             now[0] = min([now[0] + source.choice([0.01, 0.3, 2]), *(end for end, _ in running)])
             for end, step in [each for each in running if each[0] <= now[0]]:
                 running.remove((end, step))

@@ -146,6 +146,20 @@ def test_a_nesting_that_is_not_tried_is_named_and_a_proof_is_not():
     )
 
 
+def test_two_starts_that_need_each_other_are_named_as_the_cause():
+    both = [
+        durative("one", 2, "(over all (b))", "(at start (a)) (at end (c))"),
+        durative("two", 2, "(over all (a))", "(at start (b))"),
+    ]
+    assert "one action to run inside another" in free_plan(both, "(c)").reason
+
+
+def test_steps_end_before_a_timed_change_of_a_fact_that_they_change():
+    shut = durative("shut", 2, "(at start (open))", "(at end (not (open))) (at end (a))")
+    (step,) = problem([shut], "(a)", "(open) (at 9 (not (open)))").steps(0)
+    assert (step.earliest, step.latest) == (0, pytest.approx(6.999))
+
+
 def test_without_a_deadline_it_switches_to_a_quicker_plan():
     """The relaxation does not see that the first way needs the one hand twice."""
     hand = "(at start (not (free))) (at end (free))"
@@ -208,6 +222,14 @@ def test_an_overrun_that_closes_a_window_leads_to_another_way():
     loop = Loop(problem(DOOR, "(b)", HOURS), deadline=25)
     assert loop.at(0) == {"one"} and loop.at(7, "one") == set()
     assert loop.planner.over and loop.planner.outcome.reason == "out of time"
+
+
+def test_nothing_new_starts_inside_an_action_that_should_have_ended():
+    look = "(:action look :parameters () :precondition (and (lit) (c)) :effect (b))"
+    fetch = durative("fetch", 1, "", "(at end (c))")
+    loop = Loop(problem([match(5), mend("a"), fetch, look], "(a) (b)", "(e) (free)"), deadline=50)
+    assert loop.at(0) | loop.at(0.01) == {"match", "mend-a", "fetch"}
+    assert loop.at(5.0, "match") == loop.at(8, "fetch") == set()
 
 
 def test_a_step_that_fails_is_taken_again():
