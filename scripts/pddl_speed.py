@@ -40,8 +40,10 @@ def report_search(problem: Any) -> None:
     began = time.perf_counter()
     search.think(stop=began + SECONDS)
     seconds, grown = time.perf_counter() - began, psutil.Process().memory_info().rss - memory
+    if seconds < SECONDS:
+        return print(f"cope plan: over after {seconds:.2f} s, which is too soon to measure")
     print(
-        f"cope plan, for {seconds:.2f} s: {search.states / seconds:,.0f} states and "
+        f"cope plan: {search.states / seconds:,.0f} states and "
         f"{search.clock.expansions / seconds:,.0f} expansions a second, "
         f"{grown / search.states:,.0f} bytes a state"
     )
