@@ -79,7 +79,7 @@ def replayed_cost(domain: Path, task: Path, plan: Path) -> float:
     """The plan's cost by `load_pddl`, which is no independent check of our own plans."""
     problem, state, cost = load_pddl(domain, task), 0, 0.0
     for action in re.findall(r"(?m)^\((.*?) ?\)", plan.read_text()):
-        state, duration = {name: rest for name, *rest in problem.steps(state)}[f"({action})"]
+        _, state, duration = {step[0]: step for step in problem.steps(state)}[f"({action})"]
         cost += duration
     if not problem.is_goal(state):
         sys.exit(f"this plan for {task} ends at no goal:\n{plan.read_text()}")
