@@ -19,6 +19,8 @@ nav:
       - results.md
   - The live planner:
       - live.md
+      - live-auto.md
+      - live-snapshots.md
       - robot.md
       - pddl.md
       - temporal.md

@@ -19,7 +19,7 @@ from leaderboard.training import sb3_runs
 
 CONSTANT = "act-at-once:order=corrected"
 _STEPS = 122 * 8192  # Whole rollouts, within the track's million steps.
-_MODELLED = "on snapshots"
+_MODELLED = "bgs", "de-bgs", "de-dda", "max-let-dp", "mcts", "ppo"
 _PAGE = "docs/live-benchmark.md"
 
 
@@ -50,9 +50,7 @@ _METHODS = {
     CONSTANT: Method("hand-built", about="the best constant action"),
     "ppo-live": Method("open"),
     "auto": Method("open", about="the default"),
-    **dict.fromkeys(
-        ["bgs", "de-bgs", "de-dda", "max-let-dp", "mcts", "ppo"], Method("open", about=_MODELLED)
-    ),
+    **dict.fromkeys(_MODELLED, Method("open", about="on snapshots")),
     "linear": _stock(
         "linear", partial(ppo, policy_kwargs={"net_arch": {"pi": [], "vf": [64, 64]}})
     ),
@@ -79,12 +77,13 @@ def _tables(records: Records) -> list[tuple[str, str, str]]:
 
 
 def _draw(records: Records, root: Path) -> None:
+    """The picture is about policies of the environment, so it leaves out the other agents."""
     trained = {name: own["training"] for name, own in records.items() if "training" in own}
     curves = {name: [run["curve"] for run in runs] for name, runs in trained.items()}
     levels = {
         f"{k} (test)": own["overall"]["score"]
         for k, own in records.items()
-        if k not in trained and _METHODS[k].track
+        if k not in (*trained, "auto", *_MODELLED) and _METHODS[k].track
     }
     figure = new_figure(8, 5)
     draw_curves(axes := figure.subplots(), curves, levels)

@@ -105,13 +105,16 @@ def as_live_agent(agent: Any) -> LiveAgent:
     if isinstance(agent, str):
         return make_live(agent)
     from cope_agents.adapters.model import from_model, is_model
+    from cope_agents.agent.base import Agent
 
     if is_model(agent):
         return _ready(from_model(agent))
-    if hasattr(agent, "act") and not isinstance(agent, type):
+    if isinstance(agent, Agent):
         return _modelled(agent)
     if hasattr(agent, "predict"):  # A policy, or another library's model.
         return _ready(LiveAgent(lambda seen: agent.predict(seen, deterministic=True)[0]))
+    if hasattr(agent, "act") and not callable(agent):
+        return _modelled(agent)
     if not callable(agent) or isinstance(agent, type):
         raise CopeError(
             f"{quote(agent)} is no agent of the live search: give one of {', '.join(_BUILT_IN)}, "

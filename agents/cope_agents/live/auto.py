@@ -24,11 +24,14 @@ from cope_agents.live.features import (
     measure_signs,
     measure_traits,
     steepness,
+    support_for,
 )
 from cope_gym.kernel.compiler.jit import Record, entry_point, inline, wide
-from cope_gym.live.graph import NONE, leads_only_to
+from cope_gym.live.clock import departure
+from cope_gym.live.graph import NONE, has_edge, leads_only_to
 from cope_gym.live.heap import entry, node_of
-from cope_gym.live.orders import BLENDED, CORRECTED, blended_key
+from cope_gym.live.open_list import BestFirst
+from cope_gym.live.orders import BLENDED, CORRECTED, ORDERS, blended_key
 from cope_gym.live.route import first_step
 from cope_gym.live.search import Choice, Search
 from cope_gym.live.space import BLEND, Space
@@ -44,6 +47,8 @@ SETTINGS = (*BLEND.names, *_HEADING, *SIGNS)  # type: ignore[misc]
 _SETTING = np.dtype([(name, "f8") for name in SETTINGS])
 _FIRST_SIGN, _TERMS = len(SETTINGS) - len(SIGNS), len(BLEND.descr)
 _TURN = 0.3  # While it waits, it decides again after so many typical durations.
+_POTENTIAL = ORDERS.index("potential")
+_PRESSED = 4.0  # For a greedy search, time presses once less than so many times g + h is left.
 _BEST_NODES = 128  # The node to head for is one of so many from the top of the open list.
 
 
@@ -73,7 +78,8 @@ class Auto(LiveAgent):
         return lambda searches, _: list(map(pilot, searches))
 
     def rehearse(self, search: Search) -> None:
-        AutoPilot(self._table)(search)
+        node = (pilot := AutoPilot(self._table))(search)[0]
+        _follows.unchecked(search.space, search.survey.findings, node, pilot.scratch)
 
     def held(self) -> Any:
         return self.weights
@@ -90,6 +96,9 @@ class AutoPilot:
         best = search.candidates()[0][:_BEST_NODES]
         findings = search.survey.findings
         node, execute = _choose.unchecked(search.space, findings, best, self.table, self.scratch)
+        if not isinstance(search.workspace.open_list, BestFirst):
+            node = search.leader(_POTENTIAL)
+            execute = _follows.unchecked(search.space, findings, node, self.scratch)
         return node, BLENDED, execute
 
 
@@ -113,7 +122,33 @@ def _choose(
     node = _leader(space, found, best, blend, keys)
     doubt = _doubt(space, node, best, blend, keys, named.temperature)
     measure_signs(space, found, node, doubt, signs.view(SIGN)[0])
-    return node, _is_forced(space, found, node) or _dot(settings[_FIRST_SIGN:], signs) > 0
+    return node, _is_forced(space, found, node) or _urge(scratch) > 0
+
+
+@entry_point
+def _follows(space: Space, findings: np.ndarray, node: int, scratch: _Scratch) -> bool:
+    """Whether to head for `node` in a search that has its own open lists. `_choose` comes first.
+
+    Such a search is greedy, so its plan is far longer than g + h, and the table would wait too
+    long. So the agent also takes a step that has most of the search behind it, if the step can be
+    undone, or if time presses and no dead end has been seen.
+    """
+    graph, tree, clock, totals = space.graph, space.tree, space.clock[0], space.statistics.totals[0]
+    edge = first_step(tree, node)
+    support = max(support_for(space, edge))
+    measure_signs(space, findings[0], node, 1 - support, scratch.signs.view(SIGN)[0])
+    if _is_forced(space, findings[0], node) or _urge(scratch) > 0:
+        return True
+    needed = tree.labels[node].span - tree.head[0].root_span + graph.nodes[node].estimate
+    pressed = clock.deadline - departure(clock) < _PRESSED * needed
+    harmless = pressed and totals.dead_ends == 0 and totals.doomed == 0
+    way_back = has_edge(graph, graph.edges[edge].target, tree.head[0].root)
+    return support > 1 / 2 and (way_back or harmless)
+
+
+@inline
+def _urge(scratch: _Scratch) -> float:
+    return _dot(scratch.settings[_FIRST_SIGN:], scratch.signs)
 
 
 @inline

@@ -116,14 +116,14 @@ def measure_signs(space: Space, findings: Record, node: int, doubt: float, out: 
     `doubt` is the softmax weight of the best nodes whose paths begin with another step.
     """
     graph, tree, clock, totals = space.graph, space.tree, space.clock[0], space.statistics.totals[0]
-    root, states, typical = tree.head[0].root, graph.size[0].states, totals.typical
+    root, typical = tree.head[0].root, totals.typical
     edge, label, steep = first_step(tree, node), tree.labels[node], steepness(totals)
     step, after = graph.edges[edge], graph.nodes[graph.edges[edge].target]
     g, h, left, expansions_left = _times(space, node)
     out.always = 1
     out.certainty = -0.6 * math.log(doubt + 0.01) - 1.2
-    out.share = 3 * (_share(space, edge, 0, 1 + states // _SAMPLE, True) - 0.5)
-    out.recent = 3 * (_share(space, edge, max(states - _RECENT, 0), 1, False) - 0.6)
+    share, recent = support_for(space, edge)
+    out.share, out.recent = 3 * (share - 0.5), 3 * (recent - 0.6)
     out.agreement = -2.0
     for order in range(ORDER_COUNT):
         out.agreement += 3 * (findings.step[order] == edge) / ORDER_COUNT
@@ -144,6 +144,14 @@ def measure_signs(space: Space, findings: Record, node: int, doubt: float, out: 
     out.step_error = _within(rise / typical, 2.5) - 0.5
     out.closing = 4 / (2 + max(label.latest - setting_out(tree, clock), 0) / typical)
     out.elapsed = 3 * min(departure(clock) / clock.deadline, 1) - 0.7
+
+
+@inner
+def support_for(space: Space, edge: int) -> tuple[float, float]:
+    """The shares of all open nodes, and of the newest nodes, that lie behind a first step."""
+    states = space.graph.size[0].states
+    of_all = _share(space, edge, 0, 1 + states // _SAMPLE, True)
+    return of_all, _share(space, edge, max(states - _RECENT, 0), 1, False)
 
 
 @inline

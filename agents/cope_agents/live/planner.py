@@ -71,7 +71,7 @@ class LivePlanner:
         agent = as_live_agent(agent)
         self._pilot = make_pilot(agent, self._deadline, self._soonest)
         if self._rate is None:
-            rehearse(agent)
+            rehearse(agent, self._soonest)
         self._search = Search(problem, self._deadline, self._rate, max_states, self._soonest)
         if self._ticked and isinstance(self._search.expander, PythonExpander):
             self._search.expander.keep_pauses_short()
@@ -358,16 +358,22 @@ def read_deadline(deadline: float | None) -> float:
     return values.positive(deadline, "deadline")
 
 
-def rehearse(agent: LiveAgent) -> None:
+def rehearse(agent: LiveAgent, soonest: bool) -> None:
     """Compile or load every kernel, so that none is first called while the clock runs."""
-    agent.rehearse(_rehearsed())
+    search = _rehearsed()
+    if not (soonest and agent.name == DEFAULT):  # There `Soonest` decides in its place.
+        agent.rehearse(search)
 
 
 @cache
 def _rehearsed() -> Search:
     """Run a tiny search through the kernels, and return it for agents to warm up on."""
+    # It offers a choice, since an agent may skip its own kernels where there is none.
     line = SimpleNamespace(
-        start=0, steps=lambda n: [(n, n + 1)], estimate=lambda n: 9 - n, is_goal=lambda n: n == 9
+        start=0,
+        steps=lambda n: [(n, n + 1), (n, n + 2)],
+        estimate=lambda n: 9 - n,
+        is_goal=lambda n: n == 9,
     )
     search = Search(line, deadline=99, rate=1)
     search.revise(lambda _: True)

@@ -1,5 +1,6 @@
 """`plan_and_act`, which runs the live planner to its end on a real or a simulated clock."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -61,10 +62,10 @@ def prepare(
     """
     agent = options["agent"] = as_live_agent(options.get("agent", DEFAULT))
     # This refuses an unsuitable agent before the slow loading.
-    make_pilot(agent, read_deadline(options["deadline"]), options["soonest"])
+    make_pilot(agent, deadline := read_deadline(options["deadline"]), options["soonest"])
     if rate is not None:
         return Simulation(load(), rate, waits, **options)
-    rehearse(agent)
+    rehearse(agent, options["soonest"] or deadline == math.inf)
     began = time.perf_counter()
     problem = load()
     # Some problems find out only while they are loaded which compiled code they need.

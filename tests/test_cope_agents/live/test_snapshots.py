@@ -129,3 +129,16 @@ def test_on_the_real_clock_a_slow_agent_is_asked_the_less_often(monkeypatch):
         planner.next_step()
         now[0] += 0.5
     assert 5 <= len(agent.shown) < 20
+
+
+def test_an_object_with_act_is_shown_snapshots_unless_it_can_be_called():
+    class Executes:
+        def act(self, state):
+            return state.legal_actions()[-1]
+
+    class Waits(Executes):
+        def __call__(self, observation):
+            return 0
+
+    first, second = (plan_and_act(Line(4), 99, rate=2, agent=kind()) for kind in (Executes, Waits))
+    assert (first.actions[0][1], second.actions[0][1]) == (0.5, 2)
