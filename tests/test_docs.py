@@ -107,3 +107,12 @@ def test_example_scripts(command, printed, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(sys, "argv", command.split())
     runpy.run_path(str(ROOT / "scripts" / sys.argv[0]), run_name="__main__")
     assert printed in capsys.readouterr().out
+
+
+def test_the_readmes_figures_on_the_live_planner_are_those_of_the_pages_that_it_cites():
+    text = (ROOT / "README.md").read_text(encoding="utf-8")
+    rows = re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+\.md)[^)]*\)(.*)", text)
+    assert len(rows) >= 4 and len(text.splitlines()) < 130
+    for page, cells in rows:
+        known = re.findall(r"\d[\d,]*(?:\.\d+)?", (ROOT / page).read_text(encoding="utf-8"))
+        assert set(re.findall(r"\d[\d,]*(?:\.\d+)?", cells)) <= set(known), page

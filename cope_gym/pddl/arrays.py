@@ -12,11 +12,18 @@ Indices = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 # Each pair (row, item) is packed as `row << 32 | item`, so that pairs sort by row.
 Pairs = NDArray[np.int64]
+Columns = tuple[Indices, Indices]  # Pairs (row, item), as two arrays of the same length.
 
 
 def joined(parts: Sequence[NDArray[Any]], dtype: DTypeLike = np.int32) -> NDArray[Any]:
     """Concatenate arrays. Unlike `np.concatenate`, this accepts an empty list."""
     return np.concatenate(parts, dtype=dtype) if parts else np.empty(0, dtype)
+
+
+def chained(*parts: Columns) -> Columns:
+    """Concatenate the first arrays of all parts, and the second ones."""
+    firsts, seconds = zip(*parts, strict=True)
+    return joined(firsts, np.int64), joined(seconds, np.int64)
 
 
 def starts(lengths: Indices | Mask) -> Ints:

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from cope_gym.pddl import arrays
-from cope_gym.pddl.arrays import Indices, Mask, items, joined, lengths, pair, starts
+from cope_gym.pddl.arrays import Indices, Mask, items, joined, lengths, starts
 from cope_gym.pddl.grounding.renumbering import renumber
-from cope_gym.pddl.task import NONE, Axioms, Comparisons, Effects, Ints, Rows, Task, Updates
+from cope_gym.pddl.task import NONE, Axioms, Comparisons, Effects, Task, Updates
 
 
 def relevant_part(task: Task) -> Task:
@@ -59,8 +59,8 @@ def _relevant(task: Task) -> tuple[Mask, Mask]:
     effects, axioms, temporal = task.effects, task.axioms, task.temporal
     action_of = _action_of_operators(task)
     effect_actions = action_of.repeat(lengths(effects.start))
-    effects_of = _inverse(effects.literal, 2 * task.facts)
-    axioms_of = _inverse(axioms.head, task.facts)
+    effects_of = arrays.grouped(effects.literal, np.arange(len(effects.literal)), 2 * task.facts)
+    axioms_of = arrays.grouped(axioms.head, np.arange(len(axioms.head)), task.facts)
     wanted, useful = np.zeros(2 * task.facts, np.bool_), np.zeros(len(task.costs), np.bool_)
 
     literals = joined([task.goal, *_both_ways(task.updates.conditions.items)])
@@ -91,11 +91,6 @@ def _action_of_operators(task: Task) -> Indices:
     return (
         actions if task.temporal is None else joined([actions, actions[task.temporal.end != NONE]])
     )
-
-
-def _inverse(keys: Ints, count: int) -> Rows:
-    """For each key below `count`, the places at which it occurs."""
-    return arrays.from_pairs(np.sort(pair(keys, np.arange(len(keys)))), count)
 
 
 def _both_ways(literals: Indices) -> list[Indices]:

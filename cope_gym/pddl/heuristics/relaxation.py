@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.pddl.arrays import grouped, owners, pairs_of, unsigned
+from cope_gym.pddl.arrays import Columns, chained, grouped, owners, pairs_of, unsigned
 from cope_gym.pddl.heuristics.monotonicity import helpful_moves, moves_made
 from cope_gym.pddl.task import NONE, Rows, Task
 
@@ -18,8 +18,6 @@ from cope_gym.pddl.task import NONE, Rows, Task
 GUESS = -2
 _SHARERS = 8  # A node for a pair of conditions pays for itself if so many rules share it.
 _SHARED_PAIRS = 24  # The most pairs that are taken out of one rule.
-
-_Pairs = tuple[np.ndarray, np.ndarray]
 
 
 class Relaxation(NamedTuple):
@@ -37,21 +35,21 @@ class _Builder:
     def __init__(self, nodes: int) -> None:
         self.node_count, self.rule_count = nodes, 0
         self.operators: list[np.ndarray] = []
-        self.conditions: list[_Pairs] = []  # Pairs (rule, node).
-        self.effects: list[_Pairs] = []
+        self.conditions: list[Columns] = []  # Pairs (rule, node).
+        self.effects: list[Columns] = []
 
     def nodes(self, count: int) -> np.ndarray:
         self.node_count += count
         return np.arange(self.node_count - count, self.node_count)
 
-    def rules(self, operators: np.ndarray, effects: _Pairs, *conditions: _Pairs) -> None:
+    def rules(self, operators: np.ndarray, effects: Columns, *conditions: Columns) -> None:
         """Add a rule for each of `operators`. In the pairs, these rules are numbered from 0."""
         self.operators.append(operators)
         self.effects.append((effects[0] + self.rule_count, effects[1]))
         self.conditions += [(rules + self.rule_count, nodes) for rules, nodes in conditions]
         self.rule_count += len(operators)
 
-    def free_rules(self, effects: np.ndarray, *conditions: _Pairs) -> None:
+    def free_rules(self, effects: np.ndarray, *conditions: Columns) -> None:
         """Add a rule of no operator for each of `effects`."""
         self.rules(np.full(len(effects), NONE), _each(effects), *conditions)
 
@@ -62,13 +60,9 @@ class _Builder:
         return used
 
 
-def _each(nodes: np.ndarray) -> _Pairs:
+def _each(nodes: np.ndarray) -> Columns:
     """Pair the `i`-th node with the `i`-th rule."""
     return np.arange(len(nodes)), nodes
-
-
-def _joined(pairs: list[_Pairs]) -> _Pairs:
-    return np.concatenate([a for a, _ in pairs]), np.concatenate([b for _, b in pairs])
 
 
 def relax(task: Task) -> Relaxation:
@@ -83,25 +77,25 @@ def relax(task: Task) -> Relaxation:
     # Effects that nothing needs are dropped, and so are the rules that have no others.
     used = builder.used()
     used[goal] = True
-    rules, nodes = _joined(builder.effects)
+    rules, nodes = chained(*builder.effects)
     rules, nodes = rules[used[nodes]], nodes[used[nodes]]
     kept = np.bincount(rules, minlength=builder.rule_count) > 0
     number, operators = np.cumsum(kept) - 1, np.concatenate(builder.operators)[kept]
     effects = number[rules], nodes
-    rules, nodes = _joined(builder.conditions)
+    rules, nodes = chained(*builder.conditions)
     bare = np.flatnonzero(np.bincount(rules, minlength=len(kept)) == 0)
-    rules, nodes = _joined([(rules, nodes), (bare, np.full(len(bare), always))])
+    rules, nodes = chained((rules, nodes), (bare, np.full(len(bare), always)))
 
     shared = _Builder(builder.node_count)
     _share_conditions(shared, operators, effects, (number[rules[kept[rules]]], nodes[kept[rules]]))
-    rules, nodes = _joined(shared.conditions)
+    rules, nodes = chained(*shared.conditions)
     return Relaxation(
         2 * task.facts,
         goal,
         np.flatnonzero(shared.used()[: 2 * task.facts]).astype(np.uint32),
         np.concatenate(shared.operators).astype(np.int32),
         unsigned(grouped(rules, nodes, shared.rule_count)),
-        unsigned(grouped(*_joined(shared.effects), shared.rule_count)),
+        unsigned(grouped(*chained(*shared.effects), shared.rule_count)),
         unsigned(grouped(nodes, rules, shared.node_count)),
         always,
     )
@@ -131,7 +125,7 @@ def _add_operators(builder: _Builder, task: Task) -> None:
         builder.rules(operators[~plain], _each(nodes[~plain]), _each(applicable[which]), own)
 
 
-def _distinct(rising: np.ndarray) -> _Pairs:
+def _distinct(rising: np.ndarray) -> Columns:
     """The distinct numbers of a sorted array, and for each entry its place among them."""
     first = np.diff(rising, prepend=NONE) != 0
     return rising[first], np.cumsum(first) - 1
@@ -163,7 +157,7 @@ def _add_negated_axioms(builder: _Builder, task: Task) -> None:
 
 
 def _share_conditions(
-    builder: _Builder, operators: np.ndarray, effects: _Pairs, conditions: _Pairs
+    builder: _Builder, operators: np.ndarray, effects: Columns, conditions: Columns
 ) -> None:
     """Add these rules, with a node in place of each pair of conditions that many share.
 

@@ -125,11 +125,12 @@ def with_room(lanes: Lanes, states: int, visits: int, pooled: int) -> Lanes:
     return lanes._replace(
         open_lists=open_lists.with_room(lanes.open_lists, len(records)),
         visits=records,
-        reached=_with_rows(lanes.reached, len(records)),
-        visit_of=_with_rows(lanes.visit_of, states),
+        reached=with_rows(lanes.reached, len(records)),
+        visit_of=with_rows(lanes.visit_of, states),
         pool=enlarged(lanes.pool, pooled),
     )
 
 
-def _with_rows(array: np.ndarray, rows: int) -> np.ndarray:
+def with_rows(array: np.ndarray, rows: int) -> np.ndarray:
+    """As `graph.enlarged`, for an array with two axes."""
     return enlarged(array.reshape(-1), rows * array.shape[1]).reshape(-1, array.shape[1])

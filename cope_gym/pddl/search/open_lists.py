@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cope_gym.kernel.compiler.jit import inline, inner, wide
+from cope_gym.live import heap
 from cope_gym.pddl.task import NONE
 
 MAX_KEY = 2**31 - 1
@@ -42,13 +43,9 @@ def with_room(open_lists: OpenLists, room: int) -> OpenLists:
 
 @inner
 def push(open_lists: OpenLists, index: int, key: int, item: int) -> None:
-    heap, place = open_lists.heaps[index], open_lists.lists[index].size
-    entry = wide(min(key, MAX_KEY)) << 32 | item
-    open_lists.lists[index].size += 1
-    while place and entry < heap[(place - 1) >> 1]:
-        heap[place] = heap[(place - 1) >> 1]
-        place = (place - 1) >> 1
-    heap[place] = entry
+    own = open_lists.lists[index]
+    heap.push(open_lists.heaps[index], own.size, wide(min(key, MAX_KEY)) << 32 | item)
+    own.size += 1
 
 
 @inline
@@ -59,16 +56,8 @@ def peek(open_lists: OpenLists, index: int) -> int:
 
 @inner
 def pop(open_lists: OpenLists, index: int) -> None:
+    heap.pop(open_lists.heaps[index], open_lists.lists[index].size)
     open_lists.lists[index].size -= 1
-    heap, size, place = open_lists.heaps[index], open_lists.lists[index].size, 0
-    entry = heap[size]
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += heap[child + 1] < heap[child]
-        if entry <= heap[child]:
-            break
-        heap[place], place = heap[child], child
-    heap[place] = entry
 
 
 @inline

@@ -9,30 +9,23 @@ from functools import cached_property
 
 import numpy as np
 
-from cope_gym.pddl.arrays import Indices, grouped, joined, owners, pairs_of
+from cope_gym.pddl.arrays import Columns, Indices, chained, grouped, owners, pairs_of
 from cope_gym.pddl.task import NONE, Code, Rows, Task
 
 ADD, DELETE, READ, HOLD = range(4)  # ADD is also to increase a number. HOLD is for an invariant.
 MODES = 4
 
-Pairs = tuple[Indices, Indices]
 
-
-def chained(*parts: Pairs) -> Pairs:
-    firsts, seconds = zip(*parts, strict=True)
-    return joined(firsts, np.int64), joined(seconds, np.int64)
-
-
-def union(count: int, *parts: Pairs) -> Rows:
+def union(count: int, *parts: Columns) -> Rows:
     """`count` rows, from pairs (row, item)."""
     return grouped(*chained(*parts), count)
 
 
-def all_pairs(rows: Rows) -> Pairs:
+def all_pairs(rows: Rows) -> Columns:
     return owners(rows.start), rows.items
 
 
-def through(pairs: Pairs, rows: Rows) -> Pairs:
+def through(pairs: Columns, rows: Rows) -> Columns:
     """For each pair (a, b), a pair (a, c) for each item c of row b."""
     places, items = pairs_of(rows, pairs[1])
     return pairs[0][places], items
@@ -46,12 +39,12 @@ class Accesses:
         self._of_expressions = union(len(start) - 1, variables)
         self._of_facts = self._resources_of_facts()
 
-    def reading(self, conditions: Pairs, mode: int = READ) -> Pairs:
+    def reading(self, conditions: Columns, mode: int = READ) -> Columns:
         """From pairs (owner, literal) to pairs (owner, access)."""
         whose, resources = through((conditions[0], conditions[1] >> 1), self._of_facts)
         return whose, MODES * resources + mode
 
-    def computing(self, whose: Indices, expressions: Indices) -> Pairs:
+    def computing(self, whose: Indices, expressions: Indices) -> Columns:
         given = expressions != NONE
         whose, resources = through((whose[given], expressions[given]), self._of_expressions)
         return whose, MODES * resources + READ

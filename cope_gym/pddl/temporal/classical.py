@@ -8,9 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from cope_gym.pddl.arrays import Ints, Mask, empty_rows, joined, lengths, pair, starts, take
+from cope_gym.pddl.arrays import (
+    Columns,
+    Ints,
+    Mask,
+    chained,
+    empty_rows,
+    joined,
+    lengths,
+    pair,
+    starts,
+    take,
+)
 from cope_gym.pddl.task import Effects, Rows, Task, Updates
-from cope_gym.pddl.temporal.accesses import DELETE, MODES, Pairs, all_pairs, chained, union
+from cope_gym.pddl.temporal.accesses import DELETE, MODES, all_pairs, union
 from cope_gym.pddl.temporal.parts import Parts
 
 
@@ -59,7 +70,7 @@ def _preconditions(parts: Parts) -> Rows:
     )
 
 
-def _runs(parts: Parts, start: Ints) -> Pairs:
+def _runs(parts: Parts, start: Ints) -> Columns:
     """Pairs (move, index) for the effects or the updates of its start and its end."""
     rows = Rows(start, np.arange(start[-1], dtype=np.int32))
     return chained(parts.at_start(rows), parts.at_end(rows))

@@ -8,6 +8,7 @@ from cope_gym.live.graph import NONE, enlarged
 from cope_gym.pddl.heuristics.landmarks import Landmarks
 from cope_gym.pddl.heuristics.novelty import Novelty, new_novelty
 from cope_gym.pddl.search import open_lists
+from cope_gym.pddl.search.lanes import with_rows
 from cope_gym.pddl.search.lookahead import Lookahead, new_lookahead
 from cope_gym.pddl.search.open_lists import OpenLists, new_open_lists
 from cope_gym.pddl.space import StateSpace
@@ -108,10 +109,10 @@ def new_frontier(compiled: Compiled, states: StateSpace, most_nodes: int) -> Fro
 
 
 def with_room(frontier: Frontier, nodes: int, pooled: int) -> Frontier:
-    visits, words = enlarged(frontier.visits, nodes), frontier.reached.shape[1]
+    visits = enlarged(frontier.visits, nodes)
     return frontier._replace(
         visits=visits,
-        reached=enlarged(frontier.reached.reshape(-1), len(visits) * words).reshape(-1, words),
+        reached=with_rows(frontier.reached, len(visits)),
         pool=enlarged(frontier.pool, pooled),
         lists=open_lists.with_room(frontier.lists, len(visits)),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cope_gym.pddl.arrays import Mask, joined, pair, pairs_of
+from cope_gym.pddl.arrays import Columns, Mask, chained, joined, pair, pairs_of
 from cope_gym.pddl.task import NONE, Rows, Task
 from cope_gym.pddl.temporal.accesses import (
     ADD,
@@ -10,8 +10,6 @@ from cope_gym.pddl.temporal.accesses import (
     HOLD,
     MODES,
     Accesses,
-    Pairs,
-    chained,
     union,
 )
 from cope_gym.pddl.temporal.moves import END, EVENT, START, WHOLE
@@ -30,11 +28,11 @@ class Parts:
         self.closes = kind[self.flagged] == END  # These clear their flag, and the others set it.
         self.finder = Accesses(task)
 
-    def at_start(self, rows: Rows) -> Pairs:
+    def at_start(self, rows: Rows) -> Columns:
         """`rows` has a row for each operator, or for each action."""
         return self._of(rows, "action", self._opening)
 
-    def at_end(self, rows: Rows) -> Pairs:
+    def at_end(self, rows: Rows) -> Columns:
         return self._of(rows, "end", self._closing)
 
     def timed_conditions(self, timed: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -70,17 +68,17 @@ class Parts:
         found[joined([last[shared], self._invariant_accesses()[0]])] = True
         return found
 
-    def _of(self, rows: Rows, column: str, which: Mask) -> Pairs:
+    def _of(self, rows: Rows, column: str, which: Mask) -> Columns:
         moves = np.flatnonzero(which)
         places, items = pairs_of(rows, self.table[column][moves])
         return moves[places], items
 
-    def _start_accesses(self) -> Pairs:
+    def _start_accesses(self) -> Columns:
         moves = np.flatnonzero(self._opening)
         bounds = [
             self.finder.computing(moves, self.table[k][moves]) for k in ("shortest", "longest")
         ]
         return chained(self.at_start(self.finder.of_operators), *bounds)
 
-    def _invariant_accesses(self) -> Pairs:
+    def _invariant_accesses(self) -> Columns:
         return self.finder.reading(self._of(self.invariants, "action", self._durative), HOLD)

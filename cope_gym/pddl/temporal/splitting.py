@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cope_gym.pddl.arrays import Mask, joined, lengths, owners, pair, pairs_of
+from cope_gym.pddl.arrays import Columns, Mask, joined, lengths, owners, pair, pairs_of
 from cope_gym.pddl.heuristics.monotonicity import helpful_moves, moves_made
 from cope_gym.pddl.task import NONE, Rows, Task
-from cope_gym.pddl.temporal.accesses import Pairs, all_pairs, union
+from cope_gym.pddl.temporal.accesses import all_pairs, union
 
 _MOST_RESERVES = 1024  # Each action that may be split adds a bit to every state.
 
@@ -31,11 +31,11 @@ def choose_splits(task: Task) -> Splitting:
     actions = np.flatnonzero(end != NONE)
     changes, wanted = _changes(task), _wanted(task)
 
-    def of(rows: Rows, chosen: np.ndarray) -> Pairs:
+    def of(rows: Rows, chosen: np.ndarray) -> Columns:
         places, items = pairs_of(rows, chosen)
         return actions[places], items
 
-    def having(pairs: Pairs, which: Mask) -> Mask:
+    def having(pairs: Columns, which: Mask) -> Mask:
         return np.bincount(pairs[0][which], minlength=count) > 0
 
     given, taken = of(changes, actions), of(changes, end[actions])

@@ -53,7 +53,9 @@ def result(*arguments, seconds=None):
 
 
 def children(parent=None):
-    return [p for p in psutil.Process(parent).children() if "child.py" in " ".join(p.cmdline())]
+    """Other tests may have left children, of which a zombie has no command line."""
+    found = psutil.Process(parent).children()
+    return [p for p in found if "child.py" in " ".join(p.as_dict(["cmdline"])["cmdline"] or ())]
 
 
 @pytest.mark.filterwarnings("error")
