@@ -45,13 +45,14 @@ class Accesses:
         return whose, MODES * resources + mode
 
     def computing(self, whose: Indices, expressions: Indices) -> Columns:
+        """Return pairs (owner, access) for the variables that each owner's expression reads."""
         given = expressions != NONE
         whose, resources = through((whose[given], expressions[given]), self._of_expressions)
         return whose, MODES * resources + READ
 
     @cached_property
     def of_operators(self) -> Rows:
-        """A conditional effect counts, whether or not it happens."""
+        """Each operator's accesses. A conditional effect counts whether or not it happens."""
         task, effects, updates = self._task, self._task.effects, self._task.updates
         changing, updating = owners(effects.start), owners(updates.start)
         variables, assigned = MODES * (task.stored + updates.variable), ~updates.additive

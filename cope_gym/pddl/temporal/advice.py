@@ -6,15 +6,16 @@ from cope_gym.pddl.temporal.expansion import first_open
 from cope_gym.pddl.temporal.frontier import GREEDY_PREFERRED, TIMED, TIMED_PREFERRED, Frontier
 from cope_gym.pddl.temporal.paths import Paths
 
-# The length of a turn, in typical actions, while the agent is at leisure and while it is not.
+# A turn lasts this many typical actions: long until `act_by`, and short after it.
 _LONG_TURN, _SHORT_TURN = 1 / 2, 1 / 32
 
 
 def advise(space: Space, paths: Paths, frontier: Frontier) -> tuple[int, bool]:
-    """The node to head for, and whether to start the moves towards it that are due.
+    """Return the node to head for, and whether to start the moves towards it that are due.
 
-    Without a whole plan the agent waits as long as it dares. Then it takes the moves on which the
-    greedy and the timed order agree, and at the last call those of the timed order.
+    Without a whole plan, the agent waits until the node's `act_by` (see `frontier.VISIT`). It then
+    takes the moves that the best paths of the greedy and the timed list share. From `last_call` on,
+    it follows the timed list's best path.
     """
     space.turn["length"], root = _LONG_TURN, space.tree.head["root"].item()
     if (goal := frontier.head["goal"].item()) != NONE:
@@ -37,7 +38,7 @@ def advise(space: Space, paths: Paths, frontier: Frontier) -> tuple[int, bool]:
 
 
 def calls_to_act(space: Space, paths: Paths, frontier: Frontier, node: int) -> tuple[float, float]:
-    """When to decide, so as to set out towards a node by its `act_by` and by its `last_call`."""
+    """Return a node's `act_by` and `last_call` as clock times, less the time to decide."""
     clock, visit, tick = space.clock[0], frontier.visits[node], paths.head["tick"].item()
     ahead = 2 * clock["pace"] + clock["margin"] + tick
     return float(visit["act_by"] * tick - ahead), float(visit["last_call"] * tick - ahead)

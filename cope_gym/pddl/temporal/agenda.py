@@ -13,7 +13,7 @@ from cope_gym.pddl.temporal.schedule import first_unblocked
 
 
 class Agenda:
-    """It reads the expander's arrays anew each time, since they are replaced as they grow."""
+    """A view of the committed moves. It keeps no arrays, since the expander's are replaced."""
 
     def __init__(self, expander: Any) -> None:
         self._expander = expander
@@ -28,15 +28,16 @@ class Agenda:
         return float(self._expander.paths.schedule.head["makespan"][0])
 
     def moves(self, first: int, end: int) -> np.ndarray:
-        """[entries] MOVE."""
+        """Return the MOVE records of the entries from `first` up to `end`."""
         return self._expander.paths.moves.table[self.entries["move"][first:end]]
 
     def set_runs(self, started: int, committed: int) -> None:
+        """Set how many entries have started, and how many are committed, including those."""
         head = self._expander.paths.schedule.head
         head["started"], head["committed"] = self.started, self.committed = started, committed
 
     def schedule(self, node: int = NONE, now: float = 0.0) -> int:
-        """As `schedule_path`. Without a node, it is for the committed moves alone."""
+        """Schedule the committed moves and any path to `node`. See `paths.schedule_path`."""
         expander = self._expander
         return _schedule.unchecked(expander.workspace.space, expander.paths, node, float(now))
 

@@ -1,7 +1,7 @@
 """A classical task that has an operator for each move of a temporal one.
 
-It serves the successor generator and the relaxation. It may allow more than the moves do, and
-`moves.take` has the last word.
+It serves the successor generator and the relaxation. It may allow more than the moves do, so
+`moves.take` checks each move exactly.
 """
 
 from dataclasses import replace
@@ -38,8 +38,11 @@ def classical_task(parts: Parts, costs: np.ndarray) -> Task:
 
 
 def _goal(parts: Parts) -> Ints:
-    """No action may be left open. VAL tests the goal after the last timed literal, so every event
-    that the goal reads must be past."""
+    """Return the goal, extended so that no action is left open.
+
+    The validator VAL tests the goal after the last timed literal, so every event that the goal
+    reads must be past too.
+    """
     goal, events = parts.task.goal, parts.table[parts.events]
     _, read = parts.finder.reading((np.zeros(len(goal), np.int64), goal))
     awaited = (events["next_time"] == np.inf) & np.isin(events["literal"] >> 1, read // MODES)
@@ -48,7 +51,10 @@ def _goal(parts: Parts) -> Ints:
 
 
 def _left_alone(parts: Parts, moves: np.ndarray, literals: np.ndarray) -> Mask:
-    """Whether the move's own start cannot change the literal, which can then be tested before."""
+    """For each pair, whether the move's start cannot change the literal.
+
+    An invariant or end condition of that kind can be tested as a precondition.
+    """
     writers, accesses = parts.at_start(parts.finder.of_operators)
     written = pair(writers, accesses // MODES)[accesses % MODES <= DELETE]
     places, read = parts.finder.reading((np.arange(len(moves)), literals))
@@ -77,7 +83,7 @@ def _runs(parts: Parts, start: Ints) -> Columns:
 
 
 def _effects(parts: Parts) -> Effects:
-    """What a move's start gives and its end surely takes back is left out."""
+    """Merge each move's start and end effects, without those that the end surely undoes."""
     table, effects = parts.table, parts.task.effects
     moves, chosen = _runs(parts, effects.start)
     literals, conditions = effects.literal[chosen], take(effects.conditions, chosen)
@@ -100,7 +106,7 @@ def _effects(parts: Parts) -> Effects:
 
 
 def _updates(parts: Parts) -> Updates:
-    """The relaxation asks only which way they go, so their conditions are left out."""
+    """Collect each move's numeric effects, without conditions, which only relaxes them more."""
     updates = parts.task.updates
     moves, chosen = _runs(parts, updates.start)
     chosen = chosen[np.argsort(moves, kind="stable")]

@@ -1,4 +1,9 @@
-"""From a temporal task to all that the search and the dispatcher need to know about it."""
+"""Compiles a temporal task into the tables that its search and its dispatcher use.
+
+A *move* is a step of the search: a whole action, the start or the end of one, or an *event*, which
+is a timed literal that changes the state. A *resource* is a stored fact or a numeric variable.
+Times are in *ticks*, which are thousandths of the task's unit.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -21,17 +26,21 @@ from cope_gym.pddl.temporal.windows import TICKS, new_windows, tick_after, tick_
 
 class Compiled(NamedTuple):
     moves: Moves
-    classical: Task  # Its costs are the durations at first, in the task's unit.
+    # It has an operator for each move, whose cost is the move's duration in the initial state, in
+    # the task's unit.
+    classical: Task
     early: np.ndarray  # The pairs (move, literal) that come true at the move's start.
     limits: np.ndarray  # [resources] The time of its first event, rounded down.
-    unstated: np.ndarray  # The timed facts that are no part of a state.
-    timed_ticks: frozenset[float]  # Those next to a timed literal.
+    unstated: np.ndarray  # The timed facts that become time windows, and are not kept in states.
+    timed_ticks: frozenset[float]  # The times of the timed literals, rounded down and up.
     splitting: Splitting
 
 
 def compile_task(task: Task) -> Compiled:
+    """List the moves, with their time windows, resources and durations."""
     changes, splitting = timelines(task), choose_splits(task)
     conditions = task.effects.conditions, task.updates.conditions, task.axioms.body
+    # A timed fact must stay in the state if an effect, an axiom or the goal mentions it.
     stated = joined([task.effects.literal, task.goal, *(each.items for each in conditions)]) >> 1
     unstated = np.setdiff1d(np.array([*changes], np.int32), stated)
     events = [changes[fact] for fact in sorted(changes.keys() - set(unstated.tolist()))]
@@ -64,14 +73,14 @@ def compile_task(task: Task) -> Compiled:
 
 @entry_point
 def _measure(moves: Moves, state: np.ndarray, out: np.ndarray) -> None:
-    """Write each move's duration from the state, or 0 if it has none there."""
+    """Write each move's shortest duration in `state`, or 0 if that is undefined."""
     for move in range(len(out)):
         ticks = durations(moves, move, state)[0]
         out[move] = ticks if ticks > 0 else 0.0
 
 
 def _with_flags(task: Task, count: int) -> Task:
-    """The same task, with so many more stored facts after its own."""
+    """Add `count` stored facts, which will say that an action is open or an event is past."""
     if not count:
         return task
     old, names = np.arange(task.facts), task.fact_names.padded(count)
@@ -81,7 +90,7 @@ def _with_flags(task: Task, count: int) -> Task:
 
 
 def _without(task: Task, facts: Indices) -> Task:
-    """The same task, but that these facts are false and no action asks for them."""
+    """Remove these facts from the initial state, the preconditions and the invariants."""
 
     def kept(rows: Rows) -> Rows:
         keep = ~np.isin(rows.items >> 1, facts)

@@ -18,9 +18,9 @@ from cope_gym.pddl.temporal.windows import tick_after, tick_before
 
 
 class OverlappingDispatcher(Dispatcher):
-    """`free` is the time of the last start or end, since a further step may start at any time.
+    """A dispatcher whose steps may overlap. `free` is the time of the last start or end.
 
-    The ends of open actions and the events are no steps for the caller. They are passed in silence.
+    The ends of split actions and the events are applied internally, and not given to the caller.
     """
 
     overlaps = True
@@ -30,7 +30,8 @@ class OverlappingDispatcher(Dispatcher):
         self._expander = cast(Any, search.expander)  # It is the `TemporalExpander` that made this.
         self._agenda, self._tick = Agenda(self._expander), self._expander.tick
         self._expander.paths.head["grace"] = grace
-        self._packed = self._expander.states.packed(self.state).copy()  # That of `state`.
+        # This is `state` in packed form.
+        self._packed = self._expander.states.packed(self.state).copy()
         self._last_start = -1.0  # In ticks.
 
     @property
@@ -48,7 +49,7 @@ class OverlappingDispatcher(Dispatcher):
         return math.inf if index == NONE else self._agenda.entries["start"].item(index) * self._tick
 
     def steps_to(self, node: int) -> list[Step]:
-        """In the order in which they are to start."""
+        """Return the waiting steps and those of a node's path, in order of their starts."""
         agenda, packed, steps = self._agenda, self._packed, []
         if (count := agenda.schedule(node)) == NONE:
             count = max(agenda.schedule(), agenda.started)
@@ -97,7 +98,7 @@ class OverlappingDispatcher(Dispatcher):
         self._agenda.set_runs(self._agenda.started, self._agenda.started)
 
     def put_at(self, state: Hashable) -> None:
-        """No action is open any more. The events that are past stay so."""
+        """Move the agent to a state in which no action is open. Past events stay past."""
         states, flags = self._expander.states, self._expander.compiled.moves.table["flag"]
         facts, values = states.contents(state)
         facts = facts[(facts < states.task.stored) & ~np.isin(facts, flags)]
@@ -138,8 +139,11 @@ class OverlappingDispatcher(Dispatcher):
         self._agenda.forget_before(tick_before((now - self._grace) / self._tick) - 1)
 
     def _last_tick_of(self, now: float) -> float:
-        """What is due by this tick counts as due now. No caller has to wait out the one tick that
-        separates two happenings."""
+        """Return the last tick that counts as due now.
+
+        It includes the one tick that separates two happenings, so that no caller has to wait for
+        that.
+        """
         return max(tick_after(now / self._tick), tick_after(self.free / self._tick) + 1)
 
     def _step(self, index: int, packed: np.ndarray) -> Step | None:
@@ -151,9 +155,11 @@ class OverlappingDispatcher(Dispatcher):
         return Step(expander.name_of(int(move["action"])), expander.states.number(packed), *times)
 
     def _commit_first(self, count: int, node: int, length: int) -> None:
-        """Have some moves of a node's path wait. The schedule holds that path, of this `length`."""
+        """Commit to the first `count` moves of the scheduled path to `node`, of `length` moves."""
         search, agenda, first = self._search, self._agenda, self._agenda.committed
-        if count < length:  # The rest may have put off or stretched an open action.
+        # Keep the times of split actions, which the uncommitted moves may have delayed or
+        # stretched.
+        if count < length:
             for entry, move in zip(
                 agenda.entries[first:], agenda.moves(first, first + count), strict=False
             ):
@@ -167,10 +173,10 @@ class OverlappingDispatcher(Dispatcher):
         self._expander.make_room()
 
     def _keep_apart(self, index: int) -> None:
-        """Put a start off by a few ticks, if it or its end would coincide with another happening.
+        """Delay a start by a few ticks, if it or its end would coincide with another happening.
 
-        A validator counts every atom that a condition names, even those that grounding has shown
-        not to matter. No plan is given up for this, however.
+        A validator's test for interference counts every atom that a condition names, even those
+        that grounding has removed. The delay is dropped if it would make the plan miss a window.
         """
         agenda, timed = self._agenda, self._expander.compiled.timed_ticks
         entry, started = agenda.entries[index], agenda.entries[: agenda.started]

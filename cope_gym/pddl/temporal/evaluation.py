@@ -27,14 +27,16 @@ from cope_gym.pddl.temporal.schedule import ready
 from cope_gym.pddl.temporal.windows import fit
 
 _BOOST = 100  # The extra turns that progress earns for the preferred lists.
-_WEIGHT = 1.2  # Of the relaxed plan's durations against the makespan, in the timed lists.
+_WEIGHT = 1.2  # The timed lists order by makespan + this weight * the relaxed plan's durations.
 _MOVE = 1 / 8  # There, a move also counts as so many typical durations, since some take no time.
-_LEVELS = 64  # The keys that a typical duration spans.
+_LEVELS = 64  # Their keys have this many levels for each typical duration.
 _DRAWS = 1024  # A shuffle delays a move's rank by one of so many parts of a typical duration.
 _TIES = 12  # The low bits of a key, which break ties.
-# Without its deletes a plan is quicker. An agent allows for one that takes so many times as long.
+# A real plan takes longer than a relaxed one. The agent allows for this many times as long.
 _CAUTION = 4.0
-_PATIENCE = 0.02  # Even then it first thinks for this share of the time until the window closes.
+# However urgent a window is, the agent first thinks for up to this share of the time until it
+# closes.
+_PATIENCE = 0.02
 
 
 @inner
@@ -83,6 +85,7 @@ def _landmarks_left(paths: Paths, frontier: Frontier, node: int) -> int:
 
 @inline
 def _push(paths: Paths, frontier: Frontier, node: int, finish: float) -> None:
+    """Compute an evaluated node's keys, and enter it in every open list."""
     head, visit, lists = frontier.head[0], frontier.visits[node], frontier.lists
     left = _landmarks_left(paths, frontier, node)
     state = paths.registry.states[paths.nodes[node].state]
@@ -107,8 +110,7 @@ def _push(paths: Paths, frontier: Frontier, node: int, finish: float) -> None:
 
 @inner
 def defer(paths: Paths, frontier: Frontier, node: int, like: int, before: int) -> None:
-    """Have a node evaluated when its turn comes. Until then it counts as so many moves `before`
-    the node `like`."""
+    """Queue a node for later evaluation, with the h of the node `like` plus `before` moves."""
     visit, model = frontier.visits[node], frontier.visits[like]
     visit.length, visit.act_by = model.length + before, model.act_by
     visit.last_call, visit.preferred, visit.hopeless = model.last_call, UNEVALUATED, False
@@ -118,7 +120,11 @@ def defer(paths: Paths, frontier: Frontier, node: int, like: int, before: int) -
 
 @inline
 def _list_preferred(paths: Paths, frontier: Frontier) -> None:
-    """Those that a closing window waits for come first, and then those that can start first."""
+    """Append the preferred moves to the pool, in the order in which to try them.
+
+    Those that a closing window depends on come first, and the others follow by their earliest
+    start.
+    """
     head, graph, pool, ranks = frontier.head[0], frontier.graph, frontier.pool, frontier.ranks
     ff, moves, schedule, first = graph.ff, paths.moves, paths.schedule, frontier.head[0].pooled
     preferred = ff.preferred[: ff.result[0].preferred]
@@ -144,6 +150,7 @@ def _list_preferred(paths: Paths, frontier: Frontier) -> None:
 
 @inline
 def _note_urgency(paths: Paths, frontier: Frontier, node: int, count: int, finish: float) -> None:
+    """Set a node's `act_by` and `last_call`, from the windows of its path and relaxed plan."""
     times, graph, visit = paths.schedule.head[0], frontier.graph, frontier.visits[node]
     since, visit.act_by, visit.last_call = frontier.head[0].since, np.inf, np.inf
     _note_window(visit, since, times.origin, finish, times.cutoff)
@@ -157,7 +164,10 @@ def _note_urgency(paths: Paths, frontier: Frontier, node: int, count: int, finis
 
 @inline
 def _note_window(visit: Record, since: float, now: float, start: float, latest: float) -> None:
-    """Something could begin at `start`, and must by `latest`. The search began at `since`."""
+    """Lower `act_by` and `last_call` for a move that can start from `start` to `latest`.
+
+    `since` is the tick at which the search began.
+    """
     patience = min(_PATIENCE * (latest - since), (latest - start) / 2)
     visit.act_by = min(visit.act_by, max(latest - _CAUTION * (start - now), since + patience))
     visit.last_call = min(visit.last_call, now + latest - start)

@@ -39,10 +39,11 @@ _CAVEAT = (
 
 
 class TemporalExpander(OwnsArrays):
-    """See `workspace.Expander` and `open_list.OpenList`. The agent's order of search is ignored.
+    """Both a `workspace.Expander` and an `open_list.OpenList`. It ignores the agent's order.
 
-    A state alone does not say when its facts come true. So to go on from a state *plants* a new
-    root after the dispatcher's moves, and the search starts again.
+    A state alone does not say when its facts come true. So resuming from a state *plants* a new
+    root: it adds a node that follows the dispatcher's moves, and starts the search again from
+    there.
     """
 
     cost = 4.0
@@ -148,10 +149,11 @@ class TemporalExpander(OwnsArrays):
         lists, heaps = self.frontier.lists
         sizes = lists["size"].tolist()
         tops = [heaps[k, : min(sizes[k], _CANDIDATES)] for k in (GREEDY_PREFERRED, GREEDY, TIMED)]
-        return np.unique(np.concatenate(tops).astype(np.int32)), max(sizes)  # These are the items.
+        # The low 32 bits of an entry are its node.
+        return np.unique(np.concatenate(tops).astype(np.int32)), max(sizes)
 
     def make_room(self) -> None:
-        """For a copy of the longest path, and one expansion."""
+        """Make room for a copy of the longest path, and for one expansion."""
         more = int(self.paths.head["deepest"][0]) + 2
         self.workspace.make_room(self._size + more, self._size + more, 0)
         paths, schedule = self.paths, self.paths.schedule
@@ -180,6 +182,7 @@ class TemporalExpander(OwnsArrays):
                 workspace.give_up(FULL)
 
     def _plant(self, node: int) -> None:
+        """Make `node` a new root with the state `_next_root`, and empty the open lists."""
         self.make_room()
         paths, head, lists = self.paths, self.frontier.head[0], self.frontier.lists.lists
         state = number_in.unchecked(paths.registry, self._next_root)

@@ -36,6 +36,7 @@ _TURN_WORK = 64  # To take a node from a list.
 
 @entry_point
 def think(space: Space, paths: Paths, frontier: Frontier) -> int:
+    """Search for one slice of work, and return the reason for stopping."""
     head, lists, tree = frontier.head[0], frontier.lists, space.tree
     times, pause_at = paths.schedule.head[0], head.work + _SLICE
     read_clock(space, paths)
@@ -84,7 +85,11 @@ def _has_room(space: Space, paths: Paths, frontier: Frontier) -> bool:
 
 @inner
 def _schedule_open(space: Space, paths: Paths, frontier: Frontier, node: int) -> int:
-    """As `schedule_path`, for a node that is still worth expanding. Any other is closed."""
+    """Schedule a node's path and return the count of entries, or close it and return NONE.
+
+    It is closed if the agent has gone another way, or if it is too late or cannot beat the best
+    plan.
+    """
     head, record, root = frontier.head[0], space.graph.nodes[node], space.tree.head[0].root
     count = NONE if record.closed else load(paths, root, node)
     if count != NONE and not (
@@ -198,8 +203,10 @@ def _absorb_child(space: Space, paths: Paths, frontier: Frontier, child: int) ->
 
 @inner
 def _adopt(space: Space, paths: Paths, frontier: Frontier, goal: int) -> None:
-    """Make the scheduled path the plan, or with NONE have none. The graph keeps no other goal,
-    since its durations cannot tell which is quicker."""
+    """Make the scheduled path to `goal` the best plan. With NONE, drop the best plan.
+
+    The earlier goal is made a dead end, since the graph's durations cannot tell which is quicker.
+    """
     head, tree = frontier.head[0], space.tree.head[0]
     if head.goal != NONE:
         space.graph.nodes[head.goal].estimate = np.inf
@@ -211,7 +218,7 @@ def _adopt(space: Space, paths: Paths, frontier: Frontier, goal: int) -> None:
 
 @inner
 def _check_plan(space: Space, paths: Paths, frontier: Frontier) -> None:
-    """Time has passed, so the best plan may end later or have missed a window."""
+    """Schedule the best plan again, since by now it may end later or miss a window."""
     head, root = frontier.head[0], space.tree.head[0].root
     if head.goal not in (NONE, root):
         if schedule_path(paths, root, head.goal) == NONE:

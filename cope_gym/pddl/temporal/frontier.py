@@ -28,9 +28,9 @@ UNEVALUATED, UNLISTED = -1, -2
 
 VISIT = np.dtype(
     [
-        ("act_by", "f8"),  # The tick from which to wait for a whole plan would risk a window.
+        ("act_by", "f8"),  # From this tick on, waiting for a whole plan risks missing a window.
         ("last_call", "f8"),  # The tick after which even its relaxed plan would miss one.
-        ("length", "i4"),  # Of that plan.
+        ("length", "i4"),  # The number of moves in its relaxed plan.
         ("preferred", "i4"),  # The place in `pool` of its next preferred move.
         ("others", "i4"),  # How many of its applicable moves have been tried after those.
         ("hopeless", "?"),  # Whether its state is a dead end, however early it is reached.
@@ -45,7 +45,7 @@ HEAD = np.dtype(
         # These start anew with each root that is planted.
         ("planted", "i8"),  # That root.
         ("since", "f8"),  # The tick since which the agent has been without a plan.
-        ("work", "i8"),
+        ("work", "i8"),  # A count of inner-loop steps, which stands in for processor time.
         ("progress_at", "i8"),  # The work when one of the next two last fell.
         ("lowest", "i8", (2,)),  # The shortest relaxed plan and the lowest landmark count so far.
         ("goal", "i8"),  # The end of the best plan, or NONE.
@@ -58,7 +58,8 @@ HEAD = np.dtype(
         ("shuffles", "?"),
         ("pressed", "?"),  # Whether a path has been too late. Quicker paths to a state then count.
         ("refuted", "?"),  # Whether the relaxation has no plan from that root.
-        ("thorough", "?"),  # Whether it splits the reserve, and keeps all undominated paths.
+        # Whether it may split the reserve actions too, and keeps all undominated paths.
+        ("thorough", "?"),
     ],
     align=True,
 )

@@ -53,7 +53,7 @@ class Moves(NamedTuple):
 
 @inner
 def durations(moves: Moves, move: int, state: np.ndarray) -> tuple[float, float]:
-    """The least and the most ticks that a move may take from a state. The least is NaN if none."""
+    """Return a move's shortest and longest duration in ticks, or NaN if it has no valid one."""
     row, numbers = moves.table[move], moves.snaps.numbers
     if row.end == NONE or row.kind == END:
         return 0.0, 0.0
@@ -72,7 +72,7 @@ def durations(moves: Moves, move: int, state: np.ndarray) -> tuple[float, float]
 
 @inner
 def take(moves: Moves, move: int, state: np.ndarray, after: np.ndarray, ticks: float) -> bool:
-    """Write the state after a move, whose action lasts so long. Returns whether it can be taken."""
+    """Write the state after a move whose action lasts `ticks`. Return whether it is applicable."""
     row, snaps, duration = moves.table[move], moves.snaps, ticks / TICKS
     if row.kind == EVENT:
         _pass_event(snaps, row, state, after)

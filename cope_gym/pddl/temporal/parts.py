@@ -17,7 +17,7 @@ from cope_gym.pddl.temporal.windows import AT_END, AT_START, OVER_ALL
 
 
 class Parts:
-    """The first of each pair that it returns is a move."""
+    """Collects the conditions, effects and accesses of moves, mostly as pairs (move, item)."""
 
     def __init__(self, task: Task, table: np.ndarray) -> None:
         assert task.temporal
@@ -29,16 +29,17 @@ class Parts:
         self.finder = Accesses(task)
 
     def at_start(self, rows: Rows) -> Columns:
-        """`rows` has a row for each operator, or for each action."""
+        """Pair each move that starts an action with the items of that action's row."""
         return self._of(rows, "action", self._opening)
 
     def at_end(self, rows: Rows) -> Columns:
+        """Pair each move that ends a durative action with the items of its end operator's row."""
         return self._of(rows, "end", self._closing)
 
     def timed_conditions(self, timed: list[int]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The moves, literals and moments of the conditions that only the clock can make true.
 
-        A START answers for its END, since it decides when that is.
+        A START also gets the conditions of its END, since it fixes the time of that.
         """
         preconditions = self.task.preconditions
         found = {
@@ -52,7 +53,7 @@ class Parts:
         return moves[keep], literals[keep], moments[keep]
 
     def accesses(self) -> Rows:
-        """As `Moves.accesses`."""
+        """Return each move's accesses, encoded as in `Moves.accesses`."""
         flags = MODES * self.table["flag"][self.flagged] + np.where(self.closes, DELETE, ADD)
         facts = MODES * (self.table["literal"][self.events] >> 1)
         assigned = (self.events, facts + ADD), (self.events, facts + DELETE)

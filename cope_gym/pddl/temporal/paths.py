@@ -31,7 +31,7 @@ PATH = np.dtype(
 )
 HEAD = np.dtype(
     [
-        ("tick", "f8"),  # Its length on the live search's clock.
+        ("tick", "f8"),  # The length of a tick on the live search's clock.
         ("now", "f8"),  # The actions' clock. A simulated search may lag behind it.
         ("grace", "f8"),  # See `live.dispatcher.Dispatcher`.
         ("release", "f8"),  # The first tick at which a path can start.
@@ -46,13 +46,14 @@ class Paths(NamedTuple):
     registry: Registry
     newest: np.ndarray  # [room for states] For each state, its last node plus 1.
     moves: Moves
-    classical: Transitions  # It has the goal.
+    classical: Transitions  # The classical task, which is used for the goal test.
     schedule: Schedule
     after: np.ndarray  # [width] The state that is being generated.
 
 
 @inline
 def read_clock(space: Space, paths: Paths) -> None:
+    """Set the earliest ticks at which new moves and committed moves may start."""
     head = paths.head[0]
     now = max(head.now, space.clock[0].now)
     head.release = np.ceil(now / head.tick / ROUNDING)
@@ -110,7 +111,7 @@ def stated_duration(paths: Paths, index: int) -> float:
 
 @inner
 def write_node(space: Space, paths: Paths, parent: int, count: int, state: int) -> int:
-    """Write the node and the edge for the last of `count` entries. The graph has to take them in.
+    """Write a node and an edge for the last of `count` entries. `absorb` or `extend` must follow.
 
     An edge lasts as long as its move adds to the makespan, apart from waiting.
     """

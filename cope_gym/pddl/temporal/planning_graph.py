@@ -2,7 +2,7 @@
 
 Each literal has the time at which the schedule makes it true, or at which the relaxation can. A
 rule that misses its windows or the cutoff does not fire. Supporters are chosen by time plus h-add,
-so that work goes to whoever is idle, but not by a long way round.
+which favours idle resources, but not at the price of many more moves.
 """
 
 from typing import NamedTuple
@@ -39,7 +39,7 @@ TIMING = np.dtype(
 )
 OUTLOOK = np.dtype(
     [
-        ("settled", "i8"),  # How many entries of that array are in use.
+        ("settled", "i8"),  # The entries in use in `PlanningGraph.settled`.
         ("too_late", "?"),  # Whether a rule has missed its windows or the cutoff.
         ("work", "i8"),
     ],
@@ -73,9 +73,13 @@ def timed_plan(
     cutoff: float,
     step: float,
 ) -> int:
-    """As `ff.relaxed_plan`, after the schedule's entries. A move weighs as much as `step` ticks."""
+    """Return the length of a relaxed plan that follows the schedule, or DEAD_END.
+
+    In choosing supporters, each move counts as `step` ticks.
+    """
     graph.outlook[0].work = 0
-    # Only the earliest supporters can prove that it is too late.
+    # If a window was missed, try again by time alone. Only that proves that the goal is out of
+    # reach.
     if not _explore(graph, moves, schedule, state, cutoff, step) and not (
         graph.outlook[0].too_late and _explore(graph, moves, schedule, state, cutoff, 0.0)
     ):
@@ -165,7 +169,7 @@ def _explore(
 
 @inner
 def find_needs(graph: PlanningGraph) -> None:
-    """Fill in `needed` for the last relaxed plan. It exceeds NEVER unless a window presses."""
+    """Fill in `needed`, backwards from the goal. It exceeds NEVER if no window limits it."""
     ff, timings, goal = graph.ff, graph.timings, graph.ff.relaxation.goal
     conditions, settled = ff.relaxation.conditions, graph.outlook[0].settled
     for node in graph.settled[:settled]:

@@ -25,7 +25,7 @@ from cope_gym.pddl.temporal.windows import TICKS, Windows, fit
 
 
 class TemporalProblem(PddlProblem):
-    """A state has the facts as they will be when the actions that led to it have ended.
+    """A temporal task. A state has the facts that will hold once its actions have ended.
 
     Timed facts that only actions' conditions mention are no part of it.
     """

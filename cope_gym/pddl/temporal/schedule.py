@@ -5,7 +5,7 @@ windows are open. So an overrun can delay a WHOLE action, but cannot come betwee
 The end of an open action is tied to its start. If the end must wait, the start is put off, and the
 times are worked out again.
 
-The sequence has three runs: the moves that have started, those that wait, and the search's path.
+The sequence has three parts: the moves that have started, those that wait, and the search's path.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,7 @@ ENTRY = np.dtype(
         ("duration", "f8"),
         ("end", "f8"),
         ("latest", "f8"),  # The last start in the same windows.
-        ("put_off", "f8"),  # The start that its END asks for.
+        ("put_off", "f8"),  # The earliest start that lets its END wait for the moves inside it.
     ],
     align=True,
 )
@@ -50,7 +50,7 @@ RESOURCE = np.dtype(
 )
 HEAD = np.dtype(
     [
-        ("started", "i8"),  # Where the first two runs end.
+        ("started", "i8"),  # This and the next are the ends of the sequence's first two parts.
         ("committed", "i8"),
         ("origin", "f8"),  # No move can start sooner, and no running one has ended by then.
         ("cutoff", "f8"),  # No move may end later.
@@ -113,6 +113,7 @@ def _record(schedule: Schedule, moves: Moves, move: int, start: float, end: floa
 
 @inline
 def _hold(schedule: Schedule, items: np.ndarray, change: int) -> None:
+    """Add `change` to the holders of each resource that these accesses read as an invariant."""
     for item in items:
         if (item >> 1) % MODES == HOLD:
             schedule.resources[(item >> 1) // MODES].holders += change
@@ -120,7 +121,7 @@ def _hold(schedule: Schedule, items: np.ndarray, change: int) -> None:
 
 @inner
 def work_out(schedule: Schedule, moves: Moves, count: int) -> bool:
-    """Give the first `count` entries their times. Returns whether there are any."""
+    """Give the first `count` entries their earliest times. Return whether they are feasible."""
     for entry in schedule.entries[schedule.head[0].started : count]:
         entry.put_off, entry.duration = entry.release, entry.shortest
     for _ in range(_MOST_PASSES):
@@ -132,6 +133,7 @@ def work_out(schedule: Schedule, moves: Moves, count: int) -> bool:
 
 @inline
 def _one_pass(schedule: Schedule, moves: Moves, count: int) -> int:
+    """Schedule each entry once. Return _PUT_OFF if a START must move, and a new pass follow."""
     head, entries, outcome = schedule.head[0], schedule.entries, _FITS
     head.work += _ENTRY_WORK * count + len(schedule.resources)
     _replay_started(schedule, moves)
@@ -173,6 +175,7 @@ def _replay_started(schedule: Schedule, moves: Moves) -> None:
 
 @inner
 def _enter(schedule: Schedule, moves: Moves, index: int) -> bool:
+    """Record a scheduled entry's accesses, and return whether they are free of conflicts."""
     head, entry = schedule.head[0], schedule.entries[index]
     row: Record = moves.table[entry.move]
     entry.is_open, head.makespan = row.kind == START, max(head.makespan, entry.end)
@@ -183,7 +186,7 @@ def _enter(schedule: Schedule, moves: Moves, index: int) -> bool:
 
 @inner
 def _await_end(schedule: Schedule, moves: Moves, index: int, is_new: bool) -> int:
-    """Have an open action end no sooner than its END can. It is stretched before it is put off."""
+    """Make an open action last until its END is ready: stretch it, and if need be delay it."""
     entry = schedule.entries[index]
     end = ready(schedule, moves, moves.table[entry.move].closer)
     if index < schedule.head[0].started:

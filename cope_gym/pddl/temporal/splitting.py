@@ -1,7 +1,7 @@
-"""Which durative actions the search may leave open, so that others can run inside them.
+"""Chooses the durative actions that the search may split, so that others can run inside them.
 
-To take every action as a start and an end would double the depth of the search, and multiply its
-states. Most tasks have no use for that (Coles et al., 2009).
+Splitting every action into a start and an end would double the depth of the search, and multiply
+its states. Most tasks have no use for that (Coles et al., 2009).
 """
 
 from typing import NamedTuple
@@ -17,15 +17,18 @@ _MOST_RESERVES = 1024  # Each action that may be split adds a bit to every state
 
 
 class Splitting(NamedTuple):
-    usual: Mask  # [actions] Those that are plainly made for it.
+    usual: Mask  # [actions] Those that are always offered in split form too.
     reserve: Mask  # [actions] Those that are split only when the search finds nothing else.
     matters: bool  # Whether any plan may need an action to be open.
     coincide: bool  # Whether two starts may have to coincide, to give each other their invariants.
 
 
 def choose_splits(task: Task) -> Splitting:
-    """An action is usually split if its start gives something that its end takes back, or if its
-    end needs something that its start does not."""
+    """Choose the actions that may be split into a start and an end.
+
+    An action is `usual` if its end undoes a useful effect of its start, or needs something that its
+    start does not ensure.
+    """
     assert task.temporal
     end, invariants, count = task.temporal.end, task.temporal.invariants, len(task.costs)
     actions = np.flatnonzero(end != NONE)
@@ -49,7 +52,8 @@ def choose_splits(task: Task) -> Splitting:
     is_new = ~np.isin(pair(*needed), joined([*ensured, pair(*given)], np.int64))
     usual = lends | having(needed, is_new & obtainable[needed[1]])
 
-    # If an end harms nothing, then nothing has to come before it.
+    # Any other action needs splitting only if its end destroys something useful, or has numeric or
+    # conditional effects, which read the state at that time.
     reads_late = lengths(task.updates.start)[end] > 0
     reads_late |= np.diff(task.effects.conditions.start[task.effects.start])[end] > 0
     others = (having(taken, wanted[taken[1]]) | (reads_late & (end != NONE))) & ~usual

@@ -12,7 +12,7 @@ from cope_gym.pddl.temporal.windows import Timeline, tick_after, tick_before
 
 
 def having_code(task: Task, code: Code) -> Mask:
-    """[expressions + 1] Whether it has this instruction. The last is for the index NONE."""
+    """Return which expressions contain this instruction, and a last False for index NONE."""
     start = task.expressions.start
     return np.bincount(owners(start)[task.expressions.code == code], minlength=len(start)) > 0
 
@@ -36,7 +36,7 @@ def list_moves(task: Task, splitting: Splitting, events: list[Timeline]) -> np.n
 
 
 def _with_both_durations(task: Task, moves: np.ndarray) -> np.ndarray:
-    """If an action's effects read a duration that it may choose, both extremes are tried."""
+    """Give an action a shortest and a longest move, if its effects read its duration."""
     updates = task.updates
     readers = owners(updates.start)[having_code(task, Code.DURATION)[updates.expression]]
     chooses = (moves["longest"] != moves["shortest"]) & (moves["end"] != NONE)
@@ -47,7 +47,7 @@ def _with_both_durations(task: Task, moves: np.ndarray) -> np.ndarray:
 
 
 def _events(timelines: list[Timeline], first_flag: int) -> np.ndarray:
-    """Those of one fact follow each other."""
+    """Make a move for each timed change. The events of one fact are consecutive."""
     pairs = [pair for changes in timelines for pair in pairwise([*changes, None])]
     events = np.zeros(len(pairs), MOVE)
     for name in "action", "end", "shortest", "longest", "closer":

@@ -9,7 +9,7 @@ from cope_gym.kernel.compiler.jit import inline
 from cope_gym.pddl.arrays import grouped, starts
 from cope_gym.pddl.task import Rows, Task
 
-TICKS = 1000  # In a unit of the task's time. Happenings that interfere are a tick apart.
+TICKS = 1000  # Ticks per unit of the task's time. Happenings that interfere are one tick apart.
 AT_START, OVER_ALL, AT_END = range(3)
 _MOMENTS = 3
 _ROUNDING = 6  # A time in ticks is rounded to so many decimals before it is rounded to a whole one.
@@ -33,7 +33,7 @@ def tick_after(ticks: float) -> float:
 
 
 def timelines(task: Task) -> dict[int, Timeline]:
-    """Of each timed fact. An add follows a delete at the same time."""
+    """Return each timed fact's changes in order. At equal times, the delete comes first."""
     assert task.temporal
     changes = zip(
         (task.temporal.times * TICKS).tolist(), task.temporal.literals.tolist(), strict=True
@@ -47,7 +47,10 @@ def timelines(task: Task) -> dict[int, Timeline]:
 def new_windows(
     task: Task, count: int, moves: np.ndarray, literals: np.ndarray, moments: np.ndarray
 ) -> Windows:
-    """Of `count` moves, each of `moves` needs a literal, which only the clock can make true."""
+    """Build the windows of `count` moves.
+
+    Move `moves[i]` needs `literals[i]`, which only timed literals make true, at `moments[i]`.
+    """
     timed, place = np.unique(literals, return_inverse=True)
     changes, initial = timelines(task), set(task.initial.tolist())
     runs = [
@@ -65,7 +68,11 @@ def new_windows(
 def _intervals(
     literal: int, at_first: bool, changes: Timeline, moment: int
 ) -> list[tuple[float, float]]:
-    """An invariant may fill its interval. Other conditions keep a tick away from each change."""
+    """Return the intervals in which a timed literal satisfies a condition at this moment.
+
+    An invariant may use the whole interval. Other conditions must keep a tick away from each
+    change.
+    """
     gap, found = moment != OVER_ALL, []
     opens = -math.inf if at_first else None
     for time, change in changes:
