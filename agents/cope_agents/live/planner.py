@@ -1,5 +1,6 @@
 """`LivePlanner`: the live search, for a loop that the caller owns."""
 
+import gc
 import math
 import time
 from collections.abc import Callable
@@ -75,6 +76,7 @@ class LivePlanner:
         self._search = Search(problem, self._deadline, self._rate, max_states, self._soonest)
         if self._ticked and isinstance(self._search.expander, PythonExpander):
             self._search.expander.keep_pauses_short()
+            _collect_garbage_once()
         self._grace = GRACE * (clock in (time.perf_counter, time.monotonic, time.time))
         cutoff = math.inf if self._soonest else self._deadline
         self._dispatcher = make_dispatcher(self._search, cutoff, self._grace)
@@ -385,3 +387,9 @@ def _rehearsed() -> Search:
     search.catch_up()
     search.review()
     return search
+
+
+@cache
+def _collect_garbage_once() -> None:
+    """The imports leave a full collection due, which would otherwise stall some call of `think`."""
+    gc.collect()
