@@ -113,6 +113,6 @@ def test_the_readmes_figures_on_the_live_planner_are_those_of_the_pages_that_it_
     text = (ROOT / "README.md").read_text(encoding="utf-8")
     rows = re.findall(r"(?m)^\| \[.*?\]\((docs/[\w-]+\.md)[^)]*\)(.*)", text)
     assert len(rows) >= 4 and len(text.splitlines()) < 130
+    numbers = re.compile(r"\d+(?:[.,]\d+)*").findall
     for page, cells in rows:
-        known = re.findall(r"\d[\d,]*(?:\.\d+)?", (ROOT / page).read_text(encoding="utf-8"))
-        assert set(re.findall(r"\d[\d,]*(?:\.\d+)?", cells)) <= set(known), page
+        assert set(numbers(cells)) <= set(numbers((ROOT / page).read_text(encoding="utf-8"))), page
