@@ -104,10 +104,11 @@ def _pace(states: int, agent: str) -> tuple[float, list[float]]:
             pass
         return estimate(state)
 
-    def timed(*arguments: Any) -> None:
+    def timed(*arguments: Any) -> bool:
         began = perf_counter()
-        think(*arguments)
+        done = think(*arguments)
         turns.append((began, perf_counter()))
+        return done
 
     def act(_: str) -> None:
         calls.append(perf_counter())
