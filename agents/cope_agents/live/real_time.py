@@ -1,6 +1,7 @@
 """The loop of `plan_and_act` on the real clock, with the actions on other threads."""
 
 import math
+import time
 from collections.abc import Callable
 from threading import Event, Lock, Thread
 from typing import Any
@@ -12,6 +13,9 @@ from cope_gym.live.expander import PythonExpander
 from cope_gym.live.problem import SearchProblem
 
 _SPELL = 0.002  # The actions are checked after at most this many seconds of thinking.
+# A Python problem lets go of the interpreter too briefly for an action's thread to wake up and take
+# it. So after each spell the search sleeps for so many seconds.
+_YIELD = 2e-5
 _STALLED = 0.01  # If an expansion lasts this many seconds, a second thread checks them.
 
 
@@ -72,6 +76,8 @@ class RealTime(LivePlanner):
             left = self._next_event() - self._now()
             if self._thinking:
                 self.think(min(max(left, 0), _SPELL))
+                if self._actors and isinstance(self._search.expander, PythonExpander):
+                    time.sleep(_YIELD)
             elif self._has_plan and not self._waits and left < math.inf:
                 self._began -= max(left, 0)
             else:
