@@ -76,7 +76,8 @@ class RealTime(LivePlanner):
             left = self._next_event() - self._now()
             if self._thinking:
                 self.think(min(max(left, 0), _SPELL))
-                if self._actors and isinstance(self._search.expander, PythonExpander):
+                acting = any(actor.returned is None for actor in self._actors)
+                if acting and isinstance(self._search.expander, PythonExpander):
                     time.sleep(_YIELD)
             elif self._has_plan and not self._waits and left < math.inf:
                 self._began -= max(left, 0)
