@@ -38,7 +38,7 @@ def main() -> None:
     assert "cope-gym[cluster]" in cope("compare airport --scheduler 127.0.0.1:1", status=1).stderr
     assert "Arrived" in cope("rollout live:task=maze --plot live.png").stdout
     entries = cope("compare live --agents published --json").stdout
-    assert json.loads(entries)["overall"][0]["agent"].endswith("ppo-live")
+    assert json.loads(entries)["overall"][0]["agent"].endswith("auto")
     env = gym.make("cope_gym:CoPE-v0", render_mode="rgb_array")
     env.reset(seed=0)
     assert getattr(env.render(), "ndim", 0) == 3
